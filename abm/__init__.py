@@ -1,0 +1,25 @@
+"""Chance: ensembles of stochastic replicates, the timing of their waves, and the Mesa models."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from abm.ensemble import Ensemble
+from abm.runner import run_ensemble
+from abm.transmission import Transmission, measure_transmission
+from abm.waves import wave_timing
+
+if TYPE_CHECKING:
+    from abm.count_model import CountModel
+    from abm.people_model import PeopleModel
+    from abm.person import Person
+
+__all__ = ["CountModel", "Ensemble", "PeopleModel", "Person", "Transmission", "measure_transmission", "run_ensemble", "wave_timing"]
+
+# Mesa is slow to import, and ensembles do not need it.
+_ON_DEMAND = {"CountModel": "count_model", "PeopleModel": "people_model", "Person": "person"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module 'abm' has no attribute {name!r}")
+    return getattr(import_module(f"abm.{_ON_DEMAND[name]}"), name)

@@ -1,0 +1,103 @@
+"""A block of replicates: the unit of work that is sent out, reduced and checkpointed."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from abm.compiled.jit import SOURCE_DIGEST
+from abm.compiled.moments import sum_lanes
+from abm.engines import ENGINES
+from abm.parquet import trajectory_writer
+from abm.waves import measure
+from deterministic import InputError, Scenario
+from deterministic.state import SERIES, Array
+from deterministic.version import __version__
+
+
+def build() -> str:
+    """Name the code that makes results, down to edits of the model within a version."""
+    return f"{__version__}+{SOURCE_DIGEST}"
+
+
+@dataclass
+class Moments:
+    """Enough for the mean and SD of each day and series."""
+
+    count: int
+    totals: Array
+    squares: Array
+    """Summed squared distances from the mean."""
+
+    @classmethod
+    def of(cls, history: Array) -> "Moments":
+        """Sum over the lanes of a history."""
+        totals, squares = np.empty((2, len(history), len(SERIES)))
+        sum_lanes(history, totals, squares)
+        return cls(history.shape[2], totals, squares)
+
+    @property
+    def mean(self) -> Array:
+        """The mean, as days by series."""
+        return self.totals / self.count
+
+    @property
+    def sd(self) -> Array:
+        """The sample SD, as days by series. NaN for a single replicate."""
+        return np.sqrt(self.squares / (self.count - 1 or np.nan))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        count = self.count + other.count
+        between = (self.mean - other.mean) ** 2 * (self.count * other.count / count)
+        return Moments(count, self.totals + other.totals, self.squares + other.squares + between)
+
+
+@dataclass
+class Reduction:
+    """What is left of a block."""
+
+    moments: Moments
+    outcomes: Array
+    kept: list[Array] = field(default_factory=list)
+    """Whole histories of the first replicates, in pieces."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Replicates `first` to `first + count - 1` of a scenario."""
+
+    scenario: Scenario
+    seed: int
+    engine: str
+    first: int
+    count: int
+    values: Mapping[str, Array]
+    keep: int = 0
+    """How many trajectories to return whole."""
+    parquet: Path | None = None
+    build: str = field(default_factory=build)
+
+    def histories(self) -> Iterator[Array]:
+        """Run the replicates, as many at a time as suits the engine."""
+        engine = ENGINES[self.engine]
+        for start in range(0, self.count, engine.lanes):
+            lanes = min(engine.lanes, self.count - start)
+            values = {name: column[start : start + lanes] for name, column in self.values.items()}
+            yield engine.run(self.scenario, values, self.seed, self.first + start, lanes)
+
+
+def reduce_block(block: Block) -> Reduction:
+    """Run a block and reduce it as it goes."""
+    if block.build != build():
+        raise InputError(f"a worker has secondwave {build()}, and this machine {block.build}")
+    moments, outcomes, kept, done = [], [], [], 0
+    with trajectory_writer(block.parquet, block.scenario, block.first) as write:
+        for history in block.histories():
+            moments.append(Moments.of(history))
+            outcomes.append(measure(block.scenario, history))
+            if done < block.keep:
+                kept.append(history[:, :, : block.keep - done])
+            write(history, block.first + done)
+            done += history.shape[2]
+    return Reduction(sum(moments[1:], moments[0]), np.hstack(outcomes), kept)

@@ -1,0 +1,200 @@
+"""The day's steps as one kernel, led by the transition table and the shared rate functions."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.compiled.binomial import WORK_ROWS, invert
+from abm.compiled.jit import allow_in_kernels, column, helper, kernel
+from abm.compiled.philox import uniforms
+from deterministic.chain import OVER_ONE
+from deterministic.inputs import Inputs
+from deterministic.parameters import Values
+from deterministic.rates import Day, Mixing, Testing, mixing, reclose, share, testing
+from deterministic.state import DAILY, RECORDED, ROW, Array, State
+from deterministic.transitions import DAILY_RATES, EXITS, RATE, TRANSITIONS, Stage
+
+allow_in_kernels(share, testing, mixing, reclose)
+
+Table = NDArray[np.int64]
+NONE = -1
+SOURCE, DESTINATION, RATE_ROW, FLOW, EXITS_END = range(5)
+TABLE = np.array([
+    (
+        ROW[move.source],
+        ROW[move.destination],
+        RATE.get(move.rate, NONE),
+        ROW.get(move.flow or "", NONE),
+        EXITS[move.stage][move.source][-1] + 1,
+    )
+    for move in TRANSITIONS
+], dtype=np.int64)  # fmt: skip
+_STAGE_ENDS = tuple(np.cumsum(np.bincount([move.stage for move in TRANSITIONS])).tolist())
+_TEST, _MOVE = int(Stage.TEST), int(Stage.MOVE)
+_FIRST_MIXING = DAILY_RATES.index(Mixing._fields[0])
+_FIRST_TESTING = DAILY_RATES.index(Testing._fields[0])
+_DAILY_FROM, _DAILY_TO = DAILY.start, DAILY.stop
+_SCALED, _BEDS, _H_DIE, _H_REC = (ROW[n] for n in ("scaled", "hospital_beds", "H_die", "H_rec"))
+_TESTS_USED, _TESTS_USED_RATE = ROW["tests_used"], RATE["tests_used"]
+# The spare rows that come before the sampler's own.
+_LEFT, _ROOM, _CHANCE, _UNIFORM, _SAMPLER = range(5)
+
+
+class Kernel:
+    """Some lanes in the compiled engine, as replicates `first` onward.
+
+    With no seed they follow the mean field. Counts are held as floats, in which whole numbers
+    up to 2**53 are exact, because most vector units cannot convert 64-bit integers.
+    """
+
+    def __init__(self, inputs: Inputs, seed: int | None, first: int = 0) -> None:
+        self._x, self._rates = inputs.state.copy(), inputs.rates.copy()
+        self._inputs, self._seed, self._first, self._day = inputs, seed, first, 0
+        lanes = self._x.shape[1]
+        self._moved = np.empty((len(TRANSITIONS), lanes))
+        self._work = np.empty((_SAMPLER + WORK_ROWS, lanes + 8))
+
+    def advance(self, days: Array) -> Array:
+        """Run the next days, given a row of `Day` for each. Returns days by rows by lanes."""
+        history = np.empty((len(days), len(RECORDED), self._x.shape[1]))
+        stream = self._seed is not None, np.uint64(self._seed or 0), self._first, self._day
+        _advance(
+            self._x, self._inputs.values, self._rates, np.ascontiguousarray(days.T),
+            self._inputs.recloses, TABLE, stream, self._moved, self._work, history,
+        )  # fmt: skip
+        self._day += len(days)
+        return history
+
+
+def run_compiled(inputs: Inputs, seed: int | None, first: int = 0) -> Array:
+    """Return the whole history of replicates `first` onward, or with no seed of the mean field."""
+    return Kernel(inputs, seed, first).advance(inputs.days)
+
+
+# Whether to draw at all, the seed, the first replicate and the day.
+Stream = tuple[bool, np.uint64, int, int]
+
+
+@kernel
+def _advance(
+    x: Array, values: Array, rates: Array, days: Array, recloses: bool,
+    table: Table, stream: Stream, moved: Array, work: Array, history: Array,
+) -> None:  # fmt: skip
+    chance, seed, first, first_day = stream
+    for index in range(len(history)):
+        day = column(Day, days, index)
+        for row in range(_DAILY_FROM, _DAILY_TO):
+            _fill(x[row], 0.0)
+        start = 0
+        for stage, end in enumerate(_STAGE_ENDS):
+            if stage == _TEST:
+                _testing(x, values, day, rates)
+            if stage == _MOVE:
+                _mixing(x, values, day, rates)
+            today, exits = (chance, seed, first, first_day + index), start
+            while exits < end:
+                _draw_exits(x, rates, table, exits, today, moved, work)
+                exits = table[exits, EXITS_END]
+            _apply(x, table[start:end], moved[start:end])
+            start = end
+        _finish(x, rates[_TESTS_USED_RATE], day, recloses, chance)
+        for row in range(history.shape[1]):
+            _copy(x[row], history[index, row])
+
+
+@helper
+def _testing(x: Array, values: Array, day: Day, rates: Array) -> None:
+    for i in range(x.shape[1]):
+        for k, rate in enumerate(testing(column(State, x, i), column(Values, values, i), day)):
+            rates[_FIRST_TESTING + k, i] = rate
+
+
+@helper
+def _mixing(x: Array, values: Array, day: Day, rates: Array) -> None:
+    for i in range(x.shape[1]):
+        for k, rate in enumerate(mixing(column(State, x, i), column(Values, values, i), day)):
+            rates[_FIRST_MIXING + k, i] = rate
+
+
+@helper
+def _draw_exits(
+    x: Array, rates: Array, table: Table, start: int, stream: Stream, moved: Array, work: Array
+) -> None:
+    """Draw one source's competing exits, as a chain of binomials on those who are left."""
+    lanes, end = x.shape[1], table[start, EXITS_END]
+    people = x[table[start, SOURCE]]
+    rest = table[end - 1, RATE_ROW] == NONE
+    drawn = end - 1 if rest else end
+    if drawn - start == 1:
+        _draw(people, rates[table[start, RATE_ROW]], start, stream, moved[start], work)
+    else:
+        left, room, chance = work[_LEFT, :lanes], work[_ROOM, :lanes], work[_CHANCE, :lanes]
+        _copy(people, left)
+        _fill(room, 0.0)
+        for move in range(start, drawn):
+            _add(rates[table[move, RATE_ROW]], 1.0, room)
+        scaled = x[_SCALED]
+        for i in range(lanes):
+            scaled[i] += 1.0 if (room[i] > OVER_ONE) & (left[i] > 0) else 0.0
+            room[i] = max(room[i], 1.0)
+        for move in range(start, drawn):
+            rate = rates[table[move, RATE_ROW]]
+            for i in range(lanes):
+                chance[i] = share(rate[i], max(room[i], rate[i]))
+                room[i] -= rate[i]
+            _draw(left, chance, move, stream, moved[move], work)
+            _add(moved[move], -1.0, left)
+    if rest:
+        _copy(people, moved[drawn])
+        for move in range(start, drawn):
+            _add(moved[move], -1.0, moved[drawn])
+
+
+@helper
+def _draw(n: Array, p: Array, move: int, stream: Stream, out: Array, work: Array) -> None:
+    chance, seed, first, day = stream
+    undecided = 0
+    for i in range(len(out)):
+        out[i] = n[i] * p[i]
+        undecided += (out[i] > 0) & (p[i] < 1)
+    # An idle transition needs no random numbers, and skipping them shifts no others.
+    if chance and undecided:
+        start = uniforms(seed, first, len(out), day, move, work[_UNIFORM])
+        invert(n, p, work[_UNIFORM, start:], out, work[_SAMPLER:])
+
+
+@helper
+def _apply(x: Array, table: Table, moved: Array) -> None:
+    for move in range(len(table)):
+        _add(moved[move], -1.0, x[table[move, SOURCE]])
+    for move in range(len(table)):
+        _add(moved[move], 1.0, x[table[move, DESTINATION]])
+        if table[move, FLOW] != NONE:
+            _add(moved[move], 1.0, x[table[move, FLOW]])
+
+
+@helper
+def _finish(x: Array, tests_used: Array, day: Day, recloses: bool, whole: bool) -> None:
+    for i in range(x.shape[1]):
+        x[_BEDS, i] = x[_H_DIE, i] + x[_H_REC, i]
+        x[_TESTS_USED, i] = np.rint(tests_used[i]) if whole else tests_used[i]
+    if recloses:
+        for i in range(x.shape[1]):
+            reclose(x[:, i], day)
+
+
+@helper
+def _fill(row: Array, value: float) -> None:
+    for i in range(len(row)):
+        row[i] = value
+
+
+@helper
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@helper
+def _add(source: Array, sign: float, target: Array) -> None:
+    for i in range(len(target)):
+        target[i] += sign * source[i]

@@ -1,0 +1,89 @@
+"""How the kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+import deterministic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No kernel allocates or raises. Without reference counts and division checks, loops vectorise.
+_PLAIN: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def _digest() -> str:
+    folders = (Path(deterministic.__file__).parent, Path(__file__).parent)
+    sources = sorted(path for folder in folders for path in folder.glob("*.py"))
+    text = "".join(path.read_text(encoding="utf-8") for path in sources)
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+# Numba notices edits to a kernel's own file only, but kernels hold code from the whole model.
+SOURCE_DIGEST = _digest()
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, and keep the machine code between runs."""
+    function.__qualname__ += f"_{SOURCE_DIGEST}"
+    try:
+        return cast(F, numba.njit(cache=True, **_PLAIN)(function))
+    except RuntimeError:  # There is no cache folder that can be written.
+        return cast(F, numba.njit(**_PLAIN)(function))
+
+
+def helper(function: F, *, flags: frozenset[str] = frozenset(), inline: bool = False) -> F:
+    """Compile a function that kernels call."""
+    return cast(
+        F,
+        numba.njit(fastmath=set(flags), forceinline=inline, no_cfunc_wrapper=True, **_PLAIN)(
+            function
+        ),
+    )
+
+
+def inlined(function: F) -> F:
+    """Compile the body of a vector loop, with NumPy's exact arithmetic."""
+    return helper(function, inline=True)
+
+
+def fused(function: F) -> F:
+    """Compile the body of a vector loop, where a multiply and an add may round as one."""
+    return helper(function, flags=frozenset({"contract"}), inline=True)
+
+
+def reordered(function: F) -> F:
+    """Compile loops whose sums may be taken in any order, which lets them vectorise."""
+    return helper(function, flags=frozenset({"contract", "reassoc", "nsz", "nnan"}))
+
+
+def allow_in_kernels(*functions: Callable[..., Any]) -> None:
+    """Let kernels call plain Python functions, which stay as they are for other callers."""
+    for function in functions:
+        numba.extending.register_jitable(forceinline=True, **_PLAIN)(function)
+
+
+@intrinsic
+def _column(_typing: Any, kind: Any, array: Any, index: Any) -> Any:
+    fields = kind.instance_class
+    result = numba.types.NamedUniTuple(array.dtype, len(fields._fields), fields)
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        rows = context.make_array(array)(context, builder, arguments[1])
+        lane = context.cast(builder, arguments[2], index, numba.types.intp)
+        cells = [
+            cgutils.get_item_pointer(context, builder, array, rows, [lane.type(row), lane])
+            for row in range(result.count)
+        ]
+        return context.make_tuple(builder, result, [builder.load(cell) for cell in cells])
+
+    return result(kind, array, index), generate
+
+
+# In a kernel, `column(Kind, array, i)` is `Kind(*array[:, i])`, which Numba cannot compile.
+column: Any = _column

@@ -1,0 +1,24 @@
+"""A Mesa model of counts."""
+
+import numpy as np
+
+from abm.compiled.engine import Kernel
+from abm.mesa_base import DailyModel
+from deterministic.rates import Day
+from deterministic.state import Array
+
+
+class CountModel(DailyModel):
+    """Integer counts in each compartment, at any population.
+
+    Left to its schedules, it gives exactly `run_ensemble(scenario, seed=rng).replicate(replicate)`.
+    `DailyModel` describes the arguments and attributes.
+    """
+
+    engine = "compiled"
+
+    def _begin(self) -> None:
+        self._kernel = Kernel(self._inputs, self.run_seed, self.replicate)
+
+    def _advance(self, day: Day) -> Array:
+        return self._kernel.advance(np.array([day]))[0, :, 0]

@@ -1,0 +1,79 @@
+"""Estimates from replicates, with their Monte Carlo error."""
+
+import numpy as np
+
+from deterministic.noise import Z95
+from deterministic.state import Array, Lanes
+
+QUANTILES = {"q025": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q975": 0.975}
+
+
+def proportion(hits: Lanes) -> dict[str, float]:
+    """Return the share of true values, with Wilson's 95% interval."""
+    n, share = len(hits), float(np.mean(hits))
+    shrink = Z95**2 / n
+    centre = (share + shrink / 2) / (1 + shrink)
+    reach = Z95 * float(np.sqrt(share * (1 - share) / n + shrink / (4 * n))) / (1 + shrink)
+    low, high = centre - reach if share > 0 else 0.0, centre + reach if share < 1 else 1.0
+    return {"estimate": share, "low": low, "high": high}
+
+
+def standard_deviation(values: Array) -> tuple[float, float]:
+    """Return the SD and its standard error, which does not assume a normal distribution."""
+    n = len(values)
+    if n < 2:
+        return np.nan, np.nan
+    sd = float(np.std(values, ddof=1))
+    if sd == 0:
+        return 0.0, 0.0
+    kurtosis = np.mean(((values - values.mean()) / np.std(values)) ** 4)
+    return sd, sd * float(np.sqrt((kurtosis - (n - 3) / (n - 1)) / n)) / 2
+
+
+def describe(values: Array) -> dict[str, float]:
+    """Return the mean and SD, each with its standard error, and the quantiles."""
+    sd, sd_error = standard_deviation(values)
+    levels = np.quantile(values, list(QUANTILES.values())).tolist()
+    return {
+        "mean": float(values.mean()),
+        "mean_error": sd / len(values) ** 0.5,
+        "sd": sd,
+        "sd_error": sd_error,
+        **dict(zip(QUANTILES, levels, strict=True)),
+    }
+
+
+def describe_days(days: Array) -> dict[str, float]:
+    """Describe the day of an event, where NaN means later than the end.
+
+    Such a quantile is infinite. Each has a 95% interval from order statistics, in `_low` and
+    `_high`. The SD of all is unknown once any is censored; `sd_seen` is that of the rest.
+    """
+    n, seen = len(days), days[~np.isnan(days)]
+    ordered = np.concatenate([np.sort(seen), np.full(n - len(seen), np.inf)])
+    sd, sd_error = standard_deviation(seen)
+    result = {
+        "replicates": n,
+        "censored": n - len(seen),
+        "sd": sd if len(seen) == n else np.nan,
+        "sd_seen": sd,
+        "sd_error": sd_error,
+    }
+    for name, level in QUANTILES.items():
+        reach = Z95 * np.sqrt(n * level * (1 - level))
+        for suffix, shift in {"": 0, "_low": -reach, "_high": reach + 1}.items():
+            rank = int(np.clip(np.ceil(n * level + shift - 1e-9), 1, max(n, 1)))
+            result[name + suffix] = float(ordered[rank - 1]) if n else np.nan
+    return result
+
+
+def band_depth(curves: Array) -> Array:
+    """Return how central each column is: the modified band depth, with bands of two curves."""
+    n = curves.shape[1]
+    depth = np.zeros(n)
+    for day, ordered in zip(curves, np.sort(curves, axis=1), strict=True):
+        below = np.searchsorted(ordered, day, side="left")
+        above = n - np.searchsorted(ordered, day, side="right")
+        # A pair encloses the curve unless both are below it, or both above.
+        depth += n * (n - 1) - below * (below - 1) - above * (above - 1)
+    return depth / max(len(curves) * n * (n - 1), 1)

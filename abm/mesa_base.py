@@ -1,0 +1,119 @@
+"""What the two Mesa models share: a calendar, a policy to steer and a data collector."""
+
+from abc import ABC, abstractmethod
+from functools import partial
+
+import mesa
+import numpy as np
+import pandas as pd
+
+from abm.engines import check_engine, fixed
+from abm.plan import MAX_REPLICATES
+from abm.streams import draw_values, resolve_seed
+from deterministic import Scenario, checks
+from deterministic.inputs import make_inputs
+from deterministic.mean_field import as_frame, warn_of_scaling
+from deterministic.rates import Day
+from deterministic.state import RECORDED, ROW, SERIES, Array
+
+
+class DailyModel(mesa.Model, ABC):
+    """One replicate of a scenario, a day to a step.
+
+    Args:
+        scenario: What to run; New York City by default. It is kept as `setting`, because Mesa
+            has its own use for the attribute `scenario`.
+        rng: The seed, as for `run_ensemble`.
+        replicate: Which of that seed's replicates this is.
+        tests: Tests a day from reopening, before rescaling.
+        relaxation: The share of the lockdown that is lifted at reopening.
+        population: Rescale the scenario to this many people.
+        values: Parameters by name, such as `r0`.
+
+    Attributes:
+        contact: Set it between steps to overrule the schedule (1 is normal); None gives way again.
+        tests: Likewise, for the daily capacity.
+        counts: The latest value of each series.
+    """
+
+    engine: str
+
+    def __init__(
+        self,
+        scenario: Scenario | None = None,
+        *,
+        rng: int | None = None,
+        replicate: int = 0,
+        tests: float | None = None,
+        relaxation: float | None = None,
+        population: int | None = None,
+        **values: float,
+    ) -> None:
+        self.run_seed = resolve_seed(rng)
+        self.replicate = checks.whole("replicate", replicate, 0, MAX_REPLICATES - 1)
+        setting = (scenario or Scenario.nyc()).with_values(**values)
+        setting = setting.with_policy(tests=tests, relaxation=relaxation)
+        if population is not None:
+            setting = setting.rescale(population)
+        drawn = draw_values(setting, self.run_seed, self.replicate, 1)
+        self.setting = fixed(setting, {name: column[0] for name, column in drawn.items()})
+        check_engine(self.engine, self.setting)
+        super().__init__(rng=self.run_seed)
+
+        self.day = 0
+        self.contact: float | None = None
+        self.tests: float | None = None
+        self._inputs = make_inputs(self.setting)
+        self._history = np.zeros((self.setting.days, len(RECORDED)))
+        self.counts = _whole(self._inputs.state[:, 0])
+        self.counts["hospital_beds"] = self.counts["H_die"] + self.counts["H_rec"]
+        reporters = {name: partial(_count, name) for name in SERIES}
+        self.datacollector = mesa.DataCollector({"date": "date", **reporters})
+        self._begin()
+
+    @property
+    def date(self) -> pd.Timestamp:
+        """The last day that was simulated; before the first step, the eve of the start."""
+        return pd.Timestamp(self.setting.start) + pd.Timedelta(days=self.day - 1)
+
+    def step(self) -> None:
+        """Simulate the next day and collect it. After the end date this does nothing."""
+        if self.day == self.setting.days:
+            return
+        record = self._advance(self._today())
+        if record[ROW["scaled"]] and not self._history[:, ROW["scaled"]].any():
+            warn_of_scaling(f"on day {self.day + 1}")
+        self._history[self.day] = record
+        self.counts = _whole(record)
+        self.day += 1
+        self.running = self.day < self.setting.days
+        self.datacollector.collect(self)
+
+    def trajectory(self) -> pd.DataFrame:
+        """Return the days so far, laid out as `Ensemble.replicate` does."""
+        return as_frame(self.setting, self._history[: self.day]).astype(np.int64)
+
+    def _today(self) -> Day:
+        day = Day._make(self._inputs.days[self.day])
+        if self.contact is not None:
+            contact = checks.number("contact", self.contact, 0, 10)
+            day = day._replace(contact_fixed=contact, contact_per_lockdown=0.0)
+        if self.tests is not None:
+            day = day._replace(tests=checks.number("tests", self.tests))
+        return day
+
+    @abstractmethod
+    def _begin(self) -> None:
+        """Set up the state, from `_inputs`."""
+
+    @abstractmethod
+    def _advance(self, day: Day) -> Array:
+        """Simulate one day and return its record."""
+
+
+def _whole(record: Array) -> dict[str, int]:
+    return {name: round(record[row]) for row, name in enumerate(SERIES)}
+
+
+def _count(name: str, model: DailyModel) -> int:
+    return model.counts[name]

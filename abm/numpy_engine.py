@@ -1,0 +1,32 @@
+"""The plain engine: the chain of `deterministic`, with NumPy's binomial draws."""
+
+import numpy as np
+
+from deterministic.chain import Draw, run_chain
+from deterministic.inputs import Inputs
+from deterministic.state import ROW, Array, Lanes
+
+# Replicates share a stream in fixed groups of this size, so it is part of what a seed means.
+GROUP = 2048
+
+
+def run_numpy(inputs: Inputs, seed: int, first: int) -> Array:
+    """Return the history of replicates `first` onward, where `first` starts a group.
+
+    Each day and transition has a Philox stream of its own, which lanes read in order. A replicate
+    therefore depends on those before it in its group, but on none after it.
+    """
+    bits = np.random.Philox(key=seed)
+    generator, state = np.random.Generator(bits), bits.state
+
+    def draw_on(day: int) -> Draw:
+        def draw(transition: int, n: Lanes, p: Lanes) -> Lanes:
+            state["state"]["counter"][1:] = first, day, transition
+            bits.state = state
+            return generator.binomial(n.astype(np.int64), p)
+
+        return draw
+
+    history = run_chain(inputs, draw_on)
+    history[:, ROW["tests_used"]] = np.rint(history[:, ROW["tests_used"]])
+    return history

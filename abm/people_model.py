@@ -1,0 +1,145 @@
+"""A Mesa model with an agent for each person."""
+
+import warnings
+
+import mesa
+import numpy as np
+import pandas as pd
+
+from abm.mesa_base import DailyModel
+from abm.person import MILESTONES, Person, milestones
+from abm.streams import stream
+from abm.waves import dates_of
+from deterministic import ModelWarning, Scenario
+from deterministic.chain import Chain, Moves
+from deterministic.rates import Day
+from deterministic.reproduction import INFECTIONS, force_by_source
+from deterministic.state import COMPARTMENTS, INFECTIOUS, POOLS, ROW, Array, Lanes
+from deterministic.transitions import TRANSITIONS
+
+_MILESTONES = [milestones(move) for move in TRANSITIONS]
+_INFECTED = (*INFECTIOUS, "KI_rec", "KI_hosp", "H_die", "H_rec")
+
+
+class PeopleModel(DailyModel):
+    """One `Person` for each of up to 250,000 people, with a record of who infected whom.
+
+    It draws how many take each transition and then who they are, so a day costs as much as the
+    number who move. `DailyModel` describes the arguments and attributes.
+
+    Attributes:
+        rosters: The people in each compartment, in no order.
+    """
+
+    engine = "agents"
+
+    def line_list(self) -> pd.DataFrame:
+        """Return a row for everybody infected so far: the dates of their course, and their infector.
+
+        `origin` is "initial", "imported" or "local". Only local cases have an infector.
+        """
+        cases = self._cases
+        table = {
+            "person": [case.unique_id for case in cases],
+            "origin": [_origin(case) for case in cases],
+            "infector": pd.array([c.infector and c.infector.unique_id for c in cases], "Int64"),
+            "infector_compartment": [case.infector_compartment for case in cases],
+        }
+        for name in MILESTONES:
+            days = np.array([(case.days or {}).get(name, np.nan) for case in cases], dtype=float)
+            table[f"{name}_date"] = dates_of(self.setting, days)
+        return pd.DataFrame({**table, "compartment": [case.compartment for case in cases]})
+
+    def _begin(self) -> None:
+        self.rng = stream(self.run_seed, "people", self.replicate)
+        self._chain = Chain(self._inputs.lane(0))
+        self.rosters: dict[str, list[Person]] = {name: [] for name in POOLS}
+        self._cases: list[Person] = []
+        for name in COMPARTMENTS:
+            self.rosters[name] = [Person(self) for _ in range(self.counts[name])]
+            for person in self.rosters[name]:
+                person.compartment = name
+                if name in _INFECTED:
+                    person.days = {}
+                    self._cases.append(person)
+
+    def _advance(self, day: Day) -> Array:
+        record = self._chain.step(
+            day, self._how_many, lambda _, moves: self._move(moves, day)
+        )
+        # The people are the state: tomorrow's rates come from counting them.
+        record[: len(COMPARTMENTS)] = [len(self.rosters[name]) for name in COMPARTMENTS]
+        record[ROW["tests_used"]] = np.rint(record[ROW["tests_used"]])
+        return record
+
+    def _how_many(self, _transition: int, n: Lanes, p: Lanes) -> int:
+        return int(self.rng.binomial(int(n), p)) if n and p else 0
+
+    def _move(self, moves: Moves, day: Day) -> None:
+        counts = {index: int(count) for index, count in moves.items() if count}
+        # Infectors are chosen first, while everybody is still where the rates found them.
+        infectors = {}
+        if infections := [index for index in INFECTIONS if index in counts]:
+            forces = force_by_source(self._chain, day)
+            infectors = {
+                i: self._choose_infectors(forces[TRANSITIONS[i].rate], counts[i]) for i in infections
+            }
+        leavers = {i: self._take(TRANSITIONS[i].source, count) for i, count in counts.items()}
+        for index, sources in infectors.items():
+            for person, source in zip(leavers[index], sources, strict=True):
+                person.days = {}
+                person.infector, person.infector_compartment = source
+            self._cases += leavers[index]
+        for index, people in leavers.items():
+            self._arrive(people, TRANSITIONS[index].destination, _MILESTONES[index])
+
+    def _choose_infectors(self, force: Array, count: int) -> list[tuple[Person | None, str | None]]:
+        groups = self.rng.choice(len(force), size=count, p=force / force.sum())
+        chosen: list[tuple[Person | None, str | None]] = []
+        for group, u in zip(groups.tolist(), self.rng.random(count).tolist(), strict=True):
+            if group == len(INFECTIOUS):
+                chosen.append((None, None))
+            else:
+                roster = self.rosters[INFECTIOUS[group]]
+                chosen.append((roster[int(u * len(roster))], INFECTIOUS[group]))
+        return chosen
+
+    def _take(self, compartment: str, count: int) -> list[Person]:
+        """Remove people at random. The last fills each hole, so the cost is that of `count`."""
+        roster, taken = self.rosters[compartment], []
+        for u in self.rng.random(count).tolist():
+            place = int(u * len(roster))
+            taken.append(roster[place])
+            roster[place] = roster[-1]
+            roster.pop()
+        return taken
+
+    def _arrive(self, people: list[Person], compartment: str, reached: tuple[str, ...]) -> None:
+        self.rosters[compartment] += people
+        for person in people:
+            person.compartment = compartment
+        for name in reached:
+            for person in people:
+                if person.days is not None:
+                    person.days.setdefault(name, self.day)
+
+
+def _origin(case: Person) -> str:
+    if case.infector is not None:
+        return "local"
+    return "imported" if "infection" in (case.days or {}) else "initial"
+
+
+def finished_model(scenario: Scenario, seed: int, replicate: int) -> PeopleModel:
+    """Run one replicate of an ensemble to its end."""
+    model = PeopleModel(scenario, rng=seed, replicate=replicate)
+    # Mesa 3.3 holds on to every model that has had agents, which would fill the memory.
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):  # The ensemble says it.
+        model.run_model()
+    return model
+
+
+def run_people(scenario: Scenario, seed: int, replicate: int) -> Array:
+    """Return the history of one replicate."""
+    return finished_model(scenario, seed, replicate)._history

@@ -1,0 +1,95 @@
+"""A checked request for an ensemble, and its division into blocks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from abm.blocks import Block
+from abm.engines import ENGINES, check_engine, default_replicates
+from abm.streams import draw_values, resolve_seed
+from deterministic import InputError, Scenario, checks
+from deterministic.state import Array
+
+MAX_REPLICATES = 10_000_000
+KEEP = 1000
+# Kept trajectories times days: about 2 GB.
+MAX_KEPT_DAYS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that decides an ensemble's results, and the size of its blocks."""
+
+    scenario: Scenario
+    replicates: int
+    seed: int
+    engine: str
+    keep: int
+    values: Mapping[str, Array]
+    """The parameters that differ between replicates."""
+    block_size: int
+
+    @cached_property
+    def _plain(self) -> Scenario:
+        # Blocks carry their own values, so a table of draws need not travel with each.
+        return self.scenario.without_uncertainty()
+
+    def block(self, first: int, count: int, keep: int = 0, parquet: Path | None = None) -> Block:
+        """Describe some of the replicates."""
+        values = {name: column[first : first + count] for name, column in self.values.items()}
+        return Block(self._plain, self.seed, self.engine, first, count, values, keep, parquet)
+
+    def blocks(self, *, keeping: bool, parquet: Path | None = None) -> list[Block]:
+        """Divide all the replicates. Unless `keeping`, the blocks return no trajectories."""
+        return [
+            self.block(
+                first,
+                min(self.block_size, self.replicates - first),
+                max(self.keep - first, 0) if keeping else 0,
+                parquet,
+            )
+            for first in range(0, self.replicates, self.block_size)
+        ]
+
+
+def make_plan(
+    scenario: Scenario,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    engine: str = "compiled",
+    keep: int = KEEP,
+    values: Mapping[str, ArrayLike] | None = None,
+    block_size: int | None = None,
+) -> Plan:
+    """Check the arguments of `run_ensemble`, and fill in those left out."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario must be a Scenario, not {scenario!r}; try Scenario.load")
+    check_engine(engine, scenario)
+    given = {name: np.asarray(column, dtype=float) for name, column in (values or {}).items()}
+    if replicates is None:
+        sizes = (column.size for column in given.values())
+        replicates = next(sizes, default_replicates(engine, scenario))
+    replicates = checks.whole("replicates", replicates, 1, MAX_REPLICATES)
+    for name, column in given.items():
+        if column.shape != (replicates,):
+            raise InputError(f"values of {name} must hold {replicates:,} numbers, one a replicate")
+    seed = resolve_seed(seed)
+    varied = {**draw_values(scenario, seed, 0, replicates), **given}
+    scenario.check_values(varied)
+    keep = min(checks.whole("keep", keep), replicates)
+    checks.whole("keep", keep, 0, MAX_KEPT_DAYS // scenario.days)
+
+    lanes = ENGINES[engine].lanes
+    if block_size is None:
+        # Enough blocks to share out, each short enough for Ctrl-C and the progress bar.
+        most = 1 if engine != "compiled" else 4000 // scenario.days
+        block_size = lanes * max(min(replicates // (32 * lanes), most), 1)
+    block_size = checks.whole("block_size", block_size, 1)
+    if ENGINES[engine].grouped:
+        block_size += -block_size % lanes
+    return Plan(scenario, replicates, seed, engine, keep, varied, block_size)

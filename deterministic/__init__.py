@@ -1,0 +1,34 @@
+"""The model of El Housni et al. (2020): scenarios, the day's transitions and the mean field."""
+
+from deterministic.checks import InputError, ModelWarning
+from deterministic.files.series import read_series
+from deterministic.mean_field import simulate
+from deterministic.noise import linear_noise
+from deterministic.paper_equations import simulate_paper
+from deterministic.parameters import Parameters
+from deterministic.reproduction import next_generation
+from deterministic.scenario import Scenario
+from deterministic.schedule import Change, Schedule
+from deterministic.settings import Reclosing, WaveRule
+from deterministic.state import COMPARTMENTS, FLOWS
+from deterministic.uncertainty import Distribution, Draws
+
+__all__ = [
+    "COMPARTMENTS",
+    "FLOWS",
+    "Change",
+    "Distribution",
+    "Draws",
+    "InputError",
+    "ModelWarning",
+    "Parameters",
+    "Reclosing",
+    "Scenario",
+    "Schedule",
+    "WaveRule",
+    "linear_noise",
+    "next_generation",
+    "read_series",
+    "simulate",
+    "simulate_paper",
+]

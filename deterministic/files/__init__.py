@@ -1,0 +1,1 @@
+"""Files as people save them: scenarios, daily series and tables of draws."""

@@ -1,0 +1,40 @@
+"""The deterministic model: `n * p` people make each move."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from deterministic.chain import run_chain
+from deterministic.checks import ModelWarning
+from deterministic.inputs import make_inputs
+from deterministic.scenario import Scenario
+from deterministic.state import ROW, SERIES, Array
+
+
+def simulate(scenario: Scenario) -> pd.DataFrame:
+    """Run the mean field. Each row has the counts at the end of a date, and that date's flows.
+
+    Uncertain parameters take their plain values from `scenario.parameters`.
+    """
+    history = run_chain(make_inputs(scenario).lane(0))
+    if days := np.count_nonzero(history[:, ROW["scaled"]]):
+        warn_of_scaling(f"on {days} days of the mean field")
+    return as_frame(scenario, history)
+
+
+def as_frame(scenario: Scenario, history: Array) -> pd.DataFrame:
+    """Label one lane's history with its dates and series."""
+    return pd.DataFrame(
+        history[:, : len(SERIES)], index=scenario.dates[: len(history)], columns=list(SERIES)
+    )
+
+
+def warn_of_scaling(where: str) -> None:
+    """Say that competing exits had to be scaled down."""
+    warnings.warn(
+        f"the exits from a compartment added up to more than 1 {where}, "
+        "and were scaled to add up to 1",
+        ModelWarning,
+        stacklevel=3,
+    )

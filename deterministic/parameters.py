@@ -1,0 +1,76 @@
+"""The model's parameters, with their defaults from the paper and their valid ranges."""
+
+from collections import namedtuple
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from deterministic import checks
+
+MAX_POPULATION = 10**10
+
+
+def _between(default: float, low: float, high: float) -> Any:
+    return field(default=default, metadata={"range": (low, high)})
+
+
+def _fraction(default: float) -> Any:
+    return _between(default, 0, 1)
+
+
+def _days(default: float) -> Any:
+    # The daily probability is 1 / days, so nothing can take less than a day.
+    return _between(default, 1, 1e6)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """The disease and the response to it. docs/model.md explains each field."""
+
+    r0: float = _between(3.38, 0, 1000)
+    isolated_contact_ratio: float = _fraction(2 / 3)
+    lockdown_contact_ratio: float = _fraction(1 / 3)
+    symptomatic_fraction: float = _fraction(0.5)
+    hospitalized_fraction: float = _fraction(0.2)
+    home_death_fraction: float = _fraction(0.02)
+    hospital_death_fraction: float = _fraction(1 / 3)
+    incubation_days: float = _days(5)
+    symptom_to_hospital_days: float = _days(5)
+    known_to_hospital_days: float = _days(5)
+    symptomatic_recovery_days: float = _days(14)
+    asymptomatic_recovery_days: float = _days(10)
+    symptom_to_death_days: float = _days(14)
+    hospital_death_days: float = _days(14)
+    hospital_recovery_days: float = _days(14)
+    quarantine_days: float = _days(10)
+    other_illness_rate: float = _fraction(1 / 1200)
+    contacts_per_case: float = _between(4, 0, 1e6)
+    contact_odds_ratio: float = _between(5.5, 0, 1e6)
+    test_sensitivity: float = _fraction(1)
+    imported_infections: float = _between(0, 0, MAX_POPULATION)
+
+    def __post_init__(self) -> None:
+        checks.settle(self, **{n: checks.number(n, getattr(self, n), *RANGES[n]) for n in NAMES})
+        check_fates(self.hospitalized_fraction + self.home_death_fraction)
+
+
+def check_fates(total: float) -> None:
+    """Refuse fates of the symptomatic that leave fewer than nobody to recover."""
+    if total > 1 + 1e-12:
+        raise checks.InputError(
+            f"hospitalized_fraction and home_death_fraction add up to {total:g}; "
+            "together they must be at most 1"
+        )
+
+
+NAMES = tuple(f.name for f in fields(Parameters))
+
+# Everything that may be set by name, fitted, or differ between replicates.
+RANGES: dict[str, tuple[float, float]] = {
+    **{f.name: f.metadata["range"] for f in fields(Parameters)},
+    "initial_infected": (0, MAX_POPULATION),
+}
+# Those that count people, and so follow the population when a scenario is rescaled.
+HEAD_COUNTS = ("initial_infected", "imported_infections")
+
+# The parameters as the engines see them, each with a value for every lane.
+Values = namedtuple("Values", NAMES)  # type: ignore[misc]

@@ -1,0 +1,295 @@
+"""A scenario: one place, one period, one policy."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from frozendict import frozendict
+
+from deterministic import checks
+from deterministic.checks import DateLike, InputError
+from deterministic.parameters import (
+    HEAD_COUNTS,
+    MAX_POPULATION,
+    NAMES,
+    RANGES,
+    Parameters,
+    check_fates,
+)
+from deterministic.schedule import DAY, Change, Schedule
+from deterministic.settings import Reclosing, WaveRule
+from deterministic.state import COMPARTMENTS, Array, Lanes
+from deterministic.uncertainty import Distribution, Draws
+
+MAX_DAYS = 3660
+# The name of the source of uncertainty that picks a row of the joint draws.
+JOINT = "draws"
+
+_RIVAL_FATE = {
+    "hospitalized_fraction": "home_death_fraction",
+    "home_death_fraction": "hospitalized_fraction",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Everything that defines a run but its seed. It is checked when made, and never changes.
+
+    docs/scenarios.md explains each field. Dates may be given as ISO text.
+    """
+
+    population: int
+    start: dt.date
+    end: dt.date
+    name: str = "Scenario"
+    reopening: dt.date | None = None
+    initial_infected: int = 0
+    initial: Mapping[str, int] = field(default_factory=frozendict)
+    parameters: Parameters = field(default_factory=Parameters)
+    contact: Schedule = field(default_factory=Schedule)
+    tests: Schedule = field(default_factory=Schedule)
+    tracing: Schedule = field(default_factory=Schedule)
+    reclosing: Reclosing | None = None
+    waves: WaveRule = field(default_factory=WaveRule)
+    uncertain: Mapping[str, Distribution] = field(default_factory=frozendict)
+    draws: Draws | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise InputError(f"name must be text in quotes, not {self.name!r}")
+        checks.known("compartment in initial", self.initial, COMPARTMENTS)
+        if "N_An" in self.initial:
+            raise InputError("initial.N_An cannot be set: it holds everyone who is not elsewhere")
+        checks.known("parameter in uncertain", self.uncertain, RANGES)
+        checks.settle(
+            self,
+            population=checks.whole("population", self.population, 1, MAX_POPULATION),
+            start=checks.date("start", self.start),
+            end=checks.date("end", self.end),
+            reopening=None if self.reopening is None else checks.date("reopening", self.reopening),
+            initial_infected=checks.whole("initial_infected", self.initial_infected),
+            initial=frozendict(
+                {name: checks.whole(f"initial.{name}", n) for name, n in self.initial.items()}
+            ),
+            uncertain=frozendict(self.uncertain),
+        )
+        self._check_dates()
+        self._check_schedules()
+        self.check_values({})
+        self._check_uncertainty()
+
+    # Making scenarios
+
+    @staticmethod
+    def nyc(
+        *,
+        tests: float = 20_000,
+        relaxation: float = 1.0,
+        end: DateLike = "2020-09-30",
+        reopening: DateLike = "2020-06-01",
+        population: int | None = None,
+    ) -> "Scenario":
+        """Return the paper's New York City. `tests` is the daily capacity before rescaling."""
+        from deterministic.nyc import new_york
+
+        city = new_york(end, reopening).with_policy(tests=tests, relaxation=relaxation)
+        return city if population is None else city.rescale(population)
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> "Scenario":
+        """Read a scenario from a TOML file."""
+        from deterministic.files.scenario_reader import read_scenario
+
+        return read_scenario(path)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a TOML file that is complete in itself."""
+        from deterministic.files.scenario_writer import write_scenario
+
+        write_scenario(self, path)
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """Return a copy with other fields, such as `end`."""
+        checks.known("scenario field", changes, self.__dataclass_fields__)
+        return replace(self, **changes)
+
+    def with_values(self, **values: float) -> "Scenario":
+        """Return a copy with these parameters, or `initial_infected`, fixed at new values."""
+        checks.known("parameter", values, RANGES)
+        return self.replace(
+            initial_infected=values.get("initial_infected", self.initial_infected),
+            parameters=replace(self.parameters, **{k: v for k, v in values.items() if k in NAMES}),
+            uncertain={k: v for k, v in self.uncertain.items() if k not in values},
+            draws=self.draws.without(list(values)) if self.draws else None,
+        )
+
+    def with_policy(
+        self, *, tests: float | None = None, relaxation: float | None = None
+    ) -> "Scenario":
+        """Return a copy with this capacity or relaxation from the reopening date on."""
+        if tests is None and relaxation is None:
+            return self
+        date = self.reopening_date
+        if date == self.start and not self.reopening and len(set(self._contact_levels())) > 1:
+            raise InputError(
+                "tests and relaxation apply from the reopening date, but contact never rises "
+                "in this scenario; set reopening"
+            )
+        changes: dict[str, Any] = {"reopening": date}
+        if tests is not None:
+            changes["tests"] = self.tests.ending_with(Change(date, checks.number("tests", tests)))
+        if relaxation is not None:
+            checks.number("relaxation (a fraction: 0.75 for 75%)", relaxation, 0, 1)
+            changes["contact"] = self.contact.ending_with(
+                Change(date, relaxation=relaxation), self.parameters.lockdown_contact_ratio
+            )
+        return self.replace(**changes)
+
+    def with_observed_tests(self, tests: "pd.Series[float]") -> "Scenario":
+        """Return a copy with these daily tests on the dates that they cover before reopening."""
+        days = zip(pd.DatetimeIndex(tests.index).date, tests, strict=True)
+        used = {d: n for d, n in days if self.start <= d < self.reopening_date and not np.isnan(n)}
+        if not used:
+            raise InputError(
+                f"the observed tests cover no date from the start, {self.start}, "
+                f"to the day before reopening, {self.reopening_date}"
+            )
+        return self.replace(tests=self.tests.overlaid(used))
+
+    def without_uncertainty(self) -> "Scenario":
+        """Return a copy in which all replicates share the plain parameter values."""
+        return self.replace(uncertain={}, draws=None)
+
+    def rescale(self, population: int) -> "Scenario":
+        """Return the same epidemic in another population: capacities and counts follow."""
+        population = checks.whole("population", population, 1, MAX_POPULATION)
+        factor = population / self.population
+        room, counts = population, {}
+        for name, people in {"infected": self.initial_infected, **self.initial}.items():
+            half_up = (2 * people * population + self.population) // (2 * self.population)
+            counts[name] = min(half_up, room)
+            room -= counts[name]
+        infected = counts.pop("infected")
+        imports = self.parameters.imported_infections * factor
+        most = {"initial_infected": infected + room}
+        return self.replace(
+            population=population,
+            initial_infected=infected,
+            initial=counts,
+            parameters=replace(self.parameters, imported_infections=imports),
+            tests=self.tests.scaled(factor),
+            tracing=self.tracing.scaled(factor),
+            uncertain={
+                name: spread.scaled(factor) if name in HEAD_COUNTS else spread
+                for name, spread in self.uncertain.items()
+            },
+            draws=self.draws.scaled(factor, most) if self.draws else None,
+        )
+
+    # Reading a scenario
+
+    @property
+    def days(self) -> int:
+        """The number of days, with the first and the last."""
+        return (self.end - self.start).days + 1
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """Every simulated date."""
+        return pd.date_range(self.start, self.end, name="date")
+
+    @property
+    def reopening_date(self) -> dt.date:
+        """`reopening` if it is set, else the first day on which contact rises, else the start."""
+        if self.reopening:
+            return self.reopening
+        rises = np.flatnonzero(np.diff(self._contact_levels()) > 0)
+        return self.start + (int(rises[0]) + 1) * DAY if len(rises) else self.start
+
+    @property
+    def reopening_day(self) -> int:
+        """The days from the start to the reopening date."""
+        return (self.reopening_date - self.start).days
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The parameters and `initial_infected`, by name."""
+        return {**vars(self.parameters), "initial_infected": self.initial_infected}
+
+    # Parameters that differ between replicates
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The independent sources of uncertainty: each distribution, and the joint draws."""
+        return (*sorted(self.uncertain), *([JOINT] if self.draws else []))
+
+    def values_at(self, uniforms: Mapping[str, Array]) -> dict[str, Array]:
+        """Turn a uniform number for each source and replicate into parameter values."""
+        drawn = self.draws.pick(uniforms[JOINT]) if self.draws else {}
+        for name, spread in sorted(self.uncertain.items()):
+            drawn[name] = spread.quantile(uniforms[name], *self.valid_range(name, drawn))
+        return drawn
+
+    def valid_range(self, name: str, drawn: Mapping[str, Lanes]) -> tuple[float, Lanes]:
+        """Return the values that `name` may take here, given those `drawn` so far."""
+        low, high = RANGES[name]
+        if name == "initial_infected":
+            return low, self.population - sum(self.initial.values())
+        rival = _RIVAL_FATE.get(name)
+        if rival and (rival in drawn or rival not in self.uncertain):
+            return low, 1 - drawn.get(rival, self.values[rival])
+        return low, high
+
+    def check_values(self, varied: Mapping[str, Lanes]) -> None:
+        """Refuse values for each replicate that are invalid alone, or together with the rest."""
+        checks.known("parameter", varied, RANGES)
+        for name, column in varied.items():
+            for extreme in (np.min(column), np.max(column)):
+                checks.number(name, extreme, *RANGES[name])
+        values = {**self.values, **varied}
+        check_fates(np.max(np.add(values["hospitalized_fraction"], values["home_death_fraction"])))
+        placed = np.max(values["initial_infected"]) + sum(self.initial.values())
+        if placed > self.population:
+            raise InputError(
+                f"initial_infected and the initial counts add up to {placed:,.0f}, "
+                f"more than the population of {self.population:,}"
+            )
+
+    def _contact_levels(self) -> Array:
+        # Past the end too, so that a shorter run keeps its reopening date.
+        last = max([self.end, *(change.last for change in self.contact.changes)])
+        a, b = self.contact.levels(self.start, (last - self.start).days + 1, before=1)
+        return np.asarray((a + b * self.parameters.lockdown_contact_ratio).round(12))
+
+    def _check_dates(self) -> None:
+        if self.end < self.start:
+            raise InputError(f"end, {self.end}, is before start, {self.start}")
+        if self.days > MAX_DAYS:
+            raise InputError(f"end is {self.days:,} days from start; the limit is {MAX_DAYS:,}")
+        if self.reopening and self.reopening < self.start:
+            raise InputError(f"reopening, {self.reopening}, is before start, {self.start}")
+
+    def _check_schedules(self) -> None:
+        for name in ("contact", "tests", "tracing"):
+            schedule = getattr(self, name)
+            if not isinstance(schedule, Schedule):
+                raise InputError(f"{name} must be a Schedule, not {schedule!r}")
+            for change in schedule.changes:
+                if name == "contact":
+                    checks.number(f"contact on {change.date} (1 is normal)", change.level[0], 0, 10)
+                elif change.value is None:
+                    raise InputError(f"{name} on {change.date} needs a value, not a relaxation")
+
+    def _check_uncertainty(self) -> None:
+        if self.draws:
+            if twice := set(self.draws.columns) & set(self.uncertain):
+                raise InputError(f"{min(twice)} is in both uncertain and draws; keep one")
+            self.check_values(self.draws.columns)
+        for name, spread in self.uncertain.items():
+            if not isinstance(spread, Distribution):
+                raise InputError(f"uncertain.{name} must be a Distribution, not {spread!r}")
+            spread.check_range(name, *self.valid_range(name, {}))
