@@ -13,7 +13,16 @@ if TYPE_CHECKING:
     from abm.people_model import PeopleModel
     from abm.person import Person
 
-__all__ = ["CountModel", "Ensemble", "PeopleModel", "Person", "Transmission", "measure_transmission", "run_ensemble", "wave_timing"]
+__all__ = [
+    "CountModel",
+    "Ensemble",
+    "PeopleModel",
+    "Person",
+    "Transmission",
+    "measure_transmission",
+    "run_ensemble",
+    "wave_timing",
+]
 
 # Mesa is slow to import, and ensembles do not need it.
 _ON_DEMAND = {"CountModel": "count_model", "PeopleModel": "people_model", "Person": "person"}

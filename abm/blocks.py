@@ -1,18 +1,21 @@
 """A block of replicates: the unit of work that is sent out, reduced and checkpointed."""
 
-from collections.abc import Iterator, Mapping
+import math
+import threading
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from abm.compiled.engine import aligned
 from abm.compiled.jit import SOURCE_DIGEST
 from abm.compiled.moments import sum_lanes
 from abm.engines import ENGINES
 from abm.parquet import trajectory_writer
 from abm.waves import measure
 from deterministic import InputError, Scenario
-from deterministic.state import SERIES, Array
+from deterministic.state import RECORDED, SERIES, Array
 from deterministic.version import __version__
 
 
@@ -78,13 +81,26 @@ class Block:
     parquet: Path | None = None
     build: str = field(default_factory=build)
 
-    def histories(self) -> Iterator[Array]:
+    def histories(self, space: Callable[[tuple[int, ...]], Array] = aligned) -> Iterator[Array]:
         """Run the replicates, as many at a time as suits the engine."""
         engine = ENGINES[self.engine]
         for start in range(0, self.count, engine.lanes):
             lanes = min(engine.lanes, self.count - start)
             values = {name: column[start : start + lanes] for name, column in self.values.items()}
-            yield engine.run(self.scenario, values, self.seed, self.first + start, lanes)
+            history = space((self.scenario.days, len(RECORDED), lanes))
+            engine.run(self.scenario, values, self.seed, self.first + start, history)
+            yield history
+
+
+_thread = threading.local()
+
+
+def _reused_space(shape: tuple[int, ...]) -> Array:
+    """Return this thread's scratch space. Fresh pages would cost a tenth of the run."""
+    size = math.prod(shape)
+    if len(getattr(_thread, "space", ())) < size:
+        _thread.space = aligned((size,))
+    return np.asarray(_thread.space[:size].reshape(shape))
 
 
 def reduce_block(block: Block) -> Reduction:
@@ -93,11 +109,11 @@ def reduce_block(block: Block) -> Reduction:
         raise InputError(f"a worker has secondwave {build()}, and this machine {block.build}")
     moments, outcomes, kept, done = [], [], [], 0
     with trajectory_writer(block.parquet, block.scenario, block.first) as write:
-        for history in block.histories():
+        for history in block.histories(_reused_space):
             moments.append(Moments.of(history))
             outcomes.append(measure(block.scenario, history))
             if done < block.keep:
-                kept.append(history[:, :, : block.keep - done])
+                kept.append(history[:, :, : block.keep - done].copy())
             write(history, block.first + done)
             done += history.shape[2]
     return Reduction(sum(moments[1:], moments[0]), np.hstack(outcomes), kept)

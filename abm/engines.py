@@ -12,13 +12,14 @@ from deterministic.inputs import make_inputs
 from deterministic.state import Array
 
 MAX_AGENTS = 250_000
+Values = Mapping[str, Array]
 
 
 class Engine(NamedTuple):
     """A way to run replicates."""
 
-    run: Callable[[Scenario, Mapping[str, Array], int, int, int], Array]
-    """Takes a scenario, values by lane, a seed, the first replicate and the number of lanes."""
+    run: Callable[[Scenario, Values, int, int, Array], None]
+    """Takes a scenario, values by lane, a seed and the first replicate, and fills in a history."""
     lanes: int
     """How many replicates it runs at once."""
     holds_gil: bool = False
@@ -26,23 +27,25 @@ class Engine(NamedTuple):
     """Whether a run has to begin on a multiple of `lanes`."""
 
 
-def _compiled(s: Scenario, values: Mapping[str, Array], seed: int, first: int, n: int) -> Array:
-    return run_compiled(make_inputs(s, n, values), seed, first)
+def _compiled(scenario: Scenario, values: Values, seed: int, first: int, out: Array) -> None:
+    run_compiled(make_inputs(scenario, out.shape[2], values), seed, first, out)
 
 
-def _numpy(s: Scenario, values: Mapping[str, Array], seed: int, first: int, n: int) -> Array:
-    return run_numpy(make_inputs(s, n, values), seed, first)
+def _numpy(scenario: Scenario, values: Values, seed: int, first: int, out: Array) -> None:
+    run_numpy(make_inputs(scenario, out.shape[2], values), seed, first, out)
 
 
-def _agents(s: Scenario, values: Mapping[str, Array], seed: int, first: int, n: int) -> Array:
+def _agents(scenario: Scenario, values: Values, seed: int, first: int, out: Array) -> None:
     from abm.people_model import run_people  # Mesa is slow to import.
 
-    lanes = [{name: column[lane] for name, column in values.items()} for lane in range(n)]
-    return np.dstack([run_people(fixed(s, v), seed, first + i) for i, v in enumerate(lanes)])
+    for lane in range(out.shape[2]):
+        own = fixed(scenario, {name: column[lane] for name, column in values.items()})
+        out[:, :, lane] = run_people(own, seed, first + lane)
 
 
 ENGINES = {
-    "compiled": Engine(_compiled, lanes=256),
+    # A multiple of any vector loop's stride. Rows of 256 would all share the same cache sets.
+    "compiled": Engine(_compiled, lanes=288),
     "numpy": Engine(_numpy, lanes=GROUP, grouped=True),
     "agents": Engine(_agents, lanes=1, holds_gil=True),
 }

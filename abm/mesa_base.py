@@ -51,7 +51,10 @@ class DailyModel(mesa.Model, ABC):
     ) -> None:
         self.run_seed = resolve_seed(rng)
         self.replicate = checks.whole("replicate", replicate, 0, MAX_REPLICATES - 1)
-        setting = (scenario or Scenario.nyc()).with_values(**values)
+        # On a reset, Mesa 3.5's visualisation passes an empty scenario of its own kind.
+        if scenario is None or type(scenario).__module__.startswith("mesa."):
+            scenario = Scenario.nyc()
+        setting = scenario.with_values(**values)
         setting = setting.with_policy(tests=tests, relaxation=relaxation)
         if population is not None:
             setting = setting.rescale(population)

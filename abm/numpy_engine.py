@@ -10,7 +10,7 @@ from deterministic.state import ROW, Array, Lanes
 GROUP = 2048
 
 
-def run_numpy(inputs: Inputs, seed: int, first: int) -> Array:
+def run_numpy(inputs: Inputs, seed: int, first: int, out: Array | None = None) -> Array:
     """Return the history of replicates `first` onward, where `first` starts a group.
 
     Each day and transition has a Philox stream of its own, which lanes read in order. A replicate
@@ -27,6 +27,6 @@ def run_numpy(inputs: Inputs, seed: int, first: int) -> Array:
 
         return draw
 
-    history = run_chain(inputs, draw_on)
+    history = run_chain(inputs, draw_on, out)
     history[:, ROW["tests_used"]] = np.rint(history[:, ROW["tests_used"]])
     return history

@@ -64,9 +64,7 @@ class PeopleModel(DailyModel):
                     self._cases.append(person)
 
     def _advance(self, day: Day) -> Array:
-        record = self._chain.step(
-            day, self._how_many, lambda _, moves: self._move(moves, day)
-        )
+        record = self._chain.step(day, self._how_many, lambda _, moves: self._move(moves, day))
         # The people are the state: tomorrow's rates come from counting them.
         record[: len(COMPARTMENTS)] = [len(self.rosters[name]) for name in COMPARTMENTS]
         record[ROW["tests_used"]] = np.rint(record[ROW["tests_used"]])
@@ -82,7 +80,8 @@ class PeopleModel(DailyModel):
         if infections := [index for index in INFECTIONS if index in counts]:
             forces = force_by_source(self._chain, day)
             infectors = {
-                i: self._choose_infectors(forces[TRANSITIONS[i].rate], counts[i]) for i in infections
+                i: self._choose_infectors(forces[TRANSITIONS[i].rate], counts[i])
+                for i in infections
             }
         leavers = {i: self._take(TRANSITIONS[i].source, count) for i, count in counts.items()}
         for index, sources in infectors.items():

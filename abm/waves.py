@@ -5,8 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from abm.compiled.engine import run_compiled
 from abm.compiled.wave_search import find_waves
 from deterministic import InputError, Scenario
+from deterministic.inputs import make_inputs
 from deterministic.state import INFECTIOUS, RECORDED, ROW, SERIES, Array
 
 STATUSES = ("peaked", "censored", "extinct", "none")
@@ -51,6 +53,12 @@ def measure(scenario: Scenario, history: Array) -> Array:
         days_closed,
         history[:, ROW["scaled"]].any(axis=0),
     ])  # fmt: skip
+
+
+def mean_field_outcomes(scenario: Scenario) -> dict[str, float]:
+    """Return the mean field's `OUTCOMES`, from the compiled engine, which is quicker for grids."""
+    history = run_compiled(make_inputs(scenario), seed=None)
+    return dict(zip(OUTCOMES, measure(scenario, history)[:, 0].tolist(), strict=True))
 
 
 def outcome_table(

@@ -95,10 +95,13 @@ class Chain:
                 self.rates[RATE[name]] = rate
 
 
-def run_chain(inputs: Inputs, draw_on: Callable[[int], Draw] = lambda _: expected) -> Array:
+def run_chain(
+    inputs: Inputs, draw_on: Callable[[int], Draw] = lambda _: expected, out: Array | None = None
+) -> Array:
     """Run every day. Returns an array of days by recorded rows, and by lanes if there are any."""
     chain = Chain(inputs)
-    history = np.empty((len(inputs.days), len(RECORDED), *chain.x.shape[1:]))
+    shape = (len(inputs.days), len(RECORDED), *chain.x.shape[1:])
+    history = np.empty(shape) if out is None else out
     for index, day in enumerate(inputs.days):
         history[index] = chain.step(Day._make(day), draw_on(index))
     return history

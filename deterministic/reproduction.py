@@ -46,7 +46,10 @@ def next_generation(parameters: Parameters) -> float:
         onward, gain = passage @ onward, offspring + passage @ gain
     block = np.ix_(_INFECTIOUS, _INFECTIOUS)
     lifetime = np.linalg.solve(np.eye(len(INFECTIOUS)) - onward[block], gain[_INFECTIOUS])
-    by_name, symptomatic = dict(zip(INFECTIOUS, lifetime, strict=True)), parameters.symptomatic_fraction
+    by_name, symptomatic = (
+        dict(zip(INFECTIOUS, lifetime, strict=True)),
+        parameters.symptomatic_fraction,
+    )
     return float(symptomatic * by_name["I_An_symp"] + (1 - symptomatic) * by_name["I_An_rec"])
 
 

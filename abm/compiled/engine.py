@@ -1,5 +1,7 @@
 """The day's steps as one kernel, led by the transition table and the shared rate functions."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -47,15 +49,16 @@ class Kernel:
     """
 
     def __init__(self, inputs: Inputs, seed: int | None, first: int = 0) -> None:
-        self._x, self._rates = inputs.state.copy(), inputs.rates.copy()
+        self._x, self._rates = aligned(inputs.state.shape), aligned(inputs.rates.shape)
+        self._x[:], self._rates[:] = inputs.state, inputs.rates
         self._inputs, self._seed, self._first, self._day = inputs, seed, first, 0
         lanes = self._x.shape[1]
-        self._moved = np.empty((len(TRANSITIONS), lanes))
-        self._work = np.empty((_SAMPLER + WORK_ROWS, lanes + 8))
+        self._moved = aligned((len(TRANSITIONS), lanes))
+        self._work = aligned((_SAMPLER + WORK_ROWS, lanes + 8))
 
-    def advance(self, days: Array) -> Array:
+    def advance(self, days: Array, out: Array | None = None) -> Array:
         """Run the next days, given a row of `Day` for each. Returns days by rows by lanes."""
-        history = np.empty((len(days), len(RECORDED), self._x.shape[1]))
+        history = np.empty((len(days), len(RECORDED), self._x.shape[1])) if out is None else out
         stream = self._seed is not None, np.uint64(self._seed or 0), self._first, self._day
         _advance(
             self._x, self._inputs.values, self._rates, np.ascontiguousarray(days.T),
@@ -65,9 +68,18 @@ class Kernel:
         return history
 
 
-def run_compiled(inputs: Inputs, seed: int | None, first: int = 0) -> Array:
+def run_compiled(
+    inputs: Inputs, seed: int | None, first: int = 0, out: Array | None = None
+) -> Array:
     """Return the whole history of replicates `first` onward, or with no seed of the mean field."""
-    return Kernel(inputs, seed, first).advance(inputs.days)
+    return Kernel(inputs, seed, first).advance(inputs.days, out)
+
+
+def aligned(shape: tuple[int, ...]) -> Array:
+    """Return an empty array that starts on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    space = np.empty(size + 8)
+    return space[-space.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
 # Whether to draw at all, the seed, the first replicate and the day.

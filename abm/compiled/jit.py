@@ -39,12 +39,9 @@ def kernel(function: F) -> F:
 
 def helper(function: F, *, flags: frozenset[str] = frozenset(), inline: bool = False) -> F:
     """Compile a function that kernels call."""
-    return cast(
-        F,
-        numba.njit(fastmath=set(flags), forceinline=inline, no_cfunc_wrapper=True, **_PLAIN)(
-            function
-        ),
-    )
+    # Without a wrapper for Python it compiles sooner, and only other compiled code can call it.
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_PLAIN}
+    return cast(F, numba.njit(fastmath=set(flags), forceinline=inline, **options)(function))
 
 
 def inlined(function: F) -> F:

@@ -42,7 +42,12 @@ def uniforms(
     """
     odd = first & 1
     for pair in range((odd + lanes + 1) >> 1):
-        counter = np.uint64(day), np.uint64((first >> 1) + pair), np.uint64(transition), np.uint64(0)
+        counter = (
+            np.uint64(day),
+            np.uint64((first >> 1) + pair),
+            np.uint64(transition),
+            np.uint64(0),
+        )
         a, b, c, d = philox(counter, seed)
         space[2 * pair], space[2 * pair + 1] = _uniform(a, b), _uniform(c, d)
     return odd

@@ -18,7 +18,9 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     gap = f"[{group} ']"
     # Groups of three, or the Indian twos and a three.
     grouped = rf"[1-9]\d{{0,2}}(?:{gap}\d{{3}})+|[1-9]\d?(?:{gap}\d\d)+{gap}\d{{3}}"
-    return re.compile(rf"[+-]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?")
+    return re.compile(
+        rf"[+-]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?"
+    )
 
 
 _PATTERNS = {name: _pattern(*marks) for name, marks in _MARKS.items()}
@@ -59,7 +61,9 @@ def parse_numbers(
     for text, reading in readings.items():
         where = f"row {first_row[text]}, column {name!r}: {text!r}"
         if not reading or not all(map(math.isfinite, reading.values())):
-            raise InputError(f"{where} is not a number; mend it, or leave it empty if it is missing")
+            raise InputError(
+                f"{where} is not a number; mend it, or leave it empty if it is missing"
+            )
         if mark and mark not in reading:
             raise InputError(f"{where} does not fit the column's decimal {mark}; use one style")
         if not mark and reading["point"] != reading["comma"]:

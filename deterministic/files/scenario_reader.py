@@ -167,8 +167,8 @@ def _draws(table: dict[str, Any], folder: Path) -> Draws:
     with _within(str(path)):
         options = ReadOptions(**{key: value for key, value in table.items() if key != "file"})
         found = read_table(path, options, lambda cells: any(map(looks_like_number, cells)))
-        # A column without a name is the index that pandas and R write.
-        named = [title for title in found.header if title]
+        # pandas and R write an index without a name, and `fit` adds the noise of reporting.
+        named = [title for title in found.header if title and not title.startswith("dispersion_")]
         checks.known("parameter", map(fold, named), RANGES)
         return Draws({
             fold(title): parse_numbers(

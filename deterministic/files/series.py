@@ -121,7 +121,9 @@ def _select(table: Table, dates: pd.DatetimeIndex, options: ReadOptions) -> pd.D
         wanted = present if list(given) == ["*"] else {fold(str(value)) for value in given}
         for value in given:
             if value != "*" and fold(str(value)) not in present:
-                raise InputError(f"no row has {name} = {value!r}; {checks.suggest(str(value), names)}")
+                raise InputError(
+                    f"no row has {name} = {value!r}; {checks.suggest(str(value), names)}"
+                )
         rows = rows.assign(group=rows["group"] + keys[rows.index] + "|")
         rows = rows[keys[rows.index].isin(wanted)]
     if rows.empty:
@@ -179,7 +181,11 @@ def _daily(title: str, by_place: pd.DataFrame, options: ReadOptions, counts: boo
     if options.cumulative == "yes":
         # The first total covers an unknown number of days, unless it is zero.
         values = values.diff().mask((values == 0) & values.shift().isna(), 0)
-    elif options.cumulative is None and counts and _looks_cumulative(title, values.sum(axis=1, min_count=values.shape[1])):
+    elif (
+        options.cumulative is None
+        and counts
+        and _looks_cumulative(title, values.sum(axis=1, min_count=values.shape[1]))
+    ):
         raise InputError(
             f"column {title!r} looks cumulative from row {rows.min(axis=None):.0f} to row "
             f"{rows.max(axis=None):.0f}; if it is a running total or is not, "

@@ -1,0 +1,171 @@
+"""What each command does: read the options, call the public function, save and print."""
+
+import shutil
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import experiments
+from deterministic import InputError
+from experiments.cli.inputs import build_scenario, read_data
+from experiments.folder import check_folder, remove_if_empty
+from experiments.results import Results
+
+CHECKPOINT = ".checkpoint"
+# The tables and figures that each command may write, so that a clash is seen before the run.
+TABLES = {
+    "run": "deterministic bands replicates misfit line_list reproduction",
+    "paper": "paper tradeoff corrections misfit",
+    "converge": "convergence checks precision",
+    "timing": "timing sobol",
+    "fit": "posterior estimates fit hindcast",
+    "compare": "differences replicates",
+    "capacity": "capacity search",
+}
+FIGURES = {
+    "run": "bands deviation timing curves effort observed transmission",
+    "paper": "daily_deaths tradeoff overview observed",
+    "converge": "distance spread bias precision",
+    "timing": "heat_maps ridges populations sobol curves",
+    "fit": "fit residuals posterior",
+    "compare": "policies differences",
+    "capacity": "frontier search",
+}
+_SCENARIOS = {"fit": "prior", "compare": "scenario-[2-9]"}
+
+
+def execute(arguments: Namespace) -> int:
+    """Carry out a command. Returns the exit status."""
+    if arguments.command == "init":
+        paths = experiments.write_example(arguments.file, **_given(arguments, "example"))
+        print(f"Wrote {' and '.join(map(str, paths))}. Edit it, then: secondwave run {paths[0]}")
+        return 0
+    if arguments.command == "dashboard":
+        experiments.serve_dashboard(browser=not arguments.no_browser, **_given(arguments, "port"))
+        return 0
+
+    out, report = arguments.out, not arguments.no_report
+    check_folder(out, output_patterns(arguments), force=arguments.force)
+    with ExitStack() as stack:
+        results = _experiment(arguments, stack)
+        print(results, flush=True)
+        results.save(out, force=arguments.force, report=report)
+    print(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if report else ""))
+    return 1 if results.summary.get("converged") is False else 0
+
+
+def output_patterns(arguments: Namespace) -> list[str]:
+    """List the files that a command may write."""
+    command = arguments.command
+    patterns = [f"{name}.toml" for name in ("scenario", _SCENARIOS.get(command, "scenario"))]
+    patterns += [f"{name}.csv" for name in TABLES[command].split()]
+    if not arguments.no_report:
+        figures = FIGURES[command].split()
+        patterns += ["report.html", *(f"figures/{n}.{e}" for n in figures for e in ("png", "pdf"))]
+    return patterns + ["trajectories/part-*"] * getattr(arguments, "trajectories", False)
+
+
+def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Pick the options that were given, so that the functions' own defaults hold for the rest."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _experiment(a: Namespace, stack: ExitStack) -> Results:
+    tests, observed = read_data(a)
+    paths = a.scenario if a.command == "compare" else [getattr(a, "scenario", None)]
+    scenarios = [build_scenario(path, a, tests) for path in paths]
+    scenario, options = scenarios[0], _given(a, "replicates", "seed", "engine", "workers")
+    if a.scheduler:
+        from abm.cluster import connect
+
+        options["client"] = stack.enter_context(connect(a.scheduler))
+
+    match a.command:
+        case "run":
+            checkpoint = stack.enter_context(_checkpoint(a))
+            options |= _given(a, "contacts_per_tracer")
+            options["trajectories"] = checkpoint / "trajectories" if a.trajectories else None
+            return experiments.run_scenario(
+                scenario, observed=observed, checkpoint=checkpoint, **options
+            )
+        case "paper":
+            return experiments.reproduce_paper(scenario, observed=observed, **options)
+        case "converge":
+            return experiments.check_convergence(scenario, **_given(a, "precision"), **options)
+        case "timing":
+            return experiments.study_timing(scenario, **_timing_grid(a, tests), **options)
+        case "fit":
+            if observed is None:
+                raise InputError("fit needs data; give --observed FILE")
+            options |= _given(a, "parameters", "series", "until", "score_until", "steps", "chains")
+            return experiments.fit_scenario(scenario, observed=observed, **options)
+        case "compare":
+            return experiments.compare_policies(
+                dict(zip(_labels(paths), scenarios, strict=True)), **options
+            )
+        case _:
+            options |= _given(a, "deaths_under", "beds_under", "no_wave", "risk")
+            if relaxations := _axis(a.grid_relaxation, a.relaxation):
+                options["relaxations"] = relaxations
+            return experiments.find_capacity(scenario, **options)
+
+
+def _axis(grid: list[float] | None, single: float | None) -> list[float] | None:
+    return grid or (None if single is None else [single])
+
+
+def _timing_grid(a: Namespace, tests: Any) -> dict[str, Any]:
+    capacities = _axis(a.grid_tests, a.tests)
+    if capacities and a.population:
+        # Options give tests before rescaling, and the scenario has been rescaled.
+        unscaled = build_scenario(a.scenario, Namespace(set=a.set), tests)
+        capacities = [n * a.population / unscaled.population for n in capacities]
+    return {
+        "tests": capacities,
+        "relaxations": _axis(a.grid_relaxation, a.relaxation),
+        "populations": _axis(a.grid_population, a.population),
+        "limit": a.end,
+        "illustrate": a.scenario is None and not a.set,
+    }
+
+
+def _labels(paths: list[Path]) -> list[str]:
+    """Name scenarios after their files, with as much of the path as tells them apart."""
+    for labels in ([path.stem for path in paths], [str(path) for path in paths]):
+        if len(set(labels)) == len(labels):
+            return labels
+    return [f"{path.stem} ({place})" for place, path in enumerate(paths, start=1)]
+
+
+@contextmanager
+def _checkpoint(arguments: Namespace) -> Iterator[Path]:
+    """Yield the folder for finished blocks. It outlives only a run that was cut off."""
+    out, made = arguments.out, not arguments.out.exists()
+    folder = out / CHECKPOINT
+
+    def holds_work() -> bool:
+        return any(folder.glob("block-*"))
+
+    if arguments.resume and not folder.exists():
+        raise InputError(f"{out} holds no unfinished run to --resume")
+    if not arguments.resume:
+        if holds_work() and not arguments.force:
+            raise InputError(f"{out} holds an unfinished run; --resume it, or --force a new start")
+        shutil.rmtree(folder, ignore_errors=True)
+    try:
+        yield folder
+    except BaseException as error:
+        if holds_work():
+            if not isinstance(error, InputError):
+                error.add_note("Finished blocks are kept: add --resume to the command to go on.")
+        else:
+            shutil.rmtree(folder, ignore_errors=True)
+            if made:
+                remove_if_empty(out)
+        raise
+    for leftover in (folder, *out.glob(".unfinished-*/new")):
+        shutil.rmtree(leftover, ignore_errors=True)
+    for scratch in out.glob(".unfinished-*"):
+        remove_if_empty(scratch)

@@ -1,0 +1,85 @@
+"""The entry point: messages and exit statuses."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from experiments.cli.parser import build_parser
+
+INTERRUPTED = 130
+
+
+def entry() -> None:
+    """Run the command, and leave."""
+    for stream in (sys.stdout, sys.stderr):
+        # A scenario's name may not fit the terminal's encoding.
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    status = main()
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os._exit(status or 1)
+    if status == INTERRUPTED:
+        os._exit(status)  # Do not wait for blocks that are still running.
+    sys.exit(status)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command. Returns 0 if done, 1 if a check or the run failed, and 2 for bad input."""
+    parser = build_parser()
+    arguments = parser.parse_args(argv)
+    if arguments.command is None:
+        parser.print_help(sys.stderr)
+        return 2
+    try:
+        return _execute(arguments)
+    except KeyboardInterrupt as error:
+        _say("stopped; no results were written.", error)
+        return INTERRUPTED
+
+
+def _execute(arguments: Any) -> int:
+    from deterministic import InputError
+    from experiments.cli.commands import execute
+
+    try:
+        with _messages():
+            return execute(arguments)
+    except InputError as error:
+        _say(f"error: {error}", error)
+        return 2
+    except (OSError, MemoryError) as error:
+        _say(f"error: the run failed: {str(error) or 'out of memory'}.", error)
+        return 1
+
+
+def _say(message: str, error: BaseException) -> None:
+    with suppress(OSError):
+        print("secondwave:", message, *getattr(error, "__notes__", ()), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _messages() -> Iterator[None]:
+    """Print what the readers log, and each warning once as a plain line."""
+    from deterministic import ModelWarning
+
+    said = set()
+
+    def show(message: Warning | str, *_where: Any, **_more: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"secondwave: warning: {message}", file=sys.stderr)
+
+    log, handler = logging.getLogger("secondwave"), logging.StreamHandler(sys.stdout)
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        with warnings.catch_warnings(action="always", category=ModelWarning):
+            warnings.showwarning = show
+            yield
+    finally:
+        log.removeHandler(handler)

@@ -1,0 +1,164 @@
+"""The statistical tests behind the verdict of `converge`. docs/convergence.md gives the reasons."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from abm import Ensemble
+from abm.estimates import standard_deviation
+from abm.streams import stream
+from deterministic import COMPARTMENTS
+from deterministic.noise import NOISY_SERIES, Z95, noise_history
+from deterministic.state import ROW, Array
+
+# The chance that one check fails a correct engine. There are at most eight.
+ALPHA = 0.001
+FALSE_ALARMS = 8 * ALPHA
+SLOPE, SLOPE_TOLERANCE = -0.5, 0.03
+SD_TOLERANCE, COVERAGE_TOLERANCE = 0.03, 0.01
+# A series that never reaches this many people is too far from normal to be tested.
+_LEAST_PEAK = 100
+_Z = float(stats.norm.isf(ALPHA / 2))
+
+
+class Check(NamedTuple):
+    """A measurement, what theory expects of it, and how far off it may be."""
+
+    check: str
+    measured: float
+    expected: float
+    allowed: float
+    detail: str = ""
+
+    @property
+    def passed(self) -> bool:
+        """Whether the measurement is near enough."""
+        return bool(abs(self.measured - self.expected) <= self.allowed)
+
+
+@dataclass(eq=False)
+class Rung:
+    """The ensemble at one population, and how far it lies from the mean field."""
+
+    ensemble: Ensemble
+
+    @property
+    def population(self) -> int:
+        """The number of people."""
+        return self.ensemble.scenario.population
+
+    @cached_property
+    def theory(self) -> pd.DataFrame:
+        """The SD of each series by the linear noise approximation."""
+        _, sd = noise_history(self.ensemble.scenario)
+        columns = {name: sd[:, ROW[name]] for name in NOISY_SERIES}
+        return pd.DataFrame(columns, index=self.ensemble.scenario.dates)
+
+    @cached_property
+    def distance(self) -> tuple[float, float]:
+        """The RMS distance per head from the mean field, and its relative standard error."""
+        run, names = self.ensemble, list(COMPARTMENTS)
+        field = run.mean_field
+        squares = (run.mean() - field) ** 2 + run.sd() ** 2 * (1 - 1 / run.replicates)
+        each = sum((run.trajectories(n).sub(field[n], axis=0) ** 2).sum() for n in names)
+        spread = float(np.std(each) / np.mean(each)) if np.any(each) else 0.0
+        rms = float(np.sqrt(squares[names].to_numpy().mean()))
+        return rms / self.population, spread / 2 / run.replicates**0.5
+
+    @cached_property
+    def bias(self) -> pd.DataFrame:
+        """For each series summed over the days: the mean less the mean field, and its error."""
+        run = self.ensemble
+        errors = {n: run.trajectories(n).sum().std() / run.replicates**0.5 for n in NOISY_SERIES}
+        bias = (run.mean() - run.mean_field)[list(NOISY_SERIES)].sum()
+        return pd.DataFrame({"bias": bias, "error": pd.Series(errors)})
+
+    def large_series(self) -> list[str]:
+        """Name the series that are large enough to test."""
+        peaks = np.maximum(self.ensemble.mean_field.max(), self.ensemble.mean().max())
+        return [name for name in NOISY_SERIES if peaks[name] >= _LEAST_PEAK]
+
+
+def fit_slope(x: Array, y: Array, errors: Array) -> tuple[float, float, float]:
+    """Fit log y to log x, given the relative errors of y. Returns slope, its error, intercept."""
+    (slope, intercept), covariance = np.polyfit(
+        np.log(x), np.log(y), 1, w=1 / np.maximum(errors, 1e-9), cov="unscaled"
+    )
+    return float(slope), float(np.sqrt(covariance[0, 0])), float(intercept)
+
+
+def check_slope(slope: float, error: float) -> Check:
+    """Test the law of large numbers."""
+    return Check("Slope of distance against population", slope, SLOPE, SLOPE_TOLERANCE + _Z * error)
+
+
+def check_deaths(rung: Rung) -> list[Check]:
+    """Test the SD of deaths, and the share of replicates inside the theory's 95% band."""
+    deaths, theory = rung.ensemble.outcomes["total_deaths"], rung.theory["D"].iloc[-1]
+    if "D" not in rung.large_series() or theory == 0:
+        return []
+    sd, error = standard_deviation(deaths)
+    inside = np.abs(deaths - rung.ensemble.mean_field["new_deaths"].sum()) <= Z95 * theory
+    where = f"at {rung.population:,}"
+    return [
+        Check(f"SD of deaths over theory's, {where}", sd / theory, 1, SD_TOLERANCE + _Z * error / theory),
+        Check(
+            f"Share inside the 95% band, {where}", inside.mean(), 0.95,
+            COVERAGE_TOLERANCE + _Z * (0.95 * 0.05 / len(deaths)) ** 0.5,
+        ),
+    ]  # fmt: skip
+
+
+def check_spread(rung: Rung) -> Check:
+    """Test the size of the spread in every series, and report the worst."""
+    names = rung.large_series()
+    measured, theory = ((sd[names] ** 2).sum() for sd in (rung.ensemble.sd(), rung.theory))
+    # One person squared keeps a series that chance does not touch at a ratio of 1.
+    ratios = np.sqrt((measured + 1) / (theory + 1))
+    worst = (ratios - 1).abs().idxmax()
+    error = (2 * rung.ensemble.replicates) ** -0.5
+    allowed = SD_TOLERANCE + stats.norm.isf(ALPHA / 2 / len(names)) * error
+    return Check("SD over theory's, worst series", ratios[worst], 1, allowed, worst)
+
+
+def check_bias(largest: Rung, tenth: Rung) -> Check:
+    """Test for a bias that grows with the population, in every series.
+
+    A bias of order 1/N per head is a constant number of people, so that seen in a population a
+    tenth of the size is allowed. A real disagreement is ten times as large here.
+    """
+    names = largest.large_series()
+    excess = (largest.bias["bias"].abs() - tenth.bias["bias"].abs()).clip(lower=0)
+    scores = (excess / largest.bias["error"].clip(lower=1))[names]
+    allowed = stats.t.isf(ALPHA / 2 / len(names), largest.ensemble.kept - 1)
+    return Check(
+        "Growth of bias in MC errors, worst series", scores.max(), 0, allowed, scores.idxmax()
+    )
+
+
+def check_replicates(values: Array, seed: int) -> tuple[Check, pd.DataFrame]:
+    """Test that the error of a mean of consecutive replicates falls as one over their root."""
+    sizes = 2 ** np.arange(int(np.log2(len(values) / 30)) + 1)
+    batches = len(values) // sizes
+
+    def errors(sample: Array) -> Array:
+        means = (
+            sample[: n * k].reshape(k, n).mean(axis=1) for n, k in zip(sizes, batches, strict=True)
+        )
+        return np.array([max(batch.std(ddof=1), 1e-12) for batch in means])
+
+    def slope(sample: Array) -> float:
+        return fit_slope(sizes, errors(sample), (2 * batches) ** -0.25)[0]
+
+    # Shuffled replicates are independent whatever the engine did, so they show the sampling error.
+    generator, shuffles = stream(seed, "shuffles"), 200
+    error = np.std([slope(generator.permutation(values)) for _ in range(shuffles)], ddof=1)
+    allowed = stats.t.isf(ALPHA / 2, shuffles - 1) * error
+    table = pd.DataFrame({"replicates": sizes, "batches": batches, "error": errors(values)})
+    return Check(
+        "Slope of the mean's error against replicates", slope(values), SLOPE, allowed
+    ), table

@@ -1,0 +1,1 @@
+"""The dashboard: one replicate played over its ensemble, in a browser."""

@@ -1,0 +1,113 @@
+"""The dashboard's page, built from Mesa's visualisation components."""
+
+from typing import Any
+
+import solara
+from mesa.visualization.solara_viz import ModelController, UserInputs
+from mesa.visualization.user_param import Slider
+from mesa.visualization.utils import update_counter
+
+from abm import CountModel, run_ensemble
+from deterministic import InputError, Scenario, nyc
+from experiments.dashboard.view import View
+from experiments.wording import amount, chance, day, spread_caveat
+
+END, REPLICATES = "2021-03-31", 576
+START = {
+    "tests": 20,
+    "relaxation": 100,
+    "r0": 3.38,
+    "population": f"{round(nyc.POPULATION / 100):,}",
+    "reopening": "2020-06-01",
+    "seed": "1",
+}
+
+
+def build(controls: dict[str, Any]) -> tuple[Scenario, int]:
+    """Turn the controls into a scenario and a seed."""
+    if not controls["seed"].strip().isdecimal():
+        raise InputError(f"the seed must be a whole number, not {controls['seed']!r}")
+    scenario = Scenario.nyc(
+        tests=1000 * controls["tests"],
+        relaxation=controls["relaxation"] / 100,
+        reopening=controls["reopening"],
+        population=int(controls["population"].replace(",", "")),
+        end=END,
+    )
+    return scenario.with_values(r0=controls["r0"]), int(controls["seed"])
+
+
+class Replay(CountModel):
+    """Replicate 0 of the controls' scenario. Mesa's Reset button makes a new one from them."""
+
+    def __init__(self, controls: dict[str, Any], **_from_mesa: Any) -> None:
+        scenario, seed = build(controls)
+        super().__init__(scenario, rng=seed)
+
+
+def _inputs(controls: dict[str, Any]) -> dict[str, Any]:
+    sizes = [f"{round(nyc.POPULATION * 10.0**power):,}" for power in range(-3, 2)]
+    return {
+        "tests": Slider(f"Tests a day in NYC: {controls['tests']}k", controls["tests"], 0, 600, 10),
+        "relaxation": Slider(f"Relaxation: {controls['relaxation']}%", controls["relaxation"], 0, 100, 5),
+        "r0": Slider(f"r0: {controls['r0']:.2f}", float(controls["r0"]), 2.0, 5.0, 0.02),
+        "population": {"type": "Select", "label": "Population", "values": sizes, "value": controls["population"]},
+        "reopening": {"type": "InputText", "label": "Reopening date", "value": controls["reopening"]},
+        "seed": {"type": "InputText", "label": "Seed", "value": controls["seed"]},
+    }  # fmt: skip
+
+
+@solara.component
+def Picture(model: Any, view: View) -> None:
+    """Show the replicate so far. Mesa's counter redraws it after each step."""
+    update_counter.get()
+    replay = model.value
+    solara.Text(
+        f"Day {replay.day}, {day(replay.date)}: {amount(replay.counts['D'])} deaths, "
+        f"{amount(replay.counts['hospital_beds'])} in hospital",
+        style="font-size: 1.2rem",
+    )
+    solara.Image(view.frame(replay.trajectory()), width="100%", classes=["picture"])
+
+
+@solara.component
+def Page() -> None:
+    """Lay out the controls and the picture."""
+    controls, set_controls = solara.use_state(START)
+    problem, set_problem = solara.use_state("")
+    days_a_step = solara.use_reactive(1)
+    model = solara.use_reactive(solara.use_memo(lambda: Replay(START), []))
+
+    def change(name: str, value: Any) -> None:
+        changed = controls | {name: value}
+        try:
+            model.set(Replay(changed))
+        except InputError as error:
+            set_problem(f"{error}. The picture is that of the last valid settings.")
+        else:
+            set_problem("")
+            set_controls(changed)
+
+    def prepare() -> tuple[View, str]:
+        scenario, seed = build(controls)
+        ensemble = run_ensemble(scenario, replicates=REPLICATES, seed=seed, progress=False)
+        wave = (
+            f"Probability of a second wave by {day(scenario.end)}: {chance(ensemble.probability())}"
+        )
+        return View(ensemble), f"{wave}, from {REPLICATES} replicates. {spread_caveat(scenario)}"
+
+    view, caption = solara.use_memo(prepare, [controls])
+    solara.Title("secondwave")
+    with solara.Sidebar():
+        with solara.Card("Play"):
+            ModelController(
+                model, model_parameters={"controls": controls}, render_interval=days_a_step
+            ).key(str(controls))
+            solara.SliderInt(f"Days a step: {days_a_step.value}", days_a_step, min=1, max=14)
+        with solara.Card("Scenario"):
+            UserInputs(_inputs(controls), on_change=change)
+    with solara.Column(style="max-width: 1150px; padding: 12px"):
+        if problem:
+            solara.Error(problem)
+        Picture(model, view)
+        solara.Text(caption)

@@ -1,0 +1,51 @@
+"""Serving the dashboard."""
+
+import contextlib
+import logging
+import os
+import socket
+import webbrowser
+
+from abm import run_ensemble
+from deterministic import InputError, Scenario, checks
+
+HOST = "127.0.0.1"
+
+
+def serve_dashboard(*, port: int = 8765, browser: bool = True) -> None:
+    """Serve the dashboard on the loopback address until Ctrl-C: `secondwave dashboard`.
+
+    Port 0 takes any free port. The address is logged to the logger "secondwave".
+    """
+    port = checks.whole("port", port, 0, 65_535)
+    for module in ("solara", "altair"):
+        checks.require(module, "dashboard", "the dashboard")
+    try:
+        listener = socket.create_server((HOST, port))
+    except OSError as error:
+        reason = os.strerror(error.errno or 0)
+        raise InputError(f"port {port} cannot be used ({reason}); choose another --port") from None
+    os.environ.update(
+        SOLARA_APP="experiments.dashboard.app",
+        SOLARA_MODE="production",
+        # Scripts and fonts come from the solara-assets package, and nothing is reported home.
+        SOLARA_ASSETS_PROXY="true",
+        SOLARA_TELEMETRY_MIXPANEL_ENABLE="false",
+        SOLARA_THEME_SHOW_BANNER="false",
+    )
+    with listener:
+        import uvicorn
+
+        run_ensemble(
+            Scenario.nyc(), replicates=1, progress=False
+        )  # Compile before the first visit.
+        config = uvicorn.Config(
+            "solara.server.starlette:app", log_level="warning", timeout_graceful_shutdown=1
+        )
+        config.load()
+        address = f"http://{HOST}:{listener.getsockname()[1]}"
+        logging.getLogger("secondwave").info("The dashboard is at %s; Ctrl-C stops it.", address)
+        if browser:
+            webbrowser.open(address)
+        with contextlib.suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])

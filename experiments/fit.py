@@ -1,0 +1,270 @@
+"""Calibrating a scenario to observed data."""
+
+import datetime as dt
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+import pandas as pd
+
+from abm.engines import fixed
+from abm.estimates import QUANTILES
+from abm.plan import KEEP
+from abm.streams import stream
+from deterministic import Draws, InputError, ModelWarning, Parameters, Scenario, checks, simulate
+from deterministic.checks import DateLike
+from deterministic.parameters import RANGES
+from deterministic.schedule import DAY
+from experiments import mcmc, wording
+from experiments.hindcast import score_series
+from experiments.likelihood import Posterior, add_reporting_noise
+from experiments.observed import MODEL_SERIES, align
+from experiments.results import Results
+from experiments.sampling import Sampler, Sampling
+from experiments.wording import Block, amount, day, percent
+
+if TYPE_CHECKING:
+    from experiments.reports.page import Section
+
+FITTED = ("r0", "initial_infected", "lockdown_contact_ratio")
+POSTERIOR_DRAWS = 2000
+_LEAST_DAYS = 7
+# The likelihood ignores chance in the epidemic itself, which matters above about this CV.
+_CHANCE_LIMIT = 0.05
+
+
+def fit_scenario(
+    scenario: Scenario | None = None,
+    *,
+    observed: pd.DataFrame,
+    parameters: Sequence[str] = FITTED,
+    series: Sequence[str] | None = None,
+    until: DateLike | None = None,
+    score_until: DateLike | None = None,
+    steps: int = 1500,
+    chains: int = 4,
+    **sampling: Unpack[Sampling],
+) -> Results:
+    """Fit parameters to the `observed` result of `read_series`: `secondwave fit`.
+
+    `series` is deaths and admissions unless it says otherwise. Data up to `until` are fitted, and
+    those from then to `score_until` are scored as a hindcast; by default both stop short of
+    reopening. `Results.scenario` carries the posterior draws.
+    """
+    scenario = scenario or Scenario.nyc()
+    sampler = Sampler.of(scenario, sampling)
+    names = list(dict.fromkeys(parameters))
+    checks.known("parameter", names, RANGES)
+    checks.whole("the number of parameters to fit", len(names), 1)
+    steps, chains = checks.whole("steps", steps, 30, 100_000), checks.whole("chains", chains, 1, 32)
+    if scenario.draws:
+        raise InputError("the scenario has joint draws already; fit the one that it came from")
+    sampler.plan(scenario, replicates=1)  # Refuses an engine that cannot run it, before the wait.
+    past, future = _split(align(observed, scenario), scenario, series, until, score_until)
+
+    posterior = Posterior(scenario, names, past)
+    chain = mcmc.sample(
+        posterior, chains=chains, steps=steps, seed=sampler.seed, progress=sampler.progress
+    )
+    everything = pd.DataFrame(chain.reshape(-1, chain.shape[2]), columns=list(posterior.priors))
+    order = stream(sampler.seed, "thinning").permutation(len(everything))[:POSTERIOR_DRAWS]
+    draws = everything.iloc[order].reset_index(drop=True)
+    estimates = everything.quantile([0.05, 0.5, 0.95]).T.set_axis(["q05", "q50", "q95"], axis=1)
+    estimates = estimates.join(mcmc.diagnose(chain, list(posterior.priors)))
+    estimates.insert(0, "prior", [str(prior) for prior in posterior.priors.values()])
+    fitted = _with_draws(scenario, draws[names])
+
+    predicted = _predict(fitted, draws, pd.concat([past, future]), sampler)
+    unfitted = simulate(scenario)
+    label = "paper's parameters" if _is_papers(scenario) else "before the fit"
+    scores = pd.DataFrame([
+        {"series": name, "forecast": label if forecast == "unfitted" else forecast, **scored}
+        for name in future.dropna(axis=1, how="all")
+        for forecast, scored in score_series(
+            past[name].dropna(), future[name].dropna(), predicted[name], unfitted[MODEL_SERIES[name]]
+        ).items()
+    ])  # fmt: skip
+    cautions = _cautions(estimates, fitted.replace(end=past.index[-1]), sampler)
+    for caution in cautions:
+        warnings.warn(caution, ModelWarning, stacklevel=2)
+
+    tables = {
+        "posterior": draws,
+        "estimates": estimates.rename_axis("parameter").reset_index(),
+        "fit": _fit_table(past, future, predicted, unfitted),
+        **({"hindcast": scores} if scores.size else {}),
+    }
+    summary = sampler.record() | {
+        "until": past.index[-1],
+        "series": list(past),
+        "steps": steps,
+        "chains": chains,
+        "estimates": estimates.to_dict("index"),
+        "hindcast": scores.to_dict("records"),
+        "warnings": cautions,
+    }
+    answer: list[Block] = [
+        f"{wording.setting(scenario)}\nFitted to {' and '.join(past)} up to {day(past.index[-1])}, "
+        f"with {chains} ensembles of {chain.shape[1] // chains} walkers, seed {sampler.seed}.",
+        _describe_estimates(estimates),
+        *(_describe_hindcast(scores, future, label) if scores.size else []),
+        *(f"Warning: {caution}." for caution in cautions),
+        "scenario.toml carries the posterior draws: give it to `run` or `timing`. The intervals "
+        "hold if the model is right, so look at the residuals in the report.",
+    ]
+
+    def sections() -> list["Section"]:
+        from experiments.reports.fit import fit_sections
+
+        return fit_sections(scenario, tables, names, label)
+
+    scenarios = {"scenario": fitted, "prior": scenario}
+    return Results("fit", summary, tables, scenarios, answer, sections)
+
+
+def _split(
+    data: pd.DataFrame,
+    scenario: Scenario,
+    series: Sequence[str] | None,
+    until: DateLike | None,
+    score_until: DateLike | None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the data to fit, and those held back."""
+    chosen = list(
+        dict.fromkeys(series or [n for n in ("deaths", "admissions") if n in data] or data)
+    )
+    checks.known("series of the observed data", chosen, list(data))
+    data = data[chosen][: data[chosen].last_valid_index()]
+
+    def last_day(name: str, given: DateLike | None, after: dt.date) -> pd.Timestamp:
+        # From reopening on, the scenario's policy is a what-if, which the data need not follow.
+        eve = scenario.reopening_date - DAY
+        default = eve if eve > after else scenario.end
+        return pd.Timestamp(default if given is None else checks.date(name, given))
+
+    cut = last_day("until", until, scenario.start)
+    last = last_day("score_until", score_until, cut.date())
+    if score_until is not None and last <= cut:
+        raise InputError(f"score_until, {last.date()}, must be after until, {cut.date()}")
+    if until is None and score_until is None:
+        last = cut
+    past = data[data.index <= cut]
+    for name, days in past.count().items():
+        if days < _LEAST_DAYS:
+            raise InputError(
+                f"{name} has {days} observed days up to {cut.date()}, and a fit needs "
+                f"{_LEAST_DAYS}; choose a later until"
+            )
+    return past, data[(data.index > cut) & (data.index <= last)]
+
+
+def _is_papers(scenario: Scenario) -> bool:
+    paper = Scenario.nyc()
+    return (scenario.parameters, scenario.initial_infected, scenario.population) == (
+        Parameters(), paper.initial_infected, paper.population,
+    )  # fmt: skip
+
+
+def _with_draws(scenario: Scenario, draws: pd.DataFrame) -> Scenario:
+    """Attach the draws. The plain values become their most central row, which fits together."""
+    logs = np.log(draws)
+    offsets = (logs - logs.median()).to_numpy()
+    precision = np.linalg.pinv(np.atleast_2d(np.cov(offsets.T)))
+    central = draws.iloc[np.argmin(np.einsum("ij,jk,ik->i", offsets, precision, offsets))]
+    return fixed(scenario, central.to_dict()).replace(draws=Draws(draws.to_dict("list")))
+
+
+def _predict(
+    fitted: Scenario, draws: pd.DataFrame, data: pd.DataFrame, sampler: Sampler
+) -> dict[str, pd.DataFrame]:
+    """Simulate reports of each series: posterior draws, then chance, then reporting noise."""
+    rows = draws.iloc[np.arange(min(sampler.replicates, 2 * KEEP)) % len(draws)]
+    values = {name: rows[name] for name in rows if name in RANGES}
+    short = fitted.replace(end=data.index[-1])
+    (run,) = sampler.run([sampler.plan(short, replicates=len(rows), values=values, keep=len(rows))])
+    predicted = {}
+    for name in data:
+        true, spread = run.trajectories(MODEL_SERIES[name]), rows[f"dispersion_{name}"].to_numpy()
+        reports = add_reporting_noise(true.to_numpy(), spread, stream(sampler.seed, name))
+        predicted[name] = pd.DataFrame(reports, index=true.index)
+    return predicted
+
+
+def _fit_table(
+    past: pd.DataFrame,
+    future: pd.DataFrame,
+    predicted: dict[str, pd.DataFrame],
+    unfitted: pd.DataFrame,
+) -> pd.DataFrame:
+    data, parts = pd.concat([past, future]), []
+    for name, reports in predicted.items():
+        levels = reports.quantile(list(QUANTILES.values()), axis=1).T.set_axis(QUANTILES, axis=1)
+        spread = reports.std(axis=1).where(lambda sd: sd > 0)
+        labels = pd.DataFrame({
+            "series": name,
+            "held_out": data.index > past.index[-1],
+            "observed": data[name],
+            "unfitted": unfitted[MODEL_SERIES[name]].reindex(data.index),
+            "residual": (data[name] - reports.mean(axis=1)) / spread,
+        })  # fmt: skip
+        parts.append(labels.join(levels).reset_index())
+    return pd.concat(parts, ignore_index=True)
+
+
+def _cautions(estimates: pd.DataFrame, fitted: Scenario, sampler: Sampler) -> list[str]:
+    cautions = []
+    mixed = (estimates["r_hat"] <= mcmc.WORST_R_HAT) & (estimates["ess"] >= mcmc.LEAST_ESS)
+    if not mixed.all():
+        cautions.append(
+            f"the sampler has not settled on {', '.join(estimates.index[~mixed])} (R-hat over "
+            f"{mcmc.WORST_R_HAT} or fewer than {mcmc.LEAST_ESS} effective draws); "
+            "raise --steps, or fit fewer parameters"
+        )
+    plan = sampler.plan(fitted.without_uncertainty(), replicates=288, engine="compiled")
+    infections = sampler.run([plan])[0].outcomes["total_infections"]
+    if (spread := infections.std() / max(infections.mean(), 1)) > _CHANCE_LIMIT:
+        cautions.append(
+            f"the population or the outbreak is too small for a mean-field likelihood: chance "
+            f"alone moves infections by {spread:.0%}, so the intervals are too narrow"
+        )
+    return cautions
+
+
+def _describe_estimates(estimates: pd.DataFrame) -> Block:
+    def digits(value: float) -> str:
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+    return pd.DataFrame([
+        {
+            "": row.Index,
+            "Median": digits(row.q50),
+            "90% interval": f"{digits(row.q05)} to {digits(row.q95)}",
+            "R-hat": f"{row.r_hat:.3f}",
+            "ESS": f"{row.ess:,.0f}",
+            "Prior": row.prior,
+        }
+        for row in estimates.itertuples()
+    ])  # fmt: skip
+
+
+def _describe_hindcast(scores: pd.DataFrame, future: pd.DataFrame, label: str) -> list[Block]:
+    table = pd.DataFrame([
+        {
+            f"Hindcast, {day(future.index[0], year=False)} to {day(future.index[-1])}": (
+                f"{row.series}, {row.forecast}"
+            ),
+            "Mean abs. error": amount(row.mae),
+            "Interval score": amount(row.wis),
+            "In 50%": percent(row.coverage_50),
+            "In 95%": percent(row.coverage_95),
+        }
+        for row in scores.itertuples()
+    ])  # fmt: skip
+    errors = scores.pivot(index="series", columns="forecast", values="mae")
+    verdicts = (
+        f"{'better' if row['fitted'] < row[label] else 'worse'} on {name}"
+        for name, row in errors.iterrows()
+    )
+    rival = "the paper's parameters" if label.startswith("paper") else "the scenario before it"
+    return [table, f"By mean absolute error the fit does {' and '.join(verdicts)} than {rival}."]

@@ -1,0 +1,55 @@
+"""The report: one HTML page that holds its own figures, and those figures as files."""
+
+import base64
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from deterministic.version import __version__
+from experiments.reports.style import theme
+from experiments.wording import Block
+
+TITLES = {
+    "run": "An ensemble beside the mean field",
+    "paper": "The paper, reproduced",
+    "converge": "Do the replicates converge to the mean field?",
+    "timing": "How much does the second wave's timing vary?",
+    "fit": "Calibration to observed data",
+    "compare": "Policies compared",
+    "capacity": "The testing capacity that a goal needs",
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    """A figure, with the name of its files, a heading, and how to read it."""
+
+    name: str
+    title: str
+    text: str
+    figure: Figure
+
+
+def write_report(
+    folder: Path, command: str, answer: list[Block], draw: Callable[[], list[Section]]
+) -> None:
+    """Write report.html, and each figure as PNG and PDF."""
+    (folder / "figures").mkdir()
+    images = []
+    with theme(), warnings.catch_warnings():
+        # Harmless in a run of one day, or with a name in a script that the font lacks.
+        warnings.filterwarnings("ignore", "Attempting to set identical|Glyph|AutoDateLocator")
+        for section in draw():
+            path = folder / "figures" / f"{section.name}.png"
+            section.figure.savefig(path, dpi=180)
+            section.figure.set_layout_engine("none")  # It is laid out now.
+            section.figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
+            images.append((section, base64.b64encode(path.read_bytes()).decode()))
+    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    page = template.render(title=TITLES[command], answer=answer, images=images, version=__version__)
+    (folder / "report.html").write_text(page, encoding="utf-8")

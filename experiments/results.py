@@ -1,0 +1,152 @@
+"""What an experiment returns, and how it is saved and opened again."""
+
+import datetime as dt
+import json
+import math
+import shutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from deterministic import InputError, Scenario
+from experiments.folder import SUMMARY, publishing, read_summary
+from experiments.wording import Block, as_text
+
+if TYPE_CHECKING:
+    from experiments.reports.page import Section
+
+FORMAT_VERSION = 1
+# A spreadsheet would run text that starts with one of these as a formula.
+_FORMULA = r"'*[=+\-@\t\r]"
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """The outcome of an experiment. `print` shows its answer, and `save` writes its files.
+
+    Attributes:
+        command: The command that makes such results.
+        summary: The headline figures, as in summary.json.
+        tables: Each CSV file's content, by its name without the ending.
+        scenarios: Each TOML file's content, likewise.
+    """
+
+    command: str
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    scenarios: dict[str, Scenario]
+    _answer: list[Block]
+    _sections: Callable[[], list["Section"]] | None = None
+    _folders: Mapping[str, Path] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "summary", _plain(self.summary))
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.command}, with the tables {', '.join(self.tables)}>"
+
+    def __str__(self) -> str:
+        return as_text(self._answer)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The main scenario, as in scenario.toml."""
+        return self.scenarios["scenario"]
+
+    def save(self, out: str | PathLike[str], *, force: bool = False, report: bool = True) -> None:
+        """Write all files to a folder, or none. Only with `force` are earlier results replaced.
+
+        Results that were loaded from a folder have no figures to draw, and get no report.
+        """
+        with publishing(Path(out), force=force) as staging:
+            for name, table in self.tables.items():
+                _write_table(table, staging / f"{name}.csv")
+            for name, scenario in self.scenarios.items():
+                scenario.save(staging / f"{name}.toml")
+            for name, folder in self._folders.items():
+                _link_files(folder, staging / name)
+            if report and self._sections:
+                from experiments.reports.page import write_report
+
+                write_report(staging, self.command, self._answer, self._sections)
+            files = [path.relative_to(staging) for path in staging.rglob("*") if path.is_file()]
+            summary = {
+                "format_version": FORMAT_VERSION,
+                "command": self.command,
+                **self.summary,
+                "answer": str(self),
+                "files": sorted(path.as_posix() for path in files),
+            }
+            text = json.dumps(summary, indent=2, allow_nan=False)
+            (staging / SUMMARY).write_text(text + "\n", encoding="utf-8")
+
+
+def load_results(folder: str | PathLike[str]) -> Results:
+    """Open the results that a command or `Results.save` wrote. No pickle is involved."""
+    folder = Path(folder)
+    summary = read_summary(folder)
+    if summary is None:
+        raise InputError(f"{folder} holds no results: it has no {SUMMARY} from secondwave")
+    if summary.pop("format_version") > FORMAT_VERSION:
+        raise InputError(f"{folder} was written by a newer secondwave; upgrade to open it")
+    command, answer = summary.pop("command"), summary.pop("answer")
+    paths = [folder / name for name in summary.pop("files")]
+    tables = {path.stem: _read_table(path) for path in paths if path.suffix == ".csv"}
+    scenarios = {path.stem: Scenario.load(path) for path in paths if path.suffix == ".toml"}
+    return Results(command, summary, tables, scenarios, [answer])
+
+
+def _plain(value: Any) -> Any:
+    """Return what JSON can hold: dates as text, and None for what is missing or infinite."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is pd.NaT or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value.isoformat()[:10] if isinstance(value, dt.date) else value
+
+
+def _text_columns(table: pd.DataFrame) -> list[str]:
+    return [n for n in table if pd.api.types.infer_dtype(table[n], skipna=True) == "string"]
+
+
+def _write_table(table: pd.DataFrame, path: Path) -> None:
+    guarded = {
+        name: table[name].str.replace(f"^({_FORMULA})", r"'\1", regex=True)
+        for name in _text_columns(table)
+    }
+    table.assign(**guarded).to_csv(path, index=False, lineterminator="\n")
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    try:
+        table = pd.read_csv(
+            path, float_precision="round_trip", keep_default_na=False, na_values=[""],
+            dtype={"scenario": str, "against": str}, low_memory=False,
+        )  # fmt: skip
+        for name in table:
+            if name == "date" or name.endswith("_date"):
+                table[name] = pd.to_datetime(table[name], format="%Y-%m-%d")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is missing or was changed: {error}") from None
+    for name in _text_columns(table):
+        table[name] = table[name].str.replace(f"^'({_FORMULA})", r"\1", regex=True)
+    return table
+
+
+def _link_files(source: Path, target: Path) -> None:
+    # Links take no space, and leave the source whole in case saving fails.
+    target.mkdir()
+    for path in source.glob("[!.]*"):
+        try:
+            (target / path.name).hardlink_to(path)
+        except OSError:
+            shutil.copyfile(path, target / path.name)

@@ -1,0 +1,79 @@
+"""The options that every experiment passes on to its ensembles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from platform import python_version
+from typing import Any, TypedDict
+
+from abm import Ensemble
+from abm.engines import ENGINES, default_replicates
+from abm.plan import MAX_REPLICATES, Plan, make_plan
+from abm.runner import run_plans
+from abm.streams import resolve_seed
+from abm.workers import resolve_workers
+from deterministic import Scenario, checks
+from deterministic.version import __version__
+
+
+class Sampling(TypedDict, total=False):
+    """Keyword arguments that mean the same as in `abm.run_ensemble`."""
+
+    replicates: int | None
+    seed: int | None
+    engine: str
+    workers: int | None
+    client: Any
+    progress: bool
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Those options, checked and filled in."""
+
+    replicates: int
+    seed: int
+    engine: str
+    workers: int
+    client: Any
+    progress: bool
+
+    @classmethod
+    def of(cls, scenario: Scenario, options: Sampling) -> "Sampler":
+        """Resolve the options for experiments on `scenario`."""
+        checks.known("option", options, Sampling.__annotations__)
+        engine, replicates = options.get("engine", "compiled"), options.get("replicates")
+        checks.known("engine", [engine], ENGINES)
+        if replicates is None:
+            replicates = default_replicates(engine, scenario)
+        return cls(
+            checks.whole("replicates", replicates, 1, MAX_REPLICATES),
+            resolve_seed(options.get("seed")),
+            engine,
+            resolve_workers(options.get("workers")),
+            options.get("client"),
+            options.get("progress", True),
+        )
+
+    def plan(self, scenario: Scenario, **changes: Any) -> Plan:
+        """Plan an ensemble, which keeps no trajectories unless `changes` say so."""
+        usual = {"replicates": self.replicates, "seed": self.seed, "engine": self.engine, "keep": 0}
+        return make_plan(scenario, **(usual | changes))
+
+    def run(self, plans: Sequence[Plan]) -> list[Ensemble]:
+        """Run the plans."""
+        return run_plans(plans, workers=self.workers, client=self.client, progress=self.progress)
+
+    def record(self) -> dict[str, Any]:
+        """Return what is needed, beside the scenario, to repeat the results."""
+        versions = {name: version(name) for name in ("numpy", "numba", "pandas", "scipy", "mesa")}
+        return {
+            "seed": self.seed,
+            "engine": self.engine,
+            "replicates": self.replicates,
+            "versions": {"secondwave": __version__, "python": python_version(), **versions},
+        }
+
+    def __str__(self) -> str:
+        noun = "replicate" if self.replicates == 1 else "replicates"
+        return f"{self.replicates:,} {noun}, {self.engine} engine, seed {self.seed}"
