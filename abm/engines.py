@@ -70,7 +70,7 @@ def check_engine(name: str, scenario: Scenario) -> None:
 
 
 def default_replicates(name: str, scenario: Scenario) -> int:
-    """Return 1,000, or for agents as many as take about ten seconds."""
+    """Return 1,000, or for agents as many as take under a minute."""
     if name != "agents":
         return 1000
     return int(np.clip(1_000_000 // scenario.population, 4, 100))

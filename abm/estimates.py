@@ -68,12 +68,16 @@ def describe_days(days: Array) -> dict[str, float]:
 
 
 def band_depth(curves: Array) -> Array:
-    """Return how central each column is: the modified band depth, with bands of two curves."""
+    """Return how central each column is: the modified band depth, with bands of two curves.
+
+    Days weigh as much as the curves differ on them, so a long quiet tail decides nothing.
+    """
     n = curves.shape[1]
     depth = np.zeros(n)
-    for day, ordered in zip(curves, np.sort(curves, axis=1), strict=True):
+    weights = curves.std(axis=1)
+    for day, ordered, weight in zip(curves, np.sort(curves, axis=1), weights, strict=True):
         below = np.searchsorted(ordered, day, side="left")
         above = n - np.searchsorted(ordered, day, side="right")
         # A pair encloses the curve unless both are below it, or both above.
-        depth += n * (n - 1) - below * (below - 1) - above * (above - 1)
-    return depth / max(len(curves) * n * (n - 1), 1)
+        depth += weight * (n * (n - 1) - below * (below - 1) - above * (above - 1))
+    return depth / (weights.sum() * n * (n - 1) or 1)

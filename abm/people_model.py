@@ -34,7 +34,7 @@ class PeopleModel(DailyModel):
     engine = "agents"
 
     def line_list(self) -> pd.DataFrame:
-        """Return a row for everybody infected so far: the dates of their course, and their infector.
+        """Return a row for everybody infected so far, with their dates and their infector.
 
         `origin` is "initial", "imported" or "local". Only local cases have an infector.
         """

@@ -40,6 +40,7 @@ def measure(scenario: Scenario, history: Array) -> Array:
     infectious = history[-1, [ROW[name] for name in INFECTIOUS]].sum(axis=0)
     status = np.select([seen[1], seen[0], infectious == 0], [0, 1, 2], 3)
     reopened = history[start if start < days else 0 :]
+    busiest = "hospital_beds", "positives", "contacts_traced"
     days_closed = closed.sum(axis=0)
     return np.vstack([
         flows[2].sum(axis=1),
@@ -47,7 +48,7 @@ def measure(scenario: Scenario, history: Array) -> Array:
         status,
         events,
         heights,
-        *(reopened[:, ROW[n]].max(axis=0) for n in ("hospital_beds", "positives", "contacts_traced")),
+        *(reopened[:, ROW[n]].max(axis=0) for n in busiest),
         history[:, ROW["tests_used"]].sum(axis=0),
         np.where(days_closed > 0, (closed.cumsum(axis=0) == 0).sum(axis=0), np.nan),
         days_closed,

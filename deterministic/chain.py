@@ -90,8 +90,10 @@ class Chain:
             reclose(self.x, day)
 
     def _update_rates(self, stage: Stage, day: Day) -> None:
-        if rates_of := {Stage.TEST: testing, Stage.MOVE: mixing}.get(stage):
-            for name, rate in rates_of(State._make(self.x), self.values, day)._asdict().items():
+        if stage in (Stage.TEST, Stage.MOVE):
+            x, p = State._make(self.x), self.values
+            rates = testing(x, p, day) if stage == Stage.TEST else mixing(x, p, day)
+            for name, rate in zip(rates._fields, rates, strict=True):
                 self.rates[RATE[name]] = rate
 
 

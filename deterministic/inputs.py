@@ -8,7 +8,7 @@ import numpy as np
 from deterministic.parameters import NAMES
 from deterministic.rates import Day
 from deterministic.scenario import Scenario
-from deterministic.state import ROW, ROWS, Array
+from deterministic.state import ROW, ROWS, Array, Lanes
 from deterministic.transitions import RATE, STEADY_RATES
 
 
@@ -58,7 +58,7 @@ def make_inputs(
 
     `varied` gives some parameters a value for each lane. `days` saves tabulating them again.
     """
-    given = {**scenario.values, **(varied or {})}
+    given: dict[str, Lanes] = {**scenario.values, **(varied or {})}
     values = np.empty((len(NAMES), lanes))
     for row, name in enumerate(NAMES):
         values[row] = given[name]

@@ -54,7 +54,7 @@ def next_generation(parameters: Parameters) -> float:
 
 
 def cohort_reproduction(scenario: Scenario) -> "pd.Series[float]":
-    """Return the infections that those infected on each date cause by the end, in the mean field."""
+    """Return how many a case of each date infects by the end, in the mean field."""
     inputs = make_inputs(scenario).lane(0)
     chain = Chain(inputs)
     days = [_follow_day(chain, Day._make(day)) for day in inputs.days]

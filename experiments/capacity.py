@@ -152,7 +152,8 @@ def least_capacity(
     A scan of the whole range finds the first crossing, which bisection then narrows.
     """
     scan = np.geomspace(max(most / 1e4, 1), most, _SCAN_POINTS)
-    todo, trials = {0, *map(round, scan.tolist())}, {}
+    todo = {0, *map(round, scan.tolist())}
+    trials: Trials = {}
     while todo:
         trials.update(zip(sorted(todo), evaluate(sorted(todo)), strict=True))
         todo, found = set(), {}
@@ -174,7 +175,7 @@ def _answer(frontier: pd.DataFrame, scenario: Scenario) -> list[Block]:
     table = pd.DataFrame([
         {
             "Relaxation": percent(row.relaxation),
-            "Mean field": "none" if np.isnan(row.deterministic_tests) else amount(row.deterministic_tests),
+            "Mean field": amount(row.deterministic_tests),
             "Estimate": amount(row.estimate),
             "95% interval": "-" if np.isnan(row.estimate) else span(row.low, row.high),
             "Tests a day": amount(row.tests) if row.status == "confirmed" else row.status,

@@ -52,7 +52,11 @@ def compare_policies(scenarios: Mapping[str, Scenario], **sampling: Unpack[Sampl
 
     differences = pd.DataFrame([
         {"scenario": name, "against": first, "outcome": outcome}
-        | paired(*(_outcome(ensembles[n], outcome) for n in (first, name)), outcome.endswith("_day"))
+        | paired(
+            _outcome(ensembles[first], outcome),
+            _outcome(ensembles[name], outcome),
+            later_is_better=outcome.endswith("_day"),
+        )
         for name in others
         for outcome in OUTCOME_NAMES
     ])  # fmt: skip
@@ -72,9 +76,9 @@ def compare_policies(scenarios: Mapping[str, Scenario], **sampling: Unpack[Sampl
     for name in others:
         answer += _describe(differences[differences["scenario"] == name], summary)
     answer.append(
-        "Better means fewer, or later; no wave is latest of all. Dates are compared in the pairs "
-        "that saw both. Gain: independent runs would need this many times the replicates.\n"
-        + wording.spread_caveat(scenarios[first])
+        "Lower/later: the share of pairs with a lower count or a later date, where no wave is "
+        "latest of all. Dates are subtracted in the pairs that saw both. Gain: independent runs "
+        "would need this many times the replicates.\n" + wording.spread_caveat(scenarios[first])
     )
 
     def sections() -> list["Section"]:
@@ -134,7 +138,7 @@ def _describe(rows: pd.DataFrame, summary: dict[str, Any]) -> list[Block]:
             "Difference": amount(row.mean, sign=True),
             "95% interval": span(row.low, row.high, sign=True),
             "95% of pairs": span(row.q025, row.q975, sign=True),
-            "Better": percent(row.better),
+            "Lower/later": percent(row.better),
             "Gain": amount(row.gain),
         }
         for row in rows.itertuples()

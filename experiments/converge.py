@@ -1,4 +1,4 @@
-"""Does the stochastic model converge to the mean field?"""
+"""Whether the stochastic model converges to the mean field."""
 
 import math
 from typing import TYPE_CHECKING, Any, Unpack
@@ -199,6 +199,8 @@ def _answer(
         f"{amount(own['deterministic_deaths'])} in the mean field, a bias of "
         f"{amount(own['bias_in_errors'], sign=True)} Monte Carlo errors. Their SD is "
         f"{amount(own['sd_deaths'])}, and {amount(own['theory_sd_deaths'])} in theory.",
+        "Some bias is normal at a finite population, and a large ensemble shows it. Only a bias "
+        "that grows with the population is a disagreement.",
         f"The mean field gives mean deaths to 1% {mean}, and 95% of single runs {single}.",
     ]
     if summary["replicates_needed"]:

@@ -13,7 +13,7 @@ from abm.estimates import standard_deviation
 from abm.streams import stream
 from deterministic import COMPARTMENTS
 from deterministic.noise import NOISY_SERIES, Z95, noise_history
-from deterministic.state import ROW, Array
+from deterministic.state import ROW, Array, Lanes
 
 # The chance that one check fails a correct engine. There are at most eight.
 ALPHA = 0.001
@@ -83,7 +83,7 @@ class Rung:
         return [name for name in NOISY_SERIES if peaks[name] >= _LEAST_PEAK]
 
 
-def fit_slope(x: Array, y: Array, errors: Array) -> tuple[float, float, float]:
+def fit_slope(x: Lanes, y: Lanes, errors: Lanes) -> tuple[float, float, float]:
     """Fit log y to log x, given the relative errors of y. Returns slope, its error, intercept."""
     (slope, intercept), covariance = np.polyfit(
         np.log(x), np.log(y), 1, w=1 / np.maximum(errors, 1e-9), cov="unscaled"
@@ -105,7 +105,10 @@ def check_deaths(rung: Rung) -> list[Check]:
     inside = np.abs(deaths - rung.ensemble.mean_field["new_deaths"].sum()) <= Z95 * theory
     where = f"at {rung.population:,}"
     return [
-        Check(f"SD of deaths over theory's, {where}", sd / theory, 1, SD_TOLERANCE + _Z * error / theory),
+        Check(
+            f"SD of deaths over theory's, {where}", sd / theory, 1,
+            SD_TOLERANCE + _Z * error / theory,
+        ),
         Check(
             f"Share inside the 95% band, {where}", inside.mean(), 0.95,
             COVERAGE_TOLERANCE + _Z * (0.95 * 0.05 / len(deaths)) ** 0.5,

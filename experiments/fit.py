@@ -82,7 +82,7 @@ def fit_scenario(
         {"series": name, "forecast": label if forecast == "unfitted" else forecast, **scored}
         for name in future.dropna(axis=1, how="all")
         for forecast, scored in score_series(
-            past[name].dropna(), future[name].dropna(), predicted[name], unfitted[MODEL_SERIES[name]]
+            past[name], future[name], predicted[name], unfitted[MODEL_SERIES[name]]
         ).items()
     ])  # fmt: skip
     cautions = _cautions(estimates, fitted.replace(end=past.index[-1]), sampler)

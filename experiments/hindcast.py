@@ -38,6 +38,7 @@ def score_series(
     unfitted: "pd.Series[float]",
 ) -> dict[str, dict[str, float]]:
     """Score the fit's `predicted` reports, the `unfitted` mean field and the last week's mean."""
+    past, future = past.dropna(), future.dropna()
     reports, samples = future.to_numpy(), predicted.loc[future.index].to_numpy()
     level, week = np.full(len(future), past.iloc[-7:].mean()), past.iloc[-7:].to_numpy()
     before, after = (unfitted[days.index].to_numpy() for days in (past, future))

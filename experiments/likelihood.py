@@ -79,7 +79,7 @@ class Posterior:
         """Evaluate many points, a row each, in one run of the engine."""
         values = np.exp(np.clip(points, -50, 50)).T
         varied = dict(zip(self.parameters, values, strict=False))
-        density = points.sum(axis=1)  # The Jacobian of the logarithm.
+        density: Array = points.sum(axis=1)  # The Jacobian of the logarithm.
         for frozen, column in zip(self._frozen, values, strict=True):
             density += frozen.logpdf(column)
         valid = np.isfinite(density) & (values[len(varied) :] > 1e-4).all(axis=0)

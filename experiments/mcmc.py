@@ -31,7 +31,7 @@ def sample(posterior: Posterior, *, chains: int, steps: int, seed: int, progress
             for _ in sampler.sample(start, iterations=steps, skip_initial_state_check=True):
                 bar.update()
             kept.append(sampler.get_chain(discard=steps // 3))
-    return np.exp(np.concatenate(kept, axis=1))
+    return np.asarray(np.exp(np.concatenate(kept, axis=1)))
 
 
 def _start(posterior: Posterior, walkers: int, generator: np.random.Generator) -> Array:

@@ -151,12 +151,13 @@ def _timing_table(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
         return f"{text} {value:%y}" if scenario.days > 365 and not pd.isna(value) else text
 
     field, rows = summary["deterministic"], []
+    has_wave = pd.notna(field["onset_date"])
     for event, row in summary["timing"].items():
         median = (row["q50_high"] - row["q50_low"]) / pd.Timedelta(days=2)
         spread = "-" if pd.isna(row["sd_seen"]) else f"{row['sd_seen']:.1f} ({row['sd_error']:.2f})"
         rows.append({
             "": EVENT_NAMES[event].replace(" of", ""),
-            "Mean field": "no wave" if pd.isna(field["onset_date"]) else date(field[f"{event}_date"]),
+            "Mean field": date(field[f"{event}_date"]) if has_wave else "no wave",
             "Median (MC)": date(row["q50"]) + ("" if pd.isna(median) else f" ({median:g} d)"),
             "50% range": f"{date(row['q25'])} - {date(row['q75'])}",
             "95% range": f"{date(row['q025'])} - {date(row['q975'])}",
@@ -166,10 +167,10 @@ def _timing_table(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
 
 
 def _describe_tracers(scenario: Scenario, summary: dict[str, Any]) -> str:
-    tracers = summary["peak_tracers"]
+    low, median, high = (round(summary["peak_tracers"][q]) for q in ("q025", "q50", "q975"))
     text = (
         f"Tracers at the peak, at {summary['contacts_per_tracer']:g} contacts a day each: "
-        f"{amount(round(tracers['q50']))} (95%: {span(round(tracers['q025']), round(tracers['q975']))})."
+        f"{amount(median)} (95%: {span(low, high)})."
     )
     if scenario.tracing.changes:
         needed = amount(round(summary["peak_tracers_for_all"]["q50"]))

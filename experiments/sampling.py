@@ -58,7 +58,8 @@ class Sampler:
     def plan(self, scenario: Scenario, **changes: Any) -> Plan:
         """Plan an ensemble, which keeps no trajectories unless `changes` say so."""
         usual = {"replicates": self.replicates, "seed": self.seed, "engine": self.engine, "keep": 0}
-        return make_plan(scenario, **(usual | changes))
+        options: dict[str, Any] = usual | changes
+        return make_plan(scenario, **options)
 
     def run(self, plans: Sequence[Plan]) -> list[Ensemble]:
         """Run the plans."""

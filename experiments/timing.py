@@ -1,4 +1,4 @@
-"""How much does the second wave's timing vary, and why?"""
+"""How much the second wave's timing varies, and why."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -72,9 +72,9 @@ def study_timing(
     ]
     if focus.sources:
         start = focus.replace(end=own.scenario.end)
-        summary["variance"] = split_variance(start, sampler, limit)
+        split = summary["variance"] = split_variance(start, sampler, limit)
         tables["sobol"] = rank_sources(start, sampler, limit)
-        answer += _describe_variance(focus, summary["variance"], tables["sobol"], illustrate)
+        answer += _describe_variance(focus, split, tables["sobol"], illustrate)
     else:
         answer.append(
             "To weigh chance against the parameters, give the scenario an [uncertain] table."

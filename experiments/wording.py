@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -17,7 +17,7 @@ EVENT_NAMES = {
 }
 
 # A paragraph, or a table whose cells are ready to print.
-Block = str | pd.DataFrame
+Block: TypeAlias = str | pd.DataFrame
 
 
 def day(date: Any, missing: str = "-", *, year: bool = True) -> str:

@@ -36,7 +36,7 @@ def _uniform(high: np.uint64, low: np.uint64) -> float:
 def uniforms(
     seed: np.uint64, first: int, lanes: int, day: int, transition: int, space: Array
 ) -> int:
-    """Put a uniform number for each of `lanes` replicates in `space`. Returns where `first` has its.
+    """Put a uniform number for each lane in `space`, and return the place of the first.
 
     One call of Philox serves replicates 2j and 2j + 1, so `space` needs two spare places.
     """

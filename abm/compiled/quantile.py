@@ -1,4 +1,4 @@
-"""One binomial quantile at a time: the expansion that finds most, and the sums that find the rest."""
+"""One binomial quantile: the expansion that finds most, and the sums that find the rest."""
 
 import math
 

@@ -117,7 +117,7 @@ def _select(table: Table, dates: pd.DatetimeIndex, options: ReadOptions) -> pd.D
         keys, names = cells.map(fold), list(cells.unique())
         present = set(keys)
         if not isinstance(given, list | tuple):
-            given = [given] if fold(str(given)) in present else str(given).split(",")
+            given = [str(given)] if fold(str(given)) in present else str(given).split(",")
         wanted = present if list(given) == ["*"] else {fold(str(value)) for value in given}
         for value in given:
             if value != "*" and fold(str(value)) not in present:
@@ -176,7 +176,7 @@ def _choose_columns(
 
 
 def _daily(title: str, by_place: pd.DataFrame, options: ReadOptions, counts: bool) -> pd.DataFrame:
-    """Return a column's daily values for each place, with running totals and negatives dealt with."""
+    """Return a column's daily values by place, with running totals and negatives dealt with."""
     values, rows = by_place["value"], by_place["row"]
     if options.cumulative == "yes":
         # The first total covers an unknown number of days, unless it is zero.

@@ -145,9 +145,8 @@ def _workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
     except Exception as error:  # openpyxl passes on whatever its ZIP and XML readers raise.
         raise InputError(f"is not an xlsx workbook that can be read ({error})") from None
     if len(sheets) > 1:
-        raise InputError(
-            f"has the sheets {', '.join(sheets)}; choose one with {hint('sheet', next(iter(sheets)))}"
-        )
+        way_out = hint("sheet", next(iter(sheets)))
+        raise InputError(f"has the sheets {', '.join(sheets)}; choose one with {way_out}")
     return next(iter(sheets.values()), [])
 
 

@@ -63,7 +63,7 @@ def output_patterns(arguments: Namespace) -> list[str]:
     patterns += [f"{name}.csv" for name in TABLES[command].split()]
     if not arguments.no_report:
         figures = FIGURES[command].split()
-        patterns += ["report.html", *(f"figures/{n}.{e}" for n in figures for e in ("png", "pdf"))]
+        patterns += ["report.html", *(f"figures/{n}.{e}" for n in figures for e in ("png", "svg"))]
     return patterns + ["trajectories/part-*"] * getattr(arguments, "trajectories", False)
 
 
@@ -103,7 +103,7 @@ def _experiment(a: Namespace, stack: ExitStack) -> Results:
             return experiments.fit_scenario(scenario, observed=observed, **options)
         case "compare":
             return experiments.compare_policies(
-                dict(zip(_labels(paths), scenarios, strict=True)), **options
+                dict(zip(_labels(a.scenario), scenarios, strict=True)), **options
             )
         case _:
             options |= _given(a, "deaths_under", "beds_under", "no_wave", "risk")

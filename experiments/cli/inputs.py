@@ -33,7 +33,7 @@ def read_data(arguments: Namespace) -> tuple["pd.Series[float] | None", pd.DataF
                 raise InputError(f"say which series it is, as in --column deaths={value[1]}")
             _put(options["columns"], value[0] or series[0], value[1], "--column")
         elif name == "where":
-            _put(options["where"], *value, "--where")
+            _put(options["where"], value[0], value[1], "--where")
         else:
             options[name] = value
 
@@ -57,7 +57,8 @@ def build_scenario(
     path: Path | None, arguments: Namespace, tests: "pd.Series[float] | None"
 ) -> Scenario:
     """Apply the options to a file's scenario, or to New York City. Rescaling comes last."""
-    options, values = vars(arguments), {}  # type: ignore[var-annotated]
+    options = vars(arguments)
+    values: dict[str, float] = {}
     for name, value in arguments.set:
         _put(values, name, value, "--set")
     scenario = (Scenario.load(path) if path else Scenario.nyc()).with_values(**values)

@@ -1,5 +1,6 @@
 """The entry point: messages and exit statuses."""
 
+import gc
 import logging
 import os
 import sys
@@ -18,6 +19,8 @@ def entry() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A scenario's name may not fit the terminal's encoding.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    # Imports and agents make millions of lasting objects, which the collector would keep visiting.
+    gc.set_threshold(100_000)
     status = main()
     try:
         sys.stdout.flush()

@@ -128,7 +128,8 @@ def _init(command: Parser) -> None:
     command.add_argument("file", type=Path, metavar="FILE.toml")
     command.add_argument(
         "--example", choices=("nyc", "uncertain", "town"),
-        help="New York City (the default), the same with illustrative uncertainty, or an imaginary city with simulated data",
+        help="New York City (the default), the same with illustrative uncertainty, "
+        "or an imaginary city with simulated data",
     )  # fmt: skip
 
 

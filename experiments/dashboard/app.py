@@ -1,5 +1,6 @@
 """The dashboard's page, built from Mesa's visualisation components."""
 
+import threading
 from typing import Any
 
 import solara
@@ -45,20 +46,23 @@ class Replay(CountModel):
         super().__init__(scenario, rng=seed)
 
 
-def _inputs(controls: dict[str, Any]) -> dict[str, Any]:
+def _inputs(now: dict[str, Any]) -> dict[str, Any]:
     sizes = [f"{round(nyc.POPULATION * 10.0**power):,}" for power in range(-3, 2)]
+    fields: dict[str, dict[str, Any]] = {
+        "population": {"type": "Select", "label": "Population", "values": sizes},
+        "reopening": {"type": "InputText", "label": "Reopening date"},
+        "seed": {"type": "InputText", "label": "Seed"},
+    }
     return {
-        "tests": Slider(f"Tests a day in NYC: {controls['tests']}k", controls["tests"], 0, 600, 10),
-        "relaxation": Slider(f"Relaxation: {controls['relaxation']}%", controls["relaxation"], 0, 100, 5),
-        "r0": Slider(f"r0: {controls['r0']:.2f}", float(controls["r0"]), 2.0, 5.0, 0.02),
-        "population": {"type": "Select", "label": "Population", "values": sizes, "value": controls["population"]},
-        "reopening": {"type": "InputText", "label": "Reopening date", "value": controls["reopening"]},
-        "seed": {"type": "InputText", "label": "Seed", "value": controls["seed"]},
-    }  # fmt: skip
+        "tests": Slider(f"Tests a day in NYC: {now['tests']}k", now["tests"], 0, 600, 10),
+        "relaxation": Slider(f"Relaxation: {now['relaxation']}%", now["relaxation"], 0, 100, 5),
+        "r0": Slider(f"r0: {now['r0']:.2f}", float(now["r0"]), 2.0, 5.0, 0.02),
+        **{name: {**field, "value": now[name]} for name, field in fields.items()},
+    }
 
 
 @solara.component
-def Picture(model: Any, view: View) -> None:
+def Picture(model: Any, view: View, caption: str) -> None:
     """Show the replicate so far. Mesa's counter redraws it after each step."""
     update_counter.get()
     replay = model.value
@@ -68,6 +72,7 @@ def Picture(model: Any, view: View) -> None:
         style="font-size: 1.2rem",
     )
     solara.Image(view.frame(replay.trajectory()), width="100%", classes=["picture"])
+    solara.Text(caption)
 
 
 @solara.component
@@ -88,26 +93,37 @@ def Page() -> None:
             set_problem("")
             set_controls(changed)
 
-    def prepare() -> tuple[View, str]:
+    def prepare(superseded: threading.Event) -> tuple[View, str] | None:
+        # A slider that is dragged sends many values, and only the last is worth drawing.
+        if superseded.wait(0.05):
+            return None
         scenario, seed = build(controls)
         ensemble = run_ensemble(scenario, replicates=REPLICATES, seed=seed, progress=False)
-        wave = (
-            f"Probability of a second wave by {day(scenario.end)}: {chance(ensemble.probability())}"
+        caption = (
+            f"Probability of a second wave by {day(scenario.end)}, from {REPLICATES} replicates: "
+            f"{chance(ensemble.probability())}. {spread_caveat(scenario)}"
         )
-        return View(ensemble), f"{wave}, from {REPLICATES} replicates. {spread_caveat(scenario)}"
+        return None if superseded.is_set() else (View(ensemble), caption)
 
-    view, caption = solara.use_memo(prepare, [controls])
+    prepared = solara.use_thread(prepare, [controls], intrusive_cancel=False)
     solara.Title("secondwave")
-    with solara.Sidebar():
-        with solara.Card("Play"):
-            ModelController(
-                model, model_parameters={"controls": controls}, render_interval=days_a_step
-            ).key(str(controls))
-            solara.SliderInt(f"Days a step: {days_a_step.value}", days_a_step, min=1, max=14)
-        with solara.Card("Scenario"):
-            UserInputs(_inputs(controls), on_change=change)
-    with solara.Column(style="max-width: 1150px; padding: 12px"):
-        if problem:
-            solara.Error(problem)
-        Picture(model, view)
-        solara.Text(caption)
+    with solara.Row(style="padding: 12px; align-items: flex-start"):
+        with solara.Column(style="flex: 0 0 350px"):
+            with solara.Card("Play", margin=0):
+                # A new key, and so a controller that is stopped, for each new scenario.
+                ModelController(
+                    model,
+                    model_parameters={"controls": controls},
+                    play_interval=solara.use_reactive(50),
+                    render_interval=days_a_step,
+                    use_threads=solara.use_reactive(False),
+                ).key(str(controls))
+                solara.SliderInt(f"Days a step: {days_a_step.value}", days_a_step, min=1, max=14)
+            with solara.Card("Scenario", margin=0):
+                UserInputs(_inputs(controls), on_change=change)
+        with solara.Column(style="flex: 1; max-width: 1150px"):
+            solara.ProgressLinear(prepared.state != solara.ResultState.FINISHED)
+            if problem or prepared.error:
+                solara.Error(problem or str(prepared.error))
+            if prepared.value:
+                Picture(model, *prepared.value)

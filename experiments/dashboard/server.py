@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import socket
+import warnings
 import webbrowser
 
 from abm import run_ensemble
@@ -33,6 +34,8 @@ def serve_dashboard(*, port: int = 8765, browser: bool = True) -> None:
         SOLARA_TELEMETRY_MIXPANEL_ENABLE="false",
         SOLARA_THEME_SHOW_BANNER="false",
     )
+    # Neither is the user's concern: one is for embedded pages, the other for Mesa's own code.
+    warnings.filterwarnings("ignore", "Cookies with samesite|.*use_state. found despite early")
     with listener:
         import uvicorn
 

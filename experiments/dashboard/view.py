@@ -27,10 +27,9 @@ class View:
         with _drawing, style.theme():
             figure = Figure(figsize=(10.5, 5.6), dpi=110)
             self._canvas = FigureCanvasAgg(figure)
-            axes = figure.subplot_mosaic(
-                [[series, "peak"] for series in _SERIES], width_ratios=(2.2, 1),
-                gridspec_kw={"left": 0.085, "right": 0.98, "top": 0.89, "bottom": 0.08, "wspace": 0.2},
-            )  # fmt: skip
+            layout = [[series, "peak"] for series in _SERIES]
+            axes = figure.subplot_mosaic(layout, width_ratios=(2.2, 1))  # type: ignore[arg-type]
+            figure.subplots_adjust(left=0.085, right=0.98, top=0.89, bottom=0.09, wspace=0.2)
             self._lines = {}
             for series in _SERIES:
                 ax = axes[series]

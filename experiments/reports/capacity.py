@@ -60,10 +60,11 @@ def _search(search: pd.DataFrame, target: float) -> Section:
     ):
         sns.lineplot(
             x=rows["tests"], y=100 * rows["estimate"], marker="o", ms=3, mew=0, color=color,
-            label=f"{percent(relaxation)} relaxation", ax=ax,
+            label=percent(relaxation), lw=0.6, ax=ax,
         )  # fmt: skip
     ax.axhline(100 * target, color=INK, ls=":", lw=1)
     ax.set(xlabel="Tests a day", ylabel="Replicates that meet the goal, %")
     style.log_axis(ax, "x")
+    ax.legend(title="Relaxation", loc="center left", bbox_to_anchor=(1, 0.5))
     text = "Every capacity tried but zero. A curve that falls would mean that more tests did worse."
-    return Section("search", "The search", text, style.legend(figure, [ax]))
+    return Section("search", "The search", text, figure)

@@ -25,20 +25,23 @@ def compare_sections(ensembles: Mapping[str, Ensemble]) -> list[Section]:
             style.line(ax, run.mean()[series], color=colors[name], lw=1.2)
         style.finish_timeline(ax, ensembles[first].scenario, UNITS[series])
 
-    differences, axes = style.panels(2, 3, height=2.3)
+    differences, axes = style.panels(2, 3, height=0.9 + 0.35 * len(others))
     for ax, (outcome, label) in zip(axes, OUTCOME_NAMES.items(), strict=True):
-        for name in others:
+        for place, name in enumerate(others):
             change = ensembles[name].outcomes[outcome] - ensembles[first].outcomes[outcome]
             if (change := change[~np.isnan(change)]).size:
-                bins = {"discrete": True} if np.ptp(change) < 40 else {"bins": 30}
-                sns.histplot(x=change, color=colors[name], lw=0, ax=ax, **bins)
-        if ax.patches:
+                sns.boxplot(
+                    x=change, y=np.full(change.size, place), orient="y", native_scale=True,
+                    whis=(2.5, 97.5), showfliers=False, fill=False, width=0.5, linewidth=1.5,
+                    color=colors[name], ax=ax,
+                )  # fmt: skip
+        if ax.lines:
             ax.axvline(0, color=INK, lw=0.8)
-            ax.locator_params(axis="x", nbins=4)
+            ax.locator_params(axis="x", nbins=3)
             style.count_axis(ax.xaxis)
         else:
             style.nothing([ax], "No pair saw both")
-        ax.set(xlabel=label, ylabel="Pairs")
+        ax.set(xlabel=label, yticks=[], ylim=(len(others) - 0.5, -0.5))
 
     for figure, names in ((policies, [first, *others]), (differences, others)):
         handles = [Line2D([], [], color=colors[name], lw=4) for name in names]
@@ -57,7 +60,8 @@ def compare_sections(ensembles: Mapping[str, Ensemble]) -> list[Section]:
         Section(
             "differences",
             "Paired differences",
-            f"Each replicate less the one of {first} that had the same random numbers.",
+            f"Each replicate less the one of {first} that had the same random numbers. "
+            "Boxes hold half of the pairs, and whiskers 95%.",
             differences,
         ),
     ]

@@ -37,7 +37,7 @@ class Section:
 def write_report(
     folder: Path, command: str, answer: list[Block], draw: Callable[[], list[Section]]
 ) -> None:
-    """Write report.html, and each figure as PNG and PDF."""
+    """Write report.html, and each figure as PNG and SVG."""
     (folder / "figures").mkdir()
     images = []
     with theme(), warnings.catch_warnings():
@@ -45,9 +45,12 @@ def write_report(
         warnings.filterwarnings("ignore", "Attempting to set identical|Glyph|AutoDateLocator")
         for section in draw():
             path = folder / "figures" / f"{section.name}.png"
-            section.figure.savefig(path, dpi=180)
-            section.figure.set_layout_engine("none")  # It is laid out now.
-            section.figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
+            # Lay it out once, and not again for each file.
+            if layout := section.figure.get_layout_engine():
+                layout.execute(section.figure)
+                section.figure.set_layout_engine(None)
+            section.figure.savefig(path, dpi=180, pil_kwargs={"compress_level": 3})
+            section.figure.savefig(path.with_suffix(".svg"), dpi=180, metadata={"Date": None})
             images.append((section, base64.b64encode(path.read_bytes()).decode()))
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)

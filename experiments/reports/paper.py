@@ -11,7 +11,7 @@ from experiments.paper import CAPACITIES, Policy
 from experiments.reports import style
 from experiments.reports.page import Section
 from experiments.reports.shared import observed_section
-from experiments.reports.style import INK, PALETTE
+from experiments.reports.style import GREY, INK, PALETTE
 from experiments.wording import amount
 
 _GROUPS = {
@@ -35,10 +35,14 @@ def _daily_deaths(curves: Mapping[Policy, Ensemble]) -> Section:
     figure, axes = style.panels(2, 1, height=3, sharex=True)
     for ax, capacity in zip(axes, CAPACITIES, strict=False):
         runs = {relaxation: run for (tests, relaxation), run in curves.items() if tests == capacity}
+        # Until the reopening, all policies are one.
+        common, part = runs[0], runs[0].scenario.reopening_day
+        style.shade(ax, style.band_of(common, "new_deaths")[: part + 1], GREY, None)
+        style.line(ax, common.mean_field["new_deaths"][: part + 1], color=INK, lw=1.2)
         for (relaxation, run), color in zip(runs.items(), PALETTE, strict=False):
-            style.shade(ax, style.band_of(run, "new_deaths"), color, None)
+            style.shade(ax, style.band_of(run, "new_deaths")[part:], color, None)
             label = f"{relaxation:.0%}: {amount(run.mean_field['D'].iloc[-1])}"
-            style.line(ax, run.mean_field["new_deaths"], label, color=color, lw=1.2)
+            style.line(ax, run.mean_field["new_deaths"][part:], label, color=color, lw=1.2)
         ax.legend(title="Relaxation: deaths by the end", loc="upper left", reverse=True)
         ax.set_title(f"{capacity:,} tests a day")
         style.finish_timeline(ax, run.scenario, "Deaths a day")

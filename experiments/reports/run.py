@@ -101,7 +101,8 @@ def _transmission(ensemble: Ensemble, found: Transmission) -> Section:
     for finished, cohorts in found.reproduction.groupby("finished"):
         top.errorbar(
             cohorts.index, cohorts["mean"], Z95 * cohorts["error"].fillna(0),
-            fmt="o", ms=3, lw=0.4, color=BLUE if finished else ORANGE, mfc=None if finished else "w",
+            fmt="o", ms=3, lw=0.4,
+            **({"color": BLUE} if finished else {"color": ORANGE, "mfc": "w"}),
             label="Finished cohort" if finished else "Unfinished cohort",
         )  # fmt: skip
     style.line(top, cohort_reproduction(scenario), "Mean field")

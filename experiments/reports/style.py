@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from abm import Ensemble
 from abm.estimates import QUANTILES
 from deterministic import Scenario
+from experiments.wording import day
 
 PALETTE = sns.color_palette("colorblind")
 BLUE, ORANGE, GREEN, RED, PURPLE = PALETTE[:5]
@@ -42,11 +43,11 @@ def theme() -> AbstractContextManager[None]:
         "axes.spines.right": False,
         "grid.color": "0.92",
         "legend.frameon": False,
-        "pdf.fonttype": 42,
-        "image.cmap": "viridis",
+        "svg.fonttype": "none",
+        "svg.hashsalt": "secondwave",
         "text.parse_math": False,  # Users' names may hold a $.
     }
-    return mpl.rc_context(settings)  # type: ignore[arg-type]
+    return mpl.rc_context(settings)
 
 
 def panels(
@@ -54,6 +55,7 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """Make a figure a page wide, with `height` inches for each row."""
     figure = Figure(figsize=(9, height * rows + 0.4), layout="constrained")
+    figure.get_layout_engine().set(w_pad=0.08)  # type: ignore[union-attr, call-arg]
     return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
 
 
@@ -85,6 +87,15 @@ def short(value: float) -> str:
 
 def date_axis(ax: Axes, ticks: int = 8) -> None:
     """Label the x axis with dates."""
+    low, high = ax.get_xlim()
+    if high - low < 100:
+        step = next(
+            days for days in (1, 2, 3, 7, 14, 28) if high - low < days * (ticks - 2.5) or days == 28
+        )
+        days = np.arange(np.ceil(low), high, step)
+        ax.set_xticks(days, [day(date, year=False) for date in mdates.num2date(days)])
+        ax.set_xlabel(str(mdates.num2date(high).year), loc="right")
+        return
     locator = mdates.AutoDateLocator(minticks=2, maxticks=ticks)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
@@ -93,13 +104,13 @@ def date_axis(ax: Axes, ticks: int = 8) -> None:
 
 def finish_timeline(ax: Axes, scenario: Scenario, label: str, *, floor: bool = True) -> None:
     """Label a plot over time, and mark the reopening."""
+    ax.margins(x=0)
     low, high = ax.get_xlim()
     if scenario.reopening_day and low < mdates.date2num(scenario.reopening_date) < high:
         ax.axvline(
             mdates.date2num(scenario.reopening_date), color=GREY, lw=0.8, ls=":", label="Reopening"
         )
     ax.set_ylabel(label)
-    ax.margins(x=0)
     if floor:
         ax.set_ylim(bottom=0)
     count_axis(ax.yaxis)
