@@ -25,6 +25,11 @@ FORMAT_VERSION = 1
 _FORMULA = r"'*[=+\-@\t\r]"
 
 
+# Before 3.1, pandas rounds the last digit unless it is told not to.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+
+
 @dataclass(frozen=True, repr=False)
 class Results:
     """The outcome of an experiment. `print` shows its answer, and `save` writes its files.
@@ -129,8 +134,8 @@ def _write_table(table: pd.DataFrame, path: Path) -> None:
 def _read_table(path: Path) -> pd.DataFrame:
     try:
         table = pd.read_csv(
-            path, float_precision="round_trip", keep_default_na=False, na_values=[""],
-            dtype={"scenario": str, "against": str}, low_memory=False,
+            path, keep_default_na=False, na_values=[""], low_memory=False,
+            dtype={"scenario": str, "against": str}, **_EXACT_FLOATS,
         )  # fmt: skip
         for name in table:
             if name == "date" or name.endswith("_date"):

@@ -63,15 +63,24 @@ def _inputs(now: dict[str, Any]) -> dict[str, Any]:
 
 @solara.component
 def Picture(model: Any, view: View, caption: str) -> None:
-    """Show the replicate so far. Mesa's counter redraws it after each step."""
-    update_counter.get()
+    """Show the replicate so far, and again whenever Mesa's counter tells of a step."""
+    (heading, image), show = solara.use_state(("", b""))
     replay = model.value
-    solara.Text(
-        f"Day {replay.day}, {day(replay.date)}: {amount(replay.counts['D'])} deaths, "
-        f"{amount(replay.counts['hospital_beds'])} in hospital",
-        style="font-size: 1.2rem",
-    )
-    solara.Image(view.frame(replay.trajectory()), width="100%", classes=["picture"])
+
+    def redraw(_count: int = 0) -> None:
+        deaths, beds = (amount(replay.counts[name]) for name in ("D", "hospital_beds"))
+        text = f"Day {replay.day}, {day(replay.date)}: {deaths} deaths, {beds} in hospital"
+        show((text, view.frame(replay.trajectory())))
+
+    def follow() -> Any:
+        # Drawn by the thread that steps, so that play cannot outrun the picture on a slow machine.
+        redraw()
+        return update_counter.subscribe(redraw)
+
+    solara.use_effect(follow, [replay, view])
+    solara.Text(heading, style="font-size: 1.2rem")
+    if image:
+        solara.Image(image, width="100%", classes=["picture"])
     solara.Text(caption)
 
 
@@ -114,7 +123,7 @@ def Page() -> None:
                 ModelController(
                     model,
                     model_parameters={"controls": controls},
-                    play_interval=solara.use_reactive(50),
+                    play_interval=solara.use_reactive(100),
                     render_interval=days_a_step,
                     use_threads=solara.use_reactive(False),
                 ).key(str(controls))

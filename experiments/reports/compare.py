@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
-import seaborn as sns
 from matplotlib.lines import Line2D
 
 from abm import Ensemble
+from abm.estimates import QUANTILES
 from experiments.compare import OUTCOME_NAMES
 from experiments.reports import style
 from experiments.reports.page import Section
@@ -30,11 +30,9 @@ def compare_sections(ensembles: Mapping[str, Ensemble]) -> list[Section]:
         for place, name in enumerate(others):
             change = ensembles[name].outcomes[outcome] - ensembles[first].outcomes[outcome]
             if (change := change[~np.isnan(change)]).size:
-                sns.boxplot(
-                    x=change, y=np.full(change.size, place), orient="y", native_scale=True,
-                    whis=(2.5, 97.5), showfliers=False, fill=False, width=0.5, linewidth=1.5,
-                    color=colors[name], ax=ax,
-                )  # fmt: skip
+                low, q25, median, q75, high = np.quantile(change, list(QUANTILES.values()))
+                ax.hlines([place] * 2, [low, q25], [high, q75], color=colors[name], lw=[1.5, 7])
+                ax.plot(median, place, "o", color=colors[name], mec=INK, ms=6)
         if ax.lines:
             ax.axvline(0, color=INK, lw=0.8)
             ax.locator_params(axis="x", nbins=3)
@@ -61,7 +59,7 @@ def compare_sections(ensembles: Mapping[str, Ensemble]) -> list[Section]:
             "differences",
             "Paired differences",
             f"Each replicate less the one of {first} that had the same random numbers. "
-            "Boxes hold half of the pairs, and whiskers 95%.",
+            "The dot is the median; the bar holds half of the pairs, and the line 95%.",
             differences,
         ),
     ]

@@ -1,0 +1,214 @@
+import gc
+import weakref
+
+import mesa
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from abm import CountModel, PeopleModel, measure_transmission, run_ensemble
+from abm.people_model import finished_model
+from deterministic import (
+    COMPARTMENTS,
+    Change,
+    Distribution,
+    InputError,
+    Parameters,
+    Scenario,
+    Schedule,
+    WaveRule,
+    next_generation,
+)
+from deterministic.reproduction import cohort_reproduction
+from tests.support import Z, disagreements, with_every_option
+
+# In a village, the contacts of a few positives can outnumber those left to trace.
+pytestmark = pytest.mark.filterwarnings("ignore:the exits from a compartment")
+same = pd.testing.assert_frame_equal
+# Small and quick, and about as likely to die out as to have a wave.
+VILLAGE = Scenario(
+    population=600, start="2020-01-01", end="2020-03-20", initial_infected=2,
+    parameters=Parameters(r0=4.5), tests=Schedule([Change("2020-01-01", 4)]), reopening="2020-01-01",
+    waves=WaveRule(threshold=500),
+)  # fmt: skip
+
+
+def finished(model):
+    model.run_model()
+    return model
+
+
+@pytest.mark.parametrize("replicate", [0, 7])
+def test_the_count_model_is_exactly_a_compiled_replicate(replicate):
+    uncertain = {"initial_infected": Distribution("lognormal", median=1e4, sigma=0.3)}
+    scenario = with_every_option(Scenario.nyc()).replace(uncertain=uncertain)
+    model = finished(CountModel(scenario, rng=np.int64(5), replicate=replicate))
+    expected = run_ensemble(scenario, replicates=8, seed=5).replicate(replicate)
+    same(model.trajectory(), expected)
+    collected = model.datacollector.get_model_vars_dataframe().set_index("date")
+    same(collected, expected, check_freq=False, check_index_type=False)
+    model.step()
+    assert (model.running, model.day, model.date) == (False, 213, pd.Timestamp("2020-09-30"))
+
+
+@pytest.mark.parametrize("kind", [CountModel, PeopleModel])
+def test_a_policy_set_between_steps_equals_the_same_schedule(kind):
+    steered = kind(VILLAGE.with_values(initial_infected=30), rng=1)
+    while steered.running:
+        steered.contact, steered.tests = (0.25, 50) if 10 <= steered.day < 20 else (None, None)
+        steered.step()
+    planned = steered.setting.replace(
+        contact=Schedule([Change("2020-01-11", 0.25), Change("2020-01-21", 1)]),
+        tests=Schedule([*VILLAGE.tests.changes, Change("2020-01-11", 50), Change("2020-01-21", 4)]),
+    )
+    same(steered.trajectory(), finished(kind(planned, rng=1)).trajectory())
+
+
+def test_a_bad_policy_is_refused():
+    model = CountModel(rng=1)
+    model.tests = -5
+    with pytest.raises(InputError, match="tests must be at least 0"):
+        model.step()
+
+
+def test_batch_run_sweeps_the_count_model():
+    sweep = {
+        "scenario": Scenario.nyc(end="2020-06-20"),
+        "relaxation": [0.5, 1.0],
+        "replicate": range(2),
+    }
+    seed = {"rng": 3}
+    if "rng" in mesa.batch_run.__code__.co_varnames:
+        rows = mesa.batch_run(CountModel, sweep, display_progress=False, **seed)
+    else:
+        rows = mesa.batch_run(CountModel, sweep | seed, display_progress=False)
+    assert len(rows) == 4
+    for row in rows:
+        scenario = Scenario.nyc(relaxation=row["relaxation"], end="2020-06-20")
+        waves = run_ensemble(scenario, replicates=2, seed=3).waves()
+        assert row["D"] == waves["total_deaths"][row["replicate"]]
+
+
+def test_too_many_agents_are_refused_with_the_alternative():
+    for start in (PeopleModel, lambda s: run_ensemble(s, engine="agents")):
+        with pytest.raises(InputError, match="use the compiled engine"):
+            start(Scenario.nyc())
+
+
+@pytest.fixture(scope="module")
+def counted():
+    return run_ensemble(VILLAGE, replicates=10_000, seed=1, keep=0)
+
+
+def test_agents_follow_the_law_of_the_count_engines(counted):
+    assert 0.1 < counted.probability("extinct")["estimate"] < 0.5
+    assert (
+        disagreements(counted, run_ensemble(VILLAGE, replicates=250, seed=1, engine="agents")) == []
+    )
+
+
+def test_that_comparison_catches_agents_who_are_sent_the_wrong_way(counted, monkeypatch):
+    arrive = PeopleModel._arrive
+
+    def skip_isolation(self, people, compartment, reached):
+        arrive(self, people, "I_An_rec" if compartment == "I_Ai_rec" else compartment, reached)
+
+    monkeypatch.setattr(PeopleModel, "_arrive", skip_isolation)
+    agents = run_ensemble(VILLAGE, replicates=100, seed=1, engine="agents", workers=1)
+    assert disagreements(counted, agents) != []
+
+
+def test_agents_in_other_processes_give_the_same_replicates():
+    runs = [run_ensemble(VILLAGE, replicates=3, seed=1, engine="agents", workers=n) for n in (1, 2)]
+    same(runs[0].waves(), runs[1].waves())
+    assert list(runs[1].replicate(2)["D"]) == list(runs[1].trajectories("D")[2])
+
+
+def test_a_finished_replicate_frees_its_agents():
+    model = weakref.ref(finished_model(VILLAGE, 1, 0))
+    gc.collect()
+    assert model() is None
+
+
+@pytest.fixture(scope="module")
+def town():
+    return finished(PeopleModel(with_every_option(Scenario.nyc(population=30_000)), rng=2))
+
+
+def test_the_line_list_agrees_with_the_counts(town):
+    cases, counts = town.line_list(), town.trajectory()
+    events = {
+        "infection": "new_infections",
+        "positive": "positives",
+        "admission": "admissions",
+        "death": "new_deaths",
+    }
+    for event, flow in events.items():
+        daily = cases[f"{event}_date"].value_counts().reindex(counts.index, fill_value=0)
+        assert list(daily) == list(counts[flow])
+    assert cases["recovery_date"].count() == counts.iloc[-1][["R_Si", "R_Ai", "R_An", "KR"]].sum()
+    where = pd.Series([person.compartment for person in town.agents]).value_counts()
+    assert list(where.reindex(COMPARTMENTS, fill_value=0)) == list(
+        counts.iloc[-1][list(COMPARTMENTS)]
+    )
+    assert set(cases["origin"]) == {"initial", "imported", "local"}
+
+
+def test_each_course_is_in_order_and_each_infector_was_infectious(town):
+    cases = town.line_list().set_index("person")
+    for earlier, later in (("infection", "isolation"), ("isolation", "symptoms"), ("isolation", "positive"),
+                           ("isolation", "admission"), ("admission", "death"), ("infection", "recovery")):  # fmt: skip
+        assert not (cases[f"{earlier}_date"] > cases[f"{later}_date"]).any()
+    local = cases[cases["origin"] == "local"]
+    infectors, when = cases.loc[local["infector"]], local["infection_date"].to_numpy()
+    assert not (infectors["infection_date"] >= when).any()
+    assert not (infectors["positive_date"] <= when).any()
+    assert not (
+        infectors[["recovery_date", "admission_date", "death_date"]].min(axis=1) < when
+    ).any()
+
+
+def test_infectors_are_drawn_by_their_share_of_the_force_of_infection():
+    initial = {"I_An_rec": 2000, "I_Si_rec": 6000, "N_Ai": 20_000}
+    scenario = Scenario(population=50_000, start="2020-01-01", end="2020-01-01", initial=initial)
+    cases = finished(PeopleModel(scenario, rng=1, r0=40, isolated_contact_ratio=0.5)).line_list()
+    local = cases[cases["origin"] == "local"]
+    # The free meet the free at twice the rate; the isolated meet everyone alike.
+    for victims, share in (("I_An", 2000 / 5000), ("I_Ai", 2000 / 8000)):
+        sources = local["infector_compartment"][local["compartment"].str.startswith(victims)]
+        free = int((sources == "I_An_rec").sum())
+        assert stats.binomtest(free, len(sources), share).pvalue > 1e-4
+        assert stats.binomtest(free, len(sources), 0.65 - share).pvalue < 1e-4
+
+
+def test_early_cases_infect_about_the_next_generation_value_and_not_r0():
+    scenario = Scenario(
+        population=100_000, start="2020-01-01", end="2020-03-10", initial_infected=10
+    )
+    offspring, expected = [], []
+    for seed in range(3):
+        cases = finished(PeopleModel(scenario, rng=seed)).line_list()
+        early = cases[cases["infection_date"] <= "2020-01-22"]
+        offspring += list(cases["infector"].value_counts().reindex(early["person"], fill_value=0))
+        expected += list(cohort_reproduction(scenario)[early["infection_date"]])
+    reach = Z * stats.sem(offspring)
+    assert np.mean(offspring) == pytest.approx(np.mean(expected), abs=reach)
+    assert np.mean(offspring) == pytest.approx(next_generation(Parameters()), abs=reach)
+    assert np.mean(offspring) < Parameters().r0 - reach
+
+
+def test_transmission_measures_of_a_small_tree():
+    cases = pd.DataFrame({
+        "person": [1, 2, 3, 4, 5],
+        "origin": ["initial", "local", "local", "local", "imported"],
+        "infector": pd.array([None, 1, 2, 2, None], "Int64"),
+        "infector_compartment": [None, "I_An_symp", "I_Ai_symp", "I_Si_rec", None],
+        "infection_date": pd.to_datetime([None, "2020-01-02", "2020-01-05", "2020-01-09", "2020-01-02"]),
+        "compartment": ["D", "KR", "I_An_rec", "H_rec", "R_An"],
+    })  # fmt: skip
+    found = measure_transmission(cases)
+    assert list(found.generation_intervals) == [3, 7]
+    assert list(found.reproduction["mean"]) == [1, 0, 0]
+    assert list(found.reproduction["finished"]) == [True, False, True]
+    assert list(found.shares.values()) == pytest.approx([2 / 3, 0, 1 / 3, 2 / 3])

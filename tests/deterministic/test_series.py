@@ -1,0 +1,183 @@
+import datetime as dt
+import logging
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from deterministic import InputError, ModelWarning, read_series
+from deterministic.files import text
+
+DATES = pd.date_range("2020-03-11", periods=4)
+VALUES = [1234, 7, 20_500, 0]
+BOROUGHS = {"County": ["Bronx", "Kings", "New York", "Queens", "Richmond"]}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(content, saved_as="utf-8", **options):
+        (tmp_path / "d.csv").write_bytes(content.encode(saved_as))
+        return read_series(tmp_path / "d.csv", **options)
+
+    return run
+
+
+def table(date="%Y-%m-%d", number="{}".format, separator=",", header="date{}deaths"):
+    rows = [f"{d:{date}}{separator}{number(v)}" for d, v in zip(DATES, VALUES, strict=True)]
+    return "\n".join([header.format(separator), *rows]) + "\n"
+
+
+def assert_clean(result):
+    assert list(result.index) == list(DATES)
+    assert list(result["deaths"]) == VALUES
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table().replace("\n", "\r\n"),
+        table().replace("\n", "\r"),
+        table().replace("\n", "\n\n,\n"),
+        table(separator="\t"),
+        table(separator="|"),
+        table(separator=" , "),
+        "sep=;\n" + table(separator=";"),
+        table(header=" DATE {} Deaths "),
+        "Daily report\nExported,2020-05-15\n\n" + table(),
+        table() + "Total,21741\nSource: the health department\n",
+        "date,deaths\n" + "".join(reversed(table().splitlines(keepends=True)[1:])),
+        table(number='"{:,}"'.format),
+        table(number=lambda v: f"{v:,}".replace(",", "\u202f")),
+        table(number=lambda v: f"{v},0", separator=";"),
+        table(number=lambda v: f"{v:,}".replace(",", ".") + ",00", separator=";"),
+        table(number="{:.4E}".format),
+        *(
+            table(date)
+            for date in (
+                "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%y", "%m/%d/%y", "%Y/%m/%d", "%Y%m%d", "%d-%b-%y",
+                '"%B %d, %Y"', "%a %d %b %Y", "%Y-%m-%dT23:00:00-05:00", "%m/%d/%Y 12:00:00 AM",
+            )
+        ),
+        "date,deaths\n43901,1234\n43902,7\n43903.5,20500\n43904,0",
+    ],
+)  # fmt: skip
+def test_a_file_as_people_save_it_reads_like_a_clean_one(read, content):
+    assert_clean(read(content))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
+def test_encodings_read_alike(read, encoding):
+    assert_clean(read(table(), encoding))
+
+
+def test_a_workbook_reads_like_a_clean_file_and_asks_which_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (
+        ["Title"],
+        [],
+        ["Date", "Deaths"],
+        *zip(DATES.to_pydatetime(), VALUES, strict=True),
+    ):
+        book.active.append(row)
+    book.save(tmp_path / "d.xlsx")
+    assert_clean(read_series(tmp_path / "d.xlsx"))
+    other = book.create_sheet("More")
+    other.append(["date", "deaths"])
+    other.append([dt.date(2020, 1, 1), 1.234])
+    book.save(tmp_path / "d.xlsx")
+    with pytest.raises(InputError, match="--sheet"):
+        read_series(tmp_path / "d.xlsx")
+    assert read_series(tmp_path / "d.xlsx", sheet="More")["deaths"].iloc[0] == 1.234
+
+
+RISING = "date,deaths\n" + "".join(f"2020-03-{d + 1:02},{d * d}\n" for d in range(9))
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "way_out", "expected"),
+    [
+        ("date,deaths\n01/02/2020,5", "row 2.*--date-order", {"date_order": "dmy"}, [5]),
+        ("date;deaths\n2020-01-01;1.234", "row 2.*--decimal", {"decimal": "comma"}, [1234]),
+        ("date,deaths\n2020-01-01,1.234", "row 2.*--decimal", {"decimal": "point"}, [1.234]),
+        ("date,deaths\n2020-01-01,5\n2020-01-02,-2", "row 3.*--negatives", {"negatives": "zero"}, [5, 0]),
+        (RISING, "cumulative from row 2.*--cumulative", {"cumulative": "yes"}, [0, *range(1, 17, 2)]),
+        (RISING, "cumulative", {"cumulative": False}, [d * d for d in range(9)]),
+        (
+            "date,area,deaths\n2020-01-01,N,1\n2020-01-01,S,2\n2020-01-01,E,4",
+            'rows 2 and 3.*--where "area=N,S"', {"where": {"AREA": "n, s"}}, [3],
+        ),
+        ("date,a,b\n2020-01-01,1,2", "choose among a, b", {"columns": {"deaths": "a + b"}}, [3]),
+        ("from,to,deaths\n2020-01-01,2020-01-02,2", "--date-column", {"date_column": "to"}, [2]),
+    ],
+)  # fmt: skip
+def test_an_ambiguous_file_is_refused_with_a_way_out(read, content, message, way_out, expected):
+    with pytest.raises(InputError, match=message):
+        read(content)
+    assert list(read(content, **way_out)["deaths"]) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("", {}, "is empty"),
+        ("date,deaths\n", {}, "no header row with data"),
+        ("2020-01-01,5\n2020-01-02,6", {}, "need names"),
+        ("date,deaths\n2020-01-01,five", {}, "row 2, column 'deaths': 'five' is not a number"),
+        ("date,deaths\n2020-01-01,1e999", {}, "row 2"),
+        ("date,deaths\n2020-01-01,1,234", {}, "row 2 has 3 cells"),
+        (table() + "2020-02-30,1\n", {}, "row 6: '2020-02-30' is not a date"),
+        ("date,deaths\n13/01/2020,1\n01/14/2020,1", {}, "row 3.*one order"),
+        ("date,deaths,Deaths\n2020-01-01,1,2", {}, "2 columns named"),
+        (table(), {"columns": {"deaths": "death"}}, "did you mean 'deaths'"),
+        (
+            "date,a,deaths\n2020-01-01,Bronx,1",
+            {"where": {"a": "Bronx,Brnx"}},
+            "no row has a = 'Brnx'",
+        ),
+        ("date,a,deaths\n" + "2020-01-01,x,1\n" * 2, {"where": {"a": "x"}}, "rows 2 and 3"),
+        ("\x89PNG\0\0\1\2\3\4\5\6\7 and more bytes", {}, "not a text file"),
+        ("PK\3\4 broken", {}, "not an xlsx"),
+    ],
+)
+def test_a_bad_file_is_refused_with_its_cause(read, content, options, message):
+    with pytest.raises(InputError, match=f"d.csv: .*{message}"):
+        read(content, **options)
+
+
+def test_a_file_over_the_limit_is_refused(read, monkeypatch):
+    monkeypatch.setattr(text, "MAX_BYTES", 20)
+    with pytest.raises(InputError, match="over the limit"):
+        read(table())
+
+
+def test_gaps_blanks_and_absent_places_are_missing_and_not_zero(read):
+    rows = ["01,a,1", "01,b,1", "03,a,1", "04,a,1", "04,b,NA", "05,a,2", "05,b,2"]
+    content = "date,p,deaths\n" + "".join(f"2020-01-{row}\n" for row in rows)
+    with pytest.warns(ModelWarning, match=r"missing on 3 .*2020-01-02 \(after row 2\)"):
+        result = read(content, where={"p": "*"})
+    np.testing.assert_array_equal(result["deaths"], [2, np.nan, np.nan, np.nan, 4])
+
+
+def test_what_was_read_is_echoed(read, caplog):
+    with caplog.at_level(logging.INFO, "secondwave"):
+        read(table())
+    assert "deaths = deaths: 2020-03-11 to 2020-03-14, 4 days, total 21,741" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["nys_testing_by_county.csv", "nys_testing_saved_from_excel.csv"])
+def test_the_states_files_give_the_published_totals(nyc_data, name):
+    result = read_series(nyc_data / "as_published" / name, ["tests", "positives"], where=BOROUGHS)
+    assert list(result[:"2020-04-30"].sum()) == [435_992, 169_690]
+
+
+def test_the_citys_files_give_the_published_totals(nyc_data):
+    deaths = read_series(nyc_data / "as_published" / "nyc_data_by_day_july_2021.csv")["deaths"]
+    assert [deaths[:"2020-05-15"].sum(), deaths[:"2020-09-30"].sum(), deaths.max()] == [
+        21_239,
+        23_526,
+        814,
+    ]
+    with pytest.warns(ModelWarning, match="incomplete"):
+        early = read_series(nyc_data / "as_published" / "nyc_case_hosp_death_may_2020.csv")
+    assert list(early.loc["2020-03-02", ["positives", "admissions"]]) == [0, 22]

@@ -1,0 +1,91 @@
+"""What several test modules share."""
+
+import datetime as dt
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy import stats
+
+from abm.compiled.engine import run_compiled
+from abm.engines import ENGINES
+from deterministic import COMPARTMENTS, Change, Parameters, Reclosing, Scenario, Schedule
+from deterministic.inputs import make_inputs
+from deterministic.parameters import NAMES, RANGES
+from deterministic.transitions import RATE
+
+# Tests a day, relaxation, deaths by 30 September, and the dates of onset and the three peaks.
+REFERENCE = [
+    (20_000, 1.0, 252_361.25, "2020-06-11 2020-08-20 2020-08-30 2020-09-08"),
+    (100_000, 1.0, 108_634.16, "2020-06-12 2020-08-13 2020-08-23 2020-09-04"),
+    (20_000, 0.5, 29_499.45, "2020-08-24 2021-01-01 2021-01-11 2021-01-24"),
+    (100_000, 0.5, 26_836.88, ""),
+    (100_000, 0.75, 51_380.79, "2020-06-26 2020-09-23 2020-10-03 2020-10-16"),
+    (250_000, 0.75, 33_422.22, "2020-07-19 2020-11-06 2020-11-16 2020-11-29"),
+    (500_000, 1.0, 35_692.12, "2020-07-07 2020-10-13 2020-10-22 2020-11-04"),
+]
+# A statistical test may be off by this many standard errors: about one chance in 15,000.
+Z = 4
+
+
+def with_every_option(scenario):
+    people = scenario.population
+    return scenario.with_values(test_sensitivity=0.7, imported_infections=people / 2e4).replace(
+        tracing=Schedule([Change(scenario.start, people / 1000)]),
+        reclosing=Reclosing(close_above=15, release_below=6, min_days=10),
+    )
+
+
+@st.composite
+def scenarios(draw, most=10**10):
+    """Any valid scenario, with the ends of each range well represented."""
+    population = draw(st.integers(1, 30) | st.integers(1, most) | st.just(most))
+    values = {
+        name: draw(st.sampled_from(RANGES[name]) | st.floats(*RANGES[name]))
+        for name in draw(st.lists(st.sampled_from(NAMES), unique=True))
+    }
+    room = 1 - values.get("hospitalized_fraction", 0.2)
+    values["home_death_fraction"] = min(values.get("home_death_fraction", 0.02), room)
+    left = population - (infected := draw(st.integers(0, population)))
+    initial = {}
+    for name in draw(
+        st.lists(st.sampled_from([c for c in COMPARTMENTS if c != "N_An"]), unique=True)
+    ):
+        initial[name] = draw(st.integers(0, left))
+        left -= initial[name]
+    start = dt.date(2020, 1, 1)
+
+    def schedule(high):
+        levels = draw(st.lists(st.floats(0, high), max_size=3))
+        return Schedule(Change(start + dt.timedelta(4 * i), v) for i, v in enumerate(levels))
+
+    return Scenario(
+        population=population, start=start, end=start + dt.timedelta(draw(st.integers(0, 14))),
+        initial_infected=infected, initial=initial, parameters=Parameters(**values),
+        contact=schedule(10), tests=schedule(2 * population), tracing=schedule(population),
+        reclosing=draw(st.none() | st.just(Reclosing(close_above=1, release_below=1, min_days=2))),
+    )  # fmt: skip
+
+
+def plant_rate_error(monkeypatch, rate, factor):
+    """Make one rate wrong in the compiled engine's replicates, and nowhere else."""
+
+    def run(scenario, values, seed, first, out):
+        inputs = make_inputs(scenario, out.shape[2], values)
+        inputs.rates[RATE[rate]] *= factor
+        run_compiled(inputs, seed, first, out)
+
+    monkeypatch.setitem(ENGINES, "compiled", ENGINES["compiled"]._replace(run=run))
+
+
+def disagreements(a, b, alpha=1e-4):
+    """Name the outcomes in which two ensembles differ by more than chance."""
+    names = ("total_deaths", "total_infections", "onset_day", "peak_infections_day", "days_closed",
+             "peak_deaths_day", "peak_contacts_traced", "total_tests")  # fmt: skip
+    p = {}
+    for name in names:
+        x, y = (np.nan_to_num(run.outcomes[name], nan=1e9) for run in (a, b))
+        p[name] = stats.ks_2samp(x, y, method="asymp").pvalue
+    extinct = [round(run.probability("extinct")["estimate"] * run.replicates) for run in (a, b)]
+    table = [[n, run.replicates - n] for n, run in zip(extinct, (a, b), strict=True)]
+    p["extinct"] = stats.fisher_exact(table).pvalue
+    return [name for name, value in p.items() if not value > alpha / len(p)]
