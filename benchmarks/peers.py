@@ -1,0 +1,119 @@
+"""The same model as others would run it. Both read secondwave's table and rate functions."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+import numpy as np
+
+from abm.compiled.engine import DESTINATION, EXITS_END, FLOW, NONE, RATE_ROW, SOURCE, TABLE
+from abm.compiled.jit import column
+from deterministic import COMPARTMENTS, Scenario
+from deterministic.chain import Chain, expected
+from deterministic.inputs import make_inputs
+from deterministic.parameters import Values
+from deterministic.rates import Day, Testing, mixing, testing
+from deterministic.state import DAILY, POOLS, RECORDED, ROW, Array, State
+from deterministic.transitions import RATE, REST, TRANSITIONS, Stage
+
+_STAGES = np.array([int(move.stage) for move in TRANSITIONS])
+_DAILY_FROM, _DAILY_TO, _FIRST_MIXING = DAILY.start, DAILY.stop, len(Testing._fields)
+
+
+def plain_numba(scenario: Scenario) -> Callable[[int], float]:
+    """Return a function that runs replicates one by one, and gives their mean deaths."""
+    inputs, rng = make_inputs(scenario), np.random.default_rng(1)
+    days, history = inputs.days.T.copy(), np.empty((scenario.days, len(RECORDED)))
+
+    def replicate() -> float:
+        _replicate(
+            inputs.state.copy(), inputs.values, inputs.rates[:, 0].copy(), days, rng, history
+        )
+        return history[-1, ROW["D"]]
+
+    return lambda count: float(np.mean([replicate() for _ in range(count)]))
+
+
+@numba.njit
+def _replicate(
+    x: Array, values: Array, rates: Array, days: Array, rng: Any, history: Array
+) -> None:
+    p, left, room = column(Values, values, 0), 0.0, 1.0
+    for index in range(days.shape[1]):
+        day = column(Day, days, index)
+        x[_DAILY_FROM:_DAILY_TO] = 0
+        for stage in range(4):
+            if stage == 0:
+                for k, rate in enumerate(testing(column(State, x, 0), p, day)):
+                    rates[k] = rate
+            if stage == 2:
+                for k, rate in enumerate(mixing(column(State, x, 0), p, day)):
+                    rates[_FIRST_MIXING + k] = rate
+            before = x[:, 0].copy()
+            for move in range(len(TABLE)):
+                if _STAGES[move] != stage:
+                    continue
+                if move == 0 or TABLE[move - 1, EXITS_END] == move:
+                    left, room = before[TABLE[move, SOURCE]], 1.0
+                moved = left
+                if TABLE[move, RATE_ROW] != NONE:
+                    chance = rates[TABLE[move, RATE_ROW]]
+                    moved = rng.binomial(int(left), chance / max(room, chance, 1e-300))
+                    room -= chance
+                left -= moved
+                x[TABLE[move, SOURCE], 0] -= moved
+                x[TABLE[move, DESTINATION], 0] += moved
+                if TABLE[move, FLOW] != NONE:
+                    x[TABLE[move, FLOW], 0] += moved
+        history[index] = x[: history.shape[1], 0]
+
+
+def epydemix(scenario: Scenario) -> Callable[[int], float]:
+    """Return a function that runs replicates in epydemix, and gives their mean deaths.
+
+    epydemix has one stage a day. So the day's moves are those of the morning's counts, tracing
+    follows the expected positives, and a person who is tested makes no other move that day.
+    """
+    from epydemix import EpiModel
+
+    inputs = make_inputs(scenario).lane(0)
+    chain, known = Chain(inputs), {"day": -1}
+    model = EpiModel(compartments=list(COMPARTMENTS), default_population_size=scenario.population)
+
+    def chance(params: Any, data: Any) -> float:
+        if known["day"] != data["t"]:
+            known["day"], day = data["t"], Day._make(inputs.days[data["t"]])
+            chain.x[:] = 0
+            chain.x[: len(COMPARTMENTS)] = data["pop"][:, 0]
+            chain.apply(chain.draw(Stage.TEST, day, expected))
+            for name, rate in mixing(State._make(chain.x), chain.values, day)._asdict().items():
+                chain.rates[RATE[name]] = rate
+        rate, share, tested = params
+        return chain.rates[rate] * share * (1 - sum(chain.rates[row] for row in tested))
+
+    def fates(destination: str) -> Iterator[tuple[str, float]]:
+        left = 1.0
+        for fate in (move for move in TRANSITIONS if move.source == destination in POOLS):
+            share = left if fate.rate == REST else inputs.rates[RATE[fate.rate]]
+            left -= share
+            yield fate.destination, share
+        if destination not in POOLS:
+            yield destination, 1.0
+
+    model.register_transition_kind("daily", chance)
+    for move in (move for move in TRANSITIONS if move.source not in POOLS):
+        tested = [
+            RATE[t.rate] for t in TRANSITIONS if t.source == move.source and t.stage < move.stage
+        ]
+        for target, share in fates(move.destination):
+            model.add_transition(move.source, target, "daily", (RATE[move.rate], share, tested))
+    initial = {name: np.array([int(inputs.state[ROW[name]])]) for name in COMPARTMENTS}
+
+    def run(count: int) -> float:
+        results = model.run_simulations(
+            str(scenario.start), str(scenario.end), initial, count,
+            apply_linear_approximation=True, rng=1,
+        )  # fmt: skip
+        return float(results.get_stacked_compartments()["D_total"][:, -1].mean())
+
+    return run
