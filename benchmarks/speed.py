@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from abm import run_ensemble
-from abm.compiled.binomial import WORK_ROWS, invert
+from abm.compiled.binomial import WORK_ROWS, invert, survey
 from abm.compiled.engine import aligned
 from abm.compiled.philox import uniforms
 from abm.engines import ENGINES
@@ -20,6 +20,7 @@ from deterministic.chain import run_chain
 from deterministic.inputs import make_inputs
 from deterministic.state import Array
 from deterministic.transitions import REST, TRANSITIONS
+from experiments.wording import amount
 
 SCENARIOS = {
     "NYC": Scenario.nyc(),
@@ -94,10 +95,12 @@ def samplers(scenario: Scenario) -> dict[str, float]:
 
 @numba.njit
 def _invert_all(n: Array, p: Array, work: Array) -> None:
-    # Unlike the engine, this skips no idle transition.
+    out = work[1, : n.shape[1]]
     for draw in range(len(n)):
-        uniforms(np.uint64(len(n)), 0, n.shape[1], draw, 0, work[0])
-        invert(n[draw], p[draw], work[0], work[1, : n.shape[1]], work[2:])
+        census = survey(n[draw], p[draw], out)
+        if census[0]:
+            uniforms(np.uint64(len(n)), 0, len(out), draw, 0, work[0])
+            invert(n[draw], p[draw], work[0], census, out, work[2:])
 
 
 def main() -> None:
@@ -113,14 +116,14 @@ def main() -> None:
         def timed(name: str, runs: dict = runs, deaths: dict = deaths) -> None:
             deaths[name] = runs[name][0](runs[name][1])
 
-        seconds = race({name: partial(timed, name) for name in runs})
+        seconds = race({name: partial(timed, name) for name in runs}, rounds=7)
         rates = {name: count / seconds[name] for name, (_, count) in runs.items()}
         baseline = next(iter(rates.values()))
         alone = ", ".join(f"{name} {ns:.1f} ns" for name, ns in samplers(scenario).items())
         show(f"{title}. The sampler alone, for a draw: {alone}.", [
             {
                 "": name,
-                "Replicates/s": f"{rate:,.0f}",
+                "Replicates/s": amount(rate),
                 "Times numpy": f"{rate / baseline:.3g}",
                 "ns a draw": f"{1e9 / rate / DRAWS:,.1f}",
                 "Mean deaths": deaths[name] and f"{deaths[name]:,.0f}",

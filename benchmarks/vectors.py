@@ -8,6 +8,7 @@ import tempfile
 # Each loop, and an x86 instruction that only its vector form has.
 LOOPS = {
     "philox.uniforms": "pmuludq",
+    "binomial.survey": "mulpd",
     "binomial._expand": "sqrtpd",
     "binomial._search": "divpd",
     "binomial._stride": "mulpd",

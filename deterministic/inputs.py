@@ -1,6 +1,7 @@
 """A scenario turned into the plain arrays that engines read."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Inputs(NamedTuple):
         return self._replace(state=state, values=values, rates=rates)
 
 
+@lru_cache(maxsize=8)
 def daily_inputs(scenario: Scenario) -> Array:
     """Tabulate what the scenario prescribes for each day."""
     start, days, rule = scenario.start, scenario.days, scenario.reclosing
@@ -45,19 +47,15 @@ def daily_inputs(scenario: Scenario) -> Array:
         rule.release_below * weekly if rule else 0,
         rule.min_days if rule else 0,
     ])  # fmt: skip
-    return np.column_stack(np.broadcast_arrays(*columns))
+    table = np.column_stack(np.broadcast_arrays(*columns))
+    table.flags.writeable = False  # Every block of an ensemble shares it.
+    return table
 
 
 def make_inputs(
-    scenario: Scenario,
-    lanes: int = 1,
-    varied: Mapping[str, Array] | None = None,
-    days: Array | None = None,
+    scenario: Scenario, lanes: int = 1, varied: Mapping[str, Array] | None = None
 ) -> Inputs:
-    """Set up `lanes` replicates.
-
-    `varied` gives some parameters a value for each lane. `days` saves tabulating them again.
-    """
+    """Set up `lanes` replicates. `varied` gives some parameters a value for each lane."""
     given: dict[str, Lanes] = {**scenario.values, **(varied or {})}
     values = np.empty((len(NAMES), lanes))
     for row, name in enumerate(NAMES):
@@ -76,6 +74,4 @@ def make_inputs(
     state[ROW["I_An_rec"]] += infected - symptomatic
     state[ROW["N_An"]] = scenario.population - state.sum(axis=0)
 
-    if days is None:
-        days = daily_inputs(scenario)
-    return Inputs(state, values, rates, days, scenario.reclosing is not None)
+    return Inputs(state, values, rates, daily_inputs(scenario), scenario.reclosing is not None)

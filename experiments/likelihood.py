@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from abm.compiled.engine import run_compiled
 from deterministic import Distribution, InputError, Scenario
-from deterministic.inputs import daily_inputs, make_inputs
+from deterministic.inputs import make_inputs
 from deterministic.parameters import HEAD_COUNTS, RANGES
 from deterministic.state import ROW, Array, Lanes
 from experiments.observed import MODEL_SERIES
@@ -60,7 +60,6 @@ class Posterior:
         self.priors |= {f"dispersion_{series}": DISPERSION_PRIOR for series in data}
         self._frozen = [prior.frozen() for prior in self.priors.values()]
         self._scenario = scenario.without_uncertainty().replace(end=data.index[-1])
-        self._days = daily_inputs(self._scenario)
         self._reports = [
             (ROW[MODEL_SERIES[name]], np.flatnonzero(seen.notna()), seen.dropna().to_numpy())
             for name, seen in data.reindex(self._scenario.dates).items()
@@ -89,7 +88,7 @@ class Posterior:
         density[~valid] = -np.inf
         if valid.any():
             kept = {name: column[valid] for name, column in varied.items()}
-            history = run_compiled(make_inputs(self._scenario, valid.sum(), kept, self._days), None)
+            history = run_compiled(make_inputs(self._scenario, valid.sum(), kept), None)
             for (row, days, seen), spread in zip(self._reports, values[len(varied) :], strict=True):
                 terms = log_likelihood(seen[:, None], history[days, row], spread[valid])
                 density[valid] += terms.sum(axis=0)

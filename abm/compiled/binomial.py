@@ -6,8 +6,8 @@ the same quantile, so a lane's draw does not depend on its neighbours.
 
 import numpy as np
 
-from abm.compiled.elementary import CENTRAL, central_quantile, exp, log
-from abm.compiled.jit import fused, helper, kernel
+from abm.compiled.elementary import CENTRAL, ROUGH_ERROR, exp, log, rough_ratio
+from abm.compiled.jit import fused, helper
 from abm.compiled.quantile import LEAST_VARIANCE, expansion, quantile
 from deterministic.state import Array
 
@@ -19,35 +19,46 @@ _SEARCH_STRIDE, _SEARCH_LIMIT = 4, 40
 # One lane alone costs about as much as this many in a vector pass.
 _WORTH_A_PASS = 12
 
+# The lanes that are open, those too narrow for the expansion, and those too wide for the search.
+Census = tuple[int, int, int]
 
-@kernel
-def invert(n: Array, p: Array, u: Array, out: Array, work: Array) -> None:
-    """Set `out` to the quantiles at `u` of Binomial(n, p). `work` is `WORK_ROWS` spare rows."""
-    lanes = len(out)
-    narrow = wide = 0
-    for i in range(lanes):
-        variance = n[i] * p[i] * (1 - p[i])
+
+@helper
+def survey(n: Array, p: Array, out: Array) -> Census:
+    """Settle the lanes whose draw is certain, mark the others `OPEN`, and count their kinds."""
+    unsettled = narrow = wide = 0
+    for i in range(len(out)):
+        mean = n[i] * p[i]
+        variance = mean * (1 - p[i])
+        unsettled += variance > 0
         narrow += (variance > 0) & (variance < LEAST_VARIANCE)
-        wide += n[i] * min(p[i], 1 - p[i]) > _SEARCH_MEAN
-        out[i] = OPEN if variance > 0 else n[i] * p[i]
-    search = narrow * _WORTH_A_PASS > lanes
-    if not search or wide * _WORTH_A_PASS > lanes:
+        wide += min(mean, n[i] - mean) > _SEARCH_MEAN
+        out[i] = OPEN if variance > 0 else mean
+    return unsettled, narrow, wide
+
+
+@helper
+def invert(n: Array, p: Array, u: Array, census: Census, out: Array, work: Array) -> None:
+    """After `survey`, set `out` to the quantiles at `u`. `work` is `WORK_ROWS` spare rows."""
+    unsettled, narrow, wide = census
+    few = len(out) / _WORTH_A_PASS
+    if wide > few or (narrow <= few < unsettled):
         _expand(n, p, u, out, work[0])
-    if search:
+    if narrow > few:
         _search(n, p, u, out, work)
     _finish(n, p, u, out)
 
 
 @fused
-def _expand(n: Array, p: Array, u: Array, out: Array, w: Array) -> None:
+def _expand(n: Array, p: Array, u: Array, out: Array, work: Array) -> None:
     """Settle the lanes where the expansion, give or take its error, has just one floor."""
-    # Three short loops: the processor overlaps their rounds better than those of one long loop.
+    ratio = work.view(np.float32)
     for i in range(len(out)):
-        w[i] = log(4 * u[i] * (1 - u[i]))
+        ratio[i] = 4 * u[i] * (1 - u[i])
     for i in range(len(out)):
-        w[i] = central_quantile(u[i], w[i])
+        ratio[i] = rough_ratio(ratio[i])
     for i in range(len(out)):
-        x, error = expansion(n[i], p[i], w[i])
+        x, error = expansion(n[i], p[i], (2 * u[i] - 1) * ratio[i], ROUGH_ERROR)
         k = np.floor(x)
         sure = (abs(x - k - 0.5) < 0.5 - error) & (k >= 0) & (k <= n[i])
         valid = (abs(u[i] - 0.5) < 0.5 - CENTRAL) & (n[i] * (p[i] * (1 - p[i])) >= LEAST_VARIANCE)

@@ -2,16 +2,20 @@
 
 import math
 from statistics import NormalDist
+from typing import TypeVar
 
 import numpy as np
 
 from abm.compiled.jit import fused, helper, inlined
+
+Real = TypeVar("Real", float, np.float32)
 
 _LN2 = math.log(2)
 # Adding this rounds a small number to an integer, which lands in the low bits.
 _ROUND = 1.5 * 2.0**52
 _MANTISSA = np.uint64(52)
 _BITS_OF_ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.uint64)
+_SINGLE_ROOT_HALF = np.float32(math.sqrt(0.5)).view(np.int32)
 _BITS_OF_ONE, _BITS_OF_2_TO_52 = np.array([1.0, 2.0**52]).view(np.uint64)
 
 
@@ -27,13 +31,14 @@ def _quantile_ratio(t: float) -> float:
     return -NormalDist().inv_cdf(math.exp(-t) / (2 + 2 * centred)) / centred
 
 
-# `central_quantile` holds while u and 1 - u exceed this, with at most the error below.
-CENTRAL, CENTRAL_ERROR = 5e-4, 1e-10
+# The polynomials hold while u and 1 - u exceed this. These bound the error in the quantile.
+CENTRAL, ROUGH_ERROR, FINE_ERROR = 5e-4, 2e-6, 1e-10
 _HALF_RANGE = -math.log(4 * CENTRAL * (1 - CENTRAL)) / 2
-_QUANTILE = _fit(
-    np.vectorize(lambda t: _quantile_ratio(t + _HALF_RANGE)), -_HALF_RANGE, _HALF_RANGE, 16
-)
+_ratio = np.vectorize(lambda t: _quantile_ratio(t + _HALF_RANGE))
+_FINE_RATIO = _fit(_ratio, -_HALF_RANGE, _HALF_RANGE, 16)
+_ROUGH_RATIO = tuple(map(np.float32, _fit(_ratio, -_HALF_RANGE, _HALF_RANGE, 10)))
 _ATANH = tuple(2 / (2 * k + 1) for k in reversed(range(10)))
+_ROUGH_ATANH = tuple(map(np.float32, _ATANH[-4:]))
 _EXP = tuple(1 / math.factorial(k) for k in reversed(range(14)))
 
 
@@ -49,7 +54,7 @@ def _to_bits(x: float) -> np.uint64:
 
 
 @fused
-def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+def _polynomial(coefficients: tuple[Real, ...], x: Real) -> Real:
     # Odd and even powers apart: two short chains run at once, where Horner's one would stall.
     odd, even, square = coefficients[0], coefficients[1], x * x
     for k in range(2, len(coefficients), 2):
@@ -78,14 +83,25 @@ def exp(x: float) -> float:
 
 
 @fused
-def central_quantile(u: float, log_spread: float) -> float:
-    """Return the normal quantile of `u`, away from the tails, given log(4u(1 - u))."""
-    return (2 * u - 1) * _polynomial(_QUANTILE, -log_spread - _HALF_RANGE)
+def rough_ratio(spread: np.float32) -> np.float32:
+    """Return the normal quantile of a central u over 2u - 1, given 4u(1 - u).
+
+    It is `log` and a polynomial in single precision, which puts twice the lanes in a vector.
+    """
+    one, bits = np.float32(1), np.float32(spread).view(np.int32)
+    twos = np.int32(bits - _SINGLE_ROOT_HALF) >> 23
+    m = np.int32(bits - (twos << 23)).view(np.float32)
+    s = (m - one) / (m + one)
+    logarithm = np.float32(np.int32(twos)) * np.float32(_LN2) + s * _polynomial(_ROUGH_ATANH, s * s)
+    return np.float32(_polynomial(_ROUGH_RATIO, -logarithm - np.float32(_HALF_RANGE)))
 
 
 @helper
 def normal_quantile(u: float) -> float:
-    """Return the normal quantile of any `u`, one at a time, by Newton's method on the log tail."""
+    """Return the normal quantile of any `u`, one at a time."""
+    if CENTRAL < u < 1 - CENTRAL:
+        return (2 * u - 1) * _polynomial(_FINE_RATIO, -log(4 * u * (1 - u)) - _HALF_RANGE)
+    # Newton's method on the logarithm of the tail.
     log_tail = math.log(min(u, 1 - u))
     z = math.sqrt(-2 * log_tail - 1.3)
     for _ in range(20):

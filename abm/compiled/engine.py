@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.compiled.binomial import WORK_ROWS, invert
+from abm.compiled.binomial import WORK_ROWS, invert, survey
 from abm.compiled.jit import allow_in_kernels, column, helper, kernel
 from abm.compiled.philox import uniforms
 from deterministic.chain import OVER_ONE
@@ -37,6 +37,7 @@ _FIRST_TESTING = DAILY_RATES.index(Testing._fields[0])
 _DAILY_FROM, _DAILY_TO = DAILY.start, DAILY.stop
 _SCALED, _BEDS, _H_DIE, _H_REC = (ROW[n] for n in ("scaled", "hospital_beds", "H_die", "H_rec"))
 _TESTS_USED, _TESTS_USED_RATE = ROW["tests_used"], RATE["tests_used"]
+_LEAST_FLOAT = math.ulp(0.0)
 # The spare rows that come before the sampler's own.
 _LEFT, _ROOM, _CHANCE, _UNIFORM, _SAMPLER = range(5)
 
@@ -61,7 +62,7 @@ class Kernel:
         history = np.empty((len(days), len(RECORDED), self._x.shape[1])) if out is None else out
         stream = self._seed is not None, np.uint64(self._seed or 0), self._first, self._day
         _advance(
-            self._x, self._inputs.values, self._rates, np.ascontiguousarray(days.T),
+            self._x, self._inputs.values, self._rates, days.T.copy(),
             self._inputs.recloses, TABLE, stream, self._moved, self._work, history,
         )  # fmt: skip
         self._day += len(days)
@@ -151,7 +152,7 @@ def _draw_exits(
         for move in range(start, drawn):
             rate = rates[table[move, RATE_ROW]]
             for i in range(lanes):
-                chance[i] = share(rate[i], max(room[i], rate[i]))
+                chance[i] = rate[i] / max(room[i], rate[i], _LEAST_FLOAT)
                 room[i] -= rate[i]
             _draw(left, chance, move, stream, moved[move], work)
             _add(moved[move], -1.0, left)
@@ -164,14 +165,15 @@ def _draw_exits(
 @helper
 def _draw(n: Array, p: Array, move: int, stream: Stream, out: Array, work: Array) -> None:
     chance, seed, first, day = stream
-    undecided = 0
-    for i in range(len(out)):
-        out[i] = n[i] * p[i]
-        undecided += (out[i] > 0) & (p[i] < 1)
+    if not chance:
+        for i in range(len(out)):
+            out[i] = n[i] * p[i]
+        return
+    census = survey(n, p, out)
     # An idle transition needs no random numbers, and skipping them shifts no others.
-    if chance and undecided:
+    if census[0]:
         start = uniforms(seed, first, len(out), day, move, work[_UNIFORM])
-        invert(n, p, work[_UNIFORM, start:], out, work[_SAMPLER:])
+        invert(n, p, work[_UNIFORM, start:], census, out, work[_SAMPLER:])
 
 
 @helper

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from abm.compiled.elementary import CENTRAL_ERROR, normal_quantile
+from abm.compiled.elementary import FINE_ERROR, normal_quantile
 from abm.compiled.jit import fused, helper
 
 # `expansion` and its bound hold from this variance up.
@@ -14,7 +14,7 @@ _SHORT_WALK = 60.0
 
 
 @fused
-def expansion(n: float, p: float, w: float) -> tuple[float, float]:
+def expansion(n: float, p: float, w: float, w_error: float) -> tuple[float, float]:
     """Return x and a bound on its error. The quantile is the floor of the true x.
 
     `w` is the normal quantile of the same uniform number. This is the Cornish-Fisher series, to
@@ -29,7 +29,7 @@ def expansion(n: float, p: float, w: float) -> tuple[float, float]:
     fourth = skew * (2 + pq) * ((3 * w2 + 7) * w2 - 16) * (1 / 1620)
     x = mean + (sd * w + second + (third + fourth * per_sd) * per_sd)
     truncation = (0.05 + 0.002 * w2 * w2 * w2) * per_sd * per_sd * per_sd
-    return x, truncation + 2 * CENTRAL_ERROR * sd + 1e-15 * mean
+    return x, truncation + 2 * w_error * sd + 1e-15 * mean
 
 
 @helper
@@ -40,7 +40,7 @@ def quantile(n: float, p: float, u: float) -> float:
         p, u = 1 - p, 1 - u
     k = 0.0
     if n * p >= _SHORT_WALK:
-        x, error = expansion(n, p, normal_quantile(u))
+        x, error = expansion(n, p, normal_quantile(u), FINE_ERROR)
         k = min(max(np.floor(x), 0.0), n)
         if not k + error < x < k + 1 - error:
             k = _walk_from(k, n, p, u)

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from abm.compiled import elementary
-from abm.compiled.binomial import WORK_ROWS, invert
+from abm.compiled.binomial import WORK_ROWS, invert, survey
 from abm.compiled.philox import philox, uniforms
 from abm.compiled.quantile import LEAST_VARIANCE, expansion
 
@@ -21,11 +21,16 @@ CASES = [
 ]  # fmt: skip
 
 
+@numba.njit
+def draw_block(n, p, u, out, work):
+    invert(n, p, u, survey(n, p, out), out, work)
+
+
 def draw(n, p, u, lanes=288):
     n, p, u = (np.array(a, dtype=float) for a in np.broadcast_arrays(n, p, u))
     out, work = np.empty(len(u)), np.empty((WORK_ROWS, lanes))
     for i in range(0, len(u), lanes):
-        invert(*(a[i : i + lanes] for a in (n, p, u, out)), work)
+        draw_block(*(a[i : i + lanes] for a in (n, p, u, out)), work)
     return out
 
 
@@ -87,7 +92,7 @@ def test_the_expansions_error_is_under_half_its_bound_at_every_step():
     def worst(n, p, quantiles, steps):
         ratio = 0.0
         for w, k in zip(quantiles, steps):  # noqa: B905
-            x, bound = expansion(n, p, w)
+            x, bound = expansion(n, p, w, elementary.FINE_ERROR)
             # A bound of 1/2 or more settles nothing, so it need not hold.
             ratio = max(ratio, abs(x - k) / bound if bound < 0.5 else 0)
         return ratio
@@ -109,22 +114,20 @@ def test_certain_draws_need_no_search():
 
 
 def test_the_elementary_functions_are_as_accurate_as_the_bound_assumes():
-    @numba.njit
-    def evaluate(x, u, tails):
-        log, central = elementary.log, elementary.central_quantile
-        return (
-            [log(v) for v in tails], [elementary.exp(v) for v in x],
-            [central(v, log(4 * v * (1 - v))) for v in u],
-            [elementary.normal_quantile(v) for v in tails],
-        )  # fmt: skip
+    def apply(function, x):
+        return numba.njit(lambda values: np.array([function(v) for v in values]))(x)
 
     x, tails = np.linspace(-40, 0, 9999), probes(1000)
-    u = np.linspace(elementary.CENTRAL, 1 - elementary.CENTRAL, 99_999)
-    log, exp, central, anywhere = evaluate(x, u, tails)
-    np.testing.assert_allclose(log, np.log(tails), rtol=1e-15)
-    np.testing.assert_allclose(exp, np.exp(x), rtol=1e-14)
-    np.testing.assert_allclose(central, special.ndtri(u), rtol=0, atol=elementary.CENTRAL_ERROR)
-    np.testing.assert_allclose(anywhere, special.ndtri(tails), rtol=0, atol=1e-12)
+    u = np.linspace(elementary.CENTRAL, 1 - elementary.CENTRAL, 2_000_001)
+    rough = (2 * u - 1) * apply(elementary.rough_ratio, (4 * u * (1 - u)).astype(np.float32))
+    np.testing.assert_allclose(apply(elementary.log, tails), np.log(tails), rtol=1e-15)
+    np.testing.assert_allclose(apply(elementary.exp, x), np.exp(x), rtol=1e-14)
+    assert np.abs(rough - special.ndtri(u)).max() < elementary.ROUGH_ERROR
+    u = np.concatenate([u, tails])
+    assert (
+        np.abs(apply(elementary.normal_quantile, u) - special.ndtri(u)).max()
+        < elementary.FINE_ERROR
+    )
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ NYC = Scenario.nyc()
 
 
 def daily(scenario, name):
-    return pd.Series(daily_inputs(scenario)[:, Day._fields.index(name)], scenario.dates)
+    return pd.Series(daily_inputs(scenario)[:, Day._fields.index(name)].copy(), scenario.dates)
 
 
 @pytest.mark.parametrize(
