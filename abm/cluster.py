@@ -1,6 +1,7 @@
 """Sending blocks to a Dask cluster."""
 
 import time
+from concurrent.futures import CancelledError
 from typing import Any
 
 from abm.blocks import build
@@ -48,10 +49,14 @@ def check_workers(client: Any) -> int:
 
 def wait_for(client: Any, future: Any) -> Any:
     """Return a future's result. Dask alone would wait for ever once all its workers are gone."""
+    from distributed import KilledWorker
+
     staffed = time.monotonic()
     while True:
         try:
             return future.result(timeout=2)
+        except (CancelledError, KilledWorker) as error:
+            raise ConnectionError(f"the cluster gave up a block ({error})") from None
         except TimeoutError:
             if client.nthreads():
                 staffed = time.monotonic()

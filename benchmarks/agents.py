@@ -54,14 +54,27 @@ def plain_loop(scenario: Scenario) -> int:
 def main() -> None:
     """Print two tables."""
     town, deaths = Scenario.nyc(population=85_510), {}
-    seconds = race({
-        "PeopleModel": lambda: deaths.update(PeopleModel=finished_model(town, 1, 0).counts["D"]),
-        "plain loop": lambda: deaths.update({"plain loop": plain_loop(town)}),
-    }, 3)  # fmt: skip
-    show("85,510 people for 213 days, with the making of the agents.", [
-        {"": name, "Seconds": f"{time:.1f}", "Times the loop": f"{seconds['plain loop'] / time:.1f}", "Deaths": deaths[name]}
-        for name, time in seconds.items()
-    ])  # fmt: skip
+    seconds = race(
+        {
+            "PeopleModel": lambda: deaths.update(
+                PeopleModel=finished_model(town, 1, 0).counts["D"]
+            ),
+            "plain loop": lambda: deaths.update({"plain loop": plain_loop(town)}),
+        },
+        3,
+    )
+    show(
+        "85,510 people for 213 days, with the making of the agents.",
+        [
+            {
+                "": name,
+                "Seconds": f"{time:.1f}",
+                "Times the loop": f"{seconds['plain loop'] / time:.1f}",
+                "Deaths": deaths[name],
+            }
+            for name, time in seconds.items()
+        ],
+    )
 
     rows = []
     for population in (50_000, 100_000, 200_000):

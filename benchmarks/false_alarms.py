@@ -1,10 +1,11 @@
-"""How often `converge` fails a correct engine. The argument is the seeds a scenario (25)."""
+"""How often `converge` fails a correct engine. The argument is the seeds a scenario (40)."""
 
 import sys
+from functools import cache
 
 from benchmarks.common import show
 from deterministic import Scenario
-from experiments import check_convergence
+from experiments import check_convergence, convergence_checks
 
 SCENARIOS = {
     "20,000 tests, 100%": Scenario.nyc(),
@@ -14,9 +15,11 @@ SCENARIOS = {
 }
 
 
-def main(seeds: int = 25) -> None:
+def main(seeds: int = 40) -> None:
     """Print a table. No seed is used twice."""
     rows = []
+    # The theory is the same for every seed, and takes half the time.
+    convergence_checks.noise_history = cache(convergence_checks.noise_history)
     for place, (name, scenario) in enumerate(SCENARIOS.items()):
         own = range(place * seeds, (place + 1) * seeds)
         summaries = [check_convergence(scenario, seed=seed, progress=False).summary for seed in own]

@@ -22,10 +22,13 @@ def main() -> None:
         env = {**os.environ, "NUMBA_CACHE_DIR": cache}
         sizes = {"1, cold": 1, "1, warm": 1, "100,000": 10**5, "1,000,000": 10**6}
         runs = {name: in_new_process(_RUN.format(n), env) for name, n in sizes.items()}
-    show("A whole process on all cores, with bands, waves and timing.", [
-        {"Replicates": name, "Seconds": f"{seconds:.1f}", "Peak MB": f"{memory:,.0f}"}
-        for name, (seconds, memory) in runs.items()
-    ])  # fmt: skip
+    show(
+        "A whole process on all cores, with bands, waves and timing.",
+        [
+            {"Replicates": name, "Seconds": f"{seconds:.1f}", "Peak MB": f"{memory:,.0f}"}
+            for name, (seconds, memory) in runs.items()
+        ],
+    )
 
     # Imports keep the epidemic alive, since days with nobody infected would cost less.
     endemic = Scenario.nyc(relaxation=0).with_values(imported_infections=2000)
@@ -37,9 +40,13 @@ def main() -> None:
     }
     run = partial(run_ensemble, replicates=5760, seed=1, workers=1, keep=0, progress=False)
     seconds = race({name: partial(run, scenario) for name, scenario in cases.items()})
-    show("Time on one core, over that of NYC.", [
-        {"": name, "Ratio": f"{time / seconds['NYC, 213 days']:.2f}"} for name, time in seconds.items()
-    ])  # fmt: skip
+    show(
+        "Time on one core, over that of NYC.",
+        [
+            {"": name, "Ratio": f"{time / seconds['NYC, 213 days']:.2f}"}
+            for name, time in seconds.items()
+        ],
+    )
 
 
 if __name__ == "__main__":

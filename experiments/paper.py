@@ -9,7 +9,7 @@ from abm import Ensemble, wave_timing
 from abm.estimates import describe
 from abm.plan import KEEP
 from abm.waves import mean_field_outcomes
-from deterministic import Scenario, simulate_paper
+from deterministic import Scenario, Schedule, simulate_paper
 from deterministic.paper_equations import CORRECTIONS
 from deterministic.schedule import DAY
 from experiments.observed import align, describe_misfit, misfit
@@ -106,7 +106,10 @@ def _deaths(policy: Policy, ensemble: Ensemble) -> dict[str, float]:
 def _corrections(policies: dict[Policy, Scenario]) -> pd.DataFrame:
     """Measure what each printed equation does, when it alone is left uncorrected."""
     rows = []
-    for (tests, relaxation), scenario in policies.items():
+    for (tests, relaxation), policy in policies.items():
+        # The paper's equations have none of the options beyond it.
+        scenario = policy.with_values(test_sensitivity=1, imported_infections=0)
+        scenario = scenario.replace(tracing=Schedule(), reclosing=None)
         corrected = simulate_paper(scenario)["D"].iloc[-1]
         for name in CORRECTIONS:
             last = simulate_paper(scenario, as_printed=[name]).iloc[-1]

@@ -200,7 +200,10 @@ def _add_people(
     tables["line_list"] = model.line_list()
     transmission = measure_transmission(tables["line_list"])
     tables["reproduction"] = transmission.reproduction.reset_index()
+    first_week = transmission.reproduction[: ensemble.scenario.dates[:7][-1]]
     summary["transmission"] = {
+        "first_week_offspring": first_week["offspring"].sum()
+        / (first_week["cases"].sum() or np.nan),
         "shares": transmission.shares,
         "generation_interval": transmission.generation_intervals.mean(),
         "next_generation": next_generation(model.setting.parameters),
@@ -215,5 +218,7 @@ def _describe_transmission(found: dict[str, Any], replicate: int) -> str:
     return (
         f"In replicate {replicate}, the most central, {percent(shares['before_symptoms'])} of "
         f"transmission came before symptoms and {percent(shares['isolated'])} from isolated "
-        f"people. The mean generation interval was {amount(found['generation_interval'])} days."
+        f"people. The mean generation interval was {amount(found['generation_interval'])} days. "
+        f"Cases of the first week infected {found['first_week_offspring']:.2f} each; with no "
+        f"lockdown, tests or immunity they would infect {found['next_generation']:.2f}."
     )

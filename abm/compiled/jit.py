@@ -1,12 +1,14 @@
 """How the kernels are compiled and cached."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.extending import intrinsic
 
 import deterministic
@@ -57,6 +59,22 @@ def fused(function: F) -> F:
 def reordered(function: F) -> F:
     """Compile loops whose sums may be taken in any order, which lets them vectorise."""
     return helper(function, flags=frozenset({"contract", "reassoc", "nsz", "nnan"}))
+
+
+@contextmanager
+def on_first_compile(call: Callable[[], None]) -> Iterator[None]:
+    """Call `call` once, if a kernel has to be compiled in the meantime."""
+    once = cache(call)
+
+    class Listener(event.Listener):
+        def on_start(self, _event: Any) -> None:
+            once()
+
+        def on_end(self, _event: Any) -> None:
+            pass
+
+    with event.install_listener("numba:run_pass", Listener()):
+        yield
 
 
 def allow_in_kernels(*functions: Callable[..., Any]) -> None:

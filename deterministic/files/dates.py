@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
+from unicodedata import normalize
 
 from dateutil import parser
 
@@ -23,7 +24,7 @@ _ORDERS = CHOICES["date_order"]
 
 def _readings(text: str) -> dict[str, dt.date]:
     """Return the date that `text` means in each order that fits it."""
-    text = text.lstrip("'").replace("\xa0", " ").replace("\u202f", " ")
+    text = normalize("NFKC", text).lstrip("'")
     if match := _NUMERIC.fullmatch(text):
         parts = match[1], match[3], match[4]
         if len(parts[0]) == 4:

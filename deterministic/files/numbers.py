@@ -4,6 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Sequence
+from unicodedata import normalize
 
 from deterministic.checks import InputError
 from deterministic.files.options import hint
@@ -24,12 +25,12 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {name: _pattern(*marks) for name, marks in _MARKS.items()}
-_PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_PLAIN = str.maketrans({"\u2212": "-", "\u2019": "'"})
 
 
 def _readings(text: str) -> dict[str, float]:
     """Return what `text` means with each decimal mark that fits it."""
-    text = text.translate(_PLAIN).casefold().lstrip("'")
+    text = normalize("NFKC", text).translate(_PLAIN).casefold().lstrip("'")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     unit = 100 if text.endswith("%") else 1

@@ -170,10 +170,12 @@ def _draws(table: dict[str, Any], folder: Path) -> Draws:
         # pandas and R write an index without a name, and `fit` adds the noise of reporting.
         named = [title for title in found.header if title and not title.startswith("dispersion_")]
         checks.known("parameter", map(fold, named), RANGES)
-        return Draws({
-            fold(title): parse_numbers(
-                title, found.cells(found.position(title)), options.decimal, found.separator,
-                counts=False,
-            )
-            for title in named
-        })  # fmt: skip
+        columns = {}
+        for title in named:
+            cells = found.cells(found.position(title))
+            values = parse_numbers(title, cells, options.decimal, found.separator, counts=False)
+            columns[fold(title)] = [
+                checks.number(f"row {row}, column {title!r}", value, *RANGES[fold(title)])
+                for (row, _), value in zip(cells, values, strict=True)
+            ]
+        return Draws(columns)

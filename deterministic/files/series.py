@@ -160,8 +160,9 @@ def _choose_columns(
         chosen[name] = [table.position(str(part)) for part in names]
     for name in () if chosen else series:
         for usual in USUAL_COLUMNS.get(name, [(name,)]):
-            if all(table.find(title) is not None for title in usual):
-                chosen[name] = [table.position(title) for title in usual]
+            found = [i for i in map(table.find, usual) if i is not None]
+            if len(found) == len(usual) and all(any(c for _, c in table.cells(i)) for i in found):
+                chosen[name] = found
                 break
     others = [i for i, title in enumerate(table.header) if title and i != when]
     if not chosen and len(series) == len(others) == 1:
@@ -221,7 +222,7 @@ def _report(
         name, source, first.date(), last.date(), len(seen), f"{seen.sum():,.10g}",
     )  # fmt: skip
     notes = []
-    if (gaps := values[first:last].index[values[first:last].isna()]).size:
+    if (gaps := values.index[values.isna()]).size:
         near = rows[: gaps[0]].dropna()
         notes.append(
             f"is missing on {len(gaps)} of its days, first on {gaps[0]:%Y-%m-%d} "

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice, takewhile
 from pathlib import Path
+from unicodedata import normalize
 
 from deterministic import checks
 from deterministic.checks import InputError
@@ -53,7 +54,7 @@ class Table:
 
 def fold(name: str) -> str:
     """Reduce a name to what matters in comparing it."""
-    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
+    return re.sub(r"[\s_-]+", "_", normalize("NFKC", name).strip().casefold())
 
 
 def read_table(path: Path, options: ReadOptions, is_data: Callable[[list[str]], bool]) -> Table:
@@ -65,11 +66,12 @@ def read_table(path: Path, options: ReadOptions, is_data: Callable[[list[str]], 
         raise InputError("is an old or protected Excel file; save it as xlsx or CSV")
     else:
         rows, separator = _text_rows(decode(data, path, options.encoding))
+    rows = [row for row in rows if not _is_remark(row[1])]
     if not rows:
         raise InputError("is empty")
     top = _header_position(rows[:_SAMPLE], is_data)
     header = rows[top][1]
-    body = [row for row in rows[top + 1 :] if row[1] != header and not row[1][0].startswith("#")]
+    body = [row for row in rows[top + 1 :] if row[1] != header]
     for number, cells in body:
         if len(cells) > len(header) and is_data(cells):
             raise InputError(
@@ -78,6 +80,12 @@ def read_table(path: Path, options: ReadOptions, is_data: Callable[[list[str]], 
             )
         cells += [""] * (len(header) - len(cells))
     return Table(header, body, separator)
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """Tell a comment, or the row of units under a header, from data. #N/A is data."""
+    units = all(re.fullmatch(r"-?|\(\D*\)|\[\D*\]", cell) for cell in cells)
+    return units or bool(re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0]))
 
 
 def _header_position(rows: list[Row], is_data: Callable[[list[str]], bool]) -> int:

@@ -1,11 +1,14 @@
 """What each command does: read the options, call the public function, save and print."""
 
 import shutil
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
+
+from tqdm import tqdm
 
 import experiments
 from deterministic import InputError
@@ -77,6 +80,11 @@ def _experiment(a: Namespace, stack: ExitStack) -> Results:
     paths = a.scenario if a.command == "compare" else [getattr(a, "scenario", None)]
     scenarios = [build_scenario(path, a, tests) for path in paths]
     scenario, options = scenarios[0], _given(a, "replicates", "seed", "engine", "workers")
+    if sys.stderr.isatty():
+        from abm.compiled.jit import on_first_compile
+
+        notice = "Compiling the engine for this machine. It is kept, so later runs start at once."
+        stack.enter_context(on_first_compile(lambda: tqdm.write(notice, file=sys.stderr)))
     if a.scheduler:
         from abm.cluster import connect
 

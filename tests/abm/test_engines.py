@@ -125,7 +125,8 @@ def test_every_engine_scales_exits_and_says_so(engine):
 def test_a_processor_without_vector_extensions_gives_the_same_replicates(tmp_path):
     code = (
         "from abm import run_ensemble; from deterministic import Scenario\n"
-        "print(run_ensemble(Scenario.nyc(population=10**6), replicates=300, seed=1).waves().to_csv())"
+        "ensemble = run_ensemble(Scenario.nyc(population=10**6), replicates=300, seed=1)\n"
+        "print(ensemble.waves().to_csv())"
     )
     plain = {
         "NUMBA_CPU_NAME": "generic",

@@ -28,10 +28,15 @@ pytestmark = pytest.mark.filterwarnings("ignore:the exits from a compartment")
 same = pd.testing.assert_frame_equal
 # Small and quick, and about as likely to die out as to have a wave.
 VILLAGE = Scenario(
-    population=600, start="2020-01-01", end="2020-03-20", initial_infected=2,
-    parameters=Parameters(r0=4.5), tests=Schedule([Change("2020-01-01", 4)]), reopening="2020-01-01",
+    population=600,
+    start="2020-01-01",
+    end="2020-03-20",
+    initial_infected=2,
+    parameters=Parameters(r0=4.5),
+    tests=Schedule([Change("2020-01-01", 4)]),
+    reopening="2020-01-01",
     waves=WaveRule(threshold=500),
-)  # fmt: skip
+)
 
 
 def finished(model):
@@ -157,8 +162,14 @@ def test_the_line_list_agrees_with_the_counts(town):
 
 def test_each_course_is_in_order_and_each_infector_was_infectious(town):
     cases = town.line_list().set_index("person")
-    for earlier, later in (("infection", "isolation"), ("isolation", "symptoms"), ("isolation", "positive"),
-                           ("isolation", "admission"), ("admission", "death"), ("infection", "recovery")):  # fmt: skip
+    for earlier, later in (
+        ("infection", "isolation"),
+        ("isolation", "symptoms"),
+        ("isolation", "positive"),
+        ("isolation", "admission"),
+        ("admission", "death"),
+        ("infection", "recovery"),
+    ):
         assert not (cases[f"{earlier}_date"] > cases[f"{later}_date"]).any()
     local = cases[cases["origin"] == "local"]
     infectors, when = cases.loc[local["infector"]], local["infection_date"].to_numpy()
@@ -199,14 +210,18 @@ def test_early_cases_infect_about_the_next_generation_value_and_not_r0():
 
 
 def test_transmission_measures_of_a_small_tree():
-    cases = pd.DataFrame({
-        "person": [1, 2, 3, 4, 5],
-        "origin": ["initial", "local", "local", "local", "imported"],
-        "infector": pd.array([None, 1, 2, 2, None], "Int64"),
-        "infector_compartment": [None, "I_An_symp", "I_Ai_symp", "I_Si_rec", None],
-        "infection_date": pd.to_datetime([None, "2020-01-02", "2020-01-05", "2020-01-09", "2020-01-02"]),
-        "compartment": ["D", "KR", "I_An_rec", "H_rec", "R_An"],
-    })  # fmt: skip
+    cases = pd.DataFrame(
+        {
+            "person": [1, 2, 3, 4, 5],
+            "origin": ["initial", "local", "local", "local", "imported"],
+            "infector": pd.array([None, 1, 2, 2, None], "Int64"),
+            "infector_compartment": [None, "I_An_symp", "I_Ai_symp", "I_Si_rec", None],
+            "infection_date": pd.to_datetime(
+                [None, "2020-01-02", "2020-01-05", "2020-01-09", "2020-01-02"]
+            ),
+            "compartment": ["D", "KR", "I_An_rec", "H_rec", "R_An"],
+        }
+    )
     found = measure_transmission(cases)
     assert list(found.generation_intervals) == [3, 7]
     assert list(found.reproduction["mean"]) == [1, 0, 0]

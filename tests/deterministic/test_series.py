@@ -41,6 +41,9 @@ def assert_clean(result):
         table().replace("\n", "\n\n,\n"),
         table(separator="\t"),
         table(separator="|"),
+        table().replace("deaths\n", "deaths\n-,(people)\n# checked, 2020-04-01\n"),
+        table().replace("1234", "\uff11\uff12\uff13\uff14"),
+        table(header="date,deaths,admissions"),
         table(separator=" , "),
         "sep=;\n" + table(separator=";"),
         table(header=" DATE {} Deaths "),
@@ -100,17 +103,29 @@ RISING = "date,deaths\n" + "".join(f"2020-03-{d + 1:02},{d * d}\n" for d in rang
         ("date,deaths\n01/02/2020,5", "row 2.*--date-order", {"date_order": "dmy"}, [5]),
         ("date;deaths\n2020-01-01;1.234", "row 2.*--decimal", {"decimal": "comma"}, [1234]),
         ("date,deaths\n2020-01-01,1.234", "row 2.*--decimal", {"decimal": "point"}, [1.234]),
-        ("date,deaths\n2020-01-01,5\n2020-01-02,-2", "row 3.*--negatives", {"negatives": "zero"}, [5, 0]),
-        (RISING, "cumulative from row 2.*--cumulative", {"cumulative": "yes"}, [0, *range(1, 17, 2)]),
+        (
+            "date,deaths\n2020-01-01,5\n2020-01-02,-2",
+            "row 3.*--negatives",
+            {"negatives": "zero"},
+            [5, 0],
+        ),
+        (
+            RISING,
+            "cumulative from row 2.*--cumulative",
+            {"cumulative": "yes"},
+            [0, *range(1, 17, 2)],
+        ),
         (RISING, "cumulative", {"cumulative": False}, [d * d for d in range(9)]),
         (
             "date,area,deaths\n2020-01-01,N,1\n2020-01-01,S,2\n2020-01-01,E,4",
-            'rows 2 and 3.*--where "area=N,S"', {"where": {"AREA": "n, s"}}, [3],
+            'rows 2 and 3.*--where "area=N,S"',
+            {"where": {"AREA": "n, s"}},
+            [3],
         ),
         ("date,a,b\n2020-01-01,1,2", "choose among a, b", {"columns": {"deaths": "a + b"}}, [3]),
         ("from,to,deaths\n2020-01-01,2020-01-02,2", "--date-column", {"date_column": "to"}, [2]),
     ],
-)  # fmt: skip
+)
 def test_an_ambiguous_file_is_refused_with_a_way_out(read, content, message, way_out, expected):
     with pytest.raises(InputError, match=message):
         read(content)
@@ -125,6 +140,7 @@ def test_an_ambiguous_file_is_refused_with_a_way_out(read, content, message, way
         ("2020-01-01,5\n2020-01-02,6", {}, "need names"),
         ("date,deaths\n2020-01-01,five", {}, "row 2, column 'deaths': 'five' is not a number"),
         ("date,deaths\n2020-01-01,1e999", {}, "row 2"),
+        ("deaths,date\n1,2020-01-01\n#DIV/0!,2020-01-02", {}, "row 3"),
         ("date,deaths\n2020-01-01,1,234", {}, "row 2 has 3 cells"),
         (table() + "2020-02-30,1\n", {}, "row 6: '2020-02-30' is not a date"),
         ("date,deaths\n13/01/2020,1\n01/14/2020,1", {}, "row 3.*one order"),

@@ -247,9 +247,15 @@ def test_each_data_option_applies_to_the_file_before_it(cli, nyc_data):
     published = nyc_data / "as_published"
     status, output, _ = cli(
         *QUICK,
-        "--tests-file", published / "nys_testing_by_county.csv", "--where", "County=Bronx,Kings,New York,Queens,Richmond",
-        "--observed", published / "nyc_data_by_day_july_2021.csv", "--column", "deaths=DEATH_COUNT+PROBABLE_DEATH_COUNT",
-    )  # fmt: skip
+        "--tests-file",
+        published / "nys_testing_by_county.csv",
+        "--where",
+        "County=Bronx,Kings,New York,Queens,Richmond",
+        "--observed",
+        published / "nyc_data_by_day_july_2021.csv",
+        "--column",
+        "deaths=DEATH_COUNT+PROBABLE_DEATH_COUNT",
+    )
     assert status == 0
     assert "814, 7 Apr" in output
     assert pd.read_csv("out/deterministic.csv")["tests_used"][:60].sum() == pytest.approx(435_992)
