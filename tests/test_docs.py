@@ -1,0 +1,81 @@
+"""The examples in the README and docs are run as they stand, but with fewer replicates."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import abm
+import deterministic
+import experiments
+from deterministic.parameters import NAMES
+from experiments.cli.commands import output_patterns
+from experiments.cli.parser import build_parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These need a server or an interrupted run. Other tests run them; here they are only parsed.
+ELSEWHERE = {"dashboard", "--scheduler", "--resume"}
+
+
+def blocks(page):
+    return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def run_command(cli, words):
+    arguments = build_parser().parse_args(words)
+    if ELSEWHERE & set(words):
+        return
+    if arguments.command != "init":
+        words += ["--replicates", 2 if "agents" in words else 100]
+        words += ["--steps", 45, "--chains", 1] if arguments.command == "fit" else []
+        words += [] if "--seed" in words else ["--seed", 1]
+    status, _, errors = cli(*words)
+    assert status == 0, errors
+    # The check of the folder before a run knows every file that the run writes.
+    for name in (
+        experiments.load_results(arguments.out).summary["files"] if "out" in arguments else ()
+    ):
+        assert any(Path(name).match(pattern) for pattern in output_patterns(arguments)), name
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_the_examples_run(page, cli, request):
+    if published := set(re.findall(r"\bny[cs]_\w+\.csv", page.read_text("utf-8"))):
+        folder = request.getfixturevalue("nyc_data") / "as_published"
+        for name in published:
+            Path(name).write_bytes((folder / name).read_bytes())
+    for language, code in blocks(page):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), {"__name__": "example"})
+        elif language == "toml":
+            Path(code.split()[1]).write_text(code)
+            deterministic.Scenario.load(code.split()[1])
+        else:
+            for line in code.replace("\\\n", "").splitlines():
+                program, *words = shlex.split(line, comments=True)
+                if program == "secondwave":
+                    run_command(cli, words)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_parameter_is_documented():
+    text = (ROOT / "docs" / "model.md").read_text("utf-8")
+    assert [name for name in NAMES if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("package", [deterministic, abm, experiments])
+def test_every_public_name_exists_and_explains_itself(package):
+    assert [name for name in package.__all__ if not getattr(package, name).__doc__] == []
