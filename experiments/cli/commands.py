@@ -8,10 +8,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from tqdm import tqdm
 
 import experiments
-from deterministic import InputError
+from deterministic import InputError, Scenario
 from experiments.cli.inputs import build_scenario, read_data
 from experiments.folder import check_folder, remove_if_empty
 from experiments.results import Results
@@ -50,9 +51,13 @@ def execute(arguments: Namespace) -> int:
         return 0
 
     out, report = arguments.out, not arguments.no_report
+    tests, observed = read_data(arguments)
+    given = getattr(arguments, "scenario", None)
+    files: list[Path | None] = given if isinstance(given, list) else [given]
+    scenarios = [build_scenario(path, arguments, tests) for path in files]
     check_folder(out, output_patterns(arguments), force=arguments.force)
     with ExitStack() as stack:
-        results = _experiment(arguments, stack)
+        results = _experiment(arguments, scenarios, observed, stack)
         print(results, flush=True)
         results.save(out, force=arguments.force, report=report)
     print(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if report else ""))
@@ -75,10 +80,9 @@ def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def _experiment(a: Namespace, stack: ExitStack) -> Results:
-    tests, observed = read_data(a)
-    paths = a.scenario if a.command == "compare" else [getattr(a, "scenario", None)]
-    scenarios = [build_scenario(path, a, tests) for path in paths]
+def _experiment(
+    a: Namespace, scenarios: list[Scenario], observed: pd.DataFrame | None, stack: ExitStack
+) -> Results:
     scenario, options = scenarios[0], _given(a, "replicates", "seed", "engine", "workers")
     if sys.stderr.isatty():
         from abm.compiled.jit import on_first_compile
@@ -103,7 +107,7 @@ def _experiment(a: Namespace, stack: ExitStack) -> Results:
         case "converge":
             return experiments.check_convergence(scenario, **_given(a, "precision"), **options)
         case "timing":
-            return experiments.study_timing(scenario, **_timing_grid(a, tests), **options)
+            return experiments.study_timing(scenario, **_timing_grid(a), **options)
         case "fit":
             if observed is None:
                 raise InputError("fit needs data; give --observed FILE")
@@ -124,11 +128,11 @@ def _axis(grid: list[float] | None, single: float | None) -> list[float] | None:
     return grid or (None if single is None else [single])
 
 
-def _timing_grid(a: Namespace, tests: Any) -> dict[str, Any]:
+def _timing_grid(a: Namespace) -> dict[str, Any]:
     capacities = _axis(a.grid_tests, a.tests)
     if capacities and a.population:
         # Options give tests before rescaling, and the scenario has been rescaled.
-        unscaled = build_scenario(a.scenario, Namespace(set=a.set), tests)
+        unscaled = build_scenario(a.scenario, Namespace(set=[]), None)
         capacities = [n * a.population / unscaled.population for n in capacities]
     return {
         "tests": capacities,

@@ -1,12 +1,13 @@
 """From options to scenarios and observed data."""
 
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from deterministic import InputError, Scenario, read_series
+from deterministic import InputError, ModelWarning, Scenario, read_series
 from deterministic.files.series import OBSERVED
 
 _FILES = {"tests_file": ("tests",), "observed": OBSERVED}
@@ -70,5 +71,8 @@ def build_scenario(
     if tests is not None:
         scenario = scenario.with_observed_tests(tests)
     if options.get("population") is not None:
-        scenario = scenario.rescale(options["population"])
+        infected, scenario = scenario.initial_infected, scenario.rescale(options["population"])
+        if infected and not scenario.initial_infected:
+            message = f"at {scenario.population:,} people, initial_infected rounds to 0"
+            warnings.warn(message, ModelWarning, stacklevel=2)
     return scenario

@@ -131,6 +131,14 @@ def test_bad_input_gets_status_2_one_line_and_no_files(cli, arguments, message):
     assert list(Path().iterdir()) == []
 
 
+def test_a_population_too_small_for_one_case_is_warned_of(cli):
+    status, _, errors = cli(*QUICK, "--population", 100)
+    assert (status, errors) == (
+        0,
+        "secondwave: warning: at 100 people, initial_infected rounds to 0\n",
+    )
+
+
 def test_earlier_results_are_replaced_only_with_force_and_other_files_never(cli):
     Path("out/figures").mkdir(parents=True)
     Path("out/figures/mine.png").write_text("mine")
