@@ -63,7 +63,7 @@ class DailyModel(mesa.Model, ABC):
         check_engine(self.engine, self.setting)
         super().__init__(rng=self.run_seed)
 
-        self.day = 0
+        self.day, self._warned = 0, False
         self.contact: float | None = None
         self.tests: float | None = None
         self._inputs = make_inputs(self.setting)
@@ -84,7 +84,8 @@ class DailyModel(mesa.Model, ABC):
         if self.day == self.setting.days:
             return
         record = self._advance(self._today())
-        if record[ROW["scaled"]] and not self._history[:, ROW["scaled"]].any():
+        if record[ROW["scaled"]] and not self._warned:
+            self._warned = True
             warn_of_scaling(f"on day {self.day + 1}")
         self._history[self.day] = record
         self.counts = _whole(record)

@@ -1,6 +1,5 @@
 """A Mesa model with an agent for each person."""
 
-import warnings
 
 import mesa
 import numpy as np
@@ -10,7 +9,7 @@ from abm.mesa_base import DailyModel
 from abm.person import MILESTONES, Person, milestones
 from abm.streams import stream
 from abm.waves import dates_of
-from deterministic import ModelWarning, Scenario
+from deterministic import Scenario
 from deterministic.chain import Chain, Moves
 from deterministic.rates import Day
 from deterministic.reproduction import INFECTIONS, force_by_source
@@ -134,8 +133,8 @@ def finished_model(scenario: Scenario, seed: int, replicate: int) -> PeopleModel
     model = PeopleModel(scenario, rng=seed, replicate=replicate)
     # Mesa 3.3 holds on to every model that has had agents, which would fill the memory.
     getattr(mesa.Agent, "_ids", {}).pop(model, None)
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):  # The ensemble says it.
-        model.run_model()
+    model._warned = True  # The ensemble warns once, for all its replicates.
+    model.run_model()
     return model
 
 

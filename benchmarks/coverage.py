@@ -1,4 +1,4 @@
-"""How often the 90% intervals of `fit` hold the truth. The argument is the data sets (100)."""
+"""How often the 90% intervals of `fit` hold the truth. The argument is the data sets (200)."""
 
 import sys
 import warnings
@@ -14,7 +14,7 @@ from experiments.synthetic import simulate_reports
 from experiments.wording import chance
 
 
-def main(cases: int = 100) -> None:
+def main(cases: int = 200) -> None:
     """Fit data from the stochastic engine, each with its own true parameters, and print a table."""
     scenario, hits = Scenario.nyc(end="2020-04-15"), []
     # One short ensemble is enough for a 90% interval, though too short to pass R-hat.

@@ -114,7 +114,7 @@ class Schedule:
         if not values:
             return self
         first, after = min(values), max(values) + DAY
-        changes = {change.date: change for change in self._without_ramps(first, after, 0)}
+        changes = {change.date: change for change in self._without_ramps(first - DAY, after, 0)}
         old = self.levels(first, (after - first).days + 1, before=0)[0]
         for date, value in values.items():
             changes[date] = Change(date, value)

@@ -22,6 +22,7 @@ from experiments.likelihood import Posterior, add_reporting_noise
 from experiments.observed import MODEL_SERIES, align
 from experiments.results import Results
 from experiments.sampling import Sampler, Sampling
+from experiments.widening import widen
 from experiments.wording import Block, amount, day, percent
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 FITTED = ("r0", "initial_infected", "lockdown_contact_ratio")
 POSTERIOR_DRAWS = 2000
 _LEAST_DAYS = 7
-# The likelihood ignores chance in the epidemic itself, which matters above about this CV.
+# Widening treats chance in the epidemic as small, which holds up to about this CV.
 _CHANCE_LIMIT = 0.05
 
 
@@ -68,12 +69,16 @@ def fit_scenario(
         posterior, chains=chains, steps=steps, seed=sampler.seed, progress=sampler.progress
     )
     everything = pd.DataFrame(chain.reshape(-1, chain.shape[2]), columns=list(posterior.priors))
+    centre = _most_central(everything)
+    everything = widen(posterior, everything, centre, sampler.seed)
     order = stream(sampler.seed, "thinning").permutation(len(everything))[:POSTERIOR_DRAWS]
     draws = everything.iloc[order].reset_index(drop=True)
     estimates = everything.quantile([0.05, 0.5, 0.95]).T.set_axis(["q05", "q50", "q95"], axis=1)
     estimates = estimates.join(mcmc.diagnose(chain, list(posterior.priors)))
     estimates.insert(0, "prior", [str(prior) for prior in posterior.priors.values()])
-    fitted = _with_draws(scenario, draws[names])
+    fitted = fixed(scenario, centre[names].to_dict()).replace(
+        draws=Draws(draws[names].to_dict("list"))
+    )
 
     predicted = _predict(fitted, draws, pd.concat([past, future]), sampler)
     unfitted = simulate(scenario)
@@ -166,13 +171,12 @@ def _is_papers(scenario: Scenario) -> bool:
     )  # fmt: skip
 
 
-def _with_draws(scenario: Scenario, draws: pd.DataFrame) -> Scenario:
-    """Attach the draws. The plain values become their most central row, which fits together."""
+def _most_central(draws: pd.DataFrame) -> "pd.Series[float]":
+    """Return a whole row, whose values fit together as separate medians may not."""
     logs = np.log(draws)
     offsets = (logs - logs.median()).to_numpy()
-    precision = np.linalg.pinv(np.atleast_2d(np.cov(offsets.T)))
-    central = draws.iloc[np.argmin(np.einsum("ij,jk,ik->i", offsets, precision, offsets))]
-    return fixed(scenario, central.to_dict()).replace(draws=Draws(draws.to_dict("list")))
+    precision = np.linalg.pinv(np.cov(offsets.T))
+    return draws.iloc[np.argmin(((offsets @ precision) * offsets).sum(axis=1))]
 
 
 def _predict(
@@ -226,7 +230,7 @@ def _cautions(estimates: pd.DataFrame, fitted: Scenario, sampler: Sampler) -> li
     if (spread := infections.std() / max(infections.mean(), 1)) > _CHANCE_LIMIT:
         cautions.append(
             f"the population or the outbreak is too small for a mean-field likelihood: chance "
-            f"alone moves infections by {spread:.0%}, so the intervals are too narrow"
+            f"alone moves infections by {spread:.0%}, so the intervals may be wrong"
         )
     return cautions
 

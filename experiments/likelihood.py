@@ -1,6 +1,6 @@
 """The posterior of a fit: priors, and negative-binomial reports around the mean field."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -59,20 +59,27 @@ class Posterior:
         self.priors = {name: prior_for(name, scenario) for name in names}
         self.priors |= {f"dispersion_{series}": DISPERSION_PRIOR for series in data}
         self._frozen = [prior.frozen() for prior in self.priors.values()]
-        self._scenario = scenario.without_uncertainty().replace(end=data.index[-1])
-        self._reports = [
+        self.scenario = scenario.without_uncertainty().replace(end=data.index[-1])
+        self.reports = [
             (ROW[MODEL_SERIES[name]], np.flatnonzero(seen.notna()), seen.dropna().to_numpy())
-            for name, seen in data.reindex(self._scenario.dates).items()
+            for name, seen in data.reindex(self.scenario.dates).items()
         ]
 
     def bounds(self) -> list[tuple[float, float]]:
         """Return a box, on the log scale, that holds nearly all of each prior."""
         box = []
         for name, prior in self.priors.items():
-            valid = self._scenario.valid_range(name, {}) if name in RANGES else (0, np.inf)
+            valid = self.scenario.valid_range(name, {}) if name in RANGES else (0, np.inf)
             low, high = prior.quantile(np.array([0.001, 0.999]), *valid)
             box.append((np.log(max(low, high * 1e-6)), np.log(high)))
         return box
+
+    def within_range(self, varied: Mapping[str, Array]) -> Lanes:
+        """Tell which lanes hold values that the scenario can take."""
+        ranges = {name: self.scenario.valid_range(name, varied) for name in varied}
+        return np.all(
+            [(low <= varied[k]) & (varied[k] <= high) for k, (low, high) in ranges.items()], axis=0
+        )
 
     def __call__(self, points: Array) -> Array:
         """Evaluate many points, a row each, in one run of the engine."""
@@ -82,14 +89,12 @@ class Posterior:
         for frozen, column in zip(self._frozen, values, strict=True):
             density += frozen.logpdf(column)
         valid = np.isfinite(density) & (values[len(varied) :] > 1e-4).all(axis=0)
-        for name, column in varied.items():
-            low, high = self._scenario.valid_range(name, varied)
-            valid &= (column >= low) & (column <= high)
+        valid &= self.within_range(varied)
         density[~valid] = -np.inf
         if valid.any():
             kept = {name: column[valid] for name, column in varied.items()}
-            history = run_compiled(make_inputs(self._scenario, valid.sum(), kept), None)
-            for (row, days, seen), spread in zip(self._reports, values[len(varied) :], strict=True):
+            history = run_compiled(make_inputs(self.scenario, valid.sum(), kept), None)
+            for (row, days, seen), spread in zip(self.reports, values[len(varied) :], strict=True):
                 terms = log_likelihood(seen[:, None], history[days, row], spread[valid])
                 density[valid] += terms.sum(axis=0)
         return density

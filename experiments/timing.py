@@ -46,7 +46,8 @@ def study_timing(
 
     The default grid has the paper's four capacities per head, relaxations of 50, 75 and 100%, and
     1, 10 and 100% of the population. Runs go on until their waves have peaked, or to `limit`,
-    three years from the start by default. The variance is explained for the scenario itself.
+    three years from the start by default. The variance is explained for the scenario's own
+    policy, at the grid's largest population.
     With `illustrate`, the default if no scenario is given, it borrows illustrative distributions.
     """
     illustrate = scenario is None if illustrate is None else illustrate
@@ -58,7 +59,7 @@ def study_timing(
         sampler.plan(scenario.with_policy(tests=t, relaxation=r).rescale(n)) for n, t, r in cells
     ]
     illustrate = illustrate and not scenario.sources
-    focus = _illustrated(scenario) if illustrate else scenario
+    focus = (_illustrated(scenario) if illustrate else scenario).rescale(max(cells)[0])
     *grid, own = run_until_peaked(sampler, [*plans, sampler.plan(focus, keep=KEEP)], limit)
 
     ensembles = dict(zip(cells, grid, strict=True))
@@ -187,7 +188,8 @@ def _describe_variance(
     kind = "ILLUSTRATIVE distributions, not estimates," if illustrative else "its uncertainty"
     low, high = split["chance_share_interval"]
     text = (
-        f"In the scenario itself, with {kind} for {', '.join(wording.varied_names(focus))}, the "
+        f"Under the scenario's own policy at {focus.population:,} people, "
+        f"with {kind} for {', '.join(wording.varied_names(focus))}, the "
         f"death peak has an SD of {amount(split['parameter_sd'])} days from the parameters and "
         f"{amount(split['chance_sd'])} from chance. Chance is {percent(split['chance_share'])} of "
         f"the variance (95% interval {percent(low)} to {percent(high)}). "

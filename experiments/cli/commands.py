@@ -4,7 +4,7 @@ import shutil
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -54,14 +54,22 @@ def execute(arguments: Namespace) -> int:
     tests, observed = read_data(arguments)
     given = getattr(arguments, "scenario", None)
     files: list[Path | None] = given if isinstance(given, list) else [given]
-    scenarios = [build_scenario(path, arguments, tests) for path in files]
+    # `timing` rescales for itself, cell by cell.
+    rescale = arguments.command != "timing"
+    scenarios = [build_scenario(path, arguments, tests, rescale=rescale) for path in files]
     check_folder(out, output_patterns(arguments), force=arguments.force)
     with ExitStack() as stack:
         results = _experiment(arguments, scenarios, observed, stack)
-        print(results, flush=True)
+        _show(results)
         results.save(out, force=arguments.force, report=report)
-    print(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if report else ""))
+    _show(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if report else ""))
     return 1 if results.summary.get("converged") is False else 0
+
+
+def _show(text: object) -> None:
+    # A reader such as `head` may leave early, which must not cost the results.
+    with suppress(BrokenPipeError):
+        print(text, flush=True)
 
 
 def output_patterns(arguments: Namespace) -> list[str]:
@@ -119,25 +127,24 @@ def _experiment(
             )
         case _:
             options |= _given(a, "deaths_under", "beds_under", "no_wave", "risk")
-            if relaxations := _axis(a.grid_relaxation, a.relaxation):
+            if relaxations := _axis(a, "relaxation"):
                 options["relaxations"] = relaxations
             return experiments.find_capacity(scenario, **options)
 
 
-def _axis(grid: list[float] | None, single: float | None) -> list[float] | None:
+def _axis(arguments: Namespace, name: str) -> list[float] | None:
+    """Return the values of one axis of a grid, from `--grid-NAME` or `--NAME`."""
+    grid, single = getattr(arguments, f"grid_{name}"), getattr(arguments, name)
+    if grid and single is not None:
+        raise InputError(f"give --{name} or --grid-{name}, not both")
     return grid or (None if single is None else [single])
 
 
 def _timing_grid(a: Namespace) -> dict[str, Any]:
-    capacities = _axis(a.grid_tests, a.tests)
-    if capacities and a.population:
-        # Options give tests before rescaling, and the scenario has been rescaled.
-        unscaled = build_scenario(a.scenario, Namespace(set=[]), None)
-        capacities = [n * a.population / unscaled.population for n in capacities]
     return {
-        "tests": capacities,
-        "relaxations": _axis(a.grid_relaxation, a.relaxation),
-        "populations": _axis(a.grid_population, a.population),
+        "tests": _axis(a, "tests"),
+        "relaxations": _axis(a, "relaxation"),
+        "populations": _axis(a, "population"),
         "limit": a.end,
         "illustrate": a.scenario is None and not a.set,
     }

@@ -55,7 +55,7 @@ def _put(table: dict[str, Any], name: str, value: object, option: str) -> None:
 
 
 def build_scenario(
-    path: Path | None, arguments: Namespace, tests: "pd.Series[float] | None"
+    path: Path | None, arguments: Namespace, tests: "pd.Series[float] | None", *, rescale: bool
 ) -> Scenario:
     """Apply the options to a file's scenario, or to New York City. Rescaling comes last."""
     options = vars(arguments)
@@ -70,7 +70,7 @@ def build_scenario(
     )
     if tests is not None:
         scenario = scenario.with_observed_tests(tests)
-    if options.get("population") is not None:
+    if rescale and options.get("population") is not None:
         infected, scenario = scenario.initial_infected, scenario.rescale(options["population"])
         if infected and not scenario.initial_infected:
             message = f"at {scenario.population:,} people, initial_infected rounds to 0"

@@ -21,11 +21,12 @@ def entry() -> None:
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Imports and agents make millions of lasting objects, which the collector would keep visiting.
     gc.set_threshold(100_000)
+    logging.raiseExceptions = False  # Nobody may be reading.
     status = main()
     try:
         sys.stdout.flush()
-    except OSError:
-        os._exit(status or 1)
+    except OSError as error:
+        os._exit(status if isinstance(error, BrokenPipeError) else status or 1)
     if status == INTERRUPTED:
         os._exit(status)  # Do not wait for blocks that are still running.
     sys.exit(status)

@@ -41,6 +41,8 @@ def _frontier(table: pd.DataFrame, target: float) -> Section:
                 transform=top,
                 label="No capacity is enough",
             )
+        if field.isna().all():
+            ax.set_yticks([])
         ax.set_xlabel("Relaxation, %")
         style.count_axis(ax.yaxis)
     axes[0].set(ylabel="Tests a day needed", ylim=(0, None))

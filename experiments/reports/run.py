@@ -48,7 +48,7 @@ def _bands(ensemble: Ensemble) -> Section:
     for ax, series in zip(axes, MAIN_SERIES, strict=True):
         draw_series(ax, ensemble, series)
     text = (
-        f"The bands come from the first {ensemble.kept:,} of {ensemble.replicates:,} replicates. "
+        f"The bands come from {ensemble.kept:,} of the {ensemble.replicates:,} replicates. "
         + spread_caveat(ensemble.scenario)
     )
     return Section("bands", "The epidemic", text, style.legend(figure, axes))
@@ -79,7 +79,7 @@ def _timing(ensemble: Ensemble) -> Section:
 
 def _effort(ensemble: Ensemble) -> Section:
     closes = ensemble.scenario.reclosing is not None
-    figure, axes = style.panels(1, 2 + closes)
+    figure, axes = style.panels(3, 1, height=1.9, sharex=True) if closes else style.panels(1, 2)
     for ax, series in zip(axes, ("tests_used", "contacts_traced"), strict=False):
         draw_series(ax, ensemble, series)
     if closes:

@@ -93,8 +93,10 @@ def date_axis(ax: Axes, ticks: int = 8) -> None:
             days for days in (1, 2, 3, 7, 14, 28) if high - low < days * (ticks - 2.5) or days == 28
         )
         days = np.arange(np.ceil(low), high, step)
-        ax.set_xticks(days, [day(date, year=False) for date in mdates.num2date(days)])
-        ax.set_xlabel(str(mdates.num2date(high).year), loc="right")
+        dates = mdates.num2date(days)
+        labels = [day(date, year=False) + f"\n{date.year}" * (date == dates[0]) for date in dates]
+        ax.set_xticks(days, labels)
+        ax.set_xlabel("")
         return
     locator = mdates.AutoDateLocator(minticks=2, maxticks=ticks)
     ax.xaxis.set_major_locator(locator)

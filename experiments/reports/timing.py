@@ -32,7 +32,7 @@ def timing_sections(
     sections = [_heat_maps(tables["timing"]), _policies(grid), _populations(grid)]
     if "sobol" in tables and tables["sobol"]["total"].notna().any():
         sections.append(_sobol(tables["sobol"], note))
-    return [*sections, curves_section(own, f"This is the scenario itself. {note}")]
+    return [*sections, curves_section(own, f"This is the scenario's own policy. {note}")]
 
 
 def _heat_maps(timing: pd.DataFrame) -> Section:

@@ -5,6 +5,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from deterministic import (
     Change,
@@ -131,6 +133,15 @@ def test_observed_tests_replace_only_their_own_dates_before_reopening():
     expected = daily(NYC, "tests")
     expected[dates[[0, 2, 3]]] = 1, 2, 3
     np.testing.assert_allclose(daily(NYC.with_observed_tests(observed), "tests"), expected)
+
+
+@given(st.dictionaries(st.integers(55, 95), st.floats(0, 1e5), max_size=4))
+@example({90: 1})
+def test_an_overlay_leaves_every_other_day_of_a_ramp_alone(values):
+    expected = daily(NYC, "tests")
+    expected.iloc[list(values)] = list(values.values())
+    overlaid = NYC.tests.overlaid({NYC.start + dt.timedelta(day): n for day, n in values.items()})
+    np.testing.assert_allclose(daily(NYC.replace(tests=overlaid), "tests"), expected)
 
 
 def test_setting_an_uncertain_parameter_fixes_it():

@@ -3,10 +3,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from abm import run_ensemble
 from deterministic import Distribution, InputError, ModelWarning, Scenario, read_series, simulate
 from experiments import fit_scenario, hindcast, likelihood, mcmc
 from experiments.init import EXAMPLES, load_example
 from experiments.synthetic import simulate_reports
+from experiments.widening import widen
+from tests.support import Z
 
 TRUTH = {"r0": 3.6, "initial_infected": 4000, "lockdown_contact_ratio": 0.3}
 TOWN = load_example("town")
@@ -33,17 +36,34 @@ def covered(cases, plant=1):
     hits, scenario = 0, Scenario.nyc(end="2020-04-05")
     for seed in range(cases):
         truth = scenario.with_values(r0=np.random.default_rng(seed).uniform(3, 4))
-        data = simulate_reports(truth, dispersion=0.15, seed=seed)[["admissions"]]
-        posterior = likelihood.Posterior(scenario, ["r0"], data * plant)
-        r0 = mcmc.sample(posterior, chains=1, steps=60, seed=seed, progress=False)[:, :, 0]
-        hits += np.quantile(r0, 0.05) < truth.parameters.r0 < np.quantile(r0, 0.95)
-    return int(hits)
+        data = simulate_reports(truth, dispersion=0.15, seed=seed)[["admissions"]] * plant
+        results = fit_scenario(scenario, observed=data, parameters=["r0"], **BRIEF | {"seed": seed})
+        r0 = results.summary["estimates"]["r0"]
+        hits += r0["q05"] < truth.parameters.r0 < r0["q95"]
+    return hits
 
 
+@unmixed
 def test_the_90_percent_intervals_cover_the_truth_about_that_often():
-    assert stats.binomtest(covered(30), 30, 0.9).pvalue > 0.001
+    assert stats.binomtest(covered(24), 24, 0.9).pvalue > 0.001
 
 
+def test_widening_adds_the_scatter_that_chance_gives_real_refits():
+    scenario, count = Scenario.nyc(population=10**6, end="2020-04-05"), 200
+    curves = run_ensemble(scenario, replicates=count, seed=2).trajectories("admissions")
+    posteriors = [
+        likelihood.Posterior(scenario, ["r0"], curves[[i]].set_axis(["admissions"], axis=1))
+        for i in curves
+    ]
+    grid = np.linspace(3, 3.8, 161)
+    points = np.log(np.column_stack([grid, np.full(len(grid), 0.15)]))
+    refits = np.array([grid[np.argmax(posterior(points))] for posterior in posteriors])
+    centre = pd.Series({"r0": 3.38, "dispersion_admissions": 0.15})
+    widened = widen(posteriors[0], pd.DataFrame([centre] * 2000), centre, seed=1)
+    assert widened["r0"].std() == pytest.approx(refits.std(), rel=Z * np.sqrt(1 / 400 + 1 / 1152))
+
+
+@unmixed
 def test_that_check_catches_a_model_that_is_ten_percent_off():
     assert stats.binomtest(covered(8, plant=1.1), 8, 0.9).pvalue < 0.001
 
