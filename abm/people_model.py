@@ -1,6 +1,5 @@
 """A Mesa model with an agent for each person."""
 
-
 import mesa
 import numpy as np
 import pandas as pd
