@@ -12,6 +12,7 @@ import experiments
 from deterministic.parameters import NAMES
 from experiments.cli.commands import output_patterns
 from experiments.cli.parser import build_parser
+from experiments.folder import read_summary
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,11 +34,10 @@ def run_command(cli, words):
         words += [] if "--seed" in words else ["--seed", 1]
     status, _, errors = cli(*words)
     assert status == 0, errors
-    # The check of the folder before a run knows every file that the run writes.
-    for name in (
-        experiments.load_results(arguments.out).summary["files"] if "out" in arguments else ()
-    ):
-        assert any(Path(name).match(pattern) for pattern in output_patterns(arguments)), name
+    if "out" in arguments:
+        # The check of the folder before a run knows every file that the run writes.
+        for name in read_summary(arguments.out)["files"]:
+            assert any(Path(name).match(pattern) for pattern in output_patterns(arguments)), name
 
 
 @pytest.mark.parametrize(
