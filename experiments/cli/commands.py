@@ -1,12 +1,10 @@
 """What each command does: read the options, call the public function, save and print."""
 
-import shutil
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 from tqdm import tqdm
@@ -14,10 +12,10 @@ from tqdm import tqdm
 import experiments
 from deterministic import InputError, Scenario
 from experiments.cli.inputs import build_scenario, read_data
-from experiments.folder import check_folder, remove_if_empty
+from experiments.cli.resuming import checkpoint_folder
+from experiments.folder import check_folder
 from experiments.results import Results
 
-CHECKPOINT = ".checkpoint"
 # The tables and figures that each command may write, so that a clash is seen before the run.
 TABLES = {
     "run": "deterministic bands replicates misfit line_list reproduction",
@@ -91,6 +89,8 @@ def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
 def _experiment(
     a: Namespace, scenarios: list[Scenario], observed: pd.DataFrame | None, stack: ExitStack
 ) -> Results:
+    from experiments.sampling import Sampler, Sampling  # `init` can do without the engines.
+
     scenario, options = scenarios[0], _given(a, "replicates", "seed", "engine", "workers")
     if sys.stderr.isatty():
         from abm.compiled.jit import on_first_compile
@@ -104,7 +104,9 @@ def _experiment(
 
     match a.command:
         case "run":
-            checkpoint = stack.enter_context(_checkpoint(a))
+            # A mistyped option must be refused before --force clears an unfinished run away.
+            Sampler.of(scenario, cast(Sampling, options)).plan(scenario, replicates=1)
+            checkpoint = stack.enter_context(checkpoint_folder(a))
             options |= _given(a, "contacts_per_tracer")
             options["trajectories"] = checkpoint / "trajectories" if a.trajectories else None
             return experiments.run_scenario(
@@ -156,35 +158,3 @@ def _labels(paths: list[Path]) -> list[str]:
         if len(set(labels)) == len(labels):
             return labels
     return [f"{path.stem} ({place})" for place, path in enumerate(paths, start=1)]
-
-
-@contextmanager
-def _checkpoint(arguments: Namespace) -> Iterator[Path]:
-    """Yield the folder for finished blocks. It outlives only a run that was cut off."""
-    out, made = arguments.out, not arguments.out.exists()
-    folder = out / CHECKPOINT
-
-    def holds_work() -> bool:
-        return any(folder.glob("block-*"))
-
-    if arguments.resume and not folder.exists():
-        raise InputError(f"{out} holds no unfinished run to --resume")
-    if not arguments.resume:
-        if holds_work() and not arguments.force:
-            raise InputError(f"{out} holds an unfinished run; --resume it, or --force a new start")
-        shutil.rmtree(folder, ignore_errors=True)
-    try:
-        yield folder
-    except BaseException as error:
-        if holds_work():
-            if not isinstance(error, InputError):
-                error.add_note("Finished blocks are kept: add --resume to the command to go on.")
-        else:
-            shutil.rmtree(folder, ignore_errors=True)
-            if made:
-                remove_if_empty(out)
-        raise
-    for leftover in (folder, *out.glob(".unfinished-*/new")):
-        shutil.rmtree(leftover, ignore_errors=True)
-    for scratch in out.glob(".unfinished-*"):
-        remove_if_empty(scratch)

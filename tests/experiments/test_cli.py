@@ -213,6 +213,7 @@ def test_a_stopped_run_leaves_earlier_results_whole_and_can_be_resumed(cli, stop
         assert (process.returncode, errors.count("\n")) == (130, 1)
         assert "--resume" in errors
     assert {k: v for k, v in contents().items() if not k.startswith(".")} == before
+    assert cli(*long, "--out", "out", "--workers", 0)[0] == 2
     assert "different scenario" in cli(*long, "--out", "out", "--resume", "--set", "r0=3")[2]
     assert cli(*long, "--out", "out", "--resume")[0] == 0
     cli(*long, "--out", "unbroken", "--seed", load_results("out").summary["seed"])
