@@ -12,13 +12,13 @@ from deterministic.inputs import make_inputs
 from deterministic.state import Array
 
 MAX_AGENTS = 250_000
-Values = Mapping[str, Array]
+Varied = Mapping[str, Array]
 
 
 class Engine(NamedTuple):
     """A way to run replicates."""
 
-    run: Callable[[Scenario, Values, int, int, Array], None]
+    run: Callable[[Scenario, Varied, int, int, Array], None]
     """Takes a scenario, values by lane, a seed and the first replicate, and fills in a history."""
     lanes: int
     """How many replicates it runs at once."""
@@ -27,15 +27,15 @@ class Engine(NamedTuple):
     """Whether a run has to begin on a multiple of `lanes`."""
 
 
-def _compiled(scenario: Scenario, values: Values, seed: int, first: int, out: Array) -> None:
+def _compiled(scenario: Scenario, values: Varied, seed: int, first: int, out: Array) -> None:
     run_compiled(make_inputs(scenario, out.shape[2], values), seed, first, out)
 
 
-def _numpy(scenario: Scenario, values: Values, seed: int, first: int, out: Array) -> None:
+def _numpy(scenario: Scenario, values: Varied, seed: int, first: int, out: Array) -> None:
     run_numpy(make_inputs(scenario, out.shape[2], values), seed, first, out)
 
 
-def _agents(scenario: Scenario, values: Values, seed: int, first: int, out: Array) -> None:
+def _agents(scenario: Scenario, values: Varied, seed: int, first: int, out: Array) -> None:
     from abm.people_model import run_people  # Mesa is slow to import.
 
     for lane in range(out.shape[2]):

@@ -1,6 +1,7 @@
 """Estimates from replicates, with their Monte Carlo error."""
 
 import numpy as np
+import pandas as pd
 
 from deterministic.noise import Z95
 from deterministic.state import Array, Lanes
@@ -41,6 +42,12 @@ def describe(values: Array) -> dict[str, float]:
         "sd_error": sd_error,
         **dict(zip(QUANTILES, levels, strict=True)),
     }
+
+
+def quantiles_by_date(curves: pd.DataFrame) -> pd.DataFrame:
+    """Return each date's `QUANTILES`, over curves that have a column each."""
+    levels = np.quantile(curves, list(QUANTILES.values()), axis=1)
+    return pd.DataFrame(levels.T, index=curves.index, columns=list(QUANTILES))
 
 
 def describe_days(days: Array) -> dict[str, float]:

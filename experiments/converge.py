@@ -45,22 +45,22 @@ def check_convergence(
     scenario = _before_closure(given.without_uncertainty(), sampler)
     ladder, own, largest = _run(scenario, sampler)
 
-    if not _small_noise(ladder[-3], extinction=False):
+    if not _small_noise(ladder[-3]):
         raise InputError(
             f"even at {ladder[-3].population:,} people this scenario has too few infections for "
             "the large-population theory to apply; raise initial_infected or extend the end"
         )
     # Where the mean field itself dies away, extinction is no sign of a small population.
-    fitted = [rung in ladder[-3:] or _small_noise(rung) for rung in ladder]
+    fitted = [rung in ladder[-3:] or _large_enough(rung) for rung in ladder]
     table = pd.DataFrame([_row(rung) for rung in ladder]).assign(in_fit=fitted)
     fit = table[table["in_fit"]]
-    slope, error, _ = tests.fit_slope(fit["population"], fit["distance"], fit["distance_error"])
+    slope, error = tests.fit_slope(fit["population"], fit["distance"], fit["distance_error"])
     by_replicates, batches = tests.check_replicates(
         largest.ensemble.outcomes["total_infections"], sampler.seed
     )
     found = [
         tests.check_slope(slope, error),
-        *(tests.check_deaths(own) if _small_noise(own) and own is not largest else []),
+        *(tests.check_deaths(own) if _large_enough(own) and own is not largest else []),
         *tests.check_deaths(largest),
         tests.check_spread(largest),
         tests.check_bias(ladder[-1], ladder[-3]),
@@ -125,15 +125,15 @@ def _run(scenario: Scenario, sampler: Sampler) -> tuple[list[Rung], Rung, Rung]:
     return rungs[: len(sizes)], rungs[len(sizes)], rungs[-1]
 
 
-def _small_noise(rung: Rung, *, extinction: bool = True) -> bool:
-    """Tell whether a population is large enough for the theory."""
-    outcomes = rung.ensemble.outcomes
-    infections = outcomes["total_infections"]
-    return bool(
-        infections.std() < _LINEAR * infections.mean()
-        and not (extinction and rung.ensemble.probability("extinct")["estimate"])
-        and not (extinction and outcomes["days_closed"].any())
-    )
+def _small_noise(rung: Rung) -> bool:
+    infections = rung.ensemble.outcomes["total_infections"]
+    return bool(infections.std() < _LINEAR * infections.mean())
+
+
+def _large_enough(rung: Rung) -> bool:
+    """Tell whether the theory applies: small noise, and no replicate that dies out or closes."""
+    extinct = rung.ensemble.probability("extinct")["estimate"]
+    return _small_noise(rung) and not extinct and not rung.ensemble.outcomes["days_closed"].any()
 
 
 def _row(rung: Rung) -> dict[str, Any]:

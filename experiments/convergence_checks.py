@@ -83,12 +83,12 @@ class Rung:
         return [name for name in NOISY_SERIES if peaks[name] >= _LEAST_PEAK]
 
 
-def fit_slope(x: Lanes, y: Lanes, errors: Lanes) -> tuple[float, float, float]:
-    """Fit log y to log x, given the relative errors of y. Returns slope, its error, intercept."""
-    (slope, intercept), covariance = np.polyfit(
+def fit_slope(x: Lanes, y: Lanes, errors: Lanes) -> tuple[float, float]:
+    """Fit log y to log x, given the relative errors of y. Returns the slope and its error."""
+    (slope, _), covariance = np.polyfit(
         np.log(x), np.log(y), 1, w=1 / np.maximum(errors, 1e-9), cov="unscaled"
     )
-    return float(slope), float(np.sqrt(covariance[0, 0])), float(intercept)
+    return float(slope), float(np.sqrt(covariance[0, 0]))
 
 
 def check_slope(slope: float, error: float) -> Check:

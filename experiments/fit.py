@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from abm.engines import fixed
-from abm.estimates import QUANTILES
+from abm.estimates import quantiles_by_date
 from abm.plan import KEEP
 from abm.streams import stream
-from deterministic import Draws, InputError, ModelWarning, Parameters, Scenario, checks, simulate
+from deterministic import Draws, InputError, ModelWarning, Scenario, checks, simulate
 from deterministic.checks import DateLike
 from deterministic.parameters import RANGES
 from deterministic.schedule import DAY
@@ -166,9 +166,7 @@ def _split(
 
 def _is_papers(scenario: Scenario) -> bool:
     paper = Scenario.nyc()
-    return (scenario.parameters, scenario.initial_infected, scenario.population) == (
-        Parameters(), paper.initial_infected, paper.population,
-    )  # fmt: skip
+    return scenario.values == paper.values and scenario.population == paper.population
 
 
 def _most_central(draws: pd.DataFrame) -> "pd.Series[float]":
@@ -203,7 +201,6 @@ def _fit_table(
 ) -> pd.DataFrame:
     data, parts = pd.concat([past, future]), []
     for name, reports in predicted.items():
-        levels = reports.quantile(list(QUANTILES.values()), axis=1).T.set_axis(QUANTILES, axis=1)
         spread = reports.std(axis=1).where(lambda sd: sd > 0)
         labels = pd.DataFrame({
             "series": name,
@@ -212,7 +209,7 @@ def _fit_table(
             "unfitted": unfitted[MODEL_SERIES[name]].reindex(data.index),
             "residual": (data[name] - reports.mean(axis=1)) / spread,
         })  # fmt: skip
-        parts.append(labels.join(levels).reset_index())
+        parts.append(labels.join(quantiles_by_date(reports)).reset_index())
     return pd.concat(parts, ignore_index=True)
 
 

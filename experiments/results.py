@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from deterministic import InputError, Scenario
+from deterministic import InputError, Scenario, checks
 from experiments.folder import SUMMARY, publishing, read_summary
 from experiments.wording import Block, as_text
 
@@ -50,7 +50,7 @@ class Results:
     _folders: Mapping[str, Path] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "summary", _plain(self.summary))
+        checks.settle(self, summary=_plain(self.summary))
 
     def __repr__(self) -> str:
         return f"<Results of {self.command}, with the tables {', '.join(self.tables)}>"

@@ -39,9 +39,8 @@ def serve_dashboard(*, port: int = 8765, browser: bool = True) -> None:
     with listener:
         import uvicorn
 
-        run_ensemble(
-            Scenario.nyc(), replicates=1, progress=False
-        )  # Compile before the first visit.
+        # Compile before the first visit.
+        run_ensemble(Scenario.nyc(), replicates=1, progress=False)
         config = uvicorn.Config(
             "solara.server.starlette:app", log_level="warning", timeout_graceful_shutdown=1
         )

@@ -6,7 +6,7 @@ import pandas as pd
 import seaborn as sns
 
 from abm import Ensemble
-from abm.estimates import QUANTILES
+from abm.estimates import quantiles_by_date
 from experiments.paper import CAPACITIES, Policy
 from experiments.reports import style
 from experiments.reports.page import Section
@@ -75,8 +75,7 @@ def _overview(run: Ensemble) -> Section:
     figure, (ax,) = style.panels(height=3.4)
     for (label, names), color in zip(_GROUPS.items(), PALETTE, strict=False):
         people = sum((run.trajectories(name) for name in names[1:]), run.trajectories(names[0]))
-        band = people.quantile(list(QUANTILES.values()), axis=1).T.set_axis(QUANTILES, axis=1)
-        style.shade(ax, band, color, None)
+        style.shade(ax, quantiles_by_date(people), color, None)
         style.line(ax, run.mean_field[names].sum(axis=1), label, color=color, lw=1.2)
     style.finish_timeline(ax, run.scenario, "People")
     text = f"With {CAPACITIES[0]:,} tests a day and no relaxation."

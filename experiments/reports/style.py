@@ -14,12 +14,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from abm import Ensemble
-from abm.estimates import QUANTILES
+from abm.estimates import quantiles_by_date
 from deterministic import Scenario
 from experiments.wording import day
 
 PALETTE = sns.color_palette("colorblind")
-BLUE, ORANGE, GREEN, RED, PURPLE = PALETTE[:5]
+BLUE, ORANGE, _, RED = PALETTE[:4]
 INK, GREY = "0.1", "0.55"
 UNITS = {
     "new_infections": "New infections a day",
@@ -132,8 +132,7 @@ def shade(
 
 def band_of(ensemble: Ensemble, series: str) -> pd.DataFrame:
     """Return the quantiles of one series, by date."""
-    levels = np.quantile(ensemble.trajectories(series), list(QUANTILES.values()), axis=1)
-    return pd.DataFrame(levels.T, index=ensemble.scenario.dates, columns=list(QUANTILES))
+    return quantiles_by_date(ensemble.trajectories(series))
 
 
 def line(ax: Axes, values: "pd.Series[float]", label: str | None = None, **style: Any) -> None:
