@@ -1,0 +1,97 @@
+"""Counts that cover several days, carried by a daily table.
+
+Such a count is spread evenly over its days, and `frame.attrs["periods"]` keeps its first and last
+date under the name of its series, so that it can still be compared with the model as one total.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from deterministic.checks import InputError
+
+# Measured on a day, and not counted over a period: never spread, differenced or added over days.
+LEVELS = ("beds",)
+_DAY = np.timedelta64(1, "D")
+
+
+def as_periods(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each report: `series`, `first_date`, `last_date` and its total, `value`.
+
+    Missing days have no row, and neither has a period of which the frame holds only a part.
+    """
+    frame = frame.sort_index()
+    days = pd.DatetimeIndex(frame.index).to_numpy().astype("M8[D]")
+    names: list[str] = []
+    firsts, lasts, totals = [days[:0]], [days[:0]], [np.empty(0)]
+    for name, column in frame.items():
+        values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        ends = days.copy()
+        for first, last in np.array(frame.attrs.get("periods", {}).get(name, ()), dtype="M8[D]"):
+            start, stop = np.searchsorted(days, [first, last + _DAY])
+            total = _unspread(values[start:stop].sum())
+            values[start:stop] = np.nan
+            if stop - start == (last - first) // _DAY + 1:
+                values[start], ends[start] = total, last
+        seen = ~np.isnan(values)
+        names += [name] * int(seen.sum())
+        firsts.append(days[seen])
+        lasts.append(ends[seen])
+        totals.append(values[seen])
+    return pd.DataFrame({
+        "series": pd.Series(names, dtype=str),
+        "first_date": np.concatenate(firsts).astype("M8[us]"),
+        "last_date": np.concatenate(lasts).astype("M8[us]"),
+        "value": np.concatenate(totals),
+    })  # fmt: skip
+
+
+def _unspread(total: float) -> float:
+    """Take out the rounding that sevenths of a whole count leave in their sum."""
+    whole = np.round(total)
+    return float(whole if abs(total - whole) <= 1e-12 * abs(total) else total)
+
+
+def as_daily(periods: pd.DataFrame) -> pd.DataFrame:
+    """Return the daily table of reports such as `as_periods` gives, with NaN between them."""
+    if periods.empty:
+        return pd.DataFrame(index=pd.DatetimeIndex([], dtype="M8[us]", name="date"))
+    days = pd.date_range(periods["first_date"].min(), periods["last_date"].max(), name="date")
+    columns, spans = {}, {}
+    for name, rows in periods.sort_values("first_date").groupby("series"):
+        first, last = (rows[end].to_numpy().astype("M8[D]") for end in ("first_date", "last_date"))
+        if name in LEVELS:
+            first = last
+        if (last < first).any() or (first[1:] <= last[:-1]).any():
+            raise InputError(f"the periods of {name} overlap, or end before they begin")
+        lengths = (last - first) // _DAY + 1
+        starts = (first - np.datetime64(days[0], "D")) // _DAY
+        positions = np.repeat(starts - lengths.cumsum() + lengths, lengths)
+        columns[name] = np.full(len(days), np.nan)
+        columns[name][positions + np.arange(len(positions))] = np.repeat(
+            rows["value"].to_numpy(dtype=float) / lengths, lengths
+        )
+        if (long := lengths > 1).any():
+            spans[name] = tuple(zip(map(str, first[long]), map(str, last[long]), strict=True))
+    frame = pd.DataFrame(columns, index=days.as_unit("us"))[list(periods["series"].unique())]
+    if spans:
+        frame.attrs["periods"] = spans
+    return frame
+
+
+def join(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Put the series of several daily tables side by side, and keep their periods."""
+    columns, spans = {}, {}
+    for frame in frames:
+        for name, column in frame.items():
+            if name in columns:
+                raise InputError(f"two tables have {name}; keep it in one")
+            columns[name] = column
+            if name in frame.attrs.get("periods", {}):
+                spans[name] = frame.attrs["periods"][name]
+    joined = pd.DataFrame(columns).sort_index()
+    if len(joined):
+        joined = joined.asfreq("D").rename_axis("date")
+    joined.attrs = {"periods": spans} if spans else {}
+    return joined
