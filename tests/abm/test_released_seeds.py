@@ -1,0 +1,34 @@
+"""A seed keeps its replicates. The stored ones were made by the release at commit 7b9b558."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from abm import run_ensemble
+from deterministic import Scenario
+
+STORED = Path(__file__).parents[1] / "stored" / "seeds"
+SEED = 2**63 + 2020
+# Either side of where each engine starts a new block or group.
+REPLICATES = {"compiled": (0, 1, 288), "numpy": (0, 1, 2048), "agents": (0, 1)}
+
+
+def sample(engine):
+    """Every tenth day of some replicates, which any change to an earlier draw would reach."""
+    scenario = Scenario.load(STORED / "every_option.toml")
+    if engine == "agents":
+        scenario = scenario.rescale(8000)
+    chosen = REPLICATES[engine]
+    ensemble = run_ensemble(
+        scenario, replicates=max(chosen) + 1, seed=SEED, engine=engine, workers=1, keep=0
+    )
+    days = {index: ensemble.replicate(index).iloc[9::10] for index in chosen}
+    return pd.concat(days, names=["replicate"]).reset_index()
+
+
+@pytest.mark.parametrize("engine", REPLICATES)
+def test_a_seed_gives_the_replicates_of_the_release(engine):
+    stored = pd.read_csv(STORED / f"{engine}.csv", parse_dates=["date"])
+    assert stored[["closed", "contacts_traced", "R_Ai", "D"]].any().all()
+    pd.testing.assert_frame_equal(sample(engine)[list(stored)], stored, check_dtype=False)
