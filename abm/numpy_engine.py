@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deterministic.chain import Draw, run_chain
+from deterministic.chain import Mover, run_chain
 from deterministic.inputs import Inputs
 from deterministic.state import ROW, Array, Lanes
 
@@ -19,14 +19,14 @@ def run_numpy(inputs: Inputs, seed: int, first: int, out: Array | None = None) -
     bits = np.random.Philox(key=seed)
     generator, state = np.random.Generator(bits), bits.state
 
-    def draw_on(day: int) -> Draw:
-        def draw(transition: int, n: Lanes, p: Lanes) -> Lanes:
-            state["state"]["counter"][1:] = first, day, transition
+    def mover_on(day: int) -> Mover:
+        def draw(key: int, n: Lanes, p: Lanes) -> Lanes:
+            state["state"]["counter"][1:] = first, day, key
             bits.state = state
             return generator.binomial(n.astype(np.int64), p)
 
         return draw
 
-    history = run_chain(inputs, draw_on, out)
+    history = run_chain(inputs, mover_on, out)
     history[:, ROW["tests_used"]] = np.rint(history[:, ROW["tests_used"]])
     return history

@@ -68,7 +68,7 @@ class PeopleModel(DailyModel):
         record[ROW["tests_used"]] = np.rint(record[ROW["tests_used"]])
         return record
 
-    def _how_many(self, _transition: int, n: Lanes, p: Lanes) -> int:
+    def _how_many(self, _key: int, n: Lanes, p: Lanes) -> int:
         return int(self.rng.binomial(int(n), p)) if n and p else 0
 
     def _move(self, moves: Moves, day: Day) -> None:

@@ -31,7 +31,7 @@ def plain_loop(scenario: Scenario) -> int:
     for day in map(Day._make, inputs.days):
         chain.x[DAILY] = 0
         for stage, then in ((Stage.TEST, Stage.TRIAGE), (Stage.MOVE, Stage.FATE)):
-            chain.draw(stage, day, expected)  # For its rates.
+            chain.choose(stage, day, expected)  # For its rates.
             rates = [
                 1.0 if t.rate == REST else float(chain.rates[RATE[t.rate]]) for t in TRANSITIONS
             ]

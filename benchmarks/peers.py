@@ -85,7 +85,7 @@ def epydemix(scenario: Scenario) -> Callable[[int], float]:
             known["day"], day = data["t"], Day._make(inputs.days[data["t"]])
             chain.x[:] = 0
             chain.x[: len(COMPARTMENTS)] = data["pop"][:, 0]
-            chain.apply(chain.draw(Stage.TEST, day, expected))
+            chain.apply(chain.choose(Stage.TEST, day, expected))
             for name, rate in mixing(State._make(chain.x), chain.values, day)._asdict().items():
                 chain.rates[RATE[name]] = rate
         rate, share, tested = params

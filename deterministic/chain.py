@@ -10,15 +10,15 @@ from deterministic.rates import Day, mixing, reclose, share, testing
 from deterministic.state import DAILY, RECORDED, ROW, Array, Lanes, State
 from deterministic.transitions import EXITS, RATE, REST, TRANSITIONS, Stage
 
-# Takes a transition's position in the table, n and p. Returns how many move.
-Draw = Callable[[int, Lanes, Lanes], Lanes]
+# Takes a transition's key, n and p. Returns how many move.
+Mover = Callable[[int, Lanes, Lanes], Lanes]
 Moves = dict[int, Lanes]
 
 # Rates that add up to exactly 1 may round to a little more, which is no cause for a warning.
 OVER_ONE = 1 + 1e-12
 
 
-def expected(_transition: int, n: Lanes, p: Lanes) -> Lanes:
+def expected(_key: int, n: Lanes, p: Lanes) -> Lanes:
     """Move people as the mean field does."""
     return n * p
 
@@ -33,19 +33,19 @@ class Chain:
         self.values = Values._make(inputs.values)
 
     def step(
-        self, day: Day, draw: Draw, observe: Callable[[Stage, Moves], None] | None = None
+        self, day: Day, mover: Mover, observe: Callable[[Stage, Moves], None] | None = None
     ) -> Array:
         """Advance one day and return its record. `observe` sees moves before they are made."""
         self.x[DAILY] = 0
         for stage in Stage:
-            moves = self.draw(stage, day, draw)
+            moves = self.choose(stage, day, mover)
             if observe:
                 observe(stage, moves)
             self.apply(moves)
         self.finish(day)
         return self.x[: len(RECORDED)]
 
-    def draw(self, stage: Stage, day: Day, draw: Draw) -> Moves:
+    def choose(self, stage: Stage, day: Day, mover: Mover) -> Moves:
         """Find how many people take each of a stage's transitions."""
         self._update_rates(stage, day)
         moves = {}
@@ -65,7 +65,7 @@ class Chain:
                 if index in rates:
                     rate = rates[index]
                     chance = rate if len(rates) == 1 else share(rate, np.maximum(room, rate))
-                    moves[index] = draw(index, left, chance)
+                    moves[index] = mover(TRANSITIONS[index].key, left, chance)
                     room = room - rate
                 else:
                     moves[index] = left
@@ -98,12 +98,12 @@ class Chain:
 
 
 def run_chain(
-    inputs: Inputs, draw_on: Callable[[int], Draw] = lambda _: expected, out: Array | None = None
+    inputs: Inputs, mover_on: Callable[[int], Mover] = lambda _: expected, out: Array | None = None
 ) -> Array:
     """Run every day. Returns an array of days by recorded rows, and by lanes if there are any."""
     chain = Chain(inputs)
     shape = (len(inputs.days), len(RECORDED), *chain.x.shape[1:])
     history = np.empty(shape) if out is None else out
     for index, day in enumerate(inputs.days):
-        history[index] = chain.step(Day._make(day), draw_on(index))
+        history[index] = chain.step(Day._make(day), mover_on(index))
     return history

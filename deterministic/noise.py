@@ -72,7 +72,7 @@ def _linearise(chain: Chain, stage: Stage, day: Day) -> tuple[Array, Array]:
     nudge = 1e-7 * before + 1e-12 * day.population
     nudge[ROW["closed_for"]] = 0
     chain.x[:, 1:] = before[:, None] + np.diag(nudge)
-    moves = chain.draw(stage, day, expected)
+    moves = chain.choose(stage, day, expected)
     chain.apply(moves)
 
     slopes = np.zeros((len(TRANSITIONS), len(ROWS)))

@@ -19,7 +19,7 @@ allow_in_kernels(share, testing, mixing, reclose)
 
 Table = NDArray[np.int64]
 NONE = -1
-SOURCE, DESTINATION, RATE_ROW, FLOW, EXITS_END = range(5)
+SOURCE, DESTINATION, RATE_ROW, FLOW, EXITS_END, KEY = range(6)
 TABLE = np.array([
     (
         ROW[move.source],
@@ -27,6 +27,7 @@ TABLE = np.array([
         RATE.get(move.rate, NONE),
         ROW.get(move.flow or "", NONE),
         EXITS[move.stage][move.source][-1] + 1,
+        move.key,
     )
     for move in TRANSITIONS
 ], dtype=np.int64)  # fmt: skip
@@ -138,7 +139,7 @@ def _draw_exits(
     rest = table[end - 1, RATE_ROW] == NONE
     drawn = end - 1 if rest else end
     if drawn - start == 1:
-        _draw(people, rates[table[start, RATE_ROW]], start, stream, moved[start], work)
+        _draw(people, rates[table[start, RATE_ROW]], table[start, KEY], stream, moved[start], work)
     else:
         left, room, chance = work[_LEFT, :lanes], work[_ROOM, :lanes], work[_CHANCE, :lanes]
         _copy(people, left)
@@ -154,7 +155,7 @@ def _draw_exits(
             for i in range(lanes):
                 chance[i] = rate[i] / max(room[i], rate[i], _LEAST_FLOAT)
                 room[i] -= rate[i]
-            _draw(left, chance, move, stream, moved[move], work)
+            _draw(left, chance, table[move, KEY], stream, moved[move], work)
             _add(moved[move], -1.0, left)
     if rest:
         _copy(people, moved[drawn])
@@ -163,7 +164,7 @@ def _draw_exits(
 
 
 @helper
-def _draw(n: Array, p: Array, move: int, stream: Stream, out: Array, work: Array) -> None:
+def _draw(n: Array, p: Array, key: int, stream: Stream, out: Array, work: Array) -> None:
     chance, seed, first, day = stream
     if not chance:
         for i in range(len(out)):
@@ -172,7 +173,7 @@ def _draw(n: Array, p: Array, move: int, stream: Stream, out: Array, work: Array
     census = survey(n, p, out)
     # An idle transition needs no random numbers, and skipping them shifts no others.
     if census[0]:
-        start = uniforms(seed, first, len(out), day, move, work[_UNIFORM])
+        start = uniforms(seed, first, len(out), day, key, work[_UNIFORM])
         invert(n, p, work[_UNIFORM, start:], census, out, work[_SAMPLER:])
 
 

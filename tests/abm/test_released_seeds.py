@@ -7,6 +7,7 @@ import pytest
 
 from abm import run_ensemble
 from deterministic import Scenario
+from deterministic.transitions import TRANSITIONS, in_drawing_order
 
 STORED = Path(__file__).parents[1] / "stored" / "seeds"
 SEED = 2**63 + 2020
@@ -32,3 +33,9 @@ def test_a_seed_gives_the_replicates_of_the_release(engine):
     stored = pd.read_csv(STORED / f"{engine}.csv", parse_dates=["date"])
     assert stored[["closed", "contacts_traced", "R_Ai", "D"]].any().all()
     pd.testing.assert_frame_equal(sample(engine)[list(stored)], stored, check_dtype=False)
+
+
+def test_a_row_may_stand_anywhere_in_the_table_but_needs_a_key_of_its_own():
+    assert in_drawing_order(TRANSITIONS[::-1]) == TRANSITIONS
+    with pytest.raises(ValueError, match="share a key"):
+        in_drawing_order([*TRANSITIONS, TRANSITIONS[0]._replace(source="KR")])
