@@ -3,15 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from abm.ensemble import Ensemble
-from abm.runner import run_ensemble
-from abm.transmission import Transmission, measure_transmission
+from abm.agents.transmission import Transmission, measure_transmission
+from abm.ensembles.ensemble import Ensemble
+from abm.ensembles.runner import run_ensemble
 from abm.waves import wave_timing
 
 if TYPE_CHECKING:
-    from abm.count_model import CountModel
-    from abm.people_model import PeopleModel
-    from abm.person import Person
+    from abm.agents.count_model import CountModel
+    from abm.agents.people_model import PeopleModel
+    from abm.agents.person import Person
 
 __all__ = [
     "CountModel",
@@ -31,4 +31,4 @@ _ON_DEMAND = {"CountModel": "count_model", "PeopleModel": "people_model", "Perso
 def __getattr__(name: str) -> Any:
     if name not in _ON_DEMAND:
         raise AttributeError(f"module 'abm' has no attribute {name!r}")
-    return getattr(import_module(f"abm.{_ON_DEMAND[name]}"), name)
+    return getattr(import_module(f"abm.agents.{_ON_DEMAND[name]}"), name)

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.compiled.engine import run_compiled
+from abm.limits import check_size
 from abm.numpy_engine import GROUP, run_numpy
-from deterministic import InputError, Scenario, checks
+from abm.streams import fixed
+from deterministic import Scenario, checks
 from deterministic.inputs import make_inputs
 from deterministic.state import Array
 
-MAX_AGENTS = 250_000
 Varied = Mapping[str, Array]
 
 
@@ -36,7 +37,7 @@ def _numpy(scenario: Scenario, values: Varied, seed: int, first: int, out: Array
 
 
 def _agents(scenario: Scenario, values: Varied, seed: int, first: int, out: Array) -> None:
-    from abm.people_model import run_people  # Mesa is slow to import.
+    from abm.agents.people_model import run_people  # Mesa is slow to import.
 
     for lane in range(out.shape[2]):
         own = fixed(scenario, {name: column[lane] for name, column in values.items()})
@@ -51,22 +52,10 @@ ENGINES = {
 }
 
 
-def fixed(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
-    """Return the scenario of one replicate, with the values that it drew."""
-    if "initial_infected" in values:
-        values = {**values, "initial_infected": np.floor(values["initial_infected"] + 0.5)}
-    return scenario.with_values(**values)
-
-
 def check_engine(name: str, scenario: Scenario) -> None:
     """Refuse an unknown engine, or a population too large for it."""
     checks.known("engine", [name], ENGINES)
-    if name == "agents" and scenario.population > MAX_AGENTS:
-        raise InputError(
-            f"population {scenario.population:,} is over the agents engine's limit of "
-            f"{MAX_AGENTS:,}; use the compiled engine, which follows the same law at any size, "
-            "or a smaller population"
-        )
+    check_size(name, scenario)
 
 
 def default_replicates(name: str, scenario: Scenario) -> int:

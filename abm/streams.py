@@ -2,6 +2,7 @@
 
 import secrets
 import zlib
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -37,3 +38,10 @@ def draw_values(scenario: Scenario, seed: int, first: int, count: int) -> dict[s
         generator.bit_generator.advance(first // 4)  # type: ignore[attr-defined]
         uniforms[source] = generator.random(first % 4 + count)[first % 4 :]
     return scenario.values_at(uniforms)
+
+
+def fixed(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
+    """Return the scenario of one replicate, with the values that it drew."""
+    if "initial_infected" in values:
+        values = {**values, "initial_infected": np.floor(values["initial_infected"] + 0.5)}
+    return scenario.with_values(**values)

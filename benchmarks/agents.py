@@ -6,7 +6,7 @@ import tracemalloc
 
 import mesa
 
-from abm.people_model import finished_model
+from abm.agents.people_model import finished_model
 from benchmarks.common import race, show
 from deterministic import COMPARTMENTS, Scenario
 from deterministic.chain import Chain, expected

@@ -5,7 +5,7 @@ from functools import partial
 from distributed import Client
 
 from abm import run_ensemble
-from abm.workers import resolve_workers
+from abm.ensembles.workers import resolve_workers
 from benchmarks.common import race, show
 from deterministic import Scenario
 

@@ -11,7 +11,7 @@ from statistics import median
 import pandas as pd
 from llvmlite import binding
 
-from abm.workers import resolve_workers
+from abm.ensembles.workers import resolve_workers
 from experiments.wording import as_text
 
 

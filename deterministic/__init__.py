@@ -7,11 +7,11 @@ from deterministic.noise import linear_noise
 from deterministic.paper_equations import simulate_paper
 from deterministic.parameters import Parameters
 from deterministic.reproduction import next_generation
-from deterministic.scenario import Scenario
-from deterministic.schedule import Change, Schedule
-from deterministic.settings import Reclosing, WaveRule
+from deterministic.scenario.core import Scenario
+from deterministic.scenario.schedule import Change, Schedule
+from deterministic.scenario.settings import Reclosing, WaveRule
+from deterministic.scenario.uncertainty import Distribution, Draws
 from deterministic.state import COMPARTMENTS, FLOWS
-from deterministic.uncertainty import Distribution, Draws
 
 __all__ = [
     "COMPARTMENTS",

@@ -6,7 +6,7 @@ import difflib
 import importlib.util
 import math
 import numbers
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 
 DateLike = dt.date | str
 
@@ -77,6 +77,15 @@ def suggest(name: str, choices: Collection[str]) -> str:
     if nearest := difflib.get_close_matches(name.casefold(), folded, n=1):
         return f"did you mean {folded[nearest[0]]!r}?"
     return "choose from " + ", ".join(list(choices)[:30]) + (", ..." if len(choices) > 30 else "")
+
+
+@contextlib.contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put the name of a file or key before any `InputError` from inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def settle(instance: object, **values: object) -> None:

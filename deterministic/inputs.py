@@ -8,7 +8,7 @@ import numpy as np
 
 from deterministic.parameters import NAMES
 from deterministic.rates import Day
-from deterministic.scenario import Scenario
+from deterministic.scenario.core import Scenario
 from deterministic.state import ROW, ROWS, Array, Lanes
 from deterministic.transitions import RATE, STEADY_RATES
 

@@ -8,7 +8,7 @@ import pandas as pd
 from deterministic.chain import run_chain
 from deterministic.checks import ModelWarning
 from deterministic.inputs import make_inputs
-from deterministic.scenario import Scenario
+from deterministic.scenario.core import Scenario
 from deterministic.state import ROW, SERIES, Array
 
 

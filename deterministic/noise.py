@@ -9,7 +9,7 @@ from deterministic.chain import Chain, expected
 from deterministic.checks import ModelWarning
 from deterministic.inputs import make_inputs
 from deterministic.rates import Day
-from deterministic.scenario import Scenario
+from deterministic.scenario.core import Scenario
 from deterministic.state import COMPARTMENTS, DAILY, FLOWS, ROW, ROWS, Array
 from deterministic.transitions import EXITS, TRANSITIONS, Stage
 

@@ -13,7 +13,7 @@ from deterministic import checks
 from deterministic.inputs import make_inputs
 from deterministic.parameters import Parameters
 from deterministic.rates import Day
-from deterministic.scenario import Scenario
+from deterministic.scenario.core import Scenario
 from deterministic.state import COMPARTMENTS
 
 # Each place where the printed equations cannot stand, and what they say there.

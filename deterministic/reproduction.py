@@ -7,7 +7,7 @@ from deterministic.chain import Chain, Moves, expected
 from deterministic.inputs import make_inputs
 from deterministic.parameters import Parameters
 from deterministic.rates import Day, mixing, share
-from deterministic.scenario import Scenario
+from deterministic.scenario.core import Scenario
 from deterministic.state import INFECTIOUS, ROW, ROWS, Array, State
 from deterministic.transitions import TRANSITIONS, Stage
 

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
+from abm.ensembles.plan import KEEP
 from abm.estimates import describe
-from abm.plan import KEEP, MAX_REPLICATES
+from abm.limits import MAX_REPLICATES
 from abm.streams import derived_seed
 from abm.waves import mean_field_outcomes
 from deterministic import InputError, Scenario, checks
 from deterministic.noise import Z95
-from deterministic.schedule import DAY
+from deterministic.scenario.schedule import DAY
 from experiments import convergence_checks as tests
 from experiments import wording
 from experiments.convergence_checks import Check, Rung

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 import pandas as pd
 
-from abm.engines import fixed
+from abm.ensembles.plan import KEEP
 from abm.estimates import quantiles_by_date
-from abm.plan import KEEP
-from abm.streams import stream
+from abm.streams import fixed, stream
 from deterministic import Draws, InputError, ModelWarning, Scenario, checks, simulate
 from deterministic.checks import DateLike
 from deterministic.parameters import RANGES
-from deterministic.schedule import DAY
+from deterministic.scenario.schedule import DAY
 from experiments import mcmc, wording
 from experiments.hindcast import score_series
 from experiments.likelihood import Posterior, add_reporting_noise

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from abm import Ensemble
-from abm.plan import Plan
+from abm.ensembles.plan import Plan
 from abm.waves import EVENTS, STATUSES
-from deterministic.schedule import DAY
+from deterministic.scenario.schedule import DAY
 from experiments.sampling import Sampler
 
 _GROWTH = 2.5

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from abm import Ensemble, wave_timing
+from abm.ensembles.plan import KEEP
 from abm.estimates import describe
-from abm.plan import KEEP
 from abm.waves import mean_field_outcomes
 from deterministic import Scenario, Schedule, simulate_paper
 from deterministic.paper_equations import CORRECTIONS
-from deterministic.schedule import DAY
+from deterministic.scenario.schedule import DAY
 from experiments.observed import align, describe_misfit, misfit
 from experiments.results import Results
 from experiments.sampling import Sampler, Sampling

@@ -194,7 +194,7 @@ def _add_people(
     ensemble: Ensemble, replicate: int, tables: dict[str, pd.DataFrame], summary: dict[str, Any]
 ) -> Transmission:
     """Run one replicate again for its line list, and add what that shows."""
-    from abm.people_model import finished_model
+    from abm.agents.people_model import finished_model
 
     model = finished_model(ensemble.scenario, ensemble.seed, replicate)
     tables["line_list"] = model.line_list()

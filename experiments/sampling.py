@@ -8,10 +8,11 @@ from typing import Any, TypedDict
 
 from abm import Ensemble
 from abm.engines import ENGINES, default_replicates
-from abm.plan import MAX_REPLICATES, Plan, make_plan
-from abm.runner import run_plans
+from abm.ensembles.plan import Plan, make_plan
+from abm.ensembles.runner import run_plans
+from abm.ensembles.workers import resolve_workers
+from abm.limits import MAX_REPLICATES
 from abm.streams import resolve_seed
-from abm.workers import resolve_workers
 from deterministic import Scenario, checks
 from deterministic.version import __version__
 

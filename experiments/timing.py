@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from abm import Ensemble
-from abm.plan import KEEP
+from abm.ensembles.plan import KEEP
 from abm.waves import EVENTS, dates_of, mean_field_outcomes
-from deterministic import InputError, Scenario, checks, nyc
+from deterministic import InputError, Scenario, checks
 from deterministic.checks import DateLike
-from deterministic.schedule import DAY
+from deterministic.scenario import nyc
+from deterministic.scenario.schedule import DAY
 from experiments import wording
 from experiments.horizon import run_until_peaked
 from experiments.init import load_example

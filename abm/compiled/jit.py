@@ -11,28 +11,28 @@ import numba
 from numba.core import cgutils, event
 from numba.extending import intrinsic
 
-import deterministic
-
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No kernel allocates or raises. Without reference counts and division checks, loops vectorise.
 _PLAIN: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
-def _digest() -> str:
-    folders = (Path(deterministic.__file__).parent, Path(__file__).parent)
-    sources = sorted(path for folder in folders for path in folder.glob("*.py"))
+def source_digest(*patterns: str) -> str:
+    """Digest the source files that match, from the folder that holds the packages."""
+    root = Path(__file__).parents[2]
+    sources = sorted(path for pattern in patterns for path in root.glob(pattern))
     text = "".join(path.read_text(encoding="utf-8") for path in sources)
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
-# Numba notices edits to a kernel's own file only, but kernels hold code from the whole model.
-SOURCE_DIGEST = _digest()
+# Numba notices edits to a kernel's own file only, but kernels hold code from the model too.
+_MODEL = ("state", "parameters", "rates", "transitions", "chain")
+_KERNEL_DIGEST = source_digest("abm/compiled/*.py", *(f"deterministic/{n}.py" for n in _MODEL))
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code between runs."""
-    function.__qualname__ += f"_{SOURCE_DIGEST}"
+    function.__qualname__ += f"_{_KERNEL_DIGEST}"
     try:
         return cast(F, numba.njit(cache=True, **_PLAIN)(function))
     except RuntimeError:  # There is no cache folder that can be written.

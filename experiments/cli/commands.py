@@ -98,7 +98,7 @@ def _experiment(
         notice = "Compiling the engine for this machine. It is kept, so later runs start at once."
         stack.enter_context(on_first_compile(lambda: tqdm.write(notice, file=sys.stderr)))
     if a.scheduler:
-        from abm.cluster import connect
+        from abm.ensembles.cluster import connect
 
         options["client"] = stack.enter_context(connect(a.scheduler))
 

@@ -9,7 +9,8 @@ from mesa.visualization.user_param import Slider
 from mesa.visualization.utils import update_counter
 
 from abm import CountModel, run_ensemble
-from deterministic import InputError, Scenario, nyc
+from deterministic import InputError, Scenario
+from deterministic.scenario import nyc
 from experiments.dashboard.view import View
 from experiments.wording import amount, chance, day, spread_caveat
 

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import experiments
-from abm import blocks, cluster, run_ensemble, workers
+from abm import run_ensemble
+from abm.ensembles import blocks, cluster, workers
 from deterministic import Distribution, InputError, Scenario
 
 SCENARIO = Scenario.nyc(population=10**5).replace(
@@ -110,7 +111,7 @@ class TestCluster:
 
     def test_a_worker_on_another_version_is_refused(self, dask):
         def set_version(version):
-            sys.modules["abm.blocks"].__version__ = version
+            sys.modules["abm.ensembles.blocks"].__version__ = version
 
         client = dask[0]
         client.run(blocks.build)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from abm import CountModel, PeopleModel, measure_transmission, run_ensemble
-from abm.people_model import finished_model
+from abm.agents.people_model import finished_model
 from deterministic import (
     COMPARTMENTS,
     Change,

@@ -4,8 +4,8 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from abm.mesa_base import DailyModel
-from abm.person import MILESTONES, Person, milestones
+from abm.agents.daily_model import DailyModel
+from abm.agents.person import MILESTONES, Person, milestones
 from abm.streams import stream
 from abm.waves import dates_of
 from deterministic import Scenario

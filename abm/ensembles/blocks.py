@@ -9,19 +9,21 @@ from pathlib import Path
 import numpy as np
 
 from abm.compiled.engine import aligned
-from abm.compiled.jit import SOURCE_DIGEST
+from abm.compiled.jit import source_digest
 from abm.compiled.moments import sum_lanes
 from abm.engines import ENGINES
-from abm.parquet import trajectory_writer
+from abm.ensembles.parquet import trajectory_writer
 from abm.waves import measure
 from deterministic import InputError, Scenario
 from deterministic.state import RECORDED, SERIES, Array
 from deterministic.version import __version__
 
+_DIGEST = source_digest("abm/**/*.py", "deterministic/*.py", "deterministic/scenario/*.py")
+
 
 def build() -> str:
     """Name the code that makes results, down to edits of the model within a version."""
-    return f"{__version__}+{SOURCE_DIGEST}"
+    return f"{__version__}+{_DIGEST}"
 
 
 @dataclass

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abm.blocks import Block
 from abm.engines import ENGINES, check_engine, default_replicates
+from abm.ensembles.blocks import Block
+from abm.limits import MAX_REPLICATES
 from abm.streams import draw_values, resolve_seed
 from deterministic import InputError, Scenario, checks
 from deterministic.state import Array
 
-MAX_REPLICATES = 10_000_000
 KEEP = 1000
 # Kept trajectories times days: about 2 GB.
 MAX_KEPT_DAYS = 10_000_000

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from abm.blocks import Reduction
 from abm.engines import ENGINES
+from abm.ensembles.blocks import Reduction
+from abm.ensembles.plan import Plan
 from abm.estimates import QUANTILES, band_depth, describe_days, proportion
-from abm.plan import Plan
 from abm.waves import EVENTS, OUTCOMES, STATUSES, dates_of, outcome_table
 from deterministic import InputError, Scenario, checks, simulate
 from deterministic.mean_field import as_frame

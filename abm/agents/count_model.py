@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from abm.agents.daily_model import DailyModel
 from abm.compiled.engine import Kernel
-from abm.mesa_base import DailyModel
 from deterministic.rates import Day
 from deterministic.state import Array
 

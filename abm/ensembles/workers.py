@@ -8,9 +8,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from abm import cluster
-from abm.blocks import Block, Reduction, reduce_block
 from abm.engines import ENGINES
+from abm.ensembles import cluster
+from abm.ensembles.blocks import Block, Reduction, reduce_block
 from deterministic import checks
 
 MAX_WORKERS = 1024

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,21 +19,16 @@ from deterministic.parameters import (
     NAMES,
     RANGES,
     Parameters,
-    check_fates,
 )
-from deterministic.schedule import DAY, Change, Schedule
-from deterministic.settings import Reclosing, WaveRule
+from deterministic.scenario import nyc
+from deterministic.scenario.reader import read_contents
+from deterministic.scenario.schedule import DAY, Change, Schedule
+from deterministic.scenario.settings import Reclosing, WaveRule
+from deterministic.scenario.uncertainty import Distribution, Draws, ParameterSpace
+from deterministic.scenario.writer import write_scenario
 from deterministic.state import COMPARTMENTS, Array, Lanes
-from deterministic.uncertainty import Distribution, Draws
 
 MAX_DAYS = 3660
-# The name of the source of uncertainty that picks a row of the joint draws.
-JOINT = "draws"
-
-_RIVAL_FATE = {
-    "hospitalized_fraction": "home_death_fraction",
-    "home_death_fraction": "hospitalized_fraction",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,8 +75,7 @@ class Scenario:
         )
         self._check_dates()
         self._check_schedules()
-        self.check_values({})
-        self._check_uncertainty()
+        self.space.check()
 
     # Making scenarios
 
@@ -94,23 +89,21 @@ class Scenario:
         population: int | None = None,
     ) -> "Scenario":
         """Return the paper's New York City. `tests` is the daily capacity before rescaling."""
-        from deterministic.nyc import new_york
-
-        city = new_york(end, reopening).with_policy(tests=tests, relaxation=relaxation)
+        city = Scenario(**nyc.lockdown(end, reopening))
+        city = city.with_policy(tests=tests, relaxation=relaxation)
         return city if population is None else city.rescale(population)
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Scenario":
         """Read a scenario from a TOML file."""
-        from deterministic.files.scenario_reader import read_scenario
-
-        return read_scenario(path)
+        with checks.within(Path(path)):
+            base, fields, policy = read_contents(Path(path))
+            made = Scenario(**fields) if base is None else Scenario.nyc(**base).replace(**fields)
+            return made.with_policy(**policy)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a TOML file that is complete in itself."""
-        from deterministic.files.scenario_writer import write_scenario
-
-        write_scenario(self, path)
+        write_scenario(vars(self), Path(path))
 
     def replace(self, **changes: Any) -> "Scenario":
         """Return a copy with other fields, such as `end`."""
@@ -223,41 +216,27 @@ class Scenario:
     # Parameters that differ between replicates
 
     @property
+    def space(self) -> ParameterSpace:
+        """The values that the parameters may take, and how replicates draw them."""
+        placed = sum(self.initial.values())
+        return ParameterSpace(self.values, self.uncertain, self.draws, self.population, placed)
+
+    @property
     def sources(self) -> tuple[str, ...]:
         """The independent sources of uncertainty: each distribution, and the joint draws."""
-        return (*sorted(self.uncertain), *([JOINT] if self.draws else []))
+        return self.space.sources
 
     def values_at(self, uniforms: Mapping[str, Array]) -> dict[str, Array]:
         """Turn a uniform number for each source and replicate into parameter values."""
-        drawn = self.draws.pick(uniforms[JOINT]) if self.draws else {}
-        for name, spread in sorted(self.uncertain.items()):
-            drawn[name] = spread.quantile(uniforms[name], *self.valid_range(name, drawn))
-        return drawn
+        return self.space.values_at(uniforms)
 
     def valid_range(self, name: str, drawn: Mapping[str, Lanes]) -> tuple[float, Lanes]:
         """Return the values that `name` may take here, given those `drawn` so far."""
-        low, high = RANGES[name]
-        if name == "initial_infected":
-            return low, self.population - sum(self.initial.values())
-        rival = _RIVAL_FATE.get(name)
-        if rival and (rival in drawn or rival not in self.uncertain):
-            return low, 1 - drawn.get(rival, self.values[rival])
-        return low, high
+        return self.space.valid_range(name, drawn)
 
     def check_values(self, varied: Mapping[str, Lanes]) -> None:
         """Refuse values for each replicate that are invalid alone, or together with the rest."""
-        checks.known("parameter", varied, RANGES)
-        for name, column in varied.items():
-            for extreme in (np.min(column), np.max(column)):
-                checks.number(name, extreme, *RANGES[name])
-        values = {**self.values, **varied}
-        check_fates(np.max(np.add(values["hospitalized_fraction"], values["home_death_fraction"])))
-        placed = np.max(values["initial_infected"]) + sum(self.initial.values())
-        if placed > self.population:
-            raise InputError(
-                f"initial_infected and the initial counts add up to {placed:,.0f}, "
-                f"more than the population of {self.population:,}"
-            )
+        self.space.check_values(varied)
 
     def _contact_levels(self) -> Array:
         # Past the end too, so that a shorter run keeps its reopening date.
@@ -283,13 +262,3 @@ class Scenario:
                     checks.number(f"contact on {change.date} (1 is normal)", change.level[0], 0, 10)
                 elif change.value is None:
                     raise InputError(f"{name} on {change.date} needs a value, not a relaxation")
-
-    def _check_uncertainty(self) -> None:
-        if self.draws:
-            if twice := set(self.draws.columns) & set(self.uncertain):
-                raise InputError(f"{min(twice)} is in both uncertain and draws; keep one")
-            self.check_values(self.draws.columns)
-        for name, spread in self.uncertain.items():
-            if not isinstance(spread, Distribution):
-                raise InputError(f"uncertain.{name} must be a Distribution, not {spread!r}")
-            spread.check_range(name, *self.valid_range(name, {}))

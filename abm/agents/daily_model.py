@@ -7,9 +7,8 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from abm.engines import check_engine, fixed
-from abm.plan import MAX_REPLICATES
-from abm.streams import draw_values, resolve_seed
+from abm.limits import MAX_REPLICATES, check_size
+from abm.streams import draw_values, fixed, resolve_seed
 from deterministic import Scenario, checks
 from deterministic.inputs import make_inputs
 from deterministic.mean_field import as_frame, warn_of_scaling
@@ -60,7 +59,7 @@ class DailyModel(mesa.Model, ABC):
             setting = setting.rescale(population)
         drawn = draw_values(setting, self.run_seed, self.replicate, 1)
         self.setting = fixed(setting, {name: column[0] for name, column in drawn.items()})
-        check_engine(self.engine, self.setting)
+        check_size(self.engine, self.setting)
         super().__init__(rng=self.run_seed)
 
         self.day, self._warned = 0, False

@@ -4,7 +4,7 @@ import time
 from concurrent.futures import CancelledError
 from typing import Any
 
-from abm.blocks import build
+from abm.ensembles.blocks import build
 from deterministic import InputError, checks
 
 CONNECT_SECONDS = 5

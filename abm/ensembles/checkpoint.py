@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from abm.blocks import Block, Moments, Reduction, build
-from abm.parquet import part_path
-from abm.plan import Plan
+from abm.ensembles.blocks import Block, Moments, Reduction, build
+from abm.ensembles.parquet import part_path
+from abm.ensembles.plan import Plan
 from deterministic import InputError
-from deterministic.files.scenario_writer import scenario_text
+from deterministic.scenario.writer import scenario_text
 
 MANIFEST = "run.json"
 
@@ -33,12 +33,13 @@ class Checkpoint:
     def __init__(self, folder: Path, plan: Plan) -> None:
         self._folder = folder
         values = b"".join(column.tobytes() for _, column in sorted(plan.values.items()))
+        text = scenario_text(vars(plan.scenario))
         wanted = {
             "version": build(),
             "seed": plan.seed,
             "engine": plan.engine,
             "replicates": plan.replicates,
-            "scenario": hashlib.sha256(scenario_text(plan.scenario).encode() + values).hexdigest(),
+            "scenario": hashlib.sha256(text.encode() + values).hexdigest(),
             "block_size": plan.block_size,
         }
         found = read_manifest(folder)

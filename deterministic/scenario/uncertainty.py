@@ -10,7 +10,7 @@ from frozendict import frozendict
 
 from deterministic import checks
 from deterministic.checks import InputError
-from deterministic.parameters import HEAD_COUNTS, RANGES
+from deterministic.parameters import HEAD_COUNTS, RANGES, check_fates
 from deterministic.state import Array, Lanes
 
 ARGUMENTS = {
@@ -22,6 +22,12 @@ ARGUMENTS = {
 }
 _POSITIVE = ("sd", "median", "sigma", "a", "b")
 _UNITLESS = ("sigma", "a", "b")
+# The name of the source of uncertainty that picks a row of the joint draws.
+JOINT = "draws"
+_RIVAL_FATE = {
+    "hospitalized_fraction": "home_death_fraction",
+    "home_death_fraction": "hospitalized_fraction",
+}
 
 
 @dataclass(frozen=True, init=False)
@@ -135,3 +141,69 @@ class Draws:
         """Drop some columns."""
         kept = {name: column for name, column in self.columns.items() if name not in names}
         return Draws(kept) if kept else None
+
+
+@dataclass(frozen=True)
+class ParameterSpace:
+    """The values that a scenario's parameters may take, and how its replicates draw them."""
+
+    plain: Mapping[str, float]
+    uncertain: Mapping[str, Distribution]
+    draws: Draws | None
+    population: int
+    placed: int
+    """The people whom the scenario puts somewhere, apart from the initial infected."""
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The independent sources of uncertainty: each distribution, and the joint draws."""
+        return (*sorted(self.uncertain), *([JOINT] if self.draws else []))
+
+    @property
+    def varied(self) -> list[str]:
+        """The parameters that differ between replicates."""
+        return [*sorted(self.uncertain), *(self.draws.columns if self.draws else ())]
+
+    def values_at(self, uniforms: Mapping[str, Array]) -> dict[str, Array]:
+        """Turn a uniform number for each source and replicate into parameter values."""
+        drawn = self.draws.pick(uniforms[JOINT]) if self.draws else {}
+        for name, spread in sorted(self.uncertain.items()):
+            drawn[name] = spread.quantile(uniforms[name], *self.valid_range(name, drawn))
+        return drawn
+
+    def valid_range(self, name: str, drawn: Mapping[str, Lanes]) -> tuple[float, Lanes]:
+        """Return the values that `name` may take, given those `drawn` so far."""
+        low, high = RANGES[name]
+        if name == "initial_infected":
+            return low, self.population - self.placed
+        rival = _RIVAL_FATE.get(name)
+        if rival and (rival in drawn or rival not in self.uncertain):
+            return low, 1 - drawn.get(rival, self.plain[rival])
+        return low, high
+
+    def check_values(self, varied: Mapping[str, Lanes]) -> None:
+        """Refuse values for each replicate that are invalid alone, or together with the rest."""
+        checks.known("parameter", varied, RANGES)
+        for name, column in varied.items():
+            for extreme in (np.min(column), np.max(column)):
+                checks.number(name, extreme, *RANGES[name])
+        values = {**self.plain, **varied}
+        check_fates(np.max(np.add(values["hospitalized_fraction"], values["home_death_fraction"])))
+        placed = np.max(values["initial_infected"]) + self.placed
+        if placed > self.population:
+            raise InputError(
+                f"initial_infected and the initial counts add up to {placed:,.0f}, "
+                f"more than the population of {self.population:,}"
+            )
+
+    def check(self) -> None:
+        """Refuse plain values, draws or distributions that replicates could not take."""
+        self.check_values({})
+        if self.draws:
+            if twice := set(self.draws.columns) & set(self.uncertain):
+                raise InputError(f"{min(twice)} is in both uncertain and draws; keep one")
+            self.check_values(self.draws.columns)
+        for name, spread in self.uncertain.items():
+            if not isinstance(spread, Distribution):
+                raise InputError(f"uncertain.{name} must be a Distribution, not {spread!r}")
+            spread.check_range(name, *self.valid_range(name, {}))

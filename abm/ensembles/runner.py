@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from abm.blocks import Block, Reduction
-from abm.checkpoint import Checkpoint, read_manifest
-from abm.ensemble import Ensemble
-from abm.plan import KEEP, Plan, make_plan
+from abm.ensembles.blocks import Block, Reduction
+from abm.ensembles.checkpoint import Checkpoint, read_manifest
+from abm.ensembles.ensemble import Ensemble
+from abm.ensembles.plan import KEEP, Plan, make_plan
+from abm.ensembles.workers import reduce_blocks, resolve_workers
 from abm.waves import OUTCOMES
-from abm.workers import reduce_blocks, resolve_workers
 from deterministic import InputError, Scenario, checks
 from deterministic.mean_field import warn_of_scaling
 

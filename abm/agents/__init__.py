@@ -1,0 +1,1 @@
+"""The Mesa models, and what their line lists show."""

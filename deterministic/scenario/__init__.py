@@ -1,0 +1,1 @@
+"""A scenario, its schedules and uncertainty, and its TOML file."""

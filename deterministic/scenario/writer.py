@@ -1,0 +1,46 @@
+"""A scenario's fields as TOML text that is complete in itself."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+FORMAT_VERSION = 1
+# The fields that stand in the file as they are.
+PLAIN = ("name", "population", "start", "end", "reopening", "initial_infected")
+SCHEDULES = ("contact", "tests", "tracing")
+
+
+def scenario_text(fields: Mapping[str, Any]) -> str:
+    """Return TOML that reads back as an equal scenario."""
+    reclosing, draws = fields["reclosing"], fields["draws"]
+    document = {
+        "format_version": FORMAT_VERSION,
+        **{name: fields[name] for name in PLAIN},
+        **{name: [_given(vars(change)) for change in fields[name].changes] for name in SCHEDULES},
+        "initial": dict(fields["initial"]),
+        "parameters": vars(fields["parameters"]),
+        "waves": vars(fields["waves"]),
+        "reclosing": reclosing and vars(reclosing),
+        "uncertain": {
+            name: {"distribution": spread.kind, **spread.arguments}
+            for name, spread in fields["uncertain"].items()
+        },
+        "draws": draws and dict(draws.columns),
+    }
+    return tomli_w.dumps(_given(document))
+
+
+def write_scenario(fields: Mapping[str, Any], path: Path) -> None:
+    """Write a scenario file, whole or not at all."""
+    unfinished = path.with_name(f".{path.name}.unfinished")
+    try:
+        unfinished.write_text(scenario_text(fields), encoding="utf-8")
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def _given(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value not in (None, [], {})}
