@@ -12,7 +12,7 @@ import pandas as pd
 from llvmlite import binding
 
 from abm.ensembles.workers import resolve_workers
-from experiments.wording import as_text
+from experiments.output.wording import as_text
 
 
 def race(contenders: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:

@@ -10,8 +10,8 @@ from abm.estimates import proportion
 from benchmarks.common import show
 from deterministic import ModelWarning, Scenario
 from experiments import fit_scenario
-from experiments.synthetic import simulate_reports
-from experiments.wording import chance
+from experiments.fit.synthetic import simulate_reports
+from experiments.output.wording import chance
 
 
 def main(cases: int = 200) -> None:

@@ -5,7 +5,8 @@ from functools import cache
 
 from benchmarks.common import show
 from deterministic import Scenario
-from experiments import check_convergence, convergence_checks
+from experiments import check_convergence
+from experiments.converge import checks
 
 SCENARIOS = {
     "20,000 tests, 100%": Scenario.nyc(),
@@ -19,7 +20,7 @@ def main(seeds: int = 40) -> None:
     """Print a table. No seed is used twice."""
     rows = []
     # The theory is the same for every seed, and takes half the time.
-    convergence_checks.noise_history = cache(convergence_checks.noise_history)
+    checks.noise_history = cache(checks.noise_history)
     for place, (name, scenario) in enumerate(SCENARIOS.items()):
         own = range(place * seeds, (place + 1) * seeds)
         summaries = [check_convergence(scenario, seed=seed, progress=False).summary for seed in own]

@@ -20,7 +20,7 @@ from deterministic.chain import run_chain
 from deterministic.inputs import make_inputs
 from deterministic.state import Array
 from deterministic.transitions import REST, TRANSITIONS
-from experiments.wording import amount
+from experiments.output.wording import amount
 
 SCENARIOS = {
     "NYC": Scenario.nyc(),

@@ -4,16 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from experiments.capacity import find_capacity
-    from experiments.compare import compare_policies
-    from experiments.converge import check_convergence
+    from experiments.capacity.study import find_capacity
+    from experiments.compare.study import compare_policies
+    from experiments.converge.study import check_convergence
     from experiments.dashboard.server import serve_dashboard
-    from experiments.fit import fit_scenario
-    from experiments.init import write_example
-    from experiments.paper import reproduce_paper
-    from experiments.results import Results, load_results
-    from experiments.run import run_scenario
-    from experiments.timing import study_timing
+    from experiments.examples.files import write_example
+    from experiments.fit.study import fit_scenario
+    from experiments.output.results import Results
+    from experiments.paper.study import reproduce_paper
+    from experiments.run.study import run_scenario
+    from experiments.stored import load_results
+    from experiments.timing.study import study_timing
 
 __all__ = [
     "Results",
@@ -31,17 +32,17 @@ __all__ = [
 
 # Imported when first used, so that `secondwave --help` answers at once.
 _MODULES = {
-    "Results": "results",
-    "check_convergence": "converge",
-    "compare_policies": "compare",
-    "find_capacity": "capacity",
-    "fit_scenario": "fit",
-    "load_results": "results",
-    "reproduce_paper": "paper",
-    "run_scenario": "run",
+    "Results": "output.results",
+    "check_convergence": "converge.study",
+    "compare_policies": "compare.study",
+    "find_capacity": "capacity.study",
+    "fit_scenario": "fit.study",
+    "load_results": "stored",
+    "reproduce_paper": "paper.study",
+    "run_scenario": "run.study",
     "serve_dashboard": "dashboard.server",
-    "study_timing": "timing",
-    "write_example": "init",
+    "study_timing": "timing.study",
+    "write_example": "examples.files",
 }
 
 

@@ -10,9 +10,9 @@ import abm
 import deterministic
 import experiments
 from deterministic.parameters import NAMES
-from experiments.cli.commands import output_patterns
 from experiments.cli.parser import build_parser
-from experiments.folder import read_summary
+from experiments.output.folder import read_summary
+from experiments.stored import REPORTS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,12 +32,19 @@ def run_command(cli, words):
         words += ["--replicates", 2 if "agents" in words else 100]
         words += ["--steps", 45, "--chains", 1] if arguments.command == "fit" else []
         words += [] if "--seed" in words else ["--seed", 1]
+        words += ["--no-report"]
     status, _, errors = cli(*words)
     assert status == 0, errors
     if "out" in arguments:
+        # The page is drawn from the stored result, which shows that nothing else is needed.
+        stored = experiments.load_results(arguments.out)
+        assert str(stored) == read_summary(arguments.out)["answer"]
+        stored.save(arguments.out, force=True, report=not arguments.no_report)
+        assert (arguments.out / "report.html").exists() != arguments.no_report
         # The check of the folder before a run knows every file that the run writes.
+        patterns = REPORTS[arguments.command].patterns(page=True)
         for name in read_summary(arguments.out)["files"]:
-            assert any(Path(name).match(pattern) for pattern in output_patterns(arguments)), name
+            assert any(Path(name).match(pattern) for pattern in patterns), name
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,8 @@ LOCKDOWN = dt.date(2020, 3, 22)
 
 # Rounded weekly means for the five boroughs, from the New York State Department of Health.
 WEEKLY_TESTS = (30, 400, 4_300, 6_600, 8_800, 10_300, 11_300, 13_300, 12_900)
+# The tests a day that the paper tries, from reopening.
+CAPACITIES = (20_000, 100_000, 250_000, 500_000)
 
 
 def lockdown(end: DateLike, reopening: DateLike) -> dict[str, Any]:

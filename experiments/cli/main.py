@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from experiments.cli.parser import build_parser
+from experiments.cli.parser import COMMANDS, build_parser
 
 INTERRUPTED = 130
 
@@ -48,11 +48,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _execute(arguments: Any) -> int:
     from deterministic import InputError
-    from experiments.cli.commands import execute
 
     try:
         with _messages():
-            return execute(arguments)
+            return int(COMMANDS[arguments.command].execute(arguments))
     except InputError as error:
         _say(f"error: {error}", error)
         return 2

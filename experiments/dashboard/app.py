@@ -12,7 +12,7 @@ from abm import CountModel, run_ensemble
 from deterministic import InputError, Scenario
 from deterministic.scenario import nyc
 from experiments.dashboard.view import View
-from experiments.wording import amount, chance, day, spread_caveat
+from experiments.output.wording import amount, chance, day, spread_caveat
 
 END, REPLICATES = "2021-03-31", 576
 START = {

@@ -10,10 +10,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from abm import Ensemble
-from experiments.reports import style
-from experiments.reports.shared import draw_dates
-from experiments.reports.style import RED, UNITS
+from abm import Ensemble, wave_timing
+from experiments.common.curves import band
+from experiments.common.figures import draw_dates
+from experiments.output import style
+from experiments.output.style import RED, UNITS
 
 _SERIES = ("new_infections", "new_deaths")
 # Matplotlib's settings are global, and each visitor has a thread.
@@ -33,7 +34,7 @@ class View:
             self._lines = {}
             for series in _SERIES:
                 ax = axes[series]
-                style.shade(ax, style.band_of(ensemble, series))
+                style.shade(ax, band(ensemble, series))
                 style.line(ax, ensemble.mean_field[series], "Mean field")
                 style.finish_timeline(ax, ensemble.scenario, UNITS[series])
                 ax.set_ylim(
@@ -51,7 +52,8 @@ class View:
                     label="This replicate",
                 )
             figure.legend(*ax.get_legend_handles_labels(), loc="upper center", ncols=5)
-            draw_dates(axes["peak"], ensemble, "peak_deaths", ticks=5)
+            field = wave_timing(ensemble.mean_field, ensemble.scenario)["peak_deaths_date"]
+            draw_dates(axes["peak"], ensemble.waves(), "peak_deaths", field, ticks=5)
             self._canvas.draw()
             self._background = self._canvas.copy_from_bbox(figure.bbox)
 

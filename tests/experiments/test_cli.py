@@ -12,7 +12,7 @@ import pytest
 
 from deterministic import Scenario
 from experiments import load_results
-from experiments.cli import values
+from experiments.options import values
 
 QUICK = ["run", "--replicates", 20, "--seed", 1, "--no-report", "--out", "out"]
 
@@ -28,6 +28,8 @@ def test_run_writes_its_files_and_a_summary_that_fits_a_screen(cli):
     assert (status, errors) == (0, "")
     assert set(contents()) == {
         "bands.csv",
+        "details/curves.csv",
+        "details/examples.csv",
         "deterministic.csv",
         "replicates.csv",
         "scenario.toml",

@@ -1,0 +1,1 @@
+"""The least testing capacity that meets a goal."""

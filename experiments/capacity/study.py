@@ -1,0 +1,158 @@
+"""The least testing capacity that meets a goal at a given risk."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from abm.estimates import proportion
+from abm.streams import derived_seed
+from abm.waves import mean_field_outcomes
+from deterministic import InputError, Scenario, checks
+from deterministic.state import Lanes
+from experiments.capacity.report import REPORT
+from experiments.common.runner import EnsembleOptions, Runner
+from experiments.output.results import Results, reported
+from experiments.output.wording import amount
+
+RELAXATIONS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+_SCAN_POINTS = 13
+_RESOLUTION = 2e-4
+_CONFIRMATIONS = 5
+
+# The share of replicates that meet the goal, with its interval, for each capacity tried.
+Trials = dict[int, dict[str, float]]
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a replicate has to achieve."""
+
+    deaths: float | None
+    beds: float | None
+    no_wave: bool
+
+    def met(self, outcomes: Mapping[str, Lanes]) -> Lanes:
+        """Tell which replicates achieve all of it."""
+        met = np.isnan(outcomes["onset_day"]) | (not self.no_wave)
+        for name, limit in (("total_deaths", self.deaths), ("peak_beds", self.beds)):
+            met = met & (outcomes[name] <= (np.inf if limit is None else limit))
+        return np.atleast_1d(met)
+
+    def __str__(self) -> str:
+        parts = [
+            self.deaths is not None and f"at most {amount(self.deaths)} deaths",
+            self.beds is not None and f"at most {amount(self.beds)} beds in use since reopening",
+            self.no_wave and "no second wave",
+        ]
+        return " and ".join(part for part in parts if part)
+
+
+def find_capacity(
+    scenario: Scenario | None = None,
+    *,
+    deaths_under: float | None = None,
+    beds_under: float | None = None,
+    no_wave: bool = False,
+    risk: float = 0.05,
+    relaxations: Sequence[float] = RELAXATIONS,
+    **options: Unpack[EnsembleOptions],
+) -> Results:
+    """Find the tests a day from reopening that a goal needs: `secondwave capacity`.
+
+    The goal is all that is asked, or no second wave if nothing is. It must hold up to the end
+    date in all but `risk` of the replicates. Capacities refer to the scenario's own population.
+    """
+    scenario = scenario or Scenario.nyc()
+    runner = Runner.of(scenario, options)
+    limits = {"deaths_under": deaths_under, "beds_under": beds_under}
+    deaths, beds = (None if v is None else checks.number(k, v) for k, v in limits.items())
+    goal = Goal(deaths, beds, no_wave or (deaths is None and beds is None))
+    target = 1 - checks.number("risk", risk, 1e-6, 0.999)
+    checks.whole(f"replicates (to see a risk of {risk:g})", runner.replicates, math.ceil(5 / risk))
+    checks.whole("the number of relaxations", len(relaxations), 1, 101)
+    if scenario.reopening_date > scenario.end:
+        raise InputError(f"end, {scenario.end}, is before reopening, so tests can change nothing")
+    policies = {r: scenario.with_policy(relaxation=r) for r in sorted(set(relaxations))}
+
+    rows, tried = [], []
+    for relaxation, policy in policies.items():
+        row, trials = _search(policy, goal, target, runner)
+        rows.append({"relaxation": relaxation, **row})
+        tried += [{"relaxation": relaxation, "tests": n, **trials[n]} for n in sorted(trials)]
+    frontier = pd.DataFrame(rows)
+    tables = {"capacity": frontier, "search": pd.DataFrame(tried)}
+    summary = runner.record(**limits, no_wave=no_wave, risk=risk, relaxations=list(policies))
+    summary |= {"goal": str(goal), "risk": risk, "frontier": rows}
+    return reported(REPORT, summary, tables, {"scenario": scenario})
+
+
+def _search(
+    policy: Scenario, goal: Goal, target: float, runner: Runner
+) -> tuple[dict[str, Any], Trials]:
+    def ensembles(capacities: list[int], seed: int = runner.seed) -> list[dict[str, float]]:
+        plans = [runner.plan(policy.with_policy(tests=n), seed=seed) for n in capacities]
+        return [proportion(goal.met(run.outcomes)) for run in runner.run(plans)]
+
+    def mean_fields(capacities: list[int]) -> list[dict[str, float]]:
+        met = (goal.met(mean_field_outcomes(policy.with_policy(tests=n))) for n in capacities)
+        return [dict.fromkeys(("estimate", "low", "high"), float(m[0])) for m in met]
+
+    # With a test for everyone every day, more can change nothing.
+    most = policy.population
+    field, field_trials = least_capacity(mean_fields, most, target)
+    found, trials = least_capacity(ensembles, most, target)
+    row = {
+        "deterministic_tests": field["estimate"],
+        "estimate": found["estimate"],
+        # The interval's optimistic end reaches the target at the lower capacity.
+        "low": found["high"],
+        "high": found["low"],
+        "tests": np.nan,
+        "fresh_share": np.nan,
+        "status": "no capacity is enough",
+        "monotone": is_monotone(trials) and is_monotone(field_trials),
+    }
+    if np.isnan(found["estimate"]):
+        return row, trials
+    tests = int(np.nanmax([found["estimate"], found["low"]]))
+    step = max(tests - int(found["high"]), math.ceil(tests * _RESOLUTION), 1)
+    for attempt in range(_CONFIRMATIONS):
+        (fresh,) = ensembles([tests], derived_seed(runner.seed, f"confirmation {attempt}"))
+        row |= {"fresh_share": fresh["estimate"], "status": "not confirmed"}
+        if fresh["estimate"] >= target:
+            row |= {"tests": tests, "status": "confirmed"}
+            break
+        tests = min(tests + step * 2**attempt, most)
+    return row, trials
+
+
+def least_capacity(
+    evaluate: Callable[[list[int]], list[dict[str, float]]], most: int, target: float
+) -> tuple[dict[str, float], Trials]:
+    """Find the least capacity at which the share, and each end of its interval, reaches `target`.
+
+    A scan of the whole range finds the first crossing, which bisection then narrows.
+    """
+    scan = np.geomspace(max(most / 1e4, 1), most, _SCAN_POINTS)
+    todo = {0, *map(round, scan.tolist())}
+    trials: Trials = {}
+    while todo:
+        trials.update(zip(sorted(todo), evaluate(sorted(todo)), strict=True))
+        todo, found = set(), {}
+        for key in ("estimate", "low", "high"):
+            enough = min((n for n in trials if trials[n][key] >= target), default=math.nan)
+            short = max((n for n in trials if n < enough), default=enough)
+            found[key] = enough
+            if enough - short > max(enough * _RESOLUTION, 1):
+                todo.add(int(short + enough) // 2)
+    return found, trials
+
+
+def is_monotone(trials: Trials) -> bool:
+    """Tell whether no larger capacity did clearly worse than a smaller one."""
+    return all(trials[a]["low"] <= trials[b]["high"] for a, b in combinations(sorted(trials), 2))

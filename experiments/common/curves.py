@@ -1,0 +1,49 @@
+"""An ensemble's curves, as the tables that figures are drawn from."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from abm import Ensemble
+from abm.estimates import quantiles_by_date
+
+MAIN_SERIES = ("new_infections", "admissions", "hospital_beds", "new_deaths")
+ENVELOPES = (95, 50)
+
+
+def stacked(frames: dict[str, pd.DataFrame], label: str = "series") -> pd.DataFrame:
+    """Join frames that are indexed by date into one table, with their names under `label`."""
+    return pd.concat(frames, names=[label, "date"]).reset_index()
+
+
+def one_series(table: pd.DataFrame, series: str) -> pd.DataFrame:
+    """Take the numbers of one series from such a table, indexed by date."""
+    return table[table["series"] == series].set_index("date").select_dtypes("number")
+
+
+def band(ensemble: Ensemble, series: str) -> pd.DataFrame:
+    """Return one series' quantiles, mean and mean field, by date."""
+    return quantiles_by_date(ensemble.trajectories(series)).assign(
+        mean=ensemble.mean()[series], deterministic=ensemble.mean_field[series]
+    )
+
+
+def bands(ensemble: Ensemble, names: Iterable[str]) -> pd.DataFrame:
+    """Return the `band` of each of some series."""
+    return stacked({name: band(ensemble, name) for name in names})
+
+
+def whole_curves(ensemble: Ensemble, central: int) -> pd.DataFrame:
+    """Return bands, envelopes of central curves and replicate `central`, over the second wave."""
+    scenario = ensemble.scenario
+    start = scenario.reopening_day if scenario.reopening_day < scenario.days - 1 else 0
+    deaths = ensemble.trajectories("new_deaths").to_numpy()[start:].mean(axis=1)
+    shown = slice(start, start + 15 + np.flatnonzero(deaths >= deaths.max() / 100)[-1])
+    frames = {}
+    for series in ("new_infections", "new_deaths"):
+        frame = band(ensemble, series).assign(central=ensemble.trajectories(series)[central])
+        for share in ENVELOPES:
+            frame = frame.join(ensemble.curve_band(series, share / 100).add_suffix(f"_{share}"))
+        frames[series] = frame[shown]
+    return stacked(frames)

@@ -1,0 +1,81 @@
+"""The options that every experiment passes on to its ensembles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from platform import python_version
+from typing import Any, TypedDict
+
+from abm import Ensemble
+from abm.engines import ENGINES, default_replicates
+from abm.ensembles.plan import Plan, make_plan
+from abm.ensembles.runner import run_plans
+from abm.ensembles.workers import resolve_workers
+from abm.limits import MAX_REPLICATES
+from abm.streams import resolve_seed
+from deterministic import Scenario, checks
+from deterministic.version import __version__
+
+
+class EnsembleOptions(TypedDict, total=False):
+    """Keyword arguments that mean the same as in `abm.run_ensemble`."""
+
+    replicates: int | None
+    seed: int | None
+    engine: str
+    workers: int | None
+    client: Any
+    progress: bool
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Runs a study's ensembles, with those options checked and filled in."""
+
+    replicates: int
+    seed: int
+    engine: str
+    workers: int
+    client: Any
+    progress: bool
+
+    @classmethod
+    def of(cls, scenario: Scenario, options: EnsembleOptions) -> "Runner":
+        """Resolve the options for experiments on `scenario`."""
+        checks.known("option", options, EnsembleOptions.__annotations__)
+        engine, replicates = options.get("engine", "compiled"), options.get("replicates")
+        checks.known("engine", [engine], ENGINES)
+        if replicates is None:
+            replicates = default_replicates(engine, scenario)
+        return cls(
+            checks.whole("replicates", replicates, 1, MAX_REPLICATES),
+            resolve_seed(options.get("seed")),
+            engine,
+            resolve_workers(options.get("workers")),
+            options.get("client"),
+            options.get("progress", True),
+        )
+
+    def plan(self, scenario: Scenario, **changes: Any) -> Plan:
+        """Plan an ensemble, which keeps no trajectories unless `changes` say so."""
+        usual = {"replicates": self.replicates, "seed": self.seed, "engine": self.engine, "keep": 0}
+        options: dict[str, Any] = usual | changes
+        return make_plan(scenario, **options)
+
+    def run(self, plans: Sequence[Plan]) -> list[Ensemble]:
+        """Run the plans."""
+        return run_plans(plans, workers=self.workers, client=self.client, progress=self.progress)
+
+    def record(self, **options: Any) -> dict[str, Any]:
+        """Return what is needed, beside the scenario, to repeat the results.
+
+        `options` are the study's own arguments.
+        """
+        versions = {name: version(name) for name in ("numpy", "numba", "pandas", "scipy", "mesa")}
+        return {
+            "seed": self.seed,
+            "engine": self.engine,
+            "replicates": self.replicates,
+            "options": options,
+            "versions": {"secondwave": __version__, "python": python_version(), **versions},
+        }

@@ -1,0 +1,1 @@
+"""Policies compared replicate by replicate."""

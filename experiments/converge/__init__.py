@@ -1,0 +1,1 @@
+"""Whether the stochastic model converges to the mean field."""

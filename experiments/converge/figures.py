@@ -1,0 +1,96 @@
+"""The figures of `converge`."""
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from deterministic.noise import Z95
+from experiments.common.curves import one_series
+from experiments.output import style
+from experiments.output.results import Results
+from experiments.output.section import Section
+from experiments.output.style import BLUE, GREY, INK, ORANGE, UNITS
+
+
+def draw(results: Results) -> list[Section]:
+    """Draw each check."""
+    table, batches = results.tables["convergence"], results.tables["precision"]
+    return [_distance(table), _spread(table, results), _bias(table), _precision(batches)]
+
+
+def _by_population(
+    ax: Axes, table: pd.DataFrame, y: "pd.Series[float]", error: object = None
+) -> None:
+    for fitted, rows in table.assign(y=y, error=error).groupby("in_fit"):
+        ax.errorbar(
+            rows["population"], rows["y"], None if error is None else Z95 * rows["error"],
+            fmt="o", color=BLUE if fitted else ORANGE, mfc=None if fitted else "w", lw=1,
+            label="In the fit" if fitted else "Too small: left out",
+        )  # fmt: skip
+    ax.set_xlabel("Population")
+    style.log_axis(ax, "x")
+
+
+def _root_law(ax: Axes, x: "pd.Series[float]", through: tuple[float, float]) -> None:
+    ax.plot(x, through[1] * np.sqrt(through[0] / x), color=INK, ls="--", lw=1, label="Slope -1/2")
+    style.log_axis(ax, "x")
+    style.log_axis(ax, "y")
+
+
+def _distance(table: pd.DataFrame) -> Section:
+    figure, (ax,) = style.panels(height=3.4)
+    _by_population(ax, table, table["distance"].where(table["distance"] > 0))
+    _root_law(ax, table["population"], tuple(table[["population", "distance"]].iloc[-1]))
+    ax.set_ylabel("RMS distance per head")
+    text = (
+        "The distance between replicates and the mean field, over all days and compartments. "
+        "A hundred times the people should give a tenth of the distance."
+    )
+    return Section("distance", "The law of large numbers", text, style.legend(figure, [ax]))
+
+
+def _spread(table: pd.DataFrame, results: Results) -> Section:
+    spread, own = results.details["spread"], results.summary["own_population"]
+    figure, axes = style.panels(2, 2)
+    for ax, series in zip(axes, spread["series"].unique(), strict=False):
+        rows = one_series(spread, series)
+        style.line(ax, rows["sd"], "Replicates", color=BLUE, lw=2.5, alpha=0.6)
+        style.line(ax, rows["theory"], "Theory")
+        style.finish_timeline(ax, results.scenario, f"SD of {UNITS[series].lower()}")
+    _by_population(axes[3], table, table["sd_deaths"] / table["theory_sd_deaths"])
+    axes[3].axhline(1, color=INK, ls="--", lw=1)
+    axes[3].set_ylabel("SD of deaths over theory's")
+    text = (
+        f"The SD of {own['replicates']:,} replicates at {own['population']:,} people, beside "
+        "the linear noise approximation, which uses no replicates. The last panel has their ratio "
+        "at each population."
+    )
+    return Section("spread", "The size of the spread", text, style.legend(figure, axes))
+
+
+def _bias(table: pd.DataFrame) -> Section:
+    figure, axes = style.panels(1, 2, height=3)
+    field = table["deterministic_deaths"].where(table["deterministic_deaths"] > 0) / 100
+    _by_population(axes[0], table, table["bias"] / field, table["mean_error"] / field)
+    axes[0].axhspan(-1, 1, color=GREY, alpha=0.2, lw=0)
+    axes[0].set_yscale("symlog", linthresh=1)
+    style.count_axis(axes[0].yaxis)
+    axes[0].set_ylabel("Mean deaths less mean field, %")
+    _by_population(axes[1], table, table["bias_in_errors"])
+    axes[1].axhspan(-Z95, Z95, color=GREY, alpha=0.2, lw=0)
+    axes[1].set_ylabel("The same, in Monte Carlo errors")
+    text = (
+        "In a small population the mean of the replicates is not the mean field. That bias fades "
+        "as the population grows, where a fault would not. The grey strips are 1%, and 1.96 errors."
+    )
+    return Section("bias", "Bias", text, style.legend(figure, axes))
+
+
+def _precision(batches: pd.DataFrame) -> Section:
+    figure, (ax,) = style.panels(height=2.8)
+    sns.scatterplot(batches, x="replicates", y="error", color=BLUE, label="Measured", ax=ax)
+    _root_law(ax, batches["replicates"], (1, batches["error"].iloc[0]))
+    ax.set(xlabel="Replicates", ylabel="Error of mean infections")
+    text = "The SD of the means of batches, cut from the large ensemble at the largest population."
+    return Section("precision", "More replicates", text, style.legend(figure, [ax]))

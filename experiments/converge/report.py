@@ -1,0 +1,74 @@
+"""The answer of `converge`, in words."""
+
+import pandas as pd
+
+from experiments.output import wording
+from experiments.output.results import Report, Results
+from experiments.output.section import Section
+from experiments.output.wording import Passage, amount, day, percent
+
+
+def _words(results: Results) -> list[Passage]:
+    scenario, summary, tables = results.scenario, results.summary, results.tables
+    ladder = tables["convergence"]
+    verdicts = pd.DataFrame([
+        {
+            "Check": check.check + (f" ({check.detail})" if check.detail else ""),
+            "Measured": f"{check.measured:.3f}",
+            "Expected": f"{check.expected:g} +/- {check.allowed:.3f}",
+            "": "pass" if check.passed else "FAIL",
+        }
+        for check in tables["checks"].fillna({"detail": ""}).itertuples()
+    ])  # fmt: skip
+    low, high = summary["slope_interval"]
+    own, good, fit = summary["own_population"], summary["mean_field_good_from"], ladder["in_fit"]
+    mean, single = (
+        f"from {n:,} people" if n else "at none of these populations" for n in good.values()
+    )
+    lines = [
+        f"The distance from the mean field falls as N^{summary['slope']:.3f} (95% interval "
+        f"{low:.3f} to {high:.3f}), fitted from {ladder['population'][fit].min():,} people up. "
+        f"Smaller populations, where chance can end the epidemic or is not small, are left out.",
+        f"At {own['population']:,} people, mean deaths are {amount(own['mean_deaths'])} against "
+        f"{amount(own['deterministic_deaths'])} in the mean field, a bias of "
+        f"{amount(own['bias_in_errors'], sign=True)} Monte Carlo errors. Their SD is "
+        f"{amount(own['sd_deaths'])}, and {amount(own['theory_sd_deaths'])} in theory.",
+        "Some bias is normal at a finite population, and a large ensemble shows it. Only a bias "
+        "that grows with the population is a disagreement.",
+        f"The mean field gives mean deaths to 1% {mean}, and 95% of single runs {single}.",
+    ]
+    if summary["replicates_needed"]:
+        lines.append(
+            f"For mean deaths to within {summary['precision'] * 100:g}% (95% confidence), "
+            f"run {summary['replicates_needed']:,} replicates."
+        )
+    if scenario.sources:
+        lines.append(
+            "Uncertain parameters are held at their plain values: this tests chance alone."
+        )
+    verdict = {
+        True: "CONVERGED: the replicates approach the mean field as the theory predicts.",
+        False: "NOT CONVERGED: the replicates disagree with the mean field or with the theory.",
+        None: f"NO VERDICT after {day(summary['checked_until'])}: the noise theory does not hold "
+        "across a re-closing. All checks pass up to that date.",
+    }[summary["converged"]]
+    alarms = f"A correct engine fails in at most {percent(summary['false_alarm_rate'])} of seeds."
+    opening = f"{wording.setting(scenario)}\n{wording.ensemble_line(summary)}."
+    return [opening, verdicts, "\n".join(lines), f"{verdict} {alarms}"]
+
+
+def _draw(results: Results) -> list[Section]:
+    from experiments.converge.figures import draw  # It imports the plotting libraries.
+
+    return draw(results)
+
+
+REPORT = Report(
+    command="converge",
+    title="Do the replicates converge to the mean field?",
+    words=_words,
+    draw=_draw,
+    tables="convergence checks precision",
+    figures="distance spread bias precision",
+    details="spread",
+)

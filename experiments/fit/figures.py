@@ -1,0 +1,72 @@
+"""The figures of `fit`."""
+
+from itertools import product
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.ticker import MaxNLocator
+
+from experiments.common.observed import MODEL_SERIES
+from experiments.output import style
+from experiments.output.results import Results
+from experiments.output.section import Section
+from experiments.output.style import BLUE, GREY, INK, RED, UNITS
+
+
+def draw(results: Results) -> list[Section]:
+    """Draw the fit, its residuals and the posterior."""
+    scenario, tables = results.scenarios["prior"], results.tables
+    names, unfitted = results.summary["parameters"], results.summary["unfitted"]
+    series = list(tables["fit"].set_index("date").groupby("series", sort=False))
+    fit, fit_axes = style.panels(len(series), 1, sharex=True)
+    residuals, residual_axes = style.panels(len(series), 1, height=1.9, sharex=True)
+    for (name, rows), ax, below in zip(series, fit_axes, residual_axes, strict=True):
+        style.shade(ax, rows, what="of predicted reports")
+        style.line(ax, rows["q50"], "Median", color=BLUE, lw=1.2)
+        style.line(ax, rows["unfitted"], unfitted.capitalize())
+        below.axhspan(-2, 2, color=GREY, alpha=0.2, lw=0)
+        for held_out, part in rows.groupby("held_out"):
+            look = ("Data held out", RED) if held_out else ("Data fitted", INK)
+            style.dots(ax, part["observed"], *look)
+            style.dots(below, part["residual"], *look)
+        style.finish_timeline(ax, scenario, UNITS[MODEL_SERIES[name]])
+        style.finish_timeline(below, scenario, f"{name.capitalize()}, SDs", floor=False)
+    return [
+        Section(
+            "fit",
+            "The fit",
+            "Predicted reports hold the posterior's uncertainty, chance and reporting noise.",
+            style.legend(fit, fit_axes, 3),
+        ),
+        Section(
+            "residuals",
+            "Residuals",
+            "Data less the predicted mean, in SDs of the prediction. They should scatter within "
+            "the grey strip. Long runs on one side mean that the model has the wrong shape, and "
+            "then the parameters' intervals are too narrow.",
+            style.legend(residuals, residual_axes),
+        ),
+        _posterior(tables["posterior"][names]),
+    ]
+
+
+def _posterior(draws: pd.DataFrame) -> Section:
+    size = draws.shape[1]
+    figure, axes = style.panels(size, size, height=min(7 / size, 3), sharex="col")
+    for ax, ((row, y), (column, x)) in zip(axes, product(enumerate(draws), repeat=2), strict=True):
+        if column > row:
+            ax.set_visible(False)
+            continue
+        if x == y:
+            sns.histplot(draws, x=x, bins=30, color=BLUE, lw=0, ax=ax)
+            ax.set_yticks([])
+        else:
+            sns.scatterplot(
+                draws, x=x, y=y, s=5, alpha=0.3, lw=0, color=BLUE, rasterized=True, ax=ax
+            )
+            style.count_axis(ax.yaxis)
+        ax.set(xlabel=x if row == size - 1 else "", ylabel=y if column == 0 < row else "")
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+        style.count_axis(ax.xaxis)
+    text = "A slanted cloud shows parameters that the data can tell apart only in combination."
+    return Section("posterior", "The joint posterior", text, figure)

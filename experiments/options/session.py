@@ -1,0 +1,81 @@
+"""The steps that every experiment's command takes, from its options to its saved results."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+from abm.compiled.jit import on_first_compile
+from abm.ensembles.cluster import connect
+from deterministic import InputError, Scenario
+from experiments.options.inputs import build_scenario, read_data
+from experiments.options.shared import given
+from experiments.output.folder import check_folder
+from experiments.output.results import Report, Results
+
+_COMPILING = "Compiling the engine for this machine. It is kept, so later runs start at once."
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the shared options come to."""
+
+    scenarios: list[Scenario]
+    observed: pd.DataFrame | None
+    options: dict[str, Any]
+    """The `EnsembleOptions` that were given."""
+    stack: ExitStack
+    """It closes once the results are saved."""
+
+    @property
+    def scenario(self) -> Scenario:
+        """The first scenario, which for most commands is the only one."""
+        return self.scenarios[0]
+
+
+def conduct(
+    arguments: Namespace,
+    report: Report,
+    study: Callable[[Request], Results],
+    *,
+    rescale: bool = True,
+    also_writes: Sequence[str] = (),
+) -> Results:
+    """Read the input, check the output folder, run `study`, and print and save its results."""
+    out, page = arguments.out, not arguments.no_report
+    tests, observed = read_data(arguments)
+    named = getattr(arguments, "scenario", None)
+    files: list[Path | None] = named if isinstance(named, list) else [named]
+    scenarios = [build_scenario(path, arguments, tests, rescale=rescale) for path in files]
+    check_folder(out, [*report.patterns(page=page), *also_writes], force=arguments.force)
+    with ExitStack() as stack:
+        options = given(arguments, "replicates", "seed", "engine", "workers")
+        if sys.stderr.isatty():
+            stack.enter_context(on_first_compile(lambda: tqdm.write(_COMPILING, file=sys.stderr)))
+        if arguments.scheduler:
+            options["client"] = stack.enter_context(connect(arguments.scheduler))
+        results = study(Request(scenarios, observed, options, stack))
+        _show(results)
+        results.save(out, force=arguments.force, report=page)
+    _show(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if page else ""))
+    return results
+
+
+def axis(arguments: Namespace, name: str) -> list[float] | None:
+    """Return the values of one axis of a grid, from `--grid-NAME` or `--NAME`."""
+    grid, single = getattr(arguments, f"grid_{name}"), getattr(arguments, name)
+    if grid and single is not None:
+        raise InputError(f"give --{name} or --grid-{name}, not both")
+    return grid or (None if single is None else [single])
+
+
+def _show(text: object) -> None:
+    # A reader such as `head` may leave early, which must not cost the results.
+    with suppress(BrokenPipeError):
+        print(text, flush=True)

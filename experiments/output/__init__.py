@@ -1,0 +1,1 @@
+"""Results, and how they become folders, words and pages."""

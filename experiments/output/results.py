@@ -1,0 +1,204 @@
+"""What an experiment returns, and how it is saved and opened again."""
+
+import datetime as dt
+import json
+import math
+import shutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from deterministic import InputError, Scenario, checks
+from experiments.output.folder import SUMMARY, publishing, read_summary
+from experiments.output.section import Section
+from experiments.output.wording import Passage, as_text
+
+FORMAT_VERSION = 1
+# Raise it when a report comes to need what the results of an earlier release do not hold.
+REPORT_VERSION = 1
+DETAILS = "details"
+# A spreadsheet would run text that starts with one of these as a formula.
+_FORMULA = r"'*[=+\-@\t\r]"
+
+
+# Before 3.1, pandas rounds the last digit unless it is told not to.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """How one question's results become words and figures. It reads nothing but those results."""
+
+    command: str
+    title: str
+    words: Callable[["Results"], list[Passage]]
+    draw: Callable[["Results"], list[Section]]
+    # The names of all that may be written, so that a clash is seen before the run.
+    tables: str
+    figures: str
+    details: str = ""
+    scenarios: str = "scenario"
+
+    def patterns(self, *, page: bool) -> list[str]:
+        """List the files that results of this kind may have."""
+        patterns = [f"{name}.toml" for name in self.scenarios.split()]
+        patterns += [f"{name}.csv" for name in self.tables.split()]
+        patterns += [f"{DETAILS}/{name}.csv" for name in self.details.split()]
+        figures = [f"figures/{n}.{kind}" for n in self.figures.split() for kind in ("png", "svg")]
+        return patterns + ["report.html", *figures] * page
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """The outcome of an experiment. `print` shows its answer, and `save` writes its files.
+
+    Attributes:
+        command: The command that makes such results.
+        summary: The headline figures, as in summary.json.
+        tables: Each CSV file's content, by its name without the ending.
+        scenarios: Each TOML file's content, likewise.
+        details: The further tables that drawing or repeating the results needs.
+    """
+
+    command: str
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    scenarios: dict[str, Scenario]
+    _answer: list[Passage] | None = None
+    _report: Report | None = None
+    _folders: Mapping[str, Path] = field(default_factory=dict)
+    details: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        checks.settle(self, summary=_plain(self.summary))
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.command}, with the tables {', '.join(self.tables)}>"
+
+    def __str__(self) -> str:
+        return as_text(self._report.words(self) if self._report else self._answer or [])
+
+    @property
+    def scenario(self) -> Scenario:
+        """The main scenario, as in scenario.toml."""
+        return self.scenarios["scenario"]
+
+    def save(self, out: str | PathLike[str], *, force: bool = False, report: bool = True) -> None:
+        """Write all files to a folder, or none. Only with `force` are earlier results replaced.
+
+        Results loaded from a release with other reports keep their words, and get no new page.
+        """
+        with publishing(Path(out), force=force) as staging:
+            for name, table in self.tables.items():
+                _write_table(table, staging / f"{name}.csv")
+            for name, table in self.details.items():
+                (staging / DETAILS).mkdir(exist_ok=True)
+                _write_table(table, staging / DETAILS / f"{name}.csv")
+            for name, scenario in self.scenarios.items():
+                scenario.save(staging / f"{name}.toml")
+            for name, folder in self._folders.items():
+                _link_files(folder, staging / name)
+            if report and (own := self._report):
+                from experiments.output.page import write_page  # It imports the plotting libraries.
+
+                write_page(staging, own.title, own.words(self), lambda: own.draw(self))
+            files = [path.relative_to(staging) for path in staging.rglob("*") if path.is_file()]
+            summary = {
+                "format_version": FORMAT_VERSION,
+                **({"report_version": REPORT_VERSION} if self._report else {}),
+                "command": self.command,
+                **self.summary,
+                "answer": str(self),
+                "files": sorted(path.as_posix() for path in files),
+            }
+            text = json.dumps(summary, indent=2, allow_nan=False)
+            (staging / SUMMARY).write_text(text + "\n", encoding="utf-8")
+
+
+def reported(
+    report: Report,
+    summary: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    scenarios: dict[str, Scenario],
+    details: dict[str, pd.DataFrame] | None = None,
+    folders: Mapping[str, Path] | None = None,
+) -> Results:
+    """Join what a study found to the report that presents it."""
+    return Results(
+        report.command, summary, tables, scenarios, None, report, folders or {}, details or {}
+    )
+
+
+def read_results(folder: Path, reports: Mapping[str, Report]) -> Results:
+    """Open a folder of results, with its command's report if that can still draw them."""
+    summary = read_summary(folder)
+    if summary is None:
+        raise InputError(f"{folder} holds no results: it has no {SUMMARY} from secondwave")
+    if summary.pop("format_version") > FORMAT_VERSION:
+        raise InputError(f"{folder} was written by a newer secondwave; upgrade to open it")
+    command, answer = summary.pop("command"), summary.pop("answer")
+    report = reports.get(command) if summary.pop("report_version", 0) == REPORT_VERSION else None
+    paths = [folder / name for name in summary.pop("files")]
+    tables, details = (
+        {p.stem: _read_table(p) for p in paths if p.suffix == ".csv" and p.parent == parent}
+        for parent in (folder, folder / DETAILS)
+    )
+    scenarios = {path.stem: Scenario.load(path) for path in paths if path.suffix == ".toml"}
+    return Results(command, summary, tables, scenarios, [answer], report, {}, details)
+
+
+def _plain(value: Any) -> Any:
+    """Return what JSON can hold: dates as text, and None for what is missing or infinite."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is pd.NaT or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value.isoformat()[:10] if isinstance(value, dt.date) else value
+
+
+def _text_columns(table: pd.DataFrame) -> list[str]:
+    return [n for n in table if pd.api.types.infer_dtype(table[n], skipna=True) == "string"]
+
+
+def _write_table(table: pd.DataFrame, path: Path) -> None:
+    guarded = {
+        name: table[name].str.replace(f"^({_FORMULA})", r"'\1", regex=True)
+        for name in _text_columns(table)
+    }
+    table.assign(**guarded).to_csv(path, index=False, lineterminator="\n")
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    try:
+        table = pd.read_csv(
+            path, keep_default_na=False, na_values=[""], low_memory=False,
+            dtype={"scenario": str, "against": str}, **_EXACT_FLOATS,
+        )  # fmt: skip
+        for name in table:
+            if name == "date" or name.endswith("_date"):
+                table[name] = pd.to_datetime(table[name], format="%Y-%m-%d")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is missing or was changed: {error}") from None
+    for name in _text_columns(table):
+        table[name] = table[name].str.replace(f"^'({_FORMULA})", r"\1", regex=True)
+    return table
+
+
+def _link_files(source: Path, target: Path) -> None:
+    # Links take no space, and leave the source whole in case saving fails.
+    target.mkdir()
+    for path in source.glob("[!.]*"):
+        try:
+            (target / path.name).hardlink_to(path)
+        except OSError:
+            shutil.copyfile(path, target / path.name)

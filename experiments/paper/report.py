@@ -1,0 +1,85 @@
+"""The answer of `paper`, in words."""
+
+from typing import Any
+
+import pandas as pd
+
+from deterministic.paper_equations import CORRECTIONS
+from experiments.common.observed import describe_misfit
+from experiments.output import wording
+from experiments.output.results import Report, Results
+from experiments.output.section import Section
+from experiments.output.wording import Passage, amount, day, percent, span
+
+
+def _words(results: Results) -> list[Passage]:
+    scenario, summary, tables = results.scenario, results.summary, results.tables
+    error = summary["largest_relative_error"]
+    return [
+        f"El Housni et al. (2020): deaths in New York City by {day(scenario.end)}.\n"
+        f"{wording.ensemble_line(summary)}.",
+        _describe_deaths(tables["paper"]),
+        f"All seven of the paper's death counts are reproduced to within {error:.2%}."
+        if error < 0.05
+        else f"This scenario differs from the paper's counts by up to {error:.0%}.",
+        _describe_corrections(tables["corrections"]),
+        _differences(summary["peaks_at_full_relaxation"]),
+        *([describe_misfit(tables["misfit"])] if "misfit" in tables else []),
+        wording.spread_caveat(scenario),
+    ]
+
+
+def _describe_deaths(published: pd.DataFrame) -> Passage:
+    return pd.DataFrame([
+        {
+            "Tests a day": amount(row.tests),
+            "Relaxation": percent(row.relaxation),
+            "Paper": amount(row.paper_deaths),
+            "Mean field": amount(row.deterministic_deaths),
+            "Error": f"{row.relative_error:+.1%}",
+            "95% of replicates": span(row.q025, row.q975),
+        }
+        for row in published.itertuples()
+    ])  # fmt: skip
+
+
+def _describe_corrections(corrections: pd.DataFrame) -> Passage:
+    return pd.DataFrame([
+        {
+            "Left as printed (range of the seven)": CORRECTIONS[name],
+            "Deaths": f"{rows['deaths_change'].min():+.1%} to {rows['deaths_change'].max():+.1%}",
+            "Head count": span(*rows["people_created"].agg(["min", "max"]), sign=True),
+        }
+        for name, rows in corrections.groupby("equation", sort=False)
+    ])  # fmt: skip
+
+
+def _differences(waves: list[dict[str, Any]]) -> str:
+    admissions, deaths = (
+        " and ".join(day(wave[f"peak_{name}_date"], "after the end", year=False) for wave in waves)
+        for name in ("admissions", "deaths")
+    )
+    return (
+        "Where we differ from the paper: the four equations above are corrected, so that people "
+        "are conserved. The paper has the wave at 100% relaxation peak in late August; with 20,000 "
+        f"and 100,000 tests, admissions peak here on {admissions}, and deaths on {deaths}. We read "
+        'its 52,000 deaths "by the end of August" as by the end of September, its contact reduced '
+        '"by a third" as to a third, and its 28,000 with flu as 0.3% of the city, not 3%.'
+    )
+
+
+def _draw(results: Results) -> list[Section]:
+    from experiments.paper.figures import draw  # It imports the plotting libraries.
+
+    return draw(results)
+
+
+REPORT = Report(
+    command="paper",
+    title="The paper, reproduced",
+    words=_words,
+    draw=_draw,
+    tables="paper tradeoff corrections misfit",
+    figures="daily_deaths tradeoff overview observed",
+    details="daily_deaths lockdown observed",
+)

@@ -1,0 +1,118 @@
+"""The paper's numbers and figures, reproduced."""
+
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from abm import Ensemble, wave_timing
+from abm.ensembles.plan import KEEP
+from abm.estimates import describe, quantiles_by_date
+from abm.waves import mean_field_outcomes
+from deterministic import Scenario, Schedule, simulate_paper
+from deterministic.files.periods import as_periods
+from deterministic.paper_equations import CORRECTIONS
+from deterministic.scenario.nyc import CAPACITIES
+from deterministic.scenario.schedule import DAY
+from experiments.common.curves import band, stacked
+from experiments.common.observed import MODEL_SERIES, align, misfit
+from experiments.common.runner import EnsembleOptions, Runner
+from experiments.output.results import Results, reported
+from experiments.paper.published import GROUPS, PUBLISHED, Policy
+from experiments.paper.report import REPORT
+
+CURVES = [(tests, step / 4) for tests in CAPACITIES[:2] for step in range(5)]
+
+
+def reproduce_paper(
+    scenario: Scenario | None = None,
+    *,
+    observed: pd.DataFrame | None = None,
+    **options: Unpack[EnsembleOptions],
+) -> Results:
+    """Set the paper's figures beside ours: `secondwave paper`.
+
+    `scenario` is New York City, perhaps with other parameters or with observed tests.
+    """
+    base = scenario or Scenario.nyc()
+    runner = Runner.of(base, options)
+    # The data can bear only on the days before the policies part.
+    before = base.replace(end=max(base.reopening_date - DAY, base.start))
+    data = None if observed is None else align(observed, before)
+    policies = {
+        (tests, step / 20): base.with_policy(tests=tests, relaxation=step / 20)
+        for tests in CAPACITIES
+        for step in range(21)
+    }
+    plans = [runner.plan(s, keep=KEEP if key in CURVES else 0) for key, s in policies.items()]
+    corrections = _corrections({key: policies[key] for key in PUBLISHED})
+    ensembles = dict(zip(policies, runner.run(plans), strict=True))
+
+    tradeoff = pd.DataFrame([_deaths(key, ensemble) for key, ensemble in ensembles.items()])
+    published = pd.DataFrame(
+        [(*key, deaths) for key, deaths in PUBLISHED.items()],
+        columns=["tests", "relaxation", "paper_deaths"],
+    ).merge(tradeoff)
+    error = published["deterministic_deaths"] / published["paper_deaths"] - 1
+    published.insert(4, "relative_error", error)
+    tables = {"paper": published, "tradeoff": tradeoff, "corrections": corrections}
+    peaks = ["peak_admissions_date", "peak_deaths_date"]
+    full = {tests: ensembles[tests, 1.0] for tests in CAPACITIES[:2]}
+    summary = runner.record() | {
+        "largest_relative_error": error.abs().max(),
+        "peaks_at_full_relaxation": [
+            {"tests": tests, **wave_timing(run.mean_field, run.scenario)[peaks]}
+            for tests, run in full.items()
+        ],
+    }
+    lockdown = ensembles[CURVES[0]]
+    daily_deaths = pd.concat(
+        {key: band(ensembles[key], "new_deaths") for key in CURVES}, names=["tests", "relaxation"]
+    )
+    details = {"daily_deaths": daily_deaths.reset_index(), "lockdown": _overview(lockdown)}
+    if data is not None:
+        tables["misfit"] = misfit(data, lockdown.mean_field, base)
+        details["observed"] = as_periods(data)
+    return reported(REPORT, summary, tables, {"scenario": base}, details)
+
+
+def _overview(run: Ensemble) -> pd.DataFrame:
+    """Return the bands of the groups of compartments, and of all that can be observed."""
+    frames = {name: band(run, name) for name in (*MODEL_SERIES.values(), "D")}
+    for label, names in GROUPS.items():
+        people = sum((run.trajectories(name) for name in names[1:]), run.trajectories(names[0]))
+        field = run.mean_field[names].sum(axis=1)
+        frames[label] = quantiles_by_date(people).assign(deterministic=field)
+    return stacked(frames)
+
+
+def _deaths(policy: Policy, ensemble: Ensemble) -> dict[str, float]:
+    deaths = describe(ensemble.outcomes["total_deaths"])
+    return {
+        "tests": policy[0],
+        "relaxation": policy[1],
+        "deterministic_deaths": mean_field_outcomes(ensemble.scenario)["total_deaths"],
+        **{name: deaths[name] for name in ("mean", "sd", "q025", "q975")},
+    }
+
+
+def _corrections(policies: dict[Policy, Scenario]) -> pd.DataFrame:
+    """Measure what each printed equation does, when it alone is left uncorrected."""
+    rows = []
+    for (tests, relaxation), policy in policies.items():
+        # The paper's equations have none of the options beyond it.
+        scenario = policy.with_values(test_sensitivity=1, imported_infections=0)
+        scenario = scenario.replace(tracing=Schedule(), reclosing=None)
+        corrected = simulate_paper(scenario)["D"].iloc[-1]
+        for name in CORRECTIONS:
+            last = simulate_paper(scenario, as_printed=[name]).iloc[-1]
+            rows.append({
+                "equation": name,
+                "tests": tests,
+                "relaxation": relaxation,
+                "deaths": last["D"],
+                "deaths_change": last["D"] / corrected - 1 if corrected else np.nan,
+                "against_paper": last["D"] / PUBLISHED[tests, relaxation] - 1,
+                "people_created": round(last.sum() - scenario.population),
+            })  # fmt: skip
+    return pd.DataFrame(rows)

@@ -1,1 +1,0 @@
-"""Reports: one page and its figures for each experiment."""

@@ -1,0 +1,44 @@
+"""The checkpoint of `run`: when it is used, refused, kept and cleared away."""
+
+import shutil
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from deterministic import InputError
+from experiments.output.folder import remove_if_empty
+
+CHECKPOINT = ".checkpoint"
+
+
+@contextmanager
+def checkpoint_folder(arguments: Namespace) -> Iterator[Path]:
+    """Yield the folder for finished blocks. It outlives only a run that was cut off."""
+    out, made = arguments.out, not arguments.out.exists()
+    folder = out / CHECKPOINT
+
+    def holds_work() -> bool:
+        return any(folder.glob("block-*"))
+
+    if arguments.resume and not folder.exists():
+        raise InputError(f"{out} holds no unfinished run to --resume")
+    if not arguments.resume:
+        if holds_work() and not arguments.force:
+            raise InputError(f"{out} holds an unfinished run; --resume it, or --force a new start")
+        shutil.rmtree(folder, ignore_errors=True)
+    try:
+        yield folder
+    except BaseException as error:
+        if holds_work():
+            if not isinstance(error, InputError):
+                error.add_note("Finished blocks are kept: add --resume to the command to go on.")
+        else:
+            shutil.rmtree(folder, ignore_errors=True)
+            if made:
+                remove_if_empty(out)
+        raise
+    for leftover in (folder, *out.glob(".unfinished-*/new")):
+        shutil.rmtree(leftover, ignore_errors=True)
+    for scratch in out.glob(".unfinished-*"):
+        remove_if_empty(scratch)

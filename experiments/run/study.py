@@ -1,0 +1,129 @@
+"""An ensemble beside the mean field, with the timing of the second wave."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from abm import Ensemble, measure_transmission, run_ensemble, wave_timing
+from abm.estimates import describe, describe_days, proportion
+from abm.waves import STATUSES, dates_of
+from deterministic import Scenario, checks, next_generation
+from deterministic.files.periods import as_periods
+from deterministic.reproduction import cohort_reproduction
+from experiments.common.curves import MAIN_SERIES, stacked, whole_curves
+from experiments.common.observed import align, misfit
+from experiments.common.runner import EnsembleOptions, Runner
+from experiments.output.results import Results, reported
+from experiments.run.report import REPORT
+
+_TOTALS = ("total_deaths", "total_infections", "peak_beds")
+# The single replicates that figures show, and the series in which they do.
+_SHOWN, _DRAWN = 3, (*MAIN_SERIES, "tests_used", "contacts_traced")
+
+
+def run_scenario(
+    scenario: Scenario | None = None,
+    *,
+    observed: pd.DataFrame | None = None,
+    contacts_per_tracer: float = 10,
+    checkpoint: str | PathLike[str] | None = None,
+    trajectories: str | PathLike[str] | None = None,
+    **options: Unpack[EnsembleOptions],
+) -> Results:
+    """Run an ensemble beside the mean field: `secondwave run`.
+
+    `observed` comes from `read_series`. `contacts_per_tracer` is how many contacts one tracer
+    reaches in a day. The other arguments are those of `abm.run_ensemble`.
+    """
+    scenario = scenario or Scenario.nyc()
+    checks.number("contacts_per_tracer", contacts_per_tracer, 1e-3)
+    checks.known("option", options, EnsembleOptions.__annotations__)
+    data = None if observed is None else align(observed, scenario)
+    ensemble = run_ensemble(scenario, checkpoint=checkpoint, trajectories=trajectories, **options)
+    options.update({"seed": ensemble.seed, "replicates": ensemble.replicates})
+    runner = Runner.of(scenario, options)
+
+    waves, central = ensemble.waves(), ensemble.by_depth()[0]
+    summary = runner.record(contacts_per_tracer=contacts_per_tracer)
+    summary |= _headlines(ensemble, waves, contacts_per_tracer)
+    summary["central_replicate"] = central
+    tables = {
+        "deterministic": ensemble.mean_field.reset_index(),
+        "bands": ensemble.bands(),
+        "replicates": waves,
+    }
+    examples = {name: ensemble.trajectories(name).iloc[:, :_SHOWN] for name in _DRAWN}
+    details = {
+        "examples": stacked(examples).rename(columns=str),
+        "curves": whole_curves(ensemble, central),
+    }
+    if data is not None:
+        tables["misfit"] = misfit(data, ensemble.mean_field, scenario)
+        details["observed"] = as_periods(data)
+    if ensemble.engine == "agents":
+        details |= _add_people(ensemble, central, tables, summary)
+    folders = {"trajectories": Path(trajectories)} if trajectories else {}
+    return reported(REPORT, summary, tables, {"scenario": scenario}, details, folders)
+
+
+def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> dict[str, Any]:
+    scenario, outcomes = ensemble.scenario, ensemble.outcomes
+    contacts = np.asarray(waves.get("contacts_per_case", scenario.parameters.contacts_per_case))
+    summary = {
+        "population": scenario.population,
+        "start": scenario.start,
+        "end": scenario.end,
+        "reopening": scenario.reopening_date,
+        "kept_trajectories": ensemble.kept,
+        "uncertain": scenario.space.varied,
+        "deterministic": wave_timing(ensemble.mean_field, scenario).to_dict(),
+        **{name: describe(outcomes[name]) for name in (*_TOTALS, "total_tests")},
+        "wave_probability": ensemble.probability(),
+        "wave_status": {name: (waves["wave_status"] == name).sum() for name in STATUSES},
+        "timing": ensemble.timing().to_dict("index"),
+        "contacts_per_tracer": per_tracer,
+        "peak_tracers": describe(np.ceil(outcomes["peak_contacts_traced"] / per_tracer)),
+        "peak_tracers_for_all": describe(
+            np.ceil(outcomes["peak_positives"] * contacts / per_tracer)
+        ),
+        "replicates_with_scaled_exits": np.count_nonzero(outcomes["scaled"]),
+    }
+    if scenario.reclosing:
+        first = outcomes["first_closure_day"]
+        days = describe_days(first[~np.isnan(first)])
+        levels = ("q025", "q50", "q975")
+        dates = dates_of(scenario, np.array([days[level] for level in levels]))
+        summary["reclosing"] = {
+            "probability": proportion(~np.isnan(first)),
+            "first_closure": dict(zip(levels, dates, strict=True)),
+            "days_closed": describe(outcomes["days_closed"]),
+        }
+    return summary
+
+
+def _add_people(
+    ensemble: Ensemble, replicate: int, tables: dict[str, pd.DataFrame], summary: dict[str, Any]
+) -> dict[str, pd.DataFrame]:
+    """Run one replicate again for its line list, and add what that shows. Returns details."""
+    from abm.agents.people_model import finished_model
+
+    model = finished_model(ensemble.scenario, ensemble.seed, replicate)
+    tables["line_list"] = model.line_list()
+    transmission = measure_transmission(tables["line_list"])
+    tables["reproduction"] = transmission.reproduction.reset_index()
+    first_week = transmission.reproduction[: ensemble.scenario.dates[:7][-1]]
+    summary["transmission"] = {
+        "first_week_offspring": first_week["offspring"].sum()
+        / (first_week["cases"].sum() or np.nan),
+        "shares": transmission.shares,
+        "generation_interval": transmission.generation_intervals.mean(),
+        "next_generation": next_generation(model.setting.parameters),
+    }
+    intervals = transmission.generation_intervals.value_counts().sort_index()
+    return {
+        "cohorts": cohort_reproduction(ensemble.scenario).rename("deterministic").reset_index(),
+        "generation_intervals": intervals.rename("infections").reset_index(),
+    }

@@ -1,0 +1,1 @@
+"""How much the second wave's timing varies, and why."""

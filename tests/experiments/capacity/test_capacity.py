@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from abm import run_ensemble
+from deterministic import Scenario
+from experiments import find_capacity
+from experiments.capacity.study import is_monotone, least_capacity
+from tests.support import Z
+
+
+def test_the_capacity_matches_the_papers_and_holds_on_other_replicates():
+    results = find_capacity(deaths_under=35_692, relaxations=[0, 1], replicates=400, seed=1)
+    lockdown, row = results.tables["capacity"].itertuples()
+    assert lockdown.tests == 0
+    assert row.deterministic_tests == pytest.approx(500_000, rel=5e-4)
+    assert row.deterministic_tests < row.low <= row.estimate <= row.high <= row.tests
+    assert (row.status, row.monotone) == ("confirmed", True)
+    deaths = run_ensemble(Scenario.nyc(tests=row.estimate), replicates=4000, seed=2).outcomes[
+        "total_deaths"
+    ]
+    assert np.mean(deaths <= 35_692) == pytest.approx(
+        0.95, abs=Z * np.sqrt(0.0475 * (1 / 400 + 1 / 4000))
+    )
+
+
+def test_it_says_when_no_capacity_is_enough():
+    results = find_capacity(deaths_under=1000, relaxations=[1], replicates=100, seed=1)
+    assert results.summary["frontier"][0]["tests"] is None
+    assert "No capacity is enough at 100%" in str(results)
+
+
+@pytest.mark.parametrize(
+    ("goal", "holds"),
+    [({"no_wave": True}, "wave_status == 'none'"), ({"beds_under": 5000}, "peak_beds <= 5000")],
+)
+def test_the_other_goals_are_met_at_the_answer_and_missed_well_below_it(goal, holds):
+    tests = find_capacity(**goal, relaxations=[1], replicates=100, seed=1).tables["capacity"][
+        "tests"
+    ][0]
+    met = [
+        run_ensemble(Scenario.nyc(tests=share * tests), replicates=100, seed=2)
+        .waves()
+        .eval(holds)
+        .mean()
+        for share in (0.9, 1)
+    ]
+    assert met[0] < 0.5 < 0.95 - Z * np.sqrt(2 * 0.0475 / 100) < met[1]
+
+
+@pytest.mark.parametrize(("most", "monotone"), [(10**6, True), (10**4, False)])
+def test_the_search_finds_the_least_capacity_and_notices_when_more_does_worse(most, monotone):
+    def evaluate(capacities):
+        return [
+            dict.fromkeys(("estimate", "low", "high"), float(777 <= n <= most)) for n in capacities
+        ]
+
+    found, trials = least_capacity(evaluate, 10**6, 0.95)
+    assert (found["estimate"], is_monotone(trials)) == (777, monotone)
