@@ -61,6 +61,7 @@ def run_ensemble(
         keep=keep, values=values, block_size=block_size,
     )  # fmt: skip
     workers = resolve_workers(workers)
+    scenario.warn()
     parquet = _parquet_folder(Path(trajectories), client, bool(saved)) if trajectories else None
     blocks = plan.blocks(keeping=client is None, parquet=parquet)
     store = Checkpoint(Path(checkpoint), plan) if checkpoint else None

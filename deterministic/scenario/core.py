@@ -1,6 +1,7 @@
 """A scenario: one place, one period, one policy."""
 
 import datetime as dt
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -12,7 +13,7 @@ import pandas as pd
 from frozendict import frozendict
 
 from deterministic import checks
-from deterministic.checks import DateLike, InputError
+from deterministic.checks import DateLike, InputError, ModelWarning
 from deterministic.parameters import (
     HEAD_COUNTS,
     MAX_POPULATION,
@@ -53,10 +54,15 @@ class Scenario:
     waves: WaveRule = field(default_factory=WaveRule)
     uncertain: Mapping[str, Distribution] = field(default_factory=frozendict)
     draws: Draws | None = None
+    cautions: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
             raise InputError(f"name must be text in quotes, not {self.name!r}")
+        if not isinstance(self.cautions, list | tuple) or not all(
+            isinstance(caution, str) for caution in self.cautions
+        ):
+            raise InputError(f"cautions must be a list of texts in quotes, not {self.cautions!r}")
         checks.known("compartment in initial", self.initial, COMPARTMENTS)
         if "N_An" in self.initial:
             raise InputError("initial.N_An cannot be set: it holds everyone who is not elsewhere")
@@ -72,6 +78,7 @@ class Scenario:
                 {name: checks.whole(f"initial.{name}", n) for name, n in self.initial.items()}
             ),
             uncertain=frozendict(self.uncertain),
+            cautions=tuple(self.cautions),
         )
         self._check_dates()
         self._check_schedules()
@@ -237,6 +244,11 @@ class Scenario:
     def check_values(self, varied: Mapping[str, Lanes]) -> None:
         """Refuse values for each replicate that are invalid alone, or together with the rest."""
         self.space.check_values(varied)
+
+    def warn(self) -> None:
+        """Raise each of the `cautions` as a warning, as every run of the scenario does."""
+        for caution in self.cautions:
+            warnings.warn(caution, ModelWarning, stacklevel=3)
 
     def _contact_levels(self) -> Array:
         # Past the end too, so that a shorter run keeps its reopening date.

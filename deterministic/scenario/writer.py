@@ -8,7 +8,7 @@ import tomli_w
 
 FORMAT_VERSION = 1
 # The fields that stand in the file as they are.
-PLAIN = ("name", "population", "start", "end", "reopening", "initial_infected")
+PLAIN = ("name", "cautions", "population", "start", "end", "reopening", "initial_infected")
 SCHEDULES = ("contact", "tests", "tracing")
 
 
@@ -43,4 +43,4 @@ def write_scenario(fields: Mapping[str, Any], path: Path) -> None:
 
 
 def _given(table: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in table.items() if value not in (None, [], {})}
+    return {key: value for key, value in table.items() if value not in (None, (), [], {})}

@@ -47,6 +47,7 @@ class Runner:
         checks.known("engine", [engine], ENGINES)
         if replicates is None:
             replicates = default_replicates(engine, scenario)
+        scenario.warn()
         return cls(
             checks.whole("replicates", replicates, 1, MAX_REPLICATES),
             resolve_seed(options.get("seed")),

@@ -57,12 +57,13 @@ def chance(estimate: Mapping[str, float]) -> str:
 
 
 def setting(scenario: Scenario) -> str:
-    """Say in a line what a scenario is."""
+    """Say in a line what a scenario is, and under it any cautions that it carries."""
     reopening = f", reopening {day(scenario.reopening_date)}" if scenario.reopening_day else ""
-    return (
+    line = (
         f"{scenario.name}: {scenario.population:,} people, "
         f"{day(scenario.start)} to {day(scenario.end)}{reopening}."
     )
+    return "\n".join([line, *(f"Warning: {caution}." for caution in scenario.cautions)])
 
 
 def ensemble_line(summary: Mapping[str, Any]) -> str:
