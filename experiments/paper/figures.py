@@ -8,7 +8,7 @@ import seaborn as sns
 from deterministic import Scenario
 from deterministic.scenario.nyc import CAPACITIES
 from experiments.common.curves import one_series
-from experiments.common.figures import observed_section
+from experiments.common.observed_figure import observed_section
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section

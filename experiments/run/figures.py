@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from deterministic import next_generation
 from deterministic.noise import Z95
 from experiments.common.curves import MAIN_SERIES, one_series
-from experiments.common.figures import curves_section, draw_dates, observed_section
+from experiments.common.figures import curves_section, draw_dates
+from experiments.common.observed_figure import observed_section
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
