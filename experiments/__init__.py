@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from experiments.fit.study import fit_scenario
     from experiments.output.results import Results
     from experiments.paper.study import reproduce_paper
+    from experiments.repeat.study import repeat_results
     from experiments.run.study import run_scenario
     from experiments.stored import load_results
     from experiments.timing.study import study_timing
@@ -23,6 +24,7 @@ __all__ = [
     "find_capacity",
     "fit_scenario",
     "load_results",
+    "repeat_results",
     "reproduce_paper",
     "run_scenario",
     "serve_dashboard",
@@ -38,6 +40,7 @@ _MODULES = {
     "find_capacity": "capacity.study",
     "fit_scenario": "fit.study",
     "load_results": "stored",
+    "repeat_results": "repeat.study",
     "reproduce_paper": "paper.study",
     "run_scenario": "run.study",
     "serve_dashboard": "dashboard.server",

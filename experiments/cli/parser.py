@@ -12,6 +12,7 @@ from experiments.dashboard import command as dashboard
 from experiments.examples import command as init
 from experiments.fit import command as fit
 from experiments.paper import command as paper
+from experiments.repeat import command as repeat
 from experiments.run import command as run
 from experiments.timing import command as timing
 
@@ -26,6 +27,7 @@ COMMANDS = {
     "fit": fit,
     "compare": compare,
     "capacity": capacity,
+    "repeat": repeat,
 }
 
 

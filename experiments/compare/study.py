@@ -1,6 +1,6 @@
 """Policies compared replicate by replicate, on common random numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -71,8 +71,13 @@ def compare_policies(
         {k: bands(run, MAIN_SERIES) for k, run in ensembles.items()}, names=["scenario"]
     )
     details = {"bands": curves.reset_index(level=0).reset_index(drop=True)}
-    files = {f"scenario{f'-{i + 1}' if i else ''}": s for i, s in enumerate(scenarios.values())}
+    files = {file: scenarios[name] for name, file in scenario_files(scenarios).items()}
     return reported(REPORT, summary, tables, files, details)
+
+
+def scenario_files(names: Iterable[str]) -> dict[str, str]:
+    """Say under which file name each scenario is saved."""
+    return {name: f"scenario-{i + 1}" if i else "scenario" for i, name in enumerate(names)}
 
 
 def _outcome(ensemble: Ensemble, name: str) -> Array:

@@ -48,22 +48,37 @@ def conduct(
     also_writes: Sequence[str] = (),
 ) -> Results:
     """Read the input, check the output folder, run `study`, and print and save its results."""
-    out, page = arguments.out, not arguments.no_report
     tests, observed = read_data(arguments)
     named = getattr(arguments, "scenario", None)
     files: list[Path | None] = named if isinstance(named, list) else [named]
     scenarios = [build_scenario(path, arguments, tests, rescale=rescale) for path in files]
+
+    def compute(options: dict[str, Any], stack: ExitStack) -> Results:
+        options |= given(arguments, "replicates", "seed", "engine")
+        return study(Request(scenarios, observed, options, stack))
+
+    return deliver(arguments, report, compute, also_writes)
+
+
+def deliver(
+    arguments: Namespace,
+    report: Report,
+    compute: Callable[[dict[str, Any], ExitStack], Results],
+    also_writes: Sequence[str] = (),
+) -> Results:
+    """Check the output folder, call `compute` with its workers, and print and save the results."""
+    out, page = arguments.out, not arguments.no_report
     check_folder(out, [*report.patterns(page=page), *also_writes], force=arguments.force)
     with ExitStack() as stack:
-        options = given(arguments, "replicates", "seed", "engine", "workers")
+        options = given(arguments, "workers")
         if sys.stderr.isatty():
             stack.enter_context(on_first_compile(lambda: tqdm.write(_COMPILING, file=sys.stderr)))
         if arguments.scheduler:
             options["client"] = stack.enter_context(connect(arguments.scheduler))
-        results = study(Request(scenarios, observed, options, stack))
-        _show(results)
+        results = compute(options, stack)
+        show(results)
         results.save(out, force=arguments.force, report=page)
-    _show(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if page else ""))
+    show(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if page else ""))
     return results
 
 
@@ -75,7 +90,8 @@ def axis(arguments: Namespace, name: str) -> list[float] | None:
     return grid or (None if single is None else [single])
 
 
-def _show(text: object) -> None:
+def show(text: object) -> None:
+    """Print to standard output."""
     # A reader such as `head` may leave early, which must not cost the results.
     with suppress(BrokenPipeError):
         print(text, flush=True)

@@ -1,6 +1,7 @@
 """What an experiment returns, and how it is saved and opened again."""
 
 import datetime as dt
+import io
 import json
 import math
 import shutil
@@ -153,6 +154,18 @@ def read_results(folder: Path, reports: Mapping[str, Report]) -> Results:
     return Results(command, summary, tables, scenarios, [answer], report, {}, details)
 
 
+def changed_tables(results: Results, folder: Path) -> list[str]:
+    """Name the tables saved in a folder that `results` would not write in the same way."""
+    names = (read_summary(folder) or {}).get("files", [])
+    return [
+        name
+        for name in names
+        if (path := Path(name)).suffix == ".csv" and path.parent == Path()
+        if path.stem not in results.tables
+        or _table_bytes(results.tables[path.stem]) != (folder / name).read_bytes()
+    ]
+
+
 def _plain(value: Any) -> Any:
     """Return what JSON can hold: dates as text, and None for what is missing or infinite."""
     if isinstance(value, Mapping):
@@ -170,7 +183,12 @@ def _text_columns(table: pd.DataFrame) -> list[str]:
     return [n for n in table if pd.api.types.infer_dtype(table[n], skipna=True) == "string"]
 
 
-def _write_table(table: pd.DataFrame, path: Path) -> None:
+def _table_bytes(table: pd.DataFrame) -> bytes:
+    _write_table(table, buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def _write_table(table: pd.DataFrame, path: Path | io.BytesIO) -> None:
     guarded = {
         name: table[name].str.replace(f"^({_FORMULA})", r"'\1", regex=True)
         for name in _text_columns(table)

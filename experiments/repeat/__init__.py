@@ -1,0 +1,1 @@
+"""Running stored results again, from their folder alone."""

@@ -1,0 +1,91 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from deterministic import InputError, ModelWarning, Scenario
+from experiments import load_results, repeat_results, run_scenario
+from experiments.repeat.study import QUESTIONS
+from experiments.stored import REPORTS
+
+RELEASED = Path(__file__).parents[2] / "stored" / "format_1"
+# Each command, with its own options away from their defaults.
+COMMANDS = {
+    "run": "a.toml --observed data.csv --contacts-per-tracer 3 --engine numpy --replicates 5",
+    "paper": "--observed data.csv --set r0=3.3 --replicates 2",
+    "converge": "--end 2020-03-20 --precision 1% --replicates 100",
+    "timing": "--population 20k --grid-tests 0 9k --relaxation 90% --end 2020-10-15 --replicates 9",
+    "fit": "a.toml --observed data.csv --parameters r0 --series deaths --until 2020-04-10 "
+    "--score-until 2020-04-20 --steps 30 --chains 1 --replicates 9",
+    "compare": "b.toml a.toml --relaxation 90% --replicates 5",
+    "capacity": "a.toml --beds-under 30 --no-wave --risk 50% --relaxation 90% --replicates 10",
+}
+
+
+def edit_summary(folder, change):
+    path = Path(folder, "summary.json")
+    summary = json.loads(path.read_text())
+    change(summary)
+    path.write_text(json.dumps(summary))
+
+
+def test_every_question_can_be_repeated_and_is_tested_here():
+    assert set(REPORTS) == set(QUESTIONS) == set(COMMANDS)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_command_repeats_from_its_folder_alone(cli, command):
+    town = Scenario.nyc(population=100_000, end="2020-06-30")
+    town.save("a.toml")
+    town.with_policy(tests=900).save("b.toml")
+    rows = (f"2020-04-{day:02},{3 + day % 5},{20 + day % 7}\n" for day in range(1, 26) if day != 4)
+    Path("data.csv").write_text("date,deaths,admissions\n" + "".join(rows))
+    status, _, errors = cli(
+        command, *COMMANDS[command].split(), "--seed", 7, "--no-report", "--out", "first"
+    )
+    assert status == 0, errors
+    for name in ("a.toml", "b.toml", "data.csv"):
+        Path(name).unlink()
+    status, output, errors = cli("repeat", "first", "--no-report", "--out", "again")
+    assert (status, "Every table is identical" in output) == (0, True), errors
+    for path in Path("first").rglob("*.*"):
+        assert Path("again", *path.parts[1:]).read_bytes() == path.read_bytes(), path
+
+
+def test_a_repeat_that_comes_out_otherwise_says_so_and_cannot_replace_its_source(cli):
+    run_scenario(Scenario.nyc(end="2020-04-01"), replicates=2, seed=1).save("first", report=False)
+    edit_summary("first", lambda summary: summary.update(seed=2))
+    status, output, errors = cli("repeat", "first", "--no-report")
+    assert (status, "identical" in output) == (0, False)
+    assert "differ from those in first (bands.csv, replicates.csv)" in errors
+    status, _, errors = cli("repeat", "first", "--out", "./first/", "--force")
+    assert (status, "would replace first itself" in errors) == (2, True)
+
+
+def test_a_released_run_keeps_its_replicates(tmp_path):
+    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+    edit_summary(tmp_path, lambda summary: summary["versions"].update(secondwave="0.0.1"))
+    (tmp_path / "bands.csv").write_text("date\n")
+    with pytest.warns(ModelWarning, match=r"bands\.csv.*come from secondwave 0\.0\.1"):
+        again = repeat_results(tmp_path)
+    deaths = (list(r.tables["replicates"]["total_deaths"]) for r in (again, load_results(RELEASED)))
+    assert next(deaths) == next(deaths)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"command": "timing"}, "did not save its options; run `secondwave timing`"),
+        ({"files": ["scenario.toml", "misfit.csv"]}, "did not save its observed data"),
+        ({"files": []}, "its results lack 'scenario'"),
+        ({"options": {"trajectories": "elsewhere"}}, "trajectories"),
+        ({"command": "dance"}, "dance"),
+    ],
+)
+def test_results_that_lack_what_a_repeat_needs_are_refused(tmp_path, change, message):
+    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "misfit.csv").write_text("series\ndeaths\n")
+    edit_summary(tmp_path, lambda summary: summary.update(change))
+    with pytest.raises(InputError, match=message):
+        repeat_results(tmp_path)
