@@ -9,9 +9,13 @@ from deterministic.checks import InputError
 CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
-    "cumulative": ("yes", "no"),
-    "negatives": ("missing", "zero"),
+    "period": ("day", "week", "month", "since-last"),
+    "week_date": ("start", "end"),
+    "absent": ("missing", "zero"),
+    "negatives": ("merge", "missing", "zero", "keep"),
+    "totals": ("refuse", "add"),
 }
+EVERY = "*"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,28 +24,42 @@ class ReadOptions:
 
     columns: Mapping[str, str] = field(default_factory=dict)
     where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    exclude: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    totals: str | None = None
+    absent: str | None = None
     date_column: str | None = None
     date_order: str | None = None
+    period: str | None = None
+    week_date: str | None = None
     decimal: str | None = None
-    cumulative: str | bool | None = None
+    cumulative: str | bool | Mapping[str, str | bool] | None = None
     negatives: str | None = None
+    percent_change: bool | None = None
     encoding: str | None = None
     sheet: str | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.cumulative, bool):
-            checks.settle(self, cumulative="yes" if self.cumulative else "no")
         for name, value in vars(self).items():
-            if name in ("columns", "where"):
+            if name in ("columns", "where", "exclude"):
                 if not isinstance(value, Mapping):
                     raise InputError(f"{name} must be a table of names and values, not {value!r}")
-            elif value is not None and name in CHOICES:
+            elif value is None:
+                continue
+            elif name == "cumulative":
+                self.running_totals()
+            elif name == "percent_change":
+                if not isinstance(value, bool):
+                    raise InputError(f"{name} must be true or false, not {value!r}")
+            elif name in CHOICES:
                 checks.known(f"value of {name}", [value], CHOICES[name])
-            elif value is not None and not isinstance(value, str):
+            elif not isinstance(value, str):
                 raise InputError(f"{name} must be text in quotes, not {value!r}")
 
-
-def hint(option: str, *values: str) -> str:
-    """Spell out an option for the command line, and for a scenario file or Python."""
-    flags = " or ".join(f"--{option.replace('_', '-')} {value}" for value in values)
-    return f'{flags} (in a scenario file or Python, {option} = "{values[0]}")'
+    def running_totals(self) -> dict[str, bool]:
+        """Return what `cumulative` says of each series or column, and under `*` of the rest."""
+        if self.cumulative is None:
+            return {}
+        said = self.cumulative if isinstance(self.cumulative, Mapping) else {EVERY: self.cumulative}
+        words = [answer for answer in said.values() if not isinstance(answer, bool)]
+        checks.known("value of cumulative", words, ("yes", "no"))
+        return {str(name): answer in (True, "yes") for name, answer in said.items()}

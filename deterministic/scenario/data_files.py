@@ -1,20 +1,27 @@
 """The parts of a scenario that stand in data files: schedules, and joint draws."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from deterministic import checks
-from deterministic.checks import InputError
-from deterministic.files.numbers import looks_like_number, parse_numbers
+from deterministic.checks import InputError, ModelWarning
+from deterministic.files.advice import speaking
+from deterministic.files.columns import read_columns
+from deterministic.files.counts.coverage import SparseRowsError
 from deterministic.files.options import ReadOptions
 from deterministic.files.series import read_series
-from deterministic.files.table import fold, read_table
+from deterministic.files.tables.table import fold
 from deterministic.parameters import RANGES
 from deterministic.scenario.schedule import Change
 from deterministic.scenario.uncertainty import Draws
 
+# Every result holds its scenario, and so every draw.
+MAX_DRAWS = 100_000
 _READ_KEYS = [field.name for field in fields(ReadOptions) if field.name != "columns"]
 
 
@@ -22,10 +29,8 @@ def changes_from_file(name: str, entry: dict[str, Any], folder: Path) -> list[Ch
     """Read the schedule `name` from the file that `entry` names."""
     checks.known("key", entry, ("file", "column", "date", "until", "gaps", *_READ_KEYS))
     checks.known("value of gaps", [entry.get("gaps", "hold")], ["hold"])
-    options = {key: entry[key] for key in _READ_KEYS if key in entry}
-    if "column" in entry:
-        options["columns"] = {name: entry["column"]}
-    values = read_series(_path(entry, folder), [name], **options)[name]
+    with speaking("toml"):
+        values = _daily_levels(name, entry, _path(entry, folder))
     first, last = (str(checks.date(k, entry[k])) if k in entry else None for k in ("date", "until"))
     seen = values[first:last].dropna()
     if seen.empty:
@@ -39,6 +44,20 @@ def changes_from_file(name: str, entry: dict[str, Any], folder: Path) -> list[Ch
     return [Change(date, value) for date, value in seen.items()]
 
 
+def _daily_levels(name: str, entry: Mapping[str, Any], path: Path) -> "pd.Series[float]":
+    options = {key: entry[key] for key in _READ_KEYS if key in entry}
+    if "column" in entry:
+        options["columns"] = {name: entry["column"]}
+    try:
+        return read_series(path, [name], **options)[name]
+    except SparseRowsError as error:
+        if "gaps" not in entry:
+            raise
+        # Holding a level between rows is how a plan of capacity is written.
+        warnings.warn(f"{error}. Each is taken as a day's", ModelWarning, stacklevel=2)
+        return read_series(path, [name], **options, period="day")[name]
+
+
 def _path(entry: Mapping[str, Any], folder: Path) -> Path:
     if not isinstance(entry["file"], str):
         raise InputError(f"file must be a path in quotes, not {entry['file']!r}")
@@ -49,18 +68,21 @@ def draws_from_file(table: dict[str, Any], folder: Path) -> Draws:
     """Read joint draws from the file that `table` names."""
     checks.known("key in draws", table, ("file", "decimal", "encoding", "sheet"))
     path = _path(table, folder)
-    with checks.within(str(path)):
+    with checks.within(str(path)), speaking("toml"):
         options = ReadOptions(**{key: value for key, value in table.items() if key != "file"})
-        found = read_table(path, options, lambda cells: any(map(looks_like_number, cells)))
-        # pandas and R write an index without a name, and `fit` adds the noise of reporting.
-        named = [title for title in found.header if title and not title.startswith("dispersion_")]
-        checks.known("parameter", map(fold, named), RANGES)
-        columns = {}
-        for title in named:
-            cells = found.cells(found.position(title))
-            values = parse_numbers(title, cells, options.decimal, found.separator, counts=False)
-            columns[fold(title)] = [
+        found = read_columns(path, options, _is_parameter, MAX_DRAWS)
+        return Draws({
+            fold(title): [
                 checks.number(f"row {row}, column {title!r}", value, *RANGES[fold(title)])
-                for (row, _), value in zip(cells, values, strict=True)
+                for row, value in column.items()
             ]
-        return Draws(columns)
+            for title, column in found.items()
+        })  # fmt: skip
+
+
+def _is_parameter(title: str) -> bool:
+    """Pass over the noise of reporting, which `fit` adds, and refuse any other stranger."""
+    if title.startswith("dispersion_"):
+        return False
+    checks.known("parameter", [fold(title)], RANGES)
+    return True

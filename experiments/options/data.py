@@ -19,7 +19,8 @@ class _InOrder(argparse.Action):
 def add_data_options(command: argparse.ArgumentParser, observed: bool) -> None:
     """Add the options of data files, with `--observed` if the command takes it."""
     group = command.add_argument_group(
-        "data files (CSV, TSV or xlsx)", _DATA_HELP if observed else None
+        "data files (CSV, TSV, xlsx or Parquet; plain, .gz or .zip)",
+        _DATA_HELP if observed else None,
     )
 
     def add(option: str, metavar: str, text: str, read: Any = str) -> None:
@@ -32,15 +33,26 @@ def add_data_options(command: argparse.ArgumentParser, observed: bool) -> None:
             default=argparse.SUPPRESS,
         )
 
-    add("--tests-file", "FILE", "daily tests, used on its dates before reopening", Path)
+    add("--tests-file", "FILE", "tests done, used on its dates before reopening", Path)
     if observed:
-        add("--observed", "FILE", "daily deaths, admissions or positives; repeatable", Path)
+        add("--observed", "FILE", "deaths, admissions, positives or beds in use; repeatable", Path)
+    pair = values.named(str)
     add("--column", "SERIES=A+B", "the columns that make a series; repeatable", values.column)
-    add("--where", "COLUMN=A,B", "pick these rows and add them up; * is all", values.named(str))
-    add("--date-column", "NAME", "the column of dates")
+    add("--where", "COLUMN=A,B", "pick these rows and add them up; * is all; repeatable", pair)
+    add("--exclude", "COLUMN=A,B", "leave out these rows, and add up the rest; repeatable", pair)
+    add("--totals", "refuse|add", "what to do with rows that seem to total others (refuse)")
+    add("--absent", "missing|zero", "what a row that is left out means (missing)")
+    add("--date-column", "NAME", "the column of dates or weeks")
     add("--date-order", "ORDER", "dmy, mdy or ymd")
+    add("--period", "SPAN", "what a row covers: day, week, month or since-last")
+    add("--week-date", "start|end", "which day of its week a date is")
     add("--decimal", "MARK", "point or comma")
-    add("--cumulative", "yes|no", "whether the columns are running totals")
-    add("--negatives", "HOW", "treat negative days as missing, or as zero")
-    add("--encoding", "NAME", "such as cp1252")
-    add("--sheet", "NAME", "the sheet of a workbook")
+    add(
+        "--cumulative",
+        "[NAME=]yes|no",
+        "whether the columns, or those of one series, are running totals; repeatable",
+        values.column,
+    )
+    add("--negatives", "HOW", "merge a correction with the days before, or make it missing or zero")
+    add("--encoding", "NAME", "such as cp1252 or cp932")
+    add("--sheet", "NAME", "the sheet of a workbook, or the file in an archive")

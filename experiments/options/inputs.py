@@ -1,51 +1,96 @@
 """From options to scenarios and observed data."""
 
+import logging
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from deterministic import InputError, ModelWarning, Scenario, read_series
+from deterministic.files.advice import quote, speaking
+from deterministic.files.options import EVERY
+from deterministic.files.periods import join
 from deterministic.files.series import OBSERVED
 
-_FILES = {"tests_file": ("tests",), "observed": OBSERVED}
+log = logging.getLogger("secondwave")
 
 
-def read_data(arguments: Namespace) -> tuple["pd.Series[float] | None", pd.DataFrame | None]:
-    """Read the data files. Returns the daily tests and the observed series, or None for each."""
+@dataclass
+class DataFile:
+    """A file on the command line, and the arguments of `read_series` that its options come to."""
+
+    flag: str
+    path: Path
+    series: Sequence[str]
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def take(self, option: str, value: Any) -> None:
+        """Add one option of the command line."""
+        if option == "column":
+            name, column = value
+            if not name and len(self.series) > 1:
+                ways = " or ".join(f"--column {quote(f'{s}={column}')}" for s in self.series)
+                raise InputError(f"say which series {column!r} is, with {ways} in its place")
+            _put(self.options.setdefault("columns", {}), name or self.series[0], column, "--column")
+        elif option in ("where", "exclude"):
+            self.options.setdefault(option, {}).setdefault(value[0], []).append(value[1])
+        elif option == "cumulative":
+            self.options.setdefault(option, {})[value[0] or EVERY] = value[1]
+        else:
+            self.options[option] = value
+
+    @contextmanager
+    def reading(self, *, last: bool = True) -> Iterator[None]:
+        """Spell the reader's advice as options, and say where they go unless the file is `last`."""
+        try:
+            with speaking("shell"):
+                yield
+        except InputError as error:
+            if last or " --" not in str(error):
+                raise
+            raise InputError(f"{error}. Put it right after this file's name") from None
+
+
+def data_files(arguments: Namespace, observed: Sequence[str] = OBSERVED) -> list[DataFile]:
+    """Return the data files in order, each with its options. `observed` is what to look for."""
     given = getattr(arguments, "data", [])
-    files: list[tuple[tuple[str, ...], Path, dict[str, Any]]] = [
-        (_FILES[name], value, {"columns": {}, "where": {}})
-        for name, value in given
-        if name in _FILES
-    ]
+    series = {"tests_file": ("tests",), "observed": observed}
+    files = [DataFile(name, value, series[name]) for name, value in given if name in series]
     seen = 0
     for name, value in given:
-        if name in _FILES:
+        if name in series:
             seen += 1
-            continue
-        if not seen and len(files) != 1:
-            raise InputError(f"--{name.replace('_', '-')} must follow the data file that it is for")
-        series, _, options = files[max(seen - 1, 0)]
-        if name == "column":
-            if not value[0] and len(series) > 1:
-                raise InputError(f"say which series it is, as in --column deaths={value[1]}")
-            _put(options["columns"], value[0] or series[0], value[1], "--column")
-        elif name == "where":
-            _put(options["where"], value[0], value[1], "--where")
+        elif seen or len(files) == 1:
+            files[max(seen - 1, 0)].take(name, value)
         else:
-            options[name] = value
+            raise InputError(
+                f"--{name.replace('_', '-')} must follow the data file that it is for; "
+                f"for a file in a scenario, write {name} beside its name there"
+            )
+    return files
 
-    found: dict[str, Any] = {}
-    for series, path, options in files:
-        for name, column in read_series(path, series, **options).items():
-            if name in found:
-                raise InputError(f"two files have {name}; say what to take from each with --column")
-            found[name] = column
-    tests = found.pop("tests", None)
-    return tests, pd.DataFrame(found) if found else None
+
+def read_data(
+    arguments: Namespace, observed: Sequence[str] = OBSERVED
+) -> tuple["pd.Series[float] | None", pd.DataFrame | None]:
+    """Read the data files. Returns the daily tests and the observed series, or None for each."""
+    files, frames, read = data_files(arguments, observed), [], set[str]()
+    for file in files:
+        with file.reading(last=file is files[-1]):
+            frames.append(read_series(file.path, file.series, **file.options))
+        if twice := read & set(frames[-1]):
+            raise InputError(
+                f"two files have {min(twice)}; say what to take from each with --column"
+            )
+        read.update(frames[-1])
+    tests = next((frame["tests"] for frame in frames if "tests" in frame), None)
+    others = [frame.drop(columns="tests", errors="ignore") for frame in frames]
+    return tests, join(frame for frame in others if frame.size) if read - {"tests"} else None
 
 
 def _put(table: dict[str, Any], name: str, value: object, option: str) -> None:
@@ -70,9 +115,69 @@ def build_scenario(
     )
     if tests is not None:
         scenario = scenario.with_observed_tests(tests)
-    if rescale and options.get("population") is not None:
-        infected, scenario = scenario.initial_infected, scenario.rescale(options["population"])
-        if infected and not scenario.initial_infected:
-            message = f"at {scenario.population:,} people, initial_infected rounds to 0"
-            warnings.warn(message, ModelWarning, stacklevel=2)
-    return scenario
+        known = tests.dropna()
+        days = pd.DatetimeIndex(known.index).date
+        tests = known[(days >= scenario.start) & (days < scenario.reopening_date)]
+        log.info(
+            "The file's tests are used on %d days, from %s to %s, before reopening; "
+            "other days keep the scenario's",
+            len(tests), tests.index[0].date(), tests.index[-1].date(),
+        )  # fmt: skip
+    if options.get("population") in (None, scenario.population):
+        return scenario
+    rescaled = scenario.rescale(options["population"])
+    _say_rescaling(scenario, rescaled, arguments, tests, path)
+    return rescaled if rescale else scenario
+
+
+def _say_rescaling(
+    before: Scenario,
+    after: Scenario,
+    arguments: Namespace,
+    tests: "pd.Series[float] | None",
+    path: Path | None,
+) -> None:
+    """Say what `--population` does to the values and files that the user gave."""
+
+    def change(what: str, old: float, new: float) -> str:
+        shown = f"{new:,.0f}" if new >= 100 else f"{new:.3g}"
+        return f"{what} {old:,.10g} becomes {shown}"
+
+    def value(scenario: Scenario, name: str) -> float:
+        return float(getattr(scenario if hasattr(scenario, name) else scenario.parameters, name))
+
+    factor = after.population / before.population
+    opening = f"--population rescales from {before.population:,} to {after.population:,} people"
+    # A scenario and --tests are expected to follow the population. The rest may be the place's own.
+    expected = []
+    if (capacity := getattr(arguments, "tests", None)) is not None:
+        expected.append(change("--tests", capacity, capacity * factor))
+    if path:
+        expected.append(
+            f"the tests, tracing and head counts of {path} are multiplied by {factor:.3g}"
+        )
+    if expected:
+        log.info("%s: %s", opening, "; ".join(expected))
+    surprises = [
+        change(name, value(before, name), value(after, name))
+        for name, _ in arguments.set
+        if value(before, name) != value(after, name)
+    ]
+    if tests is not None:
+        day = tests.index[(tests > 0).argmax()]
+        surprises.append(
+            change(f"on {day.date()}, the tests file's", round(tests[day], 1), tests[day] * factor)
+            + ", and likewise its other days"
+        )
+    if surprises:
+        surprises[-1] += (
+            ". To use your numbers as they are, write a scenario file with "
+            f"population = {after.population} in place of the option"
+        )
+    if any(name == "observed" for name, _ in getattr(arguments, "data", [])):
+        surprises.insert(0, "the observed deaths and other series are not rescaled")
+    if surprises:
+        warnings.warn(f"{opening}: {'; '.join(surprises)}", ModelWarning, stacklevel=3)
+    if before.initial_infected and not after.initial_infected:
+        message = f"at {after.population:,} people, initial_infected rounds to 0"
+        warnings.warn(message, ModelWarning, stacklevel=3)

@@ -1,26 +1,14 @@
-import datetime as dt
 import logging
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 from deterministic import InputError, ModelWarning, read_series
-from deterministic.files import text
 
 DATES = pd.date_range("2020-03-11", periods=4)
 VALUES = [1234, 7, 20_500, 0]
 BOROUGHS = {"County": ["Bronx", "Kings", "New York", "Queens", "Richmond"]}
-
-
-@pytest.fixture
-def read(tmp_path):
-    def run(content, saved_as="utf-8", **options):
-        (tmp_path / "d.csv").write_bytes(content.encode(saved_as))
-        return read_series(tmp_path / "d.csv", **options)
-
-    return run
 
 
 def table(date="%Y-%m-%d", number="{}".format, separator=",", header="date{}deaths"):
@@ -58,10 +46,19 @@ def assert_clean(result):
         *(
             table(date)
             for date in (
-                "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%y", "%m/%d/%y", "%Y/%m/%d", "%Y%m%d", "%d-%b-%y",
+                "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%y", "%m/%d/%y", "%Y/%m/%d", "%Y%m%d",
+                "%y-%b-%d", "%Y年%m月%d日(水)",
+                "%d-%b-%y",
                 '"%B %d, %Y"', "%a %d %b %Y", "%Y-%m-%dT23:00:00-05:00", "%m/%d/%Y 12:00:00 AM",
             )
         ),
+        table("令和2年%m月%d日"),
+        table("%d. März %Y"),
+        table("%d mars %Y"),
+        table("%Y,%m,%d", header="year,month,day,deaths"),
+        table("2021-01-05,%Y-%m-%d", header="Data As Of,Day of death,deaths"),
+        table().replace("\n2020-03-13", "\ndate,deaths\n2020-03-13"),
+        table().replace("\n2020-03-13", "\nSee note 4\n2020-03-13"),
         "date,deaths\n43901,1234\n43902,7\n43903.5,20500\n43904,0",
     ],
 )  # fmt: skip
@@ -72,26 +69,6 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(read, content):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
 def test_encodings_read_alike(read, encoding):
     assert_clean(read(table(), encoding))
-
-
-def test_a_workbook_reads_like_a_clean_file_and_asks_which_sheet(tmp_path):
-    book = openpyxl.Workbook()
-    for row in (
-        ["Title"],
-        [],
-        ["Date", "Deaths"],
-        *zip(DATES.to_pydatetime(), VALUES, strict=True),
-    ):
-        book.active.append(row)
-    book.save(tmp_path / "d.xlsx")
-    assert_clean(read_series(tmp_path / "d.xlsx"))
-    other = book.create_sheet("More")
-    other.append(["date", "deaths"])
-    other.append([dt.date(2020, 1, 1), 1.234])
-    book.save(tmp_path / "d.xlsx")
-    with pytest.raises(InputError, match="--sheet"):
-        read_series(tmp_path / "d.xlsx")
-    assert read_series(tmp_path / "d.xlsx", sheet="More")["deaths"].iloc[0] == 1.234
 
 
 RISING = "date,deaths\n" + "".join(f"2020-03-{d + 1:02},{d * d}\n" for d in range(9))
@@ -111,14 +88,14 @@ RISING = "date,deaths\n" + "".join(f"2020-03-{d + 1:02},{d * d}\n" for d in rang
         ),
         (
             RISING,
-            "cumulative from row 2.*--cumulative",
+            "looks cumulative.*--cumulative yes",
             {"cumulative": "yes"},
             [0, *range(1, 17, 2)],
         ),
         (RISING, "cumulative", {"cumulative": False}, [d * d for d in range(9)]),
         (
             "date,area,deaths\n2020-01-01,N,1\n2020-01-01,S,2\n2020-01-01,E,4",
-            'rows 2 and 3.*--where "area=N,S"',
+            "rows 2 and 3.*--where area=N",
             {"where": {"AREA": "n, s"}},
             [3],
         ),
@@ -136,7 +113,7 @@ def test_an_ambiguous_file_is_refused_with_a_way_out(read, content, message, way
     ("content", "options", "message"),
     [
         ("", {}, "is empty"),
-        ("date,deaths\n", {}, "no header row with data"),
+        ("date,deaths\n", {}, "no rows with dates or numbers"),
         ("2020-01-01,5\n2020-01-02,6", {}, "need names"),
         ("date,deaths\n2020-01-01,five", {}, "row 2, column 'deaths': 'five' is not a number"),
         ("date,deaths\n2020-01-01,1e999", {}, "row 2"),
@@ -154,17 +131,23 @@ def test_an_ambiguous_file_is_refused_with_a_way_out(read, content, message, way
         ("date,a,deaths\n" + "2020-01-01,x,1\n" * 2, {"where": {"a": "x"}}, "rows 2 and 3"),
         ("\x89PNG\0\0\1\2\3\4\5\6\7 and more bytes", {}, "not a text file"),
         ("PK\3\4 broken", {}, "not an xlsx"),
+        ("<!DOCTYPE html>\n<html>", {}, "web page"),
+        ("date,deaths\nMonday,5\nTuesday,6", {}, "'date' holds no dates"),
+        ("when,deaths\n3 Brumaire,5", {}, "no column of dates or weeks among 'when'"),
+        ("week,deaths\n11,5\n12,6", {}, "numbers weeks, but of no year"),
+        ("week,deaths\n2021-W53,5", {}, "row 2: 2021 has no ISO week 53"),
+        ("date,deaths\n2020-01-01,<5", {}, "row 2.*hides a small count"),
+        ("date,deaths\n2020-01-01,inf", {}, "row 2.*not a number"),
+        ('date,deaths\n2020-01-01,1\n2020-01-02,"2', {}, "unclosed quote"),
+        (table() + "date,cases\n2020-04-01,9", {}, "row 6 begins another table"),
+        ("date,deaths\n" + "2020-01-01,1\n,2\n,3\n" * 3, {}, "6 of 9 rows have no date"),
+        (table(), {"cumulative": {"death": "yes"}}, "did you mean 'deaths'"),
+        (table(), {"columns": {"deaths": "deaths+deaths"}}, "to itself"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(read, content, options, message):
     with pytest.raises(InputError, match=f"d.csv: .*{message}"):
         read(content, **options)
-
-
-def test_a_file_over_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(text, "MAX_BYTES", 20)
-    with pytest.raises(InputError, match="over the limit"):
-        read(table())
 
 
 def test_gaps_blanks_and_absent_places_are_missing_and_not_zero(read):

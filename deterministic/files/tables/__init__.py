@@ -1,0 +1,1 @@
+"""From a path to named columns of text, whatever the format, and from text to numbers and dates."""

@@ -1,0 +1,94 @@
+"""Finding the header, under titles and blank rows."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import islice, pairwise, takewhile
+
+from deterministic.checks import InputError
+from deterministic.files.tables.dates import looks_like_date
+from deterministic.files.tables.numbers import looks_like_number
+from deterministic.files.tables.table import SAMPLE, is_comment, trim
+from deterministic.files.tables.weeks import date_range, week_label
+
+# Enough of a row to tell what kind it is.
+_CELLS = 40
+
+
+def is_unit(cell: str) -> bool:
+    """Tell a cell such as a row of units has: empty, or words in brackets."""
+    return bool(re.fullmatch(r"-?|\(\D*\)|\[\D*\]", cell))
+
+
+def names_a_time(cell: str, *, serials: bool = False) -> bool:
+    """Tell whether a cell is a date, a week or a range of dates."""
+    if cell.isdecimal() and len(cell) != 8 and not serials:
+        return False
+    return bool(looks_like_date(cell, serials=serials) or week_label(cell) or date_range(cell))
+
+
+def dated_titles(header: Sequence[str]) -> list[int]:
+    """Return the columns whose titles are dates, if the table has a column for each date."""
+    dated = [i for i, title in enumerate(header) if names_a_time(title, serials=True)]
+    return dated if len(dated) > 1 else []
+
+
+def find_header(rows: Iterable[Sequence[str]]) -> tuple[int, list[str], list[list[str]]]:
+    """Return the header's position among `rows`, its titles, and a sample of the rows under it."""
+    tidy = ((index, _tidy(cells)) for index, cells in enumerate(rows))
+    filled, size = {}, 0
+    for index, cells in islice((row for row in tidy if not _is_remark(row[1])), SAMPLE):
+        filled[index] = cells
+        if (size := size + len(cells)) > SAMPLE * _CELLS and len(filled) > 10:
+            break
+    if not filled:
+        raise InputError("is empty")
+    head = list(filled.values())
+    top = _position(head)
+    header = head[top]
+    sample = [(cells + [""] * len(header))[: len(header)] for cells in head[top + 1 :]]
+    return list(filled)[top], header, sample
+
+
+def _tidy(raw: Sequence[str]) -> list[str]:
+    cells = list(map(trim, raw))
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """Tell a blank row, a comment, or the row of units under a header, from data."""
+    return all(map(is_unit, cells)) or is_comment(cells[0])
+
+
+def _position(rows: list[list[str]]) -> int:
+    """Find the row of names with data under it."""
+    dated = [any(map(names_a_time, cells[:_CELLS])) for cells in rows]
+    numbers = [sum(map(looks_like_number, cells[:_CELLS])) for cells in rows]
+    data = [bool(date or count) for date, count in zip(dated, numbers, strict=True)]
+    widths = Counter(len(cells) for cells, is_data in zip(rows, data, strict=True) if is_data)
+    width = max(widths, key=lambda width: (widths[width], width), default=0)
+    top = next(index for index, cells in enumerate(rows) if len(cells) >= width)
+    if rows[top + 1 :] and _heads_dates(rows[top], rows[top + 1]):
+        return top
+    runs = {
+        index: len(list(takewhile(bool, data[index + 1 :])))
+        for index, cells in enumerate(rows)
+        if not dated[index] and 2 * numbers[index] < len(cells[:_CELLS])
+    }
+    # A subheading or a stray note is narrower than the header, however long its run.
+    if found := [index for index, run in runs.items() if run]:
+        return max(found, key=lambda i: (min(len(rows[i]), width), not data[i], runs[i] > 3, -i))
+    if data[top]:
+        raise InputError("has no header row above its data; the columns need names")
+    raise InputError("has no rows with dates or numbers under its header")
+
+
+def _heads_dates(row: list[str], below: list[str]) -> bool:
+    """Tell a header of dates from a row of data that holds several dates, or large counts."""
+    columns = dated_titles(row)
+    if all(row[i].isdecimal() and len(row[i]) == 5 for i in columns):
+        steps = {int(row[later]) - int(row[earlier]) for earlier, later in pairwise(columns)}
+        return len(columns) > 2 and steps in ({1}, {7})
+    return not any(names_a_time(below[i]) for i in columns if i < len(below))

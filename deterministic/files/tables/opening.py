@@ -1,0 +1,83 @@
+"""Telling formats apart by their first bytes, and unpacking archives."""
+
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from deterministic import checks
+from deterministic.checks import InputError
+from deterministic.files.advice import hint, listed
+from deterministic.files.options import ReadOptions
+from deterministic.files.tables.delimited import read_delimited
+from deterministic.files.tables.table import Table
+from deterministic.files.tables.typed import read_parquet, read_workbook
+from deterministic.files.text import check_size, read_bytes, read_limited
+
+_ZIP = b"PK\x03\x04"
+_STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+}
+_TABLES = re.compile(r"\.(csv|tsv|xlsx|parquet)$", re.IGNORECASE)
+
+
+def read_table(path: Path, options: ReadOptions) -> Table:
+    """Read the header of a file, and make its columns ready to be parsed."""
+    try:
+        data = _unpack(read_bytes(path), options.sheet)
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"is an archive that cannot be unpacked ({error})") from None
+    except zipfile.BadZipFile as error:
+        raise InputError(
+            f"is not an xlsx workbook or a zip file that can be read ({error})"
+        ) from None
+    if data.startswith(_ZIP):
+        return read_workbook(data, None if _TABLES.search(options.sheet or "") else options.sheet)
+    if data.startswith(b"PAR1"):
+        return read_parquet(data)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("is an old or protected Excel file; save it as xlsx or CSV")
+    return read_delimited(data, path, options.encoding)
+
+
+def _unpack(data: bytes, member: str | None, layers: int = 3) -> bytes:
+    """Take a table out of its archive. A workbook is an archive too, and stays one."""
+    opener = next((opener for mark, opener in _STREAMS.items() if data.startswith(mark)), None)
+    if not opener and not data.startswith(_ZIP):
+        return data
+    if not layers:
+        raise InputError("holds archives within archives; unpack it")
+    if opener:
+        stream = opener(io.BytesIO(data))
+    else:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if "content.xml" in archive.namelist():
+            raise InputError("is an OpenDocument file; save it as xlsx or CSV")
+        if "[Content_Types].xml" in archive.namelist():
+            check_size(sum(part.file_size for part in archive.infolist()), "unpacks to")
+            return data
+        stream = archive.open(_member(archive, member))
+    with stream:
+        return _unpack(read_limited(stream, "unpacks to"), member, layers - 1)
+
+
+def _member(archive: zipfile.ZipFile, chosen: str | None) -> str:
+    # Folders and the files that macOS adds are no data.
+    names = [name for name in archive.namelist() if not re.search(r"/$|(^|/)(\.|__MACOSX)", name)]
+    tables = [name for name in names if _TABLES.search(name)] or names
+    if chosen is not None and len(tables) > 1:
+        checks.known("file in the archive", [chosen], names)
+        return chosen
+    if not tables:
+        raise InputError("is an empty archive")
+    if len(tables) > 1:
+        raise InputError(
+            f"holds the files {listed(tables, 20)}; choose one with {hint('sheet', *tables[:4])}"
+        )
+    return tables[0]
