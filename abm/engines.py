@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.engine import run_compiled
+from abm.compiled.engine import compiled_inputs, run_compiled
 from abm.limits import check_size
 from abm.numpy_engine import GROUP, run_numpy
 from abm.streams import fixed
 from deterministic import Scenario, checks
-from deterministic.inputs import make_inputs
 from deterministic.state import Array
 
 Varied = Mapping[str, Array]
@@ -29,11 +28,11 @@ class Engine(NamedTuple):
 
 
 def _compiled(scenario: Scenario, values: Varied, seed: int, first: int, out: Array) -> None:
-    run_compiled(make_inputs(scenario, out.shape[2], values), seed, first, out)
+    run_compiled(compiled_inputs(scenario, out.shape[2], values), seed, first, out)
 
 
 def _numpy(scenario: Scenario, values: Varied, seed: int, first: int, out: Array) -> None:
-    run_numpy(make_inputs(scenario, out.shape[2], values), seed, first, out)
+    run_numpy(compiled_inputs(scenario, out.shape[2], values), seed, first, out)
 
 
 def _agents(scenario: Scenario, values: Varied, seed: int, first: int, out: Array) -> None:

@@ -1,9 +1,11 @@
 """The plain engine: the chain of `deterministic`, with NumPy's binomial draws."""
 
+from functools import partial
+
 import numpy as np
 
-from deterministic.chain import Mover, run_chain
-from deterministic.inputs import Inputs
+from abm.compiled.luck import DaysLuck
+from deterministic.chain import Inputs, Mover, run_chain
 from deterministic.state import ROW, Array, Lanes
 
 # Replicates share a stream in fixed groups of this size, so it is part of what a seed means.
@@ -27,6 +29,6 @@ def run_numpy(inputs: Inputs, seed: int, first: int, out: Array | None = None) -
 
         return draw
 
-    history = run_chain(inputs, mover_on, out)
+    history = run_chain(inputs, mover_on, out, partial(DaysLuck, seed, first))
     history[:, ROW["tests_used"]] = np.rint(history[:, ROW["tests_used"]])
     return history

@@ -13,7 +13,7 @@ from deterministic.chain import Chain, expected
 from deterministic.inputs import make_inputs
 from deterministic.rates import Day
 from deterministic.state import DAILY, POOLS, ROW
-from deterministic.transitions import EXITS, RATE, REST, TRANSITIONS, Stage
+from deterministic.transitions import RATE, REST, TRANSITIONS, Stage, exits_in_use
 
 
 def plain_loop(scenario: Scenario) -> int:
@@ -23,7 +23,7 @@ def plain_loop(scenario: Scenario) -> int:
         mesa.Model(rng=1),
         random.Random(1).random,
     )
-    chain, people = Chain(inputs), []
+    chain, people, in_use = Chain(inputs), [], exits_in_use(inputs.idle)
     for name in COMPARTMENTS:
         for _ in range(int(chain.x[ROW[name]])):
             people.append(mesa.Agent(model))
@@ -35,7 +35,7 @@ def plain_loop(scenario: Scenario) -> int:
             rates = [
                 1.0 if t.rate == REST else float(chain.rates[RATE[t.rate]]) for t in TRANSITIONS
             ]
-            exits, moves = EXITS[stage] | EXITS[then], dict.fromkeys(range(len(TRANSITIONS)), 0)
+            exits, moves = in_use[stage] | in_use[then], dict.fromkeys(range(len(TRANSITIONS)), 0)
             for person in people:
                 while person.place in exits:
                     u = uniform()

@@ -6,7 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from abm.compiled.engine import DESTINATION, EXITS_END, FLOW, NONE, RATE_ROW, SOURCE, TABLE
+from abm.compiled.engine import DESTINATION, EXITS_END, FLOW, NONE, RATE_ROW, SOURCE, kernel_table
 from abm.compiled.jit import column
 from deterministic import COMPARTMENTS, Scenario
 from deterministic.chain import Chain, expected
@@ -16,7 +16,10 @@ from deterministic.rates import Day, Testing, mixing, testing
 from deterministic.state import DAILY, POOLS, RECORDED, ROW, Array, State
 from deterministic.transitions import RATE, REST, TRANSITIONS, Stage
 
-_STAGES = np.array([int(move.stage) for move in TRANSITIONS])
+_IDLE = frozenset(["waning_rate"])
+_MOVES = [move for move in TRANSITIONS if move.rate not in _IDLE]
+_STAGES = np.array([int(move.stage) for move in _MOVES])
+TABLE, _ = kernel_table(_IDLE)
 _DAILY_FROM, _DAILY_TO, _FIRST_MIXING = DAILY.start, DAILY.stop, len(Testing._fields)
 
 
@@ -101,10 +104,8 @@ def epydemix(scenario: Scenario) -> Callable[[int], float]:
             yield destination, 1.0
 
     model.register_transition_kind("daily", chance)
-    for move in (move for move in TRANSITIONS if move.source not in POOLS):
-        tested = [
-            RATE[t.rate] for t in TRANSITIONS if t.source == move.source and t.stage < move.stage
-        ]
+    for move in (move for move in _MOVES if move.source not in POOLS):
+        tested = [RATE[t.rate] for t in _MOVES if t.source == move.source and t.stage < move.stage]
         for target, share in fates(move.destination):
             model.add_transition(move.source, target, "daily", (RATE[move.rate], share, tested))
     initial = {name: np.array([int(inputs.state[ROW[name]])]) for name in COMPARTMENTS}

@@ -27,7 +27,7 @@ SCENARIOS = {
     "85,510 people": Scenario.nyc(population=85_510),
     "50% relaxation": Scenario.nyc(relaxation=0.5),
 }
-DRAWS = Scenario.nyc().days * sum(move.rate != REST for move in TRANSITIONS)
+DRAWS = Scenario.nyc().days * sum(move.rate not in (REST, "waning_rate") for move in TRANSITIONS)
 LANES = ENGINES["compiled"].lanes
 
 

@@ -6,7 +6,7 @@ from deterministic.mean_field import simulate
 from deterministic.noise import linear_noise
 from deterministic.paper_equations import simulate_paper
 from deterministic.parameters import Parameters
-from deterministic.reproduction import next_generation
+from deterministic.reproduction import next_generation, offspring_dispersion
 from deterministic.scenario.core import Scenario
 from deterministic.scenario.schedule import Change, Schedule
 from deterministic.scenario.settings import Reclosing, WaveRule
@@ -28,6 +28,7 @@ __all__ = [
     "WaveRule",
     "linear_noise",
     "next_generation",
+    "offspring_dispersion",
     "read_series",
     "simulate",
     "simulate_paper",

@@ -1,14 +1,34 @@
 """One day of the chain on NumPy arrays. The caller says how `n` people at chance `p` move."""
 
 from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from deterministic.inputs import Inputs
-from deterministic.parameters import Values
-from deterministic.rates import Day, mixing, reclose, share, testing
+from deterministic.parameters import VALUES, Values
+from deterministic.rates import (
+    Day,
+    alarmed,
+    drifted,
+    infectious,
+    mixing,
+    reclose,
+    reproduction_number,
+    share,
+    testing,
+)
 from deterministic.state import DAILY, RECORDED, ROW, Array, Lanes, State
-from deterministic.transitions import EXITS, RATE, REST, TRANSITIONS, Stage
+from deterministic.transitions import (
+    DAILY_RATES,
+    FREE_KEY,
+    RATE,
+    REST,
+    SHUT_KEY,
+    TRANSITIONS,
+    DailyRates,
+    Stage,
+    exits_in_use,
+)
 
 # Takes a transition's key, n and p. Returns how many move.
 Mover = Callable[[int, Lanes, Lanes], Lanes]
@@ -16,6 +36,50 @@ Moves = dict[int, Lanes]
 
 # Rates that add up to exactly 1 may round to a little more, which is no cause for a warning.
 OVER_ONE = 1 + 1e-12
+
+
+class Inputs(NamedTuple):
+    """All that an engine needs. The last axis of the first three fields has the lanes."""
+
+    state: Array
+    values: Array
+    rates: Array
+    days: Array
+    """A row for each day, with the fields of `Day`."""
+    recloses: bool
+
+    @property
+    def drifts(self) -> bool:
+        """Whether contact drifts in any lane, or has drifted and may come back."""
+        return bool(self._value("contact_drift").any() or self.state[ROW["drift"]].any())
+
+    @property
+    def superspreads(self) -> bool:
+        """Whether infectiousness varies in any lane."""
+        return bool(self._value("superspreading").any())
+
+    @property
+    def idle(self) -> frozenset[str]:
+        """The rates of the options that are off in every lane."""
+        return frozenset([] if self._value("waning_rate").any() else ["waning_rate"])
+
+    def _value(self, name: str) -> Array:
+        return np.asarray(self.values[VALUES.index(name)])
+
+    def lane(self, index: int | slice) -> "Inputs":
+        """Take some lanes. A single one loses its lane axis."""
+        state, values, rates = (np.ascontiguousarray(rows[:, index]) for rows in self[:3])
+        return self._replace(state=state, values=values, rates=rates)
+
+
+class Luck(Protocol):
+    """One day's random numbers that move nobody. The mean field has none."""
+
+    def normal(self, path: Lanes) -> Lanes:
+        """Return the standard normal numbers of the drift, given each lane's `drift_path`."""
+
+    def gain(self, key: int, people: Lanes, variance: Lanes) -> Lanes:
+        """Return the mean infectiousness of some people, less 1."""
 
 
 def expected(_key: int, n: Lanes, p: Lanes) -> Lanes:
@@ -30,14 +94,21 @@ class Chain:
         self.inputs = inputs
         self.x = inputs.state.copy()
         self.rates = inputs.rates.copy()
-        self.values = Values._make(inputs.values)
+        self.values: Lanes = Values._make(inputs.values)
+        self._exits = exits_in_use(inputs.idle)
 
     def step(
-        self, day: Day, mover: Mover, observe: Callable[[Stage, Moves], None] | None = None
+        self,
+        day: Day,
+        mover: Mover,
+        observe: Callable[[Stage, Moves], None] | None = None,
+        luck: Luck | None = None,
     ) -> Array:
         """Advance one day and return its record. `observe` sees moves before they are made."""
         self.x[DAILY] = 0
         for stage in Stage:
+            if luck and stage == Stage.MOVE:
+                self._try_luck(day, luck)
             moves = self.choose(stage, day, mover)
             if observe:
                 observe(stage, moves)
@@ -45,11 +116,16 @@ class Chain:
         self.finish(day)
         return self.x[: len(RECORDED)]
 
+    def advance(self, days: Array) -> None:
+        """Follow the mean field through some rows of `Day`."""
+        for day in days:
+            self.step(Day._make(day), expected)
+
     def choose(self, stage: Stage, day: Day, mover: Mover) -> Moves:
         """Find how many people take each of a stage's transitions."""
         self._update_rates(stage, day)
         moves = {}
-        for source, exits in EXITS[stage].items():
+        for source, exits in self._exits[stage].items():
             left = self.x[ROW[source]]
             rates = {
                 i: self.rates[RATE[TRANSITIONS[i].rate]]
@@ -86,8 +162,21 @@ class Chain:
         """Fill in what is derived from the day's moves."""
         self.x[ROW["hospital_beds"]] = self.x[ROW["H_die"]] + self.x[ROW["H_rec"]]
         self.x[ROW["tests_used"]] = self.rates[RATE["tests_used"]]
+        self.x[ROW["contact"]] = self.rates[RATE["contact"]]
+        alarm, infections = self.x[ROW["alarm"]], self.x[ROW["new_infections"]]
+        self.x[ROW["alarm"]] = alarmed(alarm, infections, self.values, day)
         if self.inputs.recloses:
             reclose(self.x, day)
+
+    def _try_luck(self, day: Day, luck: Luck) -> None:
+        x, p = State._make(self.x), self.values
+        if self.inputs.drifts:
+            self.x[ROW["drift"]] = drifted(x, p, day, luck.normal(p.drift_path))
+            self.x[ROW["drift_gain"]] = np.expm1(self.x[ROW["drift"]])
+        if self.inputs.superspreads:
+            free, shut = infectious(x)
+            self.x[ROW["free_gain"]] = luck.gain(FREE_KEY, free, p.superspreading)
+            self.x[ROW["shut_gain"]] = luck.gain(SHUT_KEY, shut, p.superspreading)
 
     def _update_rates(self, stage: Stage, day: Day) -> None:
         if stage in (Stage.TEST, Stage.MOVE):
@@ -95,15 +184,21 @@ class Chain:
             rates = testing(x, p, day) if stage == Stage.TEST else mixing(x, p, day)
             for name, rate in zip(rates._fields, rates, strict=True):
                 self.rates[RATE[name]] = rate
+            if stage == Stage.MOVE:
+                today = DailyRates._make(self.rates[: len(DAILY_RATES)])
+                self.x[ROW["reproduction_number"]] = reproduction_number(x, p, today)
 
 
 def run_chain(
-    inputs: Inputs, mover_on: Callable[[int], Mover] = lambda _: expected, out: Array | None = None
+    inputs: Inputs,
+    mover_on: Callable[[int], Mover] = lambda _: expected,
+    out: Array | None = None,
+    luck_on: Callable[[int], Luck | None] = lambda _: None,
 ) -> Array:
     """Run every day. Returns an array of days by recorded rows, and by lanes if there are any."""
     chain = Chain(inputs)
     shape = (len(inputs.days), len(RECORDED), *chain.x.shape[1:])
     history = np.empty(shape) if out is None else out
     for index, day in enumerate(inputs.days):
-        history[index] = chain.step(Day._make(day), mover_on(index))
+        history[index] = chain.step(Day._make(day), mover_on(index), luck=luck_on(index))
     return history

@@ -9,7 +9,7 @@ from deterministic.chain import run_chain
 from deterministic.checks import ModelWarning
 from deterministic.inputs import make_inputs
 from deterministic.scenario.core import Scenario
-from deterministic.state import ROW, SERIES, Array
+from deterministic.state import COUNTS, ROW, SERIES, Array
 
 
 def simulate(scenario: Scenario) -> pd.DataFrame:
@@ -28,6 +28,11 @@ def as_frame(scenario: Scenario, history: Array) -> pd.DataFrame:
     return pd.DataFrame(
         history[:, : len(SERIES)], index=scenario.dates[: len(history)], columns=list(SERIES)
     )
+
+
+def as_counts(trajectory: pd.DataFrame) -> pd.DataFrame:
+    """Give a replicate's counts the type of whole numbers."""
+    return trajectory.astype(dict.fromkeys(COUNTS, np.int64))
 
 
 def warn_of_scaling(where: str) -> None:

@@ -5,6 +5,7 @@ the options beyond the paper, and do not scale exits that add up to more than 1.
 """
 
 from collections.abc import Collection
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pandas as pd
@@ -14,6 +15,7 @@ from deterministic.inputs import make_inputs
 from deterministic.parameters import Parameters
 from deterministic.rates import Day
 from deterministic.scenario.core import Scenario
+from deterministic.scenario.schedule import Schedule
 from deterministic.state import COMPARTMENTS
 
 # Each place where the printed equations cannot stand, and what they say there.
@@ -23,6 +25,20 @@ CORRECTIONS = {
     "negative_tests": "I_An gains fewer new infections than N_An loses",
     "admissions": "H gains from I_Si_hosp at the rate of KI_hosp",
 }
+# The options that the mean field has and the paper lacks, and the values that switch them off.
+_OFF = {
+    "test_sensitivity": 1,
+    "imported_infections": 0,
+    "caution": 0,
+    "seasonality": 0,
+    "waning_rate": 0,
+}
+
+
+def within_the_paper(scenario: Scenario) -> Scenario:
+    """Return the scenario with every option off that the paper's equations lack."""
+    parameters = replace(scenario.parameters, **_OFF)
+    return scenario.replace(parameters=parameters, tracing=Schedule(), reclosing=None)
 
 
 def simulate_paper(scenario: Scenario, *, as_printed: Collection[str] = ()) -> pd.DataFrame:
@@ -32,15 +48,10 @@ def simulate_paper(scenario: Scenario, *, as_printed: Collection[str] = ()) -> p
     """
     checks.known("correction", as_printed, CORRECTIONS)
     p = scenario.parameters
-    if (
-        scenario.reclosing
-        or scenario.tracing.changes
-        or p.imported_infections
-        or p.test_sensitivity < 1
-    ):
+    if scenario != within_the_paper(scenario):
         raise checks.InputError(
-            "the paper's equations have no reclosing, tracing capacity, imported_infections "
-            "or test_sensitivity; use simulate"
+            f"the paper's equations have no reclosing, tracing capacity, {', '.join(_OFF)}; "
+            "use simulate"
         )
     inputs = make_inputs(scenario).lane(0)
     rows = [dict(zip(COMPARTMENTS, inputs.state.tolist(), strict=False))]

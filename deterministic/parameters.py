@@ -47,6 +47,15 @@ class Parameters:
     contact_odds_ratio: float = _between(5.5, 0, 1e6)
     test_sensitivity: float = _fraction(1)
     imported_infections: float = _between(0, 0, MAX_POPULATION)
+    contact_drift: float = _between(0, 0, 2)
+    drift_memory_days: float = _days(365)
+    drift_path: float = _between(0, 0, 2**32 - 1)
+    caution: float = _between(0, 0, 1000)
+    caution_memory_days: float = _days(60)
+    seasonality: float = _fraction(0)
+    seasonal_peak_day: float = _between(15, 0, 366)
+    waning_rate: float = _fraction(0)
+    superspreading: float = _between(0, 0, 1e6)
 
     def __post_init__(self) -> None:
         checks.settle(self, **{n: checks.number(n, getattr(self, n), *RANGES[n]) for n in NAMES})
@@ -68,9 +77,14 @@ NAMES = tuple(f.name for f in fields(Parameters))
 RANGES: dict[str, tuple[float, float]] = {
     **{f.name: f.metadata["range"] for f in fields(Parameters)},
     "initial_infected": (0, MAX_POPULATION),
+    "start_state": (0, 10**6),
 }
 # Those that count people, and so follow the population when a scenario is rescaled.
 HEAD_COUNTS = ("initial_infected", "imported_infections")
+# Those that only shape chance.
+UNSEEN_BY_MEAN_FIELD = ("contact_drift", "drift_memory_days", "drift_path", "superspreading")
 
-# The parameters as the engines see them, each with a value for every lane.
-Values = namedtuple("Values", NAMES)  # type: ignore[misc]
+# The parameters as the engines see them, each with a value for every lane. The season is split
+# into two waves, so that a day takes no cosine.
+VALUES = (*NAMES, "season_cos", "season_sin")
+Values = namedtuple("Values", VALUES)  # type: ignore[misc]

@@ -10,6 +10,9 @@ import numpy as np
 
 from deterministic.state import ROW, Lanes
 
+# Far beyond anything real. It keeps the exponential finite.
+_MOST_DRIFT = 30.0
+
 
 class Day(NamedTuple):
     """What a scenario prescribes for one day."""
@@ -24,6 +27,11 @@ class Day(NamedTuple):
     close_above: float
     release_below: float
     min_days: float
+    # The day of the year, as an angle.
+    year_cos: float
+    year_sin: float
+    # 1 from the reopening date on.
+    drifting: float
 
 
 class Testing(NamedTuple):
@@ -38,12 +46,17 @@ class Testing(NamedTuple):
 
 
 class Mixing(NamedTuple):
-    """The chance of infection (`high` if not isolated, else `low`) and of being traced."""
+    """The chance of infection (`high` if not isolated, else `low`) and of being traced.
+
+    The last two are steps on the way, which the day's record needs.
+    """
 
     high: Lanes
     low: Lanes
     traced: Lanes
     traced_infected: Lanes
+    contact: Lanes
+    beta_high: Lanes
 
 
 def share(part: Lanes, whole: Lanes) -> Lanes:
@@ -71,22 +84,79 @@ def testing(x: Lanes, p: Lanes, day: Day) -> Testing:
     )
 
 
+def infectious(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Count the infectious who are free, and those who are shut in."""
+    return (
+        x.I_An_rec + x.I_An_symp,
+        x.I_Si_rec + x.I_Si_hosp + x.I_Si_death + x.I_Ai_rec + x.I_Ai_symp,
+    )
+
+
+def drifted(x: Lanes, p: Lanes, day: Day, normal: Lanes) -> Lanes:
+    """Return this morning's drift in the logarithm of contact, given a standard normal number."""
+    step = p.contact_drift / 7**0.5 * normal - x.drift / p.drift_memory_days
+    return np.minimum(np.maximum(x.drift + day.drifting * step, -_MOST_DRIFT), _MOST_DRIFT)
+
+
+def alarmed(alarm: Lanes, new_infections: Lanes, p: Lanes, day: Day) -> Lanes:
+    """Return this evening's alarm: a fading mean of daily infections per 100,000 people."""
+    return alarm + (new_infections * (100_000 / day.population) - alarm) / p.caution_memory_days
+
+
 def mixing(x: Lanes, p: Lanes, day: Day) -> Mixing:
     """Find the day's infection and tracing rates, from the counts after testing."""
     contact = day.contact_fixed + day.contact_per_lockdown * p.lockdown_contact_ratio
     contact -= (x.closed_for > 0) * np.maximum(contact - p.lockdown_contact_ratio, 0.0)
+    season = np.maximum(1 + p.season_cos * day.year_cos + p.season_sin * day.year_sin, 0.0)
+    contact *= season * (1 + x.drift_gain) / (1 + 0.01 * p.caution * x.alarm)
     beta_high = p.r0 * contact / (day.population * p.symptomatic_recovery_days)
     beta_low = beta_high * p.isolated_contact_ratio
-    free = x.I_An_rec + x.I_An_symp
-    shut = x.I_Si_rec + x.I_Si_hosp + x.I_Si_death + x.I_Ai_rec + x.I_Ai_symp
+    free, shut = infectious(x)
     contacts = np.minimum(p.contacts_per_case * x.positives, day.tracing)
     traced = share(contacts, p.contact_odds_ratio * free + x.N_An + x.R_An)
+    free, shut = free * (1 + x.free_gain), shut * (1 + x.shut_gain)
     return Mixing(
         high=beta_high * free + beta_low * shut + p.imported_infections / day.population,
         low=beta_low * (free + shut),
         traced=traced,
         traced_infected=p.contact_odds_ratio * traced,
+        contact=contact,
+        beta_high=beta_high,
     )
+
+
+def reproduction_number(x: Lanes, p: Lanes, r: Lanes) -> Lanes:
+    """Return how many a case of today would infect, if today's rates `r` and counts `x` lasted.
+
+    It works back through the stages of an infection. A test checks it against the table.
+    """
+    isolated = x.N_Ai + x.N_Si
+    by_free = r.beta_high * (x.N_An + p.isolated_contact_ratio * isolated)
+    by_shut = r.beta_high * p.isolated_contact_ratio * (x.N_An + isolated)
+    onset, heal = 1 / p.incubation_days, 1 / p.asymptomatic_recovery_days
+    symptomatic, admitted = p.symptomatic_fraction, p.hospitalized_fraction
+
+    at_home = 1 - admitted - p.home_death_fraction
+    from_Si = (
+        at_home * to_come(by_shut, r.found_Si, 1 / p.symptomatic_recovery_days, 0.0)
+        + admitted * to_come(by_shut, r.found_Si, 1 / p.symptom_to_hospital_days, 0.0)
+        + p.home_death_fraction * by_shut * p.symptom_to_death_days
+    )
+    from_Ai = symptomatic * to_come(by_shut, r.found_Ai, onset, onset * from_Si)
+    from_Ai += (1 - symptomatic) * to_come(by_shut, r.found_Ai, heal, 0.0)
+    traced, later = r.traced_infected, r.traced_infected * from_Ai
+    from_An = symptomatic * to_come(by_free, r.found_An, onset + traced, onset * from_Si + later)
+    from_An += (1 - symptomatic) * to_come(by_free, r.found_An, heal + traced, later)
+
+    # Some of today's cases are infected in isolation.
+    less = r.low * (x.N_Ai * (from_An - from_Ai) + x.N_Si * (from_An - from_Si))
+    return np.maximum(from_An - share(less, r.high * x.N_An + r.low * isolated), 0.0)
+
+
+def to_come(daily: Lanes, found: Lanes, leaving: Lanes, onward: Lanes) -> Lanes:
+    """Return the infections to come from one stage, whose exits lead to `onward` more."""
+    missed, room = 1 - found, np.maximum(leaving, 1.0)
+    return missed * (daily * room + onward) / (found * room + missed * leaving)
 
 
 _ADMISSIONS, _CLOSED, _CLOSED_FOR = ROW["admissions"], ROW["closed"], ROW["closed_for"]

@@ -36,21 +36,41 @@ def next_generation(parameters: Parameters) -> float:
 
     This is the model's basic reproduction number, which is not its parameter `r0`.
     """
+    return _offspring_moments(parameters)[0]
+
+
+def offspring_dispersion(parameters: Parameters) -> float:
+    """Return the dispersion k of those infections, whose variance is `mean + mean**2 / k`.
+
+    Cases differ in how long they are infectious, so k is finite even without `superspreading`.
+    """
+    mean, square = _offspring_moments(parameters)
+    return mean**2 / (square - mean**2) if square > mean**2 else np.inf
+
+
+def _offspring_moments(parameters: Parameters) -> tuple[float, float]:
+    """Return the mean and mean square of the infectiousness of a whole infection."""
     start = pd.Timestamp("2020-01-01").date()
     scenario = Scenario(population=1, start=start, end=start, parameters=parameters)
-    inputs = make_inputs(scenario.with_values(imported_infections=0)).lane(0)
+    inputs = make_inputs(scenario.with_values(imported_infections=0, seasonality=0)).lane(0)
     chain = Chain(inputs)
     chain.x[_INFECTIOUS] = _TRACE
+    onward, daily = one_day(chain, Day._make(inputs.days[0]))
+    lasting = np.linalg.inv(np.eye(len(INFECTIOUS)) - onward)
+    mean = lasting @ daily
+    square = lasting @ (daily**2 * (1 + parameters.superspreading) + 2 * daily * (onward @ mean))
+    first = np.zeros(len(INFECTIOUS))
+    first[INFECTIOUS.index("I_An_symp")] = parameters.symptomatic_fraction
+    first[INFECTIOUS.index("I_An_rec")] = 1 - parameters.symptomatic_fraction
+    return float(first @ mean), float(first @ square)
+
+
+def one_day(chain: Chain, day: Day) -> tuple[Array, Array]:
+    """Take a day. Returns the chances of passing among the infectious, and what each causes."""
     onward, gain = np.eye(len(ROWS)), np.zeros(len(ROWS))
-    for passage, offspring, _ in reversed(_follow_day(chain, Day._make(inputs.days[0]))):
+    for passage, offspring, _ in reversed(_follow_day(chain, day)):
         onward, gain = passage @ onward, offspring + passage @ gain
-    block = np.ix_(_INFECTIOUS, _INFECTIOUS)
-    lifetime = np.linalg.solve(np.eye(len(INFECTIOUS)) - onward[block], gain[_INFECTIOUS])
-    by_name, symptomatic = (
-        dict(zip(INFECTIOUS, lifetime, strict=True)),
-        parameters.symptomatic_fraction,
-    )
-    return float(symptomatic * by_name["I_An_symp"] + (1 - symptomatic) * by_name["I_An_rec"])
+    return onward[np.ix_(_INFECTIOUS, _INFECTIOUS)], gain[_INFECTIOUS]
 
 
 def cohort_reproduction(scenario: Scenario) -> "pd.Series[float]":

@@ -1,7 +1,9 @@
 """The transition table: every move that a person can make in a day. All engines read it."""
 
+from collections import namedtuple
 from collections.abc import Collection
 from enum import IntEnum
+from functools import cache
 from typing import NamedTuple
 
 from deterministic.rates import Mixing, Testing
@@ -72,6 +74,10 @@ _TABLE = (
     Transition(35, MOVE, "KI_hosp", "new_H", "1/known_to_hospital_days", "admissions"),
     Transition(36, MOVE, "H_die", "D", "1/hospital_death_days", "new_deaths"),
     Transition(37, MOVE, "H_rec", "KR", "1/hospital_recovery_days"),
+    Transition(47, MOVE, "R_Si", "N_Si", "waning_rate"),
+    Transition(48, MOVE, "R_Ai", "N_Ai", "waning_rate"),
+    Transition(49, MOVE, "R_An", "N_An", "waning_rate"),
+    Transition(50, MOVE, "KR", "N_An", "waning_rate"),
     Transition(38, FATE, "new_An", "I_An_symp", "symptomatic_fraction"),
     Transition(39, FATE, "new_An", "I_An_rec", REST),
     Transition(40, FATE, "new_Ai", "I_Ai_symp", "symptomatic_fraction"),
@@ -82,6 +88,8 @@ _TABLE = (
     Transition(45, FATE, "new_H", "H_die", "hospital_death_fraction"),
     Transition(46, FATE, "new_H", "H_rec", REST),
 )
+# The keys of the random numbers that move nobody.
+DRIFT_KEY, FREE_KEY, SHUT_KEY = 1000, 1001, 1002
 
 
 def in_drawing_order(table: Collection[Transition]) -> tuple[Transition, ...]:
@@ -102,15 +110,20 @@ TRANSITIONS = in_drawing_order(_TABLE)
 DAILY_RATES = (*Testing._fields, *Mixing._fields)
 STEADY_RATES = tuple(sorted({t.rate for t in TRANSITIONS} - {*DAILY_RATES, REST}))
 RATE = {name: index for index, name in enumerate((*DAILY_RATES, *STEADY_RATES))}
+DailyRates = namedtuple("DailyRates", DAILY_RATES)  # type: ignore[misc]
 
 
-def _exits(stage: Stage) -> dict[str, list[int]]:
-    exits: dict[str, list[int]] = {}
-    for index, transition in enumerate(TRANSITIONS):
-        if transition.stage == stage:
-            exits.setdefault(transition.source, []).append(index)
+@cache
+def exits_in_use(idle: frozenset[str] = frozenset()) -> dict[Stage, dict[str, list[int]]]:
+    """For each stage and source, give the positions in the table of the moves that compete.
+
+    Moves whose rate is `idle` are left out, so that an option that is off costs nothing.
+    """
+    exits: dict[Stage, dict[str, list[int]]] = {stage: {} for stage in Stage}
+    for index, move in enumerate(TRANSITIONS):
+        if move.rate not in idle:
+            exits[move.stage].setdefault(move.source, []).append(index)
     return exits
 
 
-# For each stage and source, the positions in the table of the moves that compete.
-EXITS = {stage: _exits(stage) for stage in Stage}
+EXITS = exits_in_use()

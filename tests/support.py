@@ -11,6 +11,7 @@ from abm.engines import ENGINES
 from deterministic import COMPARTMENTS, Change, Parameters, Reclosing, Scenario, Schedule
 from deterministic.inputs import make_inputs
 from deterministic.parameters import NAMES, RANGES
+from deterministic.state import INFECTED
 from deterministic.transitions import RATE
 
 # Tests a day, relaxation, deaths by 30 September, and the dates of onset and the three peaks.
@@ -46,9 +47,12 @@ def scenarios(draw, most=10**10):
     room = 1 - values.get("hospitalized_fraction", 0.2)
     values["home_death_fraction"] = min(values.get("home_death_fraction", 0.02), room)
     left = population - (infected := draw(st.integers(0, population)))
-    initial = {}
+    initial, under_way = {}, draw(st.booleans())
     for name in draw(
-        st.lists(st.sampled_from([c for c in COMPARTMENTS if c != "N_An"]), unique=True)
+        st.lists(
+            st.sampled_from([c for c in COMPARTMENTS if c not in ("N_An", *INFECTED * under_way)]),
+            unique=True,
+        )
     ):
         initial[name] = draw(st.integers(0, left))
         left -= initial[name]
@@ -60,7 +64,8 @@ def scenarios(draw, most=10**10):
 
     return Scenario(
         population=population, start=start, end=start + dt.timedelta(draw(st.integers(0, 14))),
-        initial_infected=infected, initial=initial, parameters=Parameters(**values),
+        initial_infected=infected, initial=initial, under_way=under_way,
+        parameters=Parameters(**values),
         contact=schedule(10), tests=schedule(2 * population), tracing=schedule(population),
         reclosing=draw(st.none() | st.just(Reclosing(close_above=1, release_below=1, min_days=2))),
     )  # fmt: skip
@@ -89,3 +94,10 @@ def disagreements(a, b, alpha=1e-4):
     table = [[n, run.replicates - n] for n, run in zip(extinct, (a, b), strict=True)]
     p["extinct"] = stats.fisher_exact(table).pvalue
     return [name for name, value in p.items() if not value > alpha / len(p)]
+
+
+def with_behaviour(scenario):
+    """The options that change contact, immunity and infectiousness."""
+    return scenario.with_values(
+        contact_drift=0.1, caution=0.5, seasonality=0.2, waning_rate=1 / 120, superspreading=20
+    )

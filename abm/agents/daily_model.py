@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import partial
+from typing import Any
 
 import mesa
 import numpy as np
@@ -11,9 +12,9 @@ from abm.limits import MAX_REPLICATES, check_size
 from abm.streams import draw_values, fixed, resolve_seed
 from deterministic import Scenario, checks
 from deterministic.inputs import make_inputs
-from deterministic.mean_field import as_frame, warn_of_scaling
+from deterministic.mean_field import as_counts, as_frame, warn_of_scaling
 from deterministic.rates import Day
-from deterministic.state import RECORDED, ROW, SERIES, Array
+from deterministic.state import COUNTS, REAL_SERIES, RECORDED, ROW, SERIES, Array
 
 
 class DailyModel(mesa.Model, ABC):
@@ -67,7 +68,7 @@ class DailyModel(mesa.Model, ABC):
         self.tests: float | None = None
         self._inputs = make_inputs(self.setting)
         self._history = np.zeros((self.setting.days, len(RECORDED)))
-        self.counts = _whole(self._inputs.state[:, 0])
+        self.counts = _latest(self._inputs.state[:, 0])
         self.counts["hospital_beds"] = self.counts["H_die"] + self.counts["H_rec"]
         reporters = {name: partial(_count, name) for name in SERIES}
         self.datacollector = mesa.DataCollector({"date": "date", **reporters})
@@ -87,14 +88,14 @@ class DailyModel(mesa.Model, ABC):
             self._warned = True
             warn_of_scaling(f"on day {self.day + 1}")
         self._history[self.day] = record
-        self.counts = _whole(record)
+        self.counts = _latest(record)
         self.day += 1
         self.running = self.day < self.setting.days
         self.datacollector.collect(self)
 
     def trajectory(self) -> pd.DataFrame:
         """Return the days so far, laid out as `Ensemble.replicate` does."""
-        return as_frame(self.setting, self._history[: self.day]).astype(np.int64)
+        return as_counts(as_frame(self.setting, self._history[: self.day]))
 
     def _today(self) -> Day:
         day = Day._make(self._inputs.days[self.day])
@@ -114,9 +115,10 @@ class DailyModel(mesa.Model, ABC):
         """Simulate one day and return its record."""
 
 
-def _whole(record: Array) -> dict[str, int]:
-    return {name: round(record[row]) for row, name in enumerate(SERIES)}
+def _latest(record: Array) -> dict[str, Any]:
+    whole = {name: round(record[ROW[name]]) for name in COUNTS}
+    return whole | {name: float(record[ROW[name]]) for name in REAL_SERIES}
 
 
-def _count(name: str, model: DailyModel) -> int:
+def _count(name: str, model: DailyModel) -> Any:
     return model.counts[name]

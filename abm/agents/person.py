@@ -1,5 +1,7 @@
 """One person, and what has happened to them."""
 
+from dataclasses import dataclass, field
+
 import mesa
 
 from deterministic.state import INFECTIOUS
@@ -8,21 +10,49 @@ from deterministic.transitions import Transition
 MILESTONES = ("infection", "symptoms", "positive", "isolation", "admission", "recovery", "death")
 
 
+@dataclass(slots=True, eq=False)
+class Infection:
+    """One infection of one person. With waning, a person can have several."""
+
+    person: "Person"
+    number: int = 1
+    source: "Infection | None" = None
+    source_compartment: str | None = None
+    days: dict[str, int] = field(default_factory=dict)
+
+
 class Person(mesa.Agent):
     """Somebody in a `PeopleModel`. The model moves them, so they have no step of their own.
 
     Attributes:
         compartment: Where they are now.
-        days: The day, from the start, of each milestone of their infection; None if never infected.
-        infector: Who infected them; None for the first cases and for imported ones.
-        infector_compartment: Where the infector was at the time.
+        infection: Their latest infection, which the other attributes describe.
     """
 
     # Class-level defaults: most people never need their own.
     compartment: str = "N_An"
-    days: dict[str, int] | None = None
-    infector: "Person | None" = None
-    infector_compartment: str | None = None
+    infection: Infection | None = None
+
+    @property
+    def days(self) -> dict[str, int] | None:
+        """The day, from the start, of each milestone; None if never infected."""
+        return self.infection.days if self.infection else None
+
+    @property
+    def infector(self) -> "Person | None":
+        """Who infected them; None for the first cases and for imported ones."""
+        return self.infection.source.person if self.infection and self.infection.source else None
+
+    @property
+    def infector_compartment(self) -> str | None:
+        """Where the infector was at the time."""
+        return self.infection.source_compartment if self.infection else None
+
+    def infect(self, source: Infection | None = None, compartment: str | None = None) -> Infection:
+        """Begin a new infection."""
+        number = self.infection.number + 1 if self.infection else 1
+        self.infection = Infection(self, number, source, compartment)
+        return self.infection
 
 
 def milestones(move: Transition) -> tuple[str, ...]:

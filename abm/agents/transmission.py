@@ -1,7 +1,8 @@
 """What a line list says about transmission."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from deterministic.state import INFECTIOUS
@@ -19,15 +20,26 @@ class Transmission:
     shares: dict[str, float]
     """Local infections by the infector's state: `before_symptoms`, `never_symptoms` and
     `with_symptoms`, which add up to 1, and `isolated`."""
+    offspring: "pd.Series[int]" = field(default_factory=pd.Series)
+    """The cases of finished cohorts, by the number that they infected."""
+    dispersion: float = np.nan
+    """The k of that number, whose variance in a cohort is `mean + mean**2 / k`. The smaller it is,
+    the more a few infect most. It is infinite for no more spread than Poisson's."""
 
 
 def measure_transmission(line_list: pd.DataFrame) -> Transmission:
     """Measure transmission in the result of `PeopleModel.line_list`."""
-    cases = line_list.set_index("person")
+    # Without these columns, everybody has one infection.
+    numbers = {name: 1 for name in ("infection", "infector_infection") if name not in line_list}
+    cases = line_list.assign(**numbers).reset_index(drop=True)
     local = cases[cases["origin"] == "local"]
+    parents = pd.MultiIndex.from_frame(cases[["person", "infection"]]).get_indexer(
+        pd.MultiIndex.from_frame(local[["infector", "infector_infection"]].astype(int))
+    )
+    latest = cases["infection"] == cases.groupby("person")["infection"].transform("max")
     cases = cases.assign(
-        offspring=local["infector"].value_counts().reindex(cases.index, fill_value=0).astype(int),
-        done=~cases["compartment"].isin(INFECTIOUS),
+        offspring=np.bincount(parents[parents >= 0], minlength=len(cases)),
+        done=~(latest & cases["compartment"].isin(INFECTIOUS)),
     )
     reproduction = cases.groupby("infection_date").agg(
         cases=("offspring", "size"),
@@ -36,8 +48,13 @@ def measure_transmission(line_list: pd.DataFrame) -> Transmission:
         error=("offspring", "sem"),
         finished=("done", "all"),
     )
-    sown = cases["infection_date"].reindex(local["infector"]).to_numpy()
-    intervals = (local["infection_date"] - sown).dt.days.dropna().astype(int).rename("days")
+    sown = cases["infection_date"].reindex(parents).to_numpy()
+    intervals = (
+        (local.set_index("person")["infection_date"] - sown)
+        .dt.days.dropna()
+        .astype(int)
+        .rename("days")
+    )
 
     source = local["infector_compartment"].astype(str)
     states = {
@@ -46,4 +63,15 @@ def measure_transmission(line_list: pd.DataFrame) -> Transmission:
         "with_symptoms": source.str.startswith("I_Si"),
         "isolated": ~source.str.startswith("I_An"),
     }
-    return Transmission(reproduction, intervals, {k: float(v.mean()) for k, v in states.items()})
+    shares = {name: float(hits.mean()) for name, hits in states.items()}
+    finished = reproduction[reproduction["finished"].astype(bool)]
+    counted = cases["offspring"][cases["infection_date"].isin(finished.index)]
+    offspring = counted.value_counts().sort_index().rename("cases")
+    return Transmission(reproduction, intervals, shares, offspring, _dispersion(finished))
+
+
+def _dispersion(cohorts: pd.DataFrame) -> float:
+    """Match moments within each date's cohort, so that a changing mean is not taken for spread."""
+    n, mean, error = (cohorts[cohorts["cases"] > 1][name] for name in ("cases", "mean", "error"))
+    squares, excess = (n * (mean**2 - error**2)).sum(), (n * (n * error**2 - mean)).sum()
+    return np.nan if squares <= 0 else float(squares / excess) if excess > 0 else np.inf

@@ -33,9 +33,17 @@ def _uniform(high: np.uint64, low: np.uint64) -> float:
 
 
 @helper
-def uniforms(
-    seed: np.uint64, first: int, lanes: int, day: int, transition: int, space: Array
-) -> int:
+def uniform_pair(
+    seed: np.uint64, replicate: int, day: int, key: int, attempt: int
+) -> tuple[float, float]:
+    """Return two uniform numbers for one replicate alone."""
+    counter = np.uint64(day), np.uint64(replicate), np.uint64(key), np.uint64(attempt)
+    a, b, c, d = philox(counter, seed)
+    return _uniform(a, b), _uniform(c, d)
+
+
+@helper
+def uniforms(seed: np.uint64, first: int, lanes: int, day: int, key: int, space: Array) -> int:
     """Put a uniform number for each lane in `space`, and return the place of the first.
 
     One call of Philox serves replicates 2j and 2j + 1, so `space` needs two spare places.
@@ -45,7 +53,7 @@ def uniforms(
         counter = (
             np.uint64(day),
             np.uint64((first >> 1) + pair),
-            np.uint64(transition),
+            np.uint64(key),
             np.uint64(0),
         )
         a, b, c, d = philox(counter, seed)

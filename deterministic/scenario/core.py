@@ -22,14 +22,16 @@ from deterministic.parameters import (
     Parameters,
 )
 from deterministic.scenario import nyc
-from deterministic.scenario.reader import read_contents
+from deterministic.scenario.reader import ScenarioFile
 from deterministic.scenario.schedule import DAY, Change, Schedule
 from deterministic.scenario.settings import Reclosing, WaveRule
+from deterministic.scenario.states import States
 from deterministic.scenario.uncertainty import Distribution, Draws, ParameterSpace
 from deterministic.scenario.writer import write_scenario
-from deterministic.state import COMPARTMENTS, Array, Lanes
+from deterministic.state import COMPARTMENTS, HOSPITAL, INFECTED, Array, Lanes
 
 MAX_DAYS = 3660
+_COUNTS = ("initial_infected", "initial_recovered", "initial_in_hospital")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +57,11 @@ class Scenario:
     uncertain: Mapping[str, Distribution] = field(default_factory=frozendict)
     draws: Draws | None = None
     cautions: tuple[str, ...] = ()
+    initial_recovered: int = 0
+    initial_in_hospital: int | None = None
+    under_way: bool = False
+    states: States | None = None
+    start_state: int = 0
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -79,9 +86,15 @@ class Scenario:
             ),
             uncertain=frozendict(self.uncertain),
             cautions=tuple(self.cautions),
+            initial_recovered=checks.whole("initial_recovered", self.initial_recovered),
+            initial_in_hospital=None
+            if self.initial_in_hospital is None
+            else checks.whole("initial_in_hospital", self.initial_in_hospital),
+            start_state=checks.whole("start_state", self.start_state),
         )
         self._check_dates()
         self._check_schedules()
+        self._check_start()
         self.space.check()
 
     # Making scenarios
@@ -102,11 +115,8 @@ class Scenario:
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Scenario":
-        """Read a scenario from a TOML file."""
-        with checks.within(Path(path)):
-            base, fields, policy = read_contents(Path(path))
-            made = Scenario(**fields) if base is None else Scenario.nyc(**base).replace(**fields)
-            return made.with_policy(**policy)
+        """Read a scenario from a TOML file, or from a folder of results."""
+        return _load(Path(path), ())
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a TOML file that is complete in itself."""
@@ -118,10 +128,10 @@ class Scenario:
         return replace(self, **changes)
 
     def with_values(self, **values: float) -> "Scenario":
-        """Return a copy with these parameters, or `initial_infected`, fixed at new values."""
-        checks.known("parameter", values, RANGES)
+        """Return a copy with these parameters, or initial counts, fixed at new values."""
+        checks.known("parameter", values, [*RANGES, *_COUNTS])
         return self.replace(
-            initial_infected=values.get("initial_infected", self.initial_infected),
+            **{k: v for k, v in values.items() if k not in NAMES},
             parameters=replace(self.parameters, **{k: v for k, v in values.items() if k in NAMES}),
             uncertain={k: v for k, v in self.uncertain.items() if k not in values},
             draws=self.draws.without(list(values)) if self.draws else None,
@@ -169,16 +179,17 @@ class Scenario:
         population = checks.whole("population", population, 1, MAX_POPULATION)
         factor = population / self.population
         room, counts = population, {}
-        for name, people in {"infected": self.initial_infected, **self.initial}.items():
+        for name, people in {**self._counts(), **self.initial}.items():
             half_up = (2 * people * population + self.population) // (2 * self.population)
             counts[name] = min(half_up, room)
             room -= counts[name]
-        infected = counts.pop("infected")
+        plain = {name: counts.pop(name) for name in self._counts()}
         imports = self.parameters.imported_infections * factor
-        most = {"initial_infected": infected + room}
+        most = {"initial_infected": plain["initial_infected"] + room}
         return self.replace(
             population=population,
-            initial_infected=infected,
+            **plain,
+            states=self.states.scaled(factor) if self.states else None,
             initial=counts,
             parameters=replace(self.parameters, imported_infections=imports),
             tests=self.tests.scaled(factor),
@@ -218,15 +229,19 @@ class Scenario:
     @property
     def values(self) -> dict[str, float]:
         """The parameters and `initial_infected`, by name."""
-        return {**vars(self.parameters), "initial_infected": self.initial_infected}
+        state = {"start_state": self.start_state} if self.states else {}
+        return {**vars(self.parameters), "initial_infected": self.initial_infected, **state}
 
     # Parameters that differ between replicates
 
     @property
     def space(self) -> ParameterSpace:
         """The values that the parameters may take, and how replicates draw them."""
-        placed = sum(self.initial.values())
-        return ParameterSpace(self.values, self.uncertain, self.draws, self.population, placed)
+        placed = sum((self._counts() | dict(self.initial)).values()) - self.initial_infected
+        states = len(self.states) if self.states else 0
+        return ParameterSpace(
+            self.values, self.uncertain, self.draws, self.population, placed, states
+        )
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -249,6 +264,9 @@ class Scenario:
         """Raise each of the `cautions` as a warning, as every run of the scenario does."""
         for caution in self.cautions:
             warnings.warn(caution, ModelWarning, stacklevel=3)
+
+    def _counts(self) -> dict[str, int]:
+        return {name: n for name in _COUNTS if (n := getattr(self, name)) is not None}
 
     def _contact_levels(self) -> Array:
         # Past the end too, so that a shorter run keeps its reopening date.
@@ -274,3 +292,39 @@ class Scenario:
                     checks.number(f"contact on {change.date} (1 is normal)", change.level[0], 0, 10)
                 elif change.value is None:
                     raise InputError(f"{name} on {change.date} needs a value, not a relaxation")
+
+    def _check_start(self) -> None:
+        if not isinstance(self.under_way, bool):
+            raise InputError(f"under_way must be true or false, not {self.under_way!r}")
+        if self.initial_in_hospital is not None and set(HOSPITAL) & set(self.initial):
+            raise InputError("give initial_in_hospital, or H_die and H_rec in initial, not both")
+        if self.under_way and (placed := set(INFECTED) & set(self.initial)):
+            raise InputError(
+                f"under_way spreads the infected itself; count {min(placed)} in initial_infected"
+            )
+        if self.states is None:
+            return
+        if not isinstance(self.states, States):
+            raise InputError(f"states must be those of a forecast, not {self.states!r}")
+        counted = any(self._counts().values()) or "initial_infected" in self.space.varied
+        if counted or self.initial or self.under_way:
+            raise InputError("states say where everybody starts; leave out the initial counts")
+        if self.states.most_people > self.population:
+            raise InputError(f"states hold more people than the population of {self.population:,}")
+
+
+def _load(path: Path, within: tuple[Path, ...]) -> Scenario:
+    path = path / "scenario.toml" if (path / "scenario.toml").is_file() else path
+    with checks.within(path):
+        if path.resolve() in within:
+            raise InputError("is its own base")
+        file = ScenarioFile(path)
+        if file.base is None:
+            base = Scenario(**file.frame)
+        elif isinstance(file.base, Path):
+            base = _load(file.base, (*within, path.resolve()))
+            base = base.rescale(file.frame.get("population", base.population))
+        else:
+            base = Scenario.nyc(**file.base)
+        changed = base.with_values(**file.parameters).replace(**file.fields(base.start))
+        return changed.with_policy(**file.policy)

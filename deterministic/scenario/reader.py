@@ -5,45 +5,80 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.files.text import decode, read_bytes
-from deterministic.parameters import NAMES, Parameters
-from deterministic.scenario import nyc
+from deterministic.parameters import NAMES
 from deterministic.scenario.data_files import changes_from_file, draws_from_file
 from deterministic.scenario.schedule import Change, Schedule
 from deterministic.scenario.settings import Reclosing, WaveRule
+from deterministic.scenario.states import States
 from deterministic.scenario.uncertainty import Distribution, Draws
 from deterministic.scenario.writer import FORMAT_VERSION, PLAIN, SCHEDULES
 
-_TABLES = ("initial", "parameters", "policy", "uncertain", "draws", "waves", "reclosing")
+_TABLES = ("initial", "parameters", "policy", "uncertain", "draws", "states", "waves", "reclosing")
 _KEYS = ("format_version", "base", *PLAIN, *SCHEDULES, *_TABLES)
+_FRAME = ("population", "start", "end")
 _CHANGE_KEYS = ("date", "value", "relaxation", "until")
 
 
-class Contents(NamedTuple):
-    """What a scenario file says."""
+class ScenarioFile:
+    """What a scenario file says. Paths inside it are relative to it."""
 
-    base: dict[str, Any] | None
-    """The arguments of `Scenario.nyc`, if the fields are changes to New York City."""
-    fields: dict[str, Any]
-    policy: dict[str, Any]
+    def __init__(self, path: Path) -> None:
+        self._path, self._document = path, (document := _parse(path))
+        version = checks.whole("format_version", document.get("format_version", FORMAT_VERSION), 1)
+        if version > FORMAT_VERSION:
+            raise InputError(f"has format_version {version}, from a newer secondwave; upgrade")
+        if stray := [key for key in document if key in NAMES]:
+            raise InputError(f"{stray[0]} belongs under [parameters]")
+        checks.known("key", document, _KEYS)
+        if "base" not in document:
+            _need('a scenario without base = "nyc"', document, *_FRAME)
+        self._tables = {name: _table(name, document.get(name, {})) for name in _TABLES}
+        self.frame = {key: document[key] for key in _FRAME if key in document}
+        self.parameters, self.policy = self._tables["parameters"], self._tables["policy"]
+        checks.known("parameter", self.parameters, NAMES)
+        checks.known("key in policy", self.policy, ("tests", "relaxation"))
 
+    @property
+    def base(self) -> Path | dict[str, Any] | None:
+        """What the other keys change: another file, `Scenario.nyc` with arguments, or nothing."""
+        if (base := self._document.get("base")) is None:
+            return None
+        if base == "nyc":
+            return {k: v for k, v in self._document.items() if k in ("population", "reopening")}
+        path = self._path.parent / str(base).replace("\\", "/")
+        if not path.exists():
+            raise InputError(f'base must be "nyc" or the path of a scenario, and {path} is missing')
+        return path
 
-def read_contents(path: Path) -> Contents:
-    """Read a scenario file. Paths inside it are relative to it."""
-    document = _parse(path)
-    version = checks.whole("format_version", document.get("format_version", FORMAT_VERSION), 1)
-    if version > FORMAT_VERSION:
-        raise InputError(f"has format_version {version}, from a newer secondwave; upgrade")
-    if stray := [key for key in document if key in NAMES]:
-        raise InputError(f"{stray[0]} belongs under [parameters]")
-    checks.known("key", document, _KEYS)
-    tables = {name: _table(name, document.get(name, {})) for name in _TABLES}
-    checks.known("key in policy", tables["policy"], ("tests", "relaxation"))
-    return Contents(_base(document), _fields(document, tables, path), tables["policy"])
+    def fields(self, base_start: dt.date) -> dict[str, Any]:
+        """Return the fields of a scenario that the file gives, apart from its parameters."""
+        document, tables, folder = self._document, self._tables, self._path.parent
+        fields = {"name": self._path.stem} | {k: document[k] for k in PLAIN if k in document}
+        start = checks.date("start", fields.get("start", base_start))
+        for name in SCHEDULES:
+            if name in document:
+                with checks.within(name):
+                    fields[name] = _schedule(name, document[name], start, folder)
+        if "initial" in document:
+            fields["initial"] = tables["initial"]
+        for name, kind in (("waves", WaveRule), ("reclosing", Reclosing)):
+            if name in document:
+                checks.known(f"key in {name}", tables[name], kind.__dataclass_fields__)
+                if kind is Reclosing:
+                    _need(name, tables[name], "close_above", "release_below")
+                fields[name] = kind(**tables[name])
+        if "draws" in document:
+            fields["draws"] = _draws(tables["draws"], folder)
+        if "states" in document:
+            fields["states"] = States(_columns("states", tables["states"]))
+        if "uncertain" in document:
+            fields["uncertain"] = {k: _distribution(k, v) for k, v in tables["uncertain"].items()}
+        return fields
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -54,37 +89,6 @@ def _parse(path: Path) -> dict[str, Any]:
         line = re.search(r"line (\d+)", str(error))
         quoted = ": " + text.split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
         raise InputError(f"is not valid TOML. {error}{quoted}") from None
-
-
-def _base(document: dict[str, Any]) -> dict[str, Any] | None:
-    if "base" not in document:
-        _need('a scenario without base = "nyc"', document, "population", "start", "end")
-        return None
-    checks.known("base", [document["base"]], ["nyc"])
-    return {key: document[key] for key in ("population", "reopening") if key in document}
-
-
-def _fields(document: dict[str, Any], tables: dict[str, Any], path: Path) -> dict[str, Any]:
-    checks.known("parameter", tables["parameters"], NAMES)
-    fields = {"name": path.stem} | {name: document[name] for name in PLAIN if name in document}
-    fields["parameters"] = Parameters(**tables["parameters"])
-    start = checks.date("start", fields.get("start", nyc.START))
-    for name in SCHEDULES:
-        if name in document:
-            with checks.within(name):
-                fields[name] = _schedule(name, document[name], start, path.parent)
-    if "initial" in document:
-        fields["initial"] = tables["initial"]
-    for name, kind in (("waves", WaveRule), ("reclosing", Reclosing)):
-        if name in document:
-            checks.known(f"key in {name}", tables[name], kind.__dataclass_fields__)
-            if kind is Reclosing:
-                _need(name, tables[name], "close_above", "release_below")
-            fields[name] = kind(**tables[name])
-    if "draws" in document:
-        fields["draws"] = _draws(tables["draws"], path.parent)
-    fields["uncertain"] = {k: _distribution(k, v) for k, v in tables["uncertain"].items()}
-    return fields
 
 
 def _table(name: str, value: object) -> dict[str, Any]:
@@ -122,9 +126,12 @@ def _distribution(name: str, value: object) -> Distribution:
 
 
 def _draws(table: dict[str, Any], folder: Path) -> Draws:
-    if "file" not in table:
-        for name, column in table.items():
-            if not isinstance(column, list):
-                raise InputError(f"draws.{name} must be a list of numbers, or draws needs a file")
-        return Draws(table)
-    return draws_from_file(table, folder)
+    return draws_from_file(table, folder) if "file" in table else Draws(_columns("draws", table))
+
+
+def _columns(key: str, table: dict[str, Any]) -> dict[str, Any]:
+    for name, column in table.items():
+        if not isinstance(column, list):
+            way_out = ", or draws needs a file" if key == "draws" else ""
+            raise InputError(f"{key}.{name} must be a list of numbers{way_out}")
+    return table

@@ -153,6 +153,8 @@ class ParameterSpace:
     population: int
     placed: int
     """The people whom the scenario puts somewhere, apart from the initial infected."""
+    states: int
+    """How many whole states it has to start from."""
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -188,6 +190,8 @@ class ParameterSpace:
             for extreme in (np.min(column), np.max(column)):
                 checks.number(name, extreme, *RANGES[name])
         values = {**self.plain, **varied}
+        if "start_state" in values and np.max(values["start_state"]) >= self.states:
+            raise InputError(f"start_state must be a row of states, which has {self.states:,}")
         check_fates(np.max(np.add(values["hospitalized_fraction"], values["home_death_fraction"])))
         placed = np.max(values["initial_infected"]) + self.placed
         if placed > self.population:

@@ -8,16 +8,28 @@ import tomli_w
 
 FORMAT_VERSION = 1
 # The fields that stand in the file as they are.
-PLAIN = ("name", "cautions", "population", "start", "end", "reopening", "initial_infected")
+PLAIN = (
+    "name",
+    "cautions",
+    "population",
+    "start",
+    "end",
+    "reopening",
+    "initial_infected",
+    "initial_recovered",
+    "initial_in_hospital",
+    "under_way",
+    "start_state",
+)
 SCHEDULES = ("contact", "tests", "tracing")
 
 
 def scenario_text(fields: Mapping[str, Any]) -> str:
     """Return TOML that reads back as an equal scenario."""
-    reclosing, draws = fields["reclosing"], fields["draws"]
+    reclosing, draws, states = fields["reclosing"], fields["draws"], fields["states"]
     document = {
         "format_version": FORMAT_VERSION,
-        **{name: fields[name] for name in PLAIN},
+        **{name: fields[name] for name in PLAIN if states or name != "start_state"},
         **{name: [_given(vars(change)) for change in fields[name].changes] for name in SCHEDULES},
         "initial": dict(fields["initial"]),
         "parameters": vars(fields["parameters"]),
@@ -28,6 +40,7 @@ def scenario_text(fields: Mapping[str, Any]) -> str:
             for name, spread in fields["uncertain"].items()
         },
         "draws": draws and dict(draws.columns),
+        "states": states and dict(states.columns),
     }
     return tomli_w.dumps(_given(document))
 

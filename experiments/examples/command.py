@@ -10,9 +10,9 @@ def add_options(command: ArgumentParser) -> None:
     """Write a commented scenario file to edit."""
     command.add_argument("file", type=Path, metavar="FILE.toml")
     command.add_argument(
-        "--example", choices=("nyc", "uncertain", "town"),
+        "--example", choices=("nyc", "uncertain", "town", "today"),
         help="New York City (the default), the same with illustrative uncertainty, "
-        "or an imaginary city with simulated data",
+        "an imaginary city with simulated data, or one in mid-epidemic",
     )  # fmt: skip
 
 

@@ -19,9 +19,10 @@ from deterministic import (
     Schedule,
     WaveRule,
     next_generation,
+    offspring_dispersion,
 )
 from deterministic.reproduction import cohort_reproduction
-from tests.support import Z, disagreements, with_every_option
+from tests.support import Z, disagreements, with_behaviour, with_every_option
 
 # In a village, the contacts of a few positives can outnumber those left to trace.
 pytestmark = pytest.mark.filterwarnings("ignore:the exits from a compartment")
@@ -227,3 +228,53 @@ def test_transmission_measures_of_a_small_tree():
     assert list(found.reproduction["mean"]) == [1, 0, 0]
     assert list(found.reproduction["finished"]) == [True, False, True]
     assert list(found.shares.values()) == pytest.approx([2 / 3, 0, 1 / 3, 2 / 3])
+
+
+def test_agents_follow_that_law_with_behaviour_waning_and_superspreading():
+    scenario = with_behaviour(VILLAGE).with_values(initial_infected=6, waning_rate=0.05)
+    scenario = scenario.replace(end="2020-02-10")
+    agents = run_ensemble(scenario, replicates=120, seed=1, engine="agents", workers=1)
+    for variance, agree in ((20, True), (0, False)):
+        counts = scenario.with_values(superspreading=variance)
+        assert (disagreements(run_ensemble(counts, replicates=4000, seed=2), agents) == []) == agree
+
+
+def test_with_waning_each_of_a_persons_infections_has_its_own_row_and_offspring():
+    model = finished(PeopleModel(VILLAGE, rng=1, initial_infected=50, waning_rate=0.2))
+    cases = model.line_list()
+    assert len(cases) == 50 + model.trajectory()["new_infections"].sum() > VILLAGE.population
+    assert (cases["infection"] == cases.groupby("person").cumcount() + 1).all()
+    again = cases["infection"] > 1
+    recovered = cases.groupby("person")["recovery_date"].shift()
+    assert (recovered[again] < cases["infection_date"][again]).all()
+    found = measure_transmission(cases)
+    assert found.generation_intervals.min() >= 1
+    first = (cases["infector_infection"] == 1) & cases["infector"].isin(cases["person"][:50])
+    assert found.reproduction["offspring"].sum() == (cases["origin"] == "local").sum() - first.sum()
+
+
+@pytest.mark.parametrize("variance", [0, 30])
+def test_the_line_list_bears_out_the_reproduction_number_and_the_dispersion(variance):
+    # Near the threshold and far from herd immunity, so that today's rates do last.
+    scenario = Scenario(
+        population=100_000, start="2020-01-01", end="2020-05-30", initial_infected=0,
+        parameters=Parameters(r0=0.8, imported_infections=15, superspreading=variance),
+    )  # fmt: skip
+    model = finished(PeopleModel(scenario, rng=1))
+    cases = model.line_list()
+    early = cases[cases["infection_date"] <= "2020-03-15"]
+    caused = cases["infector"].value_counts().reindex(early["person"], fill_value=0).to_numpy(float)
+    expected = model.trajectory()["reproduction_number"][early["infection_date"]].mean()
+    assert caused.mean() == pytest.approx(expected, abs=Z * stats.sem(caused))
+
+    def inverse_k(sample):
+        return (sample.var() - sample.mean()) / sample.mean() ** 2
+
+    error = np.std(
+        [inverse_k(np.random.default_rng(i).choice(caused, len(caused))) for i in range(99)]
+    )
+    theory, other = (
+        1 / offspring_dispersion(Parameters(superspreading=v)) for v in (variance, 30 - variance)
+    )
+    for measured in (inverse_k(caused), 1 / measure_transmission(cases).dispersion):
+        assert abs(measured - theory) < Z * error < abs(measured - other)

@@ -1,0 +1,65 @@
+"""Whole states of an epidemic, from which replicates can go on."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from frozendict import frozendict
+
+from deterministic import checks
+from deterministic.checks import InputError
+from deterministic.state import BEHAVIOUR, COMPARTMENTS, Array, Lanes
+
+# `N_An` holds everybody who is not elsewhere.
+PEOPLE = tuple(name for name in COMPARTMENTS if name != "N_An")
+_LIMITS = {"drift": (-30, 30), "alarm": (0, 100_000)}
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class States:
+    """A column for each compartment, and for the drift and the alarm. A row is one state."""
+
+    columns: Mapping[str, tuple[float, ...]]
+
+    def __init__(self, columns: Mapping[str, Iterable[float]]) -> None:
+        checks.known("column in states", columns, (*PEOPLE, *BEHAVIOUR))
+        checked = {
+            name: tuple(
+                checks.whole(f"states.{name}", value)
+                if name in PEOPLE
+                else checks.number(f"states.{name}", value, *_LIMITS[name])
+                for value in column
+            )
+            for name, column in columns.items()
+        }
+        lengths = {len(column) for column in checked.values()}
+        if len(lengths) != 1 or 0 in lengths:
+            raise InputError("states needs one or more columns, all of one length and not empty")
+        checks.settle(self, columns=frozendict(checked))
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} states>"
+
+    @cached_property
+    def _arrays(self) -> dict[str, Array]:
+        return {name: np.array(column, dtype=float) for name, column in self.columns.items()}
+
+    @property
+    def most_people(self) -> int:
+        """The most people that any state places."""
+        return int(np.max(sum(self._arrays.get(name, 0.0) for name in PEOPLE)))
+
+    def pick(self, rows: Lanes) -> dict[str, Array]:
+        """Return the columns at some rows."""
+        return {name: column[np.int64(rows)] for name, column in self._arrays.items()}
+
+    def scaled(self, factor: float) -> "States":
+        """Multiply the people. Cumulative rounding keeps them within the new population."""
+        names = [name for name in self.columns if name in PEOPLE]
+        totals = np.floor(np.cumsum([self._arrays[n] for n in names], axis=0) * factor + 0.5)
+        people = np.diff(totals, axis=0, prepend=0).tolist()
+        return States({**self.columns, **dict(zip(names, people, strict=True))})

@@ -1,0 +1,89 @@
+"""Where everybody is on the first morning."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from deterministic.chain import Inputs
+from deterministic.parameters import VALUES
+from deterministic.rates import Day, share
+from deterministic.scenario.core import Scenario
+from deterministic.state import COMPARTMENTS, HOSPITAL, INFECTED, MEMORY, ROW, ROWS, Array, Lanes
+
+# Makes something with a state `x`, which `advance` takes through rows of `Day`.
+MeanField = Callable[[Inputs], Any]
+
+# Eight weeks of the first day's conditions, scaled back to today's size after each of these spans.
+_SPANS = (4,) * 8 + (2,) * 8 + (1,) * 8
+_INFECTED, _HOSPITAL = ([ROW[name] for name in names] for names in (INFECTED, HOSPITAL))
+_ADMITTED = [ROW[name] for name in MEMORY if name != "closed_for"]
+_SUSCEPTIBLE, _RECOVERED = ([ROW[f"{kind}_{at}"] for at in ("An", "Ai", "Si")] for kind in "NR")
+
+
+def plain_start(scenario: Scenario, given: Mapping[str, Lanes], lanes: int) -> Array:
+    """Return the state in whole people, with the initial infected all newly so."""
+    state = np.zeros((len(ROWS), lanes))
+    if scenario.states:
+        for name, column in scenario.states.pick(given["start_state"]).items():
+            state[ROW[name]] = column
+        state[ROW["drift_gain"]] = np.expm1(state[ROW["drift"]])
+    for name, people in scenario.initial.items():
+        state[ROW[name]] = people
+    infected = np.floor(given["initial_infected"] + 0.5)
+    symptomatic = np.floor(infected * given["symptomatic_fraction"] + 0.5)
+    state[ROW["I_An_symp"]] += symptomatic
+    state[ROW["I_An_rec"]] += infected - symptomatic
+    state[ROW["R_An"]] += scenario.initial_recovered
+    if beds := scenario.initial_in_hospital:
+        # Each fate fills beds by its share of admissions and its length of stay.
+        dying = given["hospital_death_fraction"] * given["hospital_death_days"]
+        recovering = (1 - given["hospital_death_fraction"]) * given["hospital_recovery_days"]
+        state[ROW["H_die"]] = np.floor(beds * dying / (dying + recovering) + 0.5)
+        state[ROW["H_rec"]] = beds - state[ROW["H_die"]]
+    state[ROW["N_An"]] = scenario.population - state[: len(COMPARTMENTS)].sum(axis=0)
+    return state
+
+
+def settled_start(scenario: Scenario, inputs: Inputs, engine: MeanField) -> Array:
+    """Spread a plain start over the stages, as weeks of the first day's growth would have."""
+    plain, values = inputs.state, inputs.values.copy()
+    values[VALUES.index("caution")] = 0  # The alarm starts at 0.
+    first_day = Day._make(inputs.days[0])._replace(close_above=np.inf)
+    field = engine(inputs._replace(values=values))
+    x = field.x
+    for span in _SPANS:
+        field.advance(np.tile(first_day, (span, 1)))
+        _hold(x, plain, scenario)
+    state = plain.copy()
+    state[_ADMITTED] = x[_ADMITTED]
+    # Cumulative rounding keeps each group's total.
+    for rows in (_INFECTED, _HOSPITAL, _RECOVERED, _SUSCEPTIBLE):
+        state[rows] = np.diff(np.floor(x[rows].cumsum(axis=0) + 0.5), axis=0, prepend=0)
+    return state
+
+
+def _hold(x: Array, plain: Array, scenario: Scenario) -> None:
+    """Give each group the size that it has today, and keep how it is spread."""
+    factor = share(plain[_INFECTED].sum(axis=0), x[_INFECTED].sum(axis=0))
+    x[_ADMITTED] *= factor
+    beds, room = plain[_HOSPITAL].sum(axis=0), plain[ROW["N_An"]]
+    filled = 0
+    if scenario.initial_in_hospital is None and not set(HOSPITAL) & set(scenario.initial):
+        beds = filled = np.minimum(np.floor(factor * x[_HOSPITAL].sum(axis=0) + 0.5), room)
+    _resize(x, plain, _INFECTED, plain[_INFECTED].sum(axis=0))
+    _resize(x, plain, _HOSPITAL, beds)
+    for rows in (_HOSPITAL, _RECOVERED, _SUSCEPTIBLE):
+        taken = filled if rows is _SUSCEPTIBLE else 0
+        # A group that the scenario spreads itself stays as it is given.
+        if any(COMPARTMENTS[row] in scenario.initial for row in rows if row != ROW["R_An"]):
+            x[rows] = plain[rows]
+            x[rows[0]] -= taken
+        elif rows is not _HOSPITAL:
+            _resize(x, plain, rows, plain[rows].sum(axis=0) - taken)
+    x[[ROW["KR"], ROW["D"]]] = plain[[ROW["KR"], ROW["D"]]]
+
+
+def _resize(x: Array, plain: Array, rows: Sequence[int], total: Lanes) -> None:
+    shape = np.where(x[rows].sum(axis=0) > 1e-9, x[rows], plain[rows])
+    x[rows] = share(shape, shape.sum(axis=0)) * total

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+
+from deterministic import (
+    InputError,
+    Parameters,
+    Scenario,
+    next_generation,
+    offspring_dispersion,
+    simulate,
+    simulate_paper,
+)
+from deterministic.chain import Chain, expected
+from deterministic.inputs import make_inputs
+from deterministic.rates import Day
+from deterministic.reproduction import INFECTIONS, one_day
+from deterministic.state import INFECTIOUS, ROW
+from deterministic.transitions import EXITS, TRANSITIONS, Stage
+from tests.support import with_every_option
+
+BASE = Scenario.nyc(tests=100_000, relaxation=0.75, end="2021-06-30")
+
+
+@pytest.mark.parametrize(
+    ("values", "deaths"),
+    [
+        ({"contact_drift": 0.3, "superspreading": 100}, 126_166.18),
+        ({"caution": 0.5}, 63_721.55),
+        ({"seasonality": 0.2}, 151_558.97),
+        ({"waning_rate": 1 / 180}, 194_006.88),
+        ({"caution": 2, "seasonality": 0.2, "waning_rate": 1 / 180}, 33_945.66),
+    ],
+)
+def test_the_reference_deaths_come_out(values, deaths):
+    assert simulate(BASE.with_values(**values))["D"].iloc[-1] == pytest.approx(deaths, abs=0.005)
+
+
+def test_the_realised_contact_is_the_schedule_times_the_season_over_the_alarm():
+    values = {"caution": 2, "caution_memory_days": 30, "seasonality": 0.3, "seasonal_peak_day": 200}
+    scenario = Scenario.nyc().with_values(**values)
+    result, alarm, alarms = simulate(scenario), 0, []
+    for infections in result["new_infections"]:
+        alarms.append(alarm)
+        alarm += (infections / 85.50971 - alarm) / 30
+    planned = np.where((result.index >= "2020-03-22") & (result.index < "2020-06-01"), 1 / 3, 1)
+    season = 1 + 0.3 * np.cos(2 * np.pi * (result.index.dayofyear - 200) / 365.25)
+    np.testing.assert_allclose(result["contact"], planned * season / (1 + np.array(alarms) / 50))
+
+
+@pytest.mark.parametrize("tests", [20_000, 2_000_000])
+def test_the_reproduction_number_is_what_the_table_gives_at_that_days_rates(tests):
+    scenario = with_every_option(Scenario.nyc(tests=tests, end="2020-07-10")).with_values(
+        symptomatic_fraction=0.6, symptom_to_hospital_days=3, symptom_to_death_days=17, caution=1
+    )
+    inputs = make_inputs(scenario).lane(0)
+    chain = Chain(inputs)
+    chain.advance(inputs.days[:-1])
+    today, infected = Day._make(inputs.days[-1]), {}
+
+    def note(_stage, moves):
+        infected.update(moves)
+
+    twin = Chain(inputs._replace(state=chain.x))
+    twin.step(today, expected, note)
+    onward, daily = one_day(chain, today)
+    to_come = dict(zip(INFECTIOUS, np.linalg.solve(np.eye(7) - onward, daily), strict=True))
+    pools = {TRANSITIONS[i].destination: infected[i] for i in INFECTIONS}
+    total = sum(
+        pools[move.source] * infected[i] / sum(infected[j] for j in EXITS[Stage.FATE][move.source])
+        * to_come[move.destination]
+        for i, move in enumerate(TRANSITIONS)
+        if move.source in pools
+    )  # fmt: skip
+    assert chain.x[ROW["reproduction_number"]] == pytest.approx(total / sum(pools.values()))
+
+
+def test_with_nothing_to_stop_it_the_reproduction_number_is_the_next_generation_value():
+    scenario = Scenario(population=10**9, start="2020-01-01", end="2020-01-01", initial_infected=1)
+    assert simulate(scenario)["reproduction_number"].iloc[0] == pytest.approx(
+        next_generation(Parameters())
+    )
+
+
+@pytest.mark.parametrize("variance", [0, 50])
+def test_the_dispersion_of_one_geometric_stage_has_its_closed_form(variance):
+    parameters = Parameters(symptomatic_fraction=0, superspreading=variance)
+    # Ten days on average, with a variance of 90, and each day adds `variance`.
+    assert offspring_dispersion(parameters) == pytest.approx(100 / (90 + 10 * variance))
+
+
+@pytest.mark.parametrize("name", ["caution", "seasonality", "waning_rate"])
+def test_the_papers_equations_refuse_what_they_lack(name):
+    with pytest.raises(InputError, match=name):
+        simulate_paper(Scenario.nyc().with_values(**{name: 0.01}))
