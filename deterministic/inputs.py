@@ -26,7 +26,7 @@ def daily_inputs(scenario: Scenario) -> Array:
     close_above = np.full(days, np.inf)
     if rule:
         close_above[scenario.reopening_day :] = rule.close_above * weekly
-    angle = _TURN * scenario.dates.dayofyear.to_numpy()
+    angle = _TURN * scenario.dates.day_of_year.to_numpy()
     columns = Day._make([
         scenario.population,
         scenario.tests.levels(start, days, before=0)[0],

@@ -28,7 +28,7 @@ def run_command(cli, words):
     arguments = build_parser().parse_args(words)
     if ELSEWHERE & set(words):
         return
-    if arguments.command != "init":
+    if arguments.command not in ("init", "repeat"):
         words += ["--replicates", 2 if "agents" in words else 100]
         words += ["--steps", 45, "--chains", 1] if arguments.command == "fit" else []
         words += [] if "--seed" in words else ["--seed", 1]

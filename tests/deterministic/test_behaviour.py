@@ -43,7 +43,7 @@ def test_the_realised_contact_is_the_schedule_times_the_season_over_the_alarm():
         alarms.append(alarm)
         alarm += (infections / 85.50971 - alarm) / 30
     planned = np.where((result.index >= "2020-03-22") & (result.index < "2020-06-01"), 1 / 3, 1)
-    season = 1 + 0.3 * np.cos(2 * np.pi * (result.index.dayofyear - 200) / 365.25)
+    season = 1 + 0.3 * np.cos(2 * np.pi * (result.index.day_of_year - 200) / 365.25)
     np.testing.assert_allclose(result["contact"], planned * season / (1 + np.array(alarms) / 50))
 
 
