@@ -11,14 +11,14 @@ import pandas as pd
 from benchmarks.common import in_new_process, show, show_machine
 
 COUNTIES = 3200
-ROUNDS = 3
+ROUNDS = 5
 # Each contender times itself, so that starting Python and importing do not flatter the ratio.
 TIMED = """
 import pathlib, time, warnings, pandas, deterministic
 warnings.simplefilter("ignore")
-start = time.perf_counter()
+start = time.process_time()
 {call}
-pathlib.Path({clock!r}).write_text(str(time.perf_counter() - start))
+pathlib.Path({clock!r}).write_text(str(time.process_time() - start))
 """
 
 
@@ -46,7 +46,7 @@ def write_files(folder: Path, megabytes: float) -> tuple[Path, Path]:
 
 
 def measure(call: str, clock: Path) -> tuple[float, float]:
-    """Return the seconds of a call, and the peak megabytes of its process."""
+    """Return the processor seconds of a call, and the peak megabytes of its process."""
     _, memory = in_new_process(TIMED.format(call=call, clock=str(clock)))
     return float(clock.read_text()), memory
 

@@ -21,7 +21,7 @@ def read_columns(
     table = read_table(path, options)
     # pandas and R write an index without a name.
     chosen = [table.position(title) for title in table.header if title and wanted(title)]
-    table.load(table.spare)
+    table.load([table.spare])
     # Far too many rows show before any of their cells is parsed. Some may be blank.
     _check_rows(len(table) if len(table) > 3 * most_rows else 0, most_rows)
     table.load(chosen)

@@ -44,7 +44,7 @@ class Reader:
         chooser = Chooser(table, series, options, taken)
         levels = [i for i, title in enumerate(table.header) if LEVEL.fullmatch(words(title))]
         indicator = [] if chooser.indicator is None else [chooser.indicator]
-        table.load([*taken, *levels, *indicator, *table.spare], numbers=chooser.candidates())
+        table.load([*taken, *levels, *indicator, table.spare], numbers=chooser.candidates())
 
         passing = select(table, options)
         if not passing.any():
@@ -144,20 +144,21 @@ class Reader:
         if placed.repeats:
             taken = [*self.dating.columns, *self.filters, *self.columns]
             raise Strata(placed, values).refuse_repeat(timeline, name, taken)
+        laid = placed.lay_out(values)
         if (groups := placed.present.shape[1]) > 1:
             if not counts:
                 raise InputError("the rows of several places cannot be added for contact; pick one")
             notes.done.append(f"the rows of {groups:,} groups are added up by date")
             if options.totals != "add":
-                Strata(placed, values).refuse_overlap()
-        laid = np.full(placed.present.shape, np.nan)
-        laid[placed.times, placed.groups] = values
+                Strata(placed, values).refuse_overlap(laid)
         first, last = timeline.first[used], timeline.last[used]
         clues = Clues(timeline.title, source.title, options)
         return Grid(clues, first, last, timeline.spans, laid, placed.present, placed.numbers)
 
     def _distinct(self, rows: Positions) -> Positions:
-        return np.flatnonzero(np.bincount(self.timeline.times[rows]))
+        seen = np.zeros(len(self.timeline.last), dtype=bool)
+        seen[self.timeline.times[rows]] = True
+        return np.flatnonzero(seen)
 
     def _times(self, source: Source) -> Positions:
         """Return the times of the whole file, at each of which an absent row is a zero."""

@@ -39,10 +39,17 @@ class Shape:
             :-1
         ]
         steps = values[1:] - before
-        up, down = steps[steps > 0], steps[steps < 0]
+        up, down = steps > 0, steps < 0
         begun = ((before > 0) & ~np.isnan(steps)).sum(axis=0).max(initial=0)
         dates = (~np.isnan(values)).any(axis=1).sum()
-        return cls(int(dates), int(begun), len(up), len(down), up.sum(), -down.sum())
+        return cls(
+            int(dates),
+            int(begun),
+            int(up.sum()),
+            int(down.sum()),
+            steps.sum(where=up),
+            -steps.sum(where=down),
+        )
 
     @property
     def wanders(self) -> bool:

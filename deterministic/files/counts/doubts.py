@@ -17,11 +17,11 @@ _MOST_CONTACT = 5
 
 def note_rates(name: str, grid: Grid, notes: Notes) -> None:
     """Warn of rates and averages that are given as counts."""
-    values, title = grid.values[~np.isnan(grid.values)], grid.clues.title
-    fractions = values[values != np.round(values)]
+    values, title = grid.values, grid.clues.title
+    fractions = values[values > np.floor(values)]
     if names.RATE.search(words(title)):
         sign = "its title speaks of a rate"
-    elif len(fractions) >= max(3, np.count_nonzero(values) / 4) and name != "tracing":
+    elif len(fractions) >= max(3, (values > 0).sum() / 4) and name != "tracing":
         sign = f"it holds fractions such as {fractions[0]:g}, as rates and averages do"
     else:
         return

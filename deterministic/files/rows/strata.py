@@ -66,6 +66,12 @@ class Placement:
         """Whether two rows have the same time and group."""
         return int(self.present.sum()) < len(self.rows)
 
+    def lay_out(self, values: Array) -> Array:
+        """Return the rows' values by time and group, with NaN where there is no row."""
+        laid = np.full(self.present.shape, np.nan)
+        laid[self.times, self.groups] = values
+        return laid
+
     @cached_property
     def numbers(self) -> Positions:
         """The number in the file of the first row at each time, or 0."""
@@ -77,8 +83,12 @@ class Placement:
 def _labels(table: Table, column: int, rows: Positions) -> Column:
     """Return these rows of a column, with only the labels that they hold."""
     whole = table.column(column)
-    codes, used = pd.factorize(whole.codes[rows])
-    return Column(codes, [whole.texts[code] for code in used]).labels()
+    codes = whole.codes[rows]
+    used = pd.unique(codes)
+    labels = Column(np.arange(len(used)), [whole.texts[code] for code in used]).labels()
+    label_of = np.zeros(len(whole.texts), dtype=np.int32)
+    label_of[used] = labels.codes
+    return Column(label_of[codes], labels.texts)
 
 
 class Strata:
@@ -102,7 +112,7 @@ class Strata:
         )
         return sums.astype(float, copy=False).reshape(shape)
 
-    def refuse_overlap(self) -> None:
+    def refuse_overlap(self, laid: Array) -> None:
         """Refuse to add up rows that count the same people twice, or different things."""
         escape = f"If no row holds another's counts, add {hint('totals', 'add')}"
         for column, labels in self.placed.added.items():
@@ -117,8 +127,11 @@ class Strata:
                     f"the rows of {title} = {listed(labels.texts)} are versions or different "
                     f"things, and cannot be added; pick one with {self._one(title, labels)}"
                 )
-            totals = find_totals(self.by(labels.codes), labels.texts)
-            if totals.found:
+            if labels.codes is self.placed.groups:
+                sums = np.nan_to_num(laid) if np.isnan(laid).any() else laid
+            else:
+                sums = self.by(labels.codes)
+            if (totals := find_totals(sums, labels.texts)).found:
                 raise InputError(f"{self._describe(title, labels, totals)}. {escape}")
         for column, title in enumerate(self.table.header):
             if LEVEL.fullmatch(words(title)) and (level := self._level(column)) is not None:

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
 from functools import partial
@@ -15,10 +14,12 @@ import pandas as pd
 
 from deterministic.checks import InputError
 from deterministic.files.tables.header import find_header
-from deterministic.files.tables.table import SAMPLE, SPARE, Column, Numbers, Table, as_text, trim
+from deterministic.files.tables.table import SAMPLE, Column, Numbers, Table, as_text, trim
 from deterministic.files.text import as_utf8
 
 _HEAD = 100_000
+# So many cells are parsed at a time.
+_CELLS = 2_000_000
 
 
 def read_delimited(data: bytes, path: Path, encoding: str | None) -> Table:
@@ -35,39 +36,59 @@ def read_delimited(data: bytes, path: Path, encoding: str | None) -> Table:
         list(islice(_rows(above, separator), top + 1))
     except csv.Error as error:
         raise _not_a_table(error) from None
-    # A header of our own sets the width, whatever that of the first rows.
-    titles = separator.join(map(str, range(len(header) + SPARE))) + "\n"
-    body = b"".join([titles.encode(), memoryview(data)[above.tell() :]])
+    parse = partial(_parse, data, above.tell(), separator, len(header) + 1)
+    commented = data.find(b"#", above.tell()) >= 0
+    return Table(header, sample, parse, top + 2, separator, garbled=garbled, commented=commented)
 
-    parse = partial(_parse, body, separator)
-    return Table(header, sample, parse, top + 2, separator, garbled=garbled, commented=b"#" in body)
+
+class _Headed(io.BytesIO):
+    """The rows of a file under a header of our own, which sets their width, without a copy."""
+
+    def __init__(self, data: bytes, start: int, header: bytes) -> None:
+        super().__init__(data)
+        self.seek(start)
+        self.header = header
+
+    def read(self, size: int | None = -1) -> bytes:
+        header, self.header = self.header, b""
+        return header + super().read(size)
+
+    def read1(self, size: int | None = -1) -> bytes:
+        return self.read(size)
 
 
 def _parse(
-    body: bytes, separator: str, columns: list[int], numbers: Collection[int]
+    data: bytes,
+    start: int,
+    separator: str,
+    width: int,
+    columns: list[int],
+    numbers: Collection[int],
 ) -> list[Column]:
+    file = _Headed(data, start, separator.join(map(str, range(width))).encode() + b"\n")
     # With no decimal mark, pandas takes only whole numbers for numbers. What 1.234 means is
     # for the rest of its column to say.
     try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            frame = pd.read_csv(
-                io.BytesIO(body), sep=separator, usecols=columns, index_col=False, engine="c",
-                dtype={str(i): "category" for i in columns if i not in numbers}, decimal="\1",
-                keep_default_na=False, na_values={str(i): ["", "NA"] for i in numbers},
-                skip_blank_lines=False, skipinitialspace=True,
-            )  # fmt: skip
+        with pd.read_csv(
+            file, sep=separator, usecols=columns, index_col=False, engine="c", decimal="\1",
+            dtype={str(i): "category" for i in columns if i not in numbers},
+            keep_default_na=False, na_values={str(i): ["", "NA"] for i in numbers},
+            skip_blank_lines=False, skipinitialspace=b'"' in data,
+            low_memory=False, chunksize=max(_CELLS // width, 1),
+        ) as chunks:  # fmt: skip
+            parts = [[_column(cells) for _, cells in chunk.items()] for chunk in chunks]
     except pd.errors.ParserError as error:
         raise _not_a_table(error) from None
-    return [_column(cells) for _, cells in frame.items()]
+    return [Column.joined(part) for part in zip(*parts, strict=True)]
 
 
 def _column(cells: "pd.Series[Any]") -> Column:
     if isinstance(cells.dtype, pd.CategoricalDtype):
-        return Column(cells.cat.codes.to_numpy(), list(map(trim, cells.cat.categories.tolist())))
+        return Column(cells.array.codes, list(map(trim, cells.dtype.categories.tolist())))
     if cells.dtype.kind in "iuf":
         return Numbers(cells.to_numpy(dtype=float))
     codes, values = pd.factorize(cells)
-    texts = [trim(value) if isinstance(value, str) else as_text(value) for value in values.tolist()]
+    texts = [trim(as_text(value)) for value in values.tolist()]
     return Column(np.where(codes < 0, len(texts), codes), [*texts, ""])
 
 

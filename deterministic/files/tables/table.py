@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from unicodedata import normalize
 
 import numpy as np
@@ -20,8 +20,6 @@ from deterministic.state import Array
 
 Positions = NDArray[np.integer]
 Mask = NDArray[np.bool_]
-# Columns past the header's end that are read too, since a stray separator pushes cells there.
-SPARE = 2
 SAMPLE = 200
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\u2013", "\u2014", "."}
 
@@ -55,13 +53,29 @@ class Column:
         codes, texts = pd.factorize(np.asarray(cells, dtype=object))
         return cls(codes.astype(np.int32), list(map(trim, texts)))
 
+    @staticmethod
+    def joined(parts: Sequence["Column"]) -> "Column":
+        """Return several columns end to end."""
+        if len(numbers := [part.values for part in parts if isinstance(part, Numbers)]) == len(
+            parts
+        ):
+            return Numbers(np.concatenate(numbers))
+        every = Column.of([text for part in parts for text in part.texts])
+        starts = np.cumsum([0, *(len(part.texts) for part in parts)])
+        codes = [
+            every.codes[start:][part.codes] for start, part in zip(starts, parts, strict=False)
+        ]
+        return Column(np.concatenate(codes), every.texts)
+
     def __getitem__(self, row: "int | np.integer") -> str:
         return self.texts[int(self.codes[row])]
 
     def test(self, passes: Callable[[str], object]) -> Mask:
         """Return which rows hold a text that passes."""
         passed = np.array([bool(passes(text)) for text in self.texts], dtype=bool)
-        return passed[self.codes] if passed.any() else np.zeros(len(self), dtype=bool)
+        if passed.all() or not passed.any():
+            return np.full(len(self), passed.any())
+        return passed[self.codes]
 
     def labels(self) -> "Column":
         """Return the column with one code for texts that differ only in case and spacing."""
@@ -133,9 +147,9 @@ class Table:
         return self.parsed[position]
 
     @property
-    def spare(self) -> range:
-        """The positions just past the header's end."""
-        return range(len(self.header), len(self.header) + SPARE)
+    def spare(self) -> int:
+        """The position just past the header's end, where a stray separator pushes a cell."""
+        return len(self.header)
 
     def number(self, row: "int | np.integer") -> int:
         """Return a row's number in the file, as a spreadsheet shows it."""
@@ -164,13 +178,12 @@ class Table:
 
     def refuse_overflow(self, rows: Mask) -> None:
         """Refuse any of these rows that runs past the header."""
-        for position in reversed(self.spare):
-            if (over := rows & self.column(position).test(bool)).any():
-                raise InputError(
-                    f"row {self.number(over.argmax())} has {position + 1} cells but the header "
-                    f"has {len(self.header)}; name every column, and put quotes round numbers "
-                    "and names that hold the separator"
-                )
+        if (over := rows & self.column(self.spare).test(bool)).any():
+            raise InputError(
+                f"row {self.number(over.argmax())} has {self.spare + 1} cells or more, but the "
+                f"header has {self.spare}; name every column, and put quotes round numbers and "
+                "names that hold the separator"
+            )
 
 
 def is_missing(text: str) -> bool:
@@ -204,6 +217,7 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", normalize("NFKC", name).strip().casefold())
 
 
+@lru_cache(maxsize=1 << 13)
 def words(title: str) -> str:
     """Return a title as small words with spaces between: `cumDeaths28` is `cum deaths 28`."""
     apart = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=\d)(?=[A-Za-z])", " ", normalize("NFKC", title))
@@ -212,7 +226,7 @@ def words(title: str) -> str:
 
 def combine(columns: Sequence[Positions]) -> Positions:
     """Return a code for each combination of several columns' codes, numbered from 0."""
-    codes = columns[0].astype(np.int64)
+    codes = columns[0]
     for column in columns[1:]:
-        codes = pd.factorize(codes * (int(column.max(initial=0)) + 1) + column)[0]
+        codes = pd.factorize(codes.astype(np.int64) * (int(column.max(initial=0)) + 1) + column)[0]
     return codes

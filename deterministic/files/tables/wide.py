@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from deterministic.files.tables.header import dated_titles
 from deterministic.files.tables.table import Column, Mask, Numbers, Table
@@ -21,7 +20,7 @@ def lengthen(wide: Table) -> Table:
     if not dated:
         return wide
     labels = sorted(set(range(len(wide.header))) - set(dated))
-    wide.load([*labels, *wide.spare], numbers=dated)
+    wide.load([*labels, wide.spare], numbers=dated)
     # Notes under the table have no counts.
     counted = np.any([wide.column(i).filled() for i in dated], axis=0) & ~wide.comments()
     wide.refuse_overflow(counted)
@@ -60,13 +59,8 @@ def lengthen(wide: Table) -> Table:
 
 def _row_by_row(columns: list[Column], counted: Mask) -> Column:
     """Join columns into one, which is empty in the rows that are not `counted`."""
-    numbers = [column.values for column in columns if isinstance(column, Numbers)]
-    if len(numbers) == len(columns):
-        values = np.stack(numbers, axis=1)
-        values[~counted] = np.nan
-        return Numbers(values.ravel())
-    shared, texts = pd.factorize(np.array([t for c in columns for t in c.texts], dtype=object))
-    starts = np.cumsum([0, *(len(column.texts) for column in columns[:-1])])
-    codes = [shared[start + c.codes] for start, c in zip(starts, columns, strict=True)]
-    block = np.where(counted[:, None], np.stack(codes, axis=1, dtype=np.int32), len(texts))
-    return Column(block.ravel(), [*texts, ""])
+    whole, shape = Column.joined(columns), (len(columns), len(counted))
+    if isinstance(whole, Numbers):
+        return Numbers(np.where(counted, whole.values.reshape(shape), np.nan).T.ravel())
+    codes = np.where(counted, whole.codes.reshape(shape), len(whole.texts))
+    return Column(codes.T.ravel(), [*whole.texts, ""])
