@@ -11,6 +11,7 @@ CHOICES = {
     "decimal": ("point", "comma"),
     "period": ("day", "week", "month", "since-last"),
     "week_date": ("start", "end"),
+    "weeks_from": ("monday", "sunday"),
     "absent": ("missing", "zero"),
     "negatives": ("merge", "missing", "zero", "keep"),
     "totals": ("refuse", "add"),
@@ -31,6 +32,7 @@ class ReadOptions:
     date_order: str | None = None
     period: str | None = None
     week_date: str | None = None
+    weeks_from: str | None = None
     decimal: str | None = None
     cumulative: str | bool | Mapping[str, str | bool] | None = None
     negatives: str | None = None

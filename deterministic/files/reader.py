@@ -8,23 +8,22 @@ import pandas as pd
 
 from deterministic.checks import InputError
 from deterministic.files.advice import Notes
-from deterministic.files.counts import cumulative, doubts
+from deterministic.files.counts import cumulative
+from deterministic.files.counts.assembly import assemble, spread
 from deterministic.files.counts.coverage import Clues
-from deterministic.files.counts.grid import Grid, add_up
-from deterministic.files.counts.reports import Reports, without_negatives
+from deterministic.files.counts.grid import Grid
 from deterministic.files.options import ReadOptions
-from deterministic.files.periods import LEVELS, as_daily
-from deterministic.files.rows.names import Source
+from deterministic.files.rows.names import CONTACT, Source
+from deterministic.files.rows.overlap import LEVEL, refuse_overlap, refuse_whole
+from deterministic.files.rows.placement import Placement
+from deterministic.files.rows.repeats import explain_repeat, refuse_mixed_periods
 from deterministic.files.rows.selection import filtered_columns, select
 from deterministic.files.rows.sources import Chooser
-from deterministic.files.rows.strata import LEVEL, Placement, Strata
 from deterministic.files.rows.timeline import find_dating, read_timeline
 from deterministic.files.tables.numbers import looks_like_number, parse_numbers
 from deterministic.files.tables.opening import read_table
 from deterministic.files.tables.table import Mask, Positions, fold, words
 from deterministic.files.tables.wide import lengthen
-
-CONTACT = "contact"
 
 
 class Reader:
@@ -36,7 +35,7 @@ class Reader:
         """Parse the file, with the columns `also` beside those that the options need."""
         if options.percent_change and list(series) != [CONTACT]:
             raise InputError("percent_change is for contact, and not for counts")
-        self.options, self.notes = options, Notes()
+        self.options, self.notes, self._by_place = options, Notes(), bool(also)
         self.table = table = lengthen(read_table(path, options))
         self.dating = find_dating(table, options.date_column)
         self.filters = filtered_columns(table, options)
@@ -46,7 +45,8 @@ class Reader:
         indicator = [] if chooser.indicator is None else [chooser.indicator]
         table.load([*taken, *levels, *indicator, table.spare], numbers=chooser.candidates())
 
-        passing = select(table, options)
+        self._passing = select(table, options)
+        passing = np.all([np.ones(len(table), dtype=bool), *self._passing.values()], axis=0)
         if not passing.any():
             raise InputError("no row passes every filter; loosen one")
         self.sources = chooser.choose(passing, path, self.notes)
@@ -82,23 +82,13 @@ class Reader:
                 notes.done.append(f"{name} is left out: {empty[0]!r} is empty in these rows")
             else:
                 grids[name] = [grid for grid in found if grid]
-        shapes = {
-            (name, grid.clues.title): cumulative.Shape.of(grid.values)
-            for name, found in grids.items()
-            for grid in found
-            if name not in (*LEVELS, CONTACT)
-        }
-        running = cumulative.settle(shapes, self.options, wide=self.table.per_row > 1)
-        reports = {name: self._series(name, found, running, notes) for name, found in grids.items()}
-        for name in [name for name, found in reports.items() if not len(found.values)]:
-            if self.options.columns or len(reports) == 1:
-                raise InputError(_nothing_left(name, grids[name]))
-            notes.doubts.append(f"{_nothing_left(name, grids[name])}; it is left out")
-            del reports[name]
-        if not reports:
+        if not grids:
             raise InputError("the columns of every series are empty in these rows")
+        cells = self.table.column(self.sources[CONTACT][0].column).texts if CONTACT in grids else []
+        wide, signed = self.table.per_row > 1, any("%" in text for text in cells)
+        reports = assemble(grids, self.options, notes, wide=wide, signed=signed)
         days = self.timeline.last[self._distinct(rows)]
-        return _daily(reports, int(days.min()), int(days.max()))
+        return spread(reports, int(days.min()), int(days.max()))
 
     def _note_undated(self, rows: Positions, dated: Mask, notes: Notes) -> None:
         """Say what the rows without a date hold."""
@@ -141,19 +131,39 @@ class Reader:
             times = position[timeline.times[rows]]
             known[source.indicator] = Placement.of(table, rows, times, len(used), self.filters)
         placed = known[source.indicator]
+        taken = [*self.dating.columns, *self.filters, *self.columns]
+        if timeline.spans:
+            refuse_mixed_periods(placed, timeline, taken)
         if placed.repeats:
-            taken = [*self.dating.columns, *self.filters, *self.columns]
-            raise Strata(placed, values).refuse_repeat(timeline, name, taken)
+            raise explain_repeat(placed, values, timeline, name, taken)
         laid = placed.lay_out(values)
         if (groups := placed.present.shape[1]) > 1:
             if not counts:
                 raise InputError("the rows of several places cannot be added for contact; pick one")
             notes.done.append(f"the rows of {groups:,} groups are added up by date")
             if options.totals != "add":
-                Strata(placed, values).refuse_overlap(laid)
+                refuse_overlap(placed, values, laid, name)
+                self._refuse_whole(placed, source)
         first, last = timeline.first[used], timeline.last[used]
         clues = Clues(timeline.title, source.title, options)
         return Grid(clues, first, last, timeline.spans, laid, placed.present, placed.numbers)
+
+    def _refuse_whole(self, placed: Placement, source: Source) -> None:
+        """Look for a total among the chosen labels, with the rows that were not chosen."""
+        table, times = self.table, self.timeline.times
+        for column in [
+            i for i in self._passing if placed.added[i].texts[1:] and not self._by_place
+        ]:
+            others = [passed for i, passed in self._passing.items() if i != column]
+            rows = np.flatnonzero(
+                np.all([times >= 0, *others], axis=0) & self._of_source.get(source, True)
+            )
+            try:
+                values = parse_numbers(table, source.column, rows, self.options.decimal, Notes())
+            except InputError:  # Rows that nobody asked for need not be readable.
+                continue
+            wider = Placement.of(table, rows, times[rows], len(self.timeline.last), ())
+            refuse_whole(placed, column, wider, values)
 
     def _distinct(self, rows: Positions) -> Positions:
         seen = np.zeros(len(self.timeline.last), dtype=bool)
@@ -166,70 +176,3 @@ class Reader:
             rows = (self.timeline.times >= 0) & self._of_source.get(source, True)
             self._file_times[source] = self._distinct(np.flatnonzero(rows))
         return self._file_times[source]
-
-    def _series(
-        self, name: str, grids: list[Grid], running: set[cumulative.Key], notes: Notes
-    ) -> Reports:
-        """Return a series' reports, from the grids of its columns."""
-        options, grid = self.options, grids[0]
-        differenced = [(name, each.clues.title) in running for each in grids]
-        parts, settled = [], True
-        for each, is_running in zip(grids, differenced, strict=True):
-            doubts.note_blank_ends(name, each, notes)
-            if name == CONTACT:
-                parts.append(each.rate(notes))
-                continue
-            doubts.note_rates(name, each, notes)
-            if name in LEVELS:
-                parts.append(each.level(notes))
-            elif is_running:
-                parts.append(each.differences(notes))
-                settled &= bool(options.period or each.spans or each.clues.weekly(each.last))
-            else:
-                part, is_settled = each.counts(notes)
-                parts.append(part)
-                settled &= is_settled
-        reports = add_up(name, parts, grid.clues, notes, settled=settled)
-        if not len(reports.values):
-            return reports
-        if name == CONTACT:
-            cells = self.table.column(self.sources[name][0].column).texts
-            reports = doubts.as_contact(reports, grid, notes, signed=any("%" in t for t in cells))
-        whole = reports
-        reports = without_negatives(
-            name, reports, options.negatives, grid.place, notes, differenced=all(differenced)
-        )
-        if len(reports.values):
-            doubts.note_gaps(name, whole, grid, notes, level=name in LEVELS)
-            if name not in (*LEVELS, CONTACT):
-                doubts.note_incomplete_end(name, reports, grid, notes)
-        return reports
-
-
-def _nothing_left(name: str, grids: list[Grid]) -> str:
-    titles = " + ".join(grid.clues.title for grid in grids)
-    if grids[1:] or grids[0].values.shape[1] > 1:
-        return f"{name} has no date on which every part of {titles!r} holds a usable number"
-    return f"{name} has no usable number in {titles!r}: a running total needs two"
-
-
-def _daily(reports: dict[str, Reports], first: int, last: int) -> pd.DataFrame:
-    """Spread the reports over their days, which reach at least from `first` to `last`."""
-    if (contact := reports.get(CONTACT)) is not None:
-        lengths = contact.lengths
-        days = np.repeat(contact.first - lengths.cumsum() + lengths, lengths) + np.arange(
-            lengths.sum()
-        )
-        reports = reports | {CONTACT: Reports(days, days, contact.values.repeat(lengths))}
-    every = reports.values()
-    frame = as_daily(
-        pd.DataFrame({
-            "series": np.repeat(list(reports), [len(each.values) for each in every]),
-            "first_date": np.concatenate([each.first for each in every]).astype("M8[D]"),
-            "last_date": np.concatenate([each.last for each in every]).astype("M8[D]"),
-            "value": np.concatenate([each.values for each in every]),
-        })
-    )  # fmt: skip
-    start, end = (pd.Timestamp(np.datetime64(day, "D")) for day in (first, last))
-    days = pd.date_range(min(start, frame.index[0]), max(end, frame.index[-1]), name="date")
-    return frame.reindex(days.as_unit("us"))

@@ -15,7 +15,8 @@ from deterministic.checks import InputError
 from deterministic.files.advice import Notes, amount, log
 from deterministic.files.options import ReadOptions
 from deterministic.files.periods import LEVELS
-from deterministic.files.reader import CONTACT, Reader
+from deterministic.files.reader import Reader
+from deterministic.files.rows.names import CONTACT
 from deterministic.files.tables.numbers import parse_numbers
 from deterministic.files.tables.table import Positions
 from deterministic.files.tables.weeks import from_sunday
@@ -135,7 +136,8 @@ def _echo_dates(path: object, reader: Reader) -> None:
     if reader.table.per_row > 1:
         source = "a column for each date"
     elif reader.dating.kind == "week":
-        system = "MMWR weeks (from Sunday)" if from_sunday(reader.timeline.title) else "ISO weeks"
+        sunday = from_sunday(reader.timeline.title, reader.options.weeks_from)
+        system = "MMWR weeks (Sunday to Saturday)" if sunday else "ISO weeks (Monday to Sunday)"
         source = f"{system} from column {reader.timeline.title!r}"
     log.info("Read %s, with %s", path, source)
 

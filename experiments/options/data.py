@@ -46,6 +46,7 @@ def add_data_options(command: argparse.ArgumentParser, observed: bool) -> None:
     add("--date-order", "ORDER", "dmy, mdy or ymd")
     add("--period", "SPAN", "what a row covers: day, week, month or since-last")
     add("--week-date", "start|end", "which day of its week a date is")
+    add("--weeks-from", "DAY", "monday (ISO) or sunday (MMWR), for numbered weeks")
     add("--decimal", "MARK", "point or comma")
     add(
         "--cumulative",

@@ -74,6 +74,15 @@ def hospital_network():
     return table.set_axis(["Week Ending Date", "Geography", "Total COVID-19 Admissions"], axis=1)
 
 
+def death_certificates():
+    weeks = with_total(WEEKLY, "United States").assign(Group="By Week")
+    weeks = weeks.assign(start=weeks["date"] - pd.Timedelta(days=6))
+    whole = weeks.groupby("area").agg({"start": "min", "date": "max", "deaths": "sum"})
+    table = pd.concat([weeks, whole.reset_index().assign(Group="By Total")])
+    titles = {"start": "Start Date", "date": "End Date", "deaths": "COVID-19 Deaths"}
+    return table.rename(columns=titles | {"cases": "Total Deaths"})
+
+
 def hub_targets():
     table = with_total(WEEKLY, "US").melt(
         ["date", "area"], var_name="target", value_name="observation"
@@ -171,6 +180,7 @@ def follow(*words):
             ["--where", "location=*", "--where", "as_of=*"],
             {"deaths": DIED, "admissions": FOUND},
         ),
+        (death_certificates, [], {"deaths": DIED}),
         (koch_institute, [], BOTH),
         (sante_publique, [], {"deaths": DIED}),
         (sante_publique, ["--where", "dep=*", "--where", "sexe=*"], {"deaths": DIED}),

@@ -72,7 +72,7 @@ def cover(days: Positions, clues: Clues) -> tuple[Positions, Positions] | None:
         # The first report is taken to be like that of a week later, or else like the second.
         alike = np.append(gaps[days[1:] == days[0] + 7], [*gaps[:1], 1])[0]
         return days - np.insert(gaps, 0, alike).astype(np.int64) + 1, days
-    if period is None and len(gaps) > 1:
+    if period is None and len(gaps) > 1 and not clues.options.absent:
         _refuse_regular_gaps(gaps)
     return (days, days) if period == "day" else None
 
@@ -95,7 +95,7 @@ def _ask_side(days: Positions, clues: Clues) -> InputError:
 def _refuse_regular_gaps(gaps: Positions) -> None:
     if ((gaps >= 28) & (gaps <= 31)).all() and not (gaps == 28).all():
         apart, total = "a month", f"its month's total, add {hint('period', 'month')}"
-    elif gaps[0] > 1 and (gaps == gaps[0]).all():
+    elif gaps[0] > (1 if len(gaps) > 3 else 7) and (gaps == gaps[0]).all():
         apart = f"{gaps[0]} days"
         total = f"the total since the row before, add {hint('period', 'since-last')}"
     else:

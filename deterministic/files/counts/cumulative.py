@@ -16,6 +16,8 @@ from deterministic.state import Array
 
 # Set by people, these often rise in steps and never fall.
 CAPACITIES = ("tests", "tracing")
+# From a smaller total, a drop to zero may be a correction.
+_LAPSE = 10
 # A series, and the title of one of its columns.
 Key = tuple[str, str]
 
@@ -35,9 +37,8 @@ class Shape:
     @classmethod
     def of(cls, values: Array) -> "Shape":
         """Measure a table with a row for each date, and a column for each place."""
-        before = (pd.DataFrame(values).ffill().to_numpy() if np.isnan(values).any() else values)[
-            :-1
-        ]
+        values = without_lapses(values)
+        before = _held(values)[:-1]
         steps = values[1:] - before
         up, down = steps > 0, steps < 0
         begun = ((before > 0) & ~np.isnan(steps)).sum(axis=0).max(initial=0)
@@ -55,7 +56,7 @@ class Shape:
     def wanders(self) -> bool:
         """Whether it falls too much for corrections to explain."""
         often = self.falls > max(1, self.rises / 3) and self.fallen > self.risen / 10
-        return often or self.fallen > self.risen / 2
+        return often or self.fallen > self.risen * (0.5 if self.falls > 1 else 0.99)
 
     def climbs(self, *, in_steps: bool) -> bool:
         """Tell whether it falls so little that it may be a running total."""
@@ -66,6 +67,19 @@ class Shape:
         # In a small place, a total stands still on most days.
         rare = self.falls <= min(self.steps / 10, self.rises / 3) and self.fallen <= self.risen / 3
         return in_steps and self.rises > 0 and self.steps >= 7 and rare
+
+
+def _held(values: Array) -> Array:
+    return pd.DataFrame(values).ffill().to_numpy() if np.isnan(values).any() else values
+
+
+def without_lapses(totals: Array) -> Array:
+    """Blank the zeros that stand for no report: a total drops to them, and then goes on."""
+    if not ((totals[1:] == 0) & (totals[:-1] >= _LAPSE)).any():
+        return totals
+    reported = np.where(totals == 0, np.nan, totals)
+    before, after = _held(reported), _held(reported[::-1])[::-1]
+    return np.where((before >= _LAPSE) & (after >= before), reported, totals)
 
 
 def settle(shapes: Mapping[Key, Shape], options: ReadOptions, *, wide: bool) -> set[Key]:
@@ -96,6 +110,7 @@ def settle(shapes: Mapping[Key, Shape], options: ReadOptions, *, wide: bool) -> 
         raise InputError(
             f"column {listed(title for _, title in doubted)} does not look cumulative, and its "
             f"differences would be wrong. Say it column by column, with {spell(*mended)}"
+            ". A yes for that column alone overrules this check"
         )
     return {key for key, answer in answers.items() if answer}
 

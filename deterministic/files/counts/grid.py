@@ -9,6 +9,7 @@ from deterministic.checks import InputError
 from deterministic.files.advice import Notes, amount, hint, iso
 from deterministic.files.counts.batches import unreported_days
 from deterministic.files.counts.coverage import Clues, cover, refuse_rolling
+from deterministic.files.counts.cumulative import without_lapses
 from deterministic.files.counts.reports import Reports
 from deterministic.files.tables.table import Mask, Positions
 from deterministic.state import Array
@@ -41,6 +42,12 @@ class Grid:
     def summed(self, notes: Notes, *, cumulative: bool = False) -> Array:
         """Add up the places. A time that lacks one is missing, unless absent rows are zero."""
         values, absent = self.values, self.clues.options.absent
+        if cumulative:
+            values = without_lapses(values)
+            if lapses := int((self.values == 0).sum() - (values == 0).sum()):
+                notes.done.append(
+                    f"{self.clues.title}: zeros amid the totals ({lapses:,}) count as no report"
+                )
         if absent == "zero" and cumulative:
             # No row means nothing new.
             held = pd.DataFrame(values).ffill().fillna(0).to_numpy()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from deterministic.files.tables.table import words
 
+CONTACT = "contact"
 # The names under which each series is looked for, in order. A + adds columns.
 USUAL = {
     "deaths": "confirmed_deaths+probable_deaths death_count+probable_death_count deaths new_deaths "

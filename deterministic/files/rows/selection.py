@@ -4,8 +4,6 @@ import csv
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from deterministic.checks import InputError
 from deterministic.files.options import EVERY, ReadOptions
 from deterministic.files.tables.table import Column, Mask, Table, fold
@@ -16,15 +14,16 @@ def filtered_columns(table: Table, options: ReadOptions) -> list[int]:
     return list(dict.fromkeys(table.position(str(n)) for n in [*options.where, *options.exclude]))
 
 
-def select(table: Table, options: ReadOptions) -> Mask:
-    """Return which rows pass `where` and `exclude`."""
-    passing = np.ones(len(table), dtype=bool)
+def select(table: Table, options: ReadOptions) -> dict[int, Mask]:
+    """Return which rows pass `where` and `exclude`, for each column that narrows them."""
+    passing: dict[int, Mask] = {}
     for filters, wanted in ((options.where, True), (options.exclude, False)):
         for name, given in filters.items():
             values = list(given) if isinstance(given, list | tuple | set) else [given]
             # Advice to pick one value is pasted after a * that is already there.
             if values := [str(value) for value in values if value != EVERY]:
-                passing &= _matching(table, str(name), values) == wanted
+                column, passed = table.position(str(name)), _matching(table, str(name), values)
+                passing[column] = passing.get(column, True) & (passed == wanted)
             elif not wanted:
                 raise InputError(f"to exclude every {name} would leave nothing; name the values")
     return passing

@@ -74,7 +74,7 @@ class Chooser:
                 self.series[0] not in names.USUAL
             ):
                 return {self.series[0]: [Source(self.table.header[only], only)]}
-        raise self._not_found(labels)
+        raise self._not_found(labels, names.subject(path.name))
 
     def _under(self, usual: dict[str, str]) -> Sources:
         chosen = {}
@@ -139,7 +139,7 @@ class Chooser:
             )
         return {name: [Source(VALUE, self.table.position(VALUE))]}
 
-    def _not_found(self, labels: list[str]) -> InputError:
+    def _not_found(self, labels: list[str], meant: str | None) -> InputError:
         numeric = [
             self.table.header[i]
             for i in self.others
@@ -157,13 +157,12 @@ class Chooser:
         if list(self.series) == ["contact"]:
             unnamed = [title for title in titles if re.search("work|mobility", words(title))]
             unnamed = unnamed or titles
+        series = meant if meant and meant in self.series else self.series[0]
         problem = (
             f"has no {'indicator' if labels else 'column'} under a usual name for "
             f"{' or '.join(self.series)}; choose among {', '.join(titles[:20])}"
         )
-        if not (
-            guesses := guesses or [(self.series[0], t) for t in plain or totals or unnamed[-1:]]
-        ):
+        if not (guesses := guesses or [(series, t) for t in plain or totals or unnamed[-1:]]):
             return InputError(f"{problem}, if one of them holds such counts")
         name, title = guesses[0]
         return InputError(

@@ -226,11 +226,13 @@ def _spans(
                 "open the file in a spreadsheet program and save it again"
             )
         if label := week_label(text, title):
-            sunday = from_sunday(title)
+            sunday = from_sunday(title, options.weeks_from)
             if (start := week_start(*label, sunday=sunday)) is None:
+                system, other = ("MMWR", "monday") if sunday else ("ISO", "sunday")
+                way = f"if its weeks begin on {other.title()}, add {hint('weeks_from', other)}"
                 raise InputError(
-                    f"{place(text)}: {label[0]} has no {'MMWR' if sunday else 'ISO'} week "
-                    f"{label[1]}; a title with 'MMWR' or 'ISO' in it says how weeks are numbered"
+                    f"{place(text)}: {label[0]} has no {system} week {label[1]}; "
+                    + (way if week_start(*label, sunday=not sunday) else "mend it")
                 )
             spans[text] = start, start + dt.timedelta(days=6)
         else:

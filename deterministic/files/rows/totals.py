@@ -10,9 +10,10 @@ from deterministic.files.tables.table import words
 from deterministic.state import Array
 
 _NAMED = re.compile(
-    r"(grand |sub ?)?tota(l|le|ls|ux)\b.*|.*\btotal|(all|both|alle|tous|toutes|todos|ambos)( .*)?"
-    r"|overall|national|nationwide|statewide|citywide|countrywide|world|persons|(ins)?gesamt"
-    r"|bundesgebiet|ensemble|全国|全國|合計|総数|总计"
+    r"(grand |sub ?)?tota(l|le|ls|ux)\b.*|.*\btotal|(all|both|alle|tous|toutes|todos|ambos)"
+    r"( ([aâ]ges?|sex[eo]s|genders|races|persons|people|regions|areas|counties|districts|states"
+    r"|(age )?groups|altersgruppen))?|overall|national|nationwide|statewide|citywide|countrywide"
+    r"|world|persons|(ins)?gesamt|bundesgebiet|ensemble|全国|全國|合計|総数|总计"
 )
 # Every subset of so many parts is tried. Beyond that, it takes more dates than parts.
 _SUBSETS = 14
@@ -65,8 +66,8 @@ def _totals_the_rest(counts: Array, order: list[int], blank: bool) -> bool:
             break
         off = np.abs(total - rest / levels).sum() / size
         # A total also counts those whose place is unknown, and is published at another hour.
-        loose = others > 4 or (total >= rest / levels).all()
-        if off <= (1e-9 if len(total) < 3 else 0.1 if loose and levels == 1 else 0.02):
+        slack = 0.1 if (total >= rest).all() else 0.05 if others > 4 else 0.02
+        if off <= (1e-9 if len(total) < 3 else slack if levels == 1 else 0.02):
             return True
     return False
 

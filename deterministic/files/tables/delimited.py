@@ -74,7 +74,7 @@ def _parse(
             dtype={str(i): "category" for i in columns if i not in numbers},
             keep_default_na=False, na_values={str(i): ["", "NA"] for i in numbers},
             skip_blank_lines=False, skipinitialspace=b'"' in data,
-            low_memory=False, chunksize=max(_CELLS // width, 1),
+            low_memory=False, chunksize=max(_CELLS // width, 4000),
         ) as chunks:  # fmt: skip
             parts = [[_column(cells) for _, cells in chunk.items()] for chunk in chunks]
     except pd.errors.ParserError as error:

@@ -8,7 +8,7 @@ from itertools import islice, pairwise, takewhile
 from deterministic.checks import InputError
 from deterministic.files.tables.dates import looks_like_date
 from deterministic.files.tables.numbers import looks_like_number
-from deterministic.files.tables.table import SAMPLE, is_comment, trim
+from deterministic.files.tables.table import SAMPLE, fold, is_comment, trim
 from deterministic.files.tables.weeks import date_range, week_label
 
 # Enough of a row to tell what kind it is.
@@ -30,6 +30,14 @@ def names_a_time(cell: str, *, serials: bool = False) -> bool:
 def dated_titles(header: Sequence[str]) -> list[int]:
     """Return the columns whose titles are dates, if the table has a column for each date."""
     dated = [i for i, title in enumerate(header) if names_a_time(title, serials=True)]
+    if all(header[i].isdecimal() and len(header[i]) == 5 for i in dated):
+        # Postcodes and large counts look like serial numbers too, but do not go up evenly.
+        steps = {int(header[later]) - int(header[earlier]) for earlier, later in pairwise(dated)}
+        return (
+            dated
+            if len(dated) > 2 and steps in ({1}, {7}) and "date" not in map(fold, header)
+            else []
+        )
     return dated if len(dated) > 1 else []
 
 
@@ -70,12 +78,15 @@ def _position(rows: list[list[str]]) -> int:
     widths = Counter(len(cells) for cells, is_data in zip(rows, data, strict=True) if is_data)
     width = max(widths, key=lambda width: (widths[width], width), default=0)
     top = next(index for index, cells in enumerate(rows) if len(cells) >= width)
-    if rows[top + 1 :] and _heads_dates(rows[top], rows[top + 1]):
+    if any(data[top + 1 : top + 2]) and _heads_dates(
+        rows[top], max(rows[top + 1 : top + 4], key=len)
+    ):
         return top
     runs = {
         index: len(list(takewhile(bool, data[index + 1 :])))
         for index, cells in enumerate(rows)
-        if not dated[index] and 2 * numbers[index] < len(cells[:_CELLS])
+        if not dated[index]
+        and (2 * numbers[index] < len(cells[:_CELLS]) or "date" in map(fold, cells))
     }
     # A subheading or a stray note is narrower than the header, however long its run.
     if found := [index for index, run in runs.items() if run]:
@@ -86,9 +97,6 @@ def _position(rows: list[list[str]]) -> int:
 
 
 def _heads_dates(row: list[str], below: list[str]) -> bool:
-    """Tell a header of dates from a row of data that holds several dates, or large counts."""
-    columns = dated_titles(row)
-    if all(row[i].isdecimal() and len(row[i]) == 5 for i in columns):
-        steps = {int(row[later]) - int(row[earlier]) for earlier, later in pairwise(columns)}
-        return len(columns) > 2 and steps in ({1}, {7})
-    return not any(names_a_time(below[i]) for i in columns if i < len(below))
+    """Tell a header of dates from a title, or a row of data, that holds several."""
+    cells = [below[i] for i in dated_titles(row) if i < len(below)]
+    return any(map(looks_like_number, cells)) and not any(map(names_a_time, cells))

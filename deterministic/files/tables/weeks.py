@@ -33,8 +33,10 @@ def week_label(text: str, title: str = "") -> tuple[int, int] | None:
     return None
 
 
-def from_sunday(title: str) -> bool:
+def from_sunday(title: str, said: str | None) -> bool:
     """Tell whether a column's weeks are MMWR weeks, and not ISO weeks."""
+    if said:
+        return said == "sunday"
     return bool(_FROM_SUNDAY.search(words(title))) and "iso" not in words(title)
 
 

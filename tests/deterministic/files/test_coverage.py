@@ -51,6 +51,9 @@ def test_weeks_however_they_are_dated_cover_their_seven_days(read, header, one, 
 def test_mmwr_weeks_begin_on_sunday_and_have_their_own_week_53(read):
     frame = read("MMWR Year,MMWR Week,deaths\n2014,53,7\n2015,1,14")
     assert reports(frame) == [("12-28", "01-03", 7), ("01-04", "01-10", 14)]
+    with pytest.raises(InputError, match="--weeks-from sunday"):
+        read("year,week,deaths\n2014,53,7")
+    assert reports(read("year,week,deaths\n2014,53,7", weeks_from="sunday")) == reports(frame)[:1]
 
 
 def test_a_weekly_date_is_not_guessed_to_be_a_start_or_an_end(read):
@@ -229,3 +232,15 @@ def test_a_move_from_probable_to_confirmed_is_no_correction(read):
 def test_rates_given_as_counts_are_noticed(read, daily, title, values):
     with pytest.warns(ModelWarning, match="not counts"):
         read(daily(values, f"date,{title}"), columns={"deaths": title})
+
+
+def test_zeros_amid_a_running_total_are_days_without_a_report(read, daily):
+    totals = [0, 12, 20, 31, 40, 0, 0, 70, 81, 0, 99, 110, 118]
+    with pytest.raises(InputError, match="looks cumulative"):
+        read(daily(totals))
+    assert sizes(read(daily(totals), cumulative=True))[5:8] == [(3, 30), (1, 11), (2, 18)]
+
+
+def test_one_deep_correction_does_not_stop_a_column_being_a_running_total(read, daily):
+    frame = read(daily([0, 40, 75, 313, 113, 146, 182]), cumulative=True)
+    assert list(frame["deaths"]) == [0, 40, 35, 19, 19, 33, 36]

@@ -131,3 +131,18 @@ def test_the_states_weekly_file_gives_each_states_own_rows(nyc_data):
     for name, rows in pd.read_csv(path).groupby("place"):
         np.testing.assert_allclose(places[name].observed.sum(), rows[series].sum())
         assert places[name].population == rows["population"].iloc[0]
+
+
+@pytest.mark.parametrize("chosen", [{"where": {"area": "Land,Aby"}}, {"exclude": {"area": "Dent"}}])
+def test_a_total_is_noticed_beside_only_some_of_its_parts(read, chosen):
+    with pytest.raises(InputError, match=r"'Land' .*--exclude area=Land"):
+        read(by_area(Land=PARTS.sum(1)), **chosen)
+    frame = read(by_area(Land=PARTS.sum(1)), where={"area": "Aby,Bury"})
+    assert list(frame["deaths"]) == list(PARTS[:, :2].sum(1))
+
+
+def test_new_and_running_counts_of_a_long_table_are_not_added(read):
+    content = "date,target,value\n2020-04-01,cum death,40\n2020-04-01,inc death,3"
+    with pytest.raises(InputError, match='pick one with --where "target=inc death"'):
+        read(content, columns={"deaths": "value"}, where={"target": "*"})
+    assert list(read(content)["deaths"]) == [3]

@@ -55,6 +55,8 @@ def assert_clean(result):
         table("令和2年%m月%d日"),
         table("%d. März %Y"),
         table("%d mars %Y"),
+        "Period,2020-03-11,2020-03-14\n" + table(),
+        table(header="date,deaths,36061,36047"),
         table("%Y,%m,%d", header="year,month,day,deaths"),
         table("2021-01-05,%Y-%m-%d", header="Data As Of,Day of death,deaths"),
         table().replace("\n2020-03-13", "\ndate,deaths\n2020-03-13"),
