@@ -1,5 +1,7 @@
 """Estimates from replicates, with their Monte Carlo error."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -50,14 +52,21 @@ def quantiles_by_date(curves: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(levels.T, index=curves.index, columns=list(QUANTILES))
 
 
-def describe_days(days: Array) -> dict[str, float]:
-    """Describe the day of an event, where NaN means later than the end.
+def describe_days(days: Array, earliest: Array | None = None) -> dict[str, float]:
+    """Describe the day of an event, where NaN means that it was not seen by the end.
 
-    Such a quantile is infinite. Each has a 95% interval from order statistics, in `_low` and
-    `_high`. The SD of all is unknown once any is censored; `sd_seen` is that of the rest.
+    Such an event is later than all others, or no earlier than its day in `earliest`. A quantile
+    that it could move is infinite, and `_earliest` has the least that it can be. Each has a 95%
+    interval from order statistics, in `_low` and `_high`; too few days leave a bound infinite.
+    The SD of all is unknown once any is censored; `sd_seen` is that of the rest.
     """
     n, seen = len(days), days[~np.isnan(days)]
-    ordered = np.concatenate([np.sort(seen), np.full(n - len(seen), np.inf)])
+    latest = np.where(np.isnan(days), np.inf, days)
+    # Rank 0 and rank n + 1 are the open bounds.
+    late, early = (
+        np.concatenate([[-np.inf], np.sort(bound), [np.inf]])
+        for bound in (latest, latest if earliest is None else earliest)
+    )
     sd, sd_error = standard_deviation(seen)
     result = {
         "replicates": n,
@@ -66,12 +75,25 @@ def describe_days(days: Array) -> dict[str, float]:
         "sd_seen": sd,
         "sd_error": sd_error,
     }
+    found, bounds = {}, {}
     for name, level in QUANTILES.items():
-        reach = Z95 * np.sqrt(n * level * (1 - level))
-        for suffix, shift in {"": 0, "_low": -reach, "_high": reach + 1}.items():
-            rank = int(np.clip(np.ceil(n * level + shift - 1e-9), 1, max(n, 1)))
-            result[name + suffix] = float(ordered[rank - 1]) if n else np.nan
-    return result
+        rank, (low, high) = max(math.ceil(n * level - 1e-9), 1), _interval_ranks(n, level)
+        found[name] = late[rank] if late[rank] == early[rank] else np.inf
+        found[f"{name}_low"] = early[low] if late[low] < np.inf else np.inf
+        found[f"{name}_high"] = late[high]
+        bounds[f"{name}_earliest"] = early[rank]
+    return result | {key: float(day) if n else np.nan for key, day in (found | bounds).items()}
+
+
+def _interval_ranks(n: int, level: float) -> tuple[int, int]:
+    """Return the ranks between which a quantile lies, but for at most 2.5% on either side."""
+    # The count under the quantile is binomial. SciPy's would take longer to import than a run.
+    reach = 10 + 8 * math.sqrt(n * level * (1 - level))
+    counts = np.arange(max(int(n * level - reach), 0), min(int(n * level + reach), n) + 1)
+    steps = (n - counts[:-1]) / (counts[:-1] + 1) * level / (1 - level)
+    below = np.cumsum(np.cumprod([1, *steps]))
+    low, high = counts[np.searchsorted(below / below[-1], [0.025, 0.975])]
+    return int(low), int(high) + 1
 
 
 def band_depth(curves: Array) -> Array:

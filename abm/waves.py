@@ -1,72 +1,76 @@
 """What each trajectory comes to: its totals, its second wave and its peaks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from abm.compiled.engine import run_compiled
-from abm.compiled.wave_search import find_waves
+from abm.compiled.engine import compiled_inputs, run_compiled
+from abm.peaks import CURVES, date_peaks
 from deterministic import InputError, Scenario
-from deterministic.inputs import make_inputs
-from deterministic.state import INFECTIOUS, RECORDED, ROW, SERIES, Array
+from deterministic.state import COUNTS, INFECTIOUS, RECORDED, ROW, Array
 
 STATUSES = ("peaked", "censored", "extinct", "none")
-WAVE_FLOWS = ("new_infections", "admissions", "new_deaths")
 PEAKS = ("peak_infections", "peak_admissions", "peak_deaths")
 EVENTS = ("onset", *PEAKS)
+# For a censored peak, the first day that it can be; else its day.
+EARLIEST = tuple(f"{peak}_earliest" for peak in (*PEAKS, "peak_beds"))
 # Events are days from the start, and NaN if they were not seen.
 OUTCOMES = (
     "total_deaths", "total_infections", "wave_status", *(f"{event}_day" for event in EVENTS),
     *PEAKS, "peak_beds", "peak_positives", "peak_contacts_traced", "total_tests",
-    "first_closure_day", "days_closed", "scaled",
+    "first_closure_day", "days_closed", "scaled", "peak_beds_day", "wave_count", *EARLIEST,
 )  # fmt: skip
+_BUSIEST = ("hospital_beds", "positives", "contacts_traced")
 
 
-def measure(scenario: Scenario, history: Array) -> Array:
-    """Return `OUTCOMES` by lanes, for a history of days by rows by lanes."""
-    days, _, lanes = history.shape
-    start, rule = scenario.reopening_day, scenario.waves
-    flows = np.empty((len(WAVE_FLOWS), lanes, days))
-    for flow, name in zip(flows, WAVE_FLOWS, strict=True):
-        flow[:] = history[:, ROW[name]].T
-    closed = history[: days if scenario.reclosing else 0, ROW["closed"]].copy()
-    events, heights = np.full((len(EVENTS), lanes), np.nan), np.full((len(PEAKS), lanes), np.nan)
-    threshold = rule.threshold * scenario.population / 100_000
-    settings = rule.window, threshold, rule.factor, rule.decline
-    find_waves(flows, closed, start, settings, np.empty(days), events, heights)
-
-    seen = ~np.isnan(events)
+def measure(
+    scenario: Scenario,
+    history: Array,
+    values: Mapping[str, Array] | None = None,
+    onward: Iterable[Array] | None = None,
+    *,
+    counted: bool = True,
+) -> Array:
+    """Return `OUTCOMES` by lanes, for a history of days by rows by lanes. See `date_peaks`."""
+    days, start = len(history), scenario.reopening_day
+    wave = date_peaks(scenario, history, values or {}, onward, counted=counted)
     infectious = history[-1, [ROW[name] for name in INFECTIOUS]].sum(axis=0)
-    status = np.select([seen[1], seen[0], infectious == 0], [0, 1, 2], 3)
+    cases = [~np.isnan(wave.day[0]), ~np.isnan(wave.onset), infectious == 0]
     reopened = history[start if start < days else 0 :]
-    busiest = "hospital_beds", "positives", "contacts_traced"
+    closed = history[: days if scenario.reclosing else 0, ROW["closed"]]
     days_closed = closed.sum(axis=0)
     return np.vstack([
-        flows[2].sum(axis=1),
-        flows[0].sum(axis=1),
-        status,
-        events,
-        heights,
-        *(reopened[:, ROW[n]].max(axis=0) for n in busiest),
+        history[:, ROW["new_deaths"]].sum(axis=0),
+        history[:, ROW["new_infections"]].sum(axis=0),
+        np.select(cases, [0, 1, 2], 3),
+        wave.onset,
+        wave.day[: len(PEAKS)],
+        wave.height[: len(PEAKS)],
+        *(reopened[:, ROW[name]].max(axis=0) for name in _BUSIEST),
         history[:, ROW["tests_used"]].sum(axis=0),
         np.where(days_closed > 0, (closed.cumsum(axis=0) == 0).sum(axis=0), np.nan),
         days_closed,
         history[:, ROW["scaled"]].any(axis=0),
+        wave.day[CURVES.index("hospital_beds")],
+        wave.wave_count,
+        wave.earliest,
     ])  # fmt: skip
 
 
 def mean_field_outcomes(scenario: Scenario) -> dict[str, float]:
     """Return the mean field's `OUTCOMES`, from the compiled engine, which is quicker for grids."""
-    history = run_compiled(make_inputs(scenario), seed=None)
-    return dict(zip(OUTCOMES, measure(scenario, history)[:, 0].tolist(), strict=True))
+    history = run_compiled(compiled_inputs(scenario), seed=None)
+    outcomes = measure(scenario, history, counted=False)
+    return dict(zip(OUTCOMES, outcomes[:, 0].tolist(), strict=True))
 
 
 def outcome_table(
     scenario: Scenario, outcomes: Mapping[str, Array], *, whole: bool
 ) -> pd.DataFrame:
     """Give outcomes their dates and names. If `whole`, counts become integers."""
-    hidden = {"scaled"} | (set() if scenario.reclosing else {"first_closure_day", "days_closed"})
+    closures = () if scenario.reclosing else ("first_closure_day", "days_closed")
+    hidden = {"scaled", *EARLIEST, *closures}
     table = {}
     for name, column in outcomes.items():
         if name in hidden:
@@ -76,7 +80,8 @@ def outcome_table(
         elif name.endswith("_day"):
             table[name.removesuffix("day") + "date"] = dates_of(scenario, column)
         else:
-            table[name] = column.astype(np.int64) if whole and name not in PEAKS else column
+            counts = name == "wave_count" or (whole and name not in PEAKS)
+            table[name] = column.astype(np.int64) if counts else column
     return pd.DataFrame(table)
 
 
@@ -87,9 +92,14 @@ def dates_of(scenario: Scenario, days: Array) -> pd.DatetimeIndex:
 
 
 def wave_timing(trajectory: pd.DataFrame, scenario: Scenario) -> "pd.Series":
-    """Return the second wave of one trajectory, such as the mean field, as a row of `waves()`."""
-    if missing := set(SERIES) - set(trajectory.columns):
+    """Return the second wave of one trajectory, such as the mean field, as a row of `waves()`.
+
+    It cannot run a trajectory further, so a peak whose fall may be counting noise is censored.
+    """
+    if missing := set(COUNTS) - set(trajectory.columns):
         raise InputError(f"the trajectory lacks the column {min(missing)}")
     history = trajectory.reindex(columns=RECORDED, fill_value=0).to_numpy(dtype=float)
-    outcomes = dict(zip(OUTCOMES, measure(scenario, history[:, :, None]), strict=True))
+    counted = not (history[:, ROW["new_infections"]] % 1).any()
+    found = measure(scenario, history[:, :, None], counted=counted)
+    outcomes = dict(zip(OUTCOMES, found, strict=True))
     return outcome_table(scenario, outcomes, whole=False).iloc[0].rename(None)

@@ -1,5 +1,7 @@
 """A Mesa model with an agent for each person."""
 
+from collections.abc import Iterator
+
 import mesa
 import numpy as np
 import pandas as pd
@@ -165,16 +167,24 @@ def _origin(case: Infection) -> str:
     return "imported" if "infection" in case.days else "initial"
 
 
-def finished_model(scenario: Scenario, seed: int, replicate: int) -> PeopleModel:
-    """Run one replicate of an ensemble to its end."""
+def _replicate(scenario: Scenario, seed: int, replicate: int) -> PeopleModel:
     model = PeopleModel(scenario, rng=seed, replicate=replicate)
     # Mesa 3.3 holds on to every model that has had agents, which would fill the memory.
     getattr(mesa.Agent, "_ids", {}).pop(model, None)
     model._warned = True  # The ensemble warns once, for all its replicates.
+    return model
+
+
+def finished_model(scenario: Scenario, seed: int, replicate: int) -> PeopleModel:
+    """Run one replicate of an ensemble to its end."""
+    model = _replicate(scenario, seed, replicate)
     model.run_model()
     return model
 
 
-def run_people(scenario: Scenario, seed: int, replicate: int) -> Array:
-    """Return the history of one replicate."""
-    return finished_model(scenario, seed, replicate)._history
+def people_days(scenario: Scenario, seed: int, replicate: int) -> Iterator[Array]:
+    """Yield each day's record of one replicate."""
+    model = _replicate(scenario, seed, replicate)
+    for record in model._history:
+        model.step()
+        yield record

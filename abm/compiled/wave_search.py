@@ -1,73 +1,177 @@
 """The search for a wave's onset and peaks, as docs/waves.md defines them."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from abm.compiled.jit import helper, kernel
 from deterministic.state import Array
 
+# How sure a peak is. Its series has not fallen; has dipped; is down beyond noise; or is over.
+UNSEEN, DOUBTFUL, LIKELY, CERTAIN = range(4)
+# What is found of each series: its peak so far, and the earliest day that its peak can be.
+DAY, EARLIEST, HEIGHT, VERDICT = range(4)
+NEVER = -1
+# A rise or fall is beyond noise if it exceeds this many standard errors.
+_STANDARD_ERRORS = 3
+
+
+class Rule(NamedTuple):
+    """A `WaveRule` in the terms of one scenario."""
+
+    start: int
+    threshold: float
+    factor: float
+    decline: float
+    trough: float
+
 
 @kernel
 def find_waves(
-    flows: Array, closed: Array, start: int, rule: tuple[int, float, float, float],
-    smooth: Array, days: Array, heights: Array,
+    curves: Array, closed: Array, rule: Rule, windows: Array, lags: Array, noise: Array,
+    smooth: Array, onsets: Array, counts: Array, peaks: Array,
 ) -> None:  # fmt: skip
-    """Fill in each lane's onset and peak `days` and peak `heights`, where they are seen.
+    """Fill in the `onsets`, `counts` and `peaks` of the lanes that have a wave.
 
-    `flows` has infections, admissions and deaths, each as lanes by days. `closed` is days by
-    lanes, or empty without re-closing. `smooth` is space for one series.
+    `curves` has infections and then the series that follow them, each as lanes by days. Each has
+    its smoothing window, its lag behind infections, and by lanes its `noise`: variance over mean.
+    `closed` is lanes by days, with no days unless it can close. `smooth` is space for one series.
     """
-    window, threshold, factor, decline = rule
-    for lane in range(flows.shape[1]):
-        _smooth(flows[0, lane], window // 2, smooth)
-        onset = _onset(smooth, start, threshold, factor)
-        if onset < 0:
+    for lane in range(curves.shape[1]):
+        whole = _smooth(curves[0, lane], int(windows[0]) // 2, 0, smooth)
+        margin = _margin(noise[0, lane], windows[0])
+        onset = _first_onset(smooth, closed[lane], rule, whole, margin)
+        if onset == NEVER:
             continue
-        days[0, lane] = since = onset
-        release = len(smooth)
-        for day in range(onset + 1, len(closed)):
-            if closed[day - 1, lane] > closed[day, lane]:
-                release = day
-                break
-        for series in range(len(flows)):
-            if series:
-                _smooth(flows[series, lane], window // 2, smooth)
-            peak = _peak(smooth, since, release, decline)
-            if peak >= 0:
-                days[1 + series, lane], heights[series, lane] = peak, smooth[peak]
-            if series == 0:
-                if peak < 0:
-                    break
-                since = peak
+        peak, crest, trough, passed, following = _follow(
+            smooth, closed[lane], onset, rule, whole, margin
+        )
+        verdict = CERTAIN if passed != NEVER else _verdict(smooth, peak, rule.decline, margin)
+        if crest != peak:  # An earlier hump may yet turn out to be a wave of its own.
+            verdict = max(verdict, DOUBTFUL)
+        _note(peaks[0, lane], peak, crest, smooth[peak], verdict)
+
+        onsets[lane], counts[lane], later = onset, 1, following
+        while later != NEVER:
+            counts[lane] += 1
+            later = _follow(smooth, closed[lane], later, rule, whole, margin)[4]
+
+        for series in range(1, len(curves)):
+            whole = _smooth(curves[series, lane], int(windows[series]) // 2, peak, smooth)
+            margin = _margin(noise[series, lane], windows[series])
+            turn = NEVER if following == NEVER else trough
+            day, verdict = _lagging_peak(
+                smooth, peak, passed, turn, int(lags[series]), rule.decline, whole, margin
+            )
+            _note(peaks[series, lane], day, day if crest == peak else crest, smooth[day], verdict)
 
 
 @helper
-def _smooth(flow: Array, reach: int, out: Array) -> None:
-    days, total = len(flow), 0.0
-    for day in range(min(reach, days)):
-        total += flow[day]
-    for day in range(days):
-        total += flow[day + reach] if day + reach < days else 0.0
-        out[day] = total / (min(day + reach, days - 1) - max(day - reach, 0) + 1)
-        total -= flow[day - reach] if day >= reach else 0.0
+def _note(found: Array, day: int, earliest: int, height: float, verdict: int) -> None:
+    found[DAY], found[EARLIEST], found[HEIGHT], found[VERDICT] = day, earliest, height, verdict
 
 
 @helper
-def _onset(infections: Array, start: int, threshold: float, factor: float) -> int:
-    lowest = np.inf
-    for day in range(start, len(infections)):
+def _smooth(curve: Array, reach: int, since: int, out: Array) -> int:
+    """Take centred means from day `since` on. Returns the first day whose window the end cuts."""
+    days, total = len(curve), 0.0
+    for day in range(max(since - reach, 0), min(since + reach, days)):
+        total += curve[day]
+    for day in range(since, days):
+        total += curve[day + reach] if day + reach < days else 0.0
+        out[day] = max(total, 0.0) / (min(day + reach, days - 1) - max(day - reach, 0) + 1)
+        total -= curve[day - reach] if day >= reach else 0.0
+    return days - reach
+
+
+@helper
+def _margin(noise: float, window: float) -> float:
+    # The square root of a count has the same standard error at any level.
+    return _STANDARD_ERRORS * math.sqrt(noise / (2 * window))
+
+
+@helper
+def _clearly_under(low: float, high: float, margin: float) -> bool:
+    return low <= high and math.sqrt(low) + margin <= math.sqrt(high)
+
+
+@helper
+def _first_onset(infections: Array, closed: Array, rule: Rule, whole: int, margin: float) -> int:
+    onset, lowest = NEVER, np.inf
+    for day in range(rule.start, len(infections)):
         lowest = min(lowest, infections[day])
-        if infections[day] >= threshold and infections[day] >= factor * lowest:
-            return day
-    return -1
+        if infections[day] >= rule.threshold and infections[day] >= rule.factor * lowest:
+            onset = day
+            break
+    if rule.start >= len(infections) or infections[rule.start] < rule.threshold:
+        return onset
+    # A wave under way goes on to a new height. The tail of an earlier one does not.
+    peak, before = _follow(infections, closed, rule.start, rule, whole, margin)[0], 0.0
+    for day in range(rule.start + 1):
+        before = max(before, infections[day])
+    rises = before < infections[peak] and _clearly_under(before, infections[peak], margin)
+    return rule.start if rises and (onset == NEVER or onset > peak) else onset
 
 
 @helper
-def _peak(series: Array, since: int, release: int, decline: float) -> int:
-    peak, highest = since, series[since]
-    for day in range(since, len(series)):
-        if series[day] > highest:
-            peak, highest = day, series[day]
-        # Once a closure is lifted and this wave has passed, what follows is another wave.
-        if day >= release and series[day] <= decline * highest:
-            return peak
-    return peak if series[-1] <= decline * highest else -1
+def _follow(
+    infections: Array, closed: Array, onset: int, rule: Rule, whole: int, margin: float
+) -> tuple[int, int, int, int, int]:
+    """Follow one wave to the next, or to the end.
+
+    Returns the days of its peak, of the peak before its deepest trough, of that trough, from
+    which no later day can be its peak, and of the next wave's onset.
+    """
+    peak, crest, trough, passed, lifted = onset, NEVER, NEVER, NEVER, False
+    high, low = infections[onset], np.inf
+    for day in range(onset + 1, len(infections)):
+        level = infections[day]
+        if level >= rule.threshold and _clearly_under(rule.factor * low, level, margin):
+            return crest, crest, trough, day if passed == NEVER else passed, day
+        if passed != NEVER:
+            if level < low:
+                trough, low = day, level
+            continue
+        if level > high and day < whole:
+            peak, high = day, level
+        lifted = lifted or (day < len(closed) and closed[day - 1] > closed[day])
+        if lifted and level <= rule.decline * high:
+            crest, trough, low, passed = peak, day, level, day
+        elif level < low and _clearly_under(level, rule.trough * high, margin):
+            crest, trough, low = peak, day, level
+            # From here, a return to the peak's height would be another wave.
+            if _clearly_under(rule.factor * low, high, margin):
+                passed = day
+    return peak, peak if crest == NEVER else crest, trough, passed, NEVER
+
+
+@helper
+def _lagging_peak(
+    curve: Array, since: int, passed: int, turn: int, lag: int, decline: float, whole: int,
+    margin: float,
+) -> tuple[int, int]:  # fmt: skip
+    """Return the peak and its verdict. On day `turn`, if any, infections turn to another wave."""
+    peak = since
+    for day in range(since, len(curve)):
+        if curve[day] > curve[peak] and day < whole:
+            peak = day
+        if NEVER < turn <= day and (
+            turn + lag <= day < whole or _clearly_under(curve[day], decline * curve[peak], margin)
+        ):
+            return peak, CERTAIN
+    verdict = _verdict(curve, peak, decline, margin)
+    # A few deaths a week can never fall beyond noise, but they do run out.
+    run_out = verdict == DOUBTFUL and max(peak, passed) + 3 * lag < len(curve)
+    return peak, CERTAIN if passed != NEVER and (verdict == LIKELY or run_out) else verdict
+
+
+@helper
+def _verdict(curve: Array, peak: int, decline: float, margin: float) -> int:
+    fallen = decline * curve[peak]
+    if _clearly_under(curve[-1], fallen, margin):
+        return LIKELY
+    for day in range(peak, len(curve)):
+        if curve[day] <= fallen:
+            return DOUBTFUL
+    return UNSEEN

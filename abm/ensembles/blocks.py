@@ -2,9 +2,10 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,6 +69,15 @@ class Reduction:
     """Whole histories of the first replicates, in pieces."""
 
 
+class Run(NamedTuple):
+    """Some replicates that an engine ran at once."""
+
+    history: Array
+    values: Mapping[str, Array]
+    onward: Iterable[Array]
+    """The days after the end, which are computed only if they are read."""
+
+
 @dataclass(frozen=True)
 class Block:
     """Replicates `first` to `first + count - 1` of a scenario."""
@@ -83,15 +93,19 @@ class Block:
     parquet: Path | None = None
     build: str = field(default_factory=build)
 
-    def histories(self, space: Callable[[tuple[int, ...]], Array] = aligned) -> Iterator[Array]:
+    def histories(self) -> Iterator[Array]:
         """Run the replicates, as many at a time as suits the engine."""
+        return (run.history for run in self.runs())
+
+    def runs(self, space: Callable[[tuple[int, ...]], Array] = aligned) -> Iterator[Run]:
+        """Do so, and keep with each history what is needed to measure it."""
         engine = ENGINES[self.engine]
         for start in range(0, self.count, engine.lanes):
-            lanes = min(engine.lanes, self.count - start)
+            lanes, first = min(engine.lanes, self.count - start), self.first + start
             values = {name: column[start : start + lanes] for name, column in self.values.items()}
             history = space((self.scenario.days, len(RECORDED), lanes))
-            engine.run(self.scenario, values, self.seed, self.first + start, history)
-            yield history
+            onward = engine.run(self.scenario, values, self.seed, first, history)
+            yield Run(history, values, onward or ())
 
 
 _thread = threading.local()
@@ -111,9 +125,9 @@ def reduce_block(block: Block) -> Reduction:
         raise InputError(f"a worker has secondwave {build()}, and this machine {block.build}")
     moments, outcomes, kept, done = [], [], [], 0
     with trajectory_writer(block.parquet, block.scenario, block.first) as write:
-        for history in block.histories(_reused_space):
+        for history, values, onward in block.runs(_reused_space):
             moments.append(Moments.of(history))
-            outcomes.append(measure(block.scenario, history))
+            outcomes.append(measure(block.scenario, history, values, onward))
             if done < block.keep:
                 kept.append(history[:, :, : block.keep - done].copy())
             write(history, block.first + done)

@@ -11,8 +11,8 @@ from abm.ensembles.plan import Plan
 from abm.estimates import QUANTILES, band_depth, describe_days, proportion
 from abm.waves import EVENTS, OUTCOMES, STATUSES, dates_of, outcome_table
 from deterministic import InputError, Scenario, checks, simulate
-from deterministic.mean_field import as_frame
-from deterministic.state import ROW, SERIES, Array
+from deterministic.mean_field import as_counts, as_frame
+from deterministic.state import REAL_SERIES, ROW, SERIES, Array
 
 
 class Ensemble:
@@ -77,15 +77,19 @@ class Ensemble:
         codes = [STATUSES.index(status) for status in statuses or ("peaked", "censored")]
         return proportion(np.isin(self.outcomes["wave_status"], codes))
 
-    def timing(self) -> pd.DataFrame:
+    def timing(self, *events: str) -> pd.DataFrame:
         """Return the distribution of the onset and of each peak, over replicates with a wave.
 
-        Quantiles are dates, NaT if later than the end, with 95% intervals in `_low` and `_high`.
-        `sd` is in days, and NaN if any replicate is censored; `sd_seen` is that of the others.
+        `events` chooses the rows, and may name `peak_beds`. Quantiles are dates, with 95% intervals
+        in `_low` and `_high`. One that censored peaks leave unknown is NaT, and no earlier than
+        `_earliest`. `sd` is in days, and NaN if any is censored; `sd_seen` is that of the others.
         """
+        checks.known("event", events, (*EVENTS, "peak_beds"))
         wave = ~np.isnan(self.outcomes["onset_day"])
-        rows = [describe_days(self.outcomes[f"{event}_day"][wave]) for event in EVENTS]
-        table = pd.DataFrame(rows, index=pd.Index(EVENTS, name="event"))
+        waves = {name: column[wave] for name, column in self.outcomes.items()}
+        events = events or EVENTS
+        rows = [describe_days(waves[f"{e}_day"], waves.get(f"{e}_earliest")) for e in events]
+        table = pd.DataFrame(rows, index=pd.Index(events, name="event"))
         for name in table.columns[table.columns.str.startswith("q")]:
             table[name] = dates_of(self.scenario, table[name].to_numpy())
         return table
@@ -96,12 +100,13 @@ class Ensemble:
         engine = ENGINES[self.engine]
         first = index - index % engine.lanes if engine.grouped else index
         (history,) = self._plan.block(first, index - first + 1).histories()
-        return as_frame(self.scenario, history[:, :, -1]).astype(np.int64)
+        return as_counts(as_frame(self.scenario, history[:, :, -1]))
 
     def trajectories(self, series: str) -> pd.DataFrame:
         """Return one series of the kept replicates, with a column for each."""
         columns = pd.RangeIndex(self.kept, name="replicate")
-        return pd.DataFrame(self._kept(series).astype(np.int64), self.scenario.dates, columns)
+        kind = float if series in REAL_SERIES else np.int64
+        return pd.DataFrame(self._kept(series).astype(kind), self.scenario.dates, columns)
 
     def by_depth(self, series: str = "new_infections") -> list[int]:
         """Rank the kept replicates from the most central on, by their curves since reopening."""

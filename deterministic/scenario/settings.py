@@ -17,6 +17,8 @@ class WaveRule:
     """How many times their lowest level they must also have reached."""
     decline: float = 0.9
     """A peak counts once its series has fallen to this share of it."""
+    trough: float = 0.65
+    """Another wave can begin once infections have fallen to this share of their peak."""
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -25,6 +27,7 @@ class WaveRule:
             threshold=checks.number("waves.threshold", self.threshold, 1e-9, 100_000),
             factor=checks.number("waves.factor", self.factor, 1),
             decline=checks.number("waves.decline", self.decline, 0, 1),
+            trough=checks.number("waves.trough", self.trough, 0, 1),
         )
         if self.window % 2 == 0:
             raise checks.InputError(f"waves.window must be odd to be centred, not {self.window}")

@@ -6,10 +6,11 @@ import pytest
 from scipy import stats
 
 from abm import run_ensemble
-from abm.estimates import band_depth, describe_days, proportion, standard_deviation
+from abm.estimates import QUANTILES, band_depth, describe_days, proportion, standard_deviation
 from abm.numpy_engine import GROUP
 from abm.streams import draw_values
 from deterministic import Distribution, Draws, InputError, Scenario
+from deterministic.state import COUNTS
 from tests.support import Z
 
 SHORT = Scenario.nyc(population=100_000, end="2020-03-25")
@@ -29,7 +30,7 @@ def test_a_replicate_depends_on_neither_workers_blocks_nor_ensemble_size(engine,
     same(whole.waves()[:5], run(replicates=5).waves())
     for index in (0, 41, many - 1):
         alone = whole.replicate(index)
-        assert set(alone.dtypes) == {np.dtype("int64")}
+        assert list(alone.select_dtypes("int64")) == list(COUNTS)
         assert list(alone["N_An"]) == list(whole.trajectories("N_An")[index])
 
 
@@ -138,6 +139,21 @@ def test_censored_days_count_as_later_and_are_never_dropped():
         10,
     ]
     assert np.isnan(found["sd"])
+
+
+def test_a_quantile_that_a_censored_day_could_move_is_unknown_but_bounded():
+    days = np.array([10.0, 20, 30, 40, np.nan])
+    found = describe_days(days, earliest=np.array([10.0, 20, 30, 40, 25]))
+    assert [found[q] for q in ("q25", "q50", "q50_earliest")] == [20, np.inf, 25]
+
+
+@pytest.mark.parametrize("n", [1, 5, 20, 50, 146, 1000, 100_000])
+def test_the_interval_of_every_quantile_covers_it_and_is_no_wider_than_that_takes(n):
+    found = describe_days(np.arange(1.0, n + 1))
+    for name, level in QUANTILES.items():
+        under, low, high = stats.binom(n, level), found[f"{name}_low"], found[f"{name}_high"]
+        assert under.cdf(low - 1) <= 0.025 < under.cdf(max(low, 0))
+        assert under.sf(high - 1) <= 0.025 < under.sf(min(high, n + 1) - 2)
 
 
 def test_the_stated_monte_carlo_errors_are_the_real_ones():
