@@ -56,14 +56,15 @@ class Reader:
         counted = np.any([table.column(i).filled() for i in self.columns], axis=0)
         # Every row helps to settle the order of day and month, whether it passes or not.
         self.timeline = read_timeline(table, self.dating, options, counted)
-        self.rows = np.flatnonzero(
-            passing & ((self.timeline.times >= 0) | counted & self.timeline.undated)
-        )
         self._of_source = {
             source: table.column(source.indicator[0]).test(source.indicator[1].__eq__)
             for _, source in every
             if source.indicator
         }
+        lost = counted & self.timeline.undated
+        if self._of_source:
+            lost &= np.any(list(self._of_source.values()), axis=0)
+        self.rows = np.flatnonzero(passing & ((self.timeline.times >= 0) | lost))
         self._file_times: dict[Source, Positions] = {}
 
     def read(self, rows: Positions, notes: Notes) -> pd.DataFrame:
@@ -142,7 +143,7 @@ class Reader:
                 raise InputError("the rows of several places cannot be added for contact; pick one")
             notes.done.append(f"the rows of {groups:,} groups are added up by date")
             if options.totals != "add":
-                refuse_overlap(placed, values, laid, name)
+                refuse_overlap(placed, values, laid, name, self._passing)
                 self._refuse_whole(placed, source)
         first, last = timeline.first[used], timeline.last[used]
         clues = Clues(timeline.title, source.title, options)

@@ -15,6 +15,7 @@ from deterministic import InputError, ModelWarning, Scenario, read_series
 from deterministic.files.advice import quote, speaking
 from deterministic.files.options import EVERY
 from deterministic.files.periods import join
+from deterministic.files.rows.names import subject
 from deterministic.files.series import OBSERVED
 
 log = logging.getLogger("secondwave")
@@ -34,8 +35,8 @@ class DataFile:
         if option == "column":
             name, column = value
             if not name and len(self.series) > 1:
-                ways = " or ".join(f"--column {quote(f'{s}={column}')}" for s in self.series)
-                raise InputError(f"say which series {column!r} is, with {ways} in its place")
+                way = quote(f"{subject(column) or self.series[0]}={column}")
+                raise InputError(f"say which series {column!r} is, as in --column {way}")
             _put(self.options.setdefault("columns", {}), name or self.series[0], column, "--column")
         elif option in ("where", "exclude"):
             self.options.setdefault(option, {}).setdefault(value[0], []).append(value[1])
@@ -53,7 +54,7 @@ class DataFile:
         except InputError as error:
             if last or " --" not in str(error):
                 raise
-            raise InputError(f"{error}. Put it right after this file's name") from None
+            raise InputError(f"{error}. Options go right after this file's name") from None
 
 
 def data_files(arguments: Namespace, observed: Sequence[str] = OBSERVED) -> list[DataFile]:

@@ -58,22 +58,36 @@ def _regular(values: Array, blank: Mask, *, certain: bool) -> Mask:
             due = values[chain].sum() * wait / (wait + 1)
             if (len(chain) > 1 + (wait == 1) and due >= _DUE) or (certain and len(chain) > 2):
                 days += chain
-        if days and _hold_the_wait(values, waits, days, wait):
-            for day in days:
-                silent[day - wait : day] = True
+        if not (days and _hold_the_wait(values, waits, days, wait)):
+            days = [d for chain in alike for d in chain if _stands_out(values, waits, d, wait)]
+        for day in days:
+            silent[day - wait : day] = True
     return silent
+
+
+def _single_days(values: Array, waits: Positions, day: int) -> Array:
+    """Return the reports near a day that follow another at once."""
+    near = slice(max(day - 7 - int(waits[day]), 0), day + 7)
+    single: Array = values[near][waits[near] == 0]
+    return single
 
 
 def _hold_the_wait(values: Array, waits: Positions, days: list[int], wait: int) -> bool:
     """Tell whether these reports are clearly larger than those of single days near them."""
-    reported, usual = [], []
-    for day in days:
-        near = slice(max(day - 7, 0), day + 7)
-        if (single := values[near][waits[near] == 0]).size:
-            reported.append(values[day])
-            usual.append(single.mean())
+    near = {day: single for day in days if (single := _single_days(values, waits, day)).size}
+    if (wait == 6 and len(days) > 2) or 2 * len(near) <= len(days):
+        return True
     # Fewer people are counted at weekends, so a report holds less than its share of days.
-    return 2 * len(usual) <= len(days) or sum(reported) > (1 + wait / 4) * sum(usual)
+    usual = sum(single.mean() for single in near.values())
+    return bool(values[list(near)].sum() > (1 + wait / 4) * usual)
+
+
+def _stands_out(values: Array, waits: Positions, day: int, wait: int) -> bool:
+    """Tell whether one report is by itself large enough to show that it holds a run of days."""
+    single = _single_days(values, waits, day)
+    if wait < 2 or len(single) < 3 or single.min() * wait < _DUE:
+        return False
+    return bool(values[day] > max(2 * single.max(), 0.7 * (wait + 1) * single.mean()))
 
 
 def _every_week(silent: Mask, blank: Mask) -> Mask:

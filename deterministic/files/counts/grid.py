@@ -110,6 +110,10 @@ class Grid:
         options, settled = self.clues.options, True
         if options.period == "since-last":
             reports = reports.known()
+        elif options.period == "week":
+            # A row for every day, of which one in seven has the week's count.
+            weekdays = set(reports.last[np.nan_to_num(reports.values) != 0] % 7)
+            reports = reports[reports.last % 7 == min(weekdays)] if len(weekdays) == 1 else reports
         if not self.spans and len(reports.values):
             covered = cover(reports.last, self.clues)
             if settled := covered is not None:

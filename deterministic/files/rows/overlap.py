@@ -1,6 +1,8 @@
 """Refusing to add up rows that count the same people twice, or different things."""
 
 import re
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,11 +26,16 @@ LEVEL = re.compile(
     r"((geo\w*|area|region|location|admin\w*|aggregat\w*) ?)?level|granularit\w+|maille"
     r"|(geo\w*|area|location) ?(type|resolution)"
 )
-_OVERRULE = "If no row holds another's counts, see the option totals"
+_OVERRULE = "If no row holds another's counts, the option totals turns this check off"
 
 
-def refuse_overlap(placed: Placement, values: Array, laid: Array, series: str) -> None:
-    """Check the groups that are to be added. `laid` has the `values` by time and group."""
+def refuse_overlap(
+    placed: Placement, values: Array, laid: Array, series: str, narrowed: Collection[int]
+) -> None:
+    """Check the groups that are to be added. `laid` has the `values` by time and group.
+
+    `narrowed` are the columns of which only some values were chosen.
+    """
     table = placed.table
     for column, labels in placed.added.items():
         title = table.header[column]
@@ -45,6 +52,8 @@ def refuse_overlap(placed: Placement, values: Array, laid: Array, series: str) -
         else:
             sums = placed.sums(values, labels)
         if (totals := find_totals(sums, labels.texts)).found:
+            if column in narrowed and totals.separable:  # One more --where would widen the choice.
+                totals = replace(totals, whole=None)
             raise _double_counting(placed, column, totals)
     for column, title in enumerate(table.header):
         if LEVEL.fullmatch(words(title)) and (levels := placed.labels(column)).texts[1:]:

@@ -36,6 +36,10 @@ def find_totals(counts: Array, labels: Sequence[str]) -> Totals:
     middle = np.median(sums)
     left = [int(i) for i in np.argsort(-sums, kind="stable")]
     named = [i for i in left if sums[i] >= middle and _NAMED.fullmatch(words(labels[i]))]
+    # The forecast hubs put "US" among their states' codes.
+    lettered = [i for i in left if not labels[i].isdecimal()]
+    if lettered == left[:1] and labels[left[0]].isalpha() and 2 * sums.max() > sums.sum():
+        named += lettered if len(labels[left[0]]) <= 3 and left[1:] else []
     found, whole = [], None
     if len(left) > 1 and (left[0] in named or _totals_the_rest(counts, left, not labels[left[0]])):
         found.append(whole := left.pop(0))

@@ -136,7 +136,7 @@ def parse_dates(
             one, other = sorted(meant)[:2]
             raise InputError(
                 f"{place(text)}: {text!r} could be {one:%d %B %Y} or {other:%d %B %Y}; "
-                f"say which with {hint('date_order', *(meant[date] for date in sorted(meant)))}"
+                f"say which with {hint('date_order', *sorted(meant.values()))}"
             )
         if not 1900 <= dates[orders[0]].year <= 2200:
             raise InputError(

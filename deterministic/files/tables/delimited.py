@@ -84,7 +84,9 @@ def _parse(
 
 def _column(cells: "pd.Series[Any]") -> Column:
     if isinstance(cells.dtype, pd.CategoricalDtype):
-        return Column(cells.array.codes, list(map(trim, cells.dtype.categories.tolist())))
+        return Column(
+            cells.array.codes, [trim(str(text)) for text in cells.dtype.categories.tolist()]
+        )
     if cells.dtype.kind in "iuf":
         return Numbers(cells.to_numpy(dtype=float))
     codes, values = pd.factorize(cells)

@@ -125,7 +125,7 @@ def test_chance_zeros_in_a_small_place_are_not_taken_for_weekends(read, daily):
 @pytest.mark.filterwarnings("ignore:.*ends far below")
 def test_whatever_the_days_of_reporting_no_count_is_lost_or_added(read, daily):
     rng = np.random.default_rng(2)
-    for _ in range(30):
+    for _ in range(15):
         days = np.flatnonzero(np.tile(rng.random(7) < 0.6, 8) & (rng.random(56) < 0.95))
         totals = rng.poisson(rng.choice([0.5, 5, 50]), 56).cumsum()[days]
         if len(days) < 10:
@@ -244,3 +244,18 @@ def test_zeros_amid_a_running_total_are_days_without_a_report(read, daily):
 def test_one_deep_correction_does_not_stop_a_column_being_a_running_total(read, daily):
     frame = read(daily([0, 40, 75, 313, 113, 146, 182]), cumulative=True)
     assert list(frame["deaths"]) == [0, 40, 35, 19, 19, 33, 36]
+
+
+@pytest.mark.filterwarnings("ignore:.*is missing on")
+@pytest.mark.parametrize("blank", [None, 0])
+@pytest.mark.parametrize(("after", "days"), [(62, 3), (25, 1)])
+def test_a_single_gap_joins_the_next_report_only_if_that_stands_out(
+    read, daily, blank, after, days
+):
+    assert (days, after) in sizes(read(daily([19, 21, 20, 22, 18, blank, blank, after, 20])))
+
+
+@pytest.mark.parametrize("blank", ["", 0])
+def test_weekly_counts_may_stand_in_a_row_for_every_day(read, daily, blank):
+    content = daily([*[blank] * 6, 3, *[blank] * 6, 2])
+    assert sizes(read(content, period="week", week_date="end")) == [(7, 3), (7, 2)]

@@ -146,3 +146,8 @@ def test_new_and_running_counts_of_a_long_table_are_not_added(read):
     with pytest.raises(InputError, match='pick one with --where "target=inc death"'):
         read(content, columns={"deaths": "value"}, where={"target": "*"})
     assert list(read(content)["deaths"]) == [3]
+
+
+def test_a_nation_among_state_codes_is_a_total_even_if_states_are_lacking(read):
+    with pytest.raises(InputError, match="--exclude location=US"):
+        read("date,location,deaths\n2020-04-01,01,7\n2020-04-01,US,900", where={"location": "*"})

@@ -55,6 +55,7 @@ def assert_clean(result):
         table("令和2年%m月%d日"),
         table("%d. März %Y"),
         table("%d mars %Y"),
+        table("TRUE,%Y-%m-%d", header="#1,date,deaths"),
         "Period,2020-03-11,2020-03-14\n" + table(),
         table(header="date,deaths,36061,36047"),
         table("%Y,%m,%d", header="year,month,day,deaths"),
