@@ -1,15 +1,22 @@
 """Sending blocks to a Dask cluster."""
 
+import logging
 import time
+import warnings
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import Any
 
-from abm.ensembles.blocks import build
-from deterministic import InputError, checks
+from abm.ensembles.blocks import Block, build, reduce_block
+from deterministic import InputError, ModelWarning, checks
 
 CONNECT_SECONDS = 5
 # Long enough for a worker that died to be started again.
 DESERTED_SECONDS = 60
+POLL_SECONDS = 2
+_NO_WORKERS = "the cluster has lost all its workers"
+_NO_SCHEDULER = "the cluster's scheduler has stopped answering"
 
 
 def connect(address: str) -> Any:
@@ -26,8 +33,20 @@ def connect(address: str) -> Any:
         ) from None
 
 
+@contextmanager
+def quiet_client(address: str) -> Iterator[Any]:
+    """Yield a client that logs no tracebacks, since a lost connection is raised as an error."""
+    with connect(address) as client:
+        # Its threads may log until the process ends.
+        for handler in logging.getLogger("distributed").handlers:
+            handler.setLevel(logging.CRITICAL)
+        yield client
+
+
 def check_workers(client: Any) -> int:
     """Refuse a cluster with no workers, or with other code than ours. Returns its threads."""
+    if _trouble(client) == _NO_SCHEDULER:
+        raise ConnectionError(_NO_SCHEDULER)
     try:
         client.wait_for_workers(1, timeout=CONNECT_SECONDS)
     except TimeoutError:
@@ -47,18 +66,46 @@ def check_workers(client: Any) -> int:
     return int(sum(client.nthreads().values()))
 
 
+def submit(client: Any, block: Block) -> Any:
+    """Send a block to the cluster. Returns its future."""
+    try:
+        return client.submit(reduce_block, block, pure=False)
+    except Exception:
+        # A client that has lost its scheduler raises errors of several kinds.
+        if client.status == "running":
+            raise
+        raise ConnectionError(_NO_SCHEDULER) from None
+
+
 def wait_for(client: Any, future: Any) -> Any:
     """Return a future's result. Dask alone would wait for ever once all its workers are gone."""
     from distributed import KilledWorker
 
-    staffed = time.monotonic()
+    staffed, said = time.monotonic(), None
     while True:
         try:
-            return future.result(timeout=2)
+            return future.result(timeout=POLL_SECONDS)
         except (CancelledError, KilledWorker) as error:
+            if _trouble(client) == _NO_SCHEDULER:
+                raise ConnectionError(_NO_SCHEDULER) from None
             raise ConnectionError(f"the cluster gave up a block ({error})") from None
         except TimeoutError:
-            if client.nthreads():
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed > DESERTED_SECONDS:
-                raise ConnectionError("the cluster has lost all its workers") from None
+            trouble = _trouble(client)
+        if trouble is None:
+            staffed = time.monotonic()
+        elif trouble != said:
+            message = f"{trouble}; waiting up to {DESERTED_SECONDS:g} seconds"
+            warnings.warn(message, ModelWarning, stacklevel=2)
+        elif time.monotonic() - staffed > DESERTED_SECONDS:
+            raise ConnectionError(f"{trouble}, and {DESERTED_SECONDS:g} seconds have passed")
+        said = trouble
+
+
+def _trouble(client: Any) -> str | None:
+    """Say why a cluster can do no work, if it cannot."""
+    if client.status != "running":
+        return _NO_SCHEDULER
+    try:
+        return None if client.nthreads(callback_timeout=CONNECT_SECONDS) else _NO_WORKERS
+    except (OSError, CancelledError, AttributeError):  # The client drops a lost scheduler's handle.
+        return _NO_SCHEDULER

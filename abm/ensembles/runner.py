@@ -1,7 +1,7 @@
 """Running ensembles."""
 
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from abm.ensembles.blocks import Block, Reduction
-from abm.ensembles.checkpoint import Checkpoint, read_manifest
+from abm.ensembles.checkpoint import Checkpoint, is_costly, manifest_of, read_manifest, run_name
 from abm.ensembles.ensemble import Ensemble
+from abm.ensembles.lock import locked
+from abm.ensembles.parquet import Parts
 from abm.ensembles.plan import KEEP, Plan, make_plan
 from abm.ensembles.workers import reduce_blocks, resolve_workers
 from abm.waves import OUTCOMES
@@ -38,6 +40,7 @@ def run_ensemble(
     """Run stochastic replicates of a scenario.
 
     A replicate depends on the scenario, the seed, the engine and its own number, and nothing else.
+    The folders are locked while it runs, and one that another run is using is refused.
 
     Args:
         scenario: What to run.
@@ -53,29 +56,49 @@ def run_ensemble(
         trajectories: A folder to which every whole trajectory is written, as Parquet.
         progress: Whether to show a bar, if standard error is a terminal.
     """
-    saved = read_manifest(Path(checkpoint)) if checkpoint else None
-    if seed is None and saved:
-        seed = saved.get("seed")
-    plan = make_plan(
-        scenario, replicates=replicates, seed=seed, engine=engine,
-        keep=keep, values=values, block_size=block_size,
-    )  # fmt: skip
-    workers = resolve_workers(workers)
-    scenario.warn()
-    parquet = _parquet_folder(Path(trajectories), client, bool(saved)) if trajectories else None
-    blocks = plan.blocks(keeping=client is None, parquet=parquet)
-    store = Checkpoint(Path(checkpoint), plan) if checkpoint else None
-    with closing(_reductions(blocks, workers, client, store, progress)) as reductions:
-        return _gather(plan, reductions)
+    if trajectories:
+        checks.require("pyarrow", "parquet", "writing trajectories")
+        if client is not None:
+            raise InputError(
+                "trajectories cannot be written from a cluster, which returns reductions"
+            )
+    with ExitStack() as stack:
+        for folder in filter(None, (checkpoint, trajectories)):
+            stack.enter_context(locked(Path(folder)))
+        if seed is None and checkpoint:
+            seed = (read_manifest(Path(checkpoint)) or {}).get("seed")
+        plan = make_plan(
+            scenario, replicates=replicates, seed=seed, engine=engine,
+            keep=keep, values=values, block_size=block_size,
+        )  # fmt: skip
+        workers = resolve_workers(workers)
+        scenario.warn()
+        manifest = manifest_of(plan) if checkpoint or trajectories else {}
+        store = Checkpoint(Path(checkpoint), manifest) if checkpoint else None
+        parts = Parts(Path(trajectories), run_name(manifest)) if trajectories else None
+        blocks = _blocks(plan, client, parts)
+        if parts:
+            parts.claim((block.first for block in blocks), resuming=bool(store and store.resuming))
+        if store:
+            store.begin()
+        reductions = _reductions(blocks, workers, client, store, progress)
+        ensemble = _gather(plan, stack.enter_context(closing(reductions)))
+        if parts and not all(parts.has(block.first) for block in blocks):
+            raise InputError(f"something else changed the files in {parts.folder} during the run")
+        return ensemble
 
 
 def run_plans(
     plans: Sequence[Plan], *, workers: int | None = None, client: Any = None, progress: bool = True
 ) -> list[Ensemble]:
     """Run several ensembles as one queue of blocks, which keeps a cluster busy."""
-    blocks = [block for plan in plans for block in plan.blocks(keeping=client is None)]
+    blocks = [block for plan in plans for block in _blocks(plan, client)]
     with closing(_reductions(blocks, resolve_workers(workers), client, None, progress)) as results:
         return [_gather(plan, results) for plan in plans]
+
+
+def _blocks(plan: Plan, client: Any, parts: Parts | None = None) -> list[Block]:
+    return plan.blocks(keeping=client is None or is_costly(plan.engine), parquet=parts)
 
 
 def _reductions(
@@ -114,13 +137,3 @@ def _gather(plan: Plan, reductions: Iterator[Reduction]) -> Ensemble:
     if scaled := np.count_nonzero(outcomes[OUTCOMES.index("scaled")]):
         warn_of_scaling(f"in {scaled:,} of {plan.replicates:,} replicates")
     return Ensemble(plan, whole)
-
-
-def _parquet_folder(folder: Path, client: Any, resuming: bool) -> Path:
-    checks.require("pyarrow", "parquet", "writing trajectories")
-    if client is not None:
-        raise InputError("trajectories cannot be written from a cluster, which returns reductions")
-    if not resuming and any(folder.glob("part-*.parquet")):
-        raise InputError(f"{folder} already holds trajectories; choose an empty folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder

@@ -4,7 +4,7 @@ import os
 import signal
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -31,7 +31,7 @@ def reduce_blocks(
     """Yield the blocks' reductions in order, so that sums do not depend on who finishes first."""
     if client is not None:
         ahead = 8 * cluster.check_workers(client)
-        submit = partial(client.submit, reduce_block, pure=False)
+        submit = partial(cluster.submit, client)
         yield from _in_order(blocks, submit, partial(cluster.wait_for, client), ahead)
         return
     if min(workers, len(blocks)) > 1 and ENGINES[blocks[0].engine].holds_gil:
@@ -45,6 +45,8 @@ def reduce_blocks(
         stop = partial(pool.shutdown, wait=False, cancel_futures=True)
     try:
         yield from _in_order(blocks, partial(pool.submit, reduce_block), Future.result, 4 * workers)
+    except BrokenExecutor:
+        raise ChildProcessError("a worker died; if memory ran out, use fewer workers") from None
     finally:
         stop()
 

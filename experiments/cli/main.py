@@ -1,5 +1,6 @@
 """The entry point: messages and exit statuses."""
 
+import errno
 import gc
 import logging
 import os
@@ -12,23 +13,29 @@ from typing import Any
 from experiments.cli.parser import COMMANDS, build_parser
 
 INTERRUPTED = 130
+_CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # The second is what Windows gives.
 
 
 def entry() -> None:
     """Run the command, and leave."""
-    for stream in (sys.stdout, sys.stderr):
+    streams = [stream for stream in (sys.stdout, sys.stderr) if stream]
+    for stream in streams:
         # A scenario's name may not fit the terminal's encoding.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Imports and agents make millions of lasting objects, which the collector would keep visiting.
     gc.set_threshold(100_000)
     logging.raiseExceptions = False  # Nobody may be reading.
-    status = main()
-    try:
-        sys.stdout.flush()
-    except OSError as error:
-        os._exit(status if isinstance(error, BrokenPipeError) else status or 1)
-    if status == INTERRUPTED:
-        os._exit(status)  # Do not wait for blocks that are still running.
+    status, stuck = main(), False
+    for stream in streams:
+        try:
+            stream.flush()
+        except OSError as error:
+            stuck = True
+            if error.errno not in _CLOSED_PIPE:
+                _say(f"error: the answer could not be printed: {error}.", error)
+                status = status or 1
+    if stuck or status == INTERRUPTED:
+        os._exit(status)  # Do not flush again, or wait for blocks that are still running.
     sys.exit(status)
 
 
@@ -60,7 +67,7 @@ def _execute(arguments: Any) -> int:
         return 1
 
 
-def _say(message: str, error: BaseException) -> None:
+def _say(message: str, error: BaseException | None = None) -> None:
     with suppress(OSError):
         print("secondwave:", message, *getattr(error, "__notes__", ()), file=sys.stderr, flush=True)
 
@@ -75,7 +82,7 @@ def _messages() -> Iterator[None]:
     def show(message: Warning | str, *_where: Any, **_more: Any) -> None:
         if str(message) not in said:
             said.add(str(message))
-            print(f"secondwave: warning: {message}", file=sys.stderr)
+            _say(f"warning: {message}")
 
     log, handler = logging.getLogger("secondwave"), logging.StreamHandler(sys.stdout)
     log.setLevel(logging.INFO)

@@ -12,7 +12,8 @@ import pandas as pd
 from tqdm import tqdm
 
 from abm.compiled.jit import on_first_compile
-from abm.ensembles.cluster import connect
+from abm.ensembles.cluster import quiet_client
+from abm.ensembles.lock import locked
 from deterministic import InputError, Scenario
 from experiments.options.inputs import build_scenario, read_data
 from experiments.options.shared import given
@@ -70,11 +71,12 @@ def deliver(
     out, page = arguments.out, not arguments.no_report
     check_folder(out, [*report.patterns(page=page), *also_writes], force=arguments.force)
     with ExitStack() as stack:
+        stack.enter_context(locked(out))
         options = given(arguments, "workers")
-        if sys.stderr.isatty():
+        if sys.stderr and sys.stderr.isatty():
             stack.enter_context(on_first_compile(lambda: tqdm.write(_COMPILING, file=sys.stderr)))
         if arguments.scheduler:
-            options["client"] = stack.enter_context(connect(arguments.scheduler))
+            options["client"] = stack.enter_context(quiet_client(arguments.scheduler))
         results = compute(options, stack)
         show(results)
         results.save(out, force=arguments.force, report=page)
@@ -92,6 +94,7 @@ def axis(arguments: Namespace, name: str) -> list[float] | None:
 
 def show(text: object) -> None:
     """Print to standard output."""
-    # A reader such as `head` may leave early, which must not cost the results.
-    with suppress(BrokenPipeError):
+    # A reader such as `head` may leave early, which must not cost the results. The error is
+    # EPIPE, or EINVAL on Windows; `entry` meets any other again, and gives it a status.
+    with suppress(OSError):
         print(text, flush=True)

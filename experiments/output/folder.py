@@ -6,10 +6,11 @@ import signal
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from abm.ensembles.lock import locked, remove_if_empty
 from deterministic import InputError
 
 SUMMARY = "summary.json"
@@ -63,8 +64,15 @@ def check_folder(out: Path, patterns: Iterable[str], *, force: bool) -> list[str
 def publishing(out: Path, *, force: bool) -> Iterator[Path]:
     """Yield a hidden folder to write in. If nothing goes wrong, its files then appear in `out`."""
     check_folder(out, (), force=force)
-    made = not out.exists()
-    out.mkdir(parents=True, exist_ok=True)
+    with locked(out):
+        yield from _staged(out, force)
+        # Nobody else is here, so these are left from a run that was killed as it saved.
+        for scratch in out.glob(".unfinished-*"):
+            shutil.rmtree(scratch / "new", ignore_errors=True)
+            remove_if_empty(scratch)
+
+
+def _staged(out: Path, force: bool) -> Iterator[Path]:
     scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=out))
     new, old = scratch / "new", scratch / "old"
     try:
@@ -84,14 +92,6 @@ def publishing(out: Path, *, force: bool) -> Iterator[Path]:
         # Earlier results that could not be put back stay where they can be found.
         if not any(path.is_file() for path in old.rglob("*")):
             shutil.rmtree(scratch, ignore_errors=True)
-        if made:
-            remove_if_empty(out)
-
-
-def remove_if_empty(folder: Path) -> None:
-    """Remove a folder, unless it holds anything."""
-    with suppress(OSError):
-        folder.rmdir()
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:

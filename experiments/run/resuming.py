@@ -7,15 +7,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from deterministic import InputError
-from experiments.output.folder import remove_if_empty
 
 CHECKPOINT = ".checkpoint"
 
 
 @contextmanager
 def checkpoint_folder(arguments: Namespace) -> Iterator[Path]:
-    """Yield the folder for finished blocks. It outlives only a run that was cut off."""
-    out, made = arguments.out, not arguments.out.exists()
+    """Yield the folder for finished blocks. It outlives only a run that was cut off.
+
+    The caller holds the lock of the output folder.
+    """
+    out = arguments.out
     folder = out / CHECKPOINT
 
     def holds_work() -> bool:
@@ -35,10 +37,5 @@ def checkpoint_folder(arguments: Namespace) -> Iterator[Path]:
                 error.add_note("Finished blocks are kept: add --resume to the command to go on.")
         else:
             shutil.rmtree(folder, ignore_errors=True)
-            if made:
-                remove_if_empty(out)
         raise
-    for leftover in (folder, *out.glob(".unfinished-*/new")):
-        shutil.rmtree(leftover, ignore_errors=True)
-    for scratch in out.glob(".unfinished-*"):
-        remove_if_empty(scratch)
+    shutil.rmtree(folder, ignore_errors=True)
