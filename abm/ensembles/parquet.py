@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deterministic import InputError, Scenario
-from deterministic.state import SERIES, Array
+from deterministic.state import REAL_SERIES, ROW, SERIES, Array
 
 _RUN = b"secondwave_run"
 
@@ -64,14 +64,15 @@ def trajectory_writer(
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    counts = [(name, pa.int64()) for name in SERIES]
+    kinds = {name: np.float64 if name in REAL_SERIES else np.int64 for name in SERIES}
+    counts = [(name, pa.from_numpy_dtype(kind)) for name, kind in kinds.items()]
     fields = [("replicate", pa.int64()), ("date", pa.date32()), *counts]
     schema = pa.schema(fields, metadata={_RUN: parts.run})
     dates = scenario.dates.to_numpy().astype("datetime64[D]")
 
     def write(history: Array, replicate: int) -> None:
         lanes = history.shape[2]
-        columns = [history[:, row].T.astype(np.int64).ravel() for row in range(len(SERIES))]
+        columns = [history[:, ROW[name]].T.astype(kind).ravel() for name, kind in kinds.items()]
         labels = [np.repeat(replicate + np.arange(lanes), len(dates)), np.tile(dates, lanes)]
         writer.write_table(pa.table([*labels, *columns], schema=schema))
 
@@ -80,6 +81,7 @@ def trajectory_writer(
     path = parts.path(first)
     unfinished = path.with_name(f".{path.stem}-{secrets.token_hex(4)}.parquet")
     encoding = dict.fromkeys(schema.names, "DELTA_BINARY_PACKED")
+    encoding |= dict.fromkeys(REAL_SERIES, "BYTE_STREAM_SPLIT")
     with pq.ParquetWriter(
         unfinished, schema, use_dictionary=False, column_encoding=encoding
     ) as writer:

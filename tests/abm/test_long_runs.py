@@ -1,27 +1,39 @@
+import errno
 import os
+import shutil
 import socket
 import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
 
 import experiments
 from abm import run_ensemble
-from abm.ensembles import blocks, cluster, workers
-from deterministic import Distribution, InputError, Scenario
+from abm.ensembles import blocks, cluster, lock, workers
+from abm.ensembles.checkpoint import Checkpoint
+from deterministic import Distribution, InputError, ModelWarning, Scenario
 
-SCENARIO = Scenario.nyc(population=10**5).replace(
+SCENARIO = Scenario.nyc(population=10**5, end="2020-06-30").replace(
     uncertain={"r0": Distribution("normal", mean=3.4, sd=0.1)}
 )
 OPTIONS = {"replicates": 500, "seed": 4, "block_size": 100, "workers": 1}
+AGENTS = {
+    "scenario": Scenario.nyc(population=3000, end="2020-03-15").with_values(initial_infected=30),
+    "engine": "agents", "replicates": 4, "seed": 4, "block_size": 2, "workers": 1,
+}  # fmt: skip
 
 
 def assert_same(a, b):
     pd.testing.assert_frame_equal(a.waves(), b.waves(), check_exact=True)
     pd.testing.assert_frame_equal(a.bands(), b.bands(), check_exact=True)
+
+
+def forbid_running(monkeypatch):
+    monkeypatch.setattr(blocks.Block, "histories", lambda *_: pytest.fail("it was computed again"))
 
 
 def test_a_resumed_run_equals_an_unbroken_one_and_repeats_no_finished_block(tmp_path, monkeypatch):
@@ -60,13 +72,79 @@ def test_a_checkpoint_refuses_another_run(tmp_path, monkeypatch, what):
 def test_trajectories_stream_to_parquet(tmp_path):
     ensemble = run_ensemble(SCENARIO, trajectories=tmp_path, **OPTIONS | {"block_size": 400})
     stored = pd.read_parquet(tmp_path)
-    assert len(stored) == 500 * 213
+    assert len(stored) == 500 * SCENARIO.days
     for index in (0, 399, 499):
         rows = stored[stored["replicate"] == index]
         assert list(rows["date"]) == list(SCENARIO.dates.date)
         assert (rows.iloc[:, 2:].to_numpy() == ensemble.replicate(index).to_numpy()).all()
     with pytest.raises(InputError, match="already holds"):
         run_ensemble(SCENARIO, trajectories=tmp_path, **OPTIONS)
+
+
+def test_a_block_of_another_run_or_from_another_place_is_computed_again(tmp_path):
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    unbroken = run_ensemble(SCENARIO, checkpoint=ours, **OPTIONS)
+    run_ensemble(SCENARIO.with_policy(relaxation=0.5), checkpoint=theirs, **OPTIONS)
+    shutil.copy(theirs / "block-00000100.npz", ours)
+    shutil.copy(ours / "block-00000000.npz", ours / "block-00000200.npz")
+    assert_same(run_ensemble(SCENARIO, checkpoint=ours, **OPTIONS), unbroken)
+
+
+def test_a_checkpoint_takes_back_its_own_parquet_parts_and_no_others(tmp_path):
+    options = {"scenario": SCENARIO, "replicates": 4, "block_size": 2}
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    run_ensemble(**options, seed=2, trajectories=theirs)
+    run_ensemble(**options, seed=1, checkpoint=ours, trajectories=ours)
+    files = {path: path.read_bytes() for path in tmp_path.glob("*/*.parquet")}
+    with pytest.raises(InputError, match="trajectories of another run"):
+        run_ensemble(**options, checkpoint=ours, trajectories=theirs)
+    (ours / "part-00000002.parquet").write_bytes(b"cut off")
+    (ours / ".part-00000002-0.parquet").write_bytes(b"cut off")
+    run_ensemble(**options, checkpoint=ours, trajectories=ours)
+    assert {path: path.read_bytes() for path in tmp_path.glob("*/*.parquet")} == files
+
+
+def test_a_resumed_run_of_agents_reads_its_kept_trajectories(tmp_path, monkeypatch):
+    run_ensemble(**AGENTS, checkpoint=tmp_path, keep=1)
+    # The checkpoint holds too few for this run, and too many for the next.
+    whole = run_ensemble(**AGENTS, checkpoint=tmp_path).trajectories("N_An")
+    forbid_running(monkeypatch)
+    resumed = run_ensemble(**AGENTS, checkpoint=tmp_path, keep=3)
+    pd.testing.assert_frame_equal(resumed.trajectories("N_An"), whole.iloc[:, :3])
+    assert whole.iloc[-1].nunique() == 4
+
+
+@pytest.mark.parametrize("first", ["checkpoint", "trajectories"])
+@pytest.mark.parametrize("second", ["checkpoint", "trajectories"])
+def test_a_folder_in_use_is_refused_and_no_lock_is_left(tmp_path, monkeypatch, first, second):
+    def meanwhile(block):
+        # Blocks run on another thread, where this is another run.
+        with pytest.raises(InputError, match="another run is using"):
+            run_ensemble(SCENARIO, replicates=1, **{second: tmp_path / "x" / ".."})
+        return blocks.reduce_block(block)
+
+    monkeypatch.setattr(workers, "reduce_block", meanwhile)
+    run_ensemble(SCENARIO, replicates=1, **{first: tmp_path})
+    assert list(tmp_path.glob(".*")) == []
+
+
+def test_a_refused_run_leaves_the_lock_with_its_holder_and_no_empty_folders(tmp_path):
+    folder = tmp_path / "a" / "b"
+    with lock.locked(folder), ThreadPoolExecutor(1) as pool:
+        for _ in range(2):
+            refusal = pool.submit(run_ensemble, SCENARIO, checkpoint=folder).exception()
+            assert "another run is using" in str(refusal)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_disk_without_locks_is_warned_of_and_still_used(tmp_path, monkeypatch):
+    def refuse(_lock):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(lock.FileLock, "acquire", refuse)
+    with pytest.warns(ModelWarning, match="has no locks"):
+        run_ensemble(SCENARIO, replicates=1, checkpoint=tmp_path)
+    assert (tmp_path / "block-00000000.npz").exists()
 
 
 @pytest.fixture(scope="module")
@@ -109,6 +187,12 @@ class TestCluster:
         )
         pd.testing.assert_frame_equal(here, there)
 
+    def test_agents_come_back_with_their_trajectories(self, dask, monkeypatch):
+        options = AGENTS | {"replicates": 2}
+        local = run_ensemble(**options)
+        forbid_running(monkeypatch)
+        assert_same(run_ensemble(**options, client=dask[0]), local)
+
     def test_a_worker_on_another_version_is_refused(self, dask):
         def set_version(version):
             sys.modules["abm.ensembles.blocks"].__version__ = version
@@ -124,7 +208,7 @@ class TestCluster:
 
     def test_results_survive_a_worker_that_is_killed_part_way(self, dask, tmp_path):
         client, processes = dask
-        options, done_at_death = {"replicates": 12_000, "seed": 4, "block_size": 300}, []
+        options, done_at_death = {"replicates": 4000, "seed": 4, "block_size": 100}, []
 
         def kill_one():
             deadline = time.monotonic() + 60
@@ -141,6 +225,38 @@ class TestCluster:
         assert len(client.nthreads()) == 1
         assert remote._reduction.kept == []
         assert_same(remote, run_ensemble(SCENARIO, **options))
+
+
+@pytest.mark.parametrize("lost", ["workers", "scheduler"])
+def test_a_lost_cluster_is_said_in_plain_lines_and_the_run_can_be_resumed(cli, monkeypatch, lost):
+    from dask import config
+    from distributed import LocalCluster
+
+    def save_and_lose(*arguments):
+        save(*arguments)
+        monkeypatch.setattr(Checkpoint, "save", save)
+        if lost == "workers":
+            local.sync(local.workers[0].close, executor_wait=False)
+        else:
+            local.sync(local.scheduler.close)
+
+    save = Checkpoint.save
+    monkeypatch.setattr(Checkpoint, "save", save_and_lose)
+    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.1)
+    monkeypatch.setattr(cluster, "DESERTED_SECONDS", 0.5)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
+    command = ["run", "--replicates", 3000, "--end", "2020-03-20", "--seed", 1, "--no-report"]
+    # Else the cluster, as it closes, would look for its scheduler for half a minute.
+    with config.set({"distributed.comm.timeouts.connect": "1s"}), LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1",
+        dashboard_address="127.0.0.1:0", silence_logs=50,
+    ) as local:  # fmt: skip
+        status, _, errors = cli(*command, "--scheduler", local.scheduler_address)
+    *warned, last = errors.splitlines()
+    assert (status, lost in last, "--resume" in last) == (1, True, True)
+    assert all(line.startswith("secondwave: warning") for line in warned)
+    assert lost == "scheduler" or "waiting up to 0.5 seconds" in warned[0]
+    assert cli(*command, "--resume")[0] == 0
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(cli, monkeypatch):

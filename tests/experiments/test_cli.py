@@ -1,20 +1,29 @@
 import errno
+import gc
+import io
 import json
+import logging
+import os
 import re
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from abm.ensembles.lock import locked
 from deterministic import Scenario
 from experiments import load_results
+from experiments.cli.main import entry
+from experiments.cli.parser import COMMANDS
 from experiments.options import values
 
 QUICK = ["run", "--replicates", 20, "--seed", 1, "--no-report", "--out", "out"]
+BRIEF = [*QUICK, "--end", "2020-03-11"]
 
 
 def contents(folder="out"):
@@ -135,7 +144,7 @@ def test_bad_input_gets_status_2_one_line_and_no_files(cli, arguments, message):
 
 
 def test_a_population_too_small_for_one_case_is_warned_of(cli):
-    status, _, errors = cli(*QUICK, "--population", 100)
+    status, _, errors = cli(*BRIEF, "--population", 100)
     assert (status, errors) == (
         0,
         "secondwave: warning: at 100 people, initial_infected rounds to 0\n",
@@ -145,13 +154,13 @@ def test_a_population_too_small_for_one_case_is_warned_of(cli):
 def test_earlier_results_are_replaced_only_with_force_and_other_files_never(cli):
     Path("out/figures").mkdir(parents=True)
     Path("out/figures/mine.png").write_text("mine")
-    assert cli(*QUICK, "--trajectories")[0] == 0
+    assert cli(*BRIEF, "--trajectories")[0] == 0
     before = contents()
-    assert len(pd.read_parquet("out/trajectories")) == 20 * 213
-    status, output, errors = cli(*QUICK, "--seed", 2)
+    assert len(pd.read_parquet("out/trajectories")) == 20 * 10
+    status, output, errors = cli(*BRIEF, "--seed", 2)
     assert (status, output, contents()) == (2, "", before)
     assert "--force" in errors
-    assert cli(*QUICK, "--seed", 2, "--force")[0] == 0
+    assert cli(*BRIEF, "--seed", 2, "--force")[0] == 0
     assert contents()["replicates.csv"] != before["replicates.csv"]
     assert contents()["figures/mine.png"] == b"mine"
     assert not Path("out/trajectories").exists()
@@ -161,24 +170,24 @@ def test_earlier_results_are_replaced_only_with_force_and_other_files_never(cli)
 def test_a_file_in_the_way_is_found_before_the_run(cli, name):
     Path(name).parent.mkdir(exist_ok=True)
     Path(name).write_text("{}")
-    status, output, _ = cli(*QUICK, "--force")
+    status, output, _ = cli(*BRIEF, "--force")
     assert (status, output, Path(name).read_text()) == (2, "", "{}")
 
 
 def test_a_summary_cannot_make_force_delete_outside_its_folder(cli):
-    cli(*QUICK)
+    cli(*BRIEF)
     Path("precious").write_text("x")
     summary = json.loads(Path("out/summary.json").read_text())
     Path("out/summary.json").write_text(
         json.dumps(summary | {"files": [*summary["files"], "../precious"]})
     )
-    assert cli(*QUICK, "--force")[0] == 2
+    assert cli(*BRIEF, "--force")[0] == 2
     assert Path("precious").exists()
 
 
 @pytest.mark.parametrize("stage", ["writing", "moving"])
 def test_a_full_disk_harms_no_earlier_results(cli, monkeypatch, stage):
-    cli(*QUICK)
+    cli(*BRIEF)
     before, replace = contents(), Path.replace
 
     def full(*_arguments):
@@ -191,7 +200,7 @@ def test_a_full_disk_harms_no_earlier_results(cli, monkeypatch, stage):
         monkeypatch.setattr(Scenario, "save", full)
     else:
         monkeypatch.setattr(Path, "replace", full_half_way)
-    status, _, errors = cli(*QUICK, "--seed", 2, "--force")
+    status, _, errors = cli(*BRIEF, "--seed", 2, "--force")
     assert status == 1
     assert "No space left" in errors
     assert {k: v for k, v in contents().items() if not k.startswith(".checkpoint")} == before
@@ -199,9 +208,9 @@ def test_a_full_disk_harms_no_earlier_results(cli, monkeypatch, stage):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_leaves_earlier_results_whole_and_can_be_resumed(cli, stop):
-    cli(*QUICK)
+    cli(*BRIEF)
     before = contents()
-    long = ["run", "--replicates", "40000", "--end", "2020-05-01", "--no-report", "--force"]
+    long = ["run", "--replicates", "20000", "--end", "2020-03-31", "--no-report", "--force"]
     command = [sys.executable, "-m", "experiments", *long, "--out", "out", "--workers", "1"]
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True,
@@ -209,8 +218,12 @@ def test_a_stopped_run_leaves_earlier_results_whole_and_can_be_resumed(cli, stop
     ) as process:  # fmt: skip
         while not list(Path("out").glob(".checkpoint/block-*")) and process.poll() is None:
             time.sleep(0.01)
+        process.send_signal(signal.SIGSTOP)
+        other = cli(*long, "--out", "out", "--relaxation", "50%")
         process.send_signal(stop)
+        process.send_signal(signal.SIGCONT)
         errors = process.stderr.read()
+    assert (other[0], "another run is using out" in other[2]) == (2, True)
     if stop == signal.SIGINT:
         assert (process.returncode, errors.count("\n")) == (130, 1)
         assert "--resume" in errors
@@ -222,12 +235,53 @@ def test_a_stopped_run_leaves_earlier_results_whole_and_can_be_resumed(cli, stop
     assert contents() == contents("unbroken")
 
 
+@pytest.mark.parametrize("command", sorted(set(COMMANDS) - {"init", "dashboard", "repeat"}))
+def test_every_command_keeps_out_of_a_folder_that_is_in_use(cli, command):
+    Scenario.nyc().save("a.toml")
+    Path("d.csv").write_text("date,deaths\n2020-04-01,5\n2020-04-02,3\n")
+    needs = {"compare": ["a.toml", "a.toml"], "fit": ["--observed", "d.csv"]}
+    with ThreadPoolExecutor(1) as holder:
+        lock = locked(Path("out"))
+        holder.submit(lock.__enter__).result()
+        status, _, errors = cli(command, *needs.get(command, ()), "--out", "out", "--force")
+        holder.submit(lock.__exit__, None, None, None).result()
+    assert (status, "another run is using out" in errors) == (2, True), errors
+
+
+@pytest.mark.parametrize(
+    ("code", "status"), [(errno.EPIPE, 0), (errno.EINVAL, 0), (errno.ENOSPC, 1)]
+)
+def test_output_that_nobody_reads_costs_no_results(cli, monkeypatch, code, status):
+    class Closed(io.TextIOWrapper):
+        def flush(self, *_text):
+            raise OSError(code, "closed")
+
+        write = flush
+
+        def reconfigure(self, **_options):
+            pass
+
+        close = reconfigure
+
+    with monkeypatch.context() as patch:
+        for name in ("stdout", "stderr"):
+            patch.setattr(sys, name, Closed(io.BytesIO()))
+        patch.setattr(sys, "argv", ["secondwave", *map(str, BRIEF), "--population", "100"])
+        patch.setattr(os, "_exit", sys.exit)
+        patch.setattr(gc, "set_threshold", id)
+        patch.setattr(logging, "raiseExceptions", True)
+        with pytest.raises(SystemExit) as stop:
+            entry()
+    assert stop.value.code == status
+    assert len(load_results("out").tables["replicates"]) == 20
+
+
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [
         (["--help"], {"numba", "mesa", "matplotlib", "pandas"}),
         (["run", "--help"], {"numba", "mesa", "matplotlib", "pandas"}),
-        (list(map(str, QUICK)), {"mesa", "matplotlib", "seaborn"}),
+        (list(map(str, BRIEF)), {"mesa", "matplotlib", "seaborn"}),
     ],
 )
 def test_heavy_libraries_are_imported_only_when_needed(tmp_path, arguments, unwanted):
