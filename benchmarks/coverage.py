@@ -1,7 +1,12 @@
-"""How often the 90% intervals of `fit` hold the truth. The argument is the data sets (200)."""
+"""How often the 90% intervals of `fit` hold the truth, and how often it cries lack of fit in vain.
+
+The arguments are the number of data sets (100), and the settings to try (all).
+"""
 
 import sys
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,31 +15,80 @@ from abm.estimates import proportion
 from benchmarks.common import show
 from deterministic import ModelWarning, Scenario
 from experiments import fit_scenario
-from experiments.fit.synthetic import simulate_reports
+from experiments.fit.synthetic import by_week, join_midway, report, simulate_reports
 from experiments.output.wording import chance
 
+# The scenario to fit, its data, and the true values of the parameters to fit.
+Case = tuple[Scenario, pd.DataFrame, dict[str, float]]
+USUAL = ["deaths", "admissions"]
 
-def main(cases: int = 200) -> None:
+
+def _city(scenario: Scenario, seed: int) -> Case:
+    rng = np.random.default_rng(seed)
+    truth = {
+        "r0": rng.uniform(3, 4),
+        "initial_infected": round(rng.integers(5000, 20_000) * scenario.initial_infected / 10_000),
+        "lockdown_contact_ratio": rng.uniform(0.2, 0.45),
+    }
+    data = simulate_reports(scenario.with_values(**truth), dispersion=0.15, seed=seed)
+    return scenario, data, truth
+
+
+def daily(seed: int) -> Case:
+    """45 days of deaths and admissions, at NYC's size."""
+    scenario, data, truth = _city(Scenario.nyc(end="2020-04-15"), seed)
+    return scenario, data[USUAL], truth
+
+
+def weekly(seed: int) -> Case:
+    """Ten weeks of deaths, admissions and Sunday's beds, at NYC's size."""
+    scenario, data, truth = _city(Scenario.nyc(end="2020-05-10"), seed)
+    return scenario, by_week(data[[*USUAL, "beds"]]), truth
+
+
+def town(seed: int) -> Case:
+    """70 days of deaths and admissions, among 10,000 people with 6 to 23 initial cases."""
+    scenario, data, truth = _city(Scenario.nyc(end="2020-05-10", population=10_000), seed)
+    return scenario, data[USUAL], truth
+
+
+def under_way(seed: int) -> Case:
+    """40 days of deaths and admissions from the middle of NYC's second wave."""
+    start = pd.Timestamp("2020-06-20") + pd.Timedelta(days=seed % 40)
+    scenario, later, infected = join_midway(Scenario.nyc(), start, days=40, seed=seed)
+    data = report(later, dispersion=0.15, seed=seed)[USUAL]
+    return scenario, data, {"r0": scenario.parameters.r0, "initial_infected": infected}
+
+
+SETTINGS = {setting.__name__: setting for setting in (daily, weekly, town, under_way)}
+
+
+def measure(setting: Callable[[int], Case], cases: int) -> None:
     """Fit data from the stochastic engine, each with its own true parameters, and print a table."""
-    scenario, hits = Scenario.nyc(end="2020-04-15"), []
-    # One short ensemble is enough for a 90% interval, though too short to pass R-hat.
-    warnings.simplefilter("ignore", ModelWarning)
+    hits, errors = [], []
     for seed in range(cases):
-        rng = np.random.default_rng(seed)
-        truth = {
-            "r0": rng.uniform(3, 4),
-            "initial_infected": rng.integers(5000, 20_000),
-            "lockdown_contact_ratio": rng.uniform(0.2, 0.45),
-        }
-        data = simulate_reports(scenario.with_values(**truth), dispersion=0.15, seed=seed)
-        options = {"steps": 450, "chains": 1, "replicates": 10, "seed": seed, "progress": False}
-        found = fit_scenario(scenario, observed=data, **options).summary["estimates"]
-        hits.append({k: found[k]["q05"] <= v <= found[k]["q95"] for k, v in truth.items()})
-    rows = [
-        {"": name, "Covered": chance(proportion(hit))} for name, hit in pd.DataFrame(hits).items()
-    ]
-    show(f"{cases} data sets of 45 days, at NYC's size.", rows)
+        scenario, data, truth = setting(seed)
+        # One short ensemble is enough for a 90% interval, though too short to pass R-hat.
+        brief: dict[str, Any] = {"steps": 300, "chains": 1, "replicates": 10, "progress": False}
+        fit = fit_scenario(scenario, observed=data, parameters=list(truth), seed=seed, **brief)
+        found, tests = fit.summary["estimates"], fit.tables["lack_of_fit"]
+        hit = {f"{k} covered": found[k]["q05"] <= v <= found[k]["q95"] for k, v in truth.items()}
+        hit["lack of fit found"] = tests["lacks_fit"].any()
+        hit["p under 0.1 in the first series"] = tests["p_value"].iloc[0] <= 0.1
+        hits.append(hit)
+        errors.append(found["initial_infected"]["q50"] / truth["initial_infected"] - 1)
+    rows = [{"": k, "Share": chance(proportion(hit))} for k, hit in pd.DataFrame(hits).items()]
+    middle = "{:+.1%} ({:+.1%} to {:+.1%})".format(*np.quantile(errors, [0.5, 0.05, 0.95]))
+    rows.append({"": "error of initial_infected: median (5% to 95%)", "Share": middle})
+    show(f"{cases} data sets. {setting.__doc__}", rows)
+
+
+def main(cases: str = "100", *names: str) -> None:
+    """Measure each setting."""
+    warnings.simplefilter("ignore", ModelWarning)
+    for name in names or SETTINGS:
+        measure(SETTINGS[name], int(cases))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -1,64 +1,173 @@
-"""Observed series beside the model's."""
+"""Observed series beside the model's: each report against the model over the same days."""
 
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from deterministic import InputError, Scenario, checks
+from deterministic import InputError, ModelWarning, Scenario, checks
+from deterministic.files.periods import LEVELS, as_daily, as_periods
+from deterministic.state import Array
 from experiments.output.wording import Passage, amount, day
 
-MODEL_SERIES = {"deaths": "new_deaths", "admissions": "admissions", "positives": "positives"}
+MODEL_SERIES = {
+    "deaths": "new_deaths",
+    "admissions": "admissions",
+    "positives": "positives",
+    "beds": "hospital_beds",
+}
+Days = NDArray[np.int64]
 
 
-def align(observed: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    """Check observations, and lay them on the scenario's dates."""
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """The reports of one series, in order. Days are counted from the scenario's start."""
+
+    name: str
+    first: Days
+    last: Days
+    values: Array
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, which: slice | NDArray[np.bool_]) -> "Reports":
+        return Reports(self.name, self.first[which], self.last[which], self.values[which])
+
+    @cached_property
+    def lengths(self) -> Days:
+        """The number of days in each report."""
+        return self.last - self.first + 1
+
+    @cached_property
+    def days(self) -> Days:
+        """Every day that a report covers."""
+        offsets: Days = np.repeat(self.first - self._starts, self.lengths)
+        return offsets + np.arange(len(offsets))
+
+    @property
+    def middle(self) -> Days:
+        """The middle day of each report."""
+        return (self.first + self.last) // 2
+
+    @cached_property
+    def _starts(self) -> Days:
+        return self.lengths.cumsum() - self.lengths
+
+    def totals(self, curves: Array) -> Array:
+        """Add up `curves`, which have a row a day, to a row for each report."""
+        covered = curves[self.days]
+        return covered if len(covered) == len(self) else np.add.reduceat(covered, self._starts)
+
+
+def by_series(periods: pd.DataFrame, scenario: Scenario) -> dict[str, Reports]:
+    """Take the table of `as_periods` apart, without the reports that pass the scenario's ends."""
+    found = {}
+    for name, rows in periods.groupby("series", sort=False):
+        first, last = (
+            (rows[end] - pd.Timestamp(scenario.start)).dt.days.to_numpy()
+            for end in ("first_date", "last_date")
+        )
+        reports = Reports(str(name), first, last, rows["value"].to_numpy(dtype=float))
+        if reports := reports[(first >= 0) & (last < scenario.days)]:
+            found[reports.name] = reports
+    return found
+
+
+def overlapping(observed: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """Check observations, and return as periods those that touch the scenario's dates."""
     checks.known("observed series", observed.columns, MODEL_SERIES)
     if not isinstance(observed.index, pd.DatetimeIndex) or not observed.index.is_unique:
         raise InputError("observed must have one row for each date, as read_series gives it")
-    aligned = observed.reindex(scenario.dates).dropna(axis=1, how="all").astype(float)
-    if aligned.empty:
+    steps = np.diff(observed.index.sort_values()) / np.timedelta64(1, "D")
+    if len(steps) > 1 and (steps % 7 == 0).all() and set(observed) - set(LEVELS):
+        warnings.warn(
+            "observed has its rows whole weeks apart, and each is taken for a single day; if they "
+            "are weekly counts, read them with read_series, which keeps the days of each",
+            ModelWarning,
+            stacklevel=4,
+        )
+    periods, (start, end) = as_periods(observed), scenario.dates[[0, -1]]
+    periods = periods[(periods["last_date"] >= start) & (periods["first_date"] <= end)]
+    if not by_series(periods, scenario):
         raise InputError(
             f"the observed data run from {day(observed.index.min())} to "
-            f"{day(observed.index.max())}, outside the scenario's {day(scenario.start)} to "
-            f"{day(scenario.end)}"
+            f"{day(observed.index.max())}, {'and each report reaches ' if len(periods) else ''}"
+            f"outside the scenario's {day(start)} to {day(end)}"
         )
-    for name, values in aligned.items():
+    for name, values in periods.groupby("series")["value"]:
         for extreme in (values.min(), values.max()):
             checks.number(f"observed {name}", extreme)
-    return aligned
+    return periods.reset_index(drop=True)
+
+
+def align(observed: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """Check observations, and lay the whole reports among them on the scenario's dates."""
+    periods, (start, end) = overlapping(observed, scenario), scenario.dates[[0, -1]]
+    cut = (periods["first_date"] < start) | (periods["last_date"] > end)
+    if cut.any():
+        warnings.warn(
+            f"the model covers only a part of these reports, so they are left out: "
+            f"{name_periods(periods[cut])}",
+            ModelWarning,
+            stacklevel=3,
+        )
+    return as_daily(periods[~cut]).reindex(scenario.dates)
+
+
+def name_periods(periods: pd.DataFrame) -> str:
+    """Name a few rows of `as_periods`, as in "deaths from 2 Mar to 8 Mar 2020"."""
+    return "; ".join(
+        f"{' and '.join(rows['series'])} from {day(first, year=False)} to {day(last)}"
+        for (first, last), rows in periods.groupby(["first_date", "last_date"])
+    )
 
 
 def misfit(observed: pd.DataFrame, mean_field: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    """Compare each series with the mean field, on the days observed before and since reopening."""
+    """Compare each series with the mean field, before and since reopening.
+
+    A report that spans the reopening counts, whole, as since. Peaks and errors are by the day.
+    """
     rows = []
-    for name in observed:
-        seen = observed[name].dropna()
-        early = seen.index < pd.Timestamp(scenario.reopening_date)
-        for period, data in (("before reopening", seen[early]), ("since reopening", seen[~early])):
-            if data.empty:
+    for name, reports in by_series(as_periods(observed), scenario).items():
+        early = reports.last < scenario.reopening_day
+        for period, part in (("before reopening", early), ("since reopening", ~early)):
+            if not (data := reports[part]):
                 continue
-            model = mean_field.loc[data.index, MODEL_SERIES[name]]
-            rows.append({
-                "series": name,
-                "period": period,
-                "days": len(data),
-                "observed_total": data.sum(),
-                "model_total": model.sum(),
-                "observed_peak": data.max(),
-                "observed_peak_date": data.idxmax(),
-                "model_peak": model.max(),
-                "model_peak_date": model.idxmax(),
-                "mean_absolute_error": (data - model).abs().mean(),
-            })  # fmt: skip
+            days = data.lengths.sum()
+            model = data.totals(mean_field[MODEL_SERIES[name]].to_numpy())
+            sides = {"observed": data.values, "model": model}
+            row = {"series": name, "period": period, "days": days}
+            for side, values in sides.items():
+                row[f"{side}_total"] = np.nan if name in LEVELS else values.sum()
+            for side, values in sides.items():
+                daily = values / data.lengths
+                row[f"{side}_peak"] = daily.max()
+                row[f"{side}_peak_date"] = scenario.dates[data.middle[daily.argmax()]]
+            row |= {"mean_absolute_error": np.abs(data.values - model).sum() / days}
+            row |= {f"{side}_mean": values.sum() / days for side, values in sides.items()}
+            rows.append(row | {"reports": len(data)})
     return pd.DataFrame(rows)
 
 
 def describe_misfit(table: pd.DataFrame) -> Passage:
-    """Lay out the result of `misfit`."""
+    """Lay out the result of `misfit`. A level has no total, so it shows its mean."""
+
+    def whole(total: float, mean: float) -> str:
+        return f"mean {amount(mean)}" if pd.isna(total) else amount(total)
+
+    peak = "peak" if (table["reports"] == table["days"]).all() else "peak a day"
     return pd.DataFrame([
         {
             "Data against the mean field": f"{row.series} {row.period}",
-            "Data total": amount(row.observed_total),
-            "Model": amount(row.model_total),
-            "Data peak": f"{amount(row.observed_peak)}, {day(row.observed_peak_date, year=False)}",
+            "Data total": whole(row.observed_total, row.observed_mean),
+            "Model": whole(row.model_total, row.model_mean),
+            f"Data {peak}": (
+                f"{amount(row.observed_peak)}, {day(row.observed_peak_date, year=False)}"
+            ),
             "Model peak": f"{amount(row.model_peak)}, {day(row.model_peak_date, year=False)}",
             "Daily error": amount(row.mean_absolute_error),
         }

@@ -13,13 +13,13 @@ def add_options(command: ArgumentParser) -> None:
         "--parameters",
         type=values.names,
         metavar="A,B",
-        help="what to fit (r0,initial_infected,lockdown_contact_ratio)",
+        help="what to fit, beside any in [uncertain] (r0,initial_infected,lockdown_contact_ratio)",
     )
     own(
         "--series",
         type=values.names,
         metavar="A,B",
-        help="what to fit to; positives is the third (deaths,admissions)",
+        help="what to fit to; positives is the fourth (deaths,admissions,beds)",
     )
     own(
         "--until",

@@ -7,6 +7,7 @@ import seaborn as sns
 from matplotlib.ticker import MaxNLocator
 
 from experiments.common.observed import MODEL_SERIES
+from experiments.common.observed_figure import mark
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
@@ -25,17 +26,20 @@ def draw(results: Results) -> list[Section]:
         style.line(ax, rows["q50"], "Median", color=BLUE, lw=1.2)
         style.line(ax, rows["unfitted"], unfitted.capitalize())
         below.axhspan(-2, 2, color=GREY, alpha=0.2, lw=0)
-        for held_out, part in rows.groupby("held_out"):
+        reports = rows.dropna(subset="observed").drop_duplicates("first_date")
+        for held_out, part in reports.groupby("held_out"):
             look = ("Data held out", RED) if held_out else ("Data fitted", INK)
-            style.dots(ax, part["observed"], *look)
-            style.dots(below, part["residual"], *look)
+            first, last = (pd.DatetimeIndex(part[end]) for end in ("first_date", "last_date"))
+            mark(ax, first, last, part["observed"].to_numpy(), *look)
+            mark(below, first, last, part["residual"].to_numpy(), *look)
         style.finish_timeline(ax, scenario, UNITS[MODEL_SERIES[name]])
         style.finish_timeline(below, scenario, f"{name.capitalize()}, SDs", floor=False)
     return [
         Section(
             "fit",
             "The fit",
-            "Predicted reports hold the posterior's uncertainty, chance and reporting noise.",
+            "Predicted reports hold the posterior's uncertainty, chance and reporting noise. "
+            "A count over several days, and its prediction, are drawn at their daily mean.",
             style.legend(fit, fit_axes, 3),
         ),
         Section(

@@ -1,69 +1,85 @@
 """The posterior of a fit: priors, and negative-binomial reports around the mean field."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import special, stats
 
-from abm.compiled.engine import run_compiled
-from deterministic import Distribution, InputError, Scenario
-from deterministic.inputs import make_inputs
-from deterministic.parameters import HEAD_COUNTS, RANGES
+from abm.compiled.engine import compiled_inputs, run_compiled
+from deterministic import Scenario
+from deterministic.parameters import RANGES
+from deterministic.scenario.schedule import DAY
 from deterministic.state import ROW, Array, Lanes
-from experiments.common.observed import MODEL_SERIES
+from experiments.common.observed import MODEL_SERIES, Reports
+from experiments.fit.data import last_day
+from experiments.fit.priors import DISPERSION_PRIOR, log_density, prior_for
 
 # Reports a day that the model cannot explain. Without them, one on a day when it has none
 # would rule out every parameter.
 BACKGROUND = 0.5
-# The dispersion is the CV of reports beyond Poisson noise: variance = mean + (dispersion * mean)^2.
-DISPERSION_PRIOR = Distribution("lognormal", median=0.25, sigma=1)
 
 
-def prior_for(name: str, scenario: Scenario) -> Distribution:
-    """Return the scenario's own distribution for a parameter, or else a wide one."""
-    if name in scenario.uncertain:
-        return scenario.uncertain[name]
-    value = scenario.values[name]
-    if RANGES[name] == (0, 1) and name != "other_illness_rate":
-        return Distribution("uniform", low=0, high=1)
-    if value == 0:
-        raise InputError(f"{name} is 0; to fit it, give it a first guess or a prior in [uncertain]")
-    return Distribution("lognormal", median=value, sigma=2 if name in HEAD_COUNTS else 0.5)
+class ReportLaw(NamedTuple):
+    """The negative binomial of some reports."""
 
+    mean: Lanes
+    size: Lanes
 
-def report_law(mean: Lanes, dispersion: Lanes) -> tuple[Lanes, Lanes]:
-    """Return SciPy's negative-binomial `n` and `p` for reports of a true `mean`."""
-    size = dispersion**-2.0
-    return size, size / (size + mean + BACKGROUND)
+    @classmethod
+    def daily(cls, counts: Lanes, dispersion: Lanes) -> "ReportLaw":
+        """Return the law of a day's report, given the true count."""
+        return cls(counts + BACKGROUND, dispersion**-2.0)
 
+    @classmethod
+    def of(cls, reports: Reports, curves: Array, dispersion: Lanes) -> "ReportLaw":
+        """Return the law of each report, given true `curves` of days by lanes.
 
-def log_likelihood(reports: Lanes, mean: Lanes, dispersion: Lanes) -> Lanes:
-    """Return the log probability of each report."""
-    size, p = report_law(mean, dispersion)
-    ways = special.gammaln(reports + size) - special.gammaln(size) - special.gammaln(reports + 1)
-    return ways + size * np.log(p) + reports * np.log1p(-p)
+        A report of several days has the mean and variance of its days' reports added up, so
+        that the dispersion means the same whatever the period.
+        """
+        day = cls.daily(curves, dispersion)
+        mean = reports.totals(day.mean)
+        if len(reports.days) == len(reports):
+            return cls(mean, day.size)
+        return cls(mean, day.size * mean**2 / reports.totals(day.mean**2))
 
+    @property
+    def p(self) -> Lanes:
+        """The chance of success, as SciPy and NumPy take it."""
+        return self.size / (self.size + self.mean)
 
-def add_reporting_noise(counts: Lanes, dispersion: Lanes, generator: np.random.Generator) -> Array:
-    """Return what might be reported of true counts."""
-    law = report_law(counts, dispersion)
-    return np.asarray(stats.nbinom.ppf(1 - generator.random(np.shape(counts)), *law))
+    @property
+    def variance(self) -> Lanes:
+        """The variance of each report."""
+        return self.mean + self.mean**2 / self.size
+
+    def log_probability(self, seen: Lanes) -> Lanes:
+        """Return the log probability of each report."""
+        size, p = self.size, self.p
+        ways = special.gammaln(seen + size) - special.gammaln(size) - special.gammaln(seen + 1)
+        return ways + size * np.log(p) + seen * np.log1p(-p)
+
+    def quantile(self, level: Lanes) -> Array:
+        """Return quantiles of the reports."""
+        return np.asarray(stats.nbinom.ppf(level, self.size, self.p))
+
+    def draw(self, generator: np.random.Generator) -> Array:
+        """Return what might be reported."""
+        return np.asarray(generator.negative_binomial(self.size, self.p), dtype=float)
 
 
 class Posterior:
     """The log density of the parameters and one dispersion a series, all on the log scale."""
 
-    def __init__(self, scenario: Scenario, names: Sequence[str], data: pd.DataFrame) -> None:
+    def __init__(self, scenario: Scenario, names: Sequence[str], data: dict[str, Reports]) -> None:
         self.parameters = list(names)
         self.priors = {name: prior_for(name, scenario) for name in names}
         self.priors |= {f"dispersion_{series}": DISPERSION_PRIOR for series in data}
-        self._frozen = [prior.frozen() for prior in self.priors.values()]
-        self.scenario = scenario.without_uncertainty().replace(end=data.index[-1])
-        self.reports = [
-            (ROW[MODEL_SERIES[name]], np.flatnonzero(seen.notna()), seen.dropna().to_numpy())
-            for name, seen in data.reindex(self.scenario.dates).items()
-        ]
+        self._log_priors = [log_density(prior) for prior in self.priors.values()]
+        end = scenario.start + last_day(data) * DAY
+        self.scenario = without_drift(scenario).without_uncertainty().replace(end=end)
+        self.reports = list(data.values())
 
     def bounds(self) -> list[tuple[float, float]]:
         """Return a box, on the log scale, that holds nearly all of each prior."""
@@ -81,20 +97,42 @@ class Posterior:
             [(low <= varied[k]) & (varied[k] <= high) for k, (low, high) in ranges.items()], axis=0
         )
 
+    def log_prior(self, points: Array) -> Array:
+        """Evaluate the prior at many points, a row each. They may lack the dispersions."""
+        values = _values(points)
+        density: Array = points.sum(axis=1)  # The Jacobian of the logarithm.
+        for log_prior, column in zip(self._log_priors, values, strict=False):
+            density += log_prior(column)
+        valid = np.isfinite(density) & (values[len(self.parameters) :] > 1e-4).all(axis=0)
+        valid &= self.within_range(dict(zip(self.parameters, values, strict=False)))
+        return np.where(valid, density, -np.inf)
+
+    def curves(self, varied: Mapping[str, Array], seed: int | None = None) -> list[Array]:
+        """Return each series as days by lanes: the mean field, or with a seed replicates."""
+        lanes = len(next(iter(varied.values())))
+        history = run_compiled(compiled_inputs(self.scenario, lanes, varied), seed)
+        return [history[:, ROW[MODEL_SERIES[reports.name]]] for reports in self.reports]
+
+    def laws(self, curves: list[Array], dispersions: Iterable[Lanes]) -> list[ReportLaw]:
+        """Return the law of each series' reports, given its `curves`."""
+        return [ReportLaw.of(*each) for each in zip(self.reports, curves, dispersions, strict=True)]
+
     def __call__(self, points: Array) -> Array:
         """Evaluate many points, a row each, in one run of the engine."""
-        values = np.exp(np.clip(points, -50, 50)).T
-        varied = dict(zip(self.parameters, values, strict=False))
-        density: Array = points.sum(axis=1)  # The Jacobian of the logarithm.
-        for frozen, column in zip(self._frozen, values, strict=True):
-            density += frozen.logpdf(column)
-        valid = np.isfinite(density) & (values[len(varied) :] > 1e-4).all(axis=0)
-        valid &= self.within_range(varied)
-        density[~valid] = -np.inf
-        if valid.any():
-            kept = {name: column[valid] for name, column in varied.items()}
-            history = run_compiled(make_inputs(self.scenario, valid.sum(), kept), None)
-            for (row, days, seen), spread in zip(self.reports, values[len(varied) :], strict=True):
-                terms = log_likelihood(seen[:, None], history[days, row], spread[valid])
-                density[valid] += terms.sum(axis=0)
+        density = self.log_prior(points)
+        if (valid := np.isfinite(density)).any():
+            values = _values(points[valid])
+            curves = self.curves(dict(zip(self.parameters, values, strict=False)))
+            laws = self.laws(curves, values[len(self.parameters) :])
+            for reports, law in zip(self.reports, laws, strict=True):
+                density[valid] += law.log_probability(reports.values[:, None]).sum(axis=0)
         return density
+
+
+def without_drift(scenario: Scenario) -> Scenario:
+    """Return the scenario as a fit sees it, with contact that keeps to its schedule."""
+    return scenario.with_values(contact_drift=0)
+
+
+def _values(points: Array) -> Array:
+    return np.asarray(np.exp(np.clip(points, -50, 50)).T)

@@ -1,5 +1,7 @@
 """Sampling a posterior with emcee, and judging whether it mixed."""
 
+from typing import Any
+
 import emcee
 import numpy as np
 import pandas as pd
@@ -13,25 +15,44 @@ from experiments.fit.likelihood import Posterior
 WORST_R_HAT, LEAST_ESS = 1.05, 400
 
 
+class _SideBySide(emcee.moves.RedBlueMove):
+    """One move made in several ensembles, none of which sees another's walkers.
+
+    A run of the engine costs little more for all of them than for one.
+    """
+
+    def __init__(self, move: Any, ensembles: int) -> None:
+        super().__init__(randomize_split=False)  # Each half then holds the ensembles in order.
+        self._move, self._ensembles = move, ensembles
+
+    def setup(self, coords: Array) -> None:
+        self._move.setup(coords)
+
+    def get_proposal(self, moving: Array, others: list[Array], random: Any) -> tuple[Array, Array]:
+        halves = (np.split(half, self._ensembles) for half in (moving, *others))
+        made = [
+            self._move.get_proposal(own, rest, random) for own, *rest in zip(*halves, strict=True)
+        ]
+        points, factors = zip(*made, strict=True)
+        return np.concatenate(points), np.concatenate(factors)
+
+
 def sample(posterior: Posterior, *, chains: int, steps: int, seed: int, progress: bool) -> Array:
     """Return steps by walkers by parameters, from independent ensembles, less their first third."""
     size = len(posterior.priors)
-    walkers, kept = max(32, 4 * size), []
-    with tqdm(
-        total=chains * steps, unit=" steps", disable=None if progress else True, leave=False
-    ) as bar:
-        for chain in range(chains):
-            generator = stream(seed, "sampler", chain)
-            sampler = emcee.EnsembleSampler(
-                walkers, size, posterior, vectorize=True,
-                moves=[(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)],
-            )  # fmt: skip
-            random_state = np.random.RandomState(generator.integers(2**32)).get_state()
-            start = emcee.State(_start(posterior, walkers, generator), random_state=random_state)
-            for _ in sampler.sample(start, iterations=steps, skip_initial_state_check=True):
-                bar.update()
-            kept.append(sampler.get_chain(discard=steps // 3))
-    return np.asarray(np.exp(np.concatenate(kept, axis=1)))
+    walkers = max(32, 4 * size)
+    moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
+    sampler = emcee.EnsembleSampler(
+        chains * walkers, size, posterior, vectorize=True,
+        moves=[(_SideBySide(move, chains), share) for move, share in moves],
+    )  # fmt: skip
+    with tqdm(total=steps, unit=" steps", disable=None if progress else True, leave=False) as bar:
+        points = [_start(posterior, walkers, stream(seed, "sampler", k)) for k in range(chains)]
+        random_state = np.random.RandomState(stream(seed, "moves").integers(2**32)).get_state()
+        start = emcee.State(np.concatenate(points), random_state=random_state)
+        for _ in sampler.sample(start, iterations=steps, skip_initial_state_check=True):
+            bar.update()
+    return np.asarray(np.exp(sampler.get_chain(discard=steps // 3)))
 
 
 def _start(posterior: Posterior, walkers: int, generator: np.random.Generator) -> Array:

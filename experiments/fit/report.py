@@ -14,20 +14,27 @@ def _words(results: Results) -> list[Passage]:
     summary, tables = results.summary, results.tables
     answer: list[Passage] = [
         f"{wording.setting(results.scenarios['prior'])}\n"
-        f"Fitted to {' and '.join(summary['series'])} "
+        f"Fitted to {_listed(summary['series'])} "
         f"up to {day(summary['until'])}, with {summary['chains']} ensembles of "
-        f"{summary['walkers']} walkers, seed {summary['seed']}.",
+        f"{summary['walkers']} walkers, seed {summary['seed']}."
+        + "".join(f"\n{note}" for note in summary["notes"]),
         _describe_estimates(tables["estimates"]),
+        _describe_residuals(tables["lack_of_fit"]),
     ]
     if "hindcast" in tables:
-        held_out = tables["fit"]["date"][tables["fit"]["held_out"]]
+        held_out = tables["fit"].query("held_out").dropna(subset="observed")["date"]
         answer += _describe_hindcast(tables["hindcast"], held_out, summary["unfitted"])
     return [
         *answer,
         *(f"Warning: {caution}." for caution in summary["warnings"]),
         "scenario.toml carries the posterior draws: give it to `run` or `timing`. The intervals "
-        "hold if the model is right, so look at the residuals in the report.",
+        "hold if the model is right, so look at the residuals in the report. The fit ignores "
+        "drift: contact is taken to follow the scenario exactly.",
     ]
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _describe_estimates(estimates: pd.DataFrame) -> Passage:
@@ -36,7 +43,7 @@ def _describe_estimates(estimates: pd.DataFrame) -> Passage:
 
     return pd.DataFrame([
         {
-            "": row.parameter,
+            "": f"{row.parameter}{' (prior only)' * bool(row.only_prior)}",
             "Median": digits(row.q50),
             "90% interval": f"{digits(row.q05)} to {digits(row.q95)}",
             "R-hat": f"{row.r_hat:.3f}",
@@ -44,6 +51,19 @@ def _describe_estimates(estimates: pd.DataFrame) -> Passage:
             "Prior": row.prior,
         }
         for row in estimates.itertuples()
+    ])  # fmt: skip
+
+
+def _describe_residuals(tests: pd.DataFrame) -> Passage:
+    return pd.DataFrame([
+        {
+            "Residuals": row.series,
+            "Reports": amount(row.reports),
+            "Autocovariance": f"{row.autocovariance:.2f}",
+            "p": f"{row.p_value:.2g}",
+            "Lack of fit": "YES" if row.lacks_fit else "not found",
+        }
+        for row in tests.itertuples()
     ])  # fmt: skip
 
 
@@ -80,7 +100,7 @@ REPORT = Report(
     title="Calibration to observed data",
     words=_words,
     draw=_draw,
-    tables="posterior estimates fit hindcast",
+    tables="posterior estimates fit lack_of_fit hindcast",
     figures="fit residuals posterior",
     details="observed",
     scenarios="scenario prior",

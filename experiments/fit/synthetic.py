@@ -1,17 +1,59 @@
 """Simulated reports with known parameters, to try the fit on."""
 
+import numpy as np
 import pandas as pd
 
 from abm import run_ensemble
 from abm.streams import stream
 from deterministic import Scenario
+from deterministic.files.periods import LEVELS, as_daily
+from deterministic.state import INFECTED
 from experiments.common.observed import MODEL_SERIES
-from experiments.fit.likelihood import add_reporting_noise
+from experiments.fit.likelihood import ReportLaw
 
 
 def simulate_reports(scenario: Scenario, *, dispersion: float, seed: int) -> pd.DataFrame:
-    """Return one stochastic replicate's deaths, admissions and positives, with reporting noise."""
+    """Return all that can be observed of one stochastic replicate, with reporting noise."""
     truth = run_ensemble(scenario, replicates=1, seed=seed, progress=False).replicate(0)
-    counts = truth[list(MODEL_SERIES.values())].to_numpy()
-    reports = add_reporting_noise(counts, dispersion, stream(seed, "reports"))
-    return pd.DataFrame(reports.astype(int), index=truth.index, columns=list(MODEL_SERIES))
+    return report(truth, dispersion=dispersion, seed=seed)
+
+
+def report(truth: pd.DataFrame, *, dispersion: float, seed: int) -> pd.DataFrame:
+    """Return what might be reported each day of a trajectory."""
+    flows = [name for name in MODEL_SERIES if name not in LEVELS]
+    generator, reports = stream(seed, "reports"), []
+    for names in (flows, list(LEVELS)):
+        counts = truth[[MODEL_SERIES[name] for name in names]].to_numpy()
+        drawn = ReportLaw.daily(counts, dispersion).quantile(1 - generator.random(counts.shape))
+        reports.append(pd.DataFrame(drawn.astype(int), index=truth.index, columns=names))
+    return pd.concat(reports, axis=1)
+
+
+def join_midway(
+    scenario: Scenario, start: pd.Timestamp, *, days: int, seed: int
+) -> tuple[Scenario, pd.DataFrame, int]:
+    """Take up a replicate on the morning of `start`, knowing only how many are immune.
+
+    Returns a scenario under way with a poor guess of the infected, the replicate's next `days`,
+    and how many were truly infected. Contact and tests must be steady by then.
+    """
+    whole = scenario.replace(end=start + pd.Timedelta(days=days - 1))
+    truth = run_ensemble(whole, replicates=1, seed=seed, progress=False).replicate(0)
+    eve = truth.iloc[-days - 1]
+    joined = whole.replace(
+        start=start, reopening=None, under_way=True, initial={},
+        initial_recovered=int(eve[["R_Si", "R_Ai", "R_An", "KR", "D"]].sum()),
+    )  # fmt: skip
+    return joined, truth.iloc[-days:], int(eve[list(INFECTED)].sum())
+
+
+def by_week(daily: pd.DataFrame) -> pd.DataFrame:
+    """Return daily data reported in whole weeks from the first day, with levels on the last."""
+    weeks = len(daily) // 7
+    ends = {"first_date": daily.index[: 7 * weeks : 7], "last_date": daily.index[6::7]}
+    periods = []
+    for name, column in daily.items():
+        days = np.reshape(column.to_numpy(dtype=float)[: 7 * weeks], (weeks, 7))
+        value = days[:, -1] if name in LEVELS else days.sum(axis=1)
+        periods.append(pd.DataFrame({"series": name, **ends, "value": value}))
+    return as_daily(pd.concat(periods).dropna())

@@ -3,54 +3,31 @@
 import numpy as np
 import pandas as pd
 
-from abm.compiled.engine import run_compiled
-from abm.streams import derived_seed, stream
-from deterministic.inputs import make_inputs
-from deterministic.parameters import RANGES
-from deterministic.state import Array
-from experiments.fit.likelihood import Posterior, report_law
+from abm.streams import stream
+from experiments.fit.refits import Refits
 
-_REPLICATES = 576
-_STEP = 0.02
+_STEPS = 16
 
 
-def widen(
-    posterior: Posterior, draws: pd.DataFrame, centre: "pd.Series[float]", seed: int
-) -> pd.DataFrame:
-    """Add to each draw the error that one replicate's luck would cause in a fit.
+def widen(refits: Refits, draws: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Add to each draw an error such as one replicate's luck causes in a fit.
 
-    `centre` is a typical draw. A draw that this would make invalid stays as it is.
+    The error comes in small Metropolis steps on the prior. Where the prior is flat that is plain
+    addition; elsewhere a draw neither leaves the prior nor spreads beyond it.
     """
-    names, shifts = posterior.parameters, _shifts(posterior, centre, seed)
-    moved = draws[names] * np.exp(
-        shifts[stream(seed, "widening").integers(len(shifts), size=len(draws))]
-    )
-    valid = posterior.within_range({name: moved[name].to_numpy() for name in names})
-    return draws.assign(**moved.where(pd.Series(valid, draws.index), draws[names], axis=0))
-
-
-def _shifts(posterior: Posterior, centre: "pd.Series[float]", seed: int) -> Array:
-    """Fit the log parameters to each of many replicates, by one Gauss-Newton step."""
+    posterior, generator = refits.posterior, stream(seed, "widening")
     names = posterior.parameters
-    point = centre[names].to_numpy()
+    errors = refits.step(np.vstack([law.mean for law in refits.replicates]) - refits.mean)
+    covariance = np.atleast_2d(np.cov(errors)) / _STEPS
 
-    def observed(values: Array, seed: int | None) -> Array:
-        inputs = make_inputs(
-            posterior.scenario, len(values), dict(zip(names, values.T, strict=True))
-        )
-        history = run_compiled(inputs, seed)
-        return np.vstack([history[days, row] for row, days, _ in posterior.reports])
-
-    # Downward, where only a duration of one day can be in the way.
-    nudged = np.maximum(point * np.exp(-_STEP * np.eye(len(names))), [RANGES[n][0] for n in names])
-    field = observed(np.vstack([point, nudged]), None)
-    slopes = (field[:, :1] - field[:, 1:]) / np.maximum(np.log(point / nudged.diagonal()), 1e-9)
-
-    lengths = [len(days) for _, days, _ in posterior.reports]
-    size, p = report_law(field[:, 0], np.repeat(centre.drop(names).to_numpy(), lengths))
-    weighted = slopes.T * p**2 / (size * (1 - p))
-    # The box holds about 6 SDs of each prior, which keeps an unseen parameter from moving.
-    prior = np.diag((6 / np.ptp(posterior.bounds()[: len(names)], axis=1)) ** 2)
-    luck = observed(np.tile(point, (_REPLICATES, 1)), derived_seed(seed, "luck"))
-    luck -= luck.mean(axis=1, keepdims=True)
-    return np.asarray(np.linalg.solve(weighted @ slopes + prior, weighted @ luck).T)
+    points = np.log(draws[names].to_numpy())
+    # If the data ruled out a start with nobody infected, it stays ruled out.
+    seeded = [name == "initial_infected" and draws[name].min() >= 0.5 for name in names]
+    density = posterior.log_prior(points)
+    for _ in range(_STEPS):
+        moved = points + generator.multivariate_normal(np.zeros(len(names)), covariance, len(draws))
+        proposed = posterior.log_prior(moved)
+        taken = proposed > density - generator.exponential(size=len(draws))
+        taken &= (np.exp(moved[:, seeded]) >= 0.5).all(axis=1)
+        points[taken], density[taken] = moved[taken], proposed[taken]
+    return draws.assign(**dict(zip(names, np.exp(points).T, strict=True)))

@@ -9,9 +9,9 @@ from abm import Ensemble, wave_timing
 from abm.ensembles.plan import KEEP
 from abm.estimates import describe, quantiles_by_date
 from abm.waves import mean_field_outcomes
-from deterministic import Scenario, Schedule, simulate_paper
+from deterministic import Scenario, simulate_paper
 from deterministic.files.periods import as_periods
-from deterministic.paper_equations import CORRECTIONS
+from deterministic.paper_equations import CORRECTIONS, within_the_paper
 from deterministic.scenario.nyc import CAPACITIES
 from deterministic.scenario.schedule import DAY
 from experiments.common.curves import band, stacked
@@ -100,9 +100,7 @@ def _corrections(policies: dict[Policy, Scenario]) -> pd.DataFrame:
     """Measure what each printed equation does, when it alone is left uncorrected."""
     rows = []
     for (tests, relaxation), policy in policies.items():
-        # The paper's equations have none of the options beyond it.
-        scenario = policy.with_values(test_sensitivity=1, imported_infections=0)
-        scenario = scenario.replace(tracing=Schedule(), reclosing=None)
+        scenario = within_the_paper(policy)
         corrected = simulate_paper(scenario)["D"].iloc[-1]
         for name in CORRECTIONS:
             last = simulate_paper(scenario, as_printed=[name]).iloc[-1]

@@ -1,0 +1,109 @@
+"""Which reports a fit is given, and which are held back to score it."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from deterministic import InputError, Scenario, checks
+from deterministic.checks import DateLike
+from deterministic.files.periods import LEVELS
+from deterministic.scenario.schedule import DAY
+from experiments.common.observed import Reports, by_series, name_periods
+from experiments.output.wording import day
+
+_USUAL_SERIES = ("deaths", "admissions", "beds")
+_LEAST_DAYS, _LEAST_REPORTS = 7, 4
+
+
+class Split(NamedTuple):
+    """The reports of each series, on either side of `until`. No report is ever divided."""
+
+    past: dict[str, Reports]
+    future: dict[str, Reports]
+    """Only the series that have any."""
+    notes: list[str]
+
+
+def split(
+    periods: pd.DataFrame,
+    scenario: Scenario,
+    series: Sequence[str] | None,
+    until: DateLike | None,
+    score_until: DateLike | None,
+) -> Split:
+    """Choose the series among `periods`, and divide their reports."""
+    present = list(by_series(periods, scenario))
+    chosen = list(dict.fromkeys(series or [n for n in _USUAL_SERIES if n in present] or present))
+    checks.known("series of the observed data", chosen, present)
+    cut, last = _last_days(scenario, until, score_until)
+    periods = periods[periods["series"].isin(chosen) & (periods["first_date"] <= last)]
+    _check_counts(periods)
+
+    start, end = scenario.dates[[0, -1]]
+    whole = (periods["first_date"] >= start) & (periods["last_date"] <= min(last, end))
+    early = periods["last_date"] <= cut
+    past, future = (by_series(periods[whole & side], scenario) for side in (early, ~early))
+    for name in chosen:
+        _check_enough(name, past.get(name), cut)
+
+    notes = []
+    if not whole.all():
+        notes.append(
+            f"Left out, since a part lies outside {day(start)} to {day(min(last, end))}: "
+            f"{name_periods(periods[~whole])}."
+        )
+    if (across := whole & ~early & (periods["first_date"] <= cut)).any():
+        notes.append(
+            f"Held out whole, since a part lies after {day(cut)}: {name_periods(periods[across])}."
+        )
+    if not series and (unused := [name for name in present if name not in chosen]):
+        notes.append(f"Not fitted: {' and '.join(unused)}, which --series can add.")
+    return Split({n: past[n] for n in chosen}, {n: future[n] for n in chosen if n in future}, notes)
+
+
+def last_day(*groups: dict[str, Reports]) -> int:
+    """Return the last day that any of the reports covers."""
+    return max(int(reports.last[-1]) for group in groups for reports in group.values())
+
+
+def _last_days(
+    scenario: Scenario, until: DateLike | None, score_until: DateLike | None
+) -> tuple[pd.Timestamp, pd.Timestamp]:
+    def resolve(name: str, given: DateLike | None, after: dt.date) -> pd.Timestamp:
+        # From reopening on, the scenario's policy is a what-if, which the data need not follow.
+        eve = scenario.reopening_date - DAY
+        default = eve if eve > after else scenario.end
+        return pd.Timestamp(default if given is None else checks.date(name, given))
+
+    cut = resolve("until", until, scenario.start)
+    last = resolve("score_until", score_until, cut.date())
+    if score_until is not None and last <= cut:
+        raise InputError(f"score_until, {last.date()}, must be after until, {cut.date()}")
+    return cut, cut if until is None and score_until is None else max(cut, last)
+
+
+def _check_counts(periods: pd.DataFrame) -> None:
+    """Refuse rates and averages: the noise of a report follows from how many people it counts."""
+    # Differences of running totals, and scaled counts, may be off in the last digits.
+    broken = periods[(periods["value"] - periods["value"].round()).abs() > 1e-6]
+    if len(broken):
+        row = broken.iloc[0]
+        raise InputError(
+            f"the observed {row['series']} are not counts: {day(row['last_date'])} has "
+            f"{row['value']:,.10g}. A fit needs whole numbers of people, not rates, shares or "
+            "averages; give the counts that these were made from"
+        )
+
+
+def _check_enough(name: str, reports: Reports | None, cut: pd.Timestamp) -> None:
+    count, days = (len(reports), reports.lengths.sum()) if reports else (0, 0)
+    if reports and name in LEVELS:  # A level that is read once a week speaks for that week.
+        days = reports.last[-1] - reports.first[0] + 1
+    if days < _LEAST_DAYS or count < _LEAST_REPORTS:
+        raise InputError(
+            f"{name} has {days} observed days in {count} reports up to {cut.date()}, and a fit "
+            f"needs {_LEAST_DAYS} days and {_LEAST_REPORTS} reports; choose a later until if "
+            "the data go on, or leave the series out"
+        )

@@ -1,0 +1,72 @@
+"""What a fitted scenario says will be reported, beside what was."""
+
+import numpy as np
+import pandas as pd
+
+from abm.ensembles.plan import KEEP
+from abm.estimates import quantiles_by_date
+from abm.streams import stream
+from deterministic import Scenario
+from deterministic.parameters import RANGES
+from deterministic.state import Array, Lanes
+from experiments.common.observed import MODEL_SERIES, Reports
+from experiments.common.runner import Runner
+from experiments.fit.data import Split
+from experiments.fit.hindcast import score_series
+from experiments.fit.likelihood import ReportLaw
+
+
+def predict(
+    fitted: Scenario, draws: pd.DataFrame, data: Split, unfitted: pd.DataFrame, runner: Runner
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the table of data and predictions by day, and the scores on the data held back.
+
+    A predicted report holds a posterior draw, then chance, then reporting noise. `fitted` ends
+    with the last report, and `unfitted` is the mean field before the fit.
+    """
+    rows = draws.iloc[np.arange(min(runner.replicates, 2 * KEEP)) % len(draws)]
+    values = {name: rows[name] for name in rows if name in RANGES}
+    (run,) = runner.run([runner.plan(fitted, replicates=len(rows), values=values, keep=len(rows))])
+    parts, scores = [], []
+    for name, past in data.past.items():
+        future = data.future.get(name, past[:0])
+        spans = _every_day([past, future], fitted.days)
+        true = run.trajectories(MODEL_SERIES[name]).to_numpy()
+        law = ReportLaw.of(spans, true, rows[f"dispersion_{name}"].to_numpy())
+        samples = law.draw(stream(runner.seed, name))
+        before = unfitted[MODEL_SERIES[name]].to_numpy()
+        parts.append(_by_day(spans, spans.last > past.last[-1], samples, before, fitted.dates))
+        if future:
+            forecasts = score_series(
+                past, future, samples[np.isin(spans.last, future.last)], before
+            )
+            scores += [{"series": name, "forecast": k, **found} for k, found in forecasts.items()]
+    return pd.concat(parts, ignore_index=True), pd.DataFrame(scores)
+
+
+def _every_day(groups: list[Reports], days: int) -> Reports:
+    """Join reports, and put one with no value on each day between them."""
+    empty = np.setdiff1d(np.arange(days), np.concatenate([group.days for group in groups]))
+    groups = [*groups, Reports("", empty, empty, np.full(len(empty), np.nan))]
+    first, last, values = (
+        np.concatenate([getattr(group, field) for group in groups])
+        for field in ("first", "last", "values")
+    )
+    order = np.argsort(first)
+    return Reports(groups[0].name, first[order], last[order], values[order])
+
+
+def _by_day(
+    spans: Reports, held_out: Lanes, samples: Array, unfitted: Array, dates: pd.DatetimeIndex
+) -> pd.DataFrame:
+    """Give each day the daily means of the report that covers it."""
+    observed, daily = spans.values / spans.lengths, pd.DataFrame(samples / spans.lengths[:, None])
+    table = pd.DataFrame({
+        "series": spans.name,
+        "held_out": held_out,
+        "observed": observed,
+        "unfitted": spans.totals(unfitted) / spans.lengths,
+        "residual": (observed - daily.mean(axis=1)) / daily.std(axis=1).where(lambda sd: sd > 0),
+    }).join(quantiles_by_date(daily))  # fmt: skip
+    table = table.assign(first_date=dates[spans.first], last_date=dates[spans.last])
+    return table.loc[table.index.repeat(spans.lengths)].set_axis(dates).reset_index()

@@ -1,0 +1,100 @@
+"""Which parameters are fitted, from what priors, and whether the data moved them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from deterministic import Distribution, InputError, Scenario, checks
+from deterministic.parameters import HEAD_COUNTS, RANGES, UNSEEN_BY_MEAN_FIELD
+from deterministic.state import Array
+
+# The dispersion is the CV of reports beyond Poisson noise: variance = mean + (dispersion * mean)^2.
+DISPERSION_PRIOR = Distribution("lognormal", median=0.25, sigma=1)
+# These are off by default, so the scenario's value is seldom a guess. The ranges are judgements.
+_OPTIONS = {
+    "caution": Distribution("lognormal", median=0.5, sigma=1.5),
+    "waning_rate": Distribution("lognormal", median=1 / 365, sigma=1),
+}
+_SEASONS = {
+    "seasonality": Distribution("beta", a=1, b=4),
+    "seasonal_peak_day": Distribution("uniform", low=0, high=366),
+}
+_SMALL_RATES = ("other_illness_rate", "waning_rate")
+
+
+def parameters_to_fit(asked: Sequence[str], scenario: Scenario) -> list[str]:
+    """Return those asked for and the uncertain ones, which a later run would else draw blindly."""
+    checks.known("parameter", asked, RANGES)
+    if scenario.draws:
+        raise InputError("the scenario has joint draws already; fit the one that it came from")
+    if scenario.states or "start_state" in asked:
+        raise InputError("the states of a forecast cannot be fitted; give initial counts instead")
+    if unseen := [name for name in asked if name in UNSEEN_BY_MEAN_FIELD]:
+        raise InputError(
+            f"{unseen[0]} cannot be fitted: it only shapes chance, and a fit compares the data "
+            "with the mean field, which it leaves unchanged; set it, or give it a distribution "
+            "in [uncertain], which the fitted scenario keeps"
+        )
+    uncertain = sorted(set(scenario.uncertain) - set(UNSEEN_BY_MEAN_FIELD))
+    names = list(dict.fromkeys([*asked, *uncertain]))
+    checks.whole("the number of parameters to fit", len(names), 1)
+    return names
+
+
+def parameter_notes(asked: Sequence[str], scenario: Scenario) -> list[str]:
+    """Say what becomes of the uncertain parameters that were not asked for."""
+    kept = sorted(set(scenario.uncertain) & set(UNSEEN_BY_MEAN_FIELD))
+    added = sorted(set(scenario.uncertain) - {*kept, *asked})
+    notes = {
+        "Fitted as well, being uncertain": added,
+        "Left with their priors, since the mean field cannot see them": kept,
+    }
+    return [f"{text}: {', '.join(names)}." for text, names in notes.items() if names]
+
+
+def prior_for(name: str, scenario: Scenario) -> Distribution:
+    """Return the scenario's own distribution for a parameter, or else a wide one."""
+    if name in scenario.uncertain:
+        return scenario.uncertain[name]
+    value = scenario.values[name]
+    if name in _SEASONS:
+        return _SEASONS[name]
+    if name in _OPTIONS and value == 0:
+        return _OPTIONS[name]
+    if RANGES[name] == (0, 1) and name not in _SMALL_RATES:
+        return Distribution("uniform", low=0, high=1)
+    if value == 0:
+        raise InputError(f"{name} is 0; to fit it, give it a first guess or a prior in [uncertain]")
+    return Distribution("lognormal", median=value, sigma=2 if name in HEAD_COUNTS else 0.5)
+
+
+def log_density(prior: Distribution) -> Callable[[Array], Array]:
+    """Return the log density of a prior, up to a constant."""
+    given = prior.arguments
+    # The two usual kinds are written out, since SciPy's checks took half the time of a fit.
+    if prior.kind == "lognormal":
+        return lambda x: -0.5 * (np.log(x / given["median"]) / given["sigma"]) ** 2 - np.log(x)
+    if prior.kind == "uniform":
+        return lambda x: np.where((given["low"] <= x) & (x <= given["high"]), 0, -np.inf)
+    logpdf: Callable[[Array], Array] = prior.frozen().logpdf
+    return logpdf
+
+
+def against_priors(
+    estimates: pd.DataFrame, priors: dict[str, Distribution], scenario: Scenario
+) -> pd.DataFrame:
+    """Return the share of each prior in its 90% interval, and whether only the prior came back.
+
+    A posterior that is its prior has a share of 90%, and its median at the prior's.
+    """
+    ranks = []
+    for name, prior in priors.items():
+        valid = scenario.valid_range(name, {}) if name in RANGES else (0, np.inf)
+        below, *levels, within = prior.frozen().cdf(
+            [valid[0], *estimates.loc[name][["q05", "q50", "q95"]], valid[1]]
+        )
+        ranks.append((np.array(levels) - below) / (within - below))
+    low, middle, high = np.transpose(ranks)
+    only = (high - low >= 0.8) & (abs(middle - 0.5) <= 0.15)
+    return pd.DataFrame({"prior_share": high - low, "only_prior": only}, index=list(priors))
