@@ -49,7 +49,7 @@ class _Tracks:
         self.curves = np.concatenate([self.curves, more[:-1]], axis=2)
         if self.closed.size:
             self.closed = np.concatenate([self.closed, more[-1]], axis=1)
-        self.over = ~history[-1, _AT_RISK].any(axis=0)[lanes] & (self.imports == 0)
+        self.over = _over(history, lanes, self.imports)
 
 
 def date_peaks(
@@ -99,8 +99,11 @@ def _tracks(
     # Each case's daily infections vary with superspreading, on top of the count's own noise.
     noise[0] *= 1 + given["superspreading"] * given["r0"] / given["symptomatic_recovery_days"]
     imports = np.broadcast_to(given["imported_infections"], lanes)
-    over = ~history[-1, _AT_RISK].any(axis=0) & (imports == 0)
-    return _Tracks(curves, closed, noise, imports, over)
+    return _Tracks(curves, closed, noise, imports, _over(history, slice(None), imports))
+
+
+def _over(history: Array, lanes: Lanes, imports: Array) -> Lanes:
+    return history[-1, _AT_RISK][:, lanes].sum(axis=0) + imports == 0
 
 
 class _Search:

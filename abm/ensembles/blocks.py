@@ -4,7 +4,6 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from abm.compiled.engine import aligned
 from abm.compiled.jit import source_digest
 from abm.compiled.moments import sum_lanes
 from abm.engines import ENGINES
-from abm.ensembles.parquet import trajectory_writer
+from abm.ensembles.parquet import Parts, trajectory_writer
 from abm.waves import measure
 from deterministic import InputError, Scenario
 from deterministic.state import RECORDED, SERIES, Array
@@ -90,7 +89,7 @@ class Block:
     values: Mapping[str, Array]
     keep: int = 0
     """How many trajectories to return whole."""
-    parquet: Path | None = None
+    parquet: Parts | None = None
     build: str = field(default_factory=build)
 
     def histories(self) -> Iterator[Array]:

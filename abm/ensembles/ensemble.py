@@ -129,6 +129,6 @@ class Ensemble:
             raise InputError("this ensemble kept no trajectories; run it with keep above 0")
         pieces = self._reduction.kept
         if sum(piece.shape[2] for piece in pieces) < self.kept:
-            # Clusters and checkpoints return no trajectories, so they are computed again here.
+            # Clusters and checkpoints return those of agents only, so others are computed again.
             pieces[:] = self._plan.block(0, self.kept).histories()
         return np.hstack([piece[:, ROW[series]] for piece in pieces])

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from abm.engines import ENGINES, check_engine, default_replicates
 from abm.ensembles.blocks import Block
+from abm.ensembles.parquet import Parts
 from abm.limits import MAX_REPLICATES
 from abm.streams import draw_values, resolve_seed
 from deterministic import InputError, Scenario, checks
@@ -38,12 +38,12 @@ class Plan:
         # Blocks carry their own values, so a table of draws need not travel with each.
         return self.scenario.without_uncertainty()
 
-    def block(self, first: int, count: int, keep: int = 0, parquet: Path | None = None) -> Block:
+    def block(self, first: int, count: int, keep: int = 0, parquet: Parts | None = None) -> Block:
         """Describe some of the replicates."""
         values = {name: column[first : first + count] for name, column in self.values.items()}
         return Block(self._plain, self.seed, self.engine, first, count, values, keep, parquet)
 
-    def blocks(self, *, keeping: bool, parquet: Path | None = None) -> list[Block]:
+    def blocks(self, *, keeping: bool, parquet: Parts | None = None) -> list[Block]:
         """Divide all the replicates. Unless `keeping`, the blocks return no trajectories."""
         return [
             self.block(

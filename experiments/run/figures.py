@@ -8,22 +8,29 @@ from deterministic.noise import Z95
 from experiments.common.curves import MAIN_SERIES, one_series
 from experiments.common.figures import curves_section, draw_dates
 from experiments.common.observed_figure import observed_section
+from experiments.common.spread import causes
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
-from experiments.output.style import BLUE, GREY, ORANGE, UNITS
+from experiments.output.style import BLUE, GREY, INK, ORANGE, UNITS
 from experiments.output.wording import EVENT_NAMES, spread_caveat
+
+_UNITS = UNITS | {
+    "reproduction_number": "Effective reproduction number",
+    "contact": "Contact (1 is normal)",
+}
 
 
 def draw(results: Results) -> list[Section]:
     """Draw all that applies."""
     scenario, details = results.scenario, results.details
     curves = curves_section(details["curves"], scenario, results.summary["central_replicate"])
-    sections = [_bands(results), _deviation(results), _timing(results), curves, _effort(results)]
+    sections = [_bands(results), _deviation(results), _timing(results), curves]
+    sections += [_reproduction(results), _effort(results)]
     if "observed" in details:
         sections.append(observed_section(results.tables["bands"], details["observed"], scenario))
     if "transmission" in results.summary:
-        sections.append(_transmission(results))
+        sections += [_transmission(results), _offspring(results)]
     return sections
 
 
@@ -36,7 +43,7 @@ def draw_series(ax: Axes, results: Results, series: str, *, deviation: bool = Fa
     for _, curve in one_series(results.details["examples"], series).items():
         style.line(ax, curve - origin, "Single replicates", color=ORANGE, lw=0.6, alpha=0.9)
     style.line(ax, field - origin, "Mean field")
-    label = UNITS[series] + ("\nless the mean field" if deviation else "")
+    label = _UNITS[series] + ("\nless the mean field" if deviation else "")
     style.finish_timeline(ax, results.scenario, label, floor=not deviation)
 
 
@@ -68,9 +75,24 @@ def _timing(results: Results) -> Section:
     figure, axes = style.panels(2, 2, height=2.2)
     for ax, event in zip(axes, EVENT_NAMES, strict=True):
         draw_dates(ax, waves, event, field[f"{event}_date"])
-    causes = "chance and the uncertain parameters" if results.scenario.sources else "chance alone"
-    text = f"The dates in the {with_wave:,} replicates with a wave. They differ by {causes}."
+    text = (
+        f"The dates in the {with_wave:,} replicates with a wave. "
+        f"They differ by {causes(results.scenario)}."
+    )
     return Section("timing", "When the second wave comes", text, style.legend(figure, axes))
+
+
+def _reproduction(results: Results) -> Section:
+    figure, axes = style.panels(1, 2)
+    for ax, series in zip(axes, ("reproduction_number", "contact"), strict=True):
+        draw_series(ax, results, series)
+    axes[0].axhline(1, color=INK, lw=0.6)
+    text = (
+        "The effective reproduction number is how many people a new case would infect if that "
+        "day's conditions lasted. Above 1 the epidemic grows. Contact is what people really did: "
+        "the schedule, after any re-closing, season, caution and drift."
+    )
+    return Section("reproduction", "What drives the epidemic", text, style.legend(figure, axes))
 
 
 def _effort(results: Results) -> Section:
@@ -134,3 +156,26 @@ def _transmission(results: Results) -> Section:
         "case causes with no lockdown, tests or immunity; it is not the parameter r0."
     )
     return Section("transmission", "Who infected whom", text, style.legend(figure, [top]))
+
+
+def _offspring(results: Results) -> Section:
+    table, k = results.tables["offspring"], results.summary["transmission"]["dispersion"]
+    figure, (left, right) = style.panels(1, 2)
+    caused = (table["offspring"] * table["cases"])[::-1]
+    if caused.any():
+        left.plot(table["offspring"], table["cases"], "o", ms=3.5, color=BLUE)
+        style.log_axis(left, "y")
+        left.locator_params(axis="x", integer=True)
+        left.set(xlabel="People infected by a case", ylabel="Cases")
+        left.set_title("" if k is None else f"Dispersion k = {k:.2f}")
+        shares = ([0, *(100 * n.cumsum() / n.sum())] for n in (table["cases"][::-1], caused))
+        right.plot(*shares, color=BLUE, label="This replicate")
+        right.plot([0, 100], [0, 100], color=GREY, lw=0.8, label="If all were alike")
+        right.set(xlabel="Cases, the most infectious first, %", ylabel="Infections caused, %")
+    else:
+        style.nothing([left, right], "No finished cohort infected anybody")
+    text = (
+        "The offspring distribution, in the finished cohorts of the most central replicate. Its k "
+        "is measured within each day's cohort, so that a lockdown does not pass for superspreading."
+    )
+    return Section("offspring", "How unevenly cases infect", text, style.legend(figure, [right]))

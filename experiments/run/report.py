@@ -1,12 +1,16 @@
 """The answer of `run`, in words."""
 
+import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from abm.estimates import QUANTILES
 from deterministic import Scenario
 from experiments.common.observed import describe_misfit
+from experiments.common.spread import BOUND_NOTE, causes, date_range, quantile_day
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
@@ -27,6 +31,7 @@ def _words(results: Results) -> list[Passage]:
         answer.append(describe_misfit(tables["misfit"]))
     if "transmission" in summary:
         answer.append(_describe_transmission(summary["transmission"], summary["central_replicate"]))
+        answer.append(_describe_offspring(summary["transmission"], tables["offspring"]))
     return [*answer, wording.spread_caveat(scenario)]
 
 
@@ -46,46 +51,83 @@ def _answer(scenario: Scenario, summary: dict[str, Any]) -> list[Passage]:
     wave = (
         f"Probability of a second wave: {chance(summary['wave_probability'])}. Status: {statuses}."
     )
-    passages: list[Passage] = [totals, wave]
-    notes = []
+    passages: list[Passage] = [wave]
     if summary["wave_probability"]["estimate"] > 0:
-        passages.append(_timing_table(scenario, summary))
-        censored = max(row["censored"] for row in summary["timing"].values())
-        if censored:
-            notes.append(
-                f"* In up to {censored:,} replicates a peak is censored: not seen by "
-                f"{day(scenario.end)}. They count as later in the ranges, and are not in the SD. "
-                "Extend --end to see them."
-            )
+        passages = [f"{wave}\n{_headline(scenario, summary)}", _timing_table(scenario, summary)]
+    if notes := list(_wave_notes(scenario, summary)):
+        passages.append("\n".join(notes))
+    closing = [_describe_reclosing(summary["reclosing"])] if scenario.reclosing else []
+    return [*passages, totals, "\n".join([*closing, _describe_tracers(scenario, summary)])]
+
+
+def _headline(scenario: Scenario, summary: dict[str, Any]) -> str:
+    deaths = summary["timing"]["peak_deaths"]
+    opening = "Deaths" if summary["wave_probability"]["estimate"] == 1 else "If it comes, deaths"
+    if deaths["q50"] is None:
+        return (
+            f"The run ends too soon to say when deaths peak; extend --end past {day(scenario.end)}."
+        )
+    text = f"{opening} peak around {day(deaths['q50'])}"
+    if None in (deaths["q25"], deaths["q75"]) or deaths["replicates"] < 4:
+        return f"{text}."
+    return (
+        f"{text}. With {causes(scenario)}, half of the peaks fall in "
+        f"{date_range(day(deaths['q25']), day(deaths['q75']))}."
+    )
+
+
+def _wave_notes(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
+    waves, start = summary["timing"]["onset"]["replicates"], day(scenario.reopening_date)
+    if censored := max(row["censored"] for row in summary["timing"].values()):
+        yield (
+            f"* In up to {censored:,} replicates a peak is censored: not seen by "
+            f"{day(scenario.end)}. They stay in the ranges, but are not in the SD. {BOUND_NOTE} "
+            "Extend --end to see them."
+        )
+    if under_way := summary["under_way"]:
+        yield f"In {under_way:,} replicates the wave was already under way on {start}."
+    if summary["past_peak"]:
+        yield (
+            f"Infections are already at a wave's level on {start}, but in the mean field they "
+            "reach no new peak. The tail of an earlier wave is not counted."
+        )
+    if several := sum(n for count, n in summary["wave_count"].items() if int(count) > 1):
+        most = max(map(int, summary["wave_count"]))
+        share = percent(several / summary["replicates"])
+        extent = f", with up to {most} in all" if most > 2 else ""
+        yield (
+            f"Another wave follows in {several:,} replicates ({share}){extent}. "
+            "The dates are those of the first."
+        )
     if summary["wave_status"]["none"]:
-        notes.append("Status none means no wave by the end date; extend --end to look for one.")
-    if scenario.reclosing:
-        notes.append(_describe_reclosing(summary["reclosing"]))
-    return [*passages, "\n".join([*notes, _describe_tracers(scenario, summary)])]
+        yield "Status none means no wave by the end date; extend --end to look for one." + (
+            " Waves that begin later would move these dates later." if waves else ""
+        )
 
 
 def _timing_table(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
-    def date(value: Any) -> str:
-        text = day(value, "later", year=False)
-        return (
-            f"{text} {pd.Timestamp(value):%y}"
-            if scenario.days > 365 and not pd.isna(value)
-            else text
-        )
+    field, start = summary["deterministic"], day(scenario.reopening_date)
 
-    field, rows = summary["deterministic"], []
-    has_wave = pd.notna(field["onset_date"])
+    def cell(event: str, *dates: str) -> str:
+        named = ["under way" if event == "onset" and date == start else date for date in dates]
+        year = r" \1" if scenario.days > 365 else ""
+        return re.sub(r" \d\d(\d\d)", year, date_range(named[0], named[-1]))
+
+    rows = []
     for event, row in summary["timing"].items():
-        median = (pd.Timestamp(row["q50_high"]) - pd.Timestamp(row["q50_low"])) / pd.Timedelta(
-            days=2
-        )
+        dates = {level: quantile_day(row, level, scenario.end) for level in QUANTILES}
+        own = day(field[f"{event}_date"], "not seen" if field["onset_date"] else "no wave")
+        median = cell(event, dates["q50"])
+        if row["q50"] and row["q50_low"] and row["q50_high"] and median != "under way":
+            interval = pd.Timestamp(row["q50_high"]) - pd.Timestamp(row["q50_low"])
+            median += f" ({interval.days / 2:g} d)"
         spread = "-" if pd.isna(row["sd_seen"]) else f"{row['sd_seen']:.1f} ({row['sd_error']:.2f})"
         rows.append({
-            "": EVENT_NAMES[event].replace(" of", ""),
-            "Mean field": date(field[f"{event}_date"]) if has_wave else "no wave",
-            "Median (MC)": date(row["q50"]) + ("" if pd.isna(median) else f" ({median:g} d)"),
-            "50% range": f"{date(row['q25'])} - {date(row['q75'])}",
-            "95% range": f"{date(row['q025'])} - {date(row['q975'])}",
+            "": EVENT_NAMES.get(event, "Peak of beds").replace(" of", ""),
+            "Mean field": cell(event, own),
+            "Median (MC)": median,
+            "50% range": cell(event, dates["q25"], dates["q75"]),
+            "95% range": cell(event, dates["q025"], dates["q975"]),
             "SD days (MC)": spread + ("*" if row["censored"] else ""),
         })  # fmt: skip
     return pd.DataFrame(rows)
@@ -129,6 +171,23 @@ def _describe_transmission(found: dict[str, Any], replicate: int) -> str:
     )
 
 
+def _describe_offspring(found: dict[str, Any], offspring: pd.DataFrame) -> str:
+    counts = np.repeat(offspring["offspring"].to_numpy(int), offspring["cases"].to_numpy(int))[::-1]
+    if not counts.any():
+        return "Too few cohorts have finished to say how unevenly cases infect others."
+    busiest = (np.searchsorted(counts.cumsum(), 0.8 * counts.sum()) + 1) / len(counts)
+    k, theory = (
+        "too large to measure" if found[name] is None else f"{found[name]:.2f}"
+        for name in ("dispersion", "theory_dispersion")
+    )
+    return (
+        f"Of {len(counts):,} cases in finished cohorts, {percent(np.mean(counts == 0))} infected "
+        f"nobody, and {percent(busiest)} caused 80% of their infections. The dispersion k is {k}; "
+        f"with no lockdown, tests or immunity it would be {theory}. A smaller k is more uneven, "
+        "and the parameter superspreading lowers it."
+    )
+
+
 def _draw(results: Results) -> list[Section]:
     from experiments.run.figures import draw  # It imports the plotting libraries.
 
@@ -140,7 +199,7 @@ REPORT = Report(
     title="An ensemble beside the mean field",
     words=_words,
     draw=_draw,
-    tables="deterministic bands replicates misfit line_list reproduction",
-    figures="bands deviation timing curves effort observed transmission",
+    tables="deterministic bands replicates misfit line_list reproduction offspring",
+    figures="bands deviation timing curves reproduction effort observed transmission offspring",
     details="examples curves observed cohorts generation_intervals",
 )

@@ -9,10 +9,11 @@ import pandas as pd
 
 from abm import Ensemble, measure_transmission, run_ensemble, wave_timing
 from abm.estimates import describe, describe_days, proportion
-from abm.waves import STATUSES, dates_of
-from deterministic import Scenario, checks, next_generation
+from abm.waves import EVENTS, STATUSES, dates_of
+from deterministic import Scenario, checks, next_generation, offspring_dispersion
 from deterministic.files.periods import as_periods
 from deterministic.reproduction import cohort_reproduction
+from deterministic.state import REAL_SERIES
 from experiments.common.curves import MAIN_SERIES, stacked, whole_curves
 from experiments.common.observed import align, misfit
 from experiments.common.runner import EnsembleOptions, Runner
@@ -21,7 +22,7 @@ from experiments.run.report import REPORT
 
 _TOTALS = ("total_deaths", "total_infections", "peak_beds")
 # The single replicates that figures show, and the series in which they do.
-_SHOWN, _DRAWN = 3, (*MAIN_SERIES, "tests_used", "contacts_traced")
+_SHOWN, _DRAWN = 3, (*MAIN_SERIES, "tests_used", "contacts_traced", *REAL_SERIES)
 
 
 def run_scenario(
@@ -71,6 +72,7 @@ def run_scenario(
 
 def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> dict[str, Any]:
     scenario, outcomes = ensemble.scenario, ensemble.outcomes
+    field = wave_timing(ensemble.mean_field, scenario)
     contacts = np.asarray(waves.get("contacts_per_case", scenario.parameters.contacts_per_case))
     summary = {
         "population": scenario.population,
@@ -79,11 +81,14 @@ def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> di
         "reopening": scenario.reopening_date,
         "kept_trajectories": ensemble.kept,
         "uncertain": scenario.space.varied,
-        "deterministic": wave_timing(ensemble.mean_field, scenario).to_dict(),
+        "deterministic": field.to_dict(),
         **{name: describe(outcomes[name]) for name in (*_TOTALS, "total_tests")},
         "wave_probability": ensemble.probability(),
         "wave_status": {name: (waves["wave_status"] == name).sum() for name in STATUSES},
-        "timing": ensemble.timing().to_dict("index"),
+        "wave_count": waves["wave_count"].value_counts().sort_index().to_dict(),
+        "under_way": np.count_nonzero(outcomes["onset_day"] == scenario.reopening_day),
+        "past_peak": _past_peak(ensemble, field),
+        "timing": ensemble.timing(*EVENTS, "peak_beds").to_dict("index"),
         "contacts_per_tracer": per_tracer,
         "peak_tracers": describe(np.ceil(outcomes["peak_contacts_traced"] / per_tracer)),
         "peak_tracers_for_all": describe(
@@ -104,6 +109,14 @@ def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> di
     return summary
 
 
+def _past_peak(ensemble: Ensemble, field: "pd.Series") -> bool:
+    """Say whether the mean field has no wave, though it begins the search at a wave's level."""
+    scenario = ensemble.scenario
+    level = ensemble.mean_field["new_infections"].iloc[scenario.reopening_day :][:7]
+    high = level.mean() >= scenario.waves.threshold * scenario.population / 100_000
+    return bool(high and pd.isna(field["onset_date"]))
+
+
 def _add_people(
     ensemble: Ensemble, replicate: int, tables: dict[str, pd.DataFrame], summary: dict[str, Any]
 ) -> dict[str, pd.DataFrame]:
@@ -121,7 +134,10 @@ def _add_people(
         "shares": transmission.shares,
         "generation_interval": transmission.generation_intervals.mean(),
         "next_generation": next_generation(model.setting.parameters),
+        "dispersion": transmission.dispersion,
+        "theory_dispersion": offspring_dispersion(model.setting.parameters),
     }
+    tables["offspring"] = transmission.offspring.rename_axis("offspring").reset_index()
     intervals = transmission.generation_intervals.value_counts().sort_index()
     return {
         "cohorts": cohort_reproduction(ensemble.scenario).rename("deterministic").reset_index(),

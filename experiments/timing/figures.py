@@ -1,7 +1,7 @@
 """The figures of `timing`."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.dates as mdates
 import numpy as np
@@ -10,11 +10,13 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
+from abm.estimates import QUANTILES
 from experiments.common.figures import curves_section
+from experiments.common.spread import SOURCE_NAMES
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
-from experiments.output.style import BLUE, GREY, ORANGE, PALETTE, short
+from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, short
 from experiments.output.wording import EVENT_NAMES, amount, percent
 
 _RIDGES = "Each ridge is drawn to the same height, and the tick under it is the mean field's date."
@@ -37,24 +39,71 @@ class _Run(NamedTuple):
 
 
 def draw(results: Results) -> list[Section]:
-    """Draw the grid, and then the scenario itself."""
+    """Draw what moves the scenario's own peak, and then the grid."""
     tables, summary, dates = results.tables, results.summary, results.details["dates"]
     grid = {
         cell: _Run(rows.set_index("event"), dates[(dates[_CELL] == list(cell)).all(axis=1)])
         for cell, rows in tables["timing"].groupby(_CELL)
     }
-    start = mdates.date2num(results.scenario.start)
-    note = (
-        "The distributions of the parameters are illustrative." if summary["illustrative"] else ""
-    )
-    sections = [_heat_maps(tables["timing"]), _policies(grid, start), _populations(grid, start)]
+    note = "The drift and the distributions are illustrative." if summary["illustrative"] else ""
+    sections = [_sources(results, note)] if tables["sources"]["added"].nunique() > 1 else []
     if "sobol" in tables and tables["sobol"]["total"].notna().any():
         sections.append(_sobol(tables["sobol"], note))
-    central, note = (
-        summary["focus"]["central_replicate"],
-        f"This is the scenario's own policy. {note}",
-    )
+    sections += [_heat_maps(tables["timing"]), _policies(grid), _populations(grid)]
+    central = summary["focus"]["central_replicate"]
+    note = f"This is the scenario's own policy. {note}"
     return [*sections, curves_section(results.details["curves"], results.scenario, central, note)]
+
+
+def _sources(results: Results, note: str) -> Section:
+    steps, dates = (
+        table[table["event"] == "peak_deaths"]
+        for table in (results.tables["sources"], results.details["source_dates"])
+    )
+    figure, (ax,) = style.panels(height=0.7 + 0.8 * len(steps))
+    rows = steps.to_dict("records")[::-1]
+    for level, (row, color) in enumerate(zip(rows, PALETTE[len(rows) - 1 :: -1], strict=True)):
+        _ridge(ax, dates[dates["added"] == row["added"]], level, color=color)
+        # A range with a censored end is drawn as far as it is known to reach.
+        at = {q: mdates.date2num(row[f"{q}_earliest_date"]) for q in QUANTILES if row["waves"]}
+        if at:
+            y = level - 0.1
+            ax.hlines(y, at["q025"], at["q975"], color=INK, lw=1, label="95% range")
+            ax.hlines(y, at["q25"], at["q75"], color=INK, lw=5, label="Middle half")
+            ax.plot(at["q50"], y, "o", ms=3.5, mfc="w", mec=INK, mew=0.5, label="Median")
+    ax.set_yticks(range(len(rows)), [SOURCE_NAMES[row["added"]] for row in rows], va="bottom")
+    ax.set_ylim(-0.3, len(rows))
+    if dates.empty:
+        style.nothing([ax], "No peak was seen")
+    else:
+        # A few very late waves would squeeze all the others into a corner.
+        first, last = ax.get_xlim()
+        reach = mdates.date2num(steps["q975_earliest_date"].max())
+        ax.set_xlim(first, min(last, reach + 7 + (reach - first) / 8))
+        style.date_axis(ax, 12)
+    ax.set_title("Date of the peak of deaths")
+    text = (
+        "The scenario's own policy. Each row adds a source of variation to those above it, and is "
+        f"drawn to the same height. {note}"
+    )
+    return Section("sources", "How sure the peak's date is", text, style.legend(figure, [ax]))
+
+
+def _ridge(ax: Axes, seen: pd.DataFrame, level: int, **look: Any) -> None:
+    """Draw a density above `level`, from the number of `replicates` on each `date`."""
+    if seen.empty:
+        return
+    days = np.repeat(mdates.date2num(seen["date"].to_numpy()), seen["replicates"].to_numpy(int))
+    # Silverman's bandwidth, but never finer than the daily step.
+    spread = min(days.std(), np.ptp(np.quantile(days, [0.25, 0.75])) / 1.34)
+    width = max(1.06 * spread * len(days) ** -0.2, 0.7)
+    pad = int(4 * width) + 1
+    counts = np.pad(np.bincount((days - days.min()).astype(int)), pad)
+    density = gaussian_filter1d(counts * 1.0, width)
+    shown = np.flatnonzero(density > density.max() / 200)
+    x = np.arange(shown[0], shown[-1] + 1)
+    top = level + 0.75 * density[x] / density.max()
+    ax.fill_between(days.min() - pad + x, level, top, alpha=0.55, lw=0.4, **look)
 
 
 def _heat_maps(timing: pd.DataFrame) -> Section:
@@ -100,24 +149,13 @@ def _brief(text: str) -> str:
     return text.replace("under ", "<").replace("over ", ">")
 
 
-def _ridges(ax: Axes, runs: Mapping[str, _Run], start: float) -> None:
+def _ridges(ax: Axes, runs: Mapping[str, _Run]) -> None:
     """Draw a row of ridges for each ensemble: one ridge for the onset, and one for each peak."""
     for level, run in enumerate(reversed(list(runs.values()))):
-        length = int(mdates.date2num(run.events["end_date"].iloc[0]) - start) + 1
         for (event, label), color in zip(EVENT_NAMES.items(), PALETTE, strict=False):
-            seen = run.dates[run.dates["event"] == event]
-            days = mdates.date2num(seen["date"].to_numpy()) - start
-            days = np.repeat(days.astype(int), seen["replicates"].to_numpy(int))
             field = mdates.date2num(run.events["deterministic_date"].loc[[event]].to_numpy())[0]
             ax.plot([field] * 2, [level - 0.14, level], color=color, lw=1.4)
-            if len(days):
-                # Silverman's bandwidth, but never finer than the daily step.
-                width = max(1.06 * days.std() * len(days) ** -0.2, 0.7)
-                density = gaussian_filter1d(np.bincount(days, minlength=length) * 1.0, width)
-                shown = np.flatnonzero(density > density.max() / 200)
-                x = np.arange(shown[0], shown[-1] + 1)
-                top = level + 0.75 * density[x] / density.max()
-                ax.fill_between(start + x, level, top, color=color, alpha=0.55, lw=0.4, label=label)
+            _ridge(ax, run.dates[run.dates["event"] == event], level, color=color, label=label)
     waves = [f"{k}\nwave: {_brief(percent(run.wave))}" for k, run in runs.items()]
     ax.set_yticks(range(len(runs)), waves[::-1], va="bottom")
     ax.set_ylim(-0.3, len(runs))
@@ -131,22 +169,22 @@ def _policy(cell: Cell) -> str:
     return f"{short(cell[1])} tests, {percent(cell[2])}"
 
 
-def _policies(grid: Mapping[Cell, _Run], start: float) -> Section:
+def _policies(grid: Mapping[Cell, _Run]) -> Section:
     population = max(cell[0] for cell in grid)
     cells = sorted((c for c in grid if c[0] == population), key=lambda c: (-c[2], c[1]))
     figure, (ax,) = style.panels(height=0.8 + 0.5 * len(cells))
-    _ridges(ax, {_policy(cell): grid[cell] for cell in cells}, start)
+    _ridges(ax, {_policy(cell): grid[cell] for cell in cells})
     text = f"At {population:,} people, for the replicates in which each date was seen. {_RIDGES}"
     return Section("ridges", "Dates under each policy", text, style.legend(figure, [ax]))
 
 
-def _populations(grid: Mapping[Cell, _Run], start: float) -> Section:
+def _populations(grid: Mapping[Cell, _Run]) -> Section:
     tests = min(cell[1] for cell in grid)
     relaxations = sorted({cell[2] for cell in grid}, reverse=True)
     figure, axes = style.panels(len(relaxations), 1, height=0.7 + 0.5 * len({c[0] for c in grid}))
     for ax, relaxation in zip(axes, relaxations, strict=True):
         cells = [cell for cell in grid if cell[1:] == (tests, relaxation)]
-        _ridges(ax, {f"{cell[0]:,} people": grid[cell] for cell in cells}, start)
+        _ridges(ax, {f"{cell[0]:,} people": grid[cell] for cell in cells})
         ax.set_title(_policy(cells[0]))
     text = f"With the least capacity of the grid. Each panel has its own date axis. {_RIDGES}"
     return Section("populations", "Dates in each population", text, style.legend(figure, axes))

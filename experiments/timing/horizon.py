@@ -41,5 +41,7 @@ def _settled(ensemble: Ensemble) -> bool:
     # With imports, an epidemic that has died out can start again.
     over = outcomes["wave_status"] == STATUSES.index("extinct")
     scenario = ensemble.scenario
-    imports = scenario.parameters.imported_infections or "imported_infections" in scenario.uncertain
+    imports = (
+        scenario.parameters.imported_infections or "imported_infections" in scenario.space.varied
+    )
     return bool(np.all(peaked if imports else peaked | over))

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from experiments.common.spread import BOUND_NOTE, SOURCE_NAMES, causes, date_range, quantile_day
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
@@ -11,91 +12,152 @@ from experiments.output.wording import Passage, amount, day, percent
 
 
 def _words(results: Results) -> list[Passage]:
-    scenario, summary, tables = results.scenario, results.summary, results.tables
+    scenario, summary = results.scenario, results.summary
+    timing, own, sources = (
+        _deaths(results.tables[name]) for name in ("timing", "own_policy", "sources")
+    )
     answer: list[Passage] = [
         f"{wording.setting(scenario)}\n{wording.ensemble_line(summary)}. Runs go on until their "
         f"waves have peaked, or to {day(summary['limit'])}.",
-        *_describe_grid(tables["timing"]),
-        wording.spread_caveat(scenario),
+        *_describe_sources(results, sources),
     ]
     if summary["variance"]:
-        return [*answer, *_describe_variance(summary, tables["sobol"])]
-    return [
-        *answer,
-        "To weigh chance against the parameters, give the scenario an [uncertain] table.",
-    ]
+        answer += _describe_variance(summary["variance"], results.tables["sobol"])
+    else:
+        answer.append(
+            "To weigh chance against what matters more, add --set contact_drift=0.1 for drifting "
+            "behaviour, or give the scenario an [uncertain] table."
+        )
+    answer += _describe_grid(results, timing, own)
+    if any(table["censored"].any() for table in (sources, _largest(timing), _largest(own))):
+        answer.append(
+            "* Of the peaks seen by the limit; others are censored. Extend --end to see them. "
+            + BOUND_NOTE
+        )
+    return answer
 
 
-def _describe_grid(timing: pd.DataFrame) -> list[Passage]:
-    deaths = timing[timing["event"] == "peak_deaths"]
-    largest = deaths[deaths["population"] == deaths["population"].max()]
+def _deaths(table: pd.DataFrame) -> pd.DataFrame:
+    deaths = table[table["event"] == "peak_deaths"]
+    return deaths.rename(columns=lambda name: name.removesuffix("_date"))
+
+
+def _largest(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["population"] == table["population"].max()]
+
+
+def _date(row: dict[Any, Any], *levels: str) -> str:
+    dates = [quantile_day(row, level, row["end"]) for level in levels]
+    return date_range(dates[0], dates[-1]) if row["waves"] else "-"
+
+
+def _sd(row: dict[Any, Any]) -> str:
+    return amount(row["sd_seen"]) + ("*" if row["censored"] else "")
+
+
+def _describe_sources(results: Results, sources: pd.DataFrame) -> list[Passage]:
+    rows, summary = sources.to_dict("records"), results.summary
+    last = rows[-1]
+    text = f"Under the scenario's own policy, at {summary['focus']['population']:,} people, "
+    if not last["waves"]:
+        return [text + "no replicate has a wave."]
+    if pd.isna(last["q50"]):
+        text += "too many peaks of deaths are censored for a median."
+    else:
+        text += f"deaths peak around {day(last['q50'])}."
     table = pd.DataFrame([
         {
-            "Tests a day": amount(row.tests),
-            "Relaxation": percent(row.relaxation),
-            "Wave": percent(row.wave),
-            "Extinct": percent(row.extinct),
-            "Mean field": day(row.deterministic_date),
-            "Median": day(row.q50_date, "later" if row.waves else "-"),
-            "SD, days": amount(row.sd_seen) + ("*" if row.censored else ""),
+            "What varies": SOURCE_NAMES[row["added"]],
+            "Wave": percent(row["wave"]),
+            "Median": _date(row, "q50"),
+            "Middle half": _date(row, "q25", "q75"),
+            "95% range": _date(row, "q025", "q975"),
+            "SD, days": _sd(row),
         }
-        for row in largest.itertuples()
+        for row in rows
     ])  # fmt: skip
-    passages: list[Passage] = [
-        f"The peak of deaths at {largest['population'].iloc[0]:,} people:",
-        table,
+    passages: list[Passage] = [f"{text} How sure that date is depends on what may vary:", table]
+    if summary["illustrative"]:
+        drift = results.scenarios["illustration"].parameters.contact_drift
+        passages.append(
+            f"The drift of {percent(drift)} a week and the distributions of "
+            f"{', '.join(summary['focus']['uncertain'])} are ILLUSTRATIVE, not estimates. They are "
+            "saved in illustration.toml, to edit and run."
+        )
+    return passages
+
+
+def _describe_grid(results: Results, timing: pd.DataFrame, own: pd.DataFrame) -> list[Passage]:
+    rows = [*_largest(own).to_dict("records"), *_largest(timing).to_dict("records")]
+    table = pd.DataFrame([
+        {
+            "Tests a day": amount(row["tests"]) if "tests" in row else "Own policy",
+            "Relaxation": percent(row["relaxation"]) if "tests" in row else "",
+            "Wave": percent(row["wave"]),
+            "Extinct": percent(row["extinct"]),
+            "Mean field": day(row["deterministic"]),
+            "Median": _date(row, "q50"),
+            "SD, days": _sd(row),
+        }
+        for row in rows
+    ])  # fmt: skip
+    scenario, population = results.scenario, rows[0]["population"]
+    opening = (
+        f"The peak of deaths at {population:,} people under other policies, with "
+        f"{causes(scenario)}. Each is one step on {day(scenario.reopening_date)}, in place of any "
+        "ramp or later change in the scenario."
+    )
+    if (basis := results.summary["options"]["tests_population"]) != population:
+        opening += f" Tests are for {basis:,} people, before rescaling."
+    likely = timing[(timing["wave"] >= 0.5) & timing["sd_seen"].notna()].sort_values("sd_seen")
+    spreads = [
+        f"{_sd(row)} days ({amount(row['population'])} people, "
+        f"{amount(row['tests'])} tests, {percent(row['relaxation'])})"
+        for row in likely.to_dict("records")
     ]
-    lines = []
-    if largest["censored"].any():
-        lines.append(
-            "* Of the peaks seen by the limit; others are censored. Extend --end to see them."
-        )
-    likely = deaths[(deaths["wave"] >= 0.5) & deaths["sd_seen"].notna()]
-    if likely.empty:
-        lines.append("Nowhere on this grid is a wave likely to come and peak.")
-    else:
-        least, most = (
-            f"{amount(row['sd_seen'])} days ({amount(row['population'])} people, "
-            f"{amount(row['tests'])} tests before rescaling, {percent(row['relaxation'])})"
-            for row in (
-                likely.loc[likely["sd_seen"].idxmin()],
-                likely.loc[likely["sd_seen"].idxmax()],
-            )
-        )
-        lines.append(
-            f"Where a wave is likely, the SD of its death peak runs from {least} to {most}."
-        )
-    return [*passages, "\n".join(lines)]
+    lines = [wording.spread_caveat(scenario)]
+    if not spreads:
+        lines.insert(0, "Nowhere on this grid is a wave likely to come and peak.")
+    elif len(spreads) > 1:
+        where = "Where a wave is likely, the SD of its death peak runs"
+        lines.insert(0, f"{where} from {spreads[0]} to {spreads[-1]}.")
+    return [opening, table, "\n".join(lines)]
 
 
-def _describe_variance(summary: dict[str, Any], sobol: pd.DataFrame) -> list[Passage]:
-    split, illustrative, focus = summary["variance"], summary["illustrative"], summary["focus"]
+def _describe_variance(split: dict[str, Any], sobol: pd.DataFrame) -> list[Passage]:
     if pd.isna(split["chance_share"]):
         return ["The scenario itself has too few peaks for their variance to be split."]
-    kind = "ILLUSTRATIVE distributions, not estimates," if illustrative else "its uncertainty"
-    low, high = split["chance_share_interval"]
+    names = {"chance": "chance"}
+    if set(sobol["source"]) - {"chance", "behaviour"}:
+        names["parameter"] = "the parameters"
+    if split["drift_paths"]:
+        names["behaviour"] = "behaviour"
+    parts = [
+        f"{percent(split[f'{key}_share'])} from {names[key]} "
+        f"({' to '.join(map(percent, split[f'{key}_share_interval']))})"
+        for key in sorted(names, key=lambda key: -split[f"{key}_share"])
+    ]
     text = (
-        f"Under the scenario's own policy at {focus['population']:,} people, "
-        f"with {kind} for {', '.join(focus['uncertain'])}, the "
-        f"death peak has an SD of {amount(split['parameter_sd'])} days from the parameters and "
-        f"{amount(split['chance_sd'])} from chance. Chance is {percent(split['chance_share'])} of "
-        f"the variance (95% interval {percent(low)} to {percent(high)}). "
-        f"The largest source is {sobol['source'].iloc[0]}."
+        f"That date's variance, with 95% intervals, comes {', '.join(parts[:-1])} and {parts[-1]}. "
+        f"The largest source is {_source(sobol['source'].iloc[0])}."
     )
-    if split["without_peak"] or sobol["of"].iloc[0] == "rank":
+    if split["without_peak"]:
         text += (
-            f" Draws with no wave or no peak ({percent(sobol['without_peak'].iloc[0])}) are left "
-            "out of that split. In the Sobol indices they rank last, and ranks replace dates."
+            f" Replicates with no wave or no peak ({percent(split['without_peak'])}) are left out."
         )
-    table = pd.DataFrame([
-        {
-            "Sobol index (95% interval)": "joint draws" if row.source == "draws" else row.source,
-            "Alone": f"{row.first:.2f} ({row.first_low:.2f} to {row.first_high:.2f})",
-            "With interactions": f"{row.total:.2f} ({row.total_low:.2f} to {row.total_high:.2f})",
-        }
-        for row in sobol.itertuples()
-    ])  # fmt: skip
-    return [table, text]
+    if sobol["of"].iloc[0] == "rank":
+        text += (
+            " In the Sobol indices below, those without a peak rank last, and ranks replace dates."
+        )
+    table = pd.DataFrame({"Sobol index (95% interval)": sobol["source"].map(_source)})
+    for order, label in (("first", "Alone"), ("total", "With interactions")):
+        bounded = sobol[[order, f"{order}_low", f"{order}_high"]].to_numpy()
+        table[label] = [f"{x:z.2f} ({low:z.2f} to {high:z.2f})" for x, low, high in bounded]
+    return [text, table]
+
+
+def _source(name: object) -> str:
+    return "joint draws" if name == "draws" else str(name)
 
 
 def _draw(results: Results) -> list[Section]:
@@ -109,7 +171,8 @@ REPORT = Report(
     title="How much does the second wave's timing vary?",
     words=_words,
     draw=_draw,
-    tables="timing sobol",
-    figures="heat_maps ridges populations sobol curves",
-    details="dates curves",
+    tables="timing own_policy sources sobol",
+    figures="sources heat_maps ridges populations sobol curves",
+    details="dates source_dates curves",
+    scenarios="scenario illustration",
 )

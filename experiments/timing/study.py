@@ -1,27 +1,27 @@
 """How much the second wave's timing varies, and why."""
 
 import datetime as dt
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
-from abm import Ensemble
 from abm.ensembles.plan import KEEP
-from abm.waves import EVENTS, dates_of, mean_field_outcomes
-from deterministic import InputError, Scenario, checks
+from deterministic import InputError, ModelWarning, Scenario, checks
 from deterministic.checks import DateLike
 from deterministic.scenario import nyc
 from deterministic.scenario.schedule import DAY
 from experiments.common.curves import whole_curves
 from experiments.common.runner import EnsembleOptions, Runner
+from experiments.common.spread import drifts
 from experiments.examples.files import load_example
 from experiments.output.results import Results, reported
 from experiments.timing.horizon import run_until_peaked
 from experiments.timing.report import REPORT
-from experiments.timing.variance import rank_sources, split_variance
+from experiments.timing.tables import date_counts, event_rows
+from experiments.timing.variance import add_sources, rank_sources, split_variance
 
 MAX_CELLS = 200
 DEFAULT_LIMIT_DAYS = 1096
@@ -38,34 +38,65 @@ def study_timing(
     populations: Sequence[int] | None = None,
     limit: DateLike | None = None,
     illustrate: bool | None = None,
+    tests_population: int | None = None,
     **options: Unpack[EnsembleOptions],
 ) -> Results:
     """Map the wave's timing over a grid, and explain its variance: `secondwave timing`.
 
     The default grid has the paper's four capacities per head, relaxations of 50, 75 and 100%, and
-    1, 10 and 100% of the population. Runs go on until their waves have peaked, or to `limit`,
-    three years from the start by default. The variance is explained for the scenario's own
-    policy, at the grid's largest population.
-    With `illustrate`, the default if no scenario is given, it borrows illustrative distributions.
+    1, 10 and 100% of the population. `tests` are for `tests_population` people, by default the
+    scenario's. Runs go on until their waves have peaked, or to `limit`, by default three years
+    from the start. The variance is explained for the scenario's own policy, at the grid's largest
+    population. With `illustrate`, the default if no scenario is given, that part borrows
+    illustrative distributions and drift.
     """
     illustrate = scenario is None if illustrate is None else illustrate
     scenario = scenario or Scenario.nyc()
     runner = Runner.of(scenario, options)
     limit = _limit(scenario, limit)
-    cells = _grid(scenario, tests, relaxations, populations)
-    plans = [
-        runner.plan(scenario.with_policy(tests=t, relaxation=r).rescale(n)) for n, t, r in cells
-    ]
+    basis = scenario.population if tests_population is None else tests_population
+    basis = checks.whole("tests_population", basis, 1)
+    cells = _grid(scenario.population, basis, tests, relaxations, populations)
+    sizes, capacities, shares = (sorted(set(axis)) for axis in zip(*cells, strict=True))
+    own = _rescaled(scenario, sizes)
+    if len(sizes) == 1:
+        scenario = own[sizes[0]]
     illustrate = illustrate and not scenario.sources
-    focus = (_illustrated(scenario) if illustrate else scenario).rescale(max(cells)[0])
-    *grid, own = run_until_peaked(runner, [*plans, runner.plan(focus, keep=KEEP)], limit)
+    focus = _illustrated(own[sizes[-1]]) if illustrate else own[sizes[-1]]
 
-    ensembles = dict(zip(cells, grid, strict=True))
-    tables = {"timing": pd.concat([_rows(*item) for item in ensembles.items()], ignore_index=True)}
-    central = own.by_depth()[0]
-    axes = (sorted(set(axis)) for axis in zip(*cells, strict=True))
-    grid_options = dict(zip(("populations", "tests", "relaxations"), axes, strict=True))
-    summary = runner.record(**grid_options, limit=limit, illustrate=illustrate) | {
+    per_test = scenario.population / basis
+    grid = {
+        (n, t, r): scenario.with_policy(tests=t * per_test, relaxation=r).rescale(n)
+        for n, t, r in cells
+    }
+    steps = add_sources(focus)
+    distinct = dict.fromkeys([*grid.values(), *own.values(), *steps.values()])
+    plans = [runner.plan(case, keep=KEEP if case == focus else 0) for case in distinct]
+    runs = dict(zip(distinct, run_until_peaked(runner, plans, limit), strict=True))
+
+    def table(cases: Iterable[tuple[dict[str, Any], Scenario]]) -> pd.DataFrame:
+        rows = [event_rows(labels, runs[case], limit) for labels, case in cases]
+        return pd.concat(rows, ignore_index=True)
+
+    def counts(cases: dict[Any, Scenario], names: list[str]) -> pd.DataFrame:
+        found = {key: date_counts(runs[case]) for key, case in cases.items()}
+        return pd.concat(found, names=names).reset_index()
+
+    tables = {
+        "timing": table((dict(zip(CELL, c, strict=True)), case) for c, case in grid.items()),
+        "own_policy": table(({"population": n}, case) for n, case in own.items()),
+        "sources": table(({"added": source}, case) for source, case in steps.items()),
+    }
+    central = runs[focus].by_depth()[0]
+    details = {
+        "dates": counts(grid, CELL),
+        "source_dates": counts(steps, ["added"]),
+        "curves": whole_curves(runs[focus], central),
+    }
+    summary = runner.record(
+        populations=sizes, tests=capacities, relaxations=shares, limit=limit,
+        illustrate=illustrate, tests_population=basis,
+    ) | {
         "limit": limit,
         "illustrative": illustrate,
         "variance": None,
@@ -74,14 +105,13 @@ def study_timing(
             "uncertain": focus.space.varied,
             "central_replicate": central,
         },
-    }
-    if focus.sources:
-        start = focus.replace(end=own.scenario.end)
+    }  # fmt: skip
+    if len(steps) > 1:
+        start = focus.replace(end=runs[focus].scenario.end)
         summary["variance"] = split_variance(start, runner, limit)
         tables["sobol"] = rank_sources(start, runner, limit)
-    dates = pd.concat({cell: _dates(run) for cell, run in ensembles.items()}, names=CELL)
-    details = {"dates": dates.reset_index(), "curves": whole_curves(own, central)}
-    return reported(REPORT, summary, tables, {"scenario": scenario}, details)
+    scenarios = {"scenario": scenario} | ({"illustration": focus} if illustrate else {})
+    return reported(REPORT, summary, tables, scenarios, details)
 
 
 def _limit(scenario: Scenario, limit: DateLike | None) -> dt.date:
@@ -91,14 +121,14 @@ def _limit(scenario: Scenario, limit: DateLike | None) -> dt.date:
 
 
 def _grid(
-    scenario: Scenario,
+    size: int,
+    basis: int,
     tests: Sequence[float] | None,
     relaxations: Sequence[float] | None,
     populations: Sequence[int] | None,
 ) -> list[Cell]:
-    size = scenario.population
     if tests is None:
-        tests = [float(f"{capacity * size / nyc.POPULATION:.2g}") for capacity in nyc.CAPACITIES]
+        tests = [float(f"{capacity * basis / nyc.POPULATION:.2g}") for capacity in nyc.CAPACITIES]
     if populations is None:
         populations = [n for n in (round(size / 100), round(size / 10)) if n >= 1000] + [size]
     axes = populations, tests, (0.5, 0.75, 1.0) if relaxations is None else relaxations
@@ -108,33 +138,17 @@ def _grid(
     return cells
 
 
+def _rescaled(scenario: Scenario, sizes: Sequence[int]) -> dict[int, Scenario]:
+    cases = {size: scenario.rescale(size) for size in sizes}
+    for size, case in cases.items():
+        if scenario.initial_infected and not case.initial_infected:
+            message = f"at {size:,} people, initial_infected rounds to 0"
+            warnings.warn(message, ModelWarning, stacklevel=3)
+    return cases
+
+
 def _illustrated(scenario: Scenario) -> Scenario:
-    return scenario.replace(
-        uncertain=load_example("uncertain").rescale(scenario.population).uncertain
-    )
-
-
-def _rows(cell: Cell, ensemble: Ensemble) -> pd.DataFrame:
-    field = mean_field_outcomes(ensemble.scenario)
-    timing = ensemble.timing().rename(columns=lambda n: f"{n}_date" if n.startswith("q") else n)
-    shared: dict[str, Any] = dict(zip(CELL, cell, strict=True))
-    shared["end_date"] = pd.Timestamp(ensemble.scenario.end)
-    for name, statuses in {"wave": (), "extinct": ("extinct",)}.items():
-        share = ensemble.probability(*statuses)
-        shared |= {
-            name: share["estimate"],
-            f"{name}_low": share["low"],
-            f"{name}_high": share["high"],
-        }
-    days = np.array([field[f"{event}_day"] for event in EVENTS])
-    labels = pd.DataFrame({
-        **shared, "event": EVENTS, "deterministic_date": dates_of(ensemble.scenario, days),
-    })  # fmt: skip
-    return labels.join(timing.rename(columns={"replicates": "waves"}), on="event")
-
-
-def _dates(ensemble: Ensemble) -> "pd.Series[int]":
-    """Count the replicates that saw each event on each date."""
-    waves = ensemble.waves()
-    counts = {event: waves[f"{event}_date"].value_counts().sort_index() for event in EVENTS}
-    return pd.concat(counts, names=["event", "date"]).rename("replicates")
+    example = load_example("uncertain").rescale(scenario.population)
+    if not drifts(scenario):
+        scenario = scenario.with_values(contact_drift=example.parameters.contact_drift)
+    return scenario.replace(uncertain=example.uncertain)

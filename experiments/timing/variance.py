@@ -1,4 +1,4 @@
-"""Where the variance of the peak date comes from: chance, or which parameter."""
+"""Where the variance of the peak date comes from: chance, the parameters or behaviour."""
 
 import datetime as dt
 from typing import Any
@@ -9,35 +9,72 @@ from scipy import stats
 
 from abm.streams import derived_seed, draw_values, stream
 from deterministic import Scenario
+from deterministic.parameters import RANGES
 from deterministic.state import Array
 from experiments.common.runner import Runner
+from experiments.common.spread import drifts
 from experiments.timing.horizon import run_until_peaked
 
 EVENT = "peak_deaths_day"
 NESTED = 8
 _RESAMPLES = 300
+SOURCES = ("chance", "parameter", "behaviour")
+
+
+def add_sources(scenario: Scenario) -> dict[str, Scenario]:
+    """Return the scenario with chance alone, and then with each other source that it has added."""
+    steady = scenario.with_values(contact_drift=0) if drifts(scenario) else scenario
+    steps = {"chance": steady.without_uncertainty()}
+    if steady.sources:
+        steps["parameters"] = steady
+    if drifts(scenario):
+        steps["behaviour"] = scenario
+    return steps
 
 
 def split_variance(scenario: Scenario, runner: Runner, limit: dt.date) -> dict[str, Any]:
-    """Split the variance of the death peak's date, by several replicates of each parameter draw."""
+    """Split the variance of the death peak's date, by a nested design.
+
+    Each group of replicates shares a path of drift. Within it, some share a draw of parameters.
+    """
     groups, seed = max(runner.replicates // 2, 16), derived_seed(runner.seed, "nested")
-    values = {k: np.repeat(v, NESTED) for k, v in draw_values(scenario, seed, 0, groups).items()}
+    drifting = drifts(scenario)
+    draws = NESTED // 2 if drifting and scenario.sources else 1
+    drawn = draw_values(scenario, seed, 0, groups * draws)
+    values = {name: np.repeat(column, NESTED // draws) for name, column in drawn.items()}
+    if drifting:
+        values["drift_path"] = np.repeat(_paths(stream(seed, "paths").random(groups)), NESTED)
     plan = runner.plan(scenario, replicates=groups * NESTED, seed=seed, values=values)
     (ensemble,) = run_until_peaked(runner, [plan], limit)
-    days = ensemble.outcomes[EVENT].reshape(groups, NESTED)
+    days = ensemble.outcomes[EVENT].reshape(groups, draws, -1)
 
-    within, between = variance_components(days)
+    variances = three_components(days, drifting=drifting)
     resamples = stream(seed, "resamples").integers(groups, size=(_RESAMPLES, groups))
-    shares = [_chance_share(*variance_components(days[rows])) for rows in resamples]
-    return {
-        "parameter_draws": groups,
-        "replicates_each": NESTED,
+    again = pd.DataFrame([_shares(three_components(days[r], drifting=drifting)) for r in resamples])
+    split: dict[str, Any] = {
+        "parameter_draws": groups * draws,
+        "replicates_each": NESTED // draws,
+        "drift_paths": groups * drifting,
         "without_peak": np.isnan(days).mean(),
-        "chance_sd": within**0.5,
-        "parameter_sd": between**0.5,
-        "chance_share": _chance_share(within, between),
-        "chance_share_interval": pd.Series(shares).quantile([0.025, 0.975]).tolist(),
     }
+    for index, source in enumerate(SOURCES):
+        split[f"{source}_sd"] = variances[index] ** 0.5
+        split[f"{source}_share"] = _shares(variances)[index]
+        split[f"{source}_share_interval"] = again[index].quantile([0.025, 0.975]).tolist()
+    return split
+
+
+def three_components(days: Array, *, drifting: bool) -> Array:
+    """Return the variance from each of `SOURCES`, for days as groups by draws by replicates."""
+    chance, between = variance_components(days.reshape(-1, days.shape[2]))
+    if days.shape[1] == 1:
+        return np.array([chance, 0, between] if drifting else [chance, between, 0])
+    seen = (~np.isnan(days)).sum(axis=2)
+    means = np.nansum(days, axis=2) / np.where(seen, seen, np.nan)
+    within, behaviour = variance_components(means)
+    # The mean of a draw still holds some chance.
+    left_over = chance * np.mean(1 / seen[seen > 0]) if seen.any() else np.nan
+    return np.array([chance, np.maximum(within - left_over, 0), behaviour])
 
 
 def variance_components(days: Array) -> tuple[float, float]:
@@ -54,13 +91,19 @@ def variance_components(days: Array) -> tuple[float, float]:
     return float(within), float(max(among - within, 0) / typical_size)
 
 
-def _chance_share(within: float, between: float) -> float:
-    return within / (within + between) if within + between > 0 else np.nan
+def _shares(variances: Array) -> Array:
+    return np.asarray(variances / (variances.sum() or np.nan))
+
+
+def _paths(uniforms: Array) -> Array:
+    """Turn uniform numbers into values of `drift_path`."""
+    return np.asarray(1 + np.floor(uniforms * RANGES["drift_path"][1]))
 
 
 def rank_sources(scenario: Scenario, runner: Runner, limit: dt.date) -> pd.DataFrame:
-    """Return Sobol indices of the death peak's date, for each source of uncertainty and chance."""
-    sources, power = scenario.sources, max(int(np.log2(runner.replicates)) + 2, 6)
+    """Return Sobol indices of the death peak's date: for each uncertainty, behaviour and chance."""
+    sources = [*scenario.sources, *["behaviour"] * drifts(scenario)]
+    power = max(int(np.log2(runner.replicates)) + 2, 6)
     design = stats.qmc.Sobol(2 * len(sources), rng=derived_seed(runner.seed, "design"))
     points = design.random_base2(power).T.reshape(2, len(sources), -1)
     # Saltelli's scheme. Chance is one more input, whose two samples are two seeds.
@@ -68,11 +111,14 @@ def rank_sources(scenario: Scenario, runner: Runner, limit: dt.date) -> pd.DataF
         {**dict(zip(sources, half, strict=True)), "chance": derived_seed(runner.seed, name)}
         for half, name in zip(points, "AB", strict=True)
     )
-    samples = [a, b, *(a | {name: b[name]} for name in a)]
-    plans = [
-        runner.plan(scenario, replicates=2**power, seed=s["chance"], values=scenario.values_at(s))
-        for s in samples
-    ]
+    plans = []
+    for sample in [a, b, *(a | {name: b[name]} for name in a)]:
+        values = scenario.values_at(sample)
+        if "behaviour" in sample:
+            values["drift_path"] = _paths(sample["behaviour"])
+        plans.append(
+            runner.plan(scenario, replicates=2**power, seed=sample["chance"], values=values)
+        )
     days = np.array([run.outcomes[EVENT] for run in run_until_peaked(runner, plans, limit)])
     return sobol_table(days, list(a), runner.seed)
 

@@ -2,9 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from deterministic import Distribution, Scenario
+from abm import run_ensemble
+from deterministic import Change, Distribution, Draws, ModelWarning, Scenario
 from experiments import study_timing
-from experiments.timing.variance import sobol_table, variance_components
+from experiments.common.runner import Runner
+from experiments.timing.horizon import run_until_peaked
+from experiments.timing.variance import sobol_table, three_components, variance_components
 from tests.support import Z
 
 NYC = Scenario.nyc()
@@ -40,10 +43,94 @@ def test_a_parameter_that_matters_ranks_above_one_that_cannot():
     assert list(sobol.index) == ["r0", "chance", "hospital_recovery_days"]
     assert sobol.loc["hospital_recovery_days", "total"] == 0
     assert set(sobol["of"]) == {"date"}
+    # Chance alone gives an SD of 1.1 days, and r0 spreads the date evenly over 26.
+    assert split["chance_sd"] == pytest.approx(1.15, abs=0.05 + Z * 1.15 / np.sqrt(2 * 7 * 128))
+    assert split["parameter_sd"] == pytest.approx(26 / np.sqrt(12), rel=Z * np.sqrt(0.2 / 128))
+    assert split["chance_sd"] ** 2 / split["parameter_sd"] ** 2 == pytest.approx(
+        split["chance_share"] / split["parameter_share"]
+    )
+    assert split["behaviour_sd"] == 0
     # Two independent estimates of the share of chance.
     low, high = split["chance_share_interval"]
     assert low < sobol.loc["chance", "total_high"]
     assert high > sobol.loc["chance", "total_low"]
+
+
+def deaths(table):
+    return table[table["event"] == "peak_deaths"]
+
+
+def test_the_illustration_adds_parameters_and_then_drift_and_is_saved():
+    results = study_timing(**ONE_CELL, replicates=64, limit="2021-03-31")
+    steps, split = deaths(results.tables["sources"]).set_index("added"), results.summary["variance"]
+    assert list(steps.index) == ["chance", "parameters", "behaviour"]
+    for step, sd in zip(steps.itertuples(), (1.1, 8, 30), strict=True):
+        assert step.sd_seen == pytest.approx(sd, abs=Z * step.sd_error)
+    assert split["behaviour_share"] > split["parameter_share"] > split["chance_share"] > 0
+    assert split["behaviour_sd"] > steps.loc["parameters", "sd"] * 2
+    sobol = results.tables["sobol"].set_index("source")["total"]
+    assert sobol["behaviour"] > 0.5 > 0.1 > sobol["chance"]
+    assert results.scenario == NYC
+    saved = results.scenarios["illustration"]
+    assert (saved.parameters.contact_drift, len(saved.uncertain)) == (0.1, 5)
+    assert "ILLUSTRATIVE" in str(results)
+
+
+def test_drift_alone_is_weighed_against_chance():
+    drifting = NYC.replace(end="2020-12-31").with_values(contact_drift=0.03)
+    results = study_timing(drifting, **ONE_CELL, replicates=16)
+    split = results.summary["variance"]
+    assert split["parameter_sd"] == 0
+    assert split["behaviour_sd"] > 3 * split["chance_sd"] > 0
+    assert list(results.tables["sobol"]["source"]) == ["behaviour", "chance"]
+
+
+def test_the_scenarios_own_ramp_is_timed_as_it_is_beside_the_grids_step():
+    ramp = Change("2020-06-01", until="2020-08-01", relaxation=1)
+    slow = NYC.replace(contact=NYC.contact.ending_with(ramp), end="2021-01-31")
+    results = study_timing(slow, **ONE_CELL, replicates=20)
+    expected = run_ensemble(slow, replicates=20, seed=1).timing().loc["peak_deaths", "q50"]
+    own, step = (deaths(results.tables[n])["q50_date"].item() for n in ("own_policy", "timing"))
+    assert own == expected > step + pd.Timedelta(days=14)
+    assert f"deaths peak around {own.day} {own:%b %Y}" in " ".join(str(results).split())
+
+
+def test_one_population_rescales_the_scenario_and_the_mean_field_outlasts_the_replicates():
+    cell = ONE_CELL | {"relaxations": [0.5], "populations": [1000]}
+    results = study_timing(NYC, **cell, replicates=5)
+    (row,) = deaths(results.tables["timing"]).itertuples()
+    assert row.end_date < row.deterministic_date == pd.Timestamp("2021-01-24")
+    assert (row.tests, results.scenario) == (20_000, NYC.rescale(1000))
+    assert str(results).startswith("New York City: 1,000 people")
+    with pytest.warns(ModelWarning, match="at 100 people, initial_infected rounds to 0"):
+        study_timing(NYC, **cell | {"populations": [100, 1000]}, replicates=2)
+
+
+@pytest.mark.parametrize(
+    ("source", "goes_on"),
+    [
+        ({}, False),
+        ({"uncertain": {"imported_infections": Distribution("uniform", low=0, high=1e-9)}}, True),
+        ({"draws": Draws({"imported_infections": [1e-9]})}, True),
+        ({"parameters": NYC.with_values(imported_infections=1e-9).parameters}, True),
+    ],
+)
+def test_an_extinct_epidemic_runs_on_only_if_imports_could_start_it_again(source, goes_on):
+    empty = Scenario(population=1000, start="2020-01-01", end="2020-01-10", **source)
+    runner, limit = Runner.of(empty, {"replicates": 3, "seed": 1}), NYC.start
+    (ensemble,) = run_until_peaked(runner, [runner.plan(empty)], limit)
+    assert ensemble.probability("extinct")["estimate"] == 1
+    assert ensemble.scenario.end == (limit if goes_on else empty.end)
+
+
+def test_three_nested_sources_are_told_apart():
+    rng, groups = np.random.default_rng(1), 6000
+    shapes = (groups, 4, 2), (groups, 4, 1), (groups, 1, 1)
+    days = sum(rng.normal(0, sd, shape) for sd, shape in zip((3, 2, 4), shapes, strict=True))
+    days[rng.random(days.shape) < 0.2] = np.nan
+    # The largest error is that of the groups' means, whose variance is under 20.
+    error = Z * 20 * np.sqrt(2 / groups)
+    assert three_components(days, drifting=True) == pytest.approx([9, 4, 16], abs=error)
 
 
 def test_variance_components_are_recovered_from_ragged_groups():

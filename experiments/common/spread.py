@@ -1,0 +1,49 @@
+"""What makes replicates differ, and how the spread of their dates is written."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from deterministic import Scenario
+from experiments.output.wording import day
+
+SOURCE_NAMES = {
+    "chance": "Chance alone",
+    "parameters": "+ uncertain parameters",
+    "behaviour": "+ drifting behaviour",
+}
+BOUND_NOTE = "A date with + is the earliest possible: censored peaks may move it later."
+
+
+def drifts(scenario: Scenario) -> bool:
+    """Say whether contact drifts, and differently in each replicate."""
+    parameters = scenario.parameters
+    drifting = parameters.contact_drift > 0 or "contact_drift" in scenario.space.varied
+    return drifting and not parameters.drift_path
+
+
+def causes(scenario: Scenario) -> str:
+    """Name all that makes replicates differ."""
+    others = ["the uncertain parameters"] * bool(scenario.sources)
+    others += ["drifting behaviour"] * drifts(scenario)
+    return f"{', '.join(['chance', *others[:-1]])} and {others[-1]}" if others else "chance alone"
+
+
+def date_range(first: str, last: str) -> str:
+    """Join two written dates, with one year if that will do for both."""
+    year = re.search(r" \d{4}$", first)
+    if first == last:
+        return first
+    return f"{first[: year.start()] if year and last.endswith(year[0]) else first} - {last}"
+
+
+def quantile_day(row: Mapping[Any, Any], level: str, end: Any) -> str:
+    """Write a quantile in a row of `Ensemble.timing`, or else what is known of it."""
+    date, earliest = row[level], row[f"{level}_earliest"]
+    if pd.notna(date):
+        return day(date)
+    if pd.isna(earliest) or pd.Timestamp(earliest) > pd.Timestamp(end):
+        return "later"
+    return day(earliest) + "+"

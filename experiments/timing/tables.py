@@ -1,0 +1,37 @@
+"""An ensemble's dates, as rows of the tables of `timing`."""
+
+import datetime as dt
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm import Ensemble
+from abm.waves import EVENTS, dates_of, mean_field_outcomes
+
+
+def event_rows(labels: dict[str, Any], ensemble: Ensemble, limit: dt.date) -> pd.DataFrame:
+    """Return a row for each event, under `labels`."""
+    # The replicates may all be over long before the mean field peaks.
+    field = mean_field_outcomes(ensemble.scenario.replace(end=limit))
+    timing = ensemble.timing().rename(columns=lambda n: f"{n}_date" if n.startswith("q") else n)
+    shared = labels | {"end_date": pd.Timestamp(ensemble.scenario.end)}
+    for name, statuses in {"wave": (), "extinct": ("extinct",)}.items():
+        share = ensemble.probability(*statuses)
+        shared |= {
+            name: share["estimate"],
+            f"{name}_low": share["low"],
+            f"{name}_high": share["high"],
+        }
+    days = np.array([field[f"{event}_day"] for event in EVENTS])
+    rows = pd.DataFrame({
+        **shared, "event": EVENTS, "deterministic_date": dates_of(ensemble.scenario, days),
+    })  # fmt: skip
+    return rows.join(timing.rename(columns={"replicates": "waves"}), on="event")
+
+
+def date_counts(ensemble: Ensemble) -> "pd.Series[int]":
+    """Count the replicates that saw each event on each date."""
+    waves = ensemble.waves()
+    counts = {event: waves[f"{event}_date"].value_counts().sort_index() for event in EVENTS}
+    return pd.concat(counts, names=["event", "date"]).rename("replicates")
