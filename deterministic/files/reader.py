@@ -25,6 +25,9 @@ from deterministic.files.tables.opening import read_table
 from deterministic.files.tables.table import Mask, Positions, fold, words
 from deterministic.files.tables.wide import lengthen
 
+# The times that some rows have, and the rows laid out over them.
+Placed = tuple[Positions, Placement]
+
 
 class Reader:
     """Holds a file's table, the dates of its rows and the source of each series."""
@@ -69,12 +72,12 @@ class Reader:
 
     def read(self, rows: Positions, notes: Notes) -> pd.DataFrame:
         """Return the daily table of some of `self.rows`."""
-        dated = self.timeline.times[rows] >= 0
+        dated = self.timeline.times.take(rows) >= 0
         if not dated.any():
             raise InputError("no row with a date passes every filter; loosen one")
         self._note_undated(rows, dated, notes)
         rows = rows if dated.all() else rows[dated]
-        grids, placements = {}, dict[object, Placement]()
+        grids, placements = {}, dict[object, Placed]()
         for name, sources in self.sources.items():
             found = [self._grid(name, source, rows, placements, notes) for source in sources]
             if empty := [s.title for s, grid in zip(sources, found, strict=True) if grid is None]:
@@ -88,7 +91,7 @@ class Reader:
         cells = self.table.column(self.sources[CONTACT][0].column).texts if CONTACT in grids else []
         wide, signed = self.table.per_row > 1, any("%" in text for text in cells)
         reports = assemble(grids, self.options, notes, wide=wide, signed=signed)
-        days = self.timeline.last[self._distinct(rows)]
+        days = self.timeline.last[np.concatenate([used for used, _ in placements.values()])]
         return spread(reports, int(days.min()), int(days.max()))
 
     def _note_undated(self, rows: Positions, dated: Mask, notes: Notes) -> None:
@@ -115,7 +118,7 @@ class Reader:
         name: str,
         source: Source,
         rows: Positions,
-        known: dict[object, Placement],
+        known: dict[object, Placed],
         notes: Notes,
     ) -> Grid | None:
         """Lay out a source's numbers; None if it has none. `known` keeps the rows' placement."""
@@ -125,13 +128,9 @@ class Reader:
         values = parse_numbers(table, source.column, rows, options.decimal, notes, counts=counts)
         if np.isnan(values).all():
             return None
-        used = self._times(source) if options.absent == "zero" else self._distinct(rows)
         if source.indicator not in known:
-            position = np.zeros(len(timeline.last), dtype=np.int32)
-            position[used] = np.arange(len(used))
-            times = position[timeline.times[rows]]
-            known[source.indicator] = Placement.of(table, rows, times, len(used), self.filters)
-        placed = known[source.indicator]
+            known[source.indicator] = self._place(source, rows)
+        used, placed = known[source.indicator]
         taken = [*self.dating.columns, *self.filters, *self.columns]
         if timeline.spans:
             refuse_mixed_periods(placed, timeline, taken)
@@ -148,6 +147,13 @@ class Reader:
         first, last = timeline.first[used], timeline.last[used]
         clues = Clues(timeline.title, source.title, options)
         return Grid(clues, first, last, timeline.spans, laid, placed.present, placed.numbers)
+
+    def _place(self, source: Source, rows: Positions) -> Placed:
+        used = self._times(source) if self.options.absent == "zero" else self._distinct(rows)
+        position = np.zeros(len(self.timeline.last), dtype=np.int32)
+        position[used] = np.arange(len(used))
+        times = position.take(self.timeline.times.take(rows))
+        return used, Placement.of(self.table, rows, times, len(used), self.filters)
 
     def _refuse_whole(self, placed: Placement, source: Source) -> None:
         """Look for a total among the chosen labels, with the rows that were not chosen."""

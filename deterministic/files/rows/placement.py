@@ -30,6 +30,8 @@ class Placement:
     added: dict[int, Column]
     """The labels of the columns whose values are added up."""
     groups: Positions
+    cells: Positions
+    """Each row's time and group, as a position in the flattened table."""
     present: Mask
 
     @classmethod
@@ -41,18 +43,19 @@ class Placement:
         groups = combine([labels.codes for labels in added.values()] or [np.zeros_like(times)])
         _check_cells(dates, count := int(groups.max()) + 1)
         present = np.zeros((dates, count), dtype=bool)
-        present[times, groups] = True
-        return cls(table, rows, times, added, groups, present)
+        cells = times.astype(np.intp) * count + groups
+        present.ravel()[cells] = True
+        return cls(table, rows, times, added, groups, cells, present)
 
     @property
     def repeats(self) -> bool:
         """Whether two rows have the same time and group."""
-        return int(self.present.sum()) < len(self.rows)
+        return int(np.count_nonzero(self.present)) < len(self.rows)
 
     def lay_out(self, values: Array) -> Array:
         """Return the rows' values by time and group, with NaN where there is no row."""
         laid = np.full(self.present.shape, np.nan)
-        laid[self.times, self.groups] = values
+        laid.ravel()[self.cells] = values
         return laid
 
     def labels(self, column: int) -> Column:
@@ -78,12 +81,12 @@ class Placement:
 def _labels(table: Table, column: int, rows: Positions) -> Column:
     """Return these rows of a column, with only the labels that they hold."""
     whole = table.column(column)
-    codes = whole.codes[rows]
+    codes = whole.codes.take(rows)
     used = pd.unique(codes)
     labels = Column(np.arange(len(used)), [whole.texts[code] for code in used]).labels()
     label_of = np.zeros(len(whole.texts), dtype=np.int32)
     label_of[used] = labels.codes
-    return Column(label_of[codes], labels.texts)
+    return Column(label_of.take(codes), labels.texts)
 
 
 def _check_cells(times: int, groups: int) -> None:

@@ -174,7 +174,7 @@ def read_timeline(table: Table, dating: Dating, options: ReadOptions, counted: M
     distinct, order = np.unique(spans[:, ::-1], axis=0, return_inverse=True)
     time_of = np.full(len(column.texts), -1, dtype=np.int32)
     time_of[used] = order.ravel()
-    times = np.where(dated, time_of[column.codes], -1)
+    times = np.where(dated, time_of.take(column.codes), -1)
     return Timeline(title, distinct[:, 1], distinct[:, 0], times, ~dated & ~skipped)
 
 

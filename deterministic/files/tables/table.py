@@ -75,7 +75,7 @@ class Column:
         passed = np.array([bool(passes(text)) for text in self.texts], dtype=bool)
         if passed.all() or not passed.any():
             return np.full(len(self), passed.any())
-        return passed[self.codes]
+        return passed.take(self.codes)
 
     def labels(self) -> "Column":
         """Return the column with one code for texts that differ only in case and spacing."""
@@ -214,6 +214,8 @@ def trim(cell: str) -> str:
 
 def fold(name: str) -> str:
     """Reduce a name to what matters in comparing it."""
+    if name.isascii() and name.isalnum():
+        return name.lower()
     return re.sub(r"[\s_-]+", "_", normalize("NFKC", name).strip().casefold())
 
 
