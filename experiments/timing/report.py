@@ -141,6 +141,8 @@ def _describe_variance(split: dict[str, Any], sobol: pd.DataFrame) -> list[Passa
         f"That date's variance, with 95% intervals, comes {', '.join(parts[:-1])} and {parts[-1]}. "
         f"The largest source is {_source(sobol['source'].iloc[0])}."
     )
+    if len(names) == 3:
+        text += " The parameters' share includes what they add in combination with drift."
     if split["without_peak"]:
         text += (
             f" Replicates with no wave or no peak ({percent(split['without_peak'])}) are left out."

@@ -79,11 +79,12 @@ def test_a_start_in_mid_epidemic_is_said_to_be_under_way_or_past_its_peak():
 
 def test_agents_report_the_offspring_distribution_of_their_line_list():
     village = Scenario(
-        population=800, start="2021-01-01", end="2021-10-31", initial_infected=20
+        population=800, start="2021-01-01", end="2021-06-30", initial_infected=20
     ).with_values(superspreading=20)
     results = run_scenario(village, replicates=1, seed=1, engine="agents", workers=1)
     cases, table = results.tables["line_list"], results.tables["offspring"]
     caused = cases["infector"].value_counts().reindex(cases["person"], fill_value=0)
+    caused = caused[cases["infection_date"].notna().to_numpy()]  # The initial cases have no cohort.
     assert dict(table.to_numpy()) == caused.value_counts().to_dict()
     enough = (caused.sort_values(ascending=False).cumsum() < 0.8 * caused.sum()).sum() + 1
     found = results.summary["transmission"]
