@@ -1,17 +1,19 @@
 """The linear noise approximation: the spread due to chance, found without replicates."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from deterministic.chain import Chain, expected
+from deterministic.chain import Chain, Inputs, expected
 from deterministic.checks import ModelWarning
 from deterministic.inputs import make_inputs
-from deterministic.rates import Day, alarmed, infectious
+from deterministic.parameters import Values
+from deterministic.rates import Day, alarmed, infectious, share
 from deterministic.scenario.core import Scenario
 from deterministic.state import COMPARTMENTS, DAILY, FLOWS, ROW, ROWS, Array, State
-from deterministic.transitions import TRANSITIONS, Stage, exits_in_use
+from deterministic.transitions import TRANSITIONS, Stage
 
 NOISY_SERIES = (*COMPARTMENTS, *FLOWS, "hospital_beds", "contacts_traced")
 Z95 = 1.959963984540054
@@ -25,7 +27,7 @@ def linear_noise(scenario: Scenario) -> pd.DataFrame:
     with the population. The theory does not hold across a re-closing:
     from the mean field's first closure on, the spread is NaN, with a warning.
     """
-    mean, sd = noise_history(scenario)
+    (mean,), (sd,) = noise_histories([scenario])
     if scenario.parameters.contact_drift:
         message = "the linear noise approximation leaves out the spread from contact_drift"
         warnings.warn(message, ModelWarning, stacklevel=2)
@@ -49,61 +51,75 @@ def linear_noise(scenario: Scenario) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index).reset_index()
 
 
-def noise_history(scenario: Scenario) -> tuple[Array, Array]:
-    """Return the mean field and its SD, as arrays of days by rows of the state."""
-    size = len(ROWS)
-    # Lane 0 follows the mean field. Each of the others has one row nudged, for the Jacobian.
-    inputs = make_inputs(scenario, lanes=1 + size)
-    chain = Chain(inputs)
+def noise_histories(scenarios: Sequence[Scenario]) -> tuple[Array, Array]:
+    """Return the mean field and its SD, as arrays of scenarios by days by rows of the state.
+
+    The scenarios share their days. Side by side, many cost little more than one.
+    """
+    size, chain = len(ROWS), _side_by_side(scenarios)
+    plain = Values._make(chain.inputs.values[:, :, :1])
     beds = [ROW["H_die"], ROW["H_rec"]]
-    covariance, evening = np.zeros((size, size)), np.eye(size)
-    # The alarm is linear in itself and in the day's infections.
-    evening[ROW["alarm"], [ROW["alarm"], ROW["new_infections"]]] = alarmed(
-        np.array([1, 0]), np.array([0, 1]), scenario.parameters, Day._make(inputs.days[0])
-    )
-    mean, variance = np.empty((2, scenario.days, size))
-    for index, day in enumerate(map(Day._make, inputs.days)):
-        chain.x[DAILY] = covariance[DAILY] = covariance[:, DAILY] = 0
+    covariance = np.zeros((len(scenarios), size, size))
+    mean, variance = np.empty((2, len(scenarios), len(chain.inputs.days), size))
+    for index, day in enumerate(map(Day._make, chain.inputs.days)):
+        chain.x[DAILY] = covariance[:, DAILY] = covariance[:, :, DAILY] = 0
         for stage in Stage:
             if stage == Stage.MOVE:
                 _add_superspreading(covariance, chain)
-            jacobian, noise = _linearise(chain, stage, day)
-            covariance = jacobian @ covariance @ jacobian.T + noise
+            covariance = _propagate(covariance, chain, stage, day)
         chain.finish(day)
-        covariance = evening @ covariance @ evening.T
-        mean[index], variance[index] = chain.x[:, 0], covariance.diagonal()
-        variance[index, ROW["hospital_beds"]] = covariance[np.ix_(beds, beds)].sum()
+        # The alarm is linear in itself and in the day's infections.
+        for side in (covariance, covariance.mT):
+            alarm, infections = side[:, ROW["alarm"]], side[:, ROW["new_infections"]]
+            alarm[:] = alarmed(alarm, infections, plain, day)
+        mean[:, index], variance[:, index] = chain.x[:, :, 0].T, np.linalg.diagonal(covariance)
+        variance[:, index, ROW["hospital_beds"]] = covariance[:, beds][:, :, beds].sum(axis=(1, 2))
     return mean, np.sqrt(np.maximum(variance, 0))
+
+
+def _side_by_side(scenarios: Sequence[Scenario]) -> Chain:
+    """Set up a chain whose lanes are scenarios by nudges.
+
+    Nudge 0 follows the mean field. Each of the others has one row nudged, for the Jacobian.
+    """
+    each = [make_inputs(scenario) for scenario in scenarios]
+    state, values, rates = (
+        np.stack([inputs[k] for inputs in each], axis=1).repeat(1 + len(ROWS), axis=2)
+        for k in range(3)
+    )
+    days = np.stack([inputs.days for inputs in each], axis=2)[..., None]
+    return Chain(Inputs(state, values, rates, days, any(inputs.recloses for inputs in each)))
 
 
 def _add_superspreading(covariance: Array, chain: Chain) -> None:
     """Draw today's gains afresh: the mean infectiousness of n people has a variance of v / n."""
-    groups = infectious(State._make(chain.x[:, 0]))
+    groups = infectious(State._make(chain.x[:, :, 0]))
     for name, people in zip(("free_gain", "shut_gain"), groups, strict=True):
         row = ROW[name]
-        covariance[row] = covariance[:, row] = 0
-        covariance[row, row] = chain.values.superspreading[0] / max(people, 1e-30)
+        covariance[:, row] = covariance[:, :, row] = 0
+        covariance[:, row, row] = chain.values.superspreading[:, 0] / np.maximum(people, 1e-30)
 
 
-def _linearise(chain: Chain, stage: Stage, day: Day) -> tuple[Array, Array]:
-    """Take one stage. Returns its Jacobian and the covariance that its draws add."""
-    before = chain.x[:, 0].copy()
+def _propagate(covariance: Array, chain: Chain, stage: Stage, day: Day) -> Array:
+    """Take one stage: carry the covariance through its Jacobian, and add that of its draws."""
+    rows = np.arange(len(ROWS))
+    before = chain.x[:, :, 0].T.copy()
     # Tiny and upward, to stay on the mean field's side of a kink where a pool meets the capacity.
     nudge = 1e-7 * before + 1e-12 * day.population
-    nudge[ROW["closed_for"]] = 0
-    chain.x[:, 1:] = before[:, None] + np.diag(nudge)
+    nudge[:, ROW["closed_for"]] = 0
+    chain.x[:, :, 1:] = before.T[:, :, None]
+    chain.x[rows, :, 1 + rows] += nudge.T
     moves = chain.choose(stage, day, expected)
     chain.apply(moves)
 
-    slopes = np.zeros((len(TRANSITIONS), len(ROWS)))
-    for index, people in moves.items():
-        np.divide(people[1:] - people[0], nudge, out=slopes[index], where=nudge > 0)
-    noise = np.zeros((len(ROWS), len(ROWS)))
-    for source, exits in exits_in_use(chain.inputs.idle)[stage].items():
-        if (n := before[ROW[source]]) > 0:
-            moved, effect = np.array([moves[i][0] for i in exits]), _EFFECT[:, exits]
-            noise += effect @ (np.diag(moved) - np.outer(moved, moved / n)) @ effect.T
-    return np.eye(len(ROWS)) + _EFFECT @ slopes, noise
+    taken, people = list(moves), np.stack(list(moves.values()), axis=1)
+    moved, effect, sources = people[:, :, :1], _EFFECT[:, taken], _SOURCE[taken]
+    slopes = (people[:, :, 1:] - moved) / np.where(nudge > 0, nudge, np.inf)[:, None]
+    # The exits of one compartment are multinomial, and those of different ones independent.
+    rivals = (sources[:, None] == sources) * share(moved.mT, before[:, None, sources])
+    draws = moved * (np.eye(len(taken)) - rivals)
+    jacobian = np.eye(len(ROWS)) + effect @ slopes
+    return np.asarray(jacobian @ covariance @ jacobian.mT + effect @ draws @ effect.T)
 
 
 def _effects() -> Array:
@@ -118,3 +134,4 @@ def _effects() -> Array:
 
 
 _EFFECT = _effects()
+_SOURCE = np.array([ROW[move.source] for move in TRANSITIONS])

@@ -16,11 +16,11 @@ def _words(results: Results) -> list[Passage]:
     return [
         f"{wording.setting(scenario)}\n{wording.ensemble_line(summary)}.",
         f"Goal: {summary['goal']} by {day(scenario.end)}, in at least {share} of replicates.",
-        *_answer(tables["capacity"], scenario),
+        *_answer(tables["capacity"], scenario, 1 - summary["risk"]),
     ]
 
 
-def _answer(frontier: pd.DataFrame, scenario: Scenario) -> list[Passage]:
+def _answer(frontier: pd.DataFrame, scenario: Scenario, target: float) -> list[Passage]:
     table = pd.DataFrame([
         {
             "Relaxation": percent(row.relaxation),
@@ -28,7 +28,8 @@ def _answer(frontier: pd.DataFrame, scenario: Scenario) -> list[Passage]:
             "Estimate": amount(row.estimate),
             "95% interval": "-" if np.isnan(row.estimate) else span(row.low, row.high),
             "Tests a day": amount(row.tests) if row.status == "confirmed" else row.status,
-            "Met on fresh runs": percent(row.fresh_share),
+            "Met afresh": percent(row.fresh_share),
+            "A year on": percent(row.share_a_year_on),
         }
         for row in frontier.itertuples()
     ])  # fmt: skip
@@ -40,6 +41,8 @@ def _answer(frontier: pd.DataFrame, scenario: Scenario) -> list[Passage]:
             "meet the goal, as confirmed on fresh replicates."
         )
     remarks = {
+        "At {} relaxation the goal holds to the end date, but not a year on. For a capacity that "
+        "lasts, extend --end.": frontier["share_a_year_on"] < target,
         "No capacity is enough at {} relaxation, not even a daily test for everyone.": (
             frontier["estimate"].isna()
         ),
@@ -53,7 +56,7 @@ def _answer(frontier: pd.DataFrame, scenario: Scenario) -> list[Passage]:
         if applies.any():
             lines.append(remark.format(", ".join(map(percent, frontier["relaxation"][applies]))))
     if frontier["monotone"].all():
-        lines.append("More tests never did worse, at any capacity tried.")
+        lines.append("More tests never did clearly worse, at any capacity tried.")
     return [table, "\n".join(lines), wording.spread_caveat(scenario)]
 
 

@@ -13,6 +13,8 @@ from abm.estimates import proportion
 from abm.streams import derived_seed
 from abm.waves import mean_field_outcomes
 from deterministic import InputError, Scenario, checks
+from deterministic.scenario.core import MAX_DAYS
+from deterministic.scenario.schedule import DAY
 from deterministic.state import Lanes
 from experiments.capacity.report import REPORT
 from experiments.common.runner import EnsembleOptions, Runner
@@ -23,6 +25,7 @@ RELAXATIONS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _SCAN_POINTS = 13
 _RESOLUTION = 2e-4
 _CONFIRMATIONS = 5
+_YEAR = 365
 
 # The share of replicates that meet the goal, with its interval, for each capacity tried.
 Trials = dict[int, dict[str, float]]
@@ -94,8 +97,10 @@ def find_capacity(
 def _search(
     policy: Scenario, goal: Goal, target: float, runner: Runner
 ) -> tuple[dict[str, Any], Trials]:
-    def ensembles(capacities: list[int], seed: int = runner.seed) -> list[dict[str, float]]:
-        plans = [runner.plan(policy.with_policy(tests=n), seed=seed) for n in capacities]
+    def ensembles(
+        capacities: list[int], seed: int = runner.seed, base: Scenario = policy
+    ) -> list[dict[str, float]]:
+        plans = [runner.plan(base.with_policy(tests=n), seed=seed) for n in capacities]
         return [proportion(goal.met(run.outcomes)) for run in runner.run(plans)]
 
     def mean_fields(capacities: list[int]) -> list[dict[str, float]]:
@@ -116,16 +121,22 @@ def _search(
         "fresh_share": np.nan,
         "status": "no capacity is enough",
         "monotone": is_monotone(trials) and is_monotone(field_trials),
+        "share_a_year_on": np.nan,
     }
     if np.isnan(found["estimate"]):
         return row, trials
     tests = int(np.nanmax([found["estimate"], found["low"]]))
     step = max(tests - int(found["high"]), math.ceil(tests * _RESOLUTION), 1)
     for attempt in range(_CONFIRMATIONS):
-        (fresh,) = ensembles([tests], derived_seed(runner.seed, f"confirmation {attempt}"))
+        seed = derived_seed(runner.seed, f"confirmation {attempt}")
+        (fresh,) = ensembles([tests], seed)
         row |= {"fresh_share": fresh["estimate"], "status": "not confirmed"}
         if fresh["estimate"] >= target:
             row |= {"tests": tests, "status": "confirmed"}
+            # The least capacity is often one that only puts a wave off until after the end.
+            if policy.days + _YEAR <= MAX_DAYS:
+                longer = policy.replace(end=policy.end + _YEAR * DAY)
+                row["share_a_year_on"] = ensembles([tests], seed, longer)[0]["estimate"]
             break
         tests = min(tests + step * 2**attempt, most)
     return row, trials

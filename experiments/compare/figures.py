@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 
 from abm.estimates import QUANTILES
 from experiments.common.curves import MAIN_SERIES, one_series
-from experiments.compare.outcomes import OUTCOME_NAMES
+from experiments.compare.outcomes import NAMES
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
@@ -27,8 +27,11 @@ def draw(results: Results) -> list[Section]:
             style.line(ax, band["mean"], color=colors[name], lw=1.2)
         style.finish_timeline(ax, results.scenario, UNITS[series])
 
-    differences, axes = style.panels(2, 3, height=0.9 + 0.35 * len(others))
-    for ax, (outcome, label) in zip(axes, OUTCOME_NAMES.items(), strict=True):
+    outcomes = results.tables["differences"]["outcome"].unique()
+    differences, axes = style.panels(2, (len(outcomes) + 1) // 2, height=0.9 + 0.35 * len(others))
+    for spare in axes[len(outcomes) :]:
+        spare.remove()
+    for ax, outcome in zip(axes, outcomes, strict=False):
         for place, name in enumerate(others):
             if (change := _changes(waves[first], waves[name], outcome)).size:
                 low, q25, median, q75, high = np.quantile(change, list(QUANTILES.values()))
@@ -40,7 +43,7 @@ def draw(results: Results) -> list[Section]:
             style.count_axis(ax.xaxis)
         else:
             style.nothing([ax], "No pair saw both")
-        ax.set(xlabel=label, yticks=[], ylim=(len(others) - 0.5, -0.5))
+        ax.set(xlabel=NAMES[outcome], yticks=[], ylim=(len(others) - 0.5, -0.5))
 
     for figure, names in ((policies, [first, *others]), (differences, others)):
         handles = [Line2D([], [], color=colors[name], lw=4) for name in names]

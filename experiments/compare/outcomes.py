@@ -8,3 +8,8 @@ OUTCOME_NAMES = {
     "peak_beds": "Peak beds",
     **{f"{event}_day": f"{EVENT_NAMES[event]}, days" for event in EVENTS},
 }
+# Compared only if a scenario can close again.
+CLOSURE_NAMES = {"days_closed": "Days closed"}
+NAMES = OUTCOME_NAMES | CLOSURE_NAMES
+# What each scenario comes to, and what it costs.
+TOTALS = ("total_deaths", "peak_beds", "total_tests", "days_closed")

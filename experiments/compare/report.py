@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.compare.outcomes import OUTCOME_NAMES
+from experiments.compare.outcomes import NAMES
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
@@ -14,14 +14,51 @@ from experiments.output.wording import Passage, amount, chance, day, percent, sp
 def _words(results: Results) -> list[Passage]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
     answer: list[Passage] = [f"{wording.setting(scenario)}\n{wording.ensemble_line(summary)}."]
+    answer += _absolute(tables["outcomes"], results)
     for _, rows in tables["differences"].groupby("scenario", sort=False):
         answer += _describe(rows, summary)
     answer.append(
-        "Lower/later: the share of pairs with a lower count or a later date, where no wave is "
-        "latest of all. Dates are subtracted in the pairs that saw both. Gain: independent runs "
-        "would need this many times the replicates.\n" + wording.spread_caveat(scenario)
+        "Lower/later: the share of pairs with a lower count or a later date. A range means that "
+        "the run ends before the order of some pairs is known. Dates are subtracted only in the "
+        "pairs that saw both, which may be unlike the rest. Gain: independent runs would need "
+        "this many times the replicates.\n" + wording.spread_caveat(scenario)
     )
     return answer
+
+
+def _absolute(outcomes: pd.DataFrame, results: Results) -> list[Passage]:
+    table = pd.DataFrame([
+        {
+            "Means": row.scenario,
+            "Deaths": amount(row.total_deaths),
+            "95% of runs": span(row.total_deaths_q025, row.total_deaths_q975),
+            "Peak beds": amount(row.peak_beds),
+            "Tests used": amount(row.total_tests),
+            "Days closed": amount(row.days_closed),
+            "Median death peak": day(row.peak_deaths_date, "not known" if row.wave else "no wave"),
+        }
+        for row in outcomes.itertuples()
+    ])  # fmt: skip
+    if not any(scenario.reclosing for scenario in results.scenarios.values()):
+        del table["Days closed"]
+    cut = [
+        f"{percent(row.unfinished)} of the replicates of {row.scenario}"
+        for row in outcomes.itertuples()
+        if row.unfinished
+    ]
+    caution = (
+        f"Counts stop on {day(results.scenario.end)}, before deaths are seen to peak in "
+        f"{' and '.join(cut)}. A delay can then look like a saving; extend --end."
+    )
+    return [table, caution] if cut else [table]
+
+
+def _share_better(better: float, unknown: float) -> str:
+    if unknown == 1:
+        return "unknown"
+    least = better * (1 - unknown)
+    most = 1 - (1 - better) * (1 - unknown)
+    return f"{percent(least)} to {percent(most)}" if unknown else percent(better)
 
 
 def _describe(rows: pd.DataFrame, summary: dict[str, Any]) -> list[Passage]:
@@ -30,12 +67,12 @@ def _describe(rows: pd.DataFrame, summary: dict[str, Any]) -> list[Passage]:
     parting = summary["first_difference"][name]
     table = pd.DataFrame([
         {
-            "": OUTCOME_NAMES[row.outcome],
+            "": NAMES[row.outcome],
             "Pairs": amount(row.pairs),
             "Difference": amount(row.mean, sign=True),
             "95% interval": span(row.low, row.high, sign=True),
             "95% of pairs": span(row.q025, row.q975, sign=True),
-            "Lower/later": percent(row.better),
+            "Lower/later": _share_better(row.better, row.unknown),
             "Gain": amount(row.gain),
         }
         for row in rows.itertuples()
@@ -70,7 +107,7 @@ REPORT = Report(
     title="Policies compared",
     words=_words,
     draw=_draw,
-    tables="differences replicates",
+    tables="differences outcomes replicates",
     figures="policies differences",
     details="bands",
     scenarios="scenario scenario-[2-9]",

@@ -5,15 +5,14 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from abm import Ensemble
-from abm.estimates import proportion
+from abm.estimates import describe
 from deterministic import COMPARTMENTS, InputError, Scenario, checks
-from deterministic.state import Array
 from experiments.common.curves import MAIN_SERIES, bands
 from experiments.common.runner import EnsembleOptions, Runner
-from experiments.compare.outcomes import OUTCOME_NAMES
+from experiments.compare.outcomes import NAMES, OUTCOME_NAMES, TOTALS
+from experiments.compare.pairs import Bounds, paired
 from experiments.compare.report import REPORT
 from experiments.output.results import Results, reported
 
@@ -26,6 +25,7 @@ _SHARED = {
     "waves": "a wave would not mean the same in both",
     "uncertain": "replicates could not share their parameter draws",
     "draws": "replicates could not share their parameter draws",
+    "states": "replicates could not start from the same states",
 }
 
 
@@ -44,19 +44,23 @@ def compare_policies(
     runs = runner.run([runner.plan(scenario, keep=288) for scenario in scenarios.values()])
     ensembles = dict(zip(scenarios, runs, strict=True))
 
+    closes = any(scenario.reclosing for scenario in scenarios.values())
     differences = pd.DataFrame([
         {"scenario": name, "against": first, "outcome": outcome}
         | paired(
-            _outcome(ensembles[first], outcome),
-            _outcome(ensembles[name], outcome),
+            Bounds.of(ensembles[first], outcome),
+            Bounds.of(ensembles[name], outcome),
             later_is_better=outcome.endswith("_day"),
         )
         for name in others
-        for outcome in OUTCOME_NAMES
+        for outcome in (NAMES if closes else OUTCOME_NAMES)
     ])  # fmt: skip
     waves = pd.concat({name: run.waves() for name, run in ensembles.items()}, names=["scenario"])
+    if closes:
+        waves["days_closed"] = waves["days_closed"].fillna(0).astype(np.int64)
     tables = {
         "differences": differences,
+        "outcomes": pd.DataFrame([_absolute(*item) for item in ensembles.items()]),
         "replicates": waves.reset_index(level=0).reset_index(drop=True),
     }
     parting = {name: _parting(ensembles[first], ensembles[name]) for name in others}
@@ -80,38 +84,25 @@ def scenario_files(names: Iterable[str]) -> dict[str, str]:
     return {name: f"scenario-{i + 1}" if i else "scenario" for i, name in enumerate(names)}
 
 
-def _outcome(ensemble: Ensemble, name: str) -> Array:
-    """Return an outcome, where a date is infinite without a wave, and NaN if censored."""
-    values = ensemble.outcomes[name]
-    no_wave = np.isnan(ensemble.outcomes["onset_day"])
-    return np.where(no_wave, np.inf, values) if name.endswith("_day") else values
-
-
-def paired(a: Array, b: Array, later_is_better: bool) -> dict[str, Any]:
-    """Describe `b - a`. NaN is later than any date seen, but earlier than infinity."""
-    both = np.isfinite(a) & np.isfinite(b)
-    order_a, order_b = (np.where(np.isnan(x), np.finfo(float).max, x) for x in (a, b))
-    better = proportion(order_b > order_a if later_is_better else order_b < order_a)
-    row = {
-        "pairs": int(both.sum()),
-        **dict.fromkeys(("mean", "low", "high", "q025", "q975", "gain"), np.nan),
-        "better": better["estimate"],
-        "better_low": better["low"],
-        "better_high": better["high"],
-        "tied": np.mean(order_a == order_b),
+def _absolute(name: str, ensemble: Ensemble) -> dict[str, Any]:
+    """Return one scenario's own figures."""
+    row: dict[str, Any] = {"scenario": name}
+    for total in TOTALS:
+        figures = describe(ensemble.outcomes[total])
+        row[total] = figures["mean"]
+        row |= {f"{total}_{level}": figures[level] for level in ("q025", "q975")}
+    peak_unseen = np.isnan(ensemble.outcomes["peak_deaths_day"])
+    return row | {
+        "wave": ensemble.probability()["estimate"],
+        "unfinished": np.mean(peak_unseen & ~np.isnan(ensemble.outcomes["onset_day"])),
+        **{f"{event}_date": date for event, date in ensemble.timing()["q50"].items()},
     }
-    if both.sum() > 1:
-        a, b = a[both], b[both]
-        change = b - a
-        reach = stats.t.ppf(0.975, len(change) - 1) * change.std(ddof=1) / len(change) ** 0.5
-        row["q025"], row["q975"] = np.quantile(change, [0.025, 0.975])
-        row |= {"mean": change.mean(), "low": change.mean() - reach, "high": change.mean() + reach}
-        row["gain"] = (a.var() + b.var()) / change.var() if change.var() else np.nan
-    return row
 
 
 def _parting(a: Ensemble, b: Ensemble) -> pd.Timestamp | None:
-    """Return the first date on which any kept pair of replicates differs."""
-    differs = sum((a.trajectories(n) != b.trajectories(n)).any(axis=1) for n in COMPARTMENTS)
-    dates = a.scenario.dates[np.asarray(differs) > 0]
-    return dates[0] if len(dates) else None
+    """Return the first date on which any pair of replicates differs.
+
+    Only the sums and squares cover every replicate. Equal pairs give them to the last digit.
+    """
+    differs = ((a.mean() != b.mean()) | (a.sd() != b.sd()))[list(COMPARTMENTS)].any(axis=1)
+    return differs.idxmax() if differs.any() else None

@@ -12,8 +12,8 @@ from abm import Ensemble
 from abm.estimates import standard_deviation
 from abm.streams import stream
 from deterministic import COMPARTMENTS
-from deterministic.noise import NOISY_SERIES, Z95, noise_history
-from deterministic.state import ROW, Array, Lanes
+from deterministic.noise import NOISY_SERIES, Z95
+from deterministic.state import Array, Lanes
 
 # The chance that one check fails a correct engine. There are at most eight.
 ALPHA = 0.001
@@ -45,6 +45,10 @@ class Rung:
     """The ensemble at one population, and how far it lies from the mean field."""
 
     ensemble: Ensemble
+    field: pd.DataFrame
+    """The mean field, which owes nothing to the engine that is being checked."""
+    theory: pd.DataFrame
+    """The SD of each series by the linear noise approximation."""
 
     @property
     def population(self) -> int:
@@ -52,19 +56,15 @@ class Rung:
         return self.ensemble.scenario.population
 
     @cached_property
-    def theory(self) -> pd.DataFrame:
-        """The SD of each series by the linear noise approximation."""
-        _, sd = noise_history(self.ensemble.scenario)
-        columns = {name: sd[:, ROW[name]] for name in NOISY_SERIES}
-        return pd.DataFrame(columns, index=self.ensemble.scenario.dates)
-
-    @cached_property
     def distance(self) -> tuple[float, float]:
         """The RMS distance per head from the mean field, and its relative standard error."""
         run, names = self.ensemble, list(COMPARTMENTS)
-        field = run.mean_field
+        field = self.field
         squares = (run.mean() - field) ** 2 + run.sd() ** 2 * (1 - 1 / run.replicates)
-        each = sum((run.trajectories(n).sub(field[n], axis=0) ** 2).sum() for n in names)
+        each = sum(
+            ((run.trajectories(n).to_numpy().T - field[n].to_numpy()) ** 2).sum(axis=1)
+            for n in names
+        )
         spread = float(np.std(each) / np.mean(each)) if np.any(each) else 0.0
         rms = float(np.sqrt(squares[names].to_numpy().mean()))
         return rms / self.population, spread / 2 / run.replicates**0.5
@@ -74,12 +74,12 @@ class Rung:
         """For each series summed over the days: the mean less the mean field, and its error."""
         run = self.ensemble
         errors = {n: run.trajectories(n).sum().std() / run.replicates**0.5 for n in NOISY_SERIES}
-        bias = (run.mean() - run.mean_field)[list(NOISY_SERIES)].sum()
+        bias = (run.mean() - self.field)[list(NOISY_SERIES)].sum()
         return pd.DataFrame({"bias": bias, "error": pd.Series(errors)})
 
     def large_series(self) -> list[str]:
         """Name the series that are large enough to test."""
-        peaks = np.maximum(self.ensemble.mean_field.max(), self.ensemble.mean().max())
+        peaks = np.maximum(self.field.max(), self.ensemble.mean().max())
         return [name for name in NOISY_SERIES if peaks[name] >= _LEAST_PEAK]
 
 
@@ -102,7 +102,7 @@ def check_deaths(rung: Rung) -> list[Check]:
     if "D" not in rung.large_series() or theory == 0:
         return []
     sd, error = standard_deviation(deaths)
-    inside = np.abs(deaths - rung.ensemble.mean_field["new_deaths"].sum()) <= Z95 * theory
+    inside = np.abs(deaths - rung.field["new_deaths"].sum()) <= Z95 * theory
     where = f"at {rung.population:,}"
     return [
         Check(

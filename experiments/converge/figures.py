@@ -10,13 +10,13 @@ from experiments.common.curves import one_series
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
-from experiments.output.style import BLUE, GREY, INK, ORANGE, UNITS
+from experiments.output.style import BLUE, GREY, INK, ORANGE, RED, UNITS
 
 
 def draw(results: Results) -> list[Section]:
     """Draw each check."""
     table, batches = results.tables["convergence"], results.tables["precision"]
-    return [_distance(table), _spread(table, results), _bias(table), _precision(batches)]
+    return [_distance(table, results), _spread(table, results), _bias(table), _precision(batches)]
 
 
 def _by_population(
@@ -38,7 +38,7 @@ def _root_law(ax: Axes, x: "pd.Series[float]", through: tuple[float, float]) -> 
     style.log_axis(ax, "y")
 
 
-def _distance(table: pd.DataFrame) -> Section:
+def _distance(table: pd.DataFrame, results: Results) -> Section:
     figure, (ax,) = style.panels(height=3.4)
     _by_population(ax, table, table["distance"].where(table["distance"] > 0))
     _root_law(ax, table["population"], tuple(table[["population", "distance"]].iloc[-1]))
@@ -47,6 +47,11 @@ def _distance(table: pd.DataFrame) -> Section:
         "The distance between replicates and the mean field, over all days and compartments. "
         "A hundred times the people should give a tenth of the distance."
     )
+    if drift := results.summary["drift"]:
+        ax.plot(table["population"], table["drift_distance"], "s", color=RED, label="With drift")
+        if drift["floor"]:
+            ax.axhline(drift["floor"], color=RED, ls=":", lw=1, label="Floor set by drift")
+        text += " Drift moves everybody's contact at once, so no population averages it out."
     return Section("distance", "The law of large numbers", text, style.legend(figure, [ax]))
 
 

@@ -1,11 +1,15 @@
 """The answer of `converge`, in words."""
 
+from typing import Any
+
 import pandas as pd
 
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
 from experiments.output.wording import Passage, amount, day, percent
+
+_LEFT_OUT = "Smaller populations, where chance can end the epidemic or is not small, are left out."
 
 
 def _words(results: Results) -> list[Passage]:
@@ -27,8 +31,8 @@ def _words(results: Results) -> list[Passage]:
     )
     lines = [
         f"The distance from the mean field falls as N^{summary['slope']:.3f} (95% interval "
-        f"{low:.3f} to {high:.3f}), fitted from {ladder['population'][fit].min():,} people up. "
-        f"Smaller populations, where chance can end the epidemic or is not small, are left out.",
+        f"{low:.3f} to {high:.3f}), fitted from {ladder['population'][fit].min():,} people up."
+        + ("" if fit.all() else f" {_LEFT_OUT}"),
         f"At {own['population']:,} people, mean deaths are {amount(own['mean_deaths'])} against "
         f"{amount(own['deterministic_deaths'])} in the mean field, a bias of "
         f"{amount(own['bias_in_errors'], sign=True)} Monte Carlo errors. Their SD is "
@@ -52,9 +56,28 @@ def _words(results: Results) -> list[Passage]:
         None: f"NO VERDICT after {day(summary['checked_until'])}: the noise theory does not hold "
         "across a re-closing. All checks pass up to that date.",
     }[summary["converged"]]
+    if drift := summary["drift"]:
+        verdict += " That is with drift held off, since drift does not shrink with the population."
     alarms = f"A correct engine fails in at most {percent(summary['false_alarm_rate'])} of seeds."
     opening = f"{wording.setting(scenario)}\n{wording.ensemble_line(summary)}."
-    return [opening, verdicts, "\n".join(lines), f"{verdict} {alarms}"]
+    answer = [f"{verdict} {alarms}", opening, verdicts, "\n".join(lines)]
+    return [*answer, _describe_drift(drift, summary)] if drift else answer
+
+
+def _describe_drift(drift: dict[str, Any], summary: dict[str, Any]) -> str:
+    crossing, needed = drift["exceeds_chance_from"], drift["replicates_needed"]
+    floor = (
+        f"With drift, the distance levels off at {drift['floor']:.2g} per head, which is more than "
+        f"chance adds from about {max(crossing, 1):,.0f} people up."
+        if crossing is not None
+        else "Drift is too slight to be seen beside chance, even in the largest population."
+    )
+    spread = (
+        f" At {summary['own_population']['population']:,} people the SD of deaths is then "
+        f"{amount(drift['sd_deaths'])}, and mean deaths to within {summary['precision'] * 100:g}% "
+        f"take {needed or 0:,} replicates."
+    )
+    return f"The figures above are without drift. {floor}{spread if needed else ''}"
 
 
 def _draw(results: Results) -> list[Section]:

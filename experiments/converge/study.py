@@ -12,11 +12,13 @@ from abm.limits import MAX_REPLICATES
 from abm.streams import derived_seed
 from abm.waves import mean_field_outcomes
 from deterministic import InputError, Scenario, checks
-from deterministic.noise import Z95
+from deterministic.mean_field import as_frame
+from deterministic.noise import Z95, noise_histories
 from deterministic.scenario.schedule import DAY
 from experiments.common.curves import stacked
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.converge import checks as tests
+from experiments.converge import drift
 from experiments.converge.checks import Rung
 from experiments.converge.report import REPORT
 from experiments.output.results import Results, reported
@@ -37,13 +39,14 @@ def check_convergence(
     """Test the ensembles against the mean field and the noise theory: `secondwave converge`.
 
     `summary["converged"]` is the verdict; it is None where a re-closing limits the checks.
+    It is given with drift held off, and `summary["drift"]` has the floor that drift sets.
     `precision` is the relative error in mean deaths for which the replicates needed are given.
     """
     given = scenario or Scenario.nyc()
     runner = Runner.of(given, options)
     checks.whole("replicates (for converge)", runner.replicates, 100, MAX_REPLICATES // LARGE)
     checks.number("precision", precision, 1e-9, 1)
-    scenario = _before_closure(given.without_uncertainty(), runner)
+    scenario = _before_closure(drift.held_off(given), runner)
     ladder, own, largest = _run(scenario, runner)
 
     if not _small_noise(ladder[-3]):
@@ -78,7 +81,14 @@ def check_convergence(
         "mean_field_good_from": _good_from(table),
         "precision": precision,
         "replicates_needed": _replicates_needed(own, precision),
+        "drift": None,
     }
+    if drifting := drift.with_drift(given, [own, *ladder], runner):
+        table[["drift_distance", "drift_distance_error"]] = [r.distance for r in drifting[1:]]
+        summary["drift"] = drift.floor(table) | {
+            "sd_deaths": _row(drifting[0])["sd_deaths"],
+            "replicates_needed": _replicates_needed(drifting[0], precision),
+        }
     tables = {
         "convergence": table,
         "checks": pd.DataFrame(found).assign(passed=[check.passed for check in found]),
@@ -119,7 +129,14 @@ def _run(scenario: Scenario, runner: Runner) -> tuple[list[Rung], Rung, Rung]:
         )
         for population, replicates in (*sizes, *large.items())
     ]
-    rungs = [Rung(ensemble) for ensemble in runner.run(plans)]
+    scenarios = {plan.scenario.population: plan.scenario for plan in plans}
+    theory = {
+        population: (as_frame(scenario, field), as_frame(scenario, sd))
+        for population, field, sd in zip(
+            scenarios, *noise_histories(list(scenarios.values())), strict=True
+        )
+    }
+    rungs = [Rung(run, *theory[run.scenario.population]) for run in runner.run(plans)]
     return rungs[: len(sizes)], rungs[len(sizes)], rungs[-1]
 
 
@@ -136,7 +153,7 @@ def _large_enough(rung: Rung) -> bool:
 
 def _row(rung: Rung) -> dict[str, Any]:
     deaths = describe(rung.ensemble.outcomes["total_deaths"])
-    field = rung.ensemble.mean_field["new_deaths"].sum()
+    field = rung.field["new_deaths"].sum()
     bias = deaths["mean"] - field
     return {
         "population": rung.population,

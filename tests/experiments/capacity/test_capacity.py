@@ -1,10 +1,13 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from abm import run_ensemble
 from deterministic import Scenario
 from experiments import find_capacity
-from experiments.capacity.study import is_monotone, least_capacity
+from experiments.capacity.study import Goal, is_monotone, least_capacity
+from experiments.common.runner import Runner
 from tests.support import Z
 
 
@@ -21,6 +24,48 @@ def test_the_capacity_matches_the_papers_and_holds_on_other_replicates():
     assert np.mean(deaths <= 35_692) == pytest.approx(
         0.95, abs=Z * np.sqrt(0.0475 * (1 / 400 + 1 / 4000))
     )
+
+
+SHORT = Scenario.nyc(population=10**6, reopening="2020-03-25", end="2020-04-30")
+
+
+def test_a_capacity_is_confirmed_on_replicates_that_the_search_never_saw(monkeypatch):
+    def run(runner, plans):
+        # Only the search's own replicates meet the goal, so any others must refuse it.
+        runs = real(runner, plans)
+        seeds.extend(plan.seed for plan in plans if plan.seed != 1)
+        return [SimpleNamespace(outcomes=spoiled(ensemble)) for ensemble in runs]
+
+    def spoiled(ensemble):
+        extra = 0 if ensemble.seed == 1 else 10**6
+        return ensemble.outcomes | {"total_deaths": ensemble.outcomes["total_deaths"] + extra}
+
+    real, seeds = Runner.run, []
+    monkeypatch.setattr(Runner, "run", run)
+    results = find_capacity(SHORT, deaths_under=2000, relaxations=[1], replicates=100, seed=1)
+    row = results.summary["frontier"][0]
+    assert row["estimate"] > 0
+    assert (row["status"], row["tests"], row["fresh_share"]) == ("not confirmed", None, 0)
+    assert len(set(seeds)) == len(seeds) == 5
+    assert "did not bear the estimate out" in str(results)
+
+
+def test_a_goal_that_is_met_only_by_putting_the_wave_off_is_flagged():
+    scenario = Scenario.nyc(end="2020-06-10")
+    results = find_capacity(scenario, relaxations=[0, 1], risk=0.25, replicates=20, seed=1)
+    table = results.tables["capacity"]
+    assert (list(table["status"]), list(table["share_a_year_on"])) == (["confirmed"] * 2, [1, 0])
+    assert "At 100% relaxation the goal holds to the end date, but not a year on" in str(results)
+
+
+def test_a_goal_of_several_parts_needs_them_all_and_includes_its_limits():
+    outcomes = {
+        "total_deaths": np.array([10, 11, 10, 10]),
+        "peak_beds": np.array([5, 5, 6, 5]),
+        "onset_day": np.array([np.nan, np.nan, np.nan, 3]),
+    }
+    assert list(Goal(10, 5, no_wave=True).met(outcomes)) == [True, False, False, False]
+    assert list(Goal(10, None, no_wave=False).met(outcomes)) == [True, False, True, True]
 
 
 def test_it_says_when_no_capacity_is_enough():

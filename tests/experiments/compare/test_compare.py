@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from abm import run_ensemble
-from deterministic import Distribution, InputError, Scenario
+from deterministic import COMPARTMENTS, Distribution, InputError, Reclosing, Scenario
+from deterministic.scenario.states import States
 from experiments import compare_policies
-from experiments.compare.study import paired
+from experiments.compare.pairs import SOMETIME, Bounds, paired
 from tests.support import Z
 
 NYC = Scenario.nyc()
@@ -36,11 +37,68 @@ def test_the_gain_is_that_over_runs_that_are_really_independent():
     assert row["gain"] > 10
 
 
-def test_censored_and_absent_waves_are_ordered_but_not_subtracted():
-    a = np.array([10, 10, 10, np.nan, np.inf, np.nan])
-    b = np.array([12, 16, np.nan, np.inf, 5, np.nan])
-    row = paired(a, b, later_is_better=True)
-    assert [row[key] for key in ("pairs", "mean", "better", "tied")] == [2, 4, 4 / 6, 1 / 6]
+def test_dates_are_ordered_only_where_their_bounds_are_apart():
+    seen, peaking, not_begun, never = (10, 10), (95, SOMETIME), (100, np.inf), (np.inf, np.inf)
+    later = [(seen, (12, 12)), (seen, (16, 16)), (seen, peaking), (peaking, never)]
+    unknown = [(peaking, peaking), ((97, 97), peaking), (peaking, not_begun), (not_begun, never)]
+    pairs = np.array([*later, *unknown, (not_begun, seen), (never, never)])
+    row = paired(Bounds(*pairs[:, 0].T), Bounds(*pairs[:, 1].T), later_is_better=True)
+    figures = [row[key] for key in ("pairs", "mean", "better", "tied", "unknown")]
+    assert figures == [2, 4, 4 / 6, 1 / 6, 0.4]
+    # Wilson's bounds for 4 and for 8 of 10.
+    assert [row["better_low"], row["better_high"]] == pytest.approx([0.168, 0.943], abs=1e-3)
+
+
+def test_an_order_is_unknown_until_a_longer_run_shows_it():
+    def at(end):
+        policies = {str(r): Scenario.nyc(relaxation=r, end=end) for r in (0.7, 0.6)}
+        results = compare_policies(policies, replicates=30, seed=1)
+        return results.tables["differences"].set_index("outcome"), " ".join(str(results).split())
+
+    for end, outcome in (("2020-06-10", "onset_day"), ("2020-09-30", "peak_deaths_day")):
+        table, text = at(end)
+        assert table.loc[outcome, "unknown"] == 1
+        assert table.loc[outcome, ["better", "tied"]].isna().all()
+        assert "Peak of deaths, days 0 - - - unknown" in text
+    assert "before deaths are seen to peak in 100% of the replicates of 0.7" in text
+    table, text = at("2021-06-30")
+    # The gentler policy has lower counts and later dates.
+    assert list(np.sign(table["mean"])) == [-1, -1, 1, 1, 1, 1]
+    assert (list(table["better"]), table["unknown"].any()) == ([1] * 6, False)
+    assert "extend --end" not in text
+
+
+@pytest.mark.parametrize(("imports", "unknown"), [(0, 0), (1e-9, 1)])
+def test_a_wave_can_never_come_once_the_virus_is_gone_for_good(imports, unknown):
+    empty = Scenario.nyc(population=100, end="2020-03-05").with_values(imported_infections=imports)
+    table = compare_policies({"a": empty, "b": empty}, replicates=2, seed=1).tables["differences"]
+    assert list(table["unknown"]) == [0, 0, *[unknown] * 4]
+
+
+def test_the_day_on_which_pairs_part_is_that_of_the_first_among_them_all():
+    a = Scenario.nyc(population=20_000, end="2020-03-31")
+    b = a.with_values(r0=3.38003)
+    x, y = (run_ensemble(s, replicates=2000, seed=1, keep=2000) for s in (a, b))
+    differs = sum(x.trajectories(name) != y.trajectories(name) for name in COMPARTMENTS) > 0
+    first, of_those_drawn = (d.any(axis=1).idxmax() for d in (differs, differs.iloc[:, :288]))
+    assert first < of_those_drawn
+    summary = compare_policies({"a": a, "b": b}, replicates=2000, seed=1).summary
+    assert summary["first_difference"]["b"] == str(first.date())
+
+
+def test_each_policy_has_its_own_figures_and_closing_again_has_a_cost():
+    closing = NYC.replace(reclosing=Reclosing(close_above=5, release_below=2))
+    results = compare_policies({"open": NYC, "closing": closing}, replicates=20, seed=1)
+    own = results.tables["outcomes"].set_index("scenario")
+    waves = run_ensemble(closing, replicates=20, seed=1).waves()
+    for name in ("total_deaths", "peak_beds", "total_tests", "days_closed"):
+        assert own.loc["closing", name] == waves[name].mean()
+    assert str(own.loc["open", "peak_deaths_date"].date()) == "2020-09-08"
+    row = results.tables["differences"].set_index("outcome").loc["days_closed"]
+    assert (row["mean"], row["better"]) == (waves["days_closed"].mean(), 0)
+    assert row["mean"] > 14
+    assert f"{own.loc['open', 'total_deaths']:,.0f}" in str(results)
+    assert str(results).count("Days closed") == 2
 
 
 @pytest.mark.parametrize(
@@ -50,6 +108,7 @@ def test_censored_and_absent_waves_are_ordered_but_not_subtracted():
         (NYC.replace(end="2020-12-31"), "end"),
         (NYC.replace(start="2020-03-01"), "start"),
         (NYC.replace(uncertain={"r0": Distribution("normal", mean=3, sd=1)}), "uncertain"),
+        (NYC.replace(initial_infected=0, initial={}, states=States({"D": [1]})), "states"),
     ],
 )
 def test_scenarios_that_cannot_be_paired_are_refused_with_the_reason(other, field):

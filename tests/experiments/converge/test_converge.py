@@ -1,15 +1,28 @@
 import numpy as np
 import pytest
 
+from abm import run_ensemble
 from abm.compiled.engine import run_compiled
 from abm.engines import ENGINES
-from deterministic import InputError, Reclosing, Scenario
+from deterministic import (
+    COMPARTMENTS,
+    Distribution,
+    Draws,
+    InputError,
+    Reclosing,
+    Scenario,
+    simulate,
+)
 from deterministic.chain import run_chain
 from deterministic.inputs import make_inputs
+from deterministic.scenario.states import States
 from experiments import check_convergence, load_results
-from tests.support import plant_rate_error
+from experiments.converge.study import POPULATIONS
+from tests.support import Z, plant_rate_error
 
 SHORT = Scenario.nyc(end="2020-04-15")
+OPTIONS = {"caution": 0.5, "seasonality": 0.2, "waning_rate": 0.02, "superspreading": 20}
+REOPENED = Scenario.nyc(reopening="2020-03-25", end="2020-04-05")
 
 
 def failures(scenario, replicates=100):
@@ -29,6 +42,14 @@ def test_new_york_converges_and_small_populations_are_shown_but_not_fitted():
     assert not table.loc[10_000, "in_fit"]
     assert table.loc[10_000, "bias_in_errors"] < -5
     assert 10**5 <= results.summary["mean_field_good_from"]["mean"] <= 10**6
+    assert str(results).startswith("CONVERGED")
+    assert results.summary["drift"] is None
+    # A single run is within 1% once 1.96 SDs are, and the mean once 1.96 errors are.
+    spread = 1.96 * table["theory_sd_deaths"] / table["deterministic_deaths"]
+    assert results.summary["mean_field_good_from"]["single_run"] == spread.index[spread < 0.01][0]
+    own = results.summary["own_population"]
+    needed = (1.96 * own["theory_sd_deaths"] / (0.001 * own["deterministic_deaths"])) ** 2
+    assert results.summary["replicates_needed"] == pytest.approx(needed, rel=Z * np.sqrt(2 / 6000))
 
 
 @pytest.mark.parametrize(
@@ -46,13 +67,69 @@ def test_a_one_percent_error_in_one_rate_is_caught(monkeypatch, rate):
     assert "bias" in failures(SHORT)
 
 
+def test_caution_seasons_waning_and_superspreading_converge():
+    assert failures(SHORT.with_values(**OPTIONS)) == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "factor", "check"),
+    [("caution", 1.01, "bias"), ("seasonality", 1.01, "bias"), ("waning_rate", 1.05, "bias"),
+     ("superspreading", 2, "SD")],
+)  # fmt: skip
+def test_an_error_in_one_of_those_is_caught(monkeypatch, name, factor, check):
+    def run(scenario, values, *rest):
+        right(scenario, {**values, name: factor * OPTIONS[name]}, *rest)
+
+    right = ENGINES["compiled"].run
+    plant(monkeypatch, run)
+    assert check in failures(SHORT.with_values(**OPTIONS))
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        REOPENED.with_values(contact_drift=0.1),
+        REOPENED.replace(uncertain={"contact_drift": Distribution("uniform", low=0.05, high=0.15)}),
+        REOPENED.replace(draws=Draws({"contact_drift": [0, 0.15]})),
+    ],
+)
+def test_the_verdict_is_without_drift_whose_floor_is_measured(scenario):
+    results = check_convergence(scenario, replicates=200, seed=1)
+    table, drift = results.tables["convergence"], results.summary["drift"]
+    assert results.summary["converged"] is True
+    assert "drift held off" in " ".join(str(results).split("\n\n")[0].split())
+    run, field = run_ensemble(scenario, replicates=1000, seed=2), simulate(scenario)
+    each = sum((run.trajectories(n).sub(field[n], axis=0) ** 2).mean() for n in COMPARTMENTS)
+    error = Z * each.std() / each.mean() / 2 * np.sqrt(1 / 200 + 1 / 1000)
+    distance = np.sqrt(each.mean() / len(COMPARTMENTS)) / scenario.population
+    assert drift["floor"] == pytest.approx(distance, rel=error)
+    assert list(table["drift_distance"][-3:]) == pytest.approx([distance] * 3, rel=error)
+    crossing = np.interp(-np.log(drift["floor"]), -np.log(table["distance"]), np.log(POPULATIONS))
+    assert drift["exceeds_chance_from"] == pytest.approx(np.exp(crossing), rel=0.5)
+    deaths = run.outcomes["total_deaths"]
+    assert drift["sd_deaths"] == pytest.approx(deaths.std(), rel=Z * np.sqrt(1 / 400 + 1 / 2000))
+    needed = (1.96 * drift["sd_deaths"] / (0.001 * deaths.mean())) ** 2
+    assert drift["replicates_needed"] == pytest.approx(needed, rel=0.02)
+
+
+def test_the_drift_in_a_starting_state_is_held_where_it_is():
+    scenario = Scenario(
+        population=10**6, start="2020-01-01", end="2020-01-20",
+        states=States({"I_An_rec": [2000], "I_An_symp": [2000], "drift": [0.3]}),
+    ).with_values(drift_memory_days=10)  # fmt: skip
+    summary = check_convergence(scenario, replicates=100, seed=1).summary
+    assert summary["converged"] is True
+    deaths = summary["own_population"]["deterministic_deaths"]
+    assert deaths == pytest.approx(simulate(scenario)["D"].iloc[-1])
+
+
 def test_a_failed_check_gives_status_1_and_is_saved(monkeypatch, cli):
     plant_rate_error(monkeypatch, "home_death_fraction", 0.99)
     status, output, _ = cli(
         "converge", "--end", "2020-04-15", "--replicates", 100, "--seed", 1, "--no-report"
     )
     assert status == 1
-    assert "NOT CONVERGED" in output
+    assert output.startswith("NOT CONVERGED")
     assert load_results("results/converge").summary["converged"] is False
 
 
@@ -68,7 +145,7 @@ def test_draws_with_the_right_mean_and_the_wrong_variance_are_caught(monkeypatch
         run_chain(make_inputs(scenario, out.shape[2], values), lambda _: draw, out)
 
     plant(monkeypatch, run)
-    found = failures(SHORT)
+    found = failures(SHORT.replace(end="2020-03-16"))
     assert "SD" in found
     assert "bias" not in found
     assert "against population" not in found

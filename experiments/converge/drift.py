@@ -1,0 +1,59 @@
+"""Drift in contact, which no population averages out: held off, and then measured."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.streams import derived_seed, draw_values
+from deterministic import Scenario
+from deterministic.parameters import RANGES
+from deterministic.scenario.states import States
+from experiments.common.runner import Runner
+from experiments.converge.checks import Rung
+
+_DRIFT = ("contact_drift", "drift_memory_days")
+
+
+def held_off(scenario: Scenario) -> Scenario:
+    """Return the scenario with chance alone: plain parameter values, and no drift."""
+    plain = scenario.without_uncertainty().with_values(contact_drift=0)
+    if not plain.states or "drift" not in plain.states.columns:
+        return plain
+    # The mean field keeps the drift that it starts with, as it would keep another r0.
+    columns = dict(plain.states.columns)
+    r0 = plain.parameters.r0 * math.exp(columns.pop("drift")[plain.start_state])
+    return plain.replace(states=States(columns)).with_values(r0=min(r0, RANGES["r0"][1]))
+
+
+def with_drift(given: Scenario, rungs: Sequence[Rung], runner: Runner) -> list[Rung]:
+    """Run some rungs again with the drift of `given`, drawn if it is uncertain. Empty if none."""
+    checked = rungs[0].ensemble.scenario
+    drawn = draw_values(given, runner.seed, 0, runner.replicates)
+    values = {name: drawn[name] for name in _DRIFT if name in drawn}
+    drifts = np.any(values.get("contact_drift", given.parameters.contact_drift))
+    if not drifts or checked.reopening_date > checked.end:
+        return []
+    plain = given.without_uncertainty().replace(end=checked.end, reclosing=checked.reclosing)
+    plans = [
+        runner.plan(
+            plain.rescale(rung.population),
+            values=values,
+            seed=derived_seed(runner.seed, f"drift in {rung.population}"),
+            keep=rung.ensemble.kept,
+        )
+        for rung in rungs
+    ]
+    runs = runner.run(plans)
+    return [Rung(run, rung.field, rung.theory) for run, rung in zip(runs, rungs, strict=True)]
+
+
+def floor(table: pd.DataFrame) -> dict[str, Any]:
+    """Find the distance that drift leaves, and the population from which chance adds less."""
+    largest = table.iloc[-1]
+    height = math.sqrt(max(largest["drift_distance"] ** 2 - largest["distance"] ** 2, 0))
+    # Along the line of slope -1/2.
+    crossing = largest["population"] * (largest["distance"] / height) ** 2 if height else math.nan
+    return {"floor": height, "exceeds_chance_from": float(f"{crossing:.2g}")}
