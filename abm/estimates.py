@@ -52,13 +52,14 @@ def quantiles_by_date(curves: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(levels.T, index=curves.index, columns=list(QUANTILES))
 
 
-def describe_days(days: Array, earliest: Array | None = None) -> dict[str, float]:
+def describe_days(days: Array, earliest: Array | None = None, pending: int = 0) -> dict[str, float]:
     """Describe the day of an event, where NaN means that it was not seen by the end.
 
     Such an event is later than all others, or no earlier than its day in `earliest`. A quantile
-    that it could move is infinite, and `_earliest` has the least that it can be. Each has a 95%
-    interval from order statistics, in `_low` and `_high`; too few days leave a bound infinite.
-    The SD of all is unknown once any is censored; `sd_seen` is that of the rest.
+    that it could move is infinite, and `_earliest` has the least that it can be. `_latest` has
+    the most, should `pending` more events come after the end. Each has a 95% interval from order
+    statistics, in `_low` and `_high`; too few days leave a bound infinite. The SD of all is unknown
+    once any is censored; `sd_seen` is that of the rest.
     """
     n, seen = len(days), days[~np.isnan(days)]
     latest = np.where(np.isnan(days), np.inf, days)
@@ -82,6 +83,7 @@ def describe_days(days: Array, earliest: Array | None = None) -> dict[str, float
         found[f"{name}_low"] = early[low] if late[low] < np.inf else np.inf
         found[f"{name}_high"] = late[high]
         bounds[f"{name}_earliest"] = early[rank]
+        bounds[f"{name}_latest"] = late[min(math.ceil((n + pending) * level - 1e-9), n + 1)]
     return result | {key: float(day) if n else np.nan for key, day in (found | bounds).items()}
 
 

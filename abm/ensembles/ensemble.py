@@ -81,14 +81,19 @@ class Ensemble:
         """Return the distribution of the onset and of each peak, over replicates with a wave.
 
         `events` chooses the rows, and may name `peak_beds`. Quantiles are dates, with 95% intervals
-        in `_low` and `_high`. One that censored peaks leave unknown is NaT, and no earlier than
-        `_earliest`. `sd` is in days, and NaN if any is censored; `sd_seen` is that of the others.
+        in `_low` and `_high`, and NaT if censored peaks leave them unknown. A longer run would put
+        each between its `_earliest` and `_latest`. `sd` is in days, and NaN if any replicate is
+        censored; `sd_seen` is that of the others.
         """
         checks.known("event", events, (*EVENTS, "peak_beds"))
         wave = ~np.isnan(self.outcomes["onset_day"])
         waves = {name: column[wave] for name, column in self.outcomes.items()}
         events = events or EVENTS
-        rows = [describe_days(waves[f"{e}_day"], waves.get(f"{e}_earliest")) for e in events]
+        pending = np.count_nonzero(self.outcomes["wave_status"] == STATUSES.index("none"))
+        rows = [
+            describe_days(waves[f"{event}_day"], waves.get(f"{event}_earliest"), int(pending))
+            for event in events
+        ]
         table = pd.DataFrame(rows, index=pd.Index(events, name="event"))
         for name in table.columns[table.columns.str.startswith("q")]:
             table[name] = dates_of(self.scenario, table[name].to_numpy())

@@ -14,7 +14,7 @@ SOURCE_NAMES = {
     "parameters": "+ uncertain parameters",
     "behaviour": "+ drifting behaviour",
 }
-BOUND_NOTE = "A date with + is the earliest possible: censored peaks may move it later."
+BOUND_NOTE = "A date with + is the earliest possible: a longer run may move it later."
 
 
 def drifts(scenario: Scenario) -> bool:
@@ -33,17 +33,19 @@ def causes(scenario: Scenario) -> str:
 
 def date_range(first: str, last: str) -> str:
     """Join two written dates, with one year if that will do for both."""
-    year = re.search(r" \d{4}$", first)
+    year = re.search(r" \d{4}", first)
     if first == last:
         return first
-    return f"{first[: year.start()] if year and last.endswith(year[0]) else first} - {last}"
+    return f"{first.replace(year[0], '') if year and year[0] in last else first} - {last}"
 
 
 def quantile_day(row: Mapping[Any, Any], level: str, end: Any) -> str:
     """Write a quantile in a row of `Ensemble.timing`, or else what is known of it."""
     date, earliest = row[level], row[f"{level}_earliest"]
     if pd.notna(date):
-        return day(date)
+        # Waves that have yet to begin matter if they could move it further than sampling does.
+        latest, high = row[f"{level}_latest"], row[f"{level}_high"]
+        return day(date) + "+" * bool(pd.isna(latest) or (pd.notna(high) and latest > high))
     if pd.isna(earliest) or pd.Timestamp(earliest) > pd.Timestamp(end):
         return "later"
     return day(earliest) + "+"

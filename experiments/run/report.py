@@ -67,21 +67,19 @@ def _headline(scenario: Scenario, summary: dict[str, Any]) -> str:
         return (
             f"The run ends too soon to say when deaths peak; extend --end past {day(scenario.end)}."
         )
-    text = f"{opening} peak around {day(deaths['q50'])}"
-    if None in (deaths["q25"], deaths["q75"]) or deaths["replicates"] < 4:
-        return f"{text}."
-    return (
-        f"{text}. With {causes(scenario)}, half of the peaks fall in "
-        f"{date_range(day(deaths['q25']), day(deaths['q75']))}."
-    )
+    q25, q50, q75 = (quantile_day(deaths, level, scenario.end) for level in ("q25", "q50", "q75"))
+    text = f"{opening} peak around {q50.replace('+', ' or later')}."
+    if deaths["replicates"] < 4 or not all(date[-1].isdigit() for date in (q25, q50, q75)):
+        return text
+    return f"{text} With {causes(scenario)}, half of the peaks fall in {date_range(q25, q75)}."
 
 
 def _wave_notes(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
-    waves, start = summary["timing"]["onset"]["replicates"], day(scenario.reopening_date)
+    start = day(scenario.reopening_date)
     if censored := max(row["censored"] for row in summary["timing"].values()):
         yield (
             f"* In up to {censored:,} replicates a peak is censored: not seen by "
-            f"{day(scenario.end)}. They stay in the ranges, but are not in the SD. {BOUND_NOTE} "
+            f"{day(scenario.end)}. They stay in the ranges, but are not in the SD. "
             "Extend --end to see them."
         )
     if under_way := summary["under_way"]:
@@ -100,16 +98,19 @@ def _wave_notes(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
             "The dates are those of the first."
         )
     if summary["wave_status"]["none"]:
-        yield "Status none means no wave by the end date; extend --end to look for one." + (
-            " Waves that begin later would move these dates later." if waves else ""
-        )
+        yield "Status none means no wave by the end date; extend --end to look for one."
+    rows = summary["timing"].values()
+    if any("+" in quantile_day(row, level, scenario.end) for row in rows for level in QUANTILES):
+        yield BOUND_NOTE
 
 
 def _timing_table(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
     field, start = summary["deterministic"], day(scenario.reopening_date)
 
     def cell(event: str, *dates: str) -> str:
-        named = ["under way" if event == "onset" and date == start else date for date in dates]
+        named = [
+            "under way" if event == "onset" and date.startswith(start) else date for date in dates
+        ]
         year = r" \1" if scenario.days > 365 else ""
         return re.sub(r" \d\d(\d\d)", year, date_range(named[0], named[-1]))
 
@@ -118,7 +119,7 @@ def _timing_table(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
         dates = {level: quantile_day(row, level, scenario.end) for level in QUANTILES}
         own = day(field[f"{event}_date"], "not seen" if field["onset_date"] else "no wave")
         median = cell(event, dates["q50"])
-        if row["q50"] and row["q50_low"] and row["q50_high"] and median != "under way":
+        if row["q50"] and row["q50_low"] and row["q50_high"] and not median.startswith("under"):
             interval = pd.Timestamp(row["q50_high"]) - pd.Timestamp(row["q50_low"])
             median += f" ({interval.days / 2:g} d)"
         spread = "-" if pd.isna(row["sd_seen"]) else f"{row['sd_seen']:.1f} ({row['sd_error']:.2f})"

@@ -1,5 +1,6 @@
 """The answer of `timing`, in words."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,12 @@ from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
 from experiments.output.wording import Passage, amount, day, percent
+
+# What the signs in the tables mean.
+_NOTES = {
+    r"\*": "* Of the peaks seen by the limit; others are censored. Extend --end to see them.",
+    r"\d\+": BOUND_NOTE,
+}
 
 
 def _words(results: Results) -> list[Passage]:
@@ -29,12 +36,9 @@ def _words(results: Results) -> list[Passage]:
             "behaviour, or give the scenario an [uncertain] table."
         )
     answer += _describe_grid(results, timing, own)
-    if any(table["censored"].any() for table in (sources, _largest(timing), _largest(own))):
-        answer.append(
-            "* Of the peaks seen by the limit; others are censored. Extend --end to see them. "
-            + BOUND_NOTE
-        )
-    return answer
+    printed = " ".join(table.to_string() for table in answer if isinstance(table, pd.DataFrame))
+    notes = [text for sign, text in _NOTES.items() if re.search(sign, printed)]
+    return answer + ["\n".join(notes)] * bool(notes)
 
 
 def _deaths(table: pd.DataFrame) -> pd.DataFrame:
@@ -64,7 +68,7 @@ def _describe_sources(results: Results, sources: pd.DataFrame) -> list[Passage]:
     if pd.isna(last["q50"]):
         text += "too many peaks of deaths are censored for a median."
     else:
-        text += f"deaths peak around {day(last['q50'])}."
+        text += f"deaths peak around {_date(last, 'q50').replace('+', ' or later')}."
     table = pd.DataFrame([
         {
             "What varies": SOURCE_NAMES[row["added"]],

@@ -145,6 +145,8 @@ def test_a_quantile_that_a_censored_day_could_move_is_unknown_but_bounded():
     days = np.array([10.0, 20, 30, 40, np.nan])
     found = describe_days(days, earliest=np.array([10.0, 20, 30, 40, 25]))
     assert [found[q] for q in ("q25", "q50", "q50_earliest")] == [20, np.inf, 25]
+    found = describe_days(days[:4], pending=2)
+    assert [found[q] for q in ("q50", "q50_latest", "q75_latest")] == [20, 30, np.inf]
 
 
 @pytest.mark.parametrize("n", [1, 5, 20, 50, 146, 1000, 100_000])

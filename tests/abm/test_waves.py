@@ -141,13 +141,11 @@ def test_a_longer_run_bears_out_the_peaks_and_few_true_ones_are_censored(scenari
     assert np.mean(found[seen] == truth[seen]) > 0.99
     assert seen[truth < scenario.days - 21].mean() > 0.9
 
-    timing = short.timing(*ALL_PEAKS)
-    for (_, row), days in zip(timing.iterrows(), truth, strict=True):
-        ordered = np.sort(days)
-        for name, level in QUANTILES.items():
-            true = long.scenario.dates[int(ordered[int(np.ceil(len(days) * level - 1e-9)) - 1])]
-            assert row[f"{name}_earliest"] <= true
-            assert pd.isna(row[name]) or row[name] == true
+    timing, later = short.timing(*ALL_PEAKS), long.timing(*ALL_PEAKS)
+    for name in QUANTILES:
+        assert not (later[name] < timing[f"{name}_earliest"]).any()
+        assert not (later[name] > timing[f"{name}_latest"]).any()
+    assert timing["q025_latest"].notna().all()
 
 
 @pytest.mark.parametrize(("engine", "replicates"), [("numpy", 30), ("agents", 4)])

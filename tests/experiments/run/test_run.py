@@ -5,6 +5,7 @@ from abm import run_ensemble
 from deterministic import Change, Distribution, Reclosing, Scenario, offspring_dispersion
 from experiments import run_scenario
 from experiments.common.curves import one_series
+from experiments.output.wording import day
 
 NYC = Scenario.nyc()
 
@@ -47,6 +48,15 @@ def test_a_censored_median_is_printed_as_a_bound_or_as_later():
     assert "Peak deaths not seen 8 Sep+ " in seen
     assert "In up to 20 replicates a peak is censored" in seen
     assert "Peak infections not seen 29 Jul+ " in unseen
+
+
+def test_a_date_that_waves_yet_to_begin_could_move_is_marked():
+    scenario = Scenario.nyc(relaxation=0.4, end="2021-02-28").with_values(contact_drift=0.1)
+    results = run_scenario(scenario, replicates=200, seed=1)
+    deaths, text = results.summary["timing"]["peak_deaths"], words(results)
+    assert results.summary["wave_status"]["none"] > 40
+    assert f"If it comes, deaths peak around {day(deaths['q50'])} or later." in text
+    assert "A date with + is the earliest possible" in text
 
 
 def test_later_waves_and_closures_are_counted():
