@@ -3,12 +3,12 @@
 import logging
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
-from abm.ensembles.blocks import Block, build, reduce_block
+from abm.ensembles.blocks import build
 from deterministic import InputError, ModelWarning, checks
 
 CONNECT_SECONDS = 5
@@ -66,10 +66,10 @@ def check_workers(client: Any) -> int:
     return int(sum(client.nthreads().values()))
 
 
-def submit(client: Any, block: Block) -> Any:
-    """Send a block to the cluster. Returns its future."""
+def submit(client: Any, function: Callable[[Any], Any], item: Any) -> Any:
+    """Send a piece of work to the cluster. Returns its future."""
     try:
-        return client.submit(reduce_block, block, pure=False)
+        return client.submit(function, item, pure=False)
     except Exception:
         # A client that has lost its scheduler raises errors of several kinds.
         if client.status == "running":
@@ -88,7 +88,7 @@ def wait_for(client: Any, future: Any) -> Any:
         except (CancelledError, KilledWorker) as error:
             if _trouble(client) == _NO_SCHEDULER:
                 raise ConnectionError(_NO_SCHEDULER) from None
-            raise ConnectionError(f"the cluster gave up a block ({error})") from None
+            raise ConnectionError(f"the cluster gave up a piece of work ({error})") from None
         except TimeoutError:
             trouble = _trouble(client)
         if trouble is None:

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from abm.engines import ENGINES
 from abm.ensembles import cluster
@@ -14,6 +14,8 @@ from abm.ensembles.blocks import Block, Reduction, reduce_block
 from deterministic import checks
 
 MAX_WORKERS = 1024
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 def resolve_workers(workers: int | None) -> int:
@@ -29,22 +31,35 @@ def reduce_blocks(
     blocks: Sequence[Block], workers: int, client: Any
 ) -> Generator[Reduction, None, None]:
     """Yield the blocks' reductions in order, so that sums do not depend on who finishes first."""
+    holds_gil = bool(blocks) and ENGINES[blocks[0].engine].holds_gil
+    return map_in_order(reduce_block, blocks, workers, client, holds_gil=holds_gil)
+
+
+def map_in_order(
+    function: Callable[[T], R],
+    items: Sequence[T],
+    workers: int,
+    client: Any,
+    *,
+    holds_gil: bool = True,
+) -> Generator[R, None, None]:
+    """Yield `function` of each item, in order. Work that holds the GIL is shared by processes."""
     if client is not None:
         ahead = 8 * cluster.check_workers(client)
-        submit = partial(cluster.submit, client)
-        yield from _in_order(blocks, submit, partial(cluster.wait_for, client), ahead)
+        submit = partial(cluster.submit, client, function)
+        yield from _in_order(items, submit, partial(cluster.wait_for, client), ahead)
         return
-    if min(workers, len(blocks)) > 1 and ENGINES[blocks[0].engine].holds_gil:
+    if min(workers, len(items)) > 1 and holds_gil:
         import loky  # Unlike multiprocessing, it needs no `__main__` guard in the user's script.
 
-        pool = loky.ProcessPoolExecutor(min(workers, len(blocks)), initializer=_ignore_ctrl_c)
+        pool = loky.ProcessPoolExecutor(min(workers, len(items)), initializer=_ignore_ctrl_c)
         stop = partial(pool.shutdown, kill_workers=True)
     else:
         # Even one worker is a thread, which leaves this one free to hear Ctrl-C.
         pool = ThreadPoolExecutor(workers)
         stop = partial(pool.shutdown, wait=False, cancel_futures=True)
     try:
-        yield from _in_order(blocks, partial(pool.submit, reduce_block), Future.result, 4 * workers)
+        yield from _in_order(items, partial(pool.submit, function), Future.result, 4 * workers)
     except BrokenExecutor:
         raise ChildProcessError("a worker died; if memory ran out, use fewer workers") from None
     finally:
@@ -52,14 +67,11 @@ def reduce_blocks(
 
 
 def _in_order(
-    blocks: Sequence[Block],
-    submit: Callable[[Block], Any],
-    result: Callable[[Any], Reduction],
-    ahead: int,
-) -> Generator[Reduction, None, None]:
+    items: Sequence[T], submit: Callable[[T], Any], result: Callable[[Any], R], ahead: int
+) -> Generator[R, None, None]:
     running: deque[Any] = deque()
-    for block in blocks:
-        running.append(submit(block))
+    for item in items:
+        running.append(submit(item))
         if len(running) >= ahead:
             yield result(running.popleft())
     while running:

@@ -25,7 +25,8 @@ REPORT_VERSION = 1
 DETAILS = "details"
 # A spreadsheet would run text that starts with one of these as a formula.
 _FORMULA = r"'*[=+\-@\t\r]"
-
+# These columns are text, even if they look like numbers.
+_LABELS = ("scenario", "against", "place", "location", "output_type_id")
 
 # Before 3.1, pandas rounds the last digit unless it is told not to.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -200,10 +201,11 @@ def _read_table(path: Path) -> pd.DataFrame:
     try:
         table = pd.read_csv(
             path, keep_default_na=False, na_values=[""], low_memory=False,
-            dtype={"scenario": str, "against": str}, **_EXACT_FLOATS,
+            dtype=dict.fromkeys(_LABELS, str), **_EXACT_FLOATS,
         )  # fmt: skip
+        dated = {"date", "week_ending", "origin"} if "week_ending" in table else {"date"}
         for name in table:
-            if name == "date" or name.endswith("_date"):
+            if name in dated or name.endswith("_date"):
                 table[name] = pd.to_datetime(table[name], format="%Y-%m-%d")
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is missing or was changed: {error}") from None

@@ -34,6 +34,8 @@ class Question(NamedTuple):
     """Finds the study's first argument."""
     released: tuple[str, ...] | None = None
     """For results without `options`: the keys of the summary that hold them all, if any do."""
+    more: Callable[[Results], dict[str, Any]] = lambda _: {}
+    """Finds any arguments that `options` cannot hold."""
 
 
 QUESTIONS = {
@@ -94,8 +96,10 @@ def _options(stored: Results, question: Question, folder: Path) -> dict[str, Any
         options = {name: stored.summary[name] for name in question.released}
     known = inspect.signature(question.study).parameters
     checks.known(f"option in {folder}", options, set(known) - {"checkpoint", "trajectories"})
-    if "observed" in stored.details:
-        options["observed"] = as_daily(stored.details["observed"])
-    elif "observed" in known and known["observed"].default is inspect.Parameter.empty:
-        raise KeyError("details/observed.csv")
+    options |= question.more(stored)
+    if "observed" in known and "observed" not in options:
+        if "observed" in stored.details:
+            options["observed"] = as_daily(stored.details["observed"])
+        elif known["observed"].default is inspect.Parameter.empty:
+            raise KeyError("details/observed.csv")
     return options

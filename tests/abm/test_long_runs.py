@@ -147,6 +147,11 @@ def test_a_disk_without_locks_is_warned_of_and_still_used(tmp_path, monkeypatch)
     assert (tmp_path / "block-00000000.npz").exists()
 
 
+def test_a_worker_process_that_dies_is_an_error_in_a_line():
+    with pytest.raises(OSError, match="a worker died"):
+        list(workers.map_in_order(os._exit, [1, 1], 2, None))
+
+
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
     """A scheduler and two worker processes, all on loopback."""

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from deterministic import InputError, Scenario
-from experiments import compare_policies, load_results, run_scenario
+from experiments import Results, compare_policies, load_results, run_scenario
 from tests.support import with_every_option
 
 STORED = Path(__file__).parents[1] / "stored" / "format_1"
@@ -27,6 +27,13 @@ def test_saved_results_load_again_exactly(tmp_path):
         )
     assert "Probability of closing again" in str(results)
     assert "With no limit on tracing" in str(results)
+
+
+def test_labels_stay_text_and_weeks_are_dates(tmp_path):
+    days = pd.to_datetime(["2020-04-05", "2020-04-12"])
+    table = pd.DataFrame({"place": ["01", "NA"], "origin": days, "week_ending": days})
+    Results("run", {}, {"weeks": table}, {}, ["None."]).save(tmp_path)
+    assert load_results(tmp_path).tables["weeks"].to_dict() == table.to_dict()
 
 
 def test_tracers_are_the_busiest_days_contacts_over_what_one_can_do():
