@@ -13,7 +13,6 @@ from deterministic.scenario.schedule import DAY
 from experiments.common.observed import Reports, by_series, name_periods
 from experiments.output.wording import day
 
-_USUAL_SERIES = ("deaths", "admissions", "beds")
 _LEAST_DAYS, _LEAST_REPORTS = 7, 4
 
 
@@ -34,10 +33,9 @@ def split(
     score_until: DateLike | None,
 ) -> Split:
     """Choose the series among `periods`, and divide their reports."""
-    present = list(by_series(periods, scenario))
-    chosen = list(dict.fromkeys(series or [n for n in _USUAL_SERIES if n in present] or present))
-    checks.known("series of the observed data", chosen, present)
+    present = by_series(periods, scenario)
     cut, last = _last_days(scenario, until, score_until)
+    chosen = _choose(present, series, cut.date(), scenario)
     periods = periods[periods["series"].isin(chosen) & (periods["first_date"] <= last)]
     _check_counts(periods)
 
@@ -45,8 +43,6 @@ def split(
     whole = (periods["first_date"] >= start) & (periods["last_date"] <= min(last, end))
     early = periods["last_date"] <= cut
     past, future = (by_series(periods[whole & side], scenario) for side in (early, ~early))
-    for name in chosen:
-        _check_enough(name, past.get(name), cut)
 
     notes = []
     if not whole.all():
@@ -59,13 +55,32 @@ def split(
             f"Held out whole, since a part lies after {day(cut)}: {name_periods(periods[across])}."
         )
     if not series and (unused := [name for name in present if name not in chosen]):
-        notes.append(f"Not fitted: {' and '.join(unused)}, which --series can add.")
+        notes.append(f"Not fitted: {' and '.join(unused)}; --series chooses what is.")
     return Split({n: past[n] for n in chosen}, {n: future[n] for n in chosen if n in future}, notes)
 
 
 def last_day(*groups: dict[str, Reports]) -> int:
     """Return the last day that any of the reports covers."""
     return max(int(reports.last[-1]) for group in groups for reports in group.values())
+
+
+def _choose(
+    present: dict[str, Reports], asked: Sequence[str] | None, cut: dt.date, scenario: Scenario
+) -> list[str]:
+    cut_day = (cut - scenario.start).days
+    usual = [name for name in ("deaths", "admissions") if name in present]
+    # Beds often begin later than the other series, which should not stop a fit of those.
+    if "beds" in present and not _shortage(present["beds"], cut_day):
+        usual.append("beds")
+    chosen = list(dict.fromkeys(asked or usual or present))
+    checks.known("series of the observed data", chosen, present)
+    for name in chosen:
+        if shortage := _shortage(present[name], cut_day):
+            raise InputError(
+                f"{shortage} up to {cut}, and a fit needs {_LEAST_DAYS} days and {_LEAST_REPORTS} "
+                "reports; choose a later until if the data go on, or leave the series out"
+            )
+    return chosen
 
 
 def _last_days(
@@ -93,17 +108,15 @@ def _check_counts(periods: pd.DataFrame) -> None:
         raise InputError(
             f"the observed {row['series']} are not counts: {day(row['last_date'])} has "
             f"{row['value']:,.10g}. A fit needs whole numbers of people, not rates, shares or "
-            "averages; give the counts that these were made from"
+            "averages; give the counts that these were made from, or leave the series out"
         )
 
 
-def _check_enough(name: str, reports: Reports | None, cut: pd.Timestamp) -> None:
-    count, days = (len(reports), reports.lengths.sum()) if reports else (0, 0)
-    if reports and name in LEVELS:  # A level that is read once a week speaks for that week.
+def _shortage(reports: Reports, cut_day: int) -> str | None:
+    """Say what a series lacks up to a day, if it is too short to fit."""
+    reports = reports[reports.last <= cut_day]
+    days = reports.lengths.sum()
+    if reports and reports.name in LEVELS:  # A level that is read once a week speaks for that week.
         days = reports.last[-1] - reports.first[0] + 1
-    if days < _LEAST_DAYS or count < _LEAST_REPORTS:
-        raise InputError(
-            f"{name} has {days} observed days in {count} reports up to {cut.date()}, and a fit "
-            f"needs {_LEAST_DAYS} days and {_LEAST_REPORTS} reports; choose a later until if "
-            "the data go on, or leave the series out"
-        )
+    enough = days >= _LEAST_DAYS and len(reports) >= _LEAST_REPORTS
+    return None if enough else f"{reports.name} has {days} observed days in {len(reports)} reports"

@@ -32,6 +32,8 @@ def draw(results: Results) -> list[Section]:
             first, last = (pd.DatetimeIndex(part[end]) for end in ("first_date", "last_date"))
             mark(ax, first, last, part["observed"].to_numpy(), *look)
             mark(below, first, last, part["residual"].to_numpy(), *look)
+        # A wild first guess may leave the panel, so that the data stay legible.
+        ax.set_ylim(top=min(ax.get_ylim()[1], 2.5 * max(1, *rows[["observed", "q50"]].max())))
         style.finish_timeline(ax, scenario, UNITS[MODEL_SERIES[name]])
         style.finish_timeline(below, scenario, f"{name.capitalize()}, SDs", floor=False)
     return [

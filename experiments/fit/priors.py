@@ -25,6 +25,8 @@ _SMALL_RATES = ("other_illness_rate", "waning_rate")
 
 def parameters_to_fit(asked: Sequence[str], scenario: Scenario) -> list[str]:
     """Return those asked for and the uncertain ones, which a later run would else draw blindly."""
+    if given := {"initial_recovered", "initial_in_hospital"} & set(asked):
+        raise InputError(f"{min(given)} cannot be fitted; set it in the scenario")
     checks.known("parameter", asked, RANGES)
     if scenario.draws:
         raise InputError("the scenario has joint draws already; fit the one that it came from")

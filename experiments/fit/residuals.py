@@ -7,6 +7,7 @@ from scipy import sparse
 from abm.streams import stream
 from deterministic.state import Array
 from experiments.common.observed import Reports
+from experiments.fit.likelihood import BACKGROUND
 from experiments.fit.refits import Refits
 
 # The chance of any alarm when the model is right, shared out among the series.
@@ -36,7 +37,11 @@ def lack_of_fit(refits: Refits, draws: pd.DataFrame, seed: int) -> pd.DataFrame:
     off_centre = refits.prior_sd * generator.normal(size=(len(refits.prior_sd), misses.shape[1]))
     misses -= refits.slopes @ refits.step(misses, off_centre)
 
-    residuals = np.clip(np.column_stack([seen, misses]) / refits.sd, -_LARGEST, _LARGEST)
+    # The background is an allowance and not a prediction, so falling short by that much is no miss.
+    allowance = BACKGROUND * np.concatenate([reports.lengths for reports in posterior.reports])
+    misses = np.column_stack([seen, misses])
+    misses -= np.clip(misses, -allowance[:, None], 0)
+    residuals = np.clip(misses / refits.sd, -_LARGEST, _LARGEST)
     ends, rows = np.cumsum([len(reports) for reports in posterior.reports]), []
     for reports, part in zip(posterior.reports, np.split(residuals, ends[:-1]), strict=True):
         found = autocovariance(reports, part)

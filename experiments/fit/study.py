@@ -76,7 +76,7 @@ def fit_scenario(
     doubts = [
         *trust.unsettled(estimates),
         *trust.too_small(steady.replace(end=last_fitted), runner),
-        *trust.misshapen(residuals),
+        *(trust.misshapen(residuals) or trust.scattered(estimates, list(data.past))),
     ]
     warned = [
         *doubts,

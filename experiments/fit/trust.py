@@ -9,6 +9,7 @@ from experiments.output.wording import day
 
 # Widening treats chance in the epidemic as small, which holds up to about this CV.
 _CHANCE_LIMIT = 0.05
+_DISPERSION_LIMIT = 1
 
 
 def unsettled(estimates: pd.DataFrame) -> list[str]:
@@ -27,7 +28,9 @@ def too_small(fitted: Scenario, runner: Runner) -> list[str]:
     """Warn of an epidemic that chance moves too much, by the end of `fitted`."""
     plan = runner.plan(fitted, replicates=288, engine="compiled")
     infections = runner.run([plan])[0].outcomes["total_infections"]
-    if (spread := infections.std() / max(infections.mean(), 1)) <= _CHANCE_LIMIT:
+    if infections.mean() < 1:
+        return ["the outbreak is too small to fit: the data are best explained by no infections"]
+    if (spread := infections.std() / infections.mean()) <= _CHANCE_LIMIT:
         return []
     return [
         f"the population or the outbreak is too small for a mean-field likelihood: chance "
@@ -44,6 +47,18 @@ def misshapen(tests: pd.DataFrame) -> list[str]:
         f"the model does not fit the observed {' and '.join(failed['series'])}: the residuals run "
         "on one side for longer than chance allows, so the intervals are too narrow and "
         "projections cannot be trusted"
+    ]
+
+
+def scattered(estimates: pd.DataFrame, series: list[str]) -> list[str]:
+    """Warn of a dispersion that has swallowed the misfit, as it can in a few weekly reports."""
+    wild = [name for name in series if estimates["q05"][f"dispersion_{name}"] > _DISPERSION_LIMIT]
+    if not wild:
+        return []
+    return [
+        f"the dispersion of {' and '.join(wild)} is over {_DISPERSION_LIMIT}, a daily noise as "
+        "large as the count itself: unless the reports are that erratic, the model misses their "
+        "shape and projections cannot be trusted"
     ]
 
 

@@ -5,8 +5,10 @@ from scipy import stats
 
 from abm import run_ensemble
 from deterministic import Distribution, InputError, ModelWarning, Scenario, read_series, simulate
+from deterministic.files.periods import as_periods
 from experiments import fit_scenario, repeat_results, run_scenario
 from experiments.fit import mcmc
+from experiments.fit.data import split
 from experiments.fit.synthetic import by_week, join_midway, report, simulate_reports
 from tests.experiments.fit.support import BRIEF, DATA, TOWN, TRUTH, posterior_of, unmixed, untrusted
 from tests.support import Z
@@ -108,6 +110,16 @@ def test_data_without_noise_raise_no_alarm():
 
 
 @untrusted
+def test_data_with_no_outbreak_are_said_to_have_none_and_their_zeros_are_no_misfit():
+    village = TOWN.rescale(100).replace(
+        uncertain={"initial_infected": Distribution("uniform", low=0, high=1)}
+    )
+    results = fit_scenario(village, observed=DATA * 0, parameters=[], **BRIEF)
+    assert "best explained by no infections" in " ".join(results.scenario.cautions)
+    assert not results.tables["lack_of_fit"]["lacks_fit"].any()
+
+
+@untrusted
 def test_weeks_are_never_divided_and_the_folder_repeats_the_fit(tmp_path):
     # The weeks run from Monday, and these three dates fall inside them.
     scenario = TOWN.with_values(**TRUTH).replace(start="2021-01-05")
@@ -206,6 +218,14 @@ def test_the_papers_parameters_miss_by_the_known_amounts(nyc_data):
 
 
 @unmixed
+def test_a_few_weeks_that_the_model_misses_wildly_are_warned_of():
+    data = by_week(DATA[["admissions"]][:42].mul(np.repeat([1, 8, 1, 8, 1, 8], 7), axis=0))
+    with pytest.warns(ModelWarning, match="the dispersion of admissions is over 1"):
+        results = fit_scenario(TOWN, observed=data, parameters=["r0"], **BRIEF)
+    assert "is over 1" in results.scenario.cautions[-1]
+
+
+@unmixed
 def test_the_city_to_october_lacks_fit_and_later_runs_say_so(nyc_data, tmp_path):
     observed, city = read_series(nyc_data / "nyc_outcomes_2020.csv"), Scenario.nyc(end="2020-10-31")
     with pytest.warns(ModelWarning, match="does not fit the observed deaths and admissions"):
@@ -216,12 +236,23 @@ def test_the_city_to_october_lacks_fit_and_later_runs_say_so(nyc_data, tmp_path)
 
 
 @pytest.mark.parametrize(
+    ("beds_from", "fitted"), [("2021-02-01", ["deaths", "beds"]), ("2021-02-25", ["deaths"])]
+)
+def test_beds_are_fitted_unasked_unless_they_begin_too_late(beds_from, fitted):
+    data = DATA[["deaths"]].assign(positives=1, beds=DATA["admissions"][beds_from:])
+    found = split(as_periods(data), TOWN, None, "2021-02-28", None)
+    assert list(found.past) == fitted
+    assert [name for name in data if name not in found.notes[0]] == fitted
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"parameters": ["R0"]}, "did you mean 'r0'"),
         ({"parameters": ["imported_infections"]}, "first guess"),
         ({"parameters": ["contact_drift"]}, "cannot be fitted: it only shapes chance"),
         ({"parameters": ["r0", "superspreading"]}, "superspreading cannot be fitted"),
+        ({"parameters": ["initial_recovered"]}, "set it in the scenario"),
         ({"series": ["positives"]}, "unknown series of the observed data"),
         ({"until": "2021-01-05"}, "choose a later until"),
         ({"until": "2021-01-30", "observed": WEEKS}, "21 observed days in 3 reports"),
