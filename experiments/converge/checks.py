@@ -83,6 +83,12 @@ class Rung:
         return [name for name in NOISY_SERIES if peaks[name] >= _LEAST_PEAK]
 
 
+def holds_from(table: pd.DataFrame, holds: "pd.Series[bool]") -> int | None:
+    """Return the population from which something holds in every further row, if there is one."""
+    populations = table["population"][holds[::-1].cummin()[::-1]]
+    return int(populations.iloc[0]) if len(populations) else None
+
+
 def fit_slope(x: Lanes, y: Lanes, errors: Lanes) -> tuple[float, float]:
     """Fit log y to log x, given the relative errors of y. Returns the slope and its error."""
     (slope, _), covariance = np.polyfit(

@@ -12,7 +12,7 @@ from deterministic import Scenario
 from deterministic.parameters import RANGES
 from deterministic.scenario.states import States
 from experiments.common.runner import Runner
-from experiments.converge.checks import Rung
+from experiments.converge.checks import Rung, holds_from
 
 _DRIFT = ("contact_drift", "drift_memory_days")
 
@@ -54,6 +54,4 @@ def floor(table: pd.DataFrame) -> dict[str, Any]:
     """Find the distance that drift leaves, and the population from which chance adds less."""
     largest = table.iloc[-1]
     height = math.sqrt(max(largest["drift_distance"] ** 2 - largest["distance"] ** 2, 0))
-    # Along the line of slope -1/2.
-    crossing = largest["population"] * (largest["distance"] / height) ** 2 if height else math.nan
-    return {"floor": height, "exceeds_chance_from": float(f"{crossing:.2g}")}
+    return {"floor": height, "exceeds_chance_from": holds_from(table, table["distance"] < height)}

@@ -68,7 +68,7 @@ def _describe_drift(drift: dict[str, Any], summary: dict[str, Any]) -> str:
     crossing, needed = drift["exceeds_chance_from"], drift["replicates_needed"]
     floor = (
         f"With drift, the distance levels off at {drift['floor']:.2g} per head, which is more than "
-        f"chance adds from about {max(crossing, 1):,.0f} people up."
+        f"chance adds from {crossing:,} people up."
         if crossing is not None
         else "Drift is too slight to be seen beside chance, even in the largest population."
     )

@@ -177,8 +177,7 @@ def _good_from(table: pd.DataFrame) -> dict[str, int | None]:
     result = {}
     for name, reach in reaches.items():
         good = table["bias"].abs() + Z95 * reach < 0.01 * table["deterministic_deaths"]
-        from_here_on = table["population"][good[::-1].cummin()[::-1]]
-        result[name] = int(from_here_on.iloc[0]) if len(from_here_on) else None
+        result[name] = tests.holds_from(table, good)
     return result
 
 

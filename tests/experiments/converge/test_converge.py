@@ -17,7 +17,6 @@ from deterministic.chain import run_chain
 from deterministic.inputs import make_inputs
 from deterministic.scenario.states import States
 from experiments import check_convergence, load_results
-from experiments.converge.study import POPULATIONS
 from tests.support import Z, plant_rate_error
 
 SHORT = Scenario.nyc(end="2020-04-15")
@@ -104,8 +103,8 @@ def test_the_verdict_is_without_drift_whose_floor_is_measured(scenario):
     distance = np.sqrt(each.mean() / len(COMPARTMENTS)) / scenario.population
     assert drift["floor"] == pytest.approx(distance, rel=error)
     assert list(table["drift_distance"][-3:]) == pytest.approx([distance] * 3, rel=error)
-    crossing = np.interp(-np.log(drift["floor"]), -np.log(table["distance"]), np.log(POPULATIONS))
-    assert drift["exceeds_chance_from"] == pytest.approx(np.exp(crossing), rel=0.5)
+    above = table["population"] >= drift["exceeds_chance_from"]
+    assert table["distance"][above].max() < drift["floor"] < table["distance"][~above].iloc[-1]
     deaths = run.outcomes["total_deaths"]
     assert drift["sd_deaths"] == pytest.approx(deaths.std(), rel=Z * np.sqrt(1 / 400 + 1 / 2000))
     needed = (1.96 * drift["sd_deaths"] / (0.001 * deaths.mean())) ** 2
