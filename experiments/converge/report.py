@@ -9,6 +9,7 @@ from experiments.output.results import Report, Results
 from experiments.output.section import Section
 from experiments.output.wording import Passage, amount, day, percent
 
+_TOO_SMALL = "Chance is too large at that size for the theory to hold, so this is not a check."
 _LEFT_OUT = "Smaller populations, where chance can end the epidemic or is not small, are left out."
 
 
@@ -36,7 +37,8 @@ def _words(results: Results) -> list[Passage]:
         f"At {own['population']:,} people, mean deaths are {amount(own['mean_deaths'])} against "
         f"{amount(own['deterministic_deaths'])} in the mean field, a bias of "
         f"{amount(own['bias_in_errors'], sign=True)} Monte Carlo errors. Their SD is "
-        f"{amount(own['sd_deaths'])}, and {amount(own['theory_sd_deaths'])} in theory.",
+        f"{amount(own['sd_deaths'])}, and {amount(own['theory_sd_deaths'])} in theory."
+        + ("" if summary["own_population_checked"] else f" {_TOO_SMALL}"),
         "Some bias is normal at a finite population, and a large ensemble shows it. Only a bias "
         "that grows with the population is a disagreement.",
         f"The mean field gives mean deaths to 1% {mean}, and 95% of single runs {single}.",

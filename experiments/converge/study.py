@@ -28,6 +28,8 @@ POPULATIONS = (*(step * 10**power for power in range(4, 9) for step in (1, 3)), 
 LARGE = 20
 # Where infections vary by more than this share of their mean, the noise is not small.
 _LINEAR = 0.1
+# The theory's SD is out by about the square of the infectious' CV in a trough: 2% at this one.
+_BOTTLENECK = 0.15
 
 
 def check_convergence(
@@ -62,9 +64,10 @@ def check_convergence(
     by_replicates, batches = tests.check_replicates(
         largest.ensemble.outcomes["total_infections"], runner.seed
     )
+    own_checked = own is largest or (_large_enough(own) and not _has_bottleneck(own))
     found = [
         tests.check_slope(slope, error),
-        *(tests.check_deaths(own) if _large_enough(own) and own is not largest else []),
+        *(tests.check_deaths(own) if own_checked and own is not largest else []),
         *tests.check_deaths(largest),
         tests.check_spread(largest),
         tests.check_bias(ladder[-1], ladder[-3]),
@@ -78,6 +81,7 @@ def check_convergence(
         "slope_interval": [slope - Z95 * error, slope + Z95 * error],
         "false_alarm_rate": tests.FALSE_ALARMS,
         "own_population": _row(own),
+        "own_population_checked": own_checked,
         "mean_field_good_from": _good_from(table),
         "precision": precision,
         "replicates_needed": _replicates_needed(own, precision),
@@ -149,6 +153,14 @@ def _large_enough(rung: Rung) -> bool:
     """Tell whether the theory applies: small noise, and no replicate that dies out or closes."""
     extinct = rung.ensemble.probability("extinct")["estimate"]
     return _small_noise(rung) and not extinct and not rung.ensemble.outcomes["days_closed"].any()
+
+
+def _has_bottleneck(rung: Rung) -> bool:
+    """Tell whether the infectious, on some day before they double, are few enough to vary much."""
+    free = ["I_An_rec", "I_An_symp"]
+    people, sd = rung.field[free].sum(axis=1), rung.theory[free].sum(axis=1)
+    doubles = people[::-1].cummax()[::-1] > 2 * people
+    return bool((doubles & (sd > _BOTTLENECK * people)).any())
 
 
 def _row(rung: Rung) -> dict[str, Any]:

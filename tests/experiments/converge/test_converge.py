@@ -43,6 +43,7 @@ def test_new_york_converges_and_small_populations_are_shown_but_not_fitted():
     assert 10**5 <= results.summary["mean_field_good_from"]["mean"] <= 10**6
     assert str(results).startswith("CONVERGED")
     assert results.summary["drift"] is None
+    assert results.tables["checks"]["check"].str.endswith("at 8,550,971").sum() == 2
     # A single run is within 1% once 1.96 SDs are, and the mean once 1.96 errors are.
     spread = 1.96 * table["theory_sd_deaths"] / table["deterministic_deaths"]
     assert results.summary["mean_field_good_from"]["single_run"] == spread.index[spread < 0.01][0]
@@ -64,6 +65,14 @@ def test_other_scenarios_converge(scenario):
 def test_a_one_percent_error_in_one_rate_is_caught(monkeypatch, rate):
     plant_rate_error(monkeypatch, rate, 1.01)
     assert "bias" in failures(SHORT)
+
+
+def test_a_size_whose_trough_is_too_thin_for_the_theory_is_not_held_against_the_engine():
+    results = check_convergence(Scenario.nyc(population=120_000), replicates=100, seed=1)
+    own = results.summary["own_population"]
+    assert (own["extinct"], results.summary["converged"]) == (0, True)
+    assert own["sd_deaths"] > 1.1 * own["theory_sd_deaths"]
+    assert "this is not a check" in " ".join(str(results).split())
 
 
 def test_caution_seasons_waning_and_superspreading_converge():
