@@ -97,6 +97,8 @@ def test_the_reference_spread_of_the_death_peak_comes_out(
     ensemble, n = run_ensemble(scenario, replicates=576, seed=1), 576
     error = 0.005 + Z * np.sqrt(max(probability * (1 - probability), 0.005) / n)
     assert ensemble.probability()["estimate"] == pytest.approx(probability, abs=error)
+    if "contact_drift" not in values:  # The bursts of superspreading are not waves.
+        assert np.mean(ensemble.outcomes["wave_count"] > 1) < 0.005
     # The reference takes the highest day of all. With one wave, that is the same day.
     highest, single = highest_days(ensemble)[3], ensemble.outcomes["wave_count"] == 1
     assert np.mean((highest == ensemble.outcomes["peak_deaths_day"])[single]) > 0.99

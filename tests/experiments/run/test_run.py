@@ -20,12 +20,16 @@ def test_the_answer_comes_first_and_agrees_with_the_replicates():
     ).with_values(contact_drift=0.02)
     results = run_scenario(scenario, replicates=40, seed=1, contacts_per_tracer=7)
     waves, summary = results.tables["replicates"], results.summary
-    q25, q50, q75 = waves["peak_deaths_date"].sort_values().iloc[[9, 19, 29]]
+    q025, q25, q50, q75, q975 = waves["peak_deaths_date"].sort_values().iloc[[0, 9, 19, 29, 38]]
     assert (
         f"Deaths peak around {q50.day} {q50:%b %Y}. With chance, the uncertain parameters and "
         f"drifting behaviour, half of the peaks fall in {q25.day} {q25:%b} - {q75.day} {q75:%b %Y}."
     ) in words(results)
     assert words(results).index("Deaths peak") < words(results).index("Mean field")
+    ranges = (f"{day(a, year=False)} - {day(b, year=False)}" for a, b in ((q25, q75), (q025, q975)))
+    assert " ".join(ranges) in words(results)
+    low, high = waves["total_deaths"].quantile([0.025, 0.975])
+    assert f"{low:,.0f} to {high:,.0f}" in words(results)
 
     beds = run_ensemble(scenario, replicates=40, seed=1).trajectories("hospital_beds")
     assert list(waves["peak_beds_date"]) == list(beds.idxmax())
@@ -33,6 +37,7 @@ def test_the_answer_comes_first_and_agrees_with_the_replicates():
     assert summary["peak_beds"]["mean"] == pytest.approx(beds.max().mean())
     tracers = np.ceil(waves["peak_positives"] * waves["contacts_per_case"] / 7)
     assert summary["peak_tracers_for_all"]["mean"] == pytest.approx(tracers.mean())
+    assert summary["peak_tracers"]["mean"] == np.ceil(waves["peak_contacts_traced"] / 7).mean()
     assert (summary["wave_count"], summary["under_way"]) == ({"1": 40}, 0)
     contact = one_series(results.details["examples"], "contact")
     assert contact.loc["2020-05-31", "0"] == pytest.approx(1 / 3)
@@ -99,6 +104,8 @@ def test_agents_report_the_offspring_distribution_of_their_line_list():
     enough = (caused.sort_values(ascending=False).cumsum() < 0.8 * caused.sum()).sum() + 1
     found = results.summary["transmission"]
     assert found["theory_dispersion"] == offspring_dispersion(village.parameters)
+    first_week = (cases["infection_date"].dropna() < "2021-01-08").to_numpy()
+    assert found["first_week_offspring"] == pytest.approx(caused[first_week].mean())
     for part in (
         f"{np.mean(caused == 0):.1%} infected nobody, and {enough / len(caused):.1%} caused 80%",
         f"The dispersion k is {found['dispersion']:.2f};",

@@ -3,9 +3,11 @@ import pandas as pd
 import pytest
 
 from abm import run_ensemble
+from abm.estimates import QUANTILES
 from deterministic import Change, Distribution, Draws, ModelWarning, Scenario
 from experiments import study_timing
 from experiments.common.runner import Runner
+from experiments.output.wording import day
 from experiments.timing.horizon import run_until_peaked
 from experiments.timing.variance import sobol_table, three_components, variance_components
 from tests.support import Z
@@ -52,6 +54,9 @@ def test_a_parameter_that_matters_ranks_above_one_that_cannot():
     assert split["behaviour_sd"] == 0
     # Two independent estimates of the share of chance.
     low, high = split["chance_share_interval"]
+    # Each variance has its own sampling error; an even spread's is the second term.
+    error = split["chance_share"] * np.sqrt(2 / (7 * 128) + 0.8 / 128)
+    assert (high - low) / 2 == pytest.approx(1.96 * error, rel=0.4)
     assert low < sobol.loc["chance", "total_high"]
     assert high > sobol.loc["chance", "total_low"]
 
@@ -74,6 +79,9 @@ def test_the_illustration_adds_parameters_and_then_drift_and_is_saved():
     saved = results.scenarios["illustration"]
     assert (saved.parameters.contact_drift, len(saved.uncertain)) == (0.1, 5)
     assert "ILLUSTRATIVE" in str(results)
+    q025, q25, q50, q75, q975 = (day(steps.loc["parameters", f"{q}_date"]) for q in QUANTILES)
+    row = f"parameters 100% {q50} {q25[:-5]} - {q75} {q025[:-5]} - {q975}"
+    assert row in " ".join(str(results).split())
 
 
 def test_drift_alone_is_weighed_against_chance():
@@ -100,6 +108,7 @@ def test_one_population_rescales_the_scenario_and_the_mean_field_outlasts_the_re
     results = study_timing(NYC, **cell, replicates=5)
     (row,) = deaths(results.tables["timing"]).itertuples()
     assert row.end_date < row.deterministic_date == pd.Timestamp("2021-01-24")
+    assert row.extinct == 1 - row.wave > 0
     assert (row.tests, results.scenario) == (20_000, NYC.rescale(1000))
     assert str(results).startswith("New York City: 1,000 people")
     with pytest.warns(ModelWarning, match="at 100 people, initial_infected rounds to 0"):
