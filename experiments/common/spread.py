@@ -15,6 +15,8 @@ SOURCE_NAMES = {
     "behaviour": "+ drifting behaviour",
 }
 BOUND_NOTE = "A date with + is the earliest possible: a longer run may move it later."
+# A smoothed curve whose highest day is this near the end has not turned.
+_STILL_RISING = pd.Timedelta(days=3)
 
 
 def drifts(scenario: Scenario) -> bool:
@@ -46,6 +48,6 @@ def quantile_day(row: Mapping[Any, Any], level: str, end: Any) -> str:
         # Waves that have yet to begin matter if they could move it further than sampling does.
         latest, high = row[f"{level}_latest"], row[f"{level}_high"]
         return day(date) + "+" * bool(pd.isna(latest) or (pd.notna(high) and latest > high))
-    if pd.isna(earliest) or pd.Timestamp(earliest) > pd.Timestamp(end):
+    if pd.isna(earliest) or pd.Timestamp(earliest) >= pd.Timestamp(end) - _STILL_RISING:
         return "later"
     return day(earliest) + "+"

@@ -52,7 +52,7 @@ def test_a_censored_median_is_printed_as_a_bound_or_as_later():
     assert "ends too soon to say when deaths peak" in seen
     assert "Peak deaths not seen 8 Sep+ " in seen
     assert "In up to 20 replicates a peak is censored" in seen
-    assert "Peak infections not seen 29 Jul+ " in unseen
+    assert "Peak infections not seen later later later " in unseen
 
 
 def test_a_date_that_waves_yet_to_begin_could_move_is_marked():
