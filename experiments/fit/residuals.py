@@ -45,15 +45,19 @@ def lack_of_fit(refits: Refits, draws: pd.DataFrame, seed: int) -> pd.DataFrame:
     ends, rows = np.cumsum([len(reports) for reports in posterior.reports]), []
     for reports, part in zip(posterior.reports, np.split(residuals, ends[:-1]), strict=True):
         found = autocovariance(reports, part)
-        p_value = np.mean(found >= found[0])
         rows.append({
             "series": reports.name,
             "reports": len(reports),
             "autocovariance": found[0],
-            "p_value": p_value,
-            "lacks_fit": p_value <= FALSE_ALARMS / len(ends) and found[0] > 0,
+            "p_value": np.mean(found >= found[0]),
         })  # fmt: skip
-    return pd.DataFrame(rows)
+    return judge(pd.DataFrame(rows))
+
+
+def judge(tests: pd.DataFrame) -> pd.DataFrame:
+    """Add each series' verdict. Residuals that alternate are never a run, however unusual."""
+    unusual = tests["p_value"] <= FALSE_ALARMS / len(tests)
+    return tests.assign(lacks_fit=unusual & (tests["autocovariance"] > 0))
 
 
 def autocovariance(reports: Reports, residuals: Array) -> Array:

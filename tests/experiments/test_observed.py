@@ -48,11 +48,20 @@ def test_weekly_rows_without_their_periods_are_not_taken_for_days_in_silence():
         align(EXACT.resample("W").sum(), CITY)
 
 
-def test_the_figure_sets_each_week_against_the_same_days_of_the_model():
+def drawn(observed):
     columns = ("deterministic", "q025", "q25", "q75", "q975")
     bands = stacked({name: pd.DataFrame(dict.fromkeys(columns, FIELD[name])) for name in FIELD})
-    figure = observed_section(bands, as_periods(by_week(2 * EXACT)), CITY).figure
-    deaths, beds, so_far = figure.axes[:3]
+    return observed_section(bands, as_periods(observed), CITY).figure.axes
+
+
+def test_deaths_so_far_stop_at_the_first_missing_day():
+    so_far = drawn(EXACT.drop(EXACT.index[20]))[2]
+    (dots,) = (line for line in so_far.lines if line.get_label() == "Observed")
+    np.testing.assert_allclose(dots.get_ydata(), FIELD["D"][:20])
+
+
+def test_the_figure_sets_each_week_against_the_same_days_of_the_model():
+    deaths, beds, so_far, _ = drawn(by_week(2 * EXACT))
     model, data = (np.array(bars.get_segments())[:, 0, 1] for bars in deaths.collections[-2:])
     weeks = EXACT["deaths"].resample("W").mean()
     np.testing.assert_allclose([model, data], [weeks, 2 * weeks])

@@ -184,6 +184,15 @@ def test_an_option_that_is_off_can_be_fitted(name, value):
     assert abs(found["q50"] - value) < Z * (found["q95"] - found["q05"]) / 3.29 < value
 
 
+@untrusted
+def test_superspreading_that_is_only_uncertain_still_widens_the_draws():
+    plain = TOWN.with_values(**TRUTH).replace(end="2021-02-01")
+    wild = plain.replace(uncertain={"superspreading": Distribution("uniform", low=400, high=600)})
+    a, b = (fit_scenario(s, observed=DATA, parameters=["r0"], **BRIEF) for s in (plain, wild))
+    assert b.tables["posterior"]["r0"].std() > 2 * a.tables["posterior"]["r0"].std()
+    assert b.scenario.uncertain == wild.uncertain
+
+
 def test_drift_is_ignored_said_to_be_and_handed_on_with_its_prior():
     plain = TOWN.with_values(**TRUTH).replace(reopening="2021-01-20")
     drifting = plain.replace(

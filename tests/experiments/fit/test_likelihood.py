@@ -152,3 +152,10 @@ def test_the_last_weeks_mean_is_of_the_last_seven_days_however_reported(name, ro
     past, future = reports(name, *rows[:-1]), reports(name, rows[-1])
     scores = hindcast.score_series(past, future, np.ones((1, 5)), np.ones(28))
     assert scores["last week's mean"]["mae"] == pytest.approx(error)
+
+
+def test_a_rival_takes_its_intervals_from_the_past_and_never_from_what_it_forecasts():
+    past = reports("deaths", *((day, day, 1000) for day in range(7)))
+    future = reports("deaths", (7, 7, 700), (8, 8, 1300))
+    scores = hindcast.score_series(past, future, np.ones((2, 5)), np.full(9, 1000))
+    assert [scores[name]["coverage_95"] for name in ("unfitted", "last week's mean")] == [0, 0]

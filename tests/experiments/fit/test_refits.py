@@ -8,7 +8,7 @@ from scipy import stats
 from abm import run_ensemble
 from deterministic import Distribution, Scenario, simulate
 from experiments.fit import residuals
-from experiments.fit.refits import REPLICATES, Refits
+from experiments.fit.refits import REPLICATES
 from experiments.fit.synthetic import by_week, report
 from experiments.fit.widening import widen
 from tests.experiments.fit.support import posterior_of, refits_at
@@ -81,14 +81,6 @@ def test_widening_spreads_a_stated_prior_no_further(prior):
     assert stats.kstest(after, prior.frozen().cdf).pvalue > 1e-4
 
 
-def test_superspreading_that_is_uncertain_counts_as_chance():
-    data = admissions(simulate(CITY)["admissions"])
-    plain, centre = refits_at(CITY, data, r0=3.38)
-    spreading = Refits(plain.posterior, centre, 1, {"superspreading": np.full(REPLICATES, 100)})
-    draws = pd.DataFrame([centre] * DRAWS)
-    assert widen(spreading, draws, 1)["r0"].std() > 2 * widen(plain, draws, 1)["r0"].std()
-
-
 def p_values(scenario, cases, change=lambda data: data):
     """Test simulated data against their exact posterior of `r0`, found on a grid."""
     ensemble, found = run_ensemble(scenario, replicates=cases, seed=3), []
@@ -113,6 +105,12 @@ def p_values(scenario, cases, change=lambda data: data):
 def test_the_p_value_of_lack_of_fit_is_uniform_when_the_model_is_right(change):
     found = p_values(Scenario.nyc(population=300_000, end="2020-04-19"), 40, change)
     assert stats.kstest(found, "uniform").pvalue > 0.001
+
+
+def test_the_series_share_one_percent_of_false_alarms():
+    tests = pd.DataFrame({"p_value": [0.002, 0.003, 0.002, 0.5], "autocovariance": [1, 1, -1, 1]})
+    assert list(residuals.judge(tests)["lacks_fit"]) == [True, False, False, False]
+    assert list(residuals.judge(tests[:2])["lacks_fit"]) == [True, True]
 
 
 def test_a_swell_of_a_quarter_is_lack_of_fit_but_a_pattern_of_weekdays_is_not():
