@@ -1,8 +1,10 @@
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from abm.ensembles.lock import locked
 from deterministic import InputError, Scenario
 from experiments import Results, compare_policies, load_results, run_scenario
 from tests.support import with_every_option
@@ -34,6 +36,15 @@ def test_labels_stay_text_and_weeks_are_dates(tmp_path):
     table = pd.DataFrame({"place": ["01", "NA"], "origin": days, "week_ending": days})
     Results("run", {}, {"weeks": table}, {}, ["None."]).save(tmp_path)
     assert load_results(tmp_path).tables["weeks"].to_dict() == table.to_dict()
+
+
+def test_saving_keeps_out_of_a_folder_in_use_and_clears_what_a_killed_save_left(tmp_path):
+    results = Results("run", {}, {}, {}, ["None."])
+    with locked(tmp_path), ThreadPoolExecutor(1) as other:
+        assert "another run is using" in str(other.submit(results.save, tmp_path).exception())
+    (tmp_path / ".unfinished-1" / "new" / "figures").mkdir(parents=True)
+    results.save(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["summary.json"]
 
 
 def test_tracers_are_the_busiest_days_contacts_over_what_one_can_do():
@@ -76,4 +87,5 @@ def test_users_text_stays_text_in_pages_figures_and_spreadsheets(tmp_path):
 def test_a_report_can_be_made_of_one_person_for_one_day(tmp_path):
     scenario = Scenario(population=1, start="2020-01-01", end="2020-01-01")
     run_scenario(scenario, replicates=1, seed=1, engine="agents").save(tmp_path)
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 6
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.count("<img") == len(list(tmp_path.glob("figures/*.png"))) >= 8

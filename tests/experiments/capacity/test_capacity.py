@@ -18,6 +18,9 @@ def test_the_capacity_matches_the_papers_and_holds_on_other_replicates():
     assert row.deterministic_tests == pytest.approx(500_000, rel=5e-4)
     assert row.deterministic_tests < row.low <= row.estimate <= row.high <= row.tests
     assert (row.status, row.monotone) == ("confirmed", True)
+    tried = results.tables["search"].query("relaxation == 1")
+    crossings = [tried["tests"][tried[end] >= 0.95].min() for end in ("high", "estimate", "low")]
+    assert [row.low, row.estimate, row.high] == crossings
     deaths = run_ensemble(Scenario.nyc(tests=row.estimate), replicates=4000, seed=2).outcomes[
         "total_deaths"
     ]
@@ -31,13 +34,13 @@ SHORT = Scenario.nyc(population=10**6, reopening="2020-03-25", end="2020-04-30")
 
 def test_a_capacity_is_confirmed_on_replicates_that_the_search_never_saw(monkeypatch):
     def run(runner, plans):
-        # Only the search's own replicates meet the goal, so any others must refuse it.
         runs = real(runner, plans)
         seeds.extend(plan.seed for plan in plans if plan.seed != 1)
         return [SimpleNamespace(outcomes=spoiled(ensemble)) for ensemble in runs]
 
     def spoiled(ensemble):
-        extra = 0 if ensemble.seed == 1 else 10**6
+        # With any seed but the search's, 7% miss the goal: just too many.
+        extra = 10**6 * (np.arange(100) < 7) * (ensemble.seed != 1)
         return ensemble.outcomes | {"total_deaths": ensemble.outcomes["total_deaths"] + extra}
 
     real, seeds = Runner.run, []
@@ -45,7 +48,7 @@ def test_a_capacity_is_confirmed_on_replicates_that_the_search_never_saw(monkeyp
     results = find_capacity(SHORT, deaths_under=2000, relaxations=[1], replicates=100, seed=1)
     row = results.summary["frontier"][0]
     assert row["estimate"] > 0
-    assert (row["status"], row["tests"], row["fresh_share"]) == ("not confirmed", None, 0)
+    assert (row["status"], row["tests"], row["fresh_share"]) == ("not confirmed", None, 0.93)
     assert len(set(seeds)) == len(seeds) == 5
     assert "did not bear the estimate out" in str(results)
 

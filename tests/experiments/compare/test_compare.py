@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from abm import run_ensemble
 from deterministic import COMPARTMENTS, Distribution, InputError, Reclosing, Scenario
@@ -47,6 +48,14 @@ def test_dates_are_ordered_only_where_their_bounds_are_apart():
     assert figures == [2, 4, 4 / 6, 1 / 6, 0.4]
     # Wilson's bounds for 4 and for 8 of 10.
     assert [row["better_low"], row["better_high"]] == pytest.approx([0.168, 0.943], abs=1e-3)
+
+
+def test_the_mean_difference_has_students_interval_and_the_pairs_their_range():
+    a = np.random.default_rng(1).integers(100, size=41).astype(float)
+    b = a + np.arange(41)
+    row = paired(Bounds(a, a), Bounds(b, b), later_is_better=False)
+    interval = stats.ttest_rel(b, a).confidence_interval()
+    assert [row["low"], row["high"], row["q025"], row["q975"]] == pytest.approx([*interval, 1, 39])
 
 
 def test_an_order_is_unknown_until_a_longer_run_shows_it():

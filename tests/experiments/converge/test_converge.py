@@ -153,7 +153,7 @@ def test_draws_with_the_right_mean_and_the_wrong_variance_are_caught(monkeypatch
         run_chain(make_inputs(scenario, out.shape[2], values), lambda _: draw, out)
 
     plant(monkeypatch, run)
-    found = failures(SHORT.replace(end="2020-03-16"))
+    found = failures(SHORT.replace(end="2020-03-12"))
     assert "SD" in found
     assert "bias" not in found
     assert "against population" not in found
@@ -163,9 +163,13 @@ def test_replicates_that_share_their_random_numbers_are_caught(monkeypatch):
     def run(scenario, values, seed, first, out):
         run_compiled(make_inputs(scenario, out.shape[2], values), seed, first, out)
         out[:] = out[:, :, np.arange(out.shape[2]) // 8 * 8]
+        seeds.add(seed)
 
+    seeds = set()
     plant(monkeypatch, run)
     assert "against replicates" in failures(SHORT)
+    # Nor do the ensembles share theirs, which would flatter the slope.
+    assert len(seeds) == 13
 
 
 def test_across_a_reclosing_there_is_no_verdict_but_a_fault_before_it_still_fails(monkeypatch):
