@@ -46,7 +46,7 @@ class Reports:
     def days(self) -> Days:
         """Every day that a report covers."""
         offsets: Days = np.repeat(self.first - self._starts, self.lengths)
-        return offsets + np.arange(len(offsets))
+        return np.asarray(offsets + np.arange(len(offsets)))
 
     @property
     def middle(self) -> Days:
@@ -116,6 +116,19 @@ def align(observed: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
             stacklevel=3,
         )
     return as_daily(periods[~cut]).reindex(scenario.dates)
+
+
+def check_counts(periods: pd.DataFrame) -> None:
+    """Refuse rates and averages: the noise of a report follows from how many people it counts."""
+    # Differences of running totals, and scaled counts, may be off in the last digits.
+    broken = periods[(periods["value"] - periods["value"].round()).abs() > 1e-6]
+    if len(broken):
+        row = broken.iloc[0]
+        raise InputError(
+            f"the observed {row['series']} are not counts: {day(row['last_date'])} has "
+            f"{row['value']:,.10g}. The model needs whole numbers of people, not rates, "
+            "shares or averages; give the counts behind these, or leave the series out"
+        )
 
 
 def name_periods(periods: pd.DataFrame) -> str:

@@ -10,7 +10,7 @@ from deterministic import InputError, Scenario, checks
 from deterministic.checks import DateLike
 from deterministic.files.periods import LEVELS
 from deterministic.scenario.schedule import DAY
-from experiments.common.observed import Reports, by_series, name_periods
+from experiments.common.observed import Reports, by_series, check_counts, name_periods
 from experiments.output.wording import day
 
 _LEAST_DAYS, _LEAST_REPORTS = 7, 4
@@ -37,7 +37,7 @@ def split(
     cut, last = _last_days(scenario, until, score_until)
     chosen = _choose(present, series, cut.date(), scenario)
     periods = periods[periods["series"].isin(chosen) & (periods["first_date"] <= last)]
-    _check_counts(periods)
+    check_counts(periods)
 
     start, end = scenario.dates[[0, -1]]
     whole = (periods["first_date"] >= start) & (periods["last_date"] <= min(last, end))
@@ -68,7 +68,7 @@ def _choose(
     present: dict[str, Reports], asked: Sequence[str] | None, cut: dt.date, scenario: Scenario
 ) -> list[str]:
     cut_day = (cut - scenario.start).days
-    usual = [name for name in ("deaths", "admissions") if name in present]
+    usual: list[str] = [name for name in ("deaths", "admissions") if name in present]
     # Beds often begin later than the other series, which should not stop a fit of those.
     if "beds" in present and not _shortage(present["beds"], cut_day):
         usual.append("beds")
@@ -97,19 +97,6 @@ def _last_days(
     if score_until is not None and last <= cut:
         raise InputError(f"score_until, {last.date()}, must be after until, {cut.date()}")
     return cut, cut if until is None and score_until is None else max(cut, last)
-
-
-def _check_counts(periods: pd.DataFrame) -> None:
-    """Refuse rates and averages: the noise of a report follows from how many people it counts."""
-    # Differences of running totals, and scaled counts, may be off in the last digits.
-    broken = periods[(periods["value"] - periods["value"].round()).abs() > 1e-6]
-    if len(broken):
-        row = broken.iloc[0]
-        raise InputError(
-            f"the observed {row['series']} are not counts: {day(row['last_date'])} has "
-            f"{row['value']:,.10g}. A fit needs whole numbers of people, not rates, shares or "
-            "averages; give the counts that these were made from, or leave the series out"
-        )
 
 
 def _shortage(reports: Reports, cut_day: int) -> str | None:
