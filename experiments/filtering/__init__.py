@@ -1,0 +1,1 @@
+"""The particle filter that `forecast` and `backtest` share. docs/forecast.md gives the method."""

@@ -1,0 +1,166 @@
+"""One pass through the weeks. What it holds after a week depends on no later one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from abm.streams import stream
+from deterministic.inputs import make_inputs
+from deterministic.rates import Day
+from deterministic.state import ROW, Array
+from experiments.filtering import reporting
+from experiments.filtering.assumptions import Assumptions
+from experiments.filtering.lanes import HIDDEN, Lanes, first_lanes, reportable, restraint, run_weeks
+from experiments.filtering.settings import ISLANDS, JUMP, JUMP_CHANCE, PERSISTENCE, SERIES, SPREADS
+from experiments.filtering.weeks import Weeks
+
+# Later data revise this many weeks of the history, and the filter goes back as far when lost.
+LAG = 4
+# Drift, factors and noise are looser in the first weeks, and looser still on a second try.
+_SETTLING, _RETRYING = 2, 4
+# The lanes have collapsed when fewer than this share of them count.
+_COLLAPSE = 0.01
+
+
+@dataclass(frozen=True)
+class Step:
+    """The filter after one week."""
+
+    week: int
+    lanes: Lanes
+    noise: Array
+    """The scatter of each series' reports."""
+    effective: float
+    """The share of the lanes that counted, by their weights."""
+    missed: tuple[str, ...]
+    """The series whose report the lanes did not expect."""
+    surprised: bool
+    """Whether that is most of those reported."""
+    recovery: str = ""
+    """"retried" or "restarted", if the filter was lost in this week."""
+
+
+def resample(log_weights: Array, generator: np.random.Generator) -> tuple[Array, Array]:
+    """Choose lanes systematically within each island. Returns them, and the weights."""
+    islands = log_weights.reshape(ISLANDS, -1)
+    weights = np.exp(islands - islands.max(axis=1, keepdims=True))
+    weights /= weights.sum(axis=1, keepdims=True)
+    size = weights.shape[1]
+    chosen = [
+        island * size
+        + np.minimum(np.searchsorted(own.cumsum(), (np.arange(size) + start) / size), size - 1)
+        for island, (own, start) in enumerate(zip(weights, generator.random(ISLANDS), strict=True))
+    ]
+    return np.concatenate(chosen), weights.ravel() / ISLANDS
+
+
+class Filter:
+    """A particle filter in weekly steps, on the compiled engine."""
+
+    def __init__(self, assumptions: Assumptions, weeks: Weeks, lanes: int, seed: int) -> None:
+        self.assumptions, self.seed, self.size = assumptions, seed, lanes
+        # Weeks before anything is reported say nothing that imports would not.
+        begun = (weeks.reports > 0).any(axis=1).cummax().to_numpy()
+        self.reports: pd.DataFrame = weeks.reports[begun]
+        self.names = list(self.reports)
+        self._scenario, self._days = assumptions.past(self.reports.index, weeks.tests[begun])
+
+    def tests(self, week: int) -> float:
+        """Return the tests a day at the end of a week."""
+        return float(Day._make(self._days[7 * week + 6]).tests)
+
+    def steps(self) -> Iterator[Step]:
+        """Yield the filter after each week."""
+        recent: list[Step] = []
+        for week in range(len(self.reports)):
+            before = recent[-1].lanes if recent else self._begin(0)
+            step = self._step(before, week, _SETTLING if week < LAG else 1, "filter")
+            if recent and self._is_lost(step, recent[-1]):
+                step = self._recover(recent[0], week)
+            recent = [*recent[1 - LAG :], step]
+            yield step
+
+    def _is_lost(self, step: Step, before: Step) -> bool:
+        # One strange week may be a holiday or a dump. Two are the epidemic.
+        return step.effective < _COLLAPSE or (step.surprised and before.surprised)
+
+    def _recover(self, earlier: Step, week: int) -> Step:
+        """Go through the last weeks again with looser lanes, and failing that begin afresh."""
+        step = earlier
+        for again in range(earlier.week + 1, week + 1):
+            step = self._step(step.lanes, again, _RETRYING, f"retry {week}")
+        if step.effective >= _COLLAPSE and not step.surprised:
+            return replace(step, recovery="retried")
+        known = self.reports[: week + 1].notna().any(axis=1).to_numpy()
+        start = max(week - 2, 0) + int(known[max(week - 2, 0) :].argmax())
+        lanes = self._begin(start)
+        for again in range(start, week + 1):
+            step = self._step(lanes, again, _SETTLING, f"restart {week}")
+            lanes = step.lanes
+        return replace(step, recovery="restarted")
+
+    def _begin(self, week: int) -> Lanes:
+        reports, days = self.reports.iloc[week].to_dict(), self._days[7 * week :]
+        generator = stream(self.seed, "first lanes", week)
+        return first_lanes(self.assumptions, self._scenario, days, reports, self.size, generator)
+
+    def _step(self, lanes: Lanes, week: int, looseness: float, purpose: str) -> Step:
+        generator = stream(self.seed, purpose, week)
+        latent, state, weekly = self._move(lanes, week, looseness, generator)
+        counts = weekly[len(HIDDEN) :]
+        behind = reportable(self.names, counts, lanes.counts)
+        reports = self.reports.to_numpy()[: week + 1].T
+        walks = np.array([[SERIES[name].walk] for name in self.names])
+        # A second try is to move the epidemic, and not to explain the data away.
+        slack = looseness if looseness == _SETTLING else 1
+        mean, variance = lanes.mean.copy(), lanes.variance + (slack * walks) ** 2
+        noise = np.array([
+            reporting.own_noise(past, SERIES[name].noise)
+            for name, past in zip(self.names, reports, strict=True)
+        ])  # fmt: skip
+        log_weights, unusual = np.zeros(self.size), {}
+        for row in np.flatnonzero(~np.isnan(reports[:, -1])):
+            found = reporting.update(
+                reporting.Belief(mean[row], variance[row]), behind[row], reports[row, -1],
+                slack * noise[row], generator.random(self.size),
+            )  # fmt: skip
+            log_weights += found.log_likelihood
+            (mean[row], variance[row]), unusual[self.names[row]] = found.belief, found.unusual
+
+        factors = np.exp(mean + np.sqrt(variance) * generator.standard_normal(mean.shape))
+        fitted = np.vstack([weekly[: len(HIDDEN)], (behind + reporting.FLOOR) * factors])
+        trail = np.concatenate([lanes.trail[1 - LAG :], fitted[None]])
+        chosen, weights = resample(log_weights, generator)
+        missed = tuple(name for name, chance in unusual.items() if weights @ chance > 0.5)
+        return Step(
+            week,
+            Lanes(state, latent, mean, variance, counts, trail).take(chosen),
+            noise,
+            effective=float(1 / (weights @ weights) / self.size),
+            missed=missed,
+            surprised=2 * len(missed) > len(unusual),
+        )
+
+    def _move(
+        self, lanes: Lanes, week: int, looseness: float, generator: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        """Let each lane's parameters change a little, and run it for a week."""
+        fresh, own = generator.standard_normal(lanes.latent.shape), len(SPREADS)
+        latent = PERSISTENCE * lanes.latent + np.sqrt(1 - PERSISTENCE**2) * fresh
+        # A row of joint draws has no neighbours, so the user's are kept whole, or drawn again.
+        kept = generator.random(latent[own:].shape) < PERSISTENCE
+        latent[own:] = np.where(kept, lanes.latent[own:], fresh[own:])
+        before, values = self.assumptions.values(lanes.latent), self.assumptions.values(latent)
+
+        state = lanes.state.copy()
+        # A new caution is a new response to what comes, and no change in today's contact.
+        state[ROW["drift"]] += restraint(values, state) - restraint(before, state)
+        jumps = generator.random(self.size) < JUMP_CHANCE
+        state[ROW["drift"]] += JUMP * jumps * generator.standard_normal(self.size)
+        values["contact_drift"] = looseness * values["contact_drift"]
+        inputs = make_inputs(self._scenario, self.size, values)
+        inputs = inputs._replace(state=state, days=self._days[7 * week : 7 * week + 7])
+        state, weekly = run_weeks(inputs, int(generator.integers(2**63)), self.names)
+        return latent, state, weekly[0]

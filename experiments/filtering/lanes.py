@@ -1,0 +1,114 @@
+"""The filter's lanes: what each holds, how they begin, and how they run for some weeks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.compiled.engine import Kernel, aligned, compiled_inputs
+from abm.engines import ENGINES
+from deterministic import Change, Scenario, Schedule
+from deterministic.chain import Inputs
+from deterministic.rates import Day
+from deterministic.state import RECORDED, ROW, Array
+from experiments.filtering.assumptions import Assumptions
+from experiments.filtering.settings import FACTOR_SPREAD, SERIES
+
+HIDDEN = {
+    "infections": "new_infections",
+    "reproduction_number": "reproduction_number",
+    "contact": "contact",
+}
+# These are taken on a week's last day, and the others added up over it.
+_AT_THE_END = ("hospital_beds", "reproduction_number", "contact")
+# Before any data: the median of contact, its spread, and that of the number infected.
+_FIRST_CONTACT, _CONTACT_SPREAD, _INFECTED_SPREAD = 0.6, 0.45, 0.5
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """All that the filter knows. The last axis of every field has the lanes."""
+
+    state: Array
+    latent: Array
+    """The standard normal numbers behind each lane's parameters."""
+    mean: Array
+    variance: Array
+    """The belief about the logarithm of each series' factor."""
+    counts: Array
+    """The model's count of each series in the latest week."""
+    trail: Array
+    """For the latest weeks, the `HIDDEN` series and each observed one as fitted."""
+
+    def take(self, chosen: Array) -> "Lanes":
+        """Return the lanes at some positions."""
+        return Lanes(*(np.take(rows, chosen.astype(int), axis=-1) for rows in vars(self).values()))
+
+
+def restraint(values: Mapping[str, Array], state: Array) -> Array:
+    """Return the logarithm of what caution divides contact by."""
+    return np.asarray(np.log1p(values["caution"] * state[ROW["alarm"]] / 100))
+
+
+def run_weeks(inputs: Inputs, seed: int | None, names: Sequence[str]) -> tuple[Array, Array]:
+    """Return the last state, and weeks by `HIDDEN` and observed series by lanes."""
+    series = [*HIDDEN.values(), *(SERIES[name].model for name in names)]
+    lanes, weeks, size = inputs.state.shape[1], len(inputs.days) // 7, ENGINES["compiled"].lanes
+    state, weekly = np.empty_like(inputs.state), np.empty((weeks, len(series), lanes))
+    space = aligned((7 * len(RECORDED) * size,))
+    for first in range(0, lanes, size):
+        block = slice(first, first + size)
+        kernel = Kernel(inputs.lane(block), seed, first)
+        history = space[: 7 * len(RECORDED) * kernel.x.shape[1]].reshape(7, len(RECORDED), -1)
+        for week in range(weeks):
+            kernel.advance(inputs.days[7 * week : 7 * week + 7], history)
+            for place, name in enumerate(series):
+                days = history[:, ROW[name]]
+                weekly[week, place, block] = days[-1] if name in _AT_THE_END else days.sum(axis=0)
+        state[:, block] = kernel.x
+    return state, weekly
+
+
+def reportable(names: Sequence[str], counts: Array, week_before: Array) -> Array:
+    """Return the model's count behind each series' report of a week."""
+    return np.where([[SERIES[name].late] for name in names], week_before, counts)
+
+
+def first_lanes(
+    assumptions: Assumptions,
+    scenario: Scenario,
+    days: Array,
+    reports: Mapping[str, float],
+    lanes: int,
+    generator: np.random.Generator,
+) -> Lanes:
+    """Return settled epidemics, widely spread round the size that a first week's `reports` show."""
+    names, people = list(reports), scenario.population
+    latent = generator.standard_normal((assumptions.latents, lanes))
+    values = assumptions.values(latent)
+    drift = np.log(_FIRST_CONTACT) + _CONTACT_SPREAD * generator.standard_normal(lanes)
+    tests = Schedule([Change(scenario.start, Day._make(days[0]).tests)])
+    steady = scenario.replace(under_way=True, tests=tests, end=scenario.dates[6])
+    growing = values | {"r0": values.get("r0", scenario.parameters.r0) * np.exp(drift)}
+
+    def settle(infected: Array) -> tuple[Array, Array]:
+        inputs = compiled_inputs(steady, lanes, growing | {"initial_infected": infected})
+        return inputs.state, run_weeks(inputs, None, names)[1][0]
+
+    # A trial at any size tells how many infected give these reports.
+    trial = np.full(lanes, np.ceil(people / 500))
+    counts = settle(trial)[1][len(HIDDEN) :]
+    factors = np.log([[SERIES[name].factor] for name in names])
+    seen = np.array([[reports[name]] for name in names])
+    gaps = np.log(seen + 0.5) - factors - np.log(counts + 1e-3)
+    # Where a series shows next to nothing, it says little.
+    weights = np.nan_to_num(1 / (FACTOR_SPREAD**2 + 1 / (seen + 0.5)))
+    gap = (weights * np.nan_to_num(gaps)).sum(axis=0) / weights.sum()
+    infected = trial * np.exp(gap + _INFECTED_SPREAD * generator.standard_normal(lanes))
+    state, week = settle(np.minimum(infected, people // 3))
+
+    # How long the alarm has had to build is not known.
+    state[ROW["alarm"]] = generator.random(lanes) * week[0] / 7 * 100_000 / people
+    state[ROW["drift"]] = drift + restraint(values, state)
+    mean, variance = np.repeat(factors, lanes, axis=1), np.full_like(counts, FACTOR_SPREAD**2)
+    return Lanes(state, latent, mean, variance, week[len(HIDDEN) :], np.empty((0, *week.shape)))

@@ -1,0 +1,107 @@
+"""From the model's counts to reports: a wandering factor, scatter, and now and then a mishap.
+
+Each lane knows the logarithm of its factor as a normal distribution, which is updated in closed
+form by matching a Gamma to it. So no lanes are spent on the factors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from deterministic.state import Array
+from experiments.filtering.settings import OUTLIER, OUTLIER_CHANCE, SHIFT, SHIFT_CHANCE
+
+# Added to the model's count, so that a lane with none does not rule a report out.
+FLOOR = 0.3
+# The ways in which a report can arise.
+_USUAL, _SHIFTED, _ONE_OFF = range(3)
+_CHANCES = np.array([1 - SHIFT_CHANCE - OUTLIER_CHANCE, SHIFT_CHANCE, OUTLIER_CHANCE])
+
+
+class Belief(NamedTuple):
+    """The mean and variance of the logarithm of each lane's factor."""
+
+    mean: Array
+    variance: Array
+
+
+class Update(NamedTuple):
+    """What one report tells each lane."""
+
+    log_likelihood: Array
+    belief: Belief
+    unusual: Array
+    """The chance that the report is a one-off, such as a dump, or that its factor has shifted."""
+
+
+def update(
+    belief: Belief, count: Array, report: float, noise: float, uniform: Array
+) -> Update:
+    """Weigh a report. `uniform` chooses for each lane among the three ways it can have arisen."""
+    expected = (count + FLOOR) * np.exp(belief.mean)
+    variances = belief.variance + np.array([[0], [SHIFT**2]])
+    precision = 1 / (variances + noise**2)
+    logs = np.vstack([
+        _log_negative_binomial(report, expected, precision),
+        _log_outlier(report, expected, OUTLIER),
+    ])  # fmt: skip
+    logs += np.log(_CHANCES)[:, None]
+    most = logs.max(axis=0)
+    odds = np.exp(logs - most)
+    total = odds.sum(axis=0)
+    way = (uniform * total > odds[:2].cumsum(axis=0)).sum(axis=0)
+
+    variance = np.where(way == _SHIFTED, variances[_SHIFTED], variances[_USUAL])
+    shape = 1 / (variance + noise**2)
+    gain = variance * shape * (way != _ONE_OFF)
+    mean = belief.mean + gain * np.log((shape + report) / (shape + expected))
+    variance = variance - gain**2 * (1 / shape - 1 / (shape + report))
+    return Update(most + np.log(total), Belief(mean, variance), 1 - odds[_USUAL] / total)
+
+
+def simulate(
+    factor: Array, count: Array, noise: float, generator: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return a report for each lane, and the logarithm of its factor after any shift."""
+    lanes = len(count)
+    way = np.searchsorted(_CHANCES.cumsum()[:2], generator.random(lanes))
+    factor = factor + (way == _SHIFTED) * SHIFT * generator.standard_normal(lanes)
+    expected = np.minimum((count + FLOOR) * np.exp(factor), 1e12)
+    usual = generator.poisson(expected * np.exp(noise * generator.standard_normal(lanes)))
+    odd = np.floor((expected + 0.5) * np.exp(generator.laplace(0, OUTLIER, lanes)))
+    return np.where(way == _ONE_OFF, odd, usual), factor
+
+
+def own_noise(reports: Array, usual: float) -> float:
+    """Estimate a series' scatter from the bends in its last half year, drawn towards `usual`."""
+    recent = reports[-26:] + 0.5
+    bends = np.diff(np.log(recent), 2) ** 2
+    counting = 1 / recent[2:] + 4 / recent[1:-1] + 1 / recent[:-2]
+    bends, counting = bends[~np.isnan(bends)], counting[~np.isnan(bends)]
+    variance = usual**2
+    for _ in range(5):
+        # Each bend counts as far as counting noise lets it, and a mishap only as a large one.
+        expected = 6 * variance + counting
+        weights = (6 * variance / expected) ** 2
+        seen = (np.minimum(bends, 6 * expected) - counting) / 6
+        variance = max((4 * usual**2 + weights @ seen) / (4 + weights.sum()), usual**2 / 9)
+    return float(np.sqrt(variance))
+
+
+def _log_negative_binomial(report: float, expected: Array, precision: Array) -> Array:
+    """Return the log chance of a Poisson count, whose rate's logarithm has this precision."""
+    size, rate = precision + 0.5, precision / expected
+    ways = special.gammaln(report + size) - special.gammaln(size) - special.gammaln(report + 1)
+    return np.asarray(ways - size * np.log1p(1 / rate) - report * np.log1p(rate))
+
+
+def _log_outlier(report: float, expected: Array, scale: float) -> Array:
+    """Return the log chance of a report that is off by a Laplace amount on the log scale."""
+    low, high = (np.log((report + edge) / (expected + 0.5)) / scale for edge in (1e-300, 1))
+    within = np.where(
+        low * high > 0,
+        np.abs(np.exp(-np.abs(low)) - np.exp(-np.abs(high))),
+        2 - np.exp(-np.abs(low)) - np.exp(-np.abs(high)),
+    )
+    return np.asarray(np.log(np.maximum(within / 2, 1e-300)))

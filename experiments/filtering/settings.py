@@ -1,0 +1,51 @@
+"""What the filter assumes where the user says nothing. docs/backtest.md says how it was chosen."""
+
+from typing import NamedTuple
+
+
+class Series(NamedTuple):
+    """How the reports of one series relate to the model. Spreads are SDs of logarithms."""
+
+    model: str
+    factor: float
+    """Reports for each of the model's counts, before any data."""
+    walk: float
+    """How far that factor moves in a week."""
+    noise: float
+    """The scatter of a week's report beyond counting noise, until the place shows its own."""
+    late: bool = False
+    """Whether a week's count is reported in the next."""
+
+
+# The steadiest first: an answer leads with the first that the data have.
+SERIES = {
+    "beds": Series("hospital_beds", 0.4, 0.05, 0.05),
+    "admissions": Series("admissions", 0.4, 0.05, 0.08),
+    "positives": Series("positives", 1, 0.1, 0.08),
+    "deaths": Series("new_deaths", 0.25, 0.1, 0.15, late=True),
+}
+FACTOR_SPREAD = 0.7
+
+# These replace the model's defaults.
+PARAMETERS = {
+    "contact_drift": 0.12,
+    "drift_memory_days": 70,
+    "caution": 5,
+    "caution_memory_days": 80,
+    "waning_rate": 1 / 365,
+    "hospital_recovery_days": 7,
+}
+IMPORTS_PER_HEAD = 2e-6
+TESTS_PER_HEAD = 3e-3
+# Lanes differ in these, by this SD of the logarithm, unless the user gives a value.
+SPREADS = {"caution": 0.5, "contact_drift": 0.3}
+# How much of a lane's parameters lasts from week to week. Without change, few would survive.
+PERSISTENCE = 0.97
+
+# The weekly chance and the size of a sudden change: in contact, in a factor, and in one report.
+JUMP_CHANCE, JUMP = 0.02, 0.4
+SHIFT_CHANCE, SHIFT = 0.01, 0.4
+OUTLIER_CHANCE, OUTLIER = 0.02, 0.5
+
+# The lanes run as independent filters, whose disagreement is the Monte Carlo error.
+ISLANDS, LANES = 4, 4608

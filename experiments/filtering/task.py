@@ -1,0 +1,149 @@
+"""What is asked of the filter, for one place or for many, and its forecast at each origin."""
+
+import datetime as dt
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from abm.estimates import QUANTILES
+from deterministic import InputError, Scenario, checks
+from deterministic.checks import DateLike
+from deterministic.state import Array
+from experiments.common.runner import EnsembleOptions, Runner
+from experiments.filtering.assumptions import Assumptions
+from experiments.filtering.filter import LAG, Filter, Step
+from experiments.filtering.lanes import HIDDEN
+from experiments.filtering.outlook import Outlook, look_ahead
+from experiments.filtering.peaks import Season, find_season
+from experiments.filtering.settings import ISLANDS, LANES
+from experiments.filtering.weeks import WEEK, Weeks
+from experiments.output.wording import day
+
+LEAST_WEEKS, MOST_WEEKS_AHEAD = 3, 104
+_LEAST_LANES, _MOST_LANES = 400, 200_000
+
+
+@dataclass(frozen=True)
+class Task:
+    """The arguments that `forecast` and `backtest` share, checked."""
+
+    weeks: int
+    peak_from: pd.Timestamp | None
+    peak_until: pd.Timestamp | None
+    values: Mapping[str, float]
+    lanes: int
+    seed: int
+
+    def horizon(self, origin: pd.Timestamp) -> int:
+        """Return how many weeks to run on: further than `weeks` for a later `peak_until`."""
+        needed = (self.peak_until - origin) // WEEK if self.peak_until else 0
+        if needed > MOST_WEEKS_AHEAD:
+            raise InputError(f"peak_until must be within {MOST_WEEKS_AHEAD} weeks of {day(origin)}")
+        return int(max(self.weeks, needed))
+
+    def record(self) -> dict[str, Any]:
+        """Return the arguments, as the public functions take them."""
+        return {name: getattr(self, name) for name in ("weeks", "peak_from", "peak_until", "values")}
+
+
+def make_task(
+    scenario: Scenario,
+    options: EnsembleOptions,
+    weeks: int,
+    peak: tuple[DateLike | None, DateLike | None],
+    values: Mapping[str, float] | None,
+) -> tuple[Task, Runner]:
+    """Check the shared arguments."""
+    if options.get("engine", "compiled") != "compiled":
+        raise InputError("the filter runs on the compiled engine only")
+    wanted = LANES if options.get("replicates") is None else options["replicates"]
+    lanes = checks.whole("replicates (the filter's lanes)", wanted, _LEAST_LANES, _MOST_LANES)
+    lanes += -lanes % ISLANDS
+    runner = Runner.of(scenario.replace(cautions=()), options | {"replicates": lanes})
+    first, last = (
+        None if date is None else pd.Timestamp(checks.date(name, date))
+        for name, date in zip(("peak_from", "peak_until"), peak, strict=True)
+    )
+    if first and last and last < first:
+        raise InputError(f"peak_until, {last.date()}, is before peak_from, {first.date()}")
+    weeks = checks.whole("weeks", weeks, 1, MOST_WEEKS_AHEAD)
+    Assumptions.of(scenario, values or {})
+    return Task(weeks, first, last, dict(values or {}), lanes, runner.seed), runner
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What the filter says at one origin."""
+
+    run: Filter
+    step: Step
+    outlook: Outlook
+    seasons: dict[str, Season]
+    history: pd.DataFrame
+    """The rows of history.csv."""
+    doubts: list[str]
+    lost: list[pd.Timestamp]
+    """The weeks in which the filter had to go back."""
+
+
+def forecasts(
+    scenario: Scenario, weeks: Weeks, origins: pd.DatetimeIndex, task: Task
+) -> Iterator[Forecast]:
+    """Pass once through the weeks, and yield the forecast at each origin with enough before it."""
+    seen = weeks.reports[: origins[-1]]
+    begun = (seen > 0).any(axis=1).cummax()
+    if (known := seen[begun].notna().any(axis=1).sum()) < LEAST_WEEKS:
+        raise InputError(
+            f"a forecast needs {LEAST_WEEKS} weeks of reports from the first that is above 0, "
+            f"and up to {day(origins[-1])} there are {known}"
+        )
+    run = Filter(Assumptions.of(scenario, task.values), weeks, task.lanes, task.seed)
+    dates, series = run.reports.index, [*HIDDEN, *run.names]
+    levels = np.empty((len(dates), len(series), len(QUANTILES)))
+    steps: list[Step] = []
+    missed = pd.DataFrame(False, dates, run.names)
+    lost = []
+    for step in run.steps():
+        origin, trail, upto = dates[step.week], step.lanes.trail, step.week + 1
+        found = np.quantile(np.sort(trail), list(QUANTILES.values()), axis=2)
+        levels[upto - len(trail) : upto] = np.moveaxis(found, 0, -1)
+        missed.loc[origin, list(step.missed)] = True
+        steps = [*steps[1 - LAG :], step]
+        lost += [origin] * bool(step.recovery)
+        reports = run.reports[:upto]
+        if origin in origins and reports.notna().any(axis=1).sum() >= LEAST_WEEKS:
+            doubts = _doubts(steps, dates)
+            outlook = look_ahead(run, step, task.horizon(origin), doubtful=bool(doubts))
+            names = [name for name in run.names if reports[name].notna().any()]
+            index = pd.MultiIndex.from_product([dates[:upto], series], names=["date", "series"])
+            history = pd.DataFrame(levels[:upto].reshape(len(index), -1).copy(), index, list(QUANTILES))
+            last = task.peak_until or origin + task.weeks * WEEK
+            seasons = {}
+            for name in names:
+                fitted = history["q50"].xs(name, level="series")
+                past = pd.DataFrame({"report": reports[name], "fitted": fitted, "missed": missed[name][:upto]})
+                seasons[name] = find_season(outlook, name, past, task.peak_from, last)
+            yield Forecast(run, step, outlook, seasons, history.reset_index(), doubts, list(lost))
+        if origin >= origins[-1]:
+            return
+
+
+def _doubts(steps: list[Step], dates: pd.DatetimeIndex) -> list[str]:
+    """Say why the last weeks make the forecast less sure than its ranges would show."""
+    wider = "so the ranges are widened and may still be too narrow"
+    if recovered := [step for step in steps[-2:] if step.recovery]:
+        did = "started afresh" if recovered[-1].recovery == "restarted" else "had to go back"
+        when = day(dates[recovered[-1].week])
+        return [f"the model could not follow the week ending {when} and {did}, {wider}"]
+    if steps[-1].surprised:
+        return [
+            f"the last week's {' and '.join(steps[-1].missed)} are far from what was expected. "
+            f"They may be a one-off or a real turn, {wider}"
+        ]
+    return []
