@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+DATA ?= ../shared/data
 BIN = $(VENV)/bin
 
 .PHONY: run test lint bench studies
@@ -21,11 +22,15 @@ bench: $(VENV)/.installed-bench $(VENV)/.installed-cluster
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.agents
 	$(BIN)/python -m benchmarks.cluster
+	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.vectors
 
 studies: $(VENV)/.installed-core
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.time_step
+	$(BIN)/python -m benchmarks.states $(DATA)
+	$(BIN)/python -m benchmarks.new_york $(DATA)
 
 $(BIN)/python:
 	$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('secondwave needs Python 3.11 or later; name one, as in: make run PYTHON=python3.12')"

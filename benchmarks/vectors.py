@@ -16,7 +16,6 @@ LOOPS = {
     "engine._mixing": "divpd",
     "engine._draw_exits": "divpd",
     "engine._add": "addpd",
-    "moments._sums": "addpd",
 }
 
 

@@ -1,7 +1,7 @@
 """The model of El Housni et al. (2020): scenarios, the day's transitions and the mean field."""
 
 from deterministic.checks import InputError, ModelWarning
-from deterministic.files.series import read_series
+from deterministic.files.series import Place, read_places, read_series
 from deterministic.mean_field import simulate
 from deterministic.noise import linear_noise
 from deterministic.paper_equations import simulate_paper
@@ -22,6 +22,7 @@ __all__ = [
     "InputError",
     "ModelWarning",
     "Parameters",
+    "Place",
     "Reclosing",
     "Scenario",
     "Schedule",
@@ -29,6 +30,7 @@ __all__ = [
     "linear_noise",
     "next_generation",
     "offspring_dispersion",
+    "read_places",
     "read_series",
     "simulate",
     "simulate_paper",

@@ -4,12 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from experiments.backtest.study import backtest_scenario
     from experiments.capacity.study import find_capacity
     from experiments.compare.study import compare_policies
     from experiments.converge.study import check_convergence
     from experiments.dashboard.server import serve_dashboard
     from experiments.examples.files import write_example
     from experiments.fit.study import fit_scenario
+    from experiments.forecast.study import forecast_scenario
     from experiments.output.results import Results
     from experiments.paper.study import reproduce_paper
     from experiments.repeat.study import repeat_results
@@ -19,10 +21,12 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Results",
+    "backtest_scenario",
     "check_convergence",
     "compare_policies",
     "find_capacity",
     "fit_scenario",
+    "forecast_scenario",
     "load_results",
     "repeat_results",
     "reproduce_paper",
@@ -35,10 +39,12 @@ __all__ = [
 # Imported when first used, so that `secondwave --help` answers at once.
 _MODULES = {
     "Results": "output.results",
+    "backtest_scenario": "backtest.study",
     "check_convergence": "converge.study",
     "compare_policies": "compare.study",
     "find_capacity": "capacity.study",
     "fit_scenario": "fit.study",
+    "forecast_scenario": "forecast.study",
     "load_results": "stored",
     "repeat_results": "repeat.study",
     "reproduce_paper": "paper.study",

@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These need a server or an interrupted run. Other tests run them; here they are only parsed.
 ELSEWHERE = {"dashboard", "--scheduler", "--resume"}
+FEWER = {"forecast": 400, "backtest": 400}
 
 
 def blocks(page):
@@ -29,7 +30,7 @@ def run_command(cli, words):
     if ELSEWHERE & set(words):
         return
     if arguments.command not in ("init", "repeat"):
-        words += ["--replicates", 2 if "agents" in words else 100]
+        words += ["--replicates", FEWER.get(arguments.command, 2 if "agents" in words else 100)]
         words += ["--steps", 45, "--chains", 1] if arguments.command == "fit" else []
         words += [] if "--seed" in words else ["--seed", 1]
         words += ["--no-report"]

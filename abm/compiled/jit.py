@@ -56,11 +56,6 @@ def fused(function: F) -> F:
     return helper(function, flags=frozenset({"contract"}), inline=True)
 
 
-def reordered(function: F) -> F:
-    """Compile loops whose sums may be taken in any order, which lets them vectorise."""
-    return helper(function, flags=frozenset({"contract", "reassoc", "nsz", "nnan"}))
-
-
 @contextmanager
 def on_first_compile(call: Callable[[], None]) -> Iterator[None]:
     """Call `call` once, if a kernel has to be compiled in the meantime."""

@@ -248,6 +248,12 @@ class Scenario:
         """The independent sources of uncertainty: each distribution, and the joint draws."""
         return self.space.sources
 
+    @property
+    def drifts(self) -> bool:
+        """Whether contact drifts, and differently in each replicate."""
+        drifting = self.parameters.contact_drift > 0 or "contact_drift" in self.space.varied
+        return drifting and not self.parameters.drift_path
+
     def values_at(self, uniforms: Mapping[str, Array]) -> dict[str, Array]:
         """Turn a uniform number for each source and replicate into parameter values."""
         return self.space.values_at(uniforms)

@@ -5,12 +5,14 @@ import difflib
 from importlib.metadata import version
 from typing import Any, NoReturn
 
+from experiments.backtest import command as backtest
 from experiments.capacity import command as capacity
 from experiments.compare import command as compare
 from experiments.converge import command as converge
 from experiments.dashboard import command as dashboard
 from experiments.examples import command as init
 from experiments.fit import command as fit
+from experiments.forecast import command as forecast
 from experiments.paper import command as paper
 from experiments.repeat import command as repeat
 from experiments.run import command as run
@@ -24,6 +26,8 @@ COMMANDS = {
     "timing": timing,
     "dashboard": dashboard,
     "init": init,
+    "forecast": forecast,
+    "backtest": backtest,
     "fit": fit,
     "compare": compare,
     "capacity": capacity,

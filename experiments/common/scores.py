@@ -10,7 +10,7 @@ MEDIAN = 11
 
 
 def interval_score(truth: Array, quantiles: Array) -> Array:
-    """Return the weighted interval score of each forecast, given as `HUB_QUANTILES` by forecasts."""
+    """Return each weighted interval score, given `HUB_QUANTILES` by forecasts."""
     misses, levels = truth - quantiles, HUB_QUANTILES[:, None]
     # It is twice the mean quantile loss.
     return np.asarray(2 * np.maximum(levels * misses, (levels - 1) * misses).mean(axis=0))

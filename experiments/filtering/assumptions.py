@@ -49,7 +49,9 @@ class Assumptions:
 
     def values(self, latent: Array) -> dict[str, Array]:
         """Return the parameters that differ between lanes, and always caution and the drift."""
-        uniforms = dict(zip(self.scenario.sources, special.ndtr(latent[len(SPREADS) :]), strict=True))
+        uniforms = dict(
+            zip(self.scenario.sources, special.ndtr(latent[len(SPREADS) :]), strict=True)
+        )
         values = self.scenario.values_at(uniforms)
         for (name, spread), normal in zip(SPREADS.items(), latent, strict=False):
             own = self.scenario.values[name] * np.exp(spread * (name in self.own) * normal)

@@ -65,7 +65,14 @@ class Filter:
         begun = (weeks.reports > 0).any(axis=1).cummax().to_numpy()
         self.reports: pd.DataFrame = weeks.reports[begun]
         self.names = list(self.reports)
-        self._scenario, self._days = assumptions.past(self.reports.index, weeks.tests[begun])
+        self._tests = weeks.tests[begun]
+        self._scenario, self._days = assumptions.past(self.reports.index, self._tests)
+
+    def knows_tests(self, week: int) -> bool:
+        """Tell whether the data or the scenario say how many tests a week had."""
+        dates = (change.date for change in self._scenario.tests.changes)
+        scheduled = any(date <= self.reports.index[week].date() for date in dates)
+        return scheduled or not np.isnan(self._tests[week])
 
     def tests(self, week: int) -> float:
         """Return the tests a day at the end of a week."""

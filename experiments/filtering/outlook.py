@@ -1,5 +1,6 @@
 """The lanes carried forward from an origin, and what they would report."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,8 +62,10 @@ def quantile_rows(origin: pd.Timestamp, series: str, kind: str, levels: Array) -
     })  # fmt: skip
 
 
-def look_ahead(run: Filter, step: Step, weeks: int, *, doubtful: bool) -> Outlook:
-    """Run the lanes on. If the filter is `doubtful` of the last weeks, they drift twice as far."""
+def look_ahead(
+    run: Filter, step: Step, names: Sequence[str], weeks: int, *, doubtful: bool
+) -> Outlook:
+    """Run the lanes on, and report `names`. If the last weeks are `doubtful`, drift is doubled."""
     origin, lanes = run.reports.index[step.week], step.lanes
     scenario = run.assumptions.future(origin, weeks, run.tests(step.week))
     values = run.assumptions.values(lanes.latent)
@@ -82,5 +85,7 @@ def look_ahead(run: Filter, step: Step, weeks: int, *, doubtful: bool) -> Outloo
             expected[row, week] = (count + reporting.FLOOR) * np.exp(factor)
             reports[row, week] = np.minimum(report, scenario.population)
     hidden = dict(zip(HIDDEN, weekly.swapaxes(0, 1), strict=False))
-    by_name = (dict(zip(run.names, paths, strict=True)) for paths in (expected, reports))
+    by_name = (
+        {name: paths[run.names.index(name)] for name in names} for paths in (expected, reports)
+    )
     return Outlook(origin, scenario, values, hidden, *by_name)

@@ -29,7 +29,9 @@ class Season:
     @property
     def probabilities(self) -> Array:
         """The chance that each week is the highest."""
-        return np.asarray(np.bincount(self.week.astype(int), minlength=len(self.dates)) / len(self.week))
+        return np.asarray(
+            np.bincount(self.week.astype(int), minlength=len(self.dates)) / len(self.week)
+        )
 
     def rows(self, origin: pd.Timestamp, series: str) -> pd.DataFrame:
         """Return the rows of peak.csv."""

@@ -35,9 +35,7 @@ class Update(NamedTuple):
     """The chance that the report is a one-off, such as a dump, or that its factor has shifted."""
 
 
-def update(
-    belief: Belief, count: Array, report: float, noise: float, uniform: Array
-) -> Update:
+def update(belief: Belief, count: Array, report: float, noise: float, uniform: Array) -> Update:
     """Weigh a report. `uniform` chooses for each lane among the three ways it can have arisen."""
     expected = (count + FLOOR) * np.exp(belief.mean)
     variances = belief.variance + np.array([[0], [SHIFT**2]])

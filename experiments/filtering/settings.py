@@ -30,7 +30,7 @@ FACTOR_SPREAD = 0.7
 PARAMETERS = {
     "contact_drift": 0.12,
     "drift_memory_days": 70,
-    "caution": 5,
+    "caution": 3.5,
     "caution_memory_days": 80,
     "waning_rate": 1 / 365,
     "hospital_recovery_days": 7,

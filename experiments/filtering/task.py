@@ -1,12 +1,8 @@
 """What is asked of the filter, for one place or for many, and its forecast at each origin."""
 
-import datetime as dt
-import math
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +10,6 @@ import pandas as pd
 from abm.estimates import QUANTILES
 from deterministic import InputError, Scenario, checks
 from deterministic.checks import DateLike
-from deterministic.state import Array
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.filter import LAG, Filter, Step
@@ -49,7 +44,9 @@ class Task:
 
     def record(self) -> dict[str, Any]:
         """Return the arguments, as the public functions take them."""
-        return {name: getattr(self, name) for name in ("weeks", "peak_from", "peak_until", "values")}
+        return {
+            name: getattr(self, name) for name in ("weeks", "peak_from", "peak_until", "values")
+        }
 
 
 def make_task(
@@ -91,6 +88,11 @@ class Forecast:
     lost: list[pd.Timestamp]
     """The weeks in which the filter had to go back."""
 
+    def peak_rows(self) -> pd.DataFrame:
+        """Return the rows of peak.csv."""
+        parts = [season.rows(self.outlook.origin, name) for name, season in self.seasons.items()]
+        return pd.concat(parts, ignore_index=True)
+
 
 def forecasts(
     scenario: Scenario, weeks: Weeks, origins: pd.DatetimeIndex, task: Task
@@ -119,17 +121,31 @@ def forecasts(
         reports = run.reports[:upto]
         if origin in origins and reports.notna().any(axis=1).sum() >= LEAST_WEEKS:
             doubts = _doubts(steps, dates)
-            outlook = look_ahead(run, step, task.horizon(origin), doubtful=bool(doubts))
             names = [name for name in run.names if reports[name].notna().any()]
+            outlook = look_ahead(run, step, names, task.horizon(origin), doubtful=bool(doubts))
             index = pd.MultiIndex.from_product([dates[:upto], series], names=["date", "series"])
-            history = pd.DataFrame(levels[:upto].reshape(len(index), -1).copy(), index, list(QUANTILES))
+            history = pd.DataFrame(
+                levels[:upto].reshape(len(index), -1).copy(), index, list(QUANTILES)
+            )
             last = task.peak_until or origin + task.weeks * WEEK
             seasons = {}
             for name in names:
                 fitted = history["q50"].xs(name, level="series")
-                past = pd.DataFrame({"report": reports[name], "fitted": fitted, "missed": missed[name][:upto]})
+                past = pd.DataFrame(
+                    {"report": reports[name], "fitted": fitted, "missed": missed[name][:upto]}
+                )
                 seasons[name] = find_season(outlook, name, past, task.peak_from, last)
-            yield Forecast(run, step, outlook, seasons, history.reset_index(), doubts, list(lost))
+            yield Forecast(
+                run,
+                step,
+                outlook,
+                seasons,
+                history.loc[:, [*HIDDEN, *names], :]
+                .sort_index(level=0, sort_remaining=False)
+                .reset_index(),
+                doubts,
+                list(lost),
+            )
         if origin >= origins[-1]:
             return
 

@@ -65,7 +65,9 @@ def choose_origin(
     if weekly := {rows["last_date"].iloc[-1].weekday() for rows in series if _is_weekly(rows)}:
         if weekday is not None and weekday not in weekly:
             raise InputError("a hub's weeks end on Saturday, and these weekly data do not")
-        weekday = min(weekly, key=lambda w: (origin.weekday() - w) % 7) if weekday is None else weekday
+        weekday = (
+            min(weekly, key=lambda w: (origin.weekday() - w) % 7) if weekday is None else weekday
+        )
     if weekday is not None and (back := (origin.weekday() - weekday) % 7):
         origin -= back * DAY
         notes.append(f"weeks end on {origin:%A}, so the origin is {day(origin)}")
@@ -102,8 +104,12 @@ def by_week(reports: pd.DataFrame, origin: pd.Timestamp) -> Weeks:
     days = (reports["last_date"] - reports["first_date"]).dt.days + 1
     rows = reports.assign(week=ending, days=days)[days <= _MOST_DAYS]
     if rows["series"].isin(SERIES).sum() == 0:
-        raise InputError(f"a forecast needs daily or weekly data; these cover {days.min()} days a row")
-    index = pd.date_range(rows["week"].min(), max(rows["week"].max(), origin), freq=WEEK, name="date")
+        raise InputError(
+            f"a forecast needs daily or weekly data; these cover {days.min()} days a row"
+        )
+    index = pd.date_range(
+        rows["week"].min(), max(rows["week"].max(), origin), freq=WEEK, name="date"
+    )
     used, exact = {}, {}
     for name, own in rows.groupby("series"):
         weeks = own.groupby("week")

@@ -76,11 +76,9 @@ def data_files(arguments: Namespace, observed: Sequence[str] = OBSERVED) -> list
     return files
 
 
-def read_data(
-    arguments: Namespace, observed: Sequence[str] = OBSERVED
-) -> tuple["pd.Series[float] | None", pd.DataFrame | None]:
-    """Read the data files. Returns the daily tests and the observed series, or None for each."""
-    files, frames, read = data_files(arguments, observed), [], set[str]()
+def read_frames(files: Sequence[DataFile]) -> pd.DataFrame:
+    """Read one or more data files, and put their series side by side."""
+    frames, read = [], set[str]()
     for file in files:
         with file.reading(last=file is files[-1]):
             frames.append(read_series(file.path, file.series, **file.options))
@@ -89,9 +87,24 @@ def read_data(
                 f"two files have {min(twice)}; say what to take from each with --column"
             )
         read.update(frames[-1])
-    tests = next((frame["tests"] for frame in frames if "tests" in frame), None)
-    others = [frame.drop(columns="tests", errors="ignore") for frame in frames]
-    return tests, join(frame for frame in others if frame.size) if read - {"tests"} else None
+    return join(frames)
+
+
+def read_data(arguments: Namespace) -> tuple["pd.Series[float] | None", pd.DataFrame | None]:
+    """Read the data files. Returns the daily tests and the observed series, or None for each."""
+    if not (files := data_files(arguments)):
+        return None, None
+    frame = read_frames(files)
+    observed = frame.drop(columns="tests", errors="ignore")
+    return frame.get("tests"), observed if observed.size else None
+
+
+def set_values(arguments: Namespace) -> dict[str, float]:
+    """Return the parameters that `--set` gives."""
+    values: dict[str, float] = {}
+    for name, value in arguments.set:
+        _put(values, name, value, "--set")
+    return values
 
 
 def _put(table: dict[str, Any], name: str, value: object, option: str) -> None:
@@ -105,10 +118,9 @@ def build_scenario(
 ) -> Scenario:
     """Apply the options to a file's scenario, or to New York City. Rescaling comes last."""
     options = vars(arguments)
-    values: dict[str, float] = {}
-    for name, value in arguments.set:
-        _put(values, name, value, "--set")
-    scenario = (Scenario.load(path) if path else Scenario.nyc()).with_values(**values)
+    scenario = (Scenario.load(path) if path else Scenario.nyc()).with_values(
+        **set_values(arguments)
+    )
     if options.get("end"):
         scenario = scenario.replace(end=options["end"])
     scenario = scenario.with_policy(

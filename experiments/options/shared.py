@@ -15,6 +15,7 @@ def add_shared_options(
     files: str | None = "?",
     without: Sequence[str] = (),
     observed: bool = False,
+    replicates: str = "(1,000; fewer for agents)",
 ) -> Any:
     """Add the options that experiments share. Returns the function that adds a command's own."""
     name = command.prog.split()[-1]
@@ -50,9 +51,10 @@ def add_shared_options(
     )
 
     add = command.add_argument_group("replicates").add_argument
-    add("--replicates", type=values.whole, metavar="N", help="(1,000; fewer for agents)")
+    add("--replicates", type=values.whole, metavar="N", help=replicates)
     add("--seed", type=values.whole, metavar="N", help="(drawn, printed and saved)")
-    add("--engine", choices=("compiled", "numpy", "agents"), help="(compiled)")
+    if "engine" not in without:
+        add("--engine", choices=("compiled", "numpy", "agents"), help="(compiled)")
     add("--workers", type=values.whole, metavar="N", help="cores to use (all)")
     add("--scheduler", metavar="ADDRESS", help="send the work to this Dask scheduler")
 

@@ -74,10 +74,15 @@ def ensemble_line(summary: Mapping[str, Any]) -> str:
 
 def spread_caveat(scenario: Scenario) -> str:
     """Say what the spread between replicates does and does not cover."""
-    if names := scenario.space.varied:
+    causes = ["drifting behaviour"] * scenario.drifts
+    if scenario.states:
+        causes.append("the forecast's uncertainty about today")
+    elif names := scenario.space.varied:
+        causes.append(f"the stated uncertainty in {', '.join(names)}")
+    if causes:
         return (
-            f"This spread is chance plus the stated uncertainty in {', '.join(names)}. "
-            "It leaves out the other parameters, and any error in the model itself."
+            f"This spread is chance plus {' and '.join(causes)}. It leaves out any uncertainty in "
+            f"the {'other ' * bool(scenario.sources)}parameters, and any error in the model itself."
         )
     return (
         "This spread is chance alone, with every parameter held fixed. It is not the uncertainty "

@@ -10,10 +10,13 @@ from typing import Any, NamedTuple
 from deterministic import InputError, ModelWarning, checks
 from deterministic.files.periods import as_daily
 from deterministic.version import __version__
+from experiments.backtest.study import backtest_scenario
 from experiments.capacity.study import find_capacity
 from experiments.compare.study import compare_policies, scenario_files
 from experiments.converge.study import check_convergence
+from experiments.filtering.places import stored_places
 from experiments.fit.study import fit_scenario
+from experiments.forecast.study import forecast_scenario
 from experiments.output.results import Results, changed_tables
 from experiments.paper.study import reproduce_paper
 from experiments.run.study import run_scenario
@@ -24,6 +27,10 @@ from experiments.timing.study import study_timing
 def _named_scenarios(stored: Results) -> Any:
     files = scenario_files(stored.summary["scenarios"])
     return {name: stored.scenarios[file] for name, file in files.items()}
+
+
+def _prior(stored: Results) -> Any:
+    return stored.scenarios["prior"]
 
 
 class Question(NamedTuple):
@@ -39,10 +46,12 @@ class Question(NamedTuple):
 
 
 QUESTIONS = {
+    "backtest": Question(backtest_scenario, _prior, more=stored_places),
     "capacity": Question(find_capacity),
     "compare": Question(compare_policies, _named_scenarios, released=()),
     "converge": Question(check_convergence, released=("precision",)),
-    "fit": Question(fit_scenario, lambda stored: stored.scenarios["prior"]),
+    "fit": Question(fit_scenario, _prior),
+    "forecast": Question(forecast_scenario, _prior, more=stored_places),
     "paper": Question(reproduce_paper, released=()),
     "run": Question(run_scenario, released=("contacts_per_tracer",)),
     "timing": Question(study_timing),

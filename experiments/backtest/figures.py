@@ -1,0 +1,79 @@
+"""The figures of `backtest`."""
+
+import pandas as pd
+
+from experiments.common.curves import one_series
+from experiments.filtering.figures import fan, mark_origin, ranges
+from experiments.filtering.words import NOUNS
+from experiments.output import style
+from experiments.output.results import Results
+from experiments.output.section import Section
+from experiments.output.style import INK, PALETTE
+
+_FAN_WEEKS = 4
+
+
+def draw(results: Results) -> list[Section]:
+    """Draw some forecasts over the data, their skill by horizon, and their calibration."""
+    errors = results.details["errors"].query("kind == 'week'")
+    scores = results.tables.get("overall", results.tables["scores"]).query("kind == 'week'")
+    sections = [_skill(scores), _calibration(errors)]
+    return sections if "places" in results.summary else [_forecasts(results), *sections]
+
+
+def _forecasts(results: Results) -> Section:
+    forecast, weeks = results.tables["forecast"], results.details["weeks"]
+    names, origins = list(weeks["series"].unique()), forecast["origin"].unique()
+    margin = pd.Timedelta(weeks=8)
+    figure, axes = style.panels(len(names), 1, height=2.3, sharex=True)
+    for ax, name in zip(axes, names, strict=True):
+        for origin in origins[::_FAN_WEEKS]:
+            own = forecast[(forecast["origin"] == origin) & (forecast["weeks_ahead"] <= _FAN_WEEKS)]
+            if name in set(own["series"]):
+                fan(ax, ranges(own, name))
+        seen = one_series(weeks, name)["value"][origins[0] - margin : origins[-1] + margin]
+        style.dots(ax, seen, "Reported", INK)
+        ax.set_ylim(0, min(ax.get_ylim()[1], 2 * max(seen.max(), 1)))
+        mark_origin(ax, None, NOUNS[name].capitalize())
+    text = f"Every fourth forecast, up to {_FAN_WEEKS} weeks ahead, over what was then reported."
+    return Section("forecasts", "What would have been said", text, style.legend(figure, axes))
+
+
+def _skill(scores: pd.DataFrame) -> Section:
+    figure, axes = style.panels(1, 2, height=3, sharey=True)
+    for ax, score, title in zip(
+        axes, ("mae", "wis"), ("Error of the median", "Interval score"), strict=True
+    ):
+        for name, rows in scores.groupby("series"):
+            color = PALETTE[list(NOUNS).index(name)]
+            ax.plot(
+                rows["weeks_ahead"],
+                rows[f"relative_{score}"],
+                "o-",
+                ms=3,
+                color=color,
+                label=name.capitalize(),
+            )
+        ax.axhline(1, color=INK, ls="--", lw=1)
+        ax.set(title=title, xlabel="Weeks ahead")
+        ax.locator_params(axis="x", integer=True)
+    axes[0].set(ylabel="Over that of repeating the last week", ylim=(0, None))
+    text = "Under the dashed line, the forecast did better than repeating the last week."
+    return Section("skill", "Skill by weeks ahead", text, style.legend(figure, axes))
+
+
+def _calibration(errors: pd.DataFrame) -> Section:
+    widths = {name: int(name.split("_")[1]) for name in errors if name.startswith("coverage_")}
+    near = errors["weeks_ahead"] <= _FAN_WEEKS
+    parts = {f"Up to {_FAN_WEEKS} weeks ahead": errors[near], "Further ahead": errors[~near]}
+    parts = {title: rows for title, rows in parts.items() if len(rows)}
+    figure, axes = style.panels(1, len(parts), height=3.4, sharey=True)
+    for ax, (title, part) in zip(axes, parts.items(), strict=True):
+        for name, rows in part.groupby("series"):
+            held, color = 100 * rows[list(widths)].mean(), PALETTE[list(NOUNS).index(name)]
+            ax.plot(list(widths.values()), held, "o-", ms=3, color=color, label=name.capitalize())
+        ax.plot([0, 100], [0, 100], color=INK, ls="--", lw=1)
+        ax.set(title=title, xlabel="Range, %")
+    axes[0].set_ylabel("Reports inside it, %")
+    text = "On the dashed line a range holds as often as it says. Under it, ranges were too narrow."
+    return Section("calibration", "Do the ranges hold?", text, style.legend(figure, axes))

@@ -1,0 +1,124 @@
+"""The answer of `backtest`, in words."""
+
+import numpy as np
+import pandas as pd
+
+from experiments.filtering.words import NOUNS, remarks
+from experiments.output.results import Report, Results
+from experiments.output.section import Section
+from experiments.output.wording import Passage, amount, day
+
+_HORIZONS = (1, 4, 8, 12)
+LEADS = {"Over": 0, "1 to 4": 4, "5 to 8": 8, "9 to 12": 12, "13 or more": np.inf}
+
+
+def _words(results: Results) -> list[Passage]:
+    summary, tables = results.summary, results.tables
+    scores = tables.get("overall", tables["scores"]).query("kind == 'week'")
+    each = list(summary["places"].values()) if "places" in summary else [summary]
+    origins = sorted({origin for own in each for origin in own["origins"]})
+    subject = f"{len(each)} places" if "places" in summary else summary["name"]
+    answer: list[Passage] = [
+        f"{subject}, forecast each week from {day(origins[0])} to {day(origins[-1])}. "
+        + _verdict(scores),
+        _table(scores),
+        "The last two ratios are below 1 where the forecast did better than that rival. The "
+        "interval score counts the width of the ranges as well as their misses.",
+    ]
+    if len(tables["peak_scores"]):
+        answer += _peaks(tables["peak_scores"])
+    doubtful = sum(len(own["doubtful_origins"]) for own in each)
+    return [
+        *answer,
+        *remarks(summary),
+        f"{doubtful} of the {sum(len(own['origins']) for own in each)} forecasts would have come "
+        "with a warning. They use the data as in this file, which may have been revised since; "
+        f"forecasts from nearby weeks share their errors. {summary['replicates']:,} lanes, "
+        f"seed {summary['seed']}.",
+    ]
+
+
+def _verdict(scores: pd.DataFrame) -> str:
+    name = next(name for name in NOUNS if name in set(scores["series"]))
+    row = scores[(scores["series"] == name) & (scores["weeks_ahead"] <= 4)].iloc[-1]
+    ratio, ahead = row["relative_mae"], f"{row['weeks_ahead']} week{'s' * (row['weeks_ahead'] > 1)}"
+    if pd.isna(ratio):
+        compared = "could not beat repeating the last week, which was exact"
+    else:
+        compared = (
+            f"had {abs(1 - ratio):.0%} {'less' if ratio < 1 else 'more'} error than repeating "
+            "the last week"
+        )
+    return (
+        f"At {ahead} ahead, the forecasts of {NOUNS[name]} {compared}. Their 50% ranges held "
+        f"{row['coverage_50']:.0%} of the time, and their 95% ranges {row['coverage_95']:.0%}."
+    )
+
+
+def _ratio(ours: float, theirs: float) -> str:
+    return f"{ours / theirs:.2f}" if theirs > 0 else "-"
+
+
+def _table(scores: pd.DataFrame) -> pd.DataFrame:
+    shown = scores["weeks_ahead"].isin(_HORIZONS) | (
+        scores["weeks_ahead"] == scores["weeks_ahead"].max()
+    )
+    return pd.DataFrame([
+        {
+            "": row.series.capitalize(),
+            "Weeks ahead": row.weeks_ahead,
+            "Forecasts": amount(row.forecasts),
+            "Mean error": amount(row.mae),
+            "Interval score": amount(row.wis),
+            "In 50%": f"{row.coverage_50:.0%}",
+            "In 95%": f"{row.coverage_95:.0%}",
+            "/ last week": _ratio(row.mae, row.last_week_mae),
+            "/ trend": _ratio(row.mae, row.trend_mae),
+        }
+        for row in scores[shown].itertuples()
+    ])  # fmt: skip
+
+
+def by_lead(peaks: pd.DataFrame) -> pd.DataFrame:
+    """Lay out the rows of peak_scores.csv by how long before the peak they were made."""
+    leads = pd.cut(peaks["lead_weeks"], [-np.inf, *LEADS.values()], labels=list(LEADS))
+    return pd.DataFrame([
+        {
+            "Weeks to the peak": lead,
+            "Forecasts": len(rows),
+            "Mean error, weeks": f"{rows['error_weeks'].abs().mean():.1f}",
+            "Late (+) or early": f"{rows['error_weeks'].mean():+.1f}",
+            "In 90%": f"{rows['covered_90'].mean():.0%}",
+            "Score / even guess": _ratio(rows["rps"].sum(), rows["even_rps"].sum()),
+        }
+        for lead, rows in peaks.groupby(leads, observed=True)
+    ])  # fmt: skip
+
+
+def _peaks(peaks: pd.DataFrame) -> list[Passage]:
+    name = next(name for name in NOUNS if name in set(peaks["series"]))
+    rows = peaks[peaks["series"] == name]
+    return [
+        f"The week of the peak of {NOUNS[name]} scores "
+        f"{_ratio(rows['rps'].sum(), rows['even_rps'].sum())} of an even guess over the season, by "
+        "the ranked probability score. Below 1 is skill.",
+        by_lead(rows),
+    ]
+
+
+def _draw(results: Results) -> list[Section]:
+    from experiments.backtest.figures import draw  # It imports the plotting libraries.
+
+    return draw(results)
+
+
+REPORT = Report(
+    command="backtest",
+    title="How good would past forecasts have been?",
+    words=_words,
+    draw=_draw,
+    tables="forecast peak history hub scores peak_scores overall",
+    figures="forecasts skill calibration",
+    details="observed places weeks errors",
+    scenarios="scenario prior",
+)

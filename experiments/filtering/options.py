@@ -1,0 +1,70 @@
+"""The options that `forecast` and `backtest` share. Heavy imports wait until they are read."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from experiments.options import values
+from experiments.options.shared import add_shared_options, given
+
+
+def add_filter_options(command: ArgumentParser) -> Any:
+    """Add the shared options. Returns the function that adds a command's own."""
+    own = add_shared_options(
+        command,
+        without=["tests", "relaxation", "population", "end", "engine"],
+        observed=True,
+        replicates="the filter's lanes (4,608)",
+    )
+    add = command.add_argument_group("the place, and what is asked of it").add_argument
+    add("--population", type=values.whole, metavar="N", help="the people whom the data cover")
+    add("--by", metavar="COLUMN", help="every place that this column names")
+    add("--population-column", metavar="COLUMN", help="with --by: the people in each place")
+    add("--weeks", type=values.whole, metavar="N", help="weeks ahead (12)")
+    for end, text in (("from", "the trough before this wave"), ("until", "the last week forecast")):
+        text = f"the season whose highest week is sought ({text})"
+        add(f"--peak-{end}", type=values.date, metavar="DATE", help=text)
+
+    add = command.add_argument_group("a forecast hub").add_argument
+    add("--hub-location", metavar="CODE", help="also write hub.csv; with --by, give its column")
+    add(
+        "--hub-target", type=values.named(str), action="append", default=[], metavar="SERIES=NAME",
+        help="write this series only, under the hub's name for it; repeatable",
+    )  # fmt: skip
+    add("--hub-first-horizon", type=int, metavar="N", help="the hub's horizon of next week (1)")
+    return own
+
+
+def read_filter_options(arguments: Namespace) -> dict[str, Any]:
+    """Read the files, and return the arguments that the two studies share."""
+    from deterministic import InputError, Scenario, read_places
+    from deterministic.files.series import OBSERVED
+    from experiments.filtering.places import base_scenario
+    from experiments.options.inputs import data_files, read_frames, set_values
+
+    series = (*OBSERVED, "tests")
+    files = data_files(arguments, series)
+    if not any(file.flag == "observed" for file in files):
+        raise InputError(f"{arguments.command} needs data; give --observed FILE")
+    found: dict[str, Any] = {"values": set_values(arguments)}
+    if arguments.by:
+        if len(files) > 1:
+            raise InputError("--by takes one file, with all the series in it")
+        if arguments.hub_location not in (None, arguments.by):
+            raise InputError(f"with --by, each place is its code: --hub-location {arguments.by}")
+        with files[0].reading():
+            found["places"] = read_places(
+                files[0].path, series, by=arguments.by,
+                population_column=arguments.population_column, **files[0].options,
+            )  # fmt: skip
+    elif arguments.population_column:
+        raise InputError("--population-column goes with --by; for one place, give --population")
+    else:
+        found["observed"] = read_frames(files)
+
+    picked = [text for texts in files[0].options.get("where", {}).values() for text in texts]
+    name = ", ".join(text for text in picked if text != "*") or files[0].path.stem
+    scenario = Scenario.load(arguments.scenario) if arguments.scenario else None
+    found["scenario"] = base_scenario(scenario, arguments.population, found.get("places"), name)
+    found["hub_targets"] = dict(arguments.hub_target)
+    asked = "weeks", "peak_from", "peak_until", "hub_location", "hub_first_horizon"
+    return found | given(arguments, *asked, "replicates", "seed")

@@ -1,0 +1,29 @@
+"""Words that the answers of `forecast` and `backtest` share."""
+
+from typing import Any
+
+NOUNS = {
+    "beds": "beds in use",
+    "admissions": "weekly admissions",
+    "positives": "weekly positives",
+    "deaths": "weekly deaths",
+}
+
+
+def odds(chance: float) -> str:
+    """Write a forecast's probability, which is never known to a fraction of a percent."""
+    return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+
+
+def rough(value: float) -> str:
+    """Write a count to three digits."""
+    return f"{float(f'{value:.3g}'):,.0f}"
+
+
+def remarks(summary: dict[str, Any]) -> list[str]:
+    """Return a summary's warnings and notes as a passage, if it has any."""
+    lines = [f"Warning: {text}." for text in summary["warnings"]]
+    lines += [f"Note: {text}." for text in summary.get("notes", [])]
+    if noted := [name for name, own in summary.get("places", {}).items() if own["notes"]]:
+        lines.append(f"summary.json has notes on the data of {', '.join(noted)}.")
+    return ["\n".join(lines)] if lines else []

@@ -1,0 +1,1 @@
+"""From the data so far to what comes next."""

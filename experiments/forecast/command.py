@@ -1,0 +1,24 @@
+"""`secondwave forecast`. Heavy imports wait for `execute`, so that `--help` answers at once."""
+
+from argparse import ArgumentParser, Namespace
+
+from experiments.filtering.options import add_filter_options, read_filter_options
+from experiments.options import values
+
+
+def add_options(command: ArgumentParser) -> None:
+    """Forecast from the data so far: what comes next, and when is the peak."""
+    own = add_filter_options(command)
+    text = "the last day of data to use (the last complete one)"
+    own("--until", type=values.date, metavar="DATE", help=text)
+
+
+def execute(arguments: Namespace) -> int:
+    """Carry out the command. Returns the exit status."""
+    from experiments.forecast.report import REPORT
+    from experiments.forecast.study import forecast_scenario
+    from experiments.options.session import deliver
+
+    asked = read_filter_options(arguments) | {"until": arguments.until}
+    deliver(arguments, REPORT, lambda options, _: forecast_scenario(**asked, **options))
+    return 0

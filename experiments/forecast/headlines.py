@@ -1,0 +1,114 @@
+"""The figures that answer a forecast's questions."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from deterministic.state import Array
+from experiments.filtering.lanes import HIDDEN
+from experiments.filtering.peaks import Season, exceeds
+from experiments.filtering.settings import ISLANDS
+from experiments.filtering.task import Forecast
+
+LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+# A week is too far to tell once its 95% range spans this factor.
+TOO_WIDE = 10
+# Under this many a week, chance decides which week is highest.
+_FEW = 10
+_NEAR_WEEKS = 4
+
+
+def headlines(forecast: Forecast, weeks: int) -> dict[str, Any]:
+    """Summarise a forecast."""
+    scenario, origin = forecast.outlook.scenario, forecast.outlook.origin
+    today = forecast.step.lanes.trail[-1, list(HIDDEN).index("reproduction_number")]
+    series = {name: _series(forecast, name, weeks) for name in forecast.seasons}
+    lead, notes = next(iter(series)), []
+    if series[lead]["now"] < _FEW:
+        notes.append(f"the {lead} are so few that chance will decide their highest week")
+    if list(series) == ["deaths"]:
+        notes.append("deaths show the spread of weeks ago; positives or beds would show it sooner")
+    if len(scenario.tests.changes) > 1 and not forecast.run.knows_tests(forecast.step.week):
+        notes.append("today's tests are not known, so the effect of the planned ones is a guess")
+    return {
+        "name": scenario.name,
+        "population": scenario.population,
+        "origin": origin,
+        "weeks_of_data": forecast.step.week + 1,
+        "reproduction_number": _range(today),
+        "growing": np.mean(today > 1),
+        "growing_error": _error(today > 1, np.mean),
+        "series": series,
+        "assumed": forecast.run.assumptions.own,
+        "planned_changes": [
+            name
+            for name in ("contact", "tests")
+            if len(getattr(scenario, name).changes) > 1
+            or (name == "contact" and scenario.contact.changes[0].value != 1)
+        ],
+        "weeks_lost": forecast.lost,
+        "notes": notes,
+        "warnings": forecast.doubts,
+    }
+
+
+def _series(forecast: Forecast, name: str, weeks: int) -> dict[str, Any]:
+    outlook, season = forecast.outlook, forecast.seasons[name]
+    reports, near = outlook.reports[name][:weeks], min(_NEAR_WEEKS, weeks) - 1
+    low, high = np.quantile(reports, [0.025, 0.975], axis=1)
+    unsure = outlook.dates[:weeks][exceeds(high, low + 1, TOO_WIDE)]
+    now = forecast.step.lanes.trail[-1, len(HIDDEN) + forecast.run.names.index(name)]
+    return {
+        "now": np.median(now),
+        "near": {
+            "week_ending": outlook.dates[near],
+            **_range(reports[near]),
+            "error": _error(reports[near], np.median),
+        },
+        "too_far_from": unsure[0] if len(unsure) else None,
+        "peak": _peak(season),
+        "new_wave": _new_wave(now, outlook.expected[name], outlook.dates),
+    }
+
+
+def _peak(season: Season) -> dict[str, Any]:
+    over = len(season.past)
+    later = season.week >= over
+    return {
+        "season": [season.dates[0], season.dates[-1]],
+        "passed": np.mean(~later),
+        "passed_error": _error(~later, np.mean),
+        "highest_so_far": season.past.max() if over else None,
+        "highest_week": season.dates[season.past.argmax()] if over else None,
+        "in_last_week": np.mean(later & (season.week == len(season.dates) - 1)),
+        "to_come": _when(season.dates, season.week[later], season.height[later]),
+    }
+
+
+def _new_wave(now: Array, paths: Array, dates: pd.DatetimeIndex) -> dict[str, Any]:
+    """Describe the paths that rise clearly above a level to which they had fallen."""
+    troughs = np.minimum.accumulate(np.vstack([now, paths]))[:-1]
+    risen = exceeds(paths, troughs)
+    comes, heights = risen.any(axis=0), np.where(risen, paths, -1)
+    return {
+        "chance": comes.mean(),
+        "by": dates[-1],
+        "to_come": _when(dates, heights.argmax(axis=0)[comes], heights.max(axis=0)[comes]),
+    }
+
+
+def _when(dates: pd.DatetimeIndex, weeks: Any, heights: Array) -> dict[str, Any] | None:
+    if not len(weeks):
+        return None
+    found = np.quantile(weeks, list(LEVELS.values()), method="inverted_cdf").astype(int)
+    return {"week": dict(zip(LEVELS, dates[found], strict=True)), "height": _range(heights)}
+
+
+def _range(values: Array) -> dict[str, float]:
+    return dict(zip(LEVELS, np.quantile(values, list(LEVELS.values())).tolist(), strict=True))
+
+
+def _error(values: Any, statistic: Any) -> float:
+    """Return a statistic's Monte Carlo standard error, from its spread among the islands."""
+    return float(np.std(statistic(values.reshape(ISLANDS, -1), axis=1), ddof=1) / ISLANDS**0.5)
