@@ -48,7 +48,7 @@ class Assumptions:
         return len(SPREADS) + len(self.scenario.sources)
 
     def values(self, latent: Array) -> dict[str, Array]:
-        """Return the parameters that differ between lanes, and always caution and the drift."""
+        """Return the parameters that differ between lanes, and always those of `SPREADS`."""
         uniforms = dict(
             zip(self.scenario.sources, special.ndtr(latent[len(SPREADS) :]), strict=True)
         )

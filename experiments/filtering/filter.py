@@ -12,7 +12,14 @@ from deterministic.rates import Day
 from deterministic.state import ROW, Array
 from experiments.filtering import reporting
 from experiments.filtering.assumptions import Assumptions
-from experiments.filtering.lanes import HIDDEN, Lanes, first_lanes, reportable, restraint, run_weeks
+from experiments.filtering.lanes import (
+    HIDDEN,
+    Lanes,
+    first_lanes,
+    log_spread,
+    reportable,
+    run_weeks,
+)
 from experiments.filtering.settings import ISLANDS, JUMP, JUMP_CHANCE, PERSISTENCE, SERIES, SPREADS
 from experiments.filtering.weeks import Weeks
 
@@ -162,8 +169,8 @@ class Filter:
         before, values = self.assumptions.values(lanes.latent), self.assumptions.values(latent)
 
         state = lanes.state.copy()
-        # A new caution is a new response to what comes, and no change in today's contact.
-        state[ROW["drift"]] += restraint(values, state) - restraint(before, state)
+        # New parameters change what comes, and not how fast it spreads today.
+        state[ROW["drift"]] += log_spread(before, state) - log_spread(values, state)
         jumps = generator.random(self.size) < JUMP_CHANCE
         state[ROW["drift"]] += JUMP * jumps * generator.standard_normal(self.size)
         values["contact_drift"] = looseness * values["contact_drift"]

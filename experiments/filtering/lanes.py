@@ -21,8 +21,8 @@ HIDDEN = {
 }
 # These are taken on a week's last day, and the others added up over it.
 _AT_THE_END = ("hospital_beds", "reproduction_number", "contact")
-# Before any data: the median of contact, its spread, and that of the number infected.
-_FIRST_CONTACT, _CONTACT_SPREAD, _INFECTED_SPREAD = 0.6, 0.45, 0.5
+# Before any data: the median of `r0` times contact, its spread, and that of the number infected.
+_FIRST_R0, _R0_SPREAD, _INFECTED_SPREAD = 2.0, 0.45, 0.5
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,11 @@ class Lanes:
         return Lanes(*(np.take(rows, chosen.astype(int), axis=-1) for rows in vars(self).values()))
 
 
-def restraint(values: Mapping[str, Array], state: Array) -> Array:
-    """Return the logarithm of what caution divides contact by."""
-    return np.asarray(np.log1p(values["caution"] * state[ROW["alarm"]] / 100))
+def log_spread(values: Mapping[str, Array], state: Array) -> Array:
+    """Return the logarithm of `r0` as caution leaves it, which is all that the data can show."""
+    return np.asarray(
+        np.log(values["r0"] + 1e-9) - np.log1p(values["caution"] * state[ROW["alarm"]] / 100)
+    )
 
 
 def run_weeks(inputs: Inputs, seed: int | None, names: Sequence[str]) -> tuple[Array, Array]:
@@ -86,10 +88,10 @@ def first_lanes(
     names, people = list(reports), scenario.population
     latent = generator.standard_normal((assumptions.latents, lanes))
     values = assumptions.values(latent)
-    drift = np.log(_FIRST_CONTACT) + _CONTACT_SPREAD * generator.standard_normal(lanes)
+    log_r0 = np.log(_FIRST_R0) + _R0_SPREAD * generator.standard_normal(lanes)
     tests = Schedule([Change(scenario.start, Day._make(days[0]).tests)])
     steady = scenario.replace(under_way=True, tests=tests, end=scenario.dates[6])
-    growing = values | {"r0": values.get("r0", scenario.parameters.r0) * np.exp(drift)}
+    growing = values | {"r0": np.exp(log_r0)}
 
     def settle(infected: Array) -> tuple[Array, Array]:
         inputs = compiled_inputs(steady, lanes, growing | {"initial_infected": infected})
@@ -109,6 +111,6 @@ def first_lanes(
 
     # How long the alarm has had to build is not known.
     state[ROW["alarm"]] = generator.random(lanes) * week[0] / 7 * 100_000 / people
-    state[ROW["drift"]] = drift + restraint(values, state)
+    state[ROW["drift"]] = log_r0 - log_spread(values, state)
     mean, variance = np.repeat(factors, lanes, axis=1), np.full_like(counts, FACTOR_SPREAD**2)
     return Lanes(state, latent, mean, variance, week[len(HIDDEN) :], np.empty((0, *week.shape)))

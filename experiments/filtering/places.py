@@ -1,5 +1,6 @@
 """One question put to a single place, or to every place of a file."""
 
+import datetime as dt
 import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -15,6 +16,8 @@ from experiments.common.runner import Runner
 from experiments.output.results import Results
 
 Places = Mapping[str, Place | InputError]
+# The filter takes its dates from the data.
+_ANY_DAY = dt.date(2000, 1, 1)
 
 
 class Findings(NamedTuple):
@@ -42,7 +45,7 @@ def base_scenario(
             column = ", or --population-column" if places else ""
             raise InputError(f"say how many people the data cover, with --population{column}")
         population = next(filter(None, known), 1)
-    return Scenario(name=name, population=population, start="2000-01-01", end="2000-01-01")
+    return Scenario(name=name, population=population, start=_ANY_DAY, end=_ANY_DAY)
 
 
 def study_places(

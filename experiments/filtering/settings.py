@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from deterministic import Parameters
+
 
 class Series(NamedTuple):
     """How the reports of one series relate to the model. Spreads are SDs of logarithms."""
@@ -28,6 +30,7 @@ FACTOR_SPREAD = 0.7
 
 # These replace the model's defaults.
 PARAMETERS = {
+    "r0": Parameters.r0,
     "contact_drift": 0.12,
     "drift_memory_days": 70,
     "caution": 3.5,
@@ -38,7 +41,7 @@ PARAMETERS = {
 IMPORTS_PER_HEAD = 2e-6
 TESTS_PER_HEAD = 3e-3
 # Lanes differ in these, by this SD of the logarithm, unless the user gives a value.
-SPREADS = {"caution": 0.5, "contact_drift": 0.3}
+SPREADS = {"r0": 0.25, "caution": 0.5, "contact_drift": 0.3}
 # How much of a lane's parameters lasts from week to week. Without change, few would survive.
 PERSISTENCE = 0.97
 

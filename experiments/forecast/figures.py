@@ -14,7 +14,7 @@ from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE
 
-_WEEKS_SHOWN, _MOST_PLACES = 52, 30
+_WEEKS_SHOWN, _MOST_PLACES = 26, 30
 
 
 def draw(results: Results) -> list[Section]:
@@ -78,7 +78,7 @@ def _peak(results: Results) -> Section:
 
 def _reproduction(results: Results) -> Section:
     origin = pd.Timestamp(results.summary["origin"])
-    past = one_series(results.tables["history"], "reproduction_number")[-_WEEKS_SHOWN:]
+    past = one_series(results.tables["history"], "reproduction_number")[-2 * _WEEKS_SHOWN :]
     ahead = pd.concat([past[-1:], one_series(results.details["ahead"], "reproduction_number")])
     figure, (ax,) = style.panels(height=2.8)
     style.shade(ax, past, GREY, None)

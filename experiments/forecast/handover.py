@@ -35,7 +35,7 @@ def starting_point(forecast: Forecast) -> Scenario:
     values = varied | severity
     # Who goes to hospital stops mixing, so severity bears on spread. This undoes that.
     before, after = _spread(plain, lanes.state, varied), _spread(plain, state, values)
-    r0 = varied.get("r0", plain.parameters.r0) * (before + 1e-12) / (after + 1e-12)
+    r0 = varied["r0"] * (before + 1e-12) / (after + 1e-12)
     values["r0"] = np.minimum(r0, RANGES["r0"][1])
 
     # The mean field starts from the lane whose growth, size and severity are most typical.
@@ -106,4 +106,4 @@ def _as_reported(
 def _spread(scenario: Scenario, state: Array, values: dict[str, Array]) -> Array:
     """Return each lane's reproduction number on the first day."""
     inputs = make_inputs(scenario, state.shape[1], values)._replace(state=state)
-    return Kernel(inputs).advance(inputs.days[:1])[0, ROW["reproduction_number"]]
+    return np.asarray(Kernel(inputs).advance(inputs.days[:1])[0, ROW["reproduction_number"]])

@@ -85,7 +85,7 @@ def _peak_week(peak: dict[str, Any]) -> str:
     if peak["passed"] >= 0.9:
         return "-"
     date = peak["to_come"]["week"]["q50"]
-    return day(date) + "+" * (date == peak["season"][1])
+    return day(date) + ("+" if date == peak["season"][1] else "")
 
 
 def _near(series: dict[str, Any]) -> str:
