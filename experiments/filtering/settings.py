@@ -31,9 +31,9 @@ FACTOR_SPREAD = 0.7
 # These replace the model's defaults.
 PARAMETERS = {
     "r0": Parameters.r0,
-    "contact_drift": 0.12,
-    "drift_memory_days": 70,
-    "caution": 3.5,
+    "contact_drift": 0.13,
+    "drift_memory_days": 45,
+    "caution": 2.5,
     "caution_memory_days": 80,
     "waning_rate": 1 / 365,
     "hospital_recovery_days": 7,

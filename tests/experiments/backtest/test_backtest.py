@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from deterministic import read_series
+from experiments import backtest_scenario, forecast_scenario
+from experiments.backtest.scoring import even_guess, rival
+from experiments.common.scores import HUB_QUANTILES, MEDIAN
+
+pytestmark = pytest.mark.filterwarnings("ignore::deterministic.ModelWarning")
+DAYS = pd.date_range("2026-01-01", "2026-04-30")
+CURVE = 20 + 400 * np.exp(-(((np.arange(len(DAYS)) - 80) / 30) ** 2))
+DATA = pd.DataFrame(
+    np.random.default_rng(1).poisson(np.outer(CURVE, [1, 0.02, 1.2, 12])),
+    DAYS, ["positives", "deaths", "beds", "tests"], dtype=float,
+)  # fmt: skip
+DATA.loc[:"2026-03-03", "beds"] = np.nan
+OPTIONS = {
+    "population": 10**6,
+    "replicates": 400,
+    "seed": 3,
+    "weeks": 4,
+    "peak_until": "2026-04-26",
+}
+ORIGINS = {"first": "2026-02-22", "last": "2026-04-12"}
+same = pd.testing.assert_frame_equal
+
+
+def at(results, table, origin):
+    return results.tables[table].query("origin == @origin").reset_index(drop=True)
+
+
+@pytest.fixture(scope="module")
+def scored():
+    return backtest_scenario(observed=DATA, **ORIGINS, **OPTIONS)
+
+
+@pytest.mark.parametrize("origin", pd.to_datetime(["2026-03-01", "2026-03-22"]))
+def test_each_forecast_is_that_from_the_file_cut_at_its_origin(scored, origin):
+    alone = forecast_scenario(observed=DATA[:origin].dropna(axis=1, how="all"), **OPTIONS)
+    for table in ("forecast", "peak"):
+        same(at(scored, table, origin), alone.tables[table], check_exact=True, check_dtype=False)
+
+
+def test_later_data_change_nothing_and_earlier_data_do(scored):
+    tampered, origin = DATA.copy(), pd.Timestamp("2026-03-15")
+    tampered["2026-03-16":] *= 4
+    other = backtest_scenario(observed=tampered, **ORIGINS, **OPTIONS)
+    for table in ("forecast", "peak"):
+        same(at(scored, table, origin), at(other, table, origin), check_exact=True)
+    week_on = origin + pd.Timedelta(weeks=1)
+    assert (
+        at(other, "forecast", week_on)["value"].sum()
+        > at(scored, "forecast", week_on)["value"].sum()
+    )
+
+
+def test_the_scores_are_those_of_scoringrules(scored):
+    rules = pytest.importorskip("scoringrules")
+    rows = scored.tables["forecast"].query(
+        "series == 'deaths' and kind == 'total' and weeks_ahead == 3"
+    )
+    levels = rows.pivot(index="origin", columns="quantile", values="value")[:"2026-04-09"]
+    sums = DATA["deaths"].rolling(21).sum().shift(-21)
+    truth, q = sums[levels.index].to_numpy(), levels.to_numpy()
+    intervals = rules.interval_score(
+        truth, q[:, :MEDIAN], q[:, :MEDIAN:-1], 2 * HUB_QUANTILES[:MEDIAN], backend="numpy"
+    )
+    wis = (np.abs(truth - q[:, MEDIAN]) / 2 + intervals @ HUB_QUANTILES[:MEDIAN]) / 11.5
+    repeated = 3 * DATA["deaths"].rolling(7).sum()[levels.index]
+    ours = (
+        scored.tables["scores"]
+        .set_index(["series", "kind", "weeks_ahead"])
+        .loc["deaths", "total", 3]
+    )
+    assert list(ours[["forecasts", "wis", "mae", "last_week_mae", "coverage_50"]]) == pytest.approx([
+        7, wis.mean(), np.abs(truth - q[:, MEDIAN]).mean(), np.abs(truth - repeated).mean(),
+        np.mean((levels[0.25] <= truth) & (truth <= levels[0.75])),
+    ])  # fmt: skip
+
+    peak = at(scored, "peak", pd.Timestamp("2026-03-01")).query("series == 'positives'")
+    weeks = DATA["positives"].rolling(7).sum().reindex(peak["week_ending"]).fillna(0)
+    theirs = rules.rps_score(weeks.argmax() + 1, peak["probability"].to_numpy(), backend="numpy")
+    row = (
+        at(scored, "peak_scores", pd.Timestamp("2026-03-01")).query("series == 'positives'").iloc[0]
+    )
+    assert (row["rps"], row["week_ending"]) == (pytest.approx(theirs), weeks.idxmax())
+
+
+def test_the_rivals_are_what_they_are_called():
+    doubling = 2.0 ** np.arange(8) - 1
+    assert list(rival(doubling, 2, trend=False)[MEDIAN]) == pytest.approx([127, 127])
+    assert rival(doubling, 2, trend=True)[MEDIAN, 0] == pytest.approx(128 * 2**0.7 - 1)
+    assert list(even_guess(np.array([1, 5, 2, 9.0]), over=3)) == [0, 0.75, 0, 0.25]
+
+
+def test_on_a_real_second_wave_it_beats_repeating_the_last_week(nyc_data):
+    observed = read_series(nyc_data / "as_published" / "nyc_data_by_day_july_2021.csv")
+    options = OPTIONS | {"population": 8_550_971, "peak_until": None}
+    results = backtest_scenario(observed=observed, first="2020-09-06", last="2021-04-25", **options)
+    deaths = results.tables["scores"].query("series == 'deaths' and kind == 'total'").iloc[-1]
+    assert deaths["relative_wis"] < 1
+    assert deaths["coverage_95"] >= 0.95 - 4 * np.sqrt(0.95 * 0.05 / deaths["forecasts"])

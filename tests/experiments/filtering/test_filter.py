@@ -1,0 +1,158 @@
+"""The filter against exact answers, and against data from its own model."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+from deterministic import Scenario
+from deterministic.state import ROW, ROWS
+from experiments.filtering import filter as filtering
+from experiments.filtering import reporting
+from experiments.filtering.assumptions import Assumptions
+from experiments.filtering.lanes import Lanes
+from experiments.filtering.settings import ISLANDS, SERIES
+from experiments.filtering.synthetic import START, simulate_place
+from experiments.filtering.task import Task, forecasts
+from experiments.filtering.weeks import WEEK, Weeks, by_week, reports_of
+from tests.support import Z
+
+
+def weigh(report, count, variance, noise, uniform=0.5, size=1):
+    belief = reporting.Belief(np.zeros(size), np.full(size, variance))
+    return reporting.update(belief, np.full(size, count), report, noise, np.full(size, uniform))
+
+
+@pytest.mark.parametrize("count", [0.0, 4.0, 300.0])
+def test_the_likelihood_is_the_law_of_the_reports_that_forecasts_draw(count):
+    size, generator = 40_000, np.random.default_rng(1)
+    drawn, _ = reporting.simulate(
+        generator.normal(0, 0.05, size), np.full(size, count), 0.08, generator
+    )
+    reports = np.arange(int(drawn.max()) + 1)[:1500]
+    law = np.exp(
+        [weigh(report, count, 0.05**2, 0.08).log_likelihood[0] for report in reports]
+    ).cumsum()
+
+    def gap(sample):
+        return np.abs(np.searchsorted(np.sort(sample), reports, "right") / size - law).max()
+
+    assert gap(drawn) < stats.kstwo.isf(1e-4, size) < gap(generator.poisson(1.1 * drawn))
+
+
+@pytest.mark.parametrize(("report", "count"), [(0, 2.0), (9, 3.0), (700, 500.0)])
+def test_a_factors_update_is_close_to_the_exact_posterior(report, count):
+    grid = np.linspace(-3, 3, 1201)
+    rates = (count + reporting.FLOOR) * np.exp(grid)
+    blur = stats.norm.pdf(grid[:, None], grid, 0.1)
+    density = stats.norm.pdf(grid, 0, 0.3) * (blur @ stats.poisson.pmf(report, rates))
+    mean = np.average(grid, weights=density)
+    sd = np.average((grid - mean) ** 2, weights=density) ** 0.5
+    found = weigh(report, count, 0.3**2, 0.1, uniform=0).belief
+    # The Gamma stands in for a lognormal, which costs a little.
+    assert (found.mean[0], found.variance[0] ** 0.5) == pytest.approx((mean, sd), abs=sd / 5)
+
+
+def test_a_dump_is_unusual_and_moves_no_factor():
+    found = weigh(3000, 100.0, 0.01, 0.1)
+    assert (found.unusual[0] > 0.999, found.belief.mean[0]) == (True, 0)
+
+
+@pytest.mark.parametrize("planted", [False, True])
+def test_the_filter_gives_the_exact_posterior_of_a_ward_that_empties(monkeypatch, planted):
+    """With no infection the model is a chain on 0 to 60 patients, which matrices can filter."""
+    size, most, stay, reports = 20_000, 60, 20, [31.0, 14, np.nan, 12]
+    # Reports are then the patients with noise, which is all that the matrices know.
+    monkeypatch.setitem(SERIES, "beds", SERIES["beds"]._replace(walk=0))
+    monkeypatch.setattr(reporting, "_CHANCES", np.array([0.98, 1e-300, 0.02]))
+    monkeypatch.setattr(reporting, "own_noise", lambda _reports, usual: usual)
+    if planted:
+        resample = filtering.resample
+        monkeypatch.setattr(filtering, "resample", lambda logs, rng: resample(0.8 * logs, rng))
+    values = {"hospital_recovery_days": stay, "imported_infections": 0}
+    assumptions = Assumptions.of(Scenario(population=1000, start=START, end=START), values)
+    table = pd.DataFrame({"beds": reports}, pd.date_range(START, periods=4, freq=WEEK))
+    run = filtering.Filter(assumptions, Weeks(table, table, np.zeros(4)), size, seed=1)
+    state = np.zeros((len(ROWS), size))
+    state[ROW["H_rec"]] = np.random.default_rng(1).integers(most + 1, size=size)
+    latent, nothing = np.zeros((assumptions.latents, size)), np.zeros((1, size))
+    start = Lanes(state, latent, nothing, nothing, nothing, np.empty((0, 4, size)))
+    monkeypatch.setattr(run, "_begin", lambda _week: start)
+
+    patients = np.arange(most + 1.0)
+    week = stats.binom.pmf(patients, patients[:, None], (1 - 1 / stay) ** 7)
+    exact, scores = np.full(most + 1, 1 / (most + 1)), []
+    for step, report in zip(run.steps(), reports, strict=True):
+        exact = exact @ week
+        if not np.isnan(report):
+            exact = exact * np.exp(weigh_all(report, patients))
+        exact /= exact.sum()
+        mean = exact @ patients
+        moments = np.array([patients, (patients - mean) ** 2])
+        found = step.lanes.state[ROW["H_rec"]]
+        # Each resampling so far adds its own sampling error, by the lanes that counted.
+        scores.append((moments, exact, found, mean, step.effective))
+    errors, dilution = [], 0
+    for moments, exact, found, mean, effective in scores:
+        dilution += 1 / effective
+        truth, spread = moments @ exact, moments**2 @ exact - (moments @ exact) ** 2
+        seen = np.array([found.mean(), ((found - mean) ** 2).mean()])
+        errors += list(np.abs(seen - truth) / np.sqrt(spread * dilution / size))
+    assert (max(errors) > Z) == planted
+
+
+def weigh_all(report, patients):
+    nothing = np.zeros(len(patients))
+    noise = 2 * SERIES["beds"].noise  # The first weeks count double.
+    belief = reporting.Belief(nothing, nothing)
+    return reporting.update(belief, patients, report, noise, nothing).log_likelihood
+
+
+def test_resampling_gives_each_lane_its_share_within_its_own_island():
+    logs = np.random.default_rng(1).normal(size=ISLANDS * 50)
+    chosen, weights = filtering.resample(logs, np.random.default_rng(2))
+    assert np.abs(np.bincount(chosen, minlength=len(logs)) - weights * len(logs)).max() < 1
+    np.testing.assert_allclose(weights[:50], special.softmax(logs[:50]) / ISLANDS)
+    assert list(chosen // 50) == list(np.arange(len(logs)) // 50)
+
+
+@pytest.mark.parametrize("noise", [0.03, 0.3])
+def test_a_places_own_noise_is_learned(noise):
+    generator = np.random.default_rng(1)
+    trend = 2000 * np.exp(0.05 * np.arange(26))
+    found = [
+        reporting.own_noise(generator.poisson(trend * np.exp(generator.normal(0, noise, 26))), 0.1)
+        for _ in range(50)
+    ]
+    # Four weeks' worth of the usual 0.1 stay in it.
+    assert np.median(found) == pytest.approx(np.sqrt((24 * noise**2 + 4 * 0.01) / 28), rel=0.2)
+
+
+def ranks(seed, population):
+    """Where the truth falls among the lanes: today's growth, and reports three weeks on."""
+    observed, truth = simulate_place(population, 13, seed)
+    origin = START + 10 * WEEK - pd.Timedelta(days=1)
+    weeks = by_week(reports_of(observed, population), origin)
+    scenario = Scenario(population=population, start=START, end=START)
+    task = Task(3, None, None, {}, 400, seed)
+    (found,) = forecasts(scenario, weeks, pd.DatetimeIndex([origin]), task)
+    pairs = {"growth": (found.step.lanes.trail[-1, 1], truth["reproduction_number"][origin])}
+    for name in ("beds", "deaths"):
+        pairs[name] = found.outlook.reports[name][-1], weeks.exact[name].iloc[-1]
+    tie, rows = np.random.default_rng(seed).random(), {}
+    for name, (lanes, true) in pairs.items():
+        narrow = np.median(lanes) + (lanes - np.median(lanes)) / 2
+        for label, values in ((name, lanes), (f"narrow {name}", narrow)):
+            rows[label] = np.mean(values < true) + tie * np.mean(values == true)
+    return rows
+
+
+def test_on_data_from_the_model_ranks_are_even_and_ranges_hold():
+    table = pd.DataFrame(ranks(seed, (30_000, 5_000_000)[seed % 2]) for seed in range(60))
+
+    def even(name):
+        histogram = np.histogram(table[name], [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1])[0]
+        return stats.chisquare(histogram, 60 * np.array([1, 4, 5, 5, 4, 1]) / 20).pvalue > 1e-3
+
+    for name in ("growth", "beds", "deaths"):
+        assert (even(name), even(f"narrow {name}")) == (True, False), name

@@ -1,0 +1,267 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from abm import run_ensemble
+from deterministic import Change, Distribution, InputError, ModelWarning, Scenario, Schedule
+from deterministic.files.periods import as_daily
+from experiments import compare_policies, forecast_scenario, load_results
+from tests.support import Z
+
+QUICK = {"population": 1_000_000, "replicates": 400, "seed": 1}
+SUNDAYS = pd.date_range("2026-01-04", periods=16, freq="7D")
+ORIGIN, WEEK = SUNDAYS[-1], pd.Timedelta(weeks=1)
+RISING = np.rint(200 * 1.15 ** np.arange(16))
+BLANK = Scenario(population=1_000_000, start="2026-01-01", end="2026-01-01")
+
+
+def weekly(**series):
+    ends = {"first_date": SUNDAYS - pd.Timedelta(days=6), "last_date": SUNDAYS}
+    rows = [pd.DataFrame({"series": name, **ends, "value": v}) for name, v in series.items()]
+    return as_daily(pd.concat(rows).dropna())
+
+
+def three(positives):
+    return weekly(positives=positives, beds=positives // 8, deaths=positives // 70)
+
+
+def ahead(results, series, weeks=1, level=0.5, kind="week"):
+    rows = results.tables["forecast"].set_index(["series", "kind", "weeks_ahead", "quantile"])
+    return rows["value"][series, kind, weeks, level]
+
+
+@pytest.fixture(scope="module")
+def rising():
+    return forecast_scenario(observed=three(RISING), **QUICK | {"replicates": 2000})
+
+
+def test_a_rising_epidemic_is_carried_on_and_its_peak_is_to_come(rising):
+    assert (
+        ahead(rising, "positives", level=0.25)
+        < 1.15 * RISING[-1]
+        < ahead(rising, "positives", level=0.75)
+    )
+    assert ahead(rising, "deaths", 1, kind="total") == ahead(rising, "deaths", 1)
+    assert ahead(rising, "deaths", 4, kind="total") == pytest.approx(
+        sum(ahead(rising, "deaths", week) for week in (1, 2, 3, 4)), rel=0.1
+    )
+    beds = rising.summary["series"]["beds"]
+    assert beds["peak"]["passed"] < 0.2 < 0.8 < rising.summary["growing"]
+    assert 0 < beds["near"]["error"] < beds["near"]["q50"] / 10
+    assert "growing" in str(rising).splitlines()[0]
+    assert list(rising.tables["peak"].groupby("series")["probability"].sum()) == pytest.approx(
+        [1] * 3
+    )
+    fitted = rising.tables["history"].query("series == 'positives'")["q50"]
+    np.testing.assert_allclose(fitted[4:], RISING[4:], rtol=0.1)
+
+
+def test_after_a_wave_the_past_peak_has_the_chance_that_it_is_never_exceeded():
+    wave = np.rint(300 + 9000 * np.exp(-(((np.arange(16) - 8) / 4) ** 2)))
+    results = forecast_scenario(
+        observed=three(wave), weeks=4, peak_until=ORIGIN + 9 * WEEK, **QUICK
+    )
+    chances = (
+        results.tables["peak"].query("series == 'beds'").set_index("week_ending")["probability"]
+    )
+    assert (chances.index[-1], results.tables["forecast"]["weeks_ahead"].max()) == (
+        ORIGIN + 9 * WEEK,
+        4,
+    )
+    assert chances[SUNDAYS[8]] == results.summary["series"]["beds"]["peak"]["passed"] > 0.95
+    assert "shrinking" in str(results).splitlines()[0]
+
+
+def test_a_dump_a_correction_and_a_gap_move_next_to_nothing():
+    positives, deaths = RISING.copy(), RISING // 10
+    clean = forecast_scenario(observed=weekly(positives=positives, deaths=deaths), **QUICK)
+    deaths[[-2, 7]], positives[9] = (3000, -20), np.nan
+    rough = forecast_scenario(observed=weekly(positives=positives, deaths=deaths), **QUICK)
+    assert (
+        ahead(clean, "deaths", 2, 0.25)
+        < ahead(rough, "deaths", 2)
+        < ahead(clean, "deaths", 2, 0.75)
+    )
+    assert rough.summary["series"]["deaths"]["peak"]["passed"] < 0.2
+
+
+@pytest.mark.parametrize("turn", [3.0, 0.1])
+def test_a_turn_that_the_model_cannot_follow_is_said_and_the_ranges_still_hold(turn):
+    level = np.rint(2000 * turn ** np.clip(np.arange(17) - 13, 0, 2 if turn < 1 else 3))
+    with pytest.warns(ModelWarning, match="ranges are widened"):
+        results = forecast_scenario(observed=three(level[:16]), **QUICK)
+    assert ahead(results, "beds", level=0.01) < level[16] // 8 < ahead(results, "beds", level=0.99)
+    assert "Warning:" in str(results)
+
+
+def test_a_town_with_a_few_deaths_gets_small_numbers_and_is_told_why_they_are_vague():
+    deaths = np.array([1, 0, 0, 2, 0, 1, 0, 0, 0, 1, 3, 0, 1, 0, 0, 1.0])
+    results = forecast_scenario(observed=weekly(deaths=deaths), **QUICK | {"population": 20_000})
+    assert (ahead(results, "deaths", level=0.1), ahead(results, "deaths", level=0.95) <= 5) == (
+        0,
+        True,
+    )
+    assert "chance will decide" in " ".join(str(results).split())
+
+
+def test_planned_changes_act_after_the_origin_and_earlier_ones_not_at_all():
+    def forecast(*contact, **fields):
+        scenario = BLANK.replace(contact=Schedule(contact), **fields)
+        return forecast_scenario(scenario, observed=three(RISING), weeks=6, **QUICK)
+
+    plain, old = forecast(), forecast(Change("2026-02-01", 0.4))
+    pd.testing.assert_frame_equal(plain.tables["forecast"], old.tables["forecast"])
+    day = ORIGIN + 2 * WEEK + pd.Timedelta(days=1)
+    closed = forecast(Change("2026-02-01", 0.4), Change(day, 0.1))
+    assert [change.value for change in closed.scenario.contact.changes] == [1, 0.25]
+    tested = forecast(tests=Schedule([Change(day, 200_000)]))
+    for results in (closed, tested):
+        assert ahead(results, "beds", 2) == ahead(plain, "beds", 2)
+        assert ahead(results, "beds", 6) < ahead(plain, "beds", 6)
+
+
+def test_the_users_parameters_and_their_uncertainty_replace_the_filters_own():
+    scenario = BLANK.replace(uncertain={"caution": Distribution("uniform", low=7, high=9)})
+    results = forecast_scenario(
+        scenario.with_values(drift_memory_days=9), observed=three(RISING),
+        values={"waning_rate": 0}, **QUICK,
+    )  # fmt: skip
+    saved = results.scenario
+    assert (saved.parameters.waning_rate, saved.parameters.drift_memory_days) == (0, 9)
+    assert 7 <= min(saved.draws.columns["caution"]) < max(saved.draws.columns["caution"]) <= 9
+    assert not {"caution", "waning_rate", "drift_memory_days"} & set(results.summary["assumed"])
+
+
+@pytest.mark.filterwarnings("ignore:this goes on from the forecast")
+def test_the_saved_start_carries_on_the_reported_deaths_and_beds_in_paired_replicates(
+    rising, tmp_path
+):
+    rising.save(tmp_path / "today", report=False)
+    start = Scenario.load(tmp_path / "today")
+    assert (start, start.start) == (rising.scenario, (ORIGIN + pd.Timedelta(days=1)).date())
+    with pytest.warns(ModelWarning, match="not a measurement"):
+        run = run_ensemble(start, seed=2)
+    beds = run.trajectories("hospital_beds").loc[ORIGIN + 4 * WEEK]
+    # Deaths are reported a week after they happen.
+    deaths = run.trajectories("new_deaths").iloc[14:21].sum()
+    for name, paths in (("beds", beds), ("deaths", deaths)):
+        below = np.mean(paths < ahead(rising, name, 4))
+        assert below == pytest.approx(0.5, abs=Z * 0.5 * np.sqrt(1 / 1000 + 1 / 1000 + 1 / 2000)), (
+            name
+        )
+
+    (tmp_path / "close.toml").write_text(
+        'base = "today"\ncontact = [{ date = 2026-05-04, value = 0.6 }]'
+    )
+    policies = {"today": start, "close": Scenario.load(tmp_path / "close.toml")}
+    compared = compare_policies(policies, replicates=100, seed=1)
+    assert compared.summary["first_difference"] == {"close": "2026-05-04"}
+    assert compared.tables["differences"]["high"].iloc[0] < 0
+
+
+def test_a_hub_opens_the_hub_file(cli):
+    hubdata = pytest.importorskip("hubdata")
+    rows = (
+        f"{day.date()},{10 + n}\n"
+        for n, day in enumerate(pd.date_range("2026-01-01", "2026-02-10"))
+    )
+    Path("d.csv").write_text("date,admissions\n" + "".join(rows))
+    status, _, errors = cli(
+        "forecast", "--observed", "d.csv", "--cumulative", "no", "--population", "1m",
+        "--replicates", 400, "--seed", 1, "--weeks", 4, "--no-report", "--out", "out",
+        "--hub-location", "06", "--hub-target", "admissions=wk inc flu hosp",
+        "--hub-first-horizon", 0,
+    )  # fmt: skip
+    assert status == 0, errors
+
+    def any_of(*values):
+        return {"required": None, "optional": list(values)}
+
+    task = {
+        "task_ids": {
+            "reference_date": any_of("2026-02-14"), "target": any_of("wk inc flu hosp"),
+            "horizon": any_of(0, 1), "target_end_date": any_of("2026-02-14"),
+            "location": any_of("06", "US"),
+        },
+        "output_type": {
+            "quantile": {"output_type_id": {"required": [0.5]}, "value": {"type": "double"}},
+            "sample": {"output_type_id_params": {"type": "character"},
+                       "value": {"type": "integer"}},
+        },
+    }  # fmt: skip
+    files = {
+        "hub-config/admin.json": json.dumps({"file_format": ["csv"]}),
+        "hub-config/tasks.json": json.dumps({"rounds": [{"model_tasks": [task]}]}),
+        "hub-config/model-metadata-schema.json": "{}",
+        "model-output/team-wave/2026-02-14-team-wave.csv": Path("out/hub.csv").read_text(),
+    }
+    for name, text in files.items():
+        Path("hub", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("hub", name).write_text(text)
+    table = hubdata.connect_hub(Path("hub").resolve()).get_dataset().to_table().to_pandas()
+    assert (set(table["location"]), set(map(str, table["reference_date"]))) == (
+        {"06"},
+        {"2026-02-14"},
+    )
+    assert table.groupby("output_type").size()[["quantile", "sample"]].tolist() == [92, 400]
+    assert table.query("target == 'peak week inc flu hosp'")["value"].sum() == pytest.approx(1)
+    median = table.query("output_type_id == '0.5' and horizon == 3").iloc[0]
+    assert str(median["target_end_date"]) == "2026-03-07"
+    assert median["value"] == round(ahead(load_results("out"), "admissions", 4))
+
+
+def test_every_place_is_forecast_as_if_alone_and_a_bad_one_stops_no_other(cli):
+    people = {"07": 10**6, "=x": 5 * 10**5, "tiny": 100}
+    rows = (
+        f"{d.date()},{p},{n},{v + 40 * (i % 2):.0f}\n"
+        for p, n in people.items()
+        for i, (d, v) in enumerate(zip(SUNDAYS, RISING, strict=True))
+    )
+    Path("d.csv").write_text("week_ending,code,people,cases\n" + "".join(rows))
+    common = [
+        "forecast",
+        "--observed",
+        "d.csv",
+        "--cumulative",
+        "no",
+        "--replicates",
+        400,
+        "--seed",
+        1,
+    ]
+    status, _, errors = cli(
+        *common, "--by", "code", "--population-column", "people", "--workers", 1
+    )
+    assert (status, "tiny is left out: positives reach" in errors) == (0, True)
+    cli(*common, "--where", "code=07", "--population", "1m", "--out", "alone", "--no-report")
+    many, alone = (load_results(name).tables["forecast"] for name in ("results/forecast", "alone"))
+    assert list(many["place"].unique()) == ["07", "=x"]
+    pd.testing.assert_frame_equal(many[: len(alone)].drop(columns="place"), alone)
+    assert (
+        "Every table is identical"
+        in cli("repeat", "results/forecast", "--no-report", "--workers", 1)[1]
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"population": None}, "--population"),
+        ({"population": 900}, "more than the population"),
+        ({"until": "2026-01-12"}, "needs 3 weeks"),
+        ({"until": "2027-01-01"}, "outside the data"),
+        ({"observed": weekly(deaths=np.zeros(16))}, "above 0"),
+        ({"observed": weekly(deaths=RISING / 701)}, "not counts"),
+        ({"observed": weekly(tests=RISING)}, "one or more of"),
+        ({"peak_from": "2026-12-01"}, "no week ends"),
+        ({"engine": "numpy"}, "compiled engine only"),
+        ({"values": {"initial_infected": 5}}, "unknown parameter"),
+        ({"hub_location": 6}, "must be text"),
+    ],
+)
+def test_a_forecast_that_cannot_work_is_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        forecast_scenario(**{"observed": three(RISING), **QUICK} | changes)
