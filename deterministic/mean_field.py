@@ -9,7 +9,7 @@ from deterministic.chain import run_chain
 from deterministic.checks import ModelWarning
 from deterministic.inputs import make_inputs
 from deterministic.scenario.core import Scenario
-from deterministic.state import COUNTS, ROW, SERIES, Array
+from deterministic.state import COUNTS, REAL_SERIES, ROW, SERIES, Array
 
 
 def simulate(scenario: Scenario) -> pd.DataFrame:
@@ -32,7 +32,7 @@ def as_frame(scenario: Scenario, history: Array) -> pd.DataFrame:
 
 def as_counts(trajectory: pd.DataFrame) -> pd.DataFrame:
     """Give a replicate's counts the type of whole numbers."""
-    return trajectory.astype(dict.fromkeys(COUNTS, np.int64))
+    return trajectory[list(COUNTS)].astype(np.int64).join(trajectory[list(REAL_SERIES)])
 
 
 def warn_of_scaling(where: str) -> None:

@@ -10,9 +10,9 @@ def add_options(command: ArgumentParser) -> None:
     """Write a commented scenario file to edit."""
     command.add_argument("file", type=Path, metavar="FILE.toml")
     command.add_argument(
-        "--example", choices=("nyc", "uncertain", "town", "today"),
+        "--example", choices=("nyc", "uncertain", "town", "today", "county"),
         help="New York City (the default), the same with illustrative uncertainty, "
-        "an imaginary city with simulated data, or one in mid-epidemic",
+        "an imaginary city with simulated data, one in mid-epidemic, or a county to forecast",
     )  # fmt: skip
 
 

@@ -7,7 +7,13 @@ from deterministic import InputError, Scenario, checks
 
 EXAMPLES = Path(__file__).parent
 # Each example, and the data files that go beside it.
-_DATA = {"nyc": (), "uncertain": (), "town": ("town_simulated.csv",), "today": ()}
+_DATA = {
+    "nyc": (),
+    "uncertain": (),
+    "town": ("town_simulated.csv",),
+    "today": (),
+    "county": ("county_simulated.csv",),
+}
 
 
 def load_example(example: str) -> Scenario:
@@ -18,7 +24,7 @@ def load_example(example: str) -> Scenario:
 def write_example(path: str | PathLike[str], example: str = "nyc") -> list[Path]:
     """Write a commented scenario file, and any data that go with it: `secondwave init`.
 
-    The examples are "nyc", "uncertain", "town" and "today". Returns the paths.
+    The examples are "nyc", "uncertain", "town", "today" and "county". Returns the paths.
     No file is ever replaced.
     """
     checks.known("example", [example], _DATA)

@@ -143,7 +143,9 @@ class Filter:
             log_weights += found.log_likelihood
             (mean[row], variance[row]), unusual[self.names[row]] = found.belief, found.unusual
 
-        factors = np.exp(mean + np.sqrt(variance) * generator.standard_normal(mean.shape))
+        # A stream each, so that a series that begins later shifts no other.
+        normals = [stream(self.seed, name, week).standard_normal(self.size) for name in self.names]
+        factors = np.exp(mean + np.sqrt(variance) * np.array(normals))
         fitted = np.vstack([weekly[: len(HIDDEN)], (behind + reporting.FLOOR) * factors])
         trail = np.concatenate([lanes.trail[1 - LAG :], fitted[None]])
         chosen, weights = resample(log_weights, generator)

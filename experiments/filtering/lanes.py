@@ -10,7 +10,7 @@ from abm.engines import ENGINES
 from deterministic import Change, Scenario, Schedule
 from deterministic.chain import Inputs
 from deterministic.rates import Day
-from deterministic.state import RECORDED, ROW, Array
+from deterministic.state import REAL_SERIES, RECORDED, ROW, Array
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.settings import FACTOR_SPREAD, SERIES
 
@@ -19,8 +19,6 @@ HIDDEN = {
     "reproduction_number": "reproduction_number",
     "contact": "contact",
 }
-# These are taken on a week's last day, and the others added up over it.
-_AT_THE_END = ("hospital_beds", "reproduction_number", "contact")
 # Before any data: the median of `r0` times contact, its spread, and that of the number infected.
 _FIRST_R0, _R0_SPREAD, _INFECTED_SPREAD = 2.0, 0.45, 0.5
 
@@ -65,10 +63,15 @@ def run_weeks(inputs: Inputs, seed: int | None, names: Sequence[str]) -> tuple[A
         for week in range(weeks):
             kernel.advance(inputs.days[7 * week : 7 * week + 7], history)
             for place, name in enumerate(series):
-                days = history[:, ROW[name]]
-                weekly[week, place, block] = days[-1] if name in _AT_THE_END else days.sum(axis=0)
+                weekly[week, place, block] = _of_week(name, history[:, ROW[name]])
         state[:, block] = kernel.x
     return state, weekly
+
+
+def _of_week(name: str, days: Array) -> Array:
+    if name == "hospital_beds":
+        return np.asarray(days[-1])
+    return np.asarray(days.sum(axis=0) / (7 if name in REAL_SERIES else 1))
 
 
 def reportable(names: Sequence[str], counts: Array, week_before: Array) -> Array:

@@ -9,8 +9,8 @@ import pandas as pd
 from deterministic import InputError, checks
 from deterministic.files.periods import LEVELS, as_periods
 from deterministic.state import Array
-from experiments.common.observed import check_counts
 from experiments.filtering.settings import SERIES
+from experiments.fit.data import _check_counts as check_counts
 from experiments.output.wording import day
 
 DAY, WEEK = pd.Timedelta(days=1), pd.Timedelta(days=7)

@@ -73,7 +73,8 @@ def test_the_scores_are_those_of_scoringrules(scored):
         .set_index(["series", "kind", "weeks_ahead"])
         .loc["deaths", "total", 3]
     )
-    assert list(ours[["forecasts", "wis", "mae", "last_week_mae", "coverage_50"]]) == pytest.approx([
+    names = ["forecasts", "wis", "mae", "last_week_mae", "coverage_50"]
+    assert list(ours[names]) == pytest.approx([
         7, wis.mean(), np.abs(truth - q[:, MEDIAN]).mean(), np.abs(truth - repeated).mean(),
         np.mean((levels[0.25] <= truth) & (truth <= levels[0.75])),
     ])  # fmt: skip

@@ -11,10 +11,10 @@ from experiments.filtering import filter as filtering
 from experiments.filtering import reporting
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.lanes import Lanes
+from experiments.filtering.outlook import look_ahead
 from experiments.filtering.settings import ISLANDS, SERIES
 from experiments.filtering.synthetic import START, simulate_place
-from experiments.filtering.task import Task, forecasts
-from experiments.filtering.weeks import WEEK, Weeks, by_week, reports_of
+from experiments.filtering.weeks import WEEK, Weeks
 from tests.support import Z
 
 
@@ -132,13 +132,14 @@ def ranks(seed, population):
     """Where the truth falls among the lanes: today's growth, and reports three weeks on."""
     observed, truth = simulate_place(population, 13, seed)
     origin = START + 10 * WEEK - pd.Timedelta(days=1)
-    weeks = by_week(reports_of(observed, population), origin)
-    scenario = Scenario(population=population, start=START, end=START)
-    task = Task(3, None, None, {}, 400, seed)
-    (found,) = forecasts(scenario, weeks, pd.DatetimeIndex([origin]), task)
-    pairs = {"growth": (found.step.lanes.trail[-1, 1], truth["reproduction_number"][origin])}
-    for name in ("beds", "deaths"):
-        pairs[name] = found.outlook.reports[name][-1], weeks.exact[name].iloc[-1]
+    table = observed.rolling(7).sum().assign(beds=observed["beds"])[6::7].round()
+    weeks = Weeks(table[:origin], table, np.full(10, np.nan))
+    assumptions = Assumptions.of(Scenario(population=population, start=START, end=START), {})
+    run = filtering.Filter(assumptions, weeks, 400, seed)
+    *_, step = run.steps()
+    outlook = look_ahead(run, step, ["beds", "deaths"], 3, doubtful=False)
+    pairs = {"growth": (step.lanes.trail[-1, 1], truth["reproduction_number"][:origin][-7:].mean())}
+    pairs |= {name: (paths[-1], table[name].iloc[-1]) for name, paths in outlook.reports.items()}
     tie, rows = np.random.default_rng(seed).random(), {}
     for name, (lanes, true) in pairs.items():
         narrow = np.median(lanes) + (lanes - np.median(lanes)) / 2

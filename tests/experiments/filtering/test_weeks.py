@@ -73,7 +73,7 @@ def test_weekly_data_and_hubs_set_the_weekday():
         ([900, 500, 100, 400, 900, 500, 200], 2),
         ([100, 400, 900, 500, 200, 100, 160], 5),
         ([900, 500, 200, 100, 105], 0),
-        ([1, 0, 2, 0, 3], 0),
+        ([1, 0.5, 2, 1, 2], 0),
     ],
 )
 def test_the_season_begins_at_the_trough_before_the_present_wave(fitted, start):

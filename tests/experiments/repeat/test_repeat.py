@@ -20,7 +20,7 @@ COMMANDS = {
     "--score-until 2020-04-20 --steps 30 --chains 1 --replicates 9",
     "forecast": "--observed data.csv --population 90k --weeks 2 --set caution=0 --hub-location 07 "
     "--peak-until 2020-06-01 --replicates 400",
-    "backtest": "a.toml --observed data.csv --from 2020-04-17 --to 2020-04-30 --replicates 400",
+    "backtest": "a.toml --observed data.csv --from 2020-04-18 --to 2020-04-30 --replicates 400",
     "compare": "b.toml a.toml --relaxation 90% --replicates 5",
     "capacity": "a.toml --beds-under 30 --no-wave --risk 50% --relaxation 90% --replicates 10",
 }
