@@ -36,8 +36,9 @@ def _trend(summary: dict[str, Any]) -> str:
     if direction == "about level" and high > 2 * low:
         direction = "of unclear direction"
     return (
-        f"the epidemic is {direction}. Last week each case infected about {middle:.2f} others (90% range "
-        f"{low:.2f} to {high:.2f}), and the chance of growth is {odds(summary['growing'])}."
+        f"the epidemic is {direction}. Last week each case infected about {middle:.2f} others "
+        f"(90% range {low:.2f} to {high:.2f}), and the chance of growth is "
+        f"{odds(summary['growing'])}."
     )
 
 

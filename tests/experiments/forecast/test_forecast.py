@@ -6,9 +6,19 @@ import pandas as pd
 import pytest
 
 from abm import run_ensemble
-from deterministic import Change, Distribution, InputError, ModelWarning, Scenario, Schedule
-from deterministic.files.periods import as_daily
+from deterministic import (
+    Change,
+    Distribution,
+    InputError,
+    ModelWarning,
+    Scenario,
+    Schedule,
+    read_series,
+)
+from deterministic.files.periods import as_daily, as_periods
 from experiments import compare_policies, forecast_scenario, load_results
+from experiments.examples.files import EXAMPLES
+from experiments.filtering.synthetic import simulate_place
 from tests.support import Z
 
 QUICK = {"population": 1_000_000, "replicates": 400, "seed": 1}
@@ -265,3 +275,9 @@ def test_every_place_is_forecast_as_if_alone_and_a_bad_one_stops_no_other(cli):
 def test_a_forecast_that_cannot_work_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         forecast_scenario(**{"observed": three(RISING), **QUICK} | changes)
+
+
+def test_the_tutorials_data_are_what_their_label_says():
+    shipped = read_series(EXAMPLES / "county_simulated.csv")
+    made = as_periods(simulate_place(800_000, 40, seed=1)[0][list(shipped)])
+    assert list(as_periods(shipped)["value"]) == list(made["value"])
