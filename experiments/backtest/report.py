@@ -40,8 +40,9 @@ def _words(results: Results) -> list[Passage]:
 
 def _verdict(scores: pd.DataFrame) -> str:
     name = next(name for name in NOUNS if name in set(scores["series"]))
-    row = scores[(scores["series"] == name) & (scores["weeks_ahead"] <= 4)].iloc[-1]
-    ratio, ahead = row["relative_mae"], f"{row['weeks_ahead']} week{'s' * (row['weeks_ahead'] > 1)}"
+    rows = scores[scores["series"] == name]
+    row = rows.iloc[(rows["weeks_ahead"] - 4).abs().argmin()]
+    ratio, weeks = row["relative_mae"], int(row["weeks_ahead"])
     if pd.isna(ratio):
         compared = "could not beat repeating the last week, which was exact"
     else:
@@ -50,8 +51,9 @@ def _verdict(scores: pd.DataFrame) -> str:
             "the last week"
         )
     return (
-        f"At {ahead} ahead, the forecasts of {NOUNS[name]} {compared}. Their 50% ranges held "
-        f"{row['coverage_50']:.0%} of the time, and their 95% ranges {row['coverage_95']:.0%}."
+        f"At {weeks} week{'s' * (weeks > 1)} ahead, the forecasts of {NOUNS[name]} {compared}. "
+        f"Their 50% ranges held {row['coverage_50']:.0%} of the time, and their 95% ranges "
+        f"{row['coverage_95']:.0%}."
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from abm.streams import stream
 from deterministic.inputs import make_inputs
@@ -48,8 +49,13 @@ class Step:
     recovery: str = ""
     """"retried" or "restarted", if the filter was lost in this week."""
 
+    @property
+    def holds(self) -> bool:
+        """Whether enough lanes followed the week."""
+        return self.effective >= _COLLAPSE and not self.surprised
 
-def resample(log_weights: Array, generator: np.random.Generator) -> tuple[Array, Array]:
+
+def resample(log_weights: Array, generator: np.random.Generator) -> tuple[NDArray[np.int64], Array]:
     """Choose lanes systematically within each island. Returns them, and the weights."""
     islands = log_weights.reshape(ISLANDS, -1)
     weights = np.exp(islands - islands.max(axis=1, keepdims=True))
@@ -85,6 +91,10 @@ class Filter:
         """Return the tests a day at the end of a week."""
         return float(Day._make(self._days[7 * week + 6]).tests)
 
+    def some(self, count: int) -> NDArray[np.int64]:
+        """Choose up to `count` lanes at random, each at most once."""
+        return np.sort(stream(self.seed, "some lanes").permutation(self.size)[:count])
+
     def steps(self) -> Iterator[Step]:
         """Yield the filter after each week."""
         recent: list[Step] = []
@@ -96,6 +106,14 @@ class Filter:
             recent = [*recent[1 - LAG :], step]
             yield step
 
+    def hedged(self, earlier: Step, step: Step) -> Step:
+        """After a first strange week, give some lanes to the chance that it is a real turn."""
+        if not step.surprised or step.recovery:
+            return step
+        # One series alone is far more often a dump or a holiday.
+        every = 2 if len(step.missed) > 1 else 8
+        return replace(step, lanes=step.lanes.mixed(self._recover(earlier, step.week).lanes, every))
+
     def _is_lost(self, step: Step, before: Step) -> bool:
         # One strange week may be a holiday or a dump. Two are the epidemic.
         return step.effective < _COLLAPSE or (step.surprised and before.surprised)
@@ -105,14 +123,17 @@ class Filter:
         step = earlier
         for again in range(earlier.week + 1, week + 1):
             step = self._step(step.lanes, again, _RETRYING, f"retry {week}")
-        if step.effective >= _COLLAPSE and not step.surprised:
+        if step.holds:
             return replace(step, recovery="retried")
-        known = self.reports[: week + 1].notna().any(axis=1).to_numpy()
-        start = max(week - 2, 0) + int(known[max(week - 2, 0) :].argmax())
-        lanes = self._begin(start)
-        for again in range(start, week + 1):
-            step = self._step(lanes, again, _SETTLING, f"restart {week}")
-            lanes = step.lanes
+        known = np.flatnonzero(self.reports[: week + 1].notna().any(axis=1))
+        # Three weeks show a trend. If even they cannot be followed, the last gives the level.
+        for start in (int(known[known >= week - 2][0]), week):
+            lanes = self._begin(start)
+            for again in range(start, week + 1):
+                step = self._step(lanes, again, _SETTLING, f"restart {week}")
+                lanes = step.lanes
+            if step.holds:
+                break
         return replace(step, recovery="restarted")
 
     def _begin(self, week: int) -> Lanes:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from deterministic import InputError, checks
@@ -50,7 +49,7 @@ class Hub:
         checks.known("observed series of a hub's target", self.targets, forecast.seasons)
         outlook, location = forecast.outlook, place or self.location
         weekly = outlook.quantiles(weeks).query("kind == 'week'")
-        lanes = np.linspace(0, forecast.run.size, SAMPLES, endpoint=False).astype(int)
+        lanes = forecast.run.some(SAMPLES)
         parts = []
         for name in self.targets or forecast.seasons:
             target, season = self.targets.get(name, TARGETS[name]), forecast.seasons[name]

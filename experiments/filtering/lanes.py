@@ -1,9 +1,10 @@
 """The filter's lanes: what each holds, how they begin, and how they run for some weeks."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abm.compiled.engine import Kernel, aligned, compiled_inputs
 from abm.engines import ENGINES
@@ -38,9 +39,17 @@ class Lanes:
     trail: Array
     """For the latest weeks, the `HIDDEN` series and each observed one as fitted."""
 
-    def take(self, chosen: Array) -> "Lanes":
+    def take(self, chosen: NDArray[np.int64]) -> "Lanes":
         """Return the lanes at some positions."""
-        return Lanes(*(np.take(rows, chosen.astype(int), axis=-1) for rows in vars(self).values()))
+        return Lanes(*(np.take(rows, chosen, axis=-1) for rows in vars(self).values()))
+
+    def mixed(self, other: "Lanes", every: int) -> "Lanes":
+        """Return these lanes with one in `every` from `other`, and as much trail as both have."""
+        theirs = np.arange(self.state.shape[1]) % every == 0
+        weeks = min(len(self.trail), len(other.trail))
+        own, other = (replace(lanes, trail=lanes.trail[-weeks:]) for lanes in (self, other))
+        pairs = zip(vars(own).values(), vars(other).values(), strict=True)
+        return Lanes(*(np.where(theirs, b, a) for a, b in pairs))
 
 
 def log_spread(values: Mapping[str, Array], state: Array) -> Array:

@@ -120,7 +120,7 @@ def forecasts(
         lost += [origin] * bool(step.recovery)
         reports = run.reports[:upto]
         if origin in origins and reports.notna().any(axis=1).sum() >= LEAST_WEEKS:
-            doubts = _doubts(steps, dates)
+            doubts, step = _doubts(steps, dates), run.hedged(steps[0], step)
             names = [name for name in run.names if reports[name].notna().any()]
             outlook = look_ahead(run, step, names, task.horizon(origin), doubtful=bool(doubts))
             index = pd.MultiIndex.from_product([dates[:upto], series], names=["date", "series"])
@@ -159,7 +159,7 @@ def _doubts(steps: list[Step], dates: pd.DatetimeIndex) -> list[str]:
         return [f"the model could not follow the week ending {when} and {did}, {wider}"]
     if steps[-1].surprised:
         return [
-            f"the last week's {' and '.join(steps[-1].missed)} are far from what was expected. "
-            f"They may be a one-off or a real turn, {wider}"
+            f"the last week is far from what was expected, in {', '.join(steps[-1].missed)}. "
+            f"That may be a one-off or a real turn, {wider}"
         ]
     return []

@@ -24,7 +24,7 @@ _LEAST_WEEKS = 26
 def starting_point(forecast: Forecast) -> Scenario:
     """Return a scenario that starts on the day after the origin, from some of the lanes."""
     run, outlook = forecast.run, forecast.outlook
-    chosen = np.linspace(0, run.size, min(run.size, SAVED_STATES), endpoint=False).astype(int)
+    chosen = run.some(SAVED_STATES)
     lanes, names = forecast.step.lanes.take(chosen), list(forecast.seasons)
     logs = stream(run.seed, "handover").normal(lanes.mean, np.sqrt(lanes.variance))
     factors = {name: np.exp(logs[run.names.index(name)]) for name in names}

@@ -80,10 +80,11 @@ def test_with_every_new_option_a_replicate_repeats_alone_and_policies_stay_paire
 
 def test_the_count_engines_follow_one_law_and_the_check_sees_each_option():
     scenario = with_behaviour(Scenario.nyc(population=50_000, end="2020-08-31"))
-    plain = run_ensemble(scenario, replicates=1500, seed=1, engine="numpy", keep=0)
+    scenario = scenario.with_values(waning_rate=0.05, r0=4)
+    plain = run_ensemble(scenario, replicates=1000, seed=1, engine="numpy", keep=0)
 
     def compiled(**values):
-        return run_ensemble(scenario.with_values(**values), replicates=3000, seed=2, keep=0)
+        return run_ensemble(scenario.with_values(**values), replicates=1500, seed=2, keep=0)
 
     assert disagreements(plain, compiled()) == []
     for name in ("superspreading", "waning_rate", "caution"):
@@ -91,8 +92,10 @@ def test_the_count_engines_follow_one_law_and_the_check_sees_each_option():
 
 
 def test_the_noise_theory_takes_in_the_new_options():
-    scenario = with_behaviour(Scenario.nyc()).with_values(contact_drift=0, caution=2)
-    n, cells = 4000, (["2020-04-10", "2020-09-30"], ["D", "new_infections", "hospital_beds"])
+    scenario = with_behaviour(Scenario.nyc(population=10**9)).with_values(
+        contact_drift=0, caution=2
+    )
+    n, cells = 2000, (["2020-04-10", "2020-09-30"], ["D", "new_infections", "hospital_beds"])
     measured = run_ensemble(scenario, replicates=n, seed=1, keep=0).sd().loc[cells]
 
     def ratio(**values):

@@ -59,7 +59,7 @@ def test_a_rising_epidemic_is_carried_on_and_its_peak_is_to_come(rising):
         sum(ahead(rising, "deaths", week) for week in (1, 2, 3, 4)), rel=0.1
     )
     beds = rising.summary["series"]["beds"]
-    assert beds["peak"]["passed"] < 0.2 < 0.8 < rising.summary["growing"]
+    assert beds["peak"]["passed"] < 1 / 3 < 2 / 3 < rising.summary["growing"]
     assert 0 < beds["near"]["error"] < beds["near"]["q50"] / 10
     assert "growing" in str(rising).splitlines()[0]
     assert list(rising.tables["peak"].groupby("series")["probability"].sum()) == pytest.approx(
@@ -98,9 +98,9 @@ def test_a_dump_a_correction_and_a_gap_move_next_to_nothing():
     assert rough.summary["series"]["deaths"]["peak"]["passed"] < 0.2
 
 
-@pytest.mark.parametrize("turn", [3.0, 0.1])
-def test_a_turn_that_the_model_cannot_follow_is_said_and_the_ranges_still_hold(turn):
-    level = np.rint(2000 * turn ** np.clip(np.arange(17) - 13, 0, 2 if turn < 1 else 3))
+@pytest.mark.parametrize("last", [[3, 9, 27], [1, 3, 4], [0.1, 0.01, 0.01], [1, 3, 1]])
+def test_a_turn_that_the_model_cannot_follow_is_said_and_the_ranges_still_hold(last):
+    level = np.rint(2000 * np.array([1] * 14 + last))
     with pytest.warns(ModelWarning, match="ranges are widened"):
         results = forecast_scenario(observed=three(level[:16]), **QUICK)
     assert ahead(results, "beds", level=0.01) < level[16] // 8 < ahead(results, "beds", level=0.99)

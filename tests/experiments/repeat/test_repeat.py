@@ -20,7 +20,7 @@ COMMANDS = {
     "--score-until 2020-04-20 --steps 30 --chains 1 --replicates 9",
     "forecast": "--observed data.csv --population 90k --weeks 2 --set caution=0 --hub-location 07 "
     "--peak-until 2020-06-01 --replicates 400",
-    "backtest": "a.toml --observed data.csv --from 2020-04-18 --to 2020-04-30 --replicates 400",
+    "backtest": "a.toml --observed data.csv --from 2020-04-19 --to 2020-04-30 --replicates 400",
     "compare": "b.toml a.toml --relaxation 90% --replicates 5",
     "capacity": "a.toml --beds-under 30 --no-wave --risk 50% --relaxation 90% --replicates 10",
 }
@@ -42,7 +42,7 @@ def test_a_command_repeats_from_its_folder_alone(cli, command):
     town = Scenario.nyc(population=100_000, end="2020-06-30")
     town.save("a.toml")
     town.with_policy(tests=900).save("b.toml")
-    rows = (f"2020-04-{day:02},{3 + day % 5},{20 + day % 7}\n" for day in range(1, 26) if day != 4)
+    rows = (f"2020-04-{day:02},{3 + day % 5},{20 + day % 7}\n" for day in range(1, 27) if day != 4)
     Path("data.csv").write_text("date,deaths,admissions\n" + "".join(rows))
     status, _, errors = cli(
         command, *COMMANDS[command].split(), "--seed", 7, "--no-report", "--out", "first"
