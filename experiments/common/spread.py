@@ -19,17 +19,10 @@ BOUND_NOTE = "A date with + is the earliest possible: a longer run may move it l
 _STILL_RISING = pd.Timedelta(days=3)
 
 
-def drifts(scenario: Scenario) -> bool:
-    """Say whether contact drifts, and differently in each replicate."""
-    parameters = scenario.parameters
-    drifting = parameters.contact_drift > 0 or "contact_drift" in scenario.space.varied
-    return drifting and not parameters.drift_path
-
-
 def causes(scenario: Scenario) -> str:
     """Name all that makes replicates differ."""
     others = ["the uncertain parameters"] * bool(scenario.sources)
-    others += ["drifting behaviour"] * drifts(scenario)
+    others += ["drifting behaviour"] * scenario.drifts
     return f"{', '.join(['chance', *others[:-1]])} and {others[-1]}" if others else "chance alone"
 
 

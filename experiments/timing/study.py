@@ -15,7 +15,6 @@ from deterministic.scenario import nyc
 from deterministic.scenario.schedule import DAY
 from experiments.common.curves import whole_curves
 from experiments.common.runner import EnsembleOptions, Runner
-from experiments.common.spread import drifts
 from experiments.examples.files import load_example
 from experiments.output.results import Results, reported
 from experiments.timing.horizon import run_until_peaked
@@ -149,6 +148,6 @@ def _rescaled(scenario: Scenario, sizes: Sequence[int]) -> dict[int, Scenario]:
 
 def _illustrated(scenario: Scenario) -> Scenario:
     example = load_example("uncertain").rescale(scenario.population)
-    if not drifts(scenario):
+    if not scenario.drifts:
         scenario = scenario.with_values(contact_drift=example.parameters.contact_drift)
     return scenario.replace(uncertain=example.uncertain)

@@ -12,7 +12,6 @@ from deterministic import Scenario
 from deterministic.parameters import RANGES
 from deterministic.state import Array
 from experiments.common.runner import Runner
-from experiments.common.spread import drifts
 from experiments.timing.horizon import run_until_peaked
 
 EVENT = "peak_deaths_day"
@@ -23,11 +22,11 @@ SOURCES = ("chance", "parameter", "behaviour")
 
 def add_sources(scenario: Scenario) -> dict[str, Scenario]:
     """Return the scenario with chance alone, and then with each other source that it has added."""
-    steady = scenario.with_values(contact_drift=0) if drifts(scenario) else scenario
+    steady = scenario.with_values(contact_drift=0) if scenario.drifts else scenario
     steps = {"chance": steady.without_uncertainty()}
     if steady.sources:
         steps["parameters"] = steady
-    if drifts(scenario):
+    if scenario.drifts:
         steps["behaviour"] = scenario
     return steps
 
@@ -38,7 +37,7 @@ def split_variance(scenario: Scenario, runner: Runner, limit: dt.date) -> dict[s
     Each group of replicates shares a path of drift. Within it, some share a draw of parameters.
     """
     groups, seed = max(runner.replicates // 2, 16), derived_seed(runner.seed, "nested")
-    drifting = drifts(scenario)
+    drifting = scenario.drifts
     draws = NESTED // 2 if drifting and scenario.sources else 1
     drawn = draw_values(scenario, seed, 0, groups * draws)
     values = {name: np.repeat(column, NESTED // draws) for name, column in drawn.items()}
@@ -102,7 +101,7 @@ def _paths(uniforms: Array) -> Array:
 
 def rank_sources(scenario: Scenario, runner: Runner, limit: dt.date) -> pd.DataFrame:
     """Return Sobol indices of the death peak's date: for each uncertainty, behaviour and chance."""
-    sources = [*scenario.sources, *["behaviour"] * drifts(scenario)]
+    sources = [*scenario.sources, *["behaviour"] * scenario.drifts]
     power = max(int(np.log2(runner.replicates)) + 2, 6)
     design = stats.qmc.Sobol(2 * len(sources), rng=derived_seed(runner.seed, "design"))
     points = design.random_base2(power).T.reshape(2, len(sources), -1)
