@@ -1,6 +1,5 @@
 """The entry point: messages and exit statuses."""
 
-import errno
 import gc
 import logging
 import os
@@ -13,7 +12,6 @@ from typing import Any
 from experiments.cli.parser import COMMANDS, build_parser
 
 INTERRUPTED = 130
-_CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # The second is what Windows gives.
 
 
 def entry() -> None:
@@ -29,11 +27,8 @@ def entry() -> None:
     for stream in streams:
         try:
             stream.flush()
-        except OSError as error:
-            stuck = True
-            if error.errno not in _CLOSED_PIPE:
-                _say(f"error: the answer could not be printed: {error}.", error)
-                status = status or 1
+        except OSError:
+            stuck = True  # The command has met this error already, and judged it.
     if stuck or status == INTERRUPTED:
         os._exit(status)  # Do not flush again, or wait for blocks that are still running.
     sys.exit(status)

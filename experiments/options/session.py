@@ -1,5 +1,6 @@
 """The steps that every experiment's command takes, from its options to its saved results."""
 
+import errno
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
@@ -20,6 +21,7 @@ from experiments.options.shared import given
 from experiments.output.folder import check_folder
 from experiments.output.results import Report, Results
 
+_CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # The second is what Windows gives.
 _COMPILING = "Compiling the engine for this machine. It is kept, so later runs start at once."
 
 
@@ -78,7 +80,8 @@ def deliver(
         if arguments.scheduler:
             options["client"] = stack.enter_context(quiet_client(arguments.scheduler))
         results = compute(options, stack)
-        show(results)
+        with suppress(OSError):  # Whatever is wrong with the output must not cost the results.
+            show(results)
         results.save(out, force=arguments.force, report=page)
     show(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if page else ""))
     return results
@@ -93,8 +96,9 @@ def axis(arguments: Namespace, name: str) -> list[float] | None:
 
 
 def show(text: object) -> None:
-    """Print to standard output."""
-    # A reader such as `head` may leave early, which must not cost the results. The error is
-    # EPIPE, or EINVAL on Windows; `entry` meets any other again, and gives it a status.
-    with suppress(OSError):
+    """Print to standard output. A reader such as `head` may leave early, which is no error."""
+    try:
         print(text, flush=True)
+    except OSError as error:
+        if error.errno not in _CLOSED_PIPE:
+            raise OSError(f"its results are saved, but cannot be printed ({error})") from None
