@@ -239,11 +239,16 @@ def test_a_stopped_run_leaves_earlier_results_whole_and_can_be_resumed(cli, stop
 def test_every_command_keeps_out_of_a_folder_that_is_in_use(cli, command):
     Scenario.nyc().save("a.toml")
     Path("d.csv").write_text("date,deaths\n2020-04-01,5\n2020-04-02,3\n")
-    needs = {"compare": ["a.toml", "a.toml"], "fit": ["--observed", "d.csv"]}
+    needs = {
+        "compare": "a.toml a.toml",
+        "fit": "--observed d.csv",
+        "forecast": "a.toml --observed d.csv",
+        "backtest": "a.toml --observed d.csv --from 2020-04-01 --to 2020-04-02",
+    }.get(command, "")
     with ThreadPoolExecutor(1) as holder:
         lock = locked(Path("out"))
         holder.submit(lock.__enter__).result()
-        status, _, errors = cli(command, *needs.get(command, ()), "--out", "out", "--force")
+        status, _, errors = cli(command, *needs.split(), "--out", "out", "--force")
         holder.submit(lock.__exit__, None, None, None).result()
     assert (status, "another run is using out" in errors) == (2, True), errors
 
