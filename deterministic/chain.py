@@ -193,12 +193,11 @@ def run_chain(
     inputs: Inputs,
     mover_on: Callable[[int], Mover] = lambda _: expected,
     out: Array | None = None,
-    luck_on: Callable[[int], Luck | None] = lambda _: None,
 ) -> Array:
     """Run every day. Returns an array of days by recorded rows, and by lanes if there are any."""
     chain = Chain(inputs)
     shape = (len(inputs.days), len(RECORDED), *chain.x.shape[1:])
     history = np.empty(shape) if out is None else out
     for index, day in enumerate(inputs.days):
-        history[index] = chain.step(Day._make(day), mover_on(index), luck=luck_on(index))
+        history[index] = chain.step(Day._make(day), mover_on(index))
     return history

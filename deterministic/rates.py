@@ -64,6 +64,12 @@ def share(part: Lanes, whole: Lanes) -> Lanes:
     return part * (whole != 0) / (whole + (whole == 0))
 
 
+def chance_of_test(tests: Lanes, pool: Lanes) -> Lanes:
+    """Return a member's chance of a test. In an empty pool it is that of the first to come."""
+    members = pool + (pool == 0)
+    return np.minimum(tests, members) / members
+
+
 def testing(x: Lanes, p: Lanes, day: Day) -> Testing:
     """Share the day's tests among the groups, most suspect first, from the morning's counts."""
     pool_Si = x.I_Si_rec + x.I_Si_hosp + x.N_Si + x.R_Si
@@ -72,14 +78,14 @@ def testing(x: Lanes, p: Lanes, day: Day) -> Testing:
     used_Si = np.minimum(day.tests, pool_Si)
     used_Ai = np.minimum(day.tests - used_Si, pool_Ai)
     used_An = np.minimum(day.tests - used_Si - used_Ai, pool_An)
-    tested_Si = share(used_Si, pool_Si)
-    tested_Ai = share(used_Ai, pool_Ai)
+    tested_Si = chance_of_test(day.tests, pool_Si)
+    tested_Ai = chance_of_test(day.tests - used_Si, pool_Ai)
     return Testing(
         tested_Si=tested_Si,
         tested_Ai=tested_Ai,
         found_Si=p.test_sensitivity * tested_Si,
         found_Ai=p.test_sensitivity * tested_Ai,
-        found_An=p.test_sensitivity * share(used_An, pool_An),
+        found_An=p.test_sensitivity * chance_of_test(day.tests - used_Si - used_Ai, pool_An),
         tests_used=used_Si + used_Ai + used_An,
     )
 

@@ -21,6 +21,7 @@ from deterministic.rates import (
     Mixing,
     Testing,
     alarmed,
+    chance_of_test,
     drifted,
     infectious,
     mixing,
@@ -43,7 +44,16 @@ from deterministic.transitions import (
 )
 
 allow_in_kernels(
-    share, testing, infectious, drifted, alarmed, mixing, to_come, reproduction_number, reclose
+    chance_of_test,
+    share,
+    testing,
+    infectious,
+    drifted,
+    alarmed,
+    mixing,
+    to_come,
+    reproduction_number,
+    reclose,
 )
 
 Table = NDArray[np.int64]

@@ -9,6 +9,7 @@ import pandas as pd
 from deterministic import InputError, checks
 from deterministic.files.periods import LEVELS, as_periods
 from deterministic.state import Array
+from experiments.common.observed import check_counts
 from experiments.filtering.settings import SERIES
 from experiments.output.wording import day
 
@@ -39,9 +40,7 @@ def reports_of(observed: pd.DataFrame, population: int) -> pd.DataFrame:
     counted = reports[reports["series"] != "tests"]
     if counted.empty:
         raise InputError(f"a forecast needs one or more of {', '.join(SERIES)}")
-    if len(broken := counted[(counted["value"] - counted["value"].round()).abs() > 1e-6]):
-        name, date, value = broken.iloc[0][["series", "last_date", "value"]]
-        raise InputError(f"the observed {name} are not counts: {day(date)} has {value:,.10g}")
+    check_counts(counted)
     for name, values in counted.groupby("series")["value"]:
         checks.number(f"observed {name}", values.abs().max())
         if values.max() > population:

@@ -92,3 +92,15 @@ def test_the_dispersion_of_one_geometric_stage_has_its_closed_form(variance):
 def test_the_papers_equations_refuse_what_they_lack(name):
     with pytest.raises(InputError, match=name):
         simulate_paper(Scenario.nyc().with_values(**{name: 0.01}))
+
+
+def test_the_reproduction_number_allows_for_tests_that_wait_for_the_first_case():
+    scenario = Scenario(population=10**6, start="2020-01-01", end="2020-01-01", initial_infected=1)
+    empty, occupied = (
+        simulate(scenario.replace(initial=initial).with_policy(tests=9))[
+            "reproduction_number"
+        ].iloc[0]
+        for initial in ({}, {"N_Si": 1, "N_Ai": 1})
+    )
+    assert empty == pytest.approx(occupied, rel=1e-4)
+    assert empty < 0.7 * next_generation(Parameters())
