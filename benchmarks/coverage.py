@@ -1,6 +1,6 @@
 """How often the 90% intervals of `fit` hold the truth, and how often it cries lack of fit in vain.
 
-The arguments are the number of data sets (100), and the settings to try (all).
+The arguments are the number of data sets (each setting's own), and the settings to try (all).
 """
 
 import sys
@@ -60,7 +60,7 @@ def under_way(seed: int) -> Case:
     return scenario, data, {"r0": scenario.parameters.r0, "initial_infected": infected}
 
 
-SETTINGS = {setting.__name__: setting for setting in (daily, weekly, town, under_way)}
+DATA_SETS = {daily: 200, weekly: 60, town: 40, under_way: 20}
 
 
 def measure(setting: Callable[[int], Case], cases: int) -> None:
@@ -83,11 +83,12 @@ def measure(setting: Callable[[int], Case], cases: int) -> None:
     show(f"{cases} data sets. {setting.__doc__}", rows)
 
 
-def main(cases: str = "100", *names: str) -> None:
+def main(cases: str = "", *names: str) -> None:
     """Measure each setting."""
     warnings.simplefilter("ignore", ModelWarning)
-    for name in names or SETTINGS:
-        measure(SETTINGS[name], int(cases))
+    for setting, usual in DATA_SETS.items():
+        if not names or setting.__name__ in names:
+            measure(setting, int(cases or usual))
 
 
 if __name__ == "__main__":

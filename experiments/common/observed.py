@@ -46,7 +46,7 @@ class Reports:
     def days(self) -> Days:
         """Every day that a report covers."""
         offsets: Days = np.repeat(self.first - self._starts, self.lengths)
-        return np.asarray(offsets + np.arange(len(offsets)))
+        return offsets + np.arange(len(offsets))
 
     @property
     def middle(self) -> Days:
@@ -55,7 +55,7 @@ class Reports:
 
     @cached_property
     def _starts(self) -> Days:
-        return self.lengths.cumsum() - self.lengths
+        return np.asarray(self.lengths.cumsum() - self.lengths)
 
     def totals(self, curves: Array) -> Array:
         """Add up `curves`, which have a row a day, to a row for each report."""

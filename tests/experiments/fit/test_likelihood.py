@@ -5,6 +5,7 @@ from scipy import stats
 
 from deterministic import Distribution, simulate
 from experiments.common.observed import Reports
+from experiments.common.scores import HUB_QUANTILES
 from experiments.fit import hindcast, mcmc
 from experiments.fit.likelihood import BACKGROUND, ReportLaw
 from experiments.fit.priors import against_priors, log_density
@@ -126,9 +127,9 @@ def test_the_effective_sample_size_is_that_of_a_known_autoregression():
 
 @pytest.mark.parametrize("days", [1, 7])
 def test_the_interval_score_is_its_textbook_form_by_the_day(days):
-    quantiles, y = stats.norm.ppf(hindcast.LEVELS, 10, 2), 15.0
+    quantiles, y = stats.norm.ppf(HUB_QUANTILES, 10, 2), 15.0
     total = abs(y - quantiles[11]) / 2
-    for level, low, high in zip(hindcast.LEVELS[:11], quantiles, quantiles[::-1], strict=False):
+    for level, low, high in zip(HUB_QUANTILES[:11], quantiles, quantiles[::-1], strict=False):
         total += level * (high - low + (max(low - y, 0) + max(y - high, 0)) / level)
     found = hindcast.score(reports("deaths", (1, days, y)), np.array([10.0]), quantiles[:, None])
     assert found == {
