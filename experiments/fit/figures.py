@@ -22,8 +22,11 @@ def draw(results: Results) -> list[Section]:
     fit, fit_axes = style.panels(len(series), 1, sharex=True)
     residuals, residual_axes = style.panels(len(series), 1, height=1.9, sharex=True)
     for (name, rows), ax, below in zip(series, fit_axes, residual_axes, strict=True):
-        style.shade(ax, rows, what="of predicted reports")
-        style.line(ax, rows["q50"], "Median", color=BLUE, lw=1.2)
+        # Among weeks, the far noisier prediction of a lone unreported day would look like a jump.
+        spans = (rows["first_date"] < rows["last_date"]).any()
+        band = rows.dropna(subset="observed").reindex(rows.index) if spans else rows
+        style.shade(ax, band, what="of predicted reports")
+        style.line(ax, band["q50"], "Median", color=BLUE, lw=1.2)
         style.line(ax, rows["unfitted"], unfitted.capitalize())
         below.axhspan(-2, 2, color=GREY, alpha=0.2, lw=0)
         reports = rows.dropna(subset="observed").drop_duplicates("first_date")
