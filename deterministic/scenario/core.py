@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from frozendict import frozendict
 
 from deterministic import checks
 from deterministic.checks import DateLike, InputError, ModelWarning
+from deterministic.display import facts_as_html, facts_as_text
 from deterministic.parameters import (
     HEAD_COUNTS,
     MAX_POPULATION,
@@ -22,23 +23,25 @@ from deterministic.parameters import (
     Parameters,
 )
 from deterministic.scenario import nyc
+from deterministic.scenario.facts import scenario_facts
 from deterministic.scenario.reader import ScenarioFile
-from deterministic.scenario.schedule import DAY, Change, Schedule
+from deterministic.scenario.schedule import DAY, Change, Schedule, ScheduleLike, as_schedule
 from deterministic.scenario.settings import Reclosing, WaveRule
 from deterministic.scenario.states import States
 from deterministic.scenario.uncertainty import Distribution, Draws, ParameterSpace
-from deterministic.scenario.writer import write_scenario
+from deterministic.scenario.writer import SCHEDULES, write_scenario
 from deterministic.state import COMPARTMENTS, HOSPITAL, INFECTED, Array, Lanes
 
 MAX_DAYS = 3660
-_COUNTS = ("initial_infected", "initial_recovered", "initial_in_hospital")
+INITIAL_COUNTS = ("initial_infected", "initial_recovered", "initial_in_hospital")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Scenario:
     """Everything that defines a run but its seed. It is checked when made, and never changes.
 
-    docs/scenarios.md explains each field. Dates may be given as ISO text.
+    docs/scenarios.md explains each field. Dates may be given as ISO text, a schedule as one
+    number or a list of `Change`, and `parameters` as a dict. `print` shows what it holds.
     """
 
     population: int
@@ -63,6 +66,15 @@ class Scenario:
     states: States | None = None
     start_state: int = 0
 
+    if TYPE_CHECKING:
+        # These fields are given in more forms than they are kept in.
+        def __init__(
+            self, *, population: int, start: DateLike, end: DateLike,
+            reopening: DateLike | None = ..., parameters: Parameters | Mapping[str, float] = ...,
+            contact: ScheduleLike = ..., tests: ScheduleLike = ..., tracing: ScheduleLike = ...,
+            **fields: Any,
+        ) -> None: ...  # fmt: skip
+
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
             raise InputError(f"name must be text in quotes, not {self.name!r}")
@@ -74,10 +86,13 @@ class Scenario:
         if "N_An" in self.initial:
             raise InputError("initial.N_An cannot be set: it holds everyone who is not elsewhere")
         checks.known("parameter in uncertain", self.uncertain, RANGES)
+        start = checks.date("start", self.start)
         checks.settle(
             self,
             population=checks.whole("population", self.population, 1, MAX_POPULATION),
-            start=checks.date("start", self.start),
+            start=start,
+            **{name: as_schedule(name, getattr(self, name), start) for name in SCHEDULES},
+            parameters=_as_parameters(self.parameters),
             end=checks.date("end", self.end),
             reopening=None if self.reopening is None else checks.date("reopening", self.reopening),
             initial_infected=checks.whole("initial_infected", self.initial_infected),
@@ -97,6 +112,15 @@ class Scenario:
         self._check_start()
         self.space.check()
 
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {self.population:,} people, {self.start} to {self.end}>"
+
+    def __str__(self) -> str:
+        return facts_as_text(self.name, scenario_facts(vars(self)))
+
+    def _repr_html_(self) -> str:
+        return facts_as_html(self.name, scenario_facts(vars(self)))
+
     # Making scenarios
 
     @staticmethod
@@ -107,9 +131,13 @@ class Scenario:
         end: DateLike = "2020-09-30",
         reopening: DateLike = "2020-06-01",
         population: int | None = None,
+        **values: float,
     ) -> "Scenario":
-        """Return the paper's New York City. `tests` is the daily capacity before rescaling."""
-        city = Scenario(**nyc.lockdown(end, reopening))
+        """Return the paper's New York City, with any parameters by name, such as `r0=3`.
+
+        `tests`, the daily capacity, and other counts are those before rescaling to `population`.
+        """
+        city = Scenario(**nyc.lockdown(end, reopening)).with_values(**values)
         city = city.with_policy(tests=tests, relaxation=relaxation)
         return city if population is None else city.rescale(population)
 
@@ -123,13 +151,19 @@ class Scenario:
         write_scenario(vars(self), Path(path))
 
     def replace(self, **changes: Any) -> "Scenario":
-        """Return a copy with other fields, such as `end`."""
+        """Return a copy with other fields, such as `end`.
+
+        A constant schedule stays constant if `start` moves earlier.
+        """
         checks.known("scenario field", changes, self.__dataclass_fields__)
+        if "start" in changes:
+            dates = self.start, checks.date("start", changes["start"]), self.reopening
+            changes = {n: getattr(self, n).begun_earlier(*dates) for n in SCHEDULES} | changes
         return replace(self, **changes)
 
     def with_values(self, **values: float) -> "Scenario":
         """Return a copy with these parameters, or initial counts, fixed at new values."""
-        checks.known("parameter", values, [*RANGES, *_COUNTS])
+        checks.known("parameter", values, [*RANGES, *INITIAL_COUNTS])
         return self.replace(
             **{k: v for k, v in values.items() if k not in NAMES},
             parameters=replace(self.parameters, **{k: v for k, v in values.items() if k in NAMES}),
@@ -138,11 +172,24 @@ class Scenario:
         )
 
     def with_policy(
-        self, *, tests: float | None = None, relaxation: float | None = None
+        self,
+        *,
+        tests: float | None = None,
+        relaxation: float | None = None,
+        contact: float | None = None,
+        reopening: DateLike | None = None,
     ) -> "Scenario":
-        """Return a copy with this capacity or relaxation from the reopening date on."""
-        if tests is None and relaxation is None:
+        """Return a copy with this capacity, and relaxation or contact, from the reopening date on.
+
+        Another `reopening` takes along all that is scheduled from the present one on.
+        """
+        if reopening is not None:
+            moved = self._reopened_on(checks.date("reopening", reopening))
+            return moved.with_policy(tests=tests, relaxation=relaxation, contact=contact)
+        if tests is None and relaxation is None and contact is None:
             return self
+        if relaxation is not None and contact is not None:
+            raise InputError("relaxation and contact both set the level of contact; give one")
         date = self.reopening_date
         if date == self.start and not self.reopening and len(set(self._contact_levels())) > 1:
             raise InputError(
@@ -154,8 +201,9 @@ class Scenario:
             changes["tests"] = self.tests.ending_with(Change(date, checks.number("tests", tests)))
         if relaxation is not None:
             checks.number("relaxation (a fraction: 0.75 for 75%)", relaxation, 0, 1)
+        if relaxation is not None or contact is not None:
             changes["contact"] = self.contact.ending_with(
-                Change(date, relaxation=relaxation), self.parameters.lockdown_contact_ratio
+                Change(date, contact, relaxation=relaxation), self.parameters.lockdown_contact_ratio
             )
         return self.replace(**changes)
 
@@ -271,8 +319,16 @@ class Scenario:
         for caution in self.cautions:
             warnings.warn(caution, ModelWarning, stacklevel=3)
 
+    def _reopened_on(self, date: dt.date) -> "Scenario":
+        if not self.reopening_day:
+            # What is scheduled from the start is how things stand, and no policy to move.
+            return self.replace(reopening=date)
+        old, lockdown = self.reopening_date, self.parameters.lockdown_contact_ratio
+        moved = {n: getattr(self, n).postponed(old, date - old, lockdown) for n in SCHEDULES}
+        return self.replace(reopening=date, **moved)
+
     def _counts(self) -> dict[str, int]:
-        return {name: n for name in _COUNTS if (n := getattr(self, name)) is not None}
+        return {name: n for name in INITIAL_COUNTS if (n := getattr(self, name)) is not None}
 
     def _contact_levels(self) -> Array:
         # Past the end too, so that a shorter run keeps its reopening date.
@@ -289,11 +345,8 @@ class Scenario:
             raise InputError(f"reopening, {self.reopening}, is before start, {self.start}")
 
     def _check_schedules(self) -> None:
-        for name in ("contact", "tests", "tracing"):
-            schedule = getattr(self, name)
-            if not isinstance(schedule, Schedule):
-                raise InputError(f"{name} must be a Schedule, not {schedule!r}")
-            for change in schedule.changes:
+        for name in SCHEDULES:
+            for change in getattr(self, name).changes:
                 if name == "contact":
                     checks.number(f"contact on {change.date} (1 is normal)", change.level[0], 0, 10)
                 elif change.value is None:
@@ -317,6 +370,15 @@ class Scenario:
             raise InputError("states say where everybody starts; leave out the initial counts")
         if self.states.most_people > self.population:
             raise InputError(f"states hold more people than the population of {self.population:,}")
+
+
+def _as_parameters(given: object) -> Parameters:
+    if isinstance(given, Mapping):
+        checks.known("parameter", given, NAMES)
+        return Parameters(**given)
+    if not isinstance(given, Parameters):
+        raise InputError(f"parameters must be Parameters or a dict, not {given!r}")
+    return given
 
 
 def _load(path: Path, within: tuple[Path, ...]) -> Scenario:

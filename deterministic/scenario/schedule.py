@@ -1,9 +1,10 @@
 """Levels that change on dates, in steps or linear ramps."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from numbers import Real
 
 import numpy as np
 
@@ -109,6 +110,27 @@ class Schedule:
         steps = self._without_ramps(change.date - DAY, change.date, lockdown)
         return Schedule([*(c for c in steps if c.date < change.date), change])
 
+    def postponed(self, since: dt.date, by: dt.timedelta, lockdown: float) -> "Schedule":
+        """Move the changes from a date on. If they move back, they replace those that they pass."""
+        moved = [
+            replace(change, date=change.date + by, until=change.until and change.until + by)
+            for change in self.changes
+            if change.date >= since
+        ]
+        if not moved:
+            return self
+        earlier = Schedule(change for change in self.changes if change.date < since)
+        return Schedule([*earlier.ending_with(moved[0], lockdown).changes, *moved[1:]])
+
+    def begun_earlier(self, old: dt.date, new: dt.date, reopening: dt.date | None) -> "Schedule":
+        """Carry a level back to a `new` start, if it is constant but for a policy at reopening."""
+        if not self.changes or not new < self.changes[0].date <= old:
+            return self
+        first, *later = self.changes
+        if any(change.date != reopening for change in later):
+            return self
+        return Schedule([replace(first, date=new), *later])
+
     def overlaid(self, values: Mapping[dt.date, float]) -> "Schedule":
         """Use `values` on their dates, and the present levels on all others."""
         if not values:
@@ -137,3 +159,17 @@ class Schedule:
                 else:
                     steps.append(Change(date, a + b * lockdown))
         return steps
+
+
+ScheduleLike = Schedule | Sequence[Change] | float
+
+
+def as_schedule(name: str, given: object, start: dt.date) -> Schedule:
+    """Return a schedule, given as such, as its changes, or as a constant level from `start`."""
+    if isinstance(given, Schedule):
+        return given
+    if isinstance(given, Real):
+        return Schedule([Change(start, checks.number(name, given))])
+    if isinstance(given, list | tuple) and all(isinstance(item, Change) for item in given):
+        return Schedule(given)
+    raise InputError(f"{name} must be a Schedule, a list of Change or a number, not {given!r}")

@@ -47,7 +47,7 @@ def daily(scenario, name):
         (lambda: NYC.replace(initial_infected=2.5), "whole number"),
         (lambda: NYC.replace(initial_infected=8_550_000), "more than the population"),
         (lambda: NYC.replace(initial={"N_si": 5}), "did you mean 'N_Si'"),
-        (lambda: NYC.replace(tests=5), "tests must be a Schedule"),
+        (lambda: NYC.replace(tests="5"), "tests must be a Schedule"),
         (lambda: NYC.rescale(10**11), "population must be at most"),
         (lambda: NYC.rescale(0), "population must be at least 1"),
         (lambda: Scenario.nyc(relaxation=75), "0.75 for 75%"),

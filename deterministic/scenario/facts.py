@@ -1,0 +1,63 @@
+"""A scenario's fields in a few lines, without those that are at their defaults."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from deterministic.parameters import Parameters
+from deterministic.scenario.schedule import Change, Schedule
+from deterministic.scenario.settings import WaveRule
+
+_UNSCHEDULED = {"contact": "1", "tests": "0", "tracing": "no limit"}
+_MOST_CHANGES = 4
+
+
+def scenario_facts(fields: Mapping[str, Any]) -> dict[str, str]:
+    """Describe each field that matters, under its name."""
+    initial = {
+        name.removeprefix("initial_"): fields[name]
+        for name in ("initial_infected", "initial_recovered", "initial_in_hospital")
+        if fields[name]
+    }
+    parameters, reclosing = fields["parameters"], fields["reclosing"]
+    facts = {
+        "population": f"{fields['population']:,}",
+        "dates": f"{fields['start']} to {fields['end']}",
+        "reopening": str(fields["reopening"] or ""),
+        "initial": _listed(initial | dict(fields["initial"])) + ", under way" * fields["under_way"],
+        **{name: _schedule(fields[name]) or level for name, level in _UNSCHEDULED.items()},
+        "parameters": _listed({"r0": parameters.r0} | _changed(parameters, Parameters())),
+        "uncertain": ", ".join(f"{name} {spread}" for name, spread in fields["uncertain"].items()),
+        **{name: repr(fields[name])[1:-1] for name in ("draws", "states") if fields[name]},
+        "reclosing": _listed(vars(reclosing)) if reclosing else "",
+        "waves": _listed(_changed(fields["waves"], WaveRule())),
+        "cautions": "; ".join(fields["cautions"]),
+    }
+    return {name: fact for name, fact in facts.items() if fact}
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def _listed(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {_number(value)}" for name, value in values.items())
+
+
+def _changed(settings: object, defaults: object) -> dict[str, float]:
+    return {name: value for name, value in vars(settings).items() if value != vars(defaults)[name]}
+
+
+def _change(change: Change) -> str:
+    level = _number(change.level[0])
+    if change.relaxation is not None:
+        level = f"relaxation {100 * change.relaxation:.4g}%"
+    if change.until:
+        return f"a ramp to {level} from {change.date} until {change.until}"
+    return f"{level} from {change.date}"
+
+
+def _schedule(schedule: Schedule) -> str:
+    steps = [_change(change) for change in schedule.changes]
+    if len(steps) > _MOST_CHANGES:
+        steps[1:-2] = [f"{len(steps) - 3:,} more changes"]
+    return "; ".join(steps)
