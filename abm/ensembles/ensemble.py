@@ -1,18 +1,28 @@
 """The result of many replicates."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
 from abm.engines import ENGINES
 from abm.ensembles.blocks import Reduction
-from abm.ensembles.plan import Plan
-from abm.estimates import QUANTILES, band_depth, describe_days, proportion
+from abm.ensembles.plan import MAX_KEPT_DAYS, Plan
+from abm.estimates import QUANTILES, band_depth, describe_days, proportion, quantiles_by_date
 from abm.waves import EVENTS, OUTCOMES, STATUSES, dates_of, outcome_table
 from deterministic import InputError, Scenario, checks, simulate
+from deterministic.display import facts_as_html
 from deterministic.mean_field import as_counts, as_frame
 from deterministic.state import REAL_SERIES, ROW, SERIES, Array
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Which = int | Literal["kept", "all"] | None
 
 
 class Ensemble:
@@ -31,6 +41,21 @@ class Ensemble:
 
     def __repr__(self) -> str:
         return f"<Ensemble of {self.replicates:,} replicates, seed {self.seed}, {self.engine}>"
+
+    def _repr_html_(self) -> str:
+        deaths = np.quantile(self.outcomes["total_deaths"], [0.5, 0.025, 0.975])
+        waves = np.count_nonzero(~np.isnan(self.outcomes["onset_day"]))
+        facts = {
+            "scenario": repr(self.scenario).removeprefix("<Scenario ").removesuffix(">"),
+            "run": f"seed {self.seed}, {self.engine} engine, {self.kept:,} trajectories kept",
+            "deaths": "median {:,.0f} (95% of replicates: {:,.0f} to {:,.0f})".format(*deaths),
+            "second wave": f"in {waves:,} replicates",
+        }
+        if waves:
+            peak = self.timing("peak_deaths").iloc[0][["q50", "q025", "q975"]]
+            dates = ("not seen by the end" if pd.isna(date) else date.date() for date in peak)
+            facts["its peak of deaths"] = "median {} (95% of waves: {} to {})".format(*dates)
+        return facts_as_html(f"Ensemble of {self.replicates:,} replicates", facts)
 
     @cached_property
     def mean_field(self) -> pd.DataFrame:
@@ -107,11 +132,47 @@ class Ensemble:
         (history,) = self._plan.block(first, index - first + 1).histories()
         return as_counts(as_frame(self.scenario, history[:, :, -1]))
 
-    def trajectories(self, series: str) -> pd.DataFrame:
-        """Return one series of the kept replicates, with a column for each."""
-        columns = pd.RangeIndex(self.kept, name="replicate")
-        kind = float if series in REAL_SERIES else np.int64
-        return pd.DataFrame(self._kept(series).astype(kind), self.scenario.dates, columns)
+    def trajectories(self, series: str, *, replicates: Which = None) -> pd.DataFrame:
+        """Return one series by date, with a column for each replicate.
+
+        `replicates` is "kept", "all" or a number; those that were not kept are computed again.
+        Without it you get the kept ones, and a warning if the default `keep` left any out.
+        """
+        curves = self._curves([series], self._count(replicates))[series]
+        columns = pd.RangeIndex(curves.shape[1], name="replicate")
+        return pd.DataFrame(curves, self.scenario.dates, columns)
+
+    def to_xarray(self, *series: str, replicates: Which = None) -> "xarray.Dataset":
+        """Return trajectories by `replicate` and `date`, with a variable for each series.
+
+        It has every series unless some are named. Values that the replicates drew are coordinates.
+        `replicates` is as for `trajectories`. It needs the `xarray` extra.
+        """
+        checks.require("xarray", "xarray", "to_xarray")
+        import xarray
+
+        count = self._count(replicates)
+        curves = self._curves(series or SERIES, count)
+        drawn = {name: ("replicate", row[:count].copy()) for name, row in self._plan.values.items()}
+        return xarray.Dataset(
+            {name: (("replicate", "date"), values.T) for name, values in curves.items()},
+            {"replicate": np.arange(count), "date": self.scenario.dates, **drawn},
+            {"scenario": self.scenario.name, "seed": self.seed, "engine": self.engine},
+        )
+
+    def plot(self, *names: str, ax: "Axes | None" = None, log: bool = False) -> "Figure":
+        """Draw the bands of some series, or the dates of events such as `peak_deaths`.
+
+        Each name gets a panel: by default, infections, admissions, beds and deaths. `ax` takes one.
+        `log` puts the series on a logarithmic scale.
+        """
+        from abm.ensembles.drawing import draw_ensemble
+
+        def band(series: str) -> pd.DataFrame:
+            quantiles = quantiles_by_date(self.trajectories(series, replicates="kept"))
+            return quantiles.assign(deterministic=self.mean_field[series])
+
+        return draw_ensemble(self.scenario, band, self.waves, names, ax, log)
 
     def by_depth(self, series: str = "new_infections") -> list[int]:
         """Rank the kept replicates from the most central on, by their curves since reopening."""
@@ -125,8 +186,39 @@ class Ensemble:
         Unlike a pointwise band, it keeps the height of peaks that fall on different days.
         """
         count = int(np.ceil(checks.number("share", share, 1e-9, 1) * self.kept))
-        curves = self.trajectories(series)[self.by_depth(series)[:count]]
+        curves = self.trajectories(series, replicates="kept")[self.by_depth(series)[:count]]
         return pd.DataFrame({"low": curves.min(axis=1), "high": curves.max(axis=1)})
+
+    def _count(self, replicates: Which) -> int:
+        if isinstance(replicates, str):
+            checks.known("choice of replicates", [replicates], ("kept", "all"))
+            return self.kept if replicates == "kept" else self.replicates
+        if replicates is not None:
+            return checks.whole("replicates", replicates, 1, self.replicates)
+        return self.kept
+
+    def _curves(self, names: Sequence[str], count: int) -> dict[str, Array]:
+        """Return some series of the first `count` replicates, as days by replicates."""
+        checks.known("series", names, SERIES)
+        days, engine = self.scenario.days, ENGINES[self.engine]
+        if count * len(names) > (most := MAX_KEPT_DAYS * len(SERIES) // days):
+            raise InputError(
+                f"these trajectories would take over 2 GB; ask for up to {most // len(names):,} "
+                "replicates, or have run_ensemble write its trajectories to a folder"
+            )
+        curves = {
+            n: np.empty((days, count), float if n in REAL_SERIES else np.int64) for n in names
+        }
+        done = min(count, self.kept)
+        for name in names if done or not count else ():
+            curves[name][:, :done] = self._kept(name)[:, :done]
+        if done < count:
+            done -= done % engine.lanes if engine.grouped else 0
+            for history in self._plan.block(done, count - done).histories():
+                for name in names:
+                    curves[name][:, done : done + history.shape[2]] = history[:, ROW[name]]
+                done += history.shape[2]
+        return curves
 
     def _kept(self, series: str) -> Array:
         checks.known("series", [series], SERIES)
