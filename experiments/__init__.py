@@ -1,4 +1,4 @@
-"""The questions that secondwave answers. Each function returns `Results`, and has a command."""
+"""The questions that secondwave answers. Most functions return `Results`, and have a command."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from experiments.repeat.study import repeat_results
     from experiments.run.study import run_scenario
     from experiments.stored import load_results
+    from experiments.sweep.study import sweep_scenario
     from experiments.timing.study import study_timing
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "run_scenario",
     "serve_dashboard",
     "study_timing",
+    "sweep_scenario",
     "write_example",
 ]
 
@@ -51,6 +53,7 @@ _MODULES = {
     "run_scenario": "run.study",
     "serve_dashboard": "dashboard.server",
     "study_timing": "timing.study",
+    "sweep_scenario": "sweep.study",
     "write_example": "examples.files",
 }
 

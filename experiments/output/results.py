@@ -5,19 +5,28 @@ import io
 import json
 import math
 import shutil
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property, partial
+from html import escape
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from deterministic import InputError, Scenario, checks
+from abm import Ensemble, run_ensemble
+from deterministic import InputError, ModelWarning, Scenario, checks
 from experiments.output.folder import SUMMARY, publishing, read_summary
+from experiments.output.notebook import as_html, one_figure
 from experiments.output.section import Section
 from experiments.output.wording import Passage, as_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 # Raise it when a report comes to need what the results of an earlier release do not hold.
@@ -76,6 +85,7 @@ class Results:
     _report: Report | None = None
     _folders: Mapping[str, Path] = field(default_factory=dict)
     details: dict[str, pd.DataFrame] = field(default_factory=dict)
+    _ensemble: Ensemble | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         checks.settle(self, summary=_plain(self.summary))
@@ -86,10 +96,44 @@ class Results:
     def __str__(self) -> str:
         return as_text(self._report.words(self) if self._report else self._answer or [])
 
+    def _repr_html_(self) -> str:
+        if not self._report:
+            return f"<pre>{escape(str(self))}</pre>"
+        return as_html([*self._report.words(self), f"Tables: {', '.join(self.tables)}."])
+
     @property
     def scenario(self) -> Scenario:
         """The main scenario, as in scenario.toml."""
         return self.scenarios["scenario"]
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        """The ensemble of `run`. If the results were loaded, it is computed again from the seed."""
+        if self.command != "run":
+            raise InputError(
+                f"the results of {self.command} hold no single ensemble, as those of run do; "
+                "make one with run_ensemble(results.scenario)"
+            )
+        if self._ensemble:
+            return self._ensemble
+        options = {name: self.summary[name] for name in ("replicates", "seed", "engine")}
+        ensemble = run_ensemble(self.scenario, **options)
+        totals = ["total_deaths", "total_infections"]
+        if not np.array_equal(ensemble.waves()[totals], self.tables["replicates"][totals]):
+            message = (
+                "the ensemble that the seed gives differs from these results; "
+                "their files were edited, or come from another release"
+            )
+            warnings.warn(message, ModelWarning, stacklevel=3)
+        return ensemble
+
+    def plot(self, name: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw a figure of the report, by the name of its file; by default, the first.
+
+        For `run`, `name` may also be one series or event, as in `Ensemble.plot`, and go in `ax`.
+        """
+        own, run = self._report, (self.scenario, self.tables) if self.command == "run" else None
+        return one_figure(name, ax, partial(own.draw, self) if own else None, run)
 
     def save(self, out: str | PathLike[str], *, force: bool = False, report: bool = True) -> None:
         """Write all files to a folder, or none. Only with `force` are earlier results replaced.
@@ -130,11 +174,11 @@ def reported(
     scenarios: dict[str, Scenario],
     details: dict[str, pd.DataFrame] | None = None,
     folders: Mapping[str, Path] | None = None,
+    ensemble: Ensemble | None = None,
 ) -> Results:
     """Join what a study found to the report that presents it."""
-    return Results(
-        report.command, summary, tables, scenarios, None, report, folders or {}, details or {}
-    )
+    extras = folders or {}, details or {}, ensemble
+    return Results(report.command, summary, tables, scenarios, None, report, *extras)
 
 
 def read_results(folder: Path, reports: Mapping[str, Report]) -> Results:

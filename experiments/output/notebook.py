@@ -1,0 +1,88 @@
+"""Results in a notebook: their words as HTML, and their figures one at a time."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from abm.waves import EVENTS
+from deterministic import InputError, Scenario, checks
+from deterministic.state import SERIES
+from experiments.output.section import Section
+from experiments.output.wording import Passage
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# What the tables of any release's `run` can show, under the names of its report's figures.
+_FROM_TABLES = {"bands": (), "timing": EVENTS}
+
+
+def as_html(passages: Iterable[Passage]) -> str:
+    """Lay out paragraphs and tables for a notebook."""
+    return "".join(
+        "".join(f"<p>{escape(line)}</p>" for line in passage.split("\n"))
+        if isinstance(passage, str)
+        else passage.to_html(index=False, border=0)
+        for passage in passages
+    )
+
+
+def one_figure(
+    name: str | None,
+    ax: "Axes | None",
+    draw: Callable[[], list[Section]] | None,
+    run: tuple[Scenario, Mapping[str, pd.DataFrame]] | None,
+) -> "Figure":
+    """Return a figure of the report that `draw` makes, or else one from the tables of a `run`."""
+    from abm.ensembles.drawing import displayable
+    from experiments.output.style import theme
+
+    panels = (*SERIES, *EVENTS) if run else ()
+    with theme(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Attempting to set identical|Glyph|AutoDateLocator")
+        if run and (name in panels or (ax and not name)):
+            figure = _from_tables(*run, [name] if name else [], ax)
+        elif ax:
+            instead = "; name one series of the run, such as new_deaths" if run else ""
+            raise InputError(f"a report's figure is a whole figure, and takes no ax{instead}")
+        elif draw:
+            figures = {section.name: section.figure for section in draw()}
+            name = name or next(iter(figures))
+            if name not in figures:
+                others = ", or a series such as new_deaths" if run else ""
+                raise InputError(
+                    f"there is no figure {name!r}; choose from {', '.join(figures)}{others}"
+                )
+            figure = displayable(figures[name])
+        elif run:
+            checks.known(
+                "figure of an earlier release", [name or "bands"], (*_FROM_TABLES, *panels)
+            )
+            figure = _from_tables(*run, _FROM_TABLES[name or "bands"], None)
+        else:
+            raise InputError(
+                "these results are from a release that did not store what its figures need; "
+                "open their report.html, or compute them again with repeat_results"
+            )
+        if not ax:
+            # Ticks are made when first drawn, and would miss the theme.
+            figure.draw_without_rendering()
+    return figure
+
+
+def _from_tables(
+    scenario: Scenario, tables: Mapping[str, pd.DataFrame], names: Iterable[str], ax: "Axes | None"
+) -> "Figure":
+    from abm.ensembles.drawing import draw_ensemble
+
+    bands = tables["bands"].set_index("date")
+
+    def band(series: str) -> pd.DataFrame:
+        checks.known("series in these results", [series], list(bands["series"].unique()))
+        return bands[bands["series"] == series]
+
+    return draw_ensemble(scenario, band, lambda: tables["replicates"], list(names), ax, log=False)

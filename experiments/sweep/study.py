@@ -1,0 +1,70 @@
+"""A scenario run at every combination of some values, on common random numbers."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import Any, Unpack
+
+import pandas as pd
+
+from abm.limits import MAX_REPLICATES
+from deterministic import InputError, Scenario, checks
+from deterministic.parameters import NAMES
+from deterministic.scenario.core import INITIAL_COUNTS
+from experiments.common.runner import EnsembleOptions, Runner
+
+_VALUES = (*NAMES, *INITIAL_COUNTS)
+_POLICY = ("tests", "relaxation", "contact", "reopening")
+_DATES = ("reopening", "end")
+
+
+def sweep_scenario(
+    scenario: Scenario, grid: Mapping[str, Iterable[Any]], **options: Unpack[EnsembleOptions]
+) -> pd.DataFrame:
+    """Run every combination in `grid`, and return a row for each combination and replicate.
+
+    `grid` lists values of any parameters, initial counts, arguments of `Scenario.with_policy`,
+    `end` and `population`, which rescales last. The table has a column for each, and then those
+    of `Ensemble.waves`. Rows with the same `replicate` share their random numbers. The seed is in
+    the table's `attrs`. The other arguments are those of `run_ensemble`.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario must be a Scenario, not {scenario!r}; try Scenario.load")
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError('grid must give the values of each name, as in {"r0": [3, 3.5]}')
+    checks.known("name in grid", grid, (*_POLICY, "population", "end", *_VALUES))
+    axes = {name: _axis(name, values) for name, values in grid.items()}
+    runner = Runner.of(scenario, options)
+    rows = math.prod(map(len, axes.values())) * runner.replicates
+    checks.whole("combinations times replicates", rows, 1, MAX_REPLICATES)
+
+    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    plans = []
+    for point in points:
+        with checks.within(", ".join(f"{name}={value}" for name, value in point.items())):
+            plans.append(runner.plan(_at(scenario, point)))
+    runs = zip(points, runner.run(plans), strict=True)
+    table = pd.concat([run.waves().assign(**point) for point, run in runs], ignore_index=True)
+    table = table.assign(**{name: pd.to_datetime(table[name]) for name in _DATES if name in axes})
+    table = table[[*axes, *table.columns.drop(list(axes))]]
+    table.attrs["seed"] = runner.seed
+    return table
+
+
+def _axis(name: str, given: object) -> list[Any]:
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for index, value in enumerate(values):
+        if name in _DATES:
+            values[index] = checks.date(name, value)
+        else:
+            checks.number(name, value)
+    if not values or len(set(values)) < len(values):
+        raise InputError(f"{name} needs one or more values, and none of them twice")
+    return values
+
+
+def _at(scenario: Scenario, point: Mapping[str, Any]) -> Scenario:
+    scenario = scenario.with_values(**{name: point[name] for name in _VALUES if name in point})
+    scenario = scenario.replace(end=point.get("end", scenario.end))
+    scenario = scenario.with_policy(**{name: point[name] for name in _POLICY if name in point})
+    return scenario.rescale(point["population"]) if "population" in point else scenario

@@ -1,0 +1,44 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from abm import run_ensemble
+from deterministic import InputError, Scenario
+from experiments import sweep_scenario
+
+CITY = Scenario.nyc(end="2020-07-01")
+
+
+def test_each_combination_is_the_ensemble_that_the_seed_gives_it_alone():
+    grid = {
+        "population": [50_000],
+        "r0": np.array([3, 4.0]),
+        "tests": (0, 500_000),
+        "reopening": "2020-05-10",
+    }
+    table = sweep_scenario(CITY, grid, replicates=5)
+    assert len(table) == 20
+    assert set(table["reopening"]) == {pd.Timestamp("2020-05-10")}
+    for (r0, tests), rows in table.groupby(["r0", "tests"]):
+        alone = Scenario.nyc(
+            r0=r0, tests=tests, population=50_000, reopening="2020-05-10", end=CITY.end
+        )
+        expected = run_ensemble(alone, replicates=5, seed=table.attrs["seed"]).waves()
+        pd.testing.assert_frame_equal(rows.iloc[:, len(grid) :].reset_index(drop=True), expected)
+
+
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [
+        ({}, "grid must give"),
+        ({"R0": [3]}, "did you mean 'r0'"),
+        ({"r0": []}, "one or more values"),
+        ({"r0": [3, 3.0]}, "none of them twice"),
+        ({"tests": [None]}, "tests must be a number"),
+        ({"r0": [3], "relaxation": [1, 75]}, "r0=3, relaxation=75: relaxation"),
+        ({"r0": range(200), "caution": range(200)}, "combinations times replicates"),
+    ],
+)
+def test_a_bad_grid_is_refused_before_anything_runs(grid, message):
+    with pytest.raises(InputError, match=message):
+        sweep_scenario(CITY, grid)
