@@ -24,7 +24,7 @@ def one_series(table: pd.DataFrame, series: str) -> pd.DataFrame:
 
 def band(ensemble: Ensemble, series: str) -> pd.DataFrame:
     """Return one series' quantiles, mean and mean field, by date."""
-    return quantiles_by_date(ensemble.trajectories(series)).assign(
+    return quantiles_by_date(ensemble.trajectories(series, replicates="kept")).assign(
         mean=ensemble.mean()[series], deterministic=ensemble.mean_field[series]
     )
 
@@ -38,11 +38,13 @@ def whole_curves(ensemble: Ensemble, central: int) -> pd.DataFrame:
     """Return bands, envelopes of central curves and replicate `central`, over the second wave."""
     scenario = ensemble.scenario
     start = scenario.reopening_day if scenario.reopening_day < scenario.days - 1 else 0
-    deaths = ensemble.trajectories("new_deaths").to_numpy()[start:].mean(axis=1)
+    deaths = ensemble.trajectories("new_deaths", replicates="kept").to_numpy()[start:].mean(axis=1)
     shown = slice(start, start + 15 + np.flatnonzero(deaths >= deaths.max() / 100)[-1])
     frames = {}
     for series in ("new_infections", "new_deaths"):
-        frame = band(ensemble, series).assign(central=ensemble.trajectories(series)[central])
+        frame = band(ensemble, series).assign(
+            central=ensemble.trajectories(series, replicates="kept")[central]
+        )
         for share in ENVELOPES:
             frame = frame.join(ensemble.curve_band(series, share / 100).add_suffix(f"_{share}"))
         frames[series] = frame[shown]

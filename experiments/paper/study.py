@@ -80,7 +80,8 @@ def _overview(run: Ensemble) -> pd.DataFrame:
     """Return the bands of the groups of compartments, and of all that can be observed."""
     frames = {name: band(run, name) for name in (*MODEL_SERIES.values(), "D")}
     for label, names in GROUPS.items():
-        people = sum((run.trajectories(name) for name in names[1:]), run.trajectories(names[0]))
+        first, *others = (run.trajectories(name, replicates="kept") for name in names)
+        people = sum(others, first)
         field = run.mean_field[names].sum(axis=1)
         frames[label] = quantiles_by_date(people).assign(deterministic=field)
     return stacked(frames)

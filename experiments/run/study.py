@@ -56,7 +56,9 @@ def run_scenario(
         "bands": ensemble.bands(),
         "replicates": waves,
     }
-    examples = {name: ensemble.trajectories(name).iloc[:, :_SHOWN] for name in _DRAWN}
+    examples = {
+        name: ensemble.trajectories(name, replicates="kept").iloc[:, :_SHOWN] for name in _DRAWN
+    }
     details = {
         "examples": stacked(examples).rename(columns=str),
         "curves": whole_curves(ensemble, central),
@@ -67,7 +69,7 @@ def run_scenario(
     if ensemble.engine == "agents":
         details |= _add_people(ensemble, central, tables, summary)
     folders = {"trajectories": Path(trajectories)} if trajectories else {}
-    return reported(REPORT, summary, tables, {"scenario": scenario}, details, folders)
+    return reported(REPORT, summary, tables, {"scenario": scenario}, details, folders, ensemble)
 
 
 def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> dict[str, Any]:
