@@ -43,7 +43,7 @@ def run_command(cli, words):
         stored.save(arguments.out, force=True, report=not arguments.no_report)
         assert (arguments.out / "report.html").exists() != arguments.no_report
         # The check of the folder before a run knows every file that the run writes.
-        patterns = REPORTS[arguments.command].patterns(page=True)
+        patterns = REPORTS[stored.command].patterns(page=True)
         for name in read_summary(arguments.out)["files"]:
             assert any(Path(name).match(pattern) for pattern in patterns), name
 
