@@ -45,6 +45,8 @@ def read_filter_options(arguments: Namespace) -> dict[str, Any]:
     files = data_files(arguments, series)
     if not any(file.flag == "observed" for file in files):
         raise InputError(f"{arguments.command} needs data; give --observed FILE")
+    for file in files:
+        file.options.setdefault("negatives", "keep")  # The filter deals with corrections itself.
     found: dict[str, Any] = {"values": set_values(arguments)}
     if arguments.by:
         if len(files) > 1:

@@ -226,7 +226,7 @@ def test_a_hub_opens_the_hub_file(cli):
 def test_every_place_is_forecast_as_if_alone_and_a_bad_one_stops_no_other(cli):
     people = {"07": 10**6, "=x": 5 * 10**5, "tiny": 100}
     rows = (
-        f"{d.date()},{p},{n},{v + 40 * (i % 2):.0f}\n"
+        f"{d.date()},{p},{n},{-9 if i == 5 else v + 40 * (i % 2):.0f}\n"
         for p, n in people.items()
         for i, (d, v) in enumerate(zip(SUNDAYS, RISING, strict=True))
     )
