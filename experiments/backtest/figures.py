@@ -9,6 +9,7 @@ from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import INK, PALETTE
+from experiments.output.wording import day, listed
 
 _FAN_WEEKS = 4
 
@@ -36,7 +37,11 @@ def _forecasts(results: Results) -> Section:
         ax.set_ylim(0, min(ax.get_ylim()[1], 2 * max(seen.max(), 1)))
         mark_origin(ax, None, NOUNS[name].capitalize())
     text = f"Every fourth forecast, up to {_FAN_WEEKS} weeks ahead, over what was then reported."
-    return Section("forecasts", "What would have been said", text, style.legend(figure, axes))
+    alt = (
+        f"Reported {listed([NOUNS[name] for name in names])}, under the fans of forecasts made "
+        f"from {day(origins[0])} to {day(origins[-1])}."
+    )
+    return Section("forecasts", "What would have been said", text, style.legend(figure, axes), alt)
 
 
 def _skill(scores: pd.DataFrame) -> Section:
@@ -57,9 +62,13 @@ def _skill(scores: pd.DataFrame) -> Section:
         ax.axhline(1, color=INK, ls="--", lw=1)
         ax.set(title=title, xlabel="Weeks ahead")
         ax.locator_params(axis="x", integer=True)
-    axes[0].set(ylabel="Over that of repeating the last week", ylim=(0, None))
+    axes[0].set(ylabel="Relative to repeating the last week", ylim=(0, None))
     text = "Under the dashed line, the forecast did better than repeating the last week."
-    return Section("skill", "Skill by weeks ahead", text, style.legend(figure, axes))
+    alt = (
+        "The forecasts' error and interval score, relative to repeating the last week, by weeks "
+        f"ahead. The error is lower in {(scores['relative_mae'] < 1).sum()} of {len(scores)} cases."
+    )
+    return Section("skill", "Skill by weeks ahead", text, style.legend(figure, axes), alt)
 
 
 def _calibration(errors: pd.DataFrame) -> Section:
@@ -76,4 +85,9 @@ def _calibration(errors: pd.DataFrame) -> Section:
         ax.set(title=title, xlabel="Range, %")
     axes[0].set_ylabel("Reports inside it, %")
     text = "On the dashed line a range holds as often as it says. Under it, ranges were too narrow."
-    return Section("calibration", "Do the ranges hold?", text, style.legend(figure, axes))
+    alt = (
+        "The share of reports inside each range, against the share that it claims. In all, the "
+        f"50% ranges held {errors['coverage_50'].mean():.0%} and the 95% ranges "
+        f"{errors['coverage_95'].mean():.0%}."
+    )
+    return Section("calibration", "Do the ranges hold?", text, style.legend(figure, axes), alt)

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from experiments.filtering.words import NOUNS, remarks
+from experiments.common.assumptions import assumed, parameters
+from experiments.filtering.words import NOUNS, method, remarks
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
-from experiments.output.wording import Passage, amount, day
+from experiments.output.wording import Heading, Passage, Title, amount, bullets, day
 
 _HORIZONS = (1, 4, 8, 12)
-LEADS = {"Over": 0, "1 to 4": 4, "5 to 8": 8, "9 to 12": 12, "13 or more": np.inf}
+LEADS = {"Passed": 0, "1 to 4": 4, "5 to 8": 8, "9 to 12": 12, "13 or more": np.inf}
 
 
 def _words(results: Results) -> list[Passage]:
@@ -18,24 +19,44 @@ def _words(results: Results) -> list[Passage]:
     each = list(summary["places"].values()) if "places" in summary else [summary]
     origins = sorted({origin for own in each for origin in own["origins"]})
     subject = f"{len(each)} places" if "places" in summary else summary["name"]
-    answer: list[Passage] = [
-        f"{subject}, forecast each week from {day(origins[0])} to {day(origins[-1])}. "
-        + _verdict(scores),
-        _table(scores),
-        "The last two ratios are below 1 where the forecast did better than that rival. The "
-        "interval score counts the width of the ranges as well as their misses.",
-    ]
-    if len(tables["peak_scores"]):
-        answer += _peaks(tables["peak_scores"])
     doubtful = sum(len(own["doubtful_origins"]) for own in each)
+    answer: list[Passage] = [
+        Title(f"{subject}: forecasts made each week from {day(origins[0])} to {day(origins[-1])}"),
+        _verdict(scores),
+        *remarks(summary),
+        *_assumptions(results),
+        Heading("The weekly counts"),
+        _table(scores),
+        bullets([
+            "Error is the median's mean miss. Score is the weighted interval score, which counts "
+            "the width of the ranges as well as their misses. Lower is better in both.",
+            "The last two columns divide the error by a rival's: repeating the last week, or "
+            "carrying on its trend. Below 1, the forecast did better.",
+        ]),
+    ]  # fmt: skip
+    if len(tables["peak_scores"]):
+        answer += [Heading("The week of the peak"), *_peaks(tables["peak_scores"])]
     return [
         *answer,
-        *remarks(summary),
-        f"{doubtful} of the {sum(len(own['origins']) for own in each)} forecasts would have come "
-        "with a warning. They use the data as in this file, which may have been revised since; "
-        f"forecasts from nearby weeks share their errors. {summary['replicates']:,} lanes, "
-        f"seed {summary['seed']}.",
+        Heading("Method"),
+        f"Of the {sum(len(own['origins']) for own in each)} forecasts, {doubtful} would have come "
+        f"with a warning. For each, {method(summary)}",
     ]
+
+
+def _assumptions(results: Results) -> list[Passage]:
+    summary, stated = results.summary, results.summary["options"]["values"]
+    scenario = results.scenarios["prior"].with_values(**stated)
+    return assumed([
+        "" if "places" in summary else f"{summary['population']:,} people.",
+        "Each forecast sees only the data up to its date, but as they stand in the file, "
+        "which may have been revised since.",
+        "Each assumes what a forecast would have: no new variant, drifting behaviour, "
+        "and no change of policy but those in the scenario.",
+        parameters(scenario, also=list(stated), rest="the forecast's usual values"),
+        "Forecasts from nearby weeks share their errors, so these scores are less sure than their "
+        "number suggests.",
+    ])  # fmt: skip
 
 
 def _verdict(scores: pd.DataFrame) -> str:
@@ -70,12 +91,12 @@ def _table(scores: pd.DataFrame) -> pd.DataFrame:
             "": row.series.capitalize(),
             "Weeks ahead": row.weeks_ahead,
             "Forecasts": amount(row.forecasts),
-            "Mean error": amount(row.mae),
-            "Interval score": amount(row.wis),
+            "Error": amount(row.mae),
+            "Score": amount(row.wis),
             "In 50%": f"{row.coverage_50:.0%}",
             "In 95%": f"{row.coverage_95:.0%}",
-            "/ last week": _ratio(row.mae, row.last_week_mae),
-            "/ trend": _ratio(row.mae, row.trend_mae),
+            "vs last week": _ratio(row.mae, row.last_week_mae),
+            "vs trend": _ratio(row.mae, row.trend_mae),
         }
         for row in scores[shown].itertuples()
     ])  # fmt: skip
@@ -91,7 +112,7 @@ def by_lead(peaks: pd.DataFrame) -> pd.DataFrame:
             "Mean error, weeks": f"{rows['error_weeks'].abs().mean():.1f}",
             "Late (+) or early": f"{rows['error_weeks'].mean():+.1f}",
             "In 90%": f"{rows['covered_90'].mean():.0%}",
-            "Score / even guess": _ratio(rows["rps"].sum(), rows["even_rps"].sum()),
+            "vs even guess": _ratio(rows["rps"].sum(), rows["even_rps"].sum()),
         }
         for lead, rows in peaks.groupby(leads, observed=True)
     ])  # fmt: skip
@@ -101,9 +122,9 @@ def _peaks(peaks: pd.DataFrame) -> list[Passage]:
     name = next(name for name in NOUNS if name in set(peaks["series"]))
     rows = peaks[peaks["series"] == name]
     return [
-        f"The week of the peak of {NOUNS[name]} scores "
-        f"{_ratio(rows['rps'].sum(), rows['even_rps'].sum())} of an even guess over the season, by "
-        "the ranked probability score. Below 1 is skill.",
+        f"For {NOUNS[name]}, the forecasts of the peak's week have "
+        f"{_ratio(rows['rps'].sum(), rows['even_rps'].sum())} times the error of a guess spread "
+        "evenly over the season (by the ranked probability score). Below 1 is skill.",
         by_lead(rows),
     ]
 

@@ -3,24 +3,29 @@
 import pandas as pd
 import seaborn as sns
 
+from experiments.common.schedules_figure import schedules_section
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import BLUE, INK, RED
-from experiments.output.wording import percent
+from experiments.output.wording import FIELD, amount, listed, percent
 
 
 def draw(results: Results) -> list[Section]:
     """Draw the frontier, and the search that found it."""
     tables, target = results.tables, 1 - results.summary["risk"]
-    return [_frontier(tables["capacity"], target), _search(tables["search"], target)]
+    frontier, scenario = tables["capacity"], results.scenario
+    found = frontier[["estimate", "deterministic_tests"]].notna().any(axis=None)
+    sections = [_frontier(frontier, target)] if found else []
+    sections += [_search(tables["search"], target)] if tables["search"]["estimate"].any() else []
+    return sections + schedules_section({scenario.name: scenario}, own_policy=False)
 
 
 def _frontier(table: pd.DataFrame, target: float) -> Section:
     figure, axes = style.panels(1, 2, height=3.4, sharex=True)
     x, field = 100 * table["relaxation"], table["deterministic_tests"]
     for ax, origin in zip(axes, (0, field), strict=True):
-        ax.plot(x, field - origin, "s--", ms=3, color=INK, label="Mean field")
+        ax.plot(x, field - origin, "s--", ms=3, color=INK, label=FIELD)
         ax.plot(
             x,
             table["estimate"] - origin,
@@ -30,7 +35,7 @@ def _frontier(table: pd.DataFrame, target: float) -> Section:
             label=f"{percent(target)} of replicates",
         )
         low, high = table["low"] - origin, table["high"] - origin
-        ax.vlines(x, low, high, color=BLUE, lw=5, alpha=0.35, label="Monte Carlo error")
+        ax.vlines(x, low, high, color=BLUE, lw=5, alpha=0.35, label="95% interval")
         if (never := x[table["estimate"].isna()]).size:
             top = ax.get_xaxis_transform()
             ax.plot(
@@ -46,12 +51,17 @@ def _frontier(table: pd.DataFrame, target: float) -> Section:
         ax.set_xlabel("Relaxation, %")
         style.count_axis(ax.yaxis)
     axes[0].set(ylabel="Tests a day needed", ylim=(0, None))
-    axes[1].set_ylabel("Tests a day beyond the mean field's")
+    axes[1].set_ylabel("Tests a day above the deterministic")
     text = (
-        "The least capacity that meets the goal. The right panel shows, on its own scale, the "
-        "margin that the risk adds to the mean field's answer."
+        "The least capacity that meets the goal. The second panel shows, on its own scale, the "
+        "margin that the risk adds to the deterministic answer."
     )
-    return Section("frontier", "The frontier", text, style.legend(figure, axes))
+    needs = [
+        f"{amount(row.estimate)} at {percent(row.relaxation)}"
+        for row in table.dropna(subset="estimate").itertuples()
+    ]
+    alt = f"The least tests a day against relaxation: {listed(needs) or 'none is enough'}."
+    return Section("frontier", "Tests against relaxation", text, style.legend(figure, axes), alt)
 
 
 def _search(search: pd.DataFrame, target: float) -> Section:
@@ -62,11 +72,14 @@ def _search(search: pd.DataFrame, target: float) -> Section:
     ):
         sns.lineplot(
             x=rows["tests"], y=100 * rows["estimate"], marker="o", ms=3, mew=0, color=color,
-            label=percent(relaxation), lw=0.6, ax=ax,
+            label=f"{percent(relaxation)} relaxation", lw=0.6, ax=ax,
         )  # fmt: skip
     ax.axhline(100 * target, color=INK, ls=":", lw=1)
     ax.set(xlabel="Tests a day", ylabel="Replicates that meet the goal, %")
     style.log_axis(ax, "x")
-    ax.legend(title="Relaxation", loc="center left", bbox_to_anchor=(1, 0.5))
     text = "Every capacity tried but zero. A curve that falls would mean that more tests did worse."
-    return Section("search", "The search", text, figure)
+    alt = (
+        "The share of replicates that meet the goal against tests a day, with a curve for each "
+        f"relaxation and a line at the target of {percent(target)}."
+    )
+    return Section("search", "The search", text, style.legend(figure, [ax]), alt)

@@ -3,43 +3,91 @@
 import numpy as np
 import pandas as pd
 
-from deterministic import Scenario
+from experiments.common.assumptions import assumptions, cautions
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
-from experiments.output.wording import Passage, amount, day, percent, span
+from experiments.output.wording import (
+    FIELD,
+    Appendix,
+    Heading,
+    Passage,
+    Title,
+    amount,
+    bullets,
+    day,
+    listed,
+    percent,
+    span,
+)
 
 
 def _words(results: Results) -> list[Passage]:
-    scenario, summary, tables = results.scenario, results.summary, results.tables
-    share = percent(1 - summary["risk"])
+    scenario, summary, frontier = results.scenario, results.summary, results.tables["capacity"]
+    target, start = 1 - summary["risk"], day(scenario.reopening_date)
+    usual = "as today" if scenario.states else "normal life"
+    policy = (
+        f"From {start}, tests and relaxation are constant. Relaxation runs from 0%, a lockdown's "
+        f"contact, to 100%, which is {usual}."
+    )
     return [
-        f"{wording.setting(scenario)}\n{wording.ensemble_line(summary)}.",
-        f"Goal: {summary['goal']} by {day(scenario.end)}, in at least {share} of replicates.",
-        *_answer(tables["capacity"], scenario, 1 - summary["risk"]),
+        Title(f"{scenario.name}: tests a day from {start} for {summary['goal']}"),
+        _answer(frontier, f"by {day(scenario.end)} in at least {percent(target)}", target),
+        *cautions(scenario),
+        *assumptions(scenario, policy, own_policy=False),
+        Heading("At each relaxation"),
+        _table(frontier),
+        bullets(_remarks(frontier, target)),
+        Heading("Method"),
+        f"{wording.method(summary)} The tests needed are the top of the search's 95% interval, "
+        "raised if need be until fresh replicates meet the goal.",
+        Appendix("The search's precision"),
+        _precision(frontier),
     ]
 
 
-def _answer(frontier: pd.DataFrame, scenario: Scenario, target: float) -> list[Passage]:
-    table = pd.DataFrame([
+def _answer(frontier: pd.DataFrame, when: str, target: float) -> str:
+    confirmed = frontier[frontier["status"] == "confirmed"]
+    if confirmed.empty:
+        found = "is enough" if frontier["estimate"].isna().all() else "was confirmed"
+        return f"No capacity {found} to meet the goal {when} of the simulated epidemics."
+    best = confirmed.iloc[-1]
+    text = (
+        f"At {percent(best['relaxation'])} relaxation, {amount(best['tests'])} tests a day meet "
+        f"the goal {when} of the simulated epidemics."
+    )
+    if best["relaxation"] < frontier["relaxation"].max():
+        text += " No capacity was confirmed with more relaxation."
+    if best["share_a_year_on"] < target:
+        text += f" That does not last: a year later it holds in {percent(best['share_a_year_on'])}."
+    return text
+
+
+def _table(frontier: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame([
         {
             "Relaxation": percent(row.relaxation),
-            "Mean field": amount(row.deterministic_tests),
-            "Estimate": amount(row.estimate),
-            "95% interval": "-" if np.isnan(row.estimate) else span(row.low, row.high),
-            "Tests a day": amount(row.tests) if row.status == "confirmed" else row.status,
-            "Met afresh": percent(row.fresh_share),
-            "A year on": percent(row.share_a_year_on),
+            "Tests a day needed": amount(row.tests) if row.status == "confirmed" else row.status,
+            "Goal met": percent(row.fresh_share),
+            "Still met a year on": percent(row.share_a_year_on),
+            f"{FIELD} need": amount(row.deterministic_tests),
         }
         for row in frontier.itertuples()
     ])  # fmt: skip
-    lines = []
-    if (confirmed := frontier[frontier["status"] == "confirmed"]).size:
-        best = confirmed.iloc[-1]
-        lines.append(
-            f"At {percent(best['relaxation'])} relaxation, {amount(best['tests'])} tests a day "
-            "meet the goal, as confirmed on fresh replicates."
-        )
+
+
+def _precision(frontier: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame([
+        {
+            "Relaxation": percent(row.relaxation),
+            "Least tests a day": amount(row.estimate),
+            "95% interval": "-" if np.isnan(row.estimate) else span(row.low, row.high),
+        }
+        for row in frontier.itertuples()
+    ])  # fmt: skip
+
+
+def _remarks(frontier: pd.DataFrame, target: float) -> list[str]:
     remarks = {
         "At {} relaxation the goal holds to the end date, but not a year on. For a capacity that "
         "lasts, extend --end.": frontier["share_a_year_on"] < target,
@@ -52,12 +100,14 @@ def _answer(frontier: pd.DataFrame, scenario: Scenario, target: float) -> list[P
         "At {} relaxation more tests sometimes did worse, so a capacity above the one given may "
         "miss the goal; see search.csv.": ~frontier["monotone"],
     }
-    for remark, applies in remarks.items():
-        if applies.any():
-            lines.append(remark.format(", ".join(map(percent, frontier["relaxation"][applies]))))
+    lines = [
+        remark.format(listed([percent(share) for share in frontier["relaxation"][applies]]))
+        for remark, applies in remarks.items()
+        if applies.any()
+    ]
     if frontier["monotone"].all():
         lines.append("More tests never did clearly worse, at any capacity tried.")
-    return [table, "\n".join(lines), wording.spread_caveat(scenario)]
+    return lines
 
 
 def _draw(results: Results) -> list[Section]:
@@ -68,9 +118,9 @@ def _draw(results: Results) -> list[Section]:
 
 REPORT = Report(
     command="capacity",
-    title="The testing capacity that a goal needs",
+    title="How many tests does a goal need?",
     words=_words,
     draw=_draw,
     tables="capacity search",
-    figures="frontier search",
+    figures="frontier search schedules",
 )

@@ -1,44 +1,89 @@
 """Sections that more than one report has."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 
 from deterministic import Scenario
 from experiments.common.curves import ENVELOPES, one_series
 from experiments.output import style
 from experiments.output.section import Section
-from experiments.output.style import BLUE, INK, ORANGE, RED, UNITS
-from experiments.output.wording import EVENT_NAMES
+from experiments.output.style import BLUE, INK, ORANGE, PALETTE, RED, UNITS
+from experiments.output.wording import EVENT_NAMES, FIELD, amount
+
+# A band is widest where its curve is steep. Under this share of the peak, the line hides it there.
+_THIN = 0.1
+# A first wave under this share of the second's height is hard to see beside it.
+_DWARFED = 0.2
+
+
+def is_thin(band: pd.DataFrame) -> bool:
+    """Tell whether a frame of quantiles has a 95% band that could not be seen."""
+    return bool((band["q975"] - band["q025"]).max() <= _THIN * band["q975"].max())
 
 
 def draw_dates(ax: Axes, waves: pd.DataFrame, event: str, field: Any, ticks: int = 8) -> None:
     """Draw a histogram of the onset or of one peak in `waves`, and the mean field's date."""
     days = mdates.date2num(waves[f"{event}_date"][waves["onset_date"].notna()].to_numpy())
     censored, days = np.isnan(days).sum(), days[~np.isnan(days)]
-    ax.set_title(EVENT_NAMES[event] + (f" ({censored:,} censored)" if censored else ""))
+    ax.set_title(EVENT_NAMES[event] + (f" ({censored:,} not seen)" if censored else ""))
     if not days.size:
         style.nothing([ax], "Not seen by the end date")
         return
     width = max(np.ptp(days) // min(40, 2 * days.size**0.5), 1)
     edges = np.arange(days.min() - 3.5, days.max() + 3 + width, width)
-    sns.histplot(x=days, bins=edges, color=BLUE, ax=ax)
+    ax.stairs(*np.histogram(days, edges), fill=True, color=BLUE, alpha=0.75, lw=0)
     if pd.notna(field):
-        ax.axvline(mdates.date2num(pd.Timestamp(field)), color=INK, ls="--", label="Mean field")
+        ax.axvline(mdates.date2num(pd.Timestamp(field)), color=INK, ls="--", label=FIELD)
     ax.set_ylabel("Replicates")
     ax.locator_params(axis="y", integer=True)
     style.count_axis(ax.yaxis)
     style.date_axis(ax, ticks)
 
 
+def log_section(deaths: Mapping[str, pd.DataFrame], scenario: Scenario) -> list[Section]:
+    """Draw named bands of daily deaths on a log scale, if the second wave dwarfs the first."""
+    cut = scenario.reopening_day
+    first, second = (
+        pd.Series([band["mean"].iloc[days].max() for band in deaths.values()]).max()
+        for days in (slice(cut), slice(cut, None))
+    )
+    if not 1 <= first < _DWARFED * second:
+        return []
+    figure, (ax,) = style.panels(height=2.4)
+    for (name, band), color in zip(deaths.items(), PALETTE, strict=False):
+        style.shade(ax, band.clip(lower=0.1), color, None)
+        style.line(ax, band["mean"].clip(lower=0.1), style.label(name), color=color, lw=1.2)
+    style.finish_timeline(ax, scenario, "Deaths a day, log scale", floor=False)
+    style.log_axis(ax, "y")
+    ax.set_ylim(min(1, first / 5), 2 * second)
+    ax.minorticks_off()
+    text = (
+        "The second wave dwarfs the first, so here each grid line is ten times the one below. "
+        "A straight stretch is steady growth or decline. Lines are means, and bands hold half and "
+        "95% of the replicates."
+    )
+    alt = (
+        f"Mean daily deaths on a log scale: up to {amount(first)} before reopening, and "
+        f"{amount(second)} after it."
+    )
+    style.legend(figure, [ax])
+    return [Section("log_scale", "Both waves, on a log scale", text, figure, alt)]
+
+
 def curves_section(
     curves: pd.DataFrame, scenario: Scenario, central: int, note: str = ""
-) -> Section:
-    """Draw the pointwise band beside the curve-based one, from the table of `whole_curves`."""
+) -> list[Section]:
+    """Draw the pointwise band beside the curve-based one, if they can be told from the line.
+
+    `curves` is the table of `whole_curves`.
+    """
+    if is_thin(one_series(curves, "new_infections")):
+        return []
     figure, axes = style.panels(2, 2, sharex=True, sharey="row")
     for series, (left, right) in zip(
         ("new_infections", "new_deaths"), (axes[:2], axes[2:]), strict=True
@@ -51,16 +96,23 @@ def curves_section(
                 band.index, band[f"low_{share}"], band[f"high_{share}"],
                 color=ORANGE, alpha=alpha, lw=0, label=f"{share}% of whole curves",
             )  # fmt: skip
-        style.line(right, band["central"], "Most central replicate", color=RED, lw=1.1)
+        style.line(right, band["central"], "Most typical replicate", color=RED, lw=0.5)
         for ax in (left, right):
-            style.line(ax, band["deterministic"], "Mean field")
+            style.field(ax, band["deterministic"])
             style.finish_timeline(ax, scenario, UNITS[series] if ax is left else "")
     axes[0].set_title("Day by day")
     axes[1].set_title("Whole curves")
     text = (
         "When peaks fall on different days, a band made day by day is lower than the peaks "
-        "themselves. The band on the right encloses the most central whole trajectories, ranked by "
-        f"modified band depth, and keeps their heights. Replicate {central} has the most central "
+        "themselves. The band made of whole curves encloses the most typical replicates (by "
+        f"modified band depth), and keeps their heights. Replicate {central} has the most typical "
         f"curve of infections. {note}"
     )
-    return Section("curves", "Bands that keep the peaks", text, style.legend(figure, axes, 4))
+    alt = (
+        "Daily infections and deaths since reopening, with bands made day by day and from whole "
+        f"curves. For deaths the first reaches {band['q975'].max():,.0f} a day, and the second "
+        f"{band['high_95'].max():,.0f}."
+    )
+    return [
+        Section("curves", "Bands that keep the peaks", text, style.legend(figure, axes, 4), alt)
+    ]

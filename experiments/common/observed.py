@@ -175,9 +175,9 @@ def describe_misfit(table: pd.DataFrame) -> Passage:
     peak = "peak" if (table["reports"] == table["days"]).all() else "peak a day"
     return pd.DataFrame([
         {
-            "Data against the mean field": f"{row.series} {row.period}",
+            "": f"{row.series} {row.period}",
             "Data total": whole(row.observed_total, row.observed_mean),
-            "Model": whole(row.model_total, row.model_mean),
+            "Model total": whole(row.model_total, row.model_mean),
             f"Data {peak}": (
                 f"{amount(row.observed_peak)}, {day(row.observed_peak_date, year=False)}"
             ),

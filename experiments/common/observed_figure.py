@@ -13,6 +13,7 @@ from experiments.common.observed import MODEL_SERIES, Reports, by_series
 from experiments.output import style
 from experiments.output.section import Section
 from experiments.output.style import INK, RED, UNITS
+from experiments.output.wording import listed
 
 
 def observed_section(bands: pd.DataFrame, observed: pd.DataFrame, scenario: Scenario) -> Section:
@@ -26,10 +27,10 @@ def observed_section(bands: pd.DataFrame, observed: pd.DataFrame, scenario: Scen
     for ax, (series, reports) in zip(axes, shown.items(), strict=False):
         band = one_series(bands, series).loc[dates[:days]]
         style.shade(ax, band)
-        style.line(ax, band["deterministic"], "Mean field")
+        style.field(ax, band["deterministic"])
         if long := reports[reports.lengths > 1]:
             model = long.totals(band["deterministic"].to_numpy()) / long.lengths
-            mark(ax, dates[long.first], dates[long.last], model, "Mean field, same days", INK)
+            mark(ax, dates[long.first], dates[long.last], model, "Model, same days", INK)
         mark(ax, dates[reports.first], dates[reports.last], reports.values / reports.lengths)
         style.finish_timeline(ax, scenario, UNITS[series])
     for ax in axes[len(shown) :]:
@@ -40,7 +41,8 @@ def observed_section(bands: pd.DataFrame, observed: pd.DataFrame, scenario: Scen
     )
     if any(reports.lengths.max() > 1 for reports in data.values()):
         text += " A bar is a count over several days, drawn at its daily mean."
-    return Section("observed", "The model against the data", text, style.legend(figure, axes))
+    alt = f"Observed {listed(list(data))} by date, over the model's curves and bands."
+    return Section("observed", "The model against the data", text, style.legend(figure, axes), alt)
 
 
 def mark(

@@ -6,11 +6,14 @@ from matplotlib.lines import Line2D
 
 from abm.estimates import QUANTILES
 from experiments.common.curves import MAIN_SERIES, one_series
-from experiments.compare.outcomes import NAMES
+from experiments.common.figures import log_section
+from experiments.common.schedules_figure import schedules_section
+from experiments.compare.outcomes import NAMES, named_scenarios
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import INK, PALETTE, UNITS
+from experiments.output.wording import amount, listed
 
 
 def draw(results: Results) -> list[Section]:
@@ -27,8 +30,11 @@ def draw(results: Results) -> list[Section]:
             style.line(ax, band["mean"], color=colors[name], lw=1.2)
         style.finish_timeline(ax, results.scenario, UNITS[series])
 
-    outcomes = results.tables["differences"]["outcome"].unique()
-    differences, axes = style.panels(2, (len(outcomes) + 1) // 2, height=0.9 + 0.35 * len(others))
+    rows = results.tables["differences"]
+    outcomes = rows["outcome"][rows["pairs"] > 0].unique()
+    differences, axes = style.panels(
+        (len(outcomes) + 2) // 3, min(len(outcomes), 3), height=0.9 + 0.35 * len(others)
+    )
     for spare in axes[len(outcomes) :]:
         spare.remove()
     for ax, outcome in zip(axes, outcomes, strict=False):
@@ -37,34 +43,38 @@ def draw(results: Results) -> list[Section]:
                 low, q25, median, q75, high = np.quantile(change, list(QUANTILES.values()))
                 ax.hlines([place] * 2, [low, q25], [high, q75], color=colors[name], lw=[1.5, 7])
                 ax.plot(median, place, "o", color=colors[name], mec=INK, ms=6)
-        if ax.lines:
-            ax.axvline(0, color=INK, lw=0.8)
-            ax.locator_params(axis="x", nbins=3)
-            style.count_axis(ax.xaxis)
-        else:
-            style.nothing([ax], "No pair saw both")
+        ax.axvline(0, color=INK, lw=0.8)
+        ax.locator_params(axis="x", nbins=3)
+        style.count_axis(ax.xaxis)
         ax.set(xlabel=NAMES[outcome], yticks=[], ylim=(len(others) - 0.5, -0.5))
 
     for figure, names in ((policies, [first, *others]), (differences, others)):
         handles = [Line2D([], [], color=colors[name], lw=4) for name in names]
-        # The space keeps a name that starts with an underscore from being hidden.
-        figure.legend(
-            handles, [f" {name[:40]}" for name in names], loc="outside upper center", ncols=4
-        )
-    kept = results.summary["kept_trajectories"]
+        figure.legend(handles, map(style.label, names), loc="outside upper center", ncols=4)
+    bands = results.details["bands"].groupby("scenario", sort=False)
+    daily = {str(name): one_series(rows, "new_deaths") for name, rows in bands}
+    totals = results.tables["outcomes"].itertuples()
+    deaths = listed([f"{amount(row.total_deaths)} under {row.scenario}" for row in totals])
     return [
         Section(
             "policies",
-            "The policies",
-            f"Means, with 50% and 95% bands from {kept:,} replicates.",
+            "The epidemic under each policy",
+            "Means, with bands that hold half and 95% of the first "
+            f"{results.summary['kept_trajectories']:,} replicates, where they can be seen.",
             policies,
+            f"Infections, admissions, beds and deaths by date. Mean deaths in all are {deaths}.",
         ),
+        *log_section(daily, results.scenario),
+        *schedules_section(named_scenarios(results)),
         Section(
             "differences",
-            "Paired differences",
-            f"Each replicate less the one of {first} that had the same random numbers. "
-            "The dot is the median; the bar holds half of the pairs, and the line 95%.",
+            f"The change from {first}",
+            f"Each replicate is set against that of {first} with the same random numbers. Left of "
+            "the line is fewer, or earlier. The dot is the median; the bar holds half of the "
+            "pairs, and the line 95%.",
             differences,
+            f"The range of the change from {first} under {listed(others)}, in these outcomes: "
+            f"{'; '.join(NAMES[outcome].lower() for outcome in outcomes)}.",
         ),
     ]
 

@@ -1,6 +1,8 @@
 """What is compared, and under which names."""
 
 from abm.waves import EVENTS
+from deterministic import Scenario
+from experiments.output.results import Results
 from experiments.output.wording import EVENT_NAMES
 
 OUTCOME_NAMES = {
@@ -13,3 +15,9 @@ CLOSURE_NAMES = {"days_closed": "Days closed"}
 NAMES = OUTCOME_NAMES | CLOSURE_NAMES
 # What each scenario comes to, and what it costs.
 TOTALS = ("total_deaths", "peak_beds", "total_tests", "days_closed")
+
+
+def named_scenarios(results: Results) -> dict[str, Scenario]:
+    """Return the scenarios under the names by which they were compared."""
+    scenarios = (results.scenarios[file] for file in sorted(results.scenarios))
+    return dict(zip(results.summary["scenarios"], scenarios, strict=True))

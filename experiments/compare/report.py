@@ -4,53 +4,120 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.compare.outcomes import NAMES
+from deterministic import Scenario
+from experiments.common import assumptions
+from experiments.compare.outcomes import NAMES, named_scenarios
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
-from experiments.output.wording import Passage, amount, chance, day, percent, span
+from experiments.output.wording import (
+    Appendix,
+    Heading,
+    Passage,
+    Title,
+    amount,
+    chance,
+    day,
+    listed,
+    percent,
+    rough,
+    span,
+)
 
 
 def _words(results: Results) -> list[Passage]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
-    answer: list[Passage] = [f"{wording.setting(scenario)}\n{wording.ensemble_line(summary)}."]
-    answer += _absolute(tables["outcomes"], results)
-    for _, rows in tables["differences"].groupby("scenario", sort=False):
+    first, *others = scenarios = named_scenarios(results)
+    # A scenario without a name of its own has its file's.
+    place = f"{scenario.population:,} people" if scenario.name == first else scenario.name
+    groups = [rows for _, rows in tables["differences"].groupby("scenario", sort=False)]
+    answer: list[Passage] = [
+        Title(f"{place}: {listed(others)} against {first}"),
+        "\n".join([*(_answer(rows.iloc[0], scenario) for rows in groups), *_unfinished(results)]),
+        *assumptions.cautions(*scenarios.values()),
+        *_assumptions(scenarios),
+        Heading("Each policy, on average"),
+        _absolute(tables["outcomes"], results),
+    ]
+    for rows in groups:
         answer += _describe(rows, summary)
-    answer.append(
-        "Lower/later: the share of pairs with a lower count or a later date. A range means that "
-        "the run ends before the order of some pairs is known. Dates are subtracted only in the "
-        "pairs that saw both, which may be unlike the rest. Gain: independent runs would need "
-        "this many times the replicates.\n" + wording.spread_caveat(scenario)
+    method = (
+        f"{wording.method(summary, field=False)} Each is run under every policy with the same "
+        "random numbers, which makes a pair. Dates are subtracted only in the pairs that saw both, "
+        "which may be unlike the rest."
     )
-    return answer
+    if tables["differences"]["unknown"].any():
+        method += " A share is a range if the run ends before the order of some pairs is known."
+    return [*answer, Heading("Method"), method, *_precision(groups)]
 
 
-def _absolute(outcomes: pd.DataFrame, results: Results) -> list[Passage]:
+def _answer(deaths: "pd.Series[Any]", scenario: Scenario) -> str:
+    name, first, change = deaths["scenario"], deaths["against"], deaths["mean"]
+    if deaths["tied"] == 1:
+        return f"{name} has the same deaths as {first} in every simulated epidemic."
+    size = rough(abs(change)) if abs(change) >= 100 else amount(abs(change))
+    text = (
+        f"{name} has on average {size} {'fewer' if change < 0 else 'more'} deaths than {first} by "
+        f"{day(scenario.end)}"
+    )
+    if deaths["low"] <= 0 <= deaths["high"]:
+        text += ", too little to tell from none with these replicates"
+    return f"{text}. It has fewer in {percent(deaths['better'])} of the simulated epidemics."
+
+
+def _assumptions(scenarios: dict[str, Scenario]) -> list[Passage]:
+    """List all that the first scenario assumes, and where each other one differs."""
+    told = {
+        name: [
+            assumptions.period(scenario),
+            *assumptions.plans(scenario),
+            assumptions.parameters(scenario),
+            wording.spread_caveat(scenario),
+        ]
+        for name, scenario in scenarios.items()
+    }
+    first, *others = told
+    lines = [f"For {first}: {told[first][0]}", *told[first][1:]]
+    for name in others:
+        changes = [line for line in told[name] if line not in told[first]]
+        base, own = scenarios[first], scenarios[name]
+        changes += ["No re-closing."] * bool(base.reclosing and not own.reclosing)
+        changes += ["No limit on tracing."] * bool(base.tracing.changes and not own.tracing.changes)
+        if not changes:
+            changes = ["Nothing." if base == own else "Only details: see its scenario file."]
+        lines.append(f"What differs in {name}. {' '.join(changes)}")
+    return assumptions.assumed(lines)
+
+
+def _absolute(outcomes: pd.DataFrame, results: Results) -> pd.DataFrame:
     table = pd.DataFrame([
         {
-            "Means": row.scenario,
+            "": row.scenario,
             "Deaths": amount(row.total_deaths),
-            "95% of runs": span(row.total_deaths_q025, row.total_deaths_q975),
+            "95% of replicates": span(row.total_deaths_q025, row.total_deaths_q975),
             "Peak beds": amount(row.peak_beds),
             "Tests used": amount(row.total_tests),
             "Days closed": amount(row.days_closed),
-            "Median death peak": day(row.peak_deaths_date, "not known" if row.wave else "no wave"),
+            "Deaths peak": day(row.peak_deaths_date, "not known" if row.wave else "no wave"),
         }
         for row in outcomes.itertuples()
     ])  # fmt: skip
     if not any(scenario.reclosing for scenario in results.scenarios.values()):
         del table["Days closed"]
+    return table
+
+
+def _unfinished(results: Results) -> list[str]:
     cut = [
         f"{percent(row.unfinished)} of the replicates of {row.scenario}"
-        for row in outcomes.itertuples()
+        for row in results.tables["outcomes"].itertuples()
         if row.unfinished
     ]
     caution = (
         f"Counts stop on {day(results.scenario.end)}, before deaths are seen to peak in "
         f"{' and '.join(cut)}. A delay can then look like a saving; extend --end."
     )
-    return [table, caution] if cut else [table]
+    return [caution] if cut else []
 
 
 def _share_better(better: float, unknown: float) -> str:
@@ -62,38 +129,52 @@ def _share_better(better: float, unknown: float) -> str:
 
 
 def _describe(rows: pd.DataFrame, summary: dict[str, Any]) -> list[Passage]:
-    deaths = rows.iloc[0]
-    name, first = deaths["scenario"], deaths["against"]
+    name, first = rows.iloc[0][["scenario", "against"]]
     parting = summary["first_difference"][name]
     table = pd.DataFrame([
         {
             "": NAMES[row.outcome],
-            "Pairs": amount(row.pairs),
-            "Difference": amount(row.mean, sign=True),
-            "95% interval": span(row.low, row.high, sign=True),
+            "Mean change": amount(row.mean, sign=True),
             "95% of pairs": span(row.q025, row.q975, sign=True),
-            "Lower/later": _share_better(row.better, row.unknown),
-            "Gain": amount(row.gain),
+            "Share of pairs": f"{'later' if str(row.outcome).endswith('_day') else 'lower'}: "
+            + _share_better(row.better, row.unknown),
+            "Pairs used": amount(row.pairs),
         }
         for row in rows.itertuples()
     ])  # fmt: skip
-    waves = (percent(summary["wave_probability"][n]["estimate"]) for n in (name, first))
-    better = {
-        "estimate": deaths["better"],
-        "low": deaths["better_low"],
-        "high": deaths["better_high"],
-    }
+    waves = (percent(summary["wave_probability"][n]["estimate"]) for n in (first, name))
+    text = f"The two are identical before {day(parting)}." if parting else "The two never part."
     return [
-        f"{name} less {first}. "
-        + (
-            f"The pairs are identical before {day(parting)}."
-            if parting
-            else "The pairs never part."
-        ),
+        Heading(f"What changes from {first} to {name}"),
         table,
-        f"{name} has fewer deaths than {first} with probability {chance(better)}. "
-        f"Its chance of a second wave is {' against '.join(waves)}.",
+        f"{text} The chance of a wave goes from {' to '.join(waves)}.",
     ]
+
+
+def _precision(groups: list[pd.DataFrame]) -> list[Passage]:
+    passages: list[Passage] = [
+        Appendix("Precision"),
+        "The intervals come from running only so many replicates, and more of them would narrow "
+        "them. Pairing saves replicates: without it, the same precision would take the multiple "
+        "in the last column.",
+    ]
+    for rows in groups:
+        deaths = rows.iloc[0]
+        ends = {"estimate": "better", "low": "better_low", "high": "better_high"}
+        table = pd.DataFrame([
+            {
+                "": NAMES[row.outcome],
+                "95% interval of the mean change": span(row.low, row.high, sign=True),
+                "Replicates if unpaired": "-" if pd.isna(row.gain) else f"{amount(row.gain)} times",
+            }
+            for row in rows.itertuples()
+        ])  # fmt: skip
+        text = (
+            f"{deaths['scenario']} has fewer deaths than {deaths['against']} with probability "
+            f"{chance({end: deaths[column] for end, column in ends.items()})}."
+        )
+        passages += [text, table]
+    return passages
 
 
 def _draw(results: Results) -> list[Section]:
@@ -104,11 +185,11 @@ def _draw(results: Results) -> list[Section]:
 
 REPORT = Report(
     command="compare",
-    title="Policies compared",
+    title="Which policy does better?",
     words=_words,
     draw=_draw,
     tables="differences outcomes replicates",
-    figures="policies differences",
+    figures="policies differences log_scale schedules",
     details="bands",
     scenarios="scenario scenario-[2-9]",
 )

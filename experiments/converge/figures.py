@@ -7,16 +7,19 @@ from matplotlib.axes import Axes
 
 from deterministic.noise import Z95
 from experiments.common.curves import one_series
+from experiments.common.schedules_figure import schedules_section
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE, RED, UNITS
+from experiments.output.wording import amount
 
 
 def draw(results: Results) -> list[Section]:
     """Draw each check."""
     table, batches = results.tables["convergence"], results.tables["precision"]
-    return [_distance(table, results), _spread(table, results), _bias(table), _precision(batches)]
+    checks = [_distance(table, results), _spread(table, results), _bias(table), _precision(batches)]
+    return checks + schedules_section({results.scenario.name: results.scenario})
 
 
 def _by_population(
@@ -33,7 +36,14 @@ def _by_population(
 
 
 def _root_law(ax: Axes, x: "pd.Series[float]", through: tuple[float, float]) -> None:
-    ax.plot(x, through[1] * np.sqrt(through[0] / x), color=INK, ls="--", lw=1, label="Slope -1/2")
+    ax.plot(
+        x,
+        through[1] * np.sqrt(through[0] / x),
+        color=INK,
+        ls="--",
+        lw=1,
+        label="Theory: slope -1/2",
+    )
     style.log_axis(ax, "x")
     style.log_axis(ax, "y")
 
@@ -42,17 +52,21 @@ def _distance(table: pd.DataFrame, results: Results) -> Section:
     figure, (ax,) = style.panels(height=3.4)
     _by_population(ax, table, table["distance"].where(table["distance"] > 0))
     _root_law(ax, table["population"], tuple(table[["population", "distance"]].iloc[-1]))
-    ax.set_ylabel("RMS distance per head")
+    ax.set_ylabel("Typical distance per head")
     text = (
-        "The distance between replicates and the mean field, over all days and compartments. "
-        "A hundred times the people should give a tenth of the distance."
+        "The root mean square distance between replicates and the deterministic model, over all "
+        "days and compartments. A hundred times the people should give a tenth of the distance."
     )
     if drift := results.summary["drift"]:
         ax.plot(table["population"], table["drift_distance"], "s", color=RED, label="With drift")
         if drift["floor"]:
             ax.axhline(drift["floor"], color=RED, ls=":", lw=1, label="Floor set by drift")
         text += " Drift moves everybody's contact at once, so no population averages it out."
-    return Section("distance", "The law of large numbers", text, style.legend(figure, [ax]))
+    alt = (
+        "The distance against the population, on log scales. Its slope is "
+        f"{results.summary['slope']:.2f}, where theory gives -0.5."
+    )
+    return Section("distance", "The law of large numbers", text, style.legend(figure, [ax]), alt)
 
 
 def _spread(table: pd.DataFrame, results: Results) -> Section:
@@ -65,13 +79,17 @@ def _spread(table: pd.DataFrame, results: Results) -> Section:
         style.finish_timeline(ax, results.scenario, f"SD of {UNITS[series].lower()}")
     _by_population(axes[3], table, table["sd_deaths"] / table["theory_sd_deaths"])
     axes[3].axhline(1, color=INK, ls="--", lw=1)
-    axes[3].set_ylabel("SD of deaths over theory's")
+    axes[3].set_ylabel("SD of deaths / theory's")
     text = (
         f"The SD of {own['replicates']:,} replicates at {own['population']:,} people, beside "
-        "the linear noise approximation, which uses no replicates. The last panel has their ratio "
-        "at each population."
+        "a theory that uses no replicates (the linear noise approximation). The last panel has "
+        "their ratio at each population."
     )
-    return Section("spread", "The size of the spread", text, style.legend(figure, axes))
+    alt = (
+        "The SD of infections, beds and deaths by date, simulated and in theory. For all deaths "
+        f"these are {amount(own['sd_deaths'])} and {amount(own['theory_sd_deaths'])}."
+    )
+    return Section("spread", "The size of the spread", text, style.legend(figure, axes), alt)
 
 
 def _bias(table: pd.DataFrame) -> Section:
@@ -81,15 +99,21 @@ def _bias(table: pd.DataFrame) -> Section:
     axes[0].axhspan(-1, 1, color=GREY, alpha=0.2, lw=0)
     axes[0].set_yscale("symlog", linthresh=1)
     style.count_axis(axes[0].yaxis)
-    axes[0].set_ylabel("Mean deaths less mean field, %")
+    axes[0].set_ylabel("Bias in mean deaths, %")
     _by_population(axes[1], table, table["bias_in_errors"])
     axes[1].axhspan(-Z95, Z95, color=GREY, alpha=0.2, lw=0)
-    axes[1].set_ylabel("The same, in Monte Carlo errors")
+    axes[1].set_ylabel("Bias, in standard errors")
     text = (
-        "In a small population the mean of the replicates is not the mean field. That bias fades "
-        "as the population grows, where a fault would not. The grey strips are 1%, and 1.96 errors."
+        "In a small population the mean of the replicates is not the deterministic count. That "
+        "bias fades as the population grows, where a fault would not. The grey strips are 1%, and "
+        "the 1.96 standard errors that sampling can explain."
     )
-    return Section("bias", "Bias", text, style.legend(figure, axes))
+    share = (table["bias"] / field).map("{:+.2g}%".format)
+    alt = (
+        f"The bias in mean deaths against the population: {share.iloc[0]} in the smallest, and "
+        f"{share.iloc[-1]} in the largest."
+    )
+    return Section("bias", "Bias", text, style.legend(figure, axes), alt)
 
 
 def _precision(batches: pd.DataFrame) -> Section:
@@ -97,5 +121,11 @@ def _precision(batches: pd.DataFrame) -> Section:
     sns.scatterplot(batches, x="replicates", y="error", color=BLUE, label="Measured", ax=ax)
     _root_law(ax, batches["replicates"], (1, batches["error"].iloc[0]))
     ax.set(xlabel="Replicates", ylabel="Error of mean infections")
-    text = "The SD of the means of batches, cut from the large ensemble at the largest population."
-    return Section("precision", "More replicates", text, style.legend(figure, [ax]))
+    text = (
+        "Four times the replicates should halve the error of a mean. It is measured in batches, "
+        "cut from the replicates of the largest population."
+    )
+    alt = (
+        "The error of mean infections against the number of replicates, beside the line of theory."
+    )
+    return Section("precision", "More replicates", text, style.legend(figure, [ax]), alt)

@@ -4,66 +4,104 @@ from typing import Any
 
 import pandas as pd
 
+from experiments.common.assumptions import assumed, cautions, parameters, period, plans, title
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
-from experiments.output.wording import Passage, amount, day, percent
+from experiments.output.wording import Heading, Passage, amount, bullets, day, percent
 
 _TOO_SMALL = "Chance is too large at that size for the theory to hold, so this is not a check."
 _LEFT_OUT = "Smaller populations, where chance can end the epidemic or is not small, are left out."
+# The names in checks.csv, and what they mean.
+_PLAINER = {
+    "Slope of distance against population": "Power of N by which the distance falls",
+    "SD of deaths over theory's": "SD of deaths / theory's",
+    "Share inside the 95% band": "Share in theory's 95% band",
+    "SD over theory's": "SD / theory's",
+    "Growth of bias in MC errors": "Growth of bias in standard errors",
+    "Slope of the mean's error against replicates": "Power of replicates by which the error falls",
+}
 
 
 def _words(results: Results) -> list[Passage]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
-    ladder = tables["convergence"]
-    verdicts = pd.DataFrame([
+    held = "Uncertain parameters are held at their plain values. " * bool(scenario.sources)
+    lines = [period(scenario), *plans(scenario), parameters(scenario.without_uncertainty())]
+    lines.append(f"{held}The checks are of chance alone: they do not test the model against data.")
+    findings = _findings(summary, tables["convergence"])
+    if drift := summary["drift"]:
+        findings.append(_describe_drift(drift, summary))
+    return [
+        title(scenario),
+        _verdict(summary),
+        *cautions(scenario),
+        *assumed(lines),
+        Heading("What it means"),
+        bullets(findings),
+        Heading("The checks"),
+        _checks(tables["checks"]),
+        Heading("Method"),
+        f"{wording.method(summary)} SD is the standard deviation between replicates, and N the "
+        f"population. A correct engine fails in at most {percent(summary['false_alarm_rate'])} of "
+        "seeds.",
+    ]
+
+
+def _verdict(summary: dict[str, Any]) -> str:
+    verdict = {
+        True: "CONVERGED: as the population grows, the simulated epidemics approach the "
+        "deterministic model, as the theory predicts.",
+        False: "NOT CONVERGED: the simulated epidemics disagree with the deterministic model, or "
+        "with the theory of their spread.",
+        None: f"NO VERDICT after {day(summary['checked_until'])}: the noise theory does not hold "
+        "across a re-closing. All checks pass up to that date.",
+    }[summary["converged"]]
+    if summary["drift"]:
+        verdict += " That is with drift held off, since drift does not shrink with the population."
+    return verdict
+
+
+def _checks(checks: pd.DataFrame) -> pd.DataFrame:
+    def named(check: str, detail: str) -> str:
+        name, comma, rest = check.partition(", ")
+        return _PLAINER.get(name, name) + comma + rest + f" ({detail})" * bool(detail)
+
+    return pd.DataFrame([
         {
-            "Check": check.check + (f" ({check.detail})" if check.detail else ""),
+            "Check": named(check.check, check.detail),
             "Measured": f"{check.measured:.3f}",
             "Expected": f"{check.expected:g} +/- {check.allowed:.3f}",
-            "": "pass" if check.passed else "FAIL",
+            "Result": "pass" if check.passed else "FAIL",
         }
-        for check in tables["checks"].fillna({"detail": ""}).itertuples()
+        for check in checks.fillna({"detail": ""}).itertuples()
     ])  # fmt: skip
+
+
+def _findings(summary: dict[str, Any], ladder: pd.DataFrame) -> list[str]:
     low, high = summary["slope_interval"]
     own, good, fit = summary["own_population"], summary["mean_field_good_from"], ladder["in_fit"]
     mean, single = (
-        f"from {n:,} people" if n else "at none of these populations" for n in good.values()
+        f"from {n:,} people up" if n else "at none of these populations" for n in good.values()
     )
     lines = [
-        f"The distance from the mean field falls as N^{summary['slope']:.3f} (95% interval "
+        f"The deterministic model is within 1% of mean deaths {mean}, and of the deaths in 95% of "
+        f"single replicates {single}.",
+        f"At {own['population']:,} people, mean deaths are {amount(own['mean_deaths'])} against a "
+        f"deterministic {amount(own['deterministic_deaths'])}, a bias of "
+        f"{amount(own['bias_in_errors'], sign=True)} standard errors. Their SD is "
+        f"{amount(own['sd_deaths'])}, and {amount(own['theory_sd_deaths'])} in theory."
+        + ("" if summary["own_population_checked"] else f" {_TOO_SMALL}")
+        + " Some bias is normal: only one that grows with the population is a disagreement.",
+        f"The distance between the two falls as N^{summary['slope']:.3f} (95% interval "
         f"{low:.3f} to {high:.3f}), fitted from {ladder['population'][fit].min():,} people up."
         + ("" if fit.all() else f" {_LEFT_OUT}"),
-        f"At {own['population']:,} people, mean deaths are {amount(own['mean_deaths'])} against "
-        f"{amount(own['deterministic_deaths'])} in the mean field, a bias of "
-        f"{amount(own['bias_in_errors'], sign=True)} Monte Carlo errors. Their SD is "
-        f"{amount(own['sd_deaths'])}, and {amount(own['theory_sd_deaths'])} in theory."
-        + ("" if summary["own_population_checked"] else f" {_TOO_SMALL}"),
-        "Some bias is normal at a finite population, and a large ensemble shows it. Only a bias "
-        "that grows with the population is a disagreement.",
-        f"The mean field gives mean deaths to 1% {mean}, and 95% of single runs {single}.",
     ]
     if summary["replicates_needed"]:
         lines.append(
             f"For mean deaths to within {summary['precision'] * 100:g}% (95% confidence), "
             f"run {summary['replicates_needed']:,} replicates."
         )
-    if scenario.sources:
-        lines.append(
-            "Uncertain parameters are held at their plain values: this tests chance alone."
-        )
-    verdict = {
-        True: "CONVERGED: the replicates approach the mean field as the theory predicts.",
-        False: "NOT CONVERGED: the replicates disagree with the mean field or with the theory.",
-        None: f"NO VERDICT after {day(summary['checked_until'])}: the noise theory does not hold "
-        "across a re-closing. All checks pass up to that date.",
-    }[summary["converged"]]
-    if drift := summary["drift"]:
-        verdict += " That is with drift held off, since drift does not shrink with the population."
-    alarms = f"A correct engine fails in at most {percent(summary['false_alarm_rate'])} of seeds."
-    opening = f"{wording.setting(scenario)}\n{wording.ensemble_line(summary)}."
-    answer = [f"{verdict} {alarms}", opening, verdicts, "\n".join(lines)]
-    return [*answer, _describe_drift(drift, summary)] if drift else answer
+    return lines
 
 
 def _describe_drift(drift: dict[str, Any], summary: dict[str, Any]) -> str:
@@ -90,10 +128,10 @@ def _draw(results: Results) -> list[Section]:
 
 REPORT = Report(
     command="converge",
-    title="Do the replicates converge to the mean field?",
+    title="Do the simulations agree with the deterministic model?",
     words=_words,
     draw=_draw,
     tables="convergence checks precision",
-    figures="distance spread bias precision",
+    figures="distance spread bias precision schedules",
     details="spread",
 )

@@ -15,9 +15,12 @@ def odds(chance: float) -> str:
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
 
-def rough(value: float) -> str:
-    """Write a count to three digits."""
-    return f"{float(f'{value:.3g}'):,.0f}"
+def method(summary: dict[str, Any]) -> str:
+    """Say how the forecasts were made."""
+    return (
+        f"{summary['replicates']:,} simulated epidemics are steered through the data and carried "
+        f"forward (a particle filter), with seed {summary['seed']}."
+    )
 
 
 def remarks(summary: dict[str, Any]) -> list[str]:

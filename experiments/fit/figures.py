@@ -8,10 +8,12 @@ from matplotlib.ticker import MaxNLocator
 
 from experiments.common.observed import MODEL_SERIES
 from experiments.common.observed_figure import mark
+from experiments.common.schedules_figure import schedules_section
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, RED, UNITS
+from experiments.output.wording import listed
 
 
 def draw(results: Results) -> list[Section]:
@@ -39,23 +41,28 @@ def draw(results: Results) -> list[Section]:
         ax.set_ylim(top=min(ax.get_ylim()[1], 2.5 * max(1, *rows[["observed", "q50"]].max())))
         style.finish_timeline(ax, scenario, UNITS[MODEL_SERIES[name]])
         style.finish_timeline(below, scenario, f"{name.capitalize()}, SDs", floor=False)
+    shown = listed(results.summary["series"])
+    inside = (tables["fit"]["residual"].dropna().abs() <= 2).mean()
     return [
         Section(
             "fit",
             "The fit",
-            "Predicted reports hold the posterior's uncertainty, chance and reporting noise. "
+            "Predicted reports hold the parameters' uncertainty, chance and reporting noise. "
             "A count over several days, and its prediction, are drawn at their daily mean.",
             style.legend(fit, fit_axes, 3),
+            f"Observed {shown} by date, over the fitted model's bands and the unfitted curve.",
         ),
         Section(
             "residuals",
             "Residuals",
-            "Data less the predicted mean, in SDs of the prediction. They should scatter within "
-            "the grey strip. Long runs on one side mean that the model has the wrong shape, and "
-            "then the parameters' intervals are too narrow.",
+            "How far the data lie from the prediction, in its standard deviations (SDs). They "
+            "should scatter within the grey strip. Long runs on one side mean that the model has "
+            "the wrong shape, and then the parameters' intervals are too narrow.",
             style.legend(residuals, residual_axes),
+            f"Residuals of {shown} by date. On {inside:.0%} of the days they lie within 2 SDs.",
         ),
         _posterior(tables["posterior"][names]),
+        *schedules_section({scenario.name: results.scenario}),
     ]
 
 
@@ -78,4 +85,7 @@ def _posterior(draws: pd.DataFrame) -> Section:
         ax.xaxis.set_major_locator(MaxNLocator(4))
         style.count_axis(ax.xaxis)
     text = "A slanted cloud shows parameters that the data can tell apart only in combination."
-    return Section("posterior", "The joint posterior", text, figure)
+    alt = f"A histogram of each of {listed(list(draws))}, and a scatter plot of each pair."
+    return Section(
+        "posterior", "The estimates together (posterior)", text, figure, alt, stacks=False
+    )

@@ -4,52 +4,104 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.output import wording
+from experiments.common.assumptions import assumed, cautions, parameters, period, plans
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
-from experiments.output.wording import Passage, amount, day, percent
+from experiments.output.wording import (
+    Appendix,
+    Heading,
+    Passage,
+    Title,
+    amount,
+    counted,
+    day,
+    digits,
+    listed,
+    percent,
+)
+
+_NOISE = "dispersion_"
 
 
 def _words(results: Results) -> list[Passage]:
-    summary, tables = results.summary, results.tables
+    summary, tables, prior = results.summary, results.tables, results.scenarios["prior"]
+    estimates = tables["estimates"]
     answer: list[Passage] = [
-        f"{wording.setting(results.scenarios['prior'])}\n"
-        f"Fitted to {_listed(summary['series'])} "
-        f"up to {day(summary['until'])}, with {summary['chains']} ensembles of "
-        f"{summary['walkers']} walkers, seed {summary['seed']}."
-        + "".join(f"\n{note}" for note in summary["notes"]),
-        _describe_estimates(tables["estimates"]),
-        _describe_residuals(tables["lack_of_fit"]),
-    ]
+        Title(f"{prior.name}: fitted to {listed(summary['series'])} up to {day(summary['until'])}"),
+        _answer(estimates, summary["warnings"]),
+        *(f"Warning: {caution}." for caution in summary["warnings"]),
+        *cautions(prior),
+        *assumed([
+            period(results.scenario),
+            *plans(results.scenario),
+            parameters(prior, leave_out=summary["parameters"]),
+            *summary["notes"],
+            "The intervals hold if the model is right, so look at the residuals in the report. "
+            "The fit ignores drift: contact is taken to follow the scenario exactly.",
+        ]),
+        Heading("Estimates"),
+        _describe_estimates(estimates),
+        "A dispersion is the noise in a series' reports, beyond that of counting: 0.2 is about 20% "
+        "of a day's count. scenario.toml carries these estimates with their uncertainty: give it "
+        "to `run` or `timing`.",
+    ]  # fmt: skip
     if "hindcast" in tables:
         held_out = tables["fit"].query("held_out").dropna(subset="observed")["date"]
         answer += _describe_hindcast(tables["hindcast"], held_out, summary["unfitted"])
     return [
         *answer,
-        *(f"Warning: {caution}." for caution in summary["warnings"]),
-        "scenario.toml carries the posterior draws: give it to `run` or `timing`. The intervals "
-        "hold if the model is right, so look at the residuals in the report. The fit ignores "
-        "drift: contact is taken to follow the scenario exactly.",
+        Heading("Method"),
+        _method(summary, estimates),
+        Appendix("Checks of the fit"),
+        "R-hat compares independent groups of walkers, and is 1 when they agree. The effective "
+        "draws (ESS) are how many independent ones the sample is worth.",
+        _describe_mixing(estimates),
+        "If the model has the wrong shape, the data stay on one side of it for long stretches. The "
+        "autocovariance of the residuals measures that, and p is how often chance gives as much.",
+        _describe_residuals(tables["lack_of_fit"]),
     ]
 
 
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+def _interval(row: Any) -> str:
+    return f"{digits(row.q05)} to {digits(row.q95)}"
+
+
+def _answer(estimates: pd.DataFrame, warnings: list[str]) -> str:
+    learned = estimates[~estimates["parameter"].str.startswith(_NOISE) & ~estimates["only_prior"]]
+    found = [
+        f"{row.parameter} at {digits(row.q50)} ({'90% interval ' * (not place)}{_interval(row)})"
+        for place, row in enumerate(learned.itertuples())
+    ]
+    text = f"The data put {listed(found)}." if found else "The data fix none of the parameters."
+    if warnings:
+        return f"{text} Before using this, read the warning{'s' * (len(warnings) > 1)} below."
+    return f"{text} The checks found no sign that the model misses the data's shape."
 
 
 def _describe_estimates(estimates: pd.DataFrame) -> Passage:
-    def digits(value: float) -> str:
-        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
     return pd.DataFrame([
         {
             "": f"{row.parameter}{' (prior only)' * bool(row.only_prior)}",
             "Median": digits(row.q50),
-            "90% interval": f"{digits(row.q05)} to {digits(row.q95)}",
-            "R-hat": f"{row.r_hat:.3f}",
-            "ESS": f"{row.ess:,.0f}",
-            "Prior": row.prior,
+            "90% interval": _interval(row),
+            "Assumed before the data (prior)": row.prior,
         }
+        for row in estimates.itertuples()
+    ])  # fmt: skip
+
+
+def _method(summary: dict[str, Any], estimates: pd.DataFrame) -> str:
+    return (
+        f"Bayesian sampling (MCMC) in {counted(summary['chains'], 'group')} of "
+        f"{summary['walkers']} walkers, seed {summary['seed']}. The groups' disagreement (R-hat) "
+        f"is at most {estimates['r_hat'].max():.3f}, where 1 is none. The sample is worth at least "
+        f"{estimates['ess'].min():,.0f} independent draws."
+    )
+
+
+def _describe_mixing(estimates: pd.DataFrame) -> Passage:
+    return pd.DataFrame([
+        {"": row.parameter, "R-hat": f"{row.r_hat:.3f}", "Effective draws": f"{row.ess:,.0f}"}
         for row in estimates.itertuples()
     ])  # fmt: skip
 
@@ -70,13 +122,11 @@ def _describe_residuals(tests: pd.DataFrame) -> Passage:
 def _describe_hindcast(scores: pd.DataFrame, dates: "pd.Series[Any]", label: str) -> list[Passage]:
     table = pd.DataFrame([
         {
-            f"Hindcast, {day(dates.min(), year=False)} to {day(dates.max())}": (
-                f"{row.series}, {row.forecast}"
-            ),
-            "Mean abs. error": amount(row.mae),
+            "": f"{row.series}, {row.forecast}",
+            "Mean error": amount(row.mae),
             "Interval score": amount(row.wis),
-            "In 50%": percent(row.coverage_50),
-            "In 95%": percent(row.coverage_95),
+            "In 50% range": percent(row.coverage_50),
+            "In 95% range": percent(row.coverage_95),
         }
         for row in scores.itertuples()
     ])  # fmt: skip
@@ -86,7 +136,12 @@ def _describe_hindcast(scores: pd.DataFrame, dates: "pd.Series[Any]", label: str
         for name, row in errors.iterrows()
     )
     rival = "the paper's parameters" if label.startswith("paper") else "the scenario before it"
-    return [table, f"By mean absolute error the fit does {' and '.join(verdicts)} than {rival}."]
+    return [
+        Heading(f"On data held out, {day(dates.min(), year=False)} to {day(dates.max())}"),
+        table,
+        f"By mean absolute error the fit does {' and '.join(verdicts)} than {rival}. The interval "
+        "score also counts the width of the ranges; lower is better.",
+    ]
 
 
 def _draw(results: Results) -> list[Section]:
@@ -97,11 +152,11 @@ def _draw(results: Results) -> list[Section]:
 
 REPORT = Report(
     command="fit",
-    title="Calibration to observed data",
+    title="What do the data say of the parameters?",
     words=_words,
     draw=_draw,
     tables="posterior estimates fit lack_of_fit hindcast",
-    figures="fit residuals posterior",
+    figures="fit residuals posterior schedules",
     details="observed",
     scenarios="scenario prior",
 )

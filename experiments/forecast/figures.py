@@ -7,12 +7,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from experiments.common.curves import one_series
+from experiments.common.schedules_figure import schedules_section
 from experiments.filtering.figures import fan, mark_origin, ranges
 from experiments.filtering.words import NOUNS, odds
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE
+from experiments.output.wording import day, listed, rough
 
 _WEEKS_SHOWN, _MOST_PLACES = 26, 30
 
@@ -21,7 +23,10 @@ def draw(results: Results) -> list[Section]:
     """Draw the fans, the peak and the reproduction number, or a fan for each place."""
     if "places" in results.summary:
         return [_places(results)]
-    return [_fans(results), _peak(results), _reproduction(results)]
+    sections = [_fans(results), _peak(results), _reproduction(results)]
+    if results.summary["planned_changes"]:
+        sections += schedules_section({results.scenario.name: results.scenario})
+    return sections
 
 
 def _series(ax: Axes, tables: dict[str, pd.DataFrame], name: str, origin: pd.Timestamp) -> None:
@@ -49,7 +54,13 @@ def _fans(results: Results) -> Section:
         "Each week's report should fall inside the dark band half of the time, and inside the "
         "light one 19 times in 20. The median is not a path: it is flatter than any one future."
     )
-    return Section("fans", "The weeks ahead", text, style.legend(figure, axes, 4))
+    moves = [
+        f"{NOUNS[name]} go from {rough(own['now'])} to {rough(own['near']['q50'])} by "
+        f"{day(own['near']['week_ending'])}"
+        for name, own in results.summary["series"].items()
+    ]
+    alt = f"The reports so far, and a fan of forecasts. In the median, {listed(moves)}."
+    return Section("fans", "The forecast", text, style.legend(figure, axes, 4), alt)
 
 
 def _peak(results: Results) -> Section:
@@ -69,11 +80,13 @@ def _peak(results: Results) -> Section:
             if part.any():
                 dates = mdates.date2num(rows["week_ending"][part].to_numpy())
                 ax.bar(dates, 100 * rows["probability"][part], 6, color=color, lw=0, label=label)
-        ax.set_title(f"{NOUNS[name].capitalize()}: passed, {odds(series[name]['peak']['passed'])}")
+        ax.set_title(f"{NOUNS[name].capitalize()}: {odds(series[name]['peak']['passed'])} passed")
     for ax in axes:
         mark_origin(ax, origin, "Chance, %", margin=0.02)
     text = "The chance that each week, named by its last day, is the highest of the season."
-    return Section("peak", "The week of the peak", text, style.legend(figure, axes))
+    passed = [f"{odds(own['peak']['passed'])} for {NOUNS[name]}" for name, own in series.items()]
+    alt = f"Bars of each week's chance of being the peak. That it has passed: {listed(passed)}."
+    return Section("peak", "The week of the peak", text, style.legend(figure, axes), alt)
 
 
 def _reproduction(results: Results) -> Section:
@@ -91,7 +104,11 @@ def _reproduction(results: Results) -> Section:
         "Above 1 the epidemic grows. The last weeks are the least sure, since infections take time "
         "to be reported. How far it is from 1 depends on the model's long infectious period."
     )
-    return Section("reproduction", "The reproduction number", text, style.legend(figure, [ax]))
+    alt = (
+        f"The reproduction number by week, with its ranges: {past['q50'].iloc[-1]:.2f} at the end "
+        f"of the data, and {ahead['q50'].iloc[-1]:.2f} at the end of the forecast."
+    )
+    return Section("reproduction", "The reproduction number", text, style.legend(figure, [ax]), alt)
 
 
 def _places(results: Results) -> Section:
@@ -110,4 +127,5 @@ def _places(results: Results) -> Section:
     text = (
         f"The steadiest series of {'the first ' * (len(shown) < len(places))}{len(shown)} places."
     )
-    return Section("places", "The weeks ahead", text, style.legend(figure, axes, 4))
+    alt = f"The reports so far, and a fan of forecasts, for {listed([name for name, _ in shown])}."
+    return Section("places", "The forecasts", text, style.legend(figure, axes, 4), alt)

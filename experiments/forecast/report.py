@@ -4,24 +4,52 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.filtering.words import NOUNS, odds, remarks, rough
+from experiments.common.assumptions import assumed, parameters, plans
+from experiments.filtering.words import NOUNS, method, odds, remarks
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
-from experiments.output.wording import Passage, day
+from experiments.output.wording import Heading, Passage, Title, bullets, day, listed, rough
 
 
 def _words(results: Results) -> list[Passage]:
     summary = results.summary
-    if "places" in summary:
-        return [*_many(summary["places"]), *remarks(summary), _method(summary)]
+    if places := summary.get("places"):
+        first = next(iter(places.values()))
+        return [
+            Title(f"{_places(places)}: forecasts with {_future(first)}"),
+            _overview(places),
+            *assumed(_assumptions(results, first)),
+            Heading("Each place"),
+            _many(places),
+            *remarks(summary),
+            Heading("Method"),
+            method(summary),
+        ]
     name, lead = next(iter(summary["series"].items()))
+    peak, *rest = _peak(NOUNS[name], lead)
+    data = f"{summary['weeks_of_data']} weeks of data for {summary['population']:,} people."
     return [
-        f"{summary['name']}, from the data up to {day(summary['origin'])}: {_trend(summary)}\n"
-        + "\n".join(_peak(NOUNS[name], lead)),
-        _table(summary["series"]),
+        Title(
+            f"{summary['name']}: forecast from {day(summary['origin'])}, with {_future(summary)}"
+        ),
+        f"{_trend(summary)}\n{peak}",
         *remarks(summary),
-        f"{_assumptions(summary)}\n{_method(summary)} {_precision(summary, name, lead)}",
+        *assumed([data, *_assumptions(results, summary)]),
+        Heading("The weeks ahead"),
+        _table(summary["series"]),
+        bullets([_reproduction(summary), *rest]),
+        Heading("Method"),
+        f"{method(summary)} {_precision(summary, name, lead)}",
     ]
+
+
+def _places(places: dict[str, Any]) -> str:
+    return listed(list(places)) if len(places) <= 3 else f"{len(places)} places"
+
+
+def _future(summary: dict[str, Any]) -> str:
+    planned = listed(summary["planned_changes"])
+    return f"planned changes of {planned}" if planned else "no change of policy"
 
 
 def _direction(growing: float) -> str:
@@ -31,31 +59,38 @@ def _direction(growing: float) -> str:
 
 
 def _trend(summary: dict[str, Any]) -> str:
-    low, middle, high = (summary["reproduction_number"][q] for q in ("q05", "q50", "q95"))
+    low, high = (summary["reproduction_number"][q] for q in ("q05", "q95"))
     direction = _direction(summary["growing"])
     if direction == "about level" and high > 2 * low:
         direction = "of unclear direction"
+    return f"The epidemic is {direction}: the chance of growth is {odds(summary['growing'])}."
+
+
+def _reproduction(summary: dict[str, Any]) -> str:
+    low, middle, high = (summary["reproduction_number"][q] for q in ("q05", "q50", "q95"))
     return (
-        f"the epidemic is {direction}. Last week each case infected about {middle:.2f} others "
-        f"(90% range {low:.2f} to {high:.2f}), and the chance of growth is "
-        f"{odds(summary['growing'])}."
+        f"Last week each case infected about {middle:.2f} others (90% range {low:.2f} to "
+        f"{high:.2f}); above 1 the epidemic grows."
     )
 
 
 def _peak(noun: str, series: dict[str, Any]) -> list[str]:
-    peak, wave, lines = series["peak"], series["new_wave"], []
+    """Say when the peak is, and then what else is known of the weeks ahead."""
+    peak, wave = series["peak"], series["new_wave"]
     first, last = peak["season"]
+    answer: list[str] = []
+    lines: list[str] = []
     if peak["highest_week"]:
-        lines.append(
-            f"The chance that the peak of {noun} has passed is {odds(peak['passed'])}: the highest "
-            f"since {day(first)} is {rough(peak['highest_so_far'])}, in the week ending "
-            f"{day(peak['highest_week'])}."
+        answer.append(f"The chance that the peak of {noun} has passed is {odds(peak['passed'])}.")
+        (answer if peak["passed"] >= 0.5 else lines).append(
+            f"The highest since {day(first)} is {rough(peak['highest_so_far'])}, in the week "
+            f"ending {day(peak['highest_week'])}."
         )
     if peak["passed"] < 0.9:
-        subject = "If it is still to come, it" if lines else f"The peak of {noun}"
-        lines.append(f"{subject} {_when(peak['to_come'], last)}")
+        subject = "If it is still to come, it" if answer else f"The peak of {noun}"
+        answer.append(f"{subject} {_when(peak['to_come'], last)}")
     if peak["in_last_week"] >= 0.1:
-        lines.append(
+        answer.append(
             f"There is a {odds(peak['in_last_week'])} chance that the highest week is the last one "
             f"looked at, {day(last)}, so the true peak may be later; --peak-until looks further."
         )
@@ -70,7 +105,7 @@ def _peak(noun: str, series: dict[str, Any]) -> list[str]:
             f"From the week ending {day(series['too_far_from'])} it is too far to tell: the 95% "
             f"range of {noun} spans more than a factor of ten."
         )
-    return lines
+    return [" ".join(answer), *lines]
 
 
 def _when(found: dict[str, Any], last: str) -> str:
@@ -86,7 +121,7 @@ def _peak_week(peak: dict[str, Any]) -> str:
     if peak["passed"] >= 0.9:
         return "-"
     date = peak["to_come"]["week"]["q50"]
-    return day(date) + ("+" if date == peak["season"][1] else "")
+    return day(date) + (" or later" if date == peak["season"][1] else "")
 
 
 def _near(series: dict[str, Any]) -> str:
@@ -107,7 +142,7 @@ def _table(series: dict[str, Any]) -> pd.DataFrame:
     ])  # fmt: skip
 
 
-def _many(places: dict[str, Any]) -> list[Passage]:
+def _many(places: dict[str, Any]) -> pd.DataFrame:
     rows = []
     for place, own in places.items():
         name, lead = next(iter(own["series"].items()))
@@ -120,43 +155,50 @@ def _many(places: dict[str, Any]) -> list[Passage]:
             "Peak passed": odds(lead["peak"]["passed"]),
             "If not, peak week": _peak_week(lead["peak"]),
         })  # fmt: skip
+    return pd.DataFrame(rows)
+
+
+def _overview(places: dict[str, Any]) -> str:
     growing, shrinking = (
         sum(word in _direction(own["growing"]) for own in places.values())
         for word in ("growing", "shrinking")
     )
-    opening = (
+    return (
         f"Of {len(places)} places, the epidemic is probably growing in {growing} and shrinking in "
-        f"{shrinking}. A date with + is the last week looked at, so the peak may be later."
-    )
-    return [opening, pd.DataFrame(rows)]
-
-
-def _assumptions(summary: dict[str, Any]) -> str:
-    planned = " and ".join(summary["planned_changes"])
-    future = f"the scenario's changes of {planned}" if planned else "no change of policy"
-    own = ", ".join(f"{name} {value:.3g}" for name, value in summary["assumed"].items())
-    return (
-        f"This assumes {future}, no new variant, and behaviour that keeps drifting and reacting to "
-        f"illness. It rests on {summary['weeks_of_data']} weeks of data for "
-        f"{summary['population']:,} people."
-        + (f" The forecast's own values, which --set changes: {own}." if own else "")
+        f"{shrinking}."
     )
 
 
-def _method(summary: dict[str, Any]) -> str:
-    return (
-        f"Counts are as they will be reported. {summary['replicates']:,} lanes, "
-        f"seed {summary['seed']}."
-    )
+def _assumptions(results: Results, own: dict[str, Any]) -> list[str]:
+    """List what the forecast assumes. `own` is the summary of its place, or of the first."""
+    planned, many = own["planned_changes"], "places" in results.summary
+    lines = [
+        f"{_future(own).capitalize()}, no new variant, and behaviour that keeps drifting and "
+        "reacting to illness."
+    ]
+    if not many:
+        schedules = zip(("contact", "tests"), plans(results.scenario), strict=False)
+        lines += [line for name, line in schedules if name in (*planned, "tests")]
+    if values := ", ".join(f"{name} {value:.3g}" for name, value in own["assumed"].items()):
+        where = f" (for {own['name']})" * many
+        lines.append(f"The forecast's own starting values{where}, which --set changes: {values}.")
+    stated = results.summary["options"]["values"]
+    prior = results.scenarios["prior"].with_values(**stated)
+    return [
+        *lines,
+        parameters(prior, leave_out=list(own["assumed"]), also=list(stated)),
+        "Counts are as they will be reported. The ranges hold chance, reporting noise, drift and "
+        "the uncertainty about today, but not an error in the model itself.",
+    ]
 
 
 def _precision(summary: dict[str, Any], name: str, lead: dict[str, Any]) -> str:
     near = lead["near"]
     growth, passed = 100 * summary["growing_error"], 100 * lead["peak"]["passed_error"]
     return (
-        f"The Monte Carlo error of the median {name} of {day(near['week_ending'], year=False)} is "
-        f"{rough(near['error'])}, of the chance of growth {growth:.1f} points, and of a "
-        f"passed peak {passed:.1f}."
+        f"Another seed would typically move the median {name} of "
+        f"{day(near['week_ending'], year=False)} by {rough(near['error'])}, the chance of growth "
+        f"by {growth:.1f} points, and that of a passed peak by {passed:.1f}."
     )
 
 
@@ -172,7 +214,7 @@ REPORT = Report(
     words=_words,
     draw=_draw,
     tables="forecast peak history hub",
-    figures="fans peak reproduction places",
+    figures="fans peak reproduction places schedules",
     details="observed places weeks ahead",
     scenarios="scenario prior",
 )

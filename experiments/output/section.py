@@ -15,3 +15,7 @@ class Section:
     title: str
     text: str
     figure: "Figure"
+    alt: str
+    """What the figure shows, for a reader who cannot see it."""
+    stacks: bool = True
+    """Whether its panels still make sense in one column. If not, a phone scrolls it sideways."""

@@ -3,20 +3,26 @@
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
+from weakref import WeakSet
 
 import matplotlib as mpl
 import matplotlib.dates as mdates
+import matplotlib.style
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from deterministic import Scenario
-from experiments.output.wording import day
+from experiments.output.wording import FIELD, day
 
-PALETTE = sns.color_palette("colorblind")
+# These are seaborn's colours for the colour-blind, and `theme` is its look. Importing it would
+# slow every run.
+PALETTE = [
+    "#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc",
+    "#ca9161", "#fbafe4", "#949494", "#ece133", "#56b4e9",
+]  # fmt: skip
 BLUE, ORANGE, _, RED = PALETTE[:4]
 INK, GREY = "0.1", "0.55"
 UNITS = {
@@ -29,15 +35,23 @@ UNITS = {
     "contacts_traced": "Contacts traced a day",
     "D": "Deaths so far",
 }
+_DATED: WeakSet[Axes] = WeakSet()
 
 
 def theme() -> AbstractContextManager[None]:
     """Apply the style for a while, which leaves the caller's own plots alone."""
-    settings = {
-        **sns.axes_style("whitegrid"),
-        **sns.plotting_context("paper", font_scale=1.05),
+    settings: dict[Any, Any] = {
+        **matplotlib.style.library["seaborn-v0_8-whitegrid"],
+        **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 10),
+        **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 9.25),
+        **dict.fromkeys(("xtick.major.pad", "ytick.major.pad"), 6),
+        "xtick.bottom": False,
+        "ytick.left": False,
+        "lines.linewidth": 1.2,
+        "lines.markersize": 4.8,
         "axes.spines.top": False,
         "axes.spines.right": False,
+        "axes.titley": 1.0,  # Or each drawing would search for a place.
         "grid.color": "0.92",
         "legend.frameon": False,
         "svg.fonttype": "none",
@@ -83,25 +97,32 @@ def short(value: float) -> str:
 
 
 def date_axis(ax: Axes, ticks: int = 8) -> None:
-    """Label the x axis with dates."""
+    """Label the x axis with dates. They are fixed, since finding them is slow."""
     low, high = ax.get_xlim()
     if high - low < 100:
         step = next(
             days for days in (1, 2, 3, 7, 14, 28) if high - low < days * (ticks - 2.5) or days == 28
         )
-        days = np.arange(np.ceil(low), high, step)
-        dates = mdates.num2date(days)
-        labels = [day(date, year=False) + f"\n{date.year}" * (date == dates[0]) for date in dates]
-        ax.set_xticks(days, labels)
-        ax.set_xlabel("")
-        return
-    locator = mdates.AutoDateLocator(minticks=2, maxticks=ticks)
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+        dates = pd.DatetimeIndex(mdates.num2date(np.arange(np.ceil(low), high, step)))
+        names = [day(date, year=False) for date in dates]
+    else:
+        months = pd.date_range(*mdates.num2date([np.ceil(low), high]), freq="MS")
+        step = next((n for n in (1, 2, 3, 4, 6, 12, 24) if len(months) <= n * ticks), 60)
+        dates = months[(12 * months.year + months.month - 1) % step == 0]
+        names = [f"{date:%b}" for date in dates]
+    new_year = ~dates.year.duplicated()
+    labels = [f"{n}\n{d.year}" if y else n for n, d, y in zip(names, dates, new_year, strict=True)]
+    ax.set_xticks(mdates.date2num(dates), labels)
     ax.set_xlabel("")
+    _DATED.add(ax)
 
 
-def finish_timeline(ax: Axes, scenario: Scenario, label: str, *, floor: bool = True) -> None:
+def has_dates(ax: Axes) -> bool:
+    """Tell whether `date_axis` labelled a panel."""
+    return ax in _DATED
+
+
+def finish_timeline(ax: Axes, scenario: Scenario, unit: str, *, floor: bool = True) -> None:
     """Label a plot over time, and mark the reopening."""
     ax.margins(x=0)
     low, high = ax.get_xlim()
@@ -109,7 +130,7 @@ def finish_timeline(ax: Axes, scenario: Scenario, label: str, *, floor: bool = T
         ax.axvline(
             mdates.date2num(scenario.reopening_date), color=GREY, lw=0.8, ls=":", label="Reopening"
         )
-    ax.set_ylabel(label)
+    ax.set_ylabel(unit)
     if floor:
         ax.set_ylim(bottom=0)
     count_axis(ax.yaxis)
@@ -135,6 +156,16 @@ def line(ax: Axes, values: "pd.Series[float]", label: str | None = None, **style
         label=label,
         **(style or {"color": INK, "lw": 1.1, "ls": "--"}),
     )
+
+
+def field(ax: Axes, values: "pd.Series[float]") -> None:
+    """Draw the mean field."""
+    line(ax, values, FIELD)
+
+
+def label(name: str) -> str:
+    """Fit a user's name to a legend, which would hide one that starts with an underscore."""
+    return f" {name[:40]}"
 
 
 def dots(ax: Axes, values: "pd.Series[float]", label: str = "Observed", color: Any = RED) -> None:

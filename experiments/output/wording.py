@@ -1,7 +1,7 @@
 """Numbers, dates and stock sentences as the summaries print them."""
 
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -9,8 +9,11 @@ import pandas as pd
 from deterministic import Scenario
 
 WIDTH = 100
+BULLET = "- "
+# What reports call the mean field.
+FIELD = "Deterministic"
 EVENT_NAMES = {
-    "onset": "Onset",
+    "onset": "Start of the wave",
     "peak_infections": "Peak of infections",
     "peak_admissions": "Peak of admissions",
     "peak_deaths": "Peak of deaths",
@@ -18,6 +21,18 @@ EVENT_NAMES = {
 
 # A paragraph, or a table whose cells are ready to print.
 Passage: TypeAlias = str | pd.DataFrame
+
+
+class Title(str):
+    """The first passage, which names the place and the policy. The answer follows it."""
+
+
+class Heading(str):
+    """A heading over the passages that follow."""
+
+
+class Appendix(Heading):
+    """A heading over detail that ends the page, and that the terminal leaves out."""
 
 
 def day(date: Any, missing: str = "-", *, year: bool = True) -> str:
@@ -34,6 +49,31 @@ def amount(value: float, *, sign: bool = False) -> str:
         return "-"
     decimals = 0 if abs(value) >= 100 or value == round(value) else 1 if abs(value) >= 1 else 2
     return f"{value:{'+' if sign and value else ''},.{decimals}f}"
+
+
+def digits(value: float, figures: int = 3) -> str:
+    """Write a parameter to a few significant figures, or whole if it is large."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.{figures}g}"
+
+
+def rough(value: float) -> str:
+    """Write a count to three digits."""
+    return f"{float(f'{value:.3g}'):,.0f}"
+
+
+def counted(number: float, noun: str) -> str:
+    """Write "1 replicate" or "2,000 replicates"."""
+    return f"{amount(number)} {noun}{'s' * bool(number != 1)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """Write "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def bullets(lines: Iterable[str]) -> str:
+    """Make a list of the lines that are not empty."""
+    return "\n".join(BULLET + line for line in lines if line)
 
 
 def span(low: float, high: float, *, sign: bool = False) -> str:
@@ -56,20 +96,14 @@ def chance(estimate: Mapping[str, float]) -> str:
     return f"{percent(estimate['estimate'])} (95% interval {low} to {high})"
 
 
-def setting(scenario: Scenario) -> str:
-    """Say in a line what a scenario is, and under it any cautions that it carries."""
-    reopening = f", reopening {day(scenario.reopening_date)}" if scenario.reopening_day else ""
-    line = (
-        f"{scenario.name}: {scenario.population:,} people, "
-        f"{day(scenario.start)} to {day(scenario.end)}{reopening}."
+def method(summary: Mapping[str, Any], *more: str, field: bool = True) -> str:
+    """Say which replicates a summary is of, and what they and the mean field are."""
+    text = (
+        f"{counted(summary['replicates'], 'replicate')} (simulated epidemics), "
+        f"{summary['engine']} engine, seed {summary['seed']}."
     )
-    return "\n".join([line, *(f"Warning: {caution}." for caution in scenario.cautions)])
-
-
-def ensemble_line(summary: Mapping[str, Any]) -> str:
-    """Say which replicates a summary is of."""
-    noun = "replicate" if summary["replicates"] == 1 else "replicates"
-    return f"{summary['replicates']:,} {noun}, {summary['engine']} engine, seed {summary['seed']}"
+    gloss = f"{FIELD} is the same model with no chance or drift: the mean field."
+    return " ".join([text, *more, *[gloss] * field])
 
 
 def spread_caveat(scenario: Scenario) -> str:
@@ -78,37 +112,57 @@ def spread_caveat(scenario: Scenario) -> str:
     if scenario.states:
         causes.append("the forecast's uncertainty about today")
     elif names := scenario.space.varied:
-        causes.append(f"the stated uncertainty in {', '.join(names)}")
+        causes.append(f"the uncertainty in {listed(names)}")
     if causes:
         return (
-            f"This spread is chance plus {' and '.join(causes)}. It leaves out any uncertainty in "
-            f"the {'other ' * bool(scenario.sources)}parameters, and any error in the model itself."
+            f"The ranges hold chance plus {' and '.join(causes)}. They leave out any uncertainty "
+            f"in the {'other ' * bool(scenario.sources)}parameters, and any error in the model."
         )
     return (
-        "This spread is chance alone, with every parameter held fixed. It is not the uncertainty "
+        "The ranges hold chance alone, with every parameter fixed. They are not the uncertainty "
         "of a forecast, which also depends on the parameters and on the model itself."
     )
 
 
+def split_appendix(passages: Sequence[Passage]) -> tuple[Sequence[Passage], Sequence[Passage]]:
+    """Part the passages before the `Appendix` from the rest."""
+    cut = next((i for i, p in enumerate(passages) if isinstance(p, Appendix)), len(passages))
+    return passages[:cut], passages[cut:]
+
+
 def as_text(passages: Iterable[Passage]) -> str:
     """Lay out paragraphs and tables for a terminal."""
-    return "\n\n".join(
-        "\n".join(map(_wrap, passage.split("\n")))
-        if isinstance(passage, str)
-        else _table_text(passage)
-        for passage in passages
-    )
+    text = ""
+    for passage in split_appendix(list(passages))[0]:
+        if isinstance(passage, str):
+            text += "\n".join(map(_wrap, passage.split("\n")))
+        else:
+            text += "\n\n".join(_table_parts(passage))
+        text += "\n" if isinstance(passage, Heading) else "\n\n"
+    return text.rstrip("\n")
 
 
 def _wrap(line: str) -> str:
     # A line with columns in it comes from a table that was laid out before.
-    return line if "  " in line else textwrap.fill(line, WIDTH, break_on_hyphens=False)
+    if "  " in line:
+        return line
+    indent = " " * len(BULLET) * line.startswith(BULLET)
+    return textwrap.fill(
+        line, WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
+    )
 
 
-def _table_text(table: pd.DataFrame) -> str:
-    columns = []
-    for index, (name, cells) in enumerate(table.items()):
+def _table_parts(table: pd.DataFrame) -> Iterator[str]:
+    """Lay out a table. Columns that do not fit go below, beside the first one again."""
+    parts: list[list[str]] = []
+    labels: list[str] = []
+    for name, cells in table.items():
         texts = [str(name), *map(str, cells)]
         width = max(map(len, texts))
-        columns.append([text.rjust(width) if index else text.ljust(width) for text in texts])
-    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+        if not labels:
+            labels = [text.ljust(width) for text in texts]
+            continue
+        if not parts or len(parts[-1][0]) + 2 + width > WIDTH:
+            parts.append(labels)
+        parts[-1] = [f"{row}  {text:>{width}}" for row, text in zip(parts[-1], texts, strict=True)]
+    return ("\n".join(row.rstrip() for row in part) for part in parts or [labels])

@@ -8,26 +8,34 @@ import seaborn as sns
 from deterministic import Scenario
 from deterministic.scenario.nyc import CAPACITIES
 from experiments.common.curves import one_series
+from experiments.common.figures import log_section
 from experiments.common.observed_figure import observed_section
+from experiments.common.schedules_figure import schedules_section
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
-from experiments.output.style import GREY, INK, PALETTE
-from experiments.output.wording import amount
+from experiments.output.style import GREY, INK, PALETTE, short
+from experiments.output.wording import amount, listed
 from experiments.paper.published import GROUPS
 
 
 def draw(results: Results) -> list[Section]:
     """Draw the paper's figures."""
     scenario, details = results.scenario, results.details
+    least = details["daily_deaths"].query(f"tests == {CAPACITIES[0]}").set_index("date")
+    by_policy = {
+        f"{short(CAPACITIES[0])} tests, {share:.0%}": rows
+        for share, rows in least.groupby("relaxation")
+    }
     sections = [
         _daily_deaths(details["daily_deaths"], scenario),
+        *log_section(by_policy, scenario),
         _tradeoff(results.tables),
         _overview(details["lockdown"], scenario),
     ]
     if "observed" in details:
         sections.append(observed_section(details["lockdown"], details["observed"], scenario))
-    return sections
+    return sections + schedules_section({scenario.name: scenario}, own_policy=False)
 
 
 def _daily_deaths(curves: pd.DataFrame, scenario: Scenario) -> Section:
@@ -42,11 +50,16 @@ def _daily_deaths(curves: pd.DataFrame, scenario: Scenario) -> Section:
             style.shade(ax, band[part:], color, None)
             label = f"{relaxation:.0%}: {amount(dead + band['deterministic'].sum())}"
             style.line(ax, band["deterministic"][part:], label, color=color, lw=1.2)
-        ax.legend(title="Relaxation: deaths by the end", loc="upper left", reverse=True)
+        ax.legend(title="Relaxation: all deaths", loc="upper left", reverse=True)
         ax.set_title(f"{capacity:,} tests a day")
         style.finish_timeline(ax, scenario, "Deaths a day")
-    text = "Lines are the mean field, and bands hold 50% and 95% of the replicates."
-    return Section("daily_deaths", "Daily deaths under two testing capacities", text, figure)
+    text = "Lines are the deterministic model, and bands hold 50% and 95% of the replicates."
+    highest = [
+        f"{amount(most)} with {tests:,} tests"
+        for tests, most in curves.groupby("tests")["deterministic"].max().items()
+    ]
+    alt = f"Daily deaths by date at five relaxations. They reach at most {listed(highest)}."
+    return Section("daily_deaths", "Daily deaths under two testing capacities", text, figure, alt)
 
 
 def _tradeoff(tables: Mapping[str, pd.DataFrame]) -> Section:
@@ -67,7 +80,12 @@ def _tradeoff(tables: Mapping[str, pd.DataFrame]) -> Section:
     axes[0].set(title="Whole", ylim=(0, None))
     axes[1].set(title="Zoomed", xlim=(25, 102), ylim=(0.9 * least, 2.6 * max(least, 1)))
     text = "Crosses are the paper's seven counts. Bands hold 95% of the replicates."
-    return Section("tradeoff", "Deaths against relaxation", text, style.legend(figure, axes))
+    deaths = tables["tradeoff"]["deterministic_deaths"]
+    alt = (
+        f"Total deaths against relaxation, from {amount(deaths.min())} to {amount(deaths.max())}, "
+        "with a curve for each testing capacity and a cross for each published count."
+    )
+    return Section("tradeoff", "Deaths against relaxation", text, style.legend(figure, axes), alt)
 
 
 def _overview(lockdown: pd.DataFrame, scenario: Scenario) -> Section:
@@ -78,4 +96,5 @@ def _overview(lockdown: pd.DataFrame, scenario: Scenario) -> Section:
         style.line(ax, band["deterministic"], label, color=color, lw=1.2)
     style.finish_timeline(ax, scenario, "People")
     text = f"With {CAPACITIES[0]:,} tests a day and no relaxation."
-    return Section("overview", "The compartments", text, style.legend(figure, [ax]))
+    alt = f"The number of people by date in these groups: {listed(list(GROUPS)).lower()}."
+    return Section("overview", "Where people are", text, style.legend(figure, [ax]), alt)

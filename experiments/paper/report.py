@@ -5,28 +5,41 @@ from typing import Any
 import pandas as pd
 
 from deterministic.paper_equations import CORRECTIONS
+from experiments.common.assumptions import assumptions, cautions
 from experiments.common.observed import describe_misfit
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
-from experiments.output.wording import Passage, amount, day, percent, span
+from experiments.output.wording import FIELD, Heading, Passage, Title, amount, day, percent, span
 
 
 def _words(results: Results) -> list[Passage]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
     error = summary["largest_relative_error"]
-    return [
-        f"El Housni et al. (2020): deaths in New York City by {day(scenario.end)}.\n"
-        f"{wording.ensemble_line(summary)}.",
-        _describe_deaths(tables["paper"]),
+    policy = (
+        f"From {day(scenario.reopening_date)}, the tests and relaxation of each row below. "
+        "Relaxation runs from 0%, the lockdown's contact, to 100%, normal life."
+    )
+    answer: list[Passage] = [
+        Title(f"{scenario.name}: the seven reopening policies of El Housni et al. (2020)"),
         f"All seven of the paper's death counts are reproduced to within {error:.2%}."
         if error < 0.05
         else f"This scenario differs from the paper's counts by up to {error:.0%}.",
+        *cautions(scenario),
+        *assumptions(scenario, policy, own_policy=False),
+        Heading(f"Deaths by {day(scenario.end)}"),
+        _describe_deaths(tables["paper"]),
+        Heading("Where we differ from the paper"),
+        "Four of its equations are corrected, so that people are conserved. This is what each "
+        "would change if left as printed, over the seven policies. The names are the paper's "
+        "compartments.",
         _describe_corrections(tables["corrections"]),
         _differences(summary["peaks_at_full_relaxation"]),
-        *([describe_misfit(tables["misfit"])] if "misfit" in tables else []),
-        wording.spread_caveat(scenario),
     ]
+    if "misfit" in tables:
+        answer += [Heading("The deterministic model against the data")]
+        answer += [describe_misfit(tables["misfit"])]
+    return [*answer, Heading("Method"), wording.method(summary)]
 
 
 def _describe_deaths(published: pd.DataFrame) -> Passage:
@@ -35,8 +48,8 @@ def _describe_deaths(published: pd.DataFrame) -> Passage:
             "Tests a day": amount(row.tests),
             "Relaxation": percent(row.relaxation),
             "Paper": amount(row.paper_deaths),
-            "Mean field": amount(row.deterministic_deaths),
-            "Error": f"{row.relative_error:+.1%}",
+            FIELD: amount(row.deterministic_deaths),
+            "Difference": f"{row.relative_error:+.1%}",
             "95% of replicates": span(row.q025, row.q975),
         }
         for row in published.itertuples()
@@ -46,7 +59,7 @@ def _describe_deaths(published: pd.DataFrame) -> Passage:
 def _describe_corrections(corrections: pd.DataFrame) -> Passage:
     return pd.DataFrame([
         {
-            "Left as printed (range of the seven)": CORRECTIONS[name],
+            "As printed": CORRECTIONS[name],
             "Deaths": f"{rows['deaths_change'].min():+.1%} to {rows['deaths_change'].max():+.1%}",
             "Head count": span(*rows["people_created"].agg(["min", "max"]), sign=True),
         }
@@ -60,8 +73,7 @@ def _differences(waves: list[dict[str, Any]]) -> str:
         for name in ("admissions", "deaths")
     )
     return (
-        "Where we differ from the paper: the four equations above are corrected, so that people "
-        "are conserved. The paper has the wave at 100% relaxation peak in late August; with 20,000 "
+        "The paper has the wave at 100% relaxation peak in late August; with 20,000 "
         f"and 100,000 tests, admissions peak here on {admissions}, and deaths on {deaths}. We read "
         'its 52,000 deaths "by the end of August" as by the end of September, its contact reduced '
         '"by a third" as to a third, and its 28,000 with flu as 0.3% of the city, not 3%.'
@@ -76,10 +88,10 @@ def _draw(results: Results) -> list[Section]:
 
 REPORT = Report(
     command="paper",
-    title="The paper, reproduced",
+    title="Can the paper be reproduced?",
     words=_words,
     draw=_draw,
     tables="paper tradeoff corrections misfit",
-    figures="daily_deaths tradeoff overview observed",
+    figures="daily_deaths tradeoff overview observed log_scale schedules",
     details="daily_deaths lockdown observed",
 )

@@ -1,144 +1,132 @@
 """The answer of `run`, in words."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from abm.estimates import QUANTILES
 from deterministic import Scenario
+from deterministic.noise import Z95
+from experiments.common.assumptions import assumptions, cautions, title
 from experiments.common.observed import describe_misfit
-from experiments.common.spread import BOUND_NOTE, causes, date_range, quantile_day
+from experiments.common.spread import deaths_peak
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
-from experiments.output.wording import EVENT_NAMES, Passage, amount, chance, day, percent, span
+from experiments.output.wording import (
+    FIELD,
+    Appendix,
+    Heading,
+    Passage,
+    amount,
+    chance,
+    counted,
+    day,
+    percent,
+    rough,
+    span,
+)
+from experiments.run import dates
 
 _TOTALS = {
     "total_deaths": "Deaths",
     "total_infections": "Infections",
-    "peak_beds": "Peak beds since reopening",
+    "peak_beds": "Most beds in use",
 }
 
 
 def _words(results: Results) -> list[Passage]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
-    opening = f"{wording.setting(scenario)}\n{wording.ensemble_line(summary)}."
-    answer = [opening, *_answer(scenario, summary)]
+    answer = [title(scenario), _answer(scenario, summary), *cautions(scenario)]
+    answer += [*assumptions(scenario), *dates.describe(scenario, summary)]
+    answer += [Heading(f"Totals to {day(scenario.end)}"), _totals(scenario, summary)]
+    closing = [_describe_reclosing(summary["reclosing"])] if scenario.reclosing else []
+    answer.append("\n".join([*closing, _describe_tracers(scenario, summary)]))
     if "misfit" in tables:
-        answer.append(describe_misfit(tables["misfit"]))
-    if "transmission" in summary:
-        answer.append(_describe_transmission(summary["transmission"], summary["central_replicate"]))
-        answer.append(_describe_offspring(summary["transmission"], tables["offspring"]))
-    return [*answer, wording.spread_caveat(scenario)]
+        answer += [Heading("The deterministic model against the data")]
+        answer += [describe_misfit(tables["misfit"])]
+    if found := summary.get("transmission"):
+        answer += [
+            Heading("Who infected whom"),
+            _describe_transmission(found, summary["central_replicate"]),
+            _describe_offspring(found, tables["offspring"]),
+        ]
+    method = wording.method(summary, *_precision(summary))
+    return [*answer, Heading("Method"), method, *_appendix(scenario, summary)]
 
 
-def _answer(scenario: Scenario, summary: dict[str, Any]) -> list[Passage]:
-    totals = pd.DataFrame([
+def _answer(scenario: Scenario, summary: dict[str, Any]) -> str:
+    share, total = summary["wave_probability"]["estimate"], summary["replicates"]
+    wave = "second wave" if scenario.reopening_day else "wave"
+    among = f"{total:,} simulated epidemics" if total > 1 else "the one simulated epidemic"
+    if scenario.reopening_date > scenario.end:
+        text = f"The run ends before the reopening, so it cannot show a {wave}; extend --end."
+    elif not share:
+        text = f"No {wave} begins by {day(scenario.end)} in {'any of ' * (total > 1)}{among}."
+    else:
+        how_many = f"{percent(share)} of " if share < 1 else "all " * (total > 1)
+        row = summary["timing"]["peak_deaths"]
+        peak = deaths_peak(
+            row | {"waves": row["replicates"]}, scenario, scenario.end, sure=share == 1
+        )
+        text = f"A {wave} comes in {how_many}{among}. {peak}"
+    low, middle, high = (rough(summary["total_deaths"][q]) for q in ("q025", "q50", "q975"))
+    extent = f" (95% range {low} to {high})" * (low != high)
+    return f"{text}\nDeaths by {day(scenario.end)} come to about {middle}{extent}."
+
+
+def _totals(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
+    since = " since reopening" * (0 < scenario.reopening_day < scenario.days)
+    return pd.DataFrame([
         {
-            "": label,
-            "Mean field": amount(summary["deterministic"][name]),
-            "Mean": amount(summary[name]["mean"]),
-            "MC error": amount(summary[name]["mean_error"]),
-            "SD": amount(summary[name]["sd"]),
+            "": label + since * (name == "peak_beds"),
+            "Median": amount(summary[name]["q50"]),
             "95% of replicates": span(summary[name]["q025"], summary[name]["q975"]),
+            "Mean": amount(summary[name]["mean"]),
+            FIELD: amount(summary["deterministic"][name]),
         }
         for name, label in _TOTALS.items()
     ])  # fmt: skip
-    statuses = ", ".join(f"{n:,} {name}" for name, n in summary["wave_status"].items() if n)
-    wave = (
-        f"Probability of a second wave: {chance(summary['wave_probability'])}. Status: {statuses}."
+
+
+def _precision(summary: dict[str, Any]) -> Iterator[str]:
+    """Say how far another seed could move the answer."""
+    if summary["replicates"] < 2:
+        return
+    share, error = summary["wave_probability"], summary["total_deaths"]["mean_error"]
+    parts = [f"+/-{amount(Z95 * error)} in mean deaths"]
+    if (days := dates.median_error(summary["timing"]["peak_deaths"])) is not None:
+        parts.append(f"+/-{counted(max(np.ceil(days), 1), 'day')} in their median peak")
+    if summary["reopening"] <= summary["end"]:
+        parts.append(f"{percent(share['low'])} to {percent(share['high'])} for a wave's chance")
+    yield f"Running only that many leaves {wording.listed(parts)} (95% intervals)."
+
+
+def _appendix(scenario: Scenario, summary: dict[str, Any]) -> list[Passage]:
+    passages: list[Passage] = [Appendix("Definitions and precision"), dates.definition(scenario)]
+    if summary["replicates"] < 2:
+        return passages
+    totals = pd.DataFrame([
+        {
+            "": label,
+            "SD": amount(summary[name]["sd"]),
+            "Standard error of the mean": amount(summary[name]["mean_error"]),
+        }
+        for name, label in _TOTALS.items()
+    ])  # fmt: skip
+    text = (
+        "The standard deviation (SD) is how much replicates differ. An error here is Monte Carlo "
+        "error: it comes from running only so many replicates, and more of them shrink it."
     )
-    passages: list[Passage] = [wave]
-    if summary["wave_probability"]["estimate"] > 0:
-        passages = [f"{wave}\n{_headline(scenario, summary)}", _timing_table(scenario, summary)]
-    if notes := list(_wave_notes(scenario, summary)):
-        passages.append("\n".join(notes))
-    closing = [_describe_reclosing(summary["reclosing"])] if scenario.reclosing else []
-    return [*passages, totals, "\n".join([*closing, _describe_tracers(scenario, summary)])]
-
-
-def _headline(scenario: Scenario, summary: dict[str, Any]) -> str:
-    deaths = summary["timing"]["peak_deaths"]
-    opening = "Deaths" if summary["wave_probability"]["estimate"] == 1 else "If it comes, deaths"
-    if deaths["q50"] is None:
-        return (
-            f"The run ends too soon to say when deaths peak; extend --end past {day(scenario.end)}."
-        )
-    q25, q50, q75 = (quantile_day(deaths, level, scenario.end) for level in ("q25", "q50", "q75"))
-    text = f"{opening} peak around {q50.replace('+', ' or later')}."
-    if deaths["replicates"] < 4 or not all(date[-1].isdigit() for date in (q25, q50, q75)):
-        return text
-    return f"{text} With {causes(scenario)}, half of the peaks fall in {date_range(q25, q75)}."
-
-
-def _wave_notes(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
-    start = day(scenario.reopening_date)
-    if censored := max(row["censored"] for row in summary["timing"].values()):
-        yield (
-            f"* In up to {censored:,} replicates a peak is censored: not seen by "
-            f"{day(scenario.end)}. They stay in the ranges, but are not in the SD. "
-            "Extend --end to see them."
-        )
-    if under_way := summary["under_way"]:
-        yield f"In {under_way:,} replicates the wave was already under way on {start}."
-    if summary["past_peak"]:
-        yield (
-            f"Infections are already at a wave's level on {start}, but in the mean field they "
-            "reach no new peak. The tail of an earlier wave is not counted."
-        )
-    if several := sum(n for count, n in summary["wave_count"].items() if int(count) > 1):
-        most = max(map(int, summary["wave_count"]))
-        share = percent(several / summary["replicates"])
-        extent = f", with up to {most} in all" if most > 2 else ""
-        yield (
-            f"Another wave follows in {several:,} replicates ({share}){extent}. "
-            "The dates are those of the first."
-        )
-    if summary["wave_status"]["none"]:
-        yield "Status none means no wave by the end date; extend --end to look for one."
-    rows = summary["timing"].values()
-    if any("+" in quantile_day(row, level, scenario.end) for row in rows for level in QUANTILES):
-        yield BOUND_NOTE
-
-
-def _timing_table(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
-    field, start = summary["deterministic"], day(scenario.reopening_date)
-
-    def cell(event: str, *dates: str) -> str:
-        named = [
-            "under way" if event == "onset" and date.startswith(start) else date for date in dates
-        ]
-        year = r" \1" if scenario.days > 365 else ""
-        return re.sub(r" \d\d(\d\d)", year, date_range(named[0], named[-1]))
-
-    rows = []
-    for event, row in summary["timing"].items():
-        dates = {level: quantile_day(row, level, scenario.end) for level in QUANTILES}
-        own = day(field[f"{event}_date"], "not seen" if field["onset_date"] else "no wave")
-        median = cell(event, dates["q50"])
-        if row["q50"] and row["q50_low"] and row["q50_high"] and not median.startswith("under"):
-            interval = pd.Timestamp(row["q50_high"]) - pd.Timestamp(row["q50_low"])
-            median += f" ({interval.days / 2:g} d)"
-        spread = "-" if pd.isna(row["sd_seen"]) else f"{row['sd_seen']:.1f} ({row['sd_error']:.2f})"
-        rows.append({
-            "": EVENT_NAMES.get(event, "Peak of beds").replace(" of", ""),
-            "Mean field": cell(event, own),
-            "Median (MC)": median,
-            "50% range": cell(event, dates["q25"], dates["q75"]),
-            "95% range": cell(event, dates["q025"], dates["q975"]),
-            "SD days (MC)": spread + ("*" if row["censored"] else ""),
-        })  # fmt: skip
-    return pd.DataFrame(rows)
+    return [*passages, text, totals, *dates.precision(summary)]
 
 
 def _describe_tracers(scenario: Scenario, summary: dict[str, Any]) -> str:
     low, median, high = (round(summary["peak_tracers"][q]) for q in ("q025", "q50", "q975"))
     text = (
-        f"Tracers at the peak, at {summary['contacts_per_tracer']:g} contacts a day each: "
-        f"{amount(median)} (95%: {span(low, high)})."
+        f"Contact tracers needed at the peak, at {summary['contacts_per_tracer']:g} contacts a day "
+        f"each: {amount(median)} (95%: {span(low, high)})."
     )
     if scenario.tracing.changes:
         needed = amount(round(summary["peak_tracers_for_all"]["q50"]))
@@ -161,12 +149,13 @@ def _describe_reclosing(closing: dict[str, Any]) -> str:
 def _describe_transmission(found: dict[str, Any], replicate: int) -> str:
     shares = found["shares"]
     if pd.isna(shares["isolated"]):
-        return f"In replicate {replicate}, the most central, nobody infected anybody."
+        return f"In replicate {replicate}, the most typical, nobody infected anybody."
     early = np.nan if found["first_week_offspring"] is None else found["first_week_offspring"]
     return (
-        f"In replicate {replicate}, the most central, {percent(shares['before_symptoms'])} of "
+        f"In replicate {replicate}, the most typical, {percent(shares['before_symptoms'])} of "
         f"transmission came before symptoms and {percent(shares['isolated'])} from isolated "
-        f"people. The mean generation interval was {amount(found['generation_interval'])} days. "
+        f"people. From one infection to the next took {amount(found['generation_interval'])} days "
+        "on average. "
         f"Cases of the first week infected {early:.2f} each; with no "
         f"lockdown, tests or immunity they would infect {found['next_generation']:.2f}."
     )
@@ -175,17 +164,17 @@ def _describe_transmission(found: dict[str, Any], replicate: int) -> str:
 def _describe_offspring(found: dict[str, Any], offspring: pd.DataFrame) -> str:
     counts = np.repeat(offspring["offspring"].to_numpy(int), offspring["cases"].to_numpy(int))[::-1]
     if not counts.any():
-        return "Too few cohorts have finished to say how unevenly cases infect others."
+        return "Too few cases have run their course to say how unevenly cases infect others."
     busiest = (np.searchsorted(counts.cumsum(), 0.8 * counts.sum()) + 1) / len(counts)
     k, theory = (
         "too large to measure" if found[name] is None else f"{found[name]:.2f}"
         for name in ("dispersion", "theory_dispersion")
     )
     return (
-        f"Of {len(counts):,} cases in finished cohorts, {percent(np.mean(counts == 0))} infected "
-        f"nobody, and {percent(busiest)} caused 80% of their infections. The dispersion k is {k}; "
-        f"with no lockdown, tests or immunity it would be {theory}. A smaller k is more uneven, "
-        "and the parameter superspreading lowers it."
+        f"Of {len(counts):,} cases that ran their course, {percent(np.mean(counts == 0))} infected "
+        f"nobody, and {percent(busiest)} caused 80% of their infections. The dispersion k, which "
+        f"is smaller the more unevenly cases infect, is {k}; with no lockdown, tests or immunity "
+        f"it would be {theory}. The parameter superspreading lowers it."
     )
 
 
@@ -197,10 +186,11 @@ def _draw(results: Results) -> list[Section]:
 
 REPORT = Report(
     command="run",
-    title="An ensemble beside the mean field",
+    title="Will a wave come, and when?",
     words=_words,
     draw=_draw,
     tables="deterministic bands replicates misfit line_list reproduction offspring",
-    figures="bands deviation timing curves reproduction effort observed transmission offspring",
+    figures="bands log_scale deviation timing curves schedules reproduction effort observed "
+    "transmission offspring",
     details="examples curves observed cohorts generation_intervals",
 )

@@ -12,14 +12,16 @@ from scipy.ndimage import gaussian_filter1d
 
 from abm.estimates import QUANTILES
 from experiments.common.figures import curves_section
+from experiments.common.schedules_figure import schedules_section
 from experiments.common.spread import SOURCE_NAMES
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, short
-from experiments.output.wording import EVENT_NAMES, amount, percent
+from experiments.output.wording import EVENT_NAMES, amount, day, listed, percent
 
-_RIDGES = "Each ridge is drawn to the same height, and the tick under it is the mean field's date."
+_RIDGES = "Each ridge is drawn to the same height, and the tick under it is the deterministic date."
+_SHOWN = "Distributions of the dates on which the wave starts and peaks,"
 
 
 # Population, tests a day before rescaling, and relaxation.
@@ -46,13 +48,20 @@ def draw(results: Results) -> list[Section]:
         for cell, rows in tables["timing"].groupby(_CELL)
     }
     note = "The drift and the distributions are illustrative." if summary["illustrative"] else ""
-    sections = [_sources(results, note)] if tables["sources"]["added"].nunique() > 1 else []
+    peaks = (results.details["source_dates"]["event"] == "peak_deaths").any()
+    sections = (
+        [_sources(results, note)] if peaks and tables["sources"]["added"].nunique() > 1 else []
+    )
     if "sobol" in tables and tables["sobol"]["total"].notna().any():
         sections.append(_sobol(tables["sobol"], note))
-    sections += [_heat_maps(tables["timing"]), _policies(grid), _populations(grid)]
+    sections += schedules_section({results.scenario.name: results.scenario})
+    sections.append(_heat_maps(tables["timing"]))
+    if not dates.empty:
+        sections.append(_policies(grid))
+        sections += [_populations(grid)] if tables["timing"]["population"].nunique() > 1 else []
     central = summary["focus"]["central_replicate"]
     note = f"This is the scenario's own policy. {note}"
-    return [*sections, curves_section(results.details["curves"], results.scenario, central, note)]
+    return sections + curves_section(results.details["curves"], results.scenario, central, note)
 
 
 def _sources(results: Results, note: str) -> Section:
@@ -71,22 +80,24 @@ def _sources(results: Results, note: str) -> Section:
             ax.hlines(y, at["q025"], at["q975"], color=INK, lw=1, label="95% range")
             ax.hlines(y, at["q25"], at["q75"], color=INK, lw=5, label="Middle half")
             ax.plot(at["q50"], y, "o", ms=3.5, mfc="w", mec=INK, mew=0.5, label="Median")
-    ax.set_yticks(range(len(rows)), [SOURCE_NAMES[row["added"]] for row in rows], va="bottom")
+    names = [SOURCE_NAMES[row["added"]] for row in rows]
+    ax.set_yticks(range(len(rows)), ["\n".join(name.rsplit(" ", 1)) for name in names], va="bottom")
     ax.set_ylim(-0.3, len(rows))
-    if dates.empty:
-        style.nothing([ax], "No peak was seen")
-    else:
-        # A few very late waves would squeeze all the others into a corner.
-        first, last = ax.get_xlim()
-        reach = mdates.date2num(steps["q975_earliest_date"].max())
-        ax.set_xlim(first, min(last, reach + 7 + (reach - first) / 8))
-        style.date_axis(ax, 12)
+    # A few very late waves would squeeze all the others into a corner.
+    first, last = ax.get_xlim()
+    reach = mdates.date2num(steps["q975_earliest_date"].max())
+    ax.set_xlim(first, min(last, reach + 7 + (reach - first) / 8))
+    style.date_axis(ax, 12)
     ax.set_title("Date of the peak of deaths")
     text = (
         "The scenario's own policy. Each row adds a source of variation to those above it, and is "
         f"drawn to the same height. {note}"
     )
-    return Section("sources", "How sure the peak's date is", text, style.legend(figure, [ax]))
+    alt = "The distribution of the date on which deaths peak, with its middle half. " + " ".join(
+        f"{name}: {day(row['q25_earliest_date'])} to {day(row['q75_earliest_date'])}."
+        for name, row in zip(names[::-1], rows[::-1], strict=True)
+    )
+    return Section("sources", "How sure the peak's date is", text, style.legend(figure, [ax]), alt)
 
 
 def _ridge(ax: Axes, seen: pd.DataFrame, level: int, **look: Any) -> None:
@@ -112,8 +123,8 @@ def _heat_maps(timing: pd.DataFrame) -> Section:
     height = 1 + 0.35 * deaths["relaxation"].nunique()
     figure, axes = style.panels(len(rows), 3, height=height)
     maps = {
-        "wave": ("Probability of a wave", "Blues", 1, percent),
-        "extinct": ("Probability of extinction", "Greens", 1, percent),
+        "wave": ("Chance of a wave", "Blues", 1, percent),
+        "extinct": ("Chance that the virus dies out", "Greens", 1, percent),
         "sd_seen": ("SD of the death peak, days", "Oranges", deaths["sd_seen"].max(), amount),
     }
     panel = iter(axes)
@@ -136,13 +147,18 @@ def _heat_maps(timing: pd.DataFrame) -> Section:
             ax.set(
                 title=title if ax in axes[:3] else "",
                 xlabel="Tests a day, before rescaling" if ax in axes[-3:] else "",
-                ylabel=f"{population:,} people\n\nRelaxation" if name == "wave" else "",
+                ylabel=f"{population:,} people\nRelaxation" if name == "wave" else "",
             )
     text = (
         "Timing varies most near the epidemic threshold, where a wave grows slowly, and in small "
-        "populations. An empty cell had too few peaks for an SD; * marks one with censored peaks."
+        "populations. An empty cell had too few peaks for an SD; * marks one with peaks not seen."
     )
-    return Section("heat_maps", "Whether a wave comes, and how sure its date is", text, figure)
+    alt = (
+        "Grids of tests against relaxation, for each population. The chance of a wave runs from "
+        f"{percent(deaths['wave'].min())} to {percent(deaths['wave'].max())}, and the SD of the "
+        f"peak's date up to {amount(deaths['sd_seen'].max())} days."
+    )
+    return Section("heat_maps", "Whether a wave comes, and how sure its date is", text, figure, alt)
 
 
 def _brief(text: str) -> str:
@@ -175,7 +191,9 @@ def _policies(grid: Mapping[Cell, _Run]) -> Section:
     figure, (ax,) = style.panels(height=0.8 + 0.5 * len(cells))
     _ridges(ax, {_policy(cell): grid[cell] for cell in cells})
     text = f"At {population:,} people, for the replicates in which each date was seen. {_RIDGES}"
-    return Section("ridges", "Dates under each policy", text, style.legend(figure, [ax]))
+    text += " A row is named by its tests a day and its relaxation."
+    alt = f"{_SHOWN} under {len(cells)} policies, one above the other."
+    return Section("ridges", "Dates under each policy", text, style.legend(figure, [ax]), alt)
 
 
 def _populations(grid: Mapping[Cell, _Run]) -> Section:
@@ -185,24 +203,28 @@ def _populations(grid: Mapping[Cell, _Run]) -> Section:
     for ax, relaxation in zip(axes, relaxations, strict=True):
         cells = [cell for cell in grid if cell[1:] == (tests, relaxation)]
         _ridges(ax, {f"{cell[0]:,} people": grid[cell] for cell in cells})
-        ax.set_title(_policy(cells[0]))
+        ax.set_title(f"{_policy(cells[0])} relaxation")
     text = f"With the least capacity of the grid. Each panel has its own date axis. {_RIDGES}"
-    return Section("populations", "Dates in each population", text, style.legend(figure, axes))
+    alt = f"{_SHOWN} at {listed([f'{n:,}' for n in sorted({cell[0] for cell in grid})])} people."
+    return Section("populations", "Dates in each population", text, style.legend(figure, axes), alt)
 
 
 def _sobol(table: pd.DataFrame, note: str) -> Section:
     figure, (ax,) = style.panels(height=0.8 + 0.4 * len(table))
     place = np.arange(len(table))
-    bars = (("first", "Alone", BLUE, -0.2), ("total", "With interactions", ORANGE, 0.2))
+    bars = (("first", "Alone", BLUE, -0.2), ("total", "With others", ORANGE, 0.2))
     for order, label, color, shift in bars:
         ax.barh(place + shift, table[order], height=0.38, color=color, label=label)
         ax.hlines(place + shift, table[f"{order}_low"], table[f"{order}_high"], color="0.2", lw=1)
     ax.set_yticks(place, table["source"].replace("draws", "joint draws"))
     ax.axvline(0, color=GREY, lw=0.8)
     ax.invert_yaxis()
-    ax.set_xlabel(f"Share of the variance of the death peak's {table['of'].iloc[0]}")
+    ax.set_xlabel("Share of the variance")
     text = (
-        "Sobol indices with 95% bootstrap intervals. A table of joint draws counts as one source, "
-        f"because its columns are not independent. {note}"
+        f"How much of the variance in the {table['of'].iloc[0]} of the peak of deaths each source "
+        "causes, alone and together with others (Sobol indices, with 95% intervals). A table of "
+        f"joint draws counts as one source, because its columns are not independent. {note}"
     )
-    return Section("sobol", "What moves the peak", text, style.legend(figure, [ax]))
+    shares = [f"{row.source} {row.total:z.2f}" for row in table.itertuples()]
+    alt = f"Bars of each source's share of the variance. Together with others: {listed(shares)}."
+    return Section("sobol", "What moves the peak", text, style.legend(figure, [ax]), alt)

@@ -1,21 +1,26 @@
 """The answer of `timing`, in words."""
 
-import re
 from typing import Any
 
 import pandas as pd
 
-from experiments.common.spread import BOUND_NOTE, SOURCE_NAMES, causes, date_range, quantile_day
+from experiments.common import spread
+from experiments.common.assumptions import assumed, cautions, parameters, period, plans, title
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.section import Section
-from experiments.output.wording import Passage, amount, day, percent
+from experiments.output.wording import (
+    FIELD,
+    Appendix,
+    Heading,
+    Passage,
+    amount,
+    day,
+    listed,
+    percent,
+)
 
-# What the signs in the tables mean.
-_NOTES = {
-    r"\*": "* Of the peaks seen by the limit; others are censored. Extend --end to see them.",
-    r"\d\+": BOUND_NOTE,
-}
+_LEVELS = ("q025", "q25", "q50", "q75", "q975")
 
 
 def _words(results: Results) -> list[Passage]:
@@ -23,22 +28,60 @@ def _words(results: Results) -> list[Passage]:
     timing, own, sources = (
         _deaths(results.tables[name]) for name in ("timing", "own_policy", "sources")
     )
-    answer: list[Passage] = [
-        f"{wording.setting(scenario)}\n{wording.ensemble_line(summary)}. Runs go on until their "
-        f"waves have peaked, or to {day(summary['limit'])}.",
-        *_describe_sources(results, sources),
+    split = summary["variance"]
+    return [
+        title(scenario),
+        _answer(results, sources.to_dict("records")),
+        *cautions(scenario),
+        *_assumptions(results),
+        Heading(f"The peak of deaths at {summary['focus']['population']:,} people"),
+        *_describe_sources(sources),
+        _describe_variance(split, results.tables["sobol"])
+        if split
+        else "To weigh chance against what matters more, add --set contact_drift=0.1 for drifting "
+        "behaviour, or give the scenario an [uncertain] table.",
+        Heading("Under other policies"),
+        *_describe_grid(results, timing, own),
+        Heading("Method"),
+        f"{wording.method(summary)} SD is the standard deviation of the date.",
+        *(_describe_sobol(results.tables["sobol"]) if split else []),
     ]
-    if summary["variance"]:
-        answer += _describe_variance(summary["variance"], results.tables["sobol"])
-    else:
-        answer.append(
-            "To weigh chance against what matters more, add --set contact_drift=0.1 for drifting "
-            "behaviour, or give the scenario an [uncertain] table."
+
+
+def _answer(results: Results, rows: list[dict[Any, Any]]) -> str:
+    summary, plain, last = results.summary, rows[0], rows[-1]
+    focus = results.scenarios.get("illustration", results.scenario)
+    size = summary["focus"]["population"]
+    text: str = f"This is for the scenario rescaled to {size:,} people. " * (
+        size != results.scenario.population
+    )
+    if not last["waves"]:
+        return f"{text}No replicate has a wave by {day(last['end'])}."
+    if last["wave"] < 1:
+        text += f"A wave comes in {percent(last['wave'])} of the simulated epidemics. "
+    text += spread.deaths_peak(last, focus, last["end"], sure=last["wave"] == 1)
+    if len(rows) > 1 and pd.notna(plain["q75"]) and not spread.is_bound(plain, "q75", plain["end"]):
+        text += f" With chance alone, the middle half is {_date(plain, 'q25', 'q75')}."
+    if summary["illustrative"]:
+        text += " The uncertainty and drift are ILLUSTRATIVE, not estimates."
+    return text
+
+
+def _assumptions(results: Results) -> list[Passage]:
+    scenario, illustration = results.scenario, results.scenarios.get("illustration")
+    lines = [
+        f"{period(scenario)} Runs go on until their waves have peaked, or to "
+        f"{day(results.summary['limit'])}.",
+        *plans(scenario),
+        parameters(scenario),
+    ]
+    if illustration:
+        lines.append(
+            f"To illustrate, contact drifts by {percent(illustration.parameters.contact_drift)} a "
+            f"week, and {listed(illustration.space.varied)} are uncertain. These are saved in "
+            "illustration.toml, to edit and run."
         )
-    answer += _describe_grid(results, timing, own)
-    printed = " ".join(table.to_string() for table in answer if isinstance(table, pd.DataFrame))
-    notes = [text for sign, text in _NOTES.items() if re.search(sign, printed)]
-    return answer + ["\n".join(notes)] * bool(notes)
+    return assumed([*lines, wording.spread_caveat(illustration or scenario)])
 
 
 def _deaths(table: pd.DataFrame) -> pd.DataFrame:
@@ -51,27 +94,30 @@ def _largest(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _date(row: dict[Any, Any], *levels: str) -> str:
-    dates = [quantile_day(row, level, row["end"]) for level in levels]
-    return date_range(dates[0], dates[-1]) if row["waves"] else "-"
+    dates = [spread.quantile_day(row, level, row["end"]) for level in levels]
+    return spread.date_range(dates[0], dates[-1]) if row["waves"] else "-"
+
+
+def _limits(rows: list[dict[Any, Any]], levels: tuple[str, ...]) -> list[Passage]:
+    """Say what the end of the runs leaves open in a table of these rows."""
+    bound = any(spread.is_bound(row, level, row["end"]) for row in rows for level in levels)
+    lines = [spread.BOUND_NOTE] * bound
+    if any(row["censored"] for row in rows):
+        lines.append("* Of the peaks seen by the limit; others are not. Extend --end to see them.")
+    return ["\n".join(lines)] if lines else []
 
 
 def _sd(row: dict[Any, Any]) -> str:
     return amount(row["sd_seen"]) + ("*" if row["censored"] else "")
 
 
-def _describe_sources(results: Results, sources: pd.DataFrame) -> list[Passage]:
-    rows, summary = sources.to_dict("records"), results.summary
-    last = rows[-1]
-    text = f"Under the scenario's own policy, at {summary['focus']['population']:,} people, "
-    if not last["waves"]:
-        return [text + "no replicate has a wave."]
-    if pd.isna(last["q50"]):
-        text += "too many peaks of deaths are censored for a median."
-    else:
-        text += f"deaths peak around {_date(last, 'q50').replace('+', ' or later')}."
+def _describe_sources(sources: pd.DataFrame) -> list[Passage]:
+    rows = sources.to_dict("records")
+    if not any(row["waves"] for row in rows):
+        return ["There is no peak to date."]
     table = pd.DataFrame([
         {
-            "What varies": SOURCE_NAMES[row["added"]],
+            "What varies": spread.SOURCE_NAMES[row["added"]],
             "Wave": percent(row["wave"]),
             "Median": _date(row, "q50"),
             "Middle half": _date(row, "q25", "q75"),
@@ -80,15 +126,7 @@ def _describe_sources(results: Results, sources: pd.DataFrame) -> list[Passage]:
         }
         for row in rows
     ])  # fmt: skip
-    passages: list[Passage] = [f"{text} How sure that date is depends on what may vary:", table]
-    if summary["illustrative"]:
-        drift = results.scenarios["illustration"].parameters.contact_drift
-        passages.append(
-            f"The drift of {percent(drift)} a week and the distributions of "
-            f"{', '.join(summary['focus']['uncertain'])} are ILLUSTRATIVE, not estimates. They are "
-            "saved in illustration.toml, to edit and run."
-        )
-    return passages
+    return [table, *_limits(rows, _LEVELS)]
 
 
 def _describe_grid(results: Results, timing: pd.DataFrame, own: pd.DataFrame) -> list[Passage]:
@@ -98,17 +136,17 @@ def _describe_grid(results: Results, timing: pd.DataFrame, own: pd.DataFrame) ->
             "Tests a day": amount(row["tests"]) if "tests" in row else "Own policy",
             "Relaxation": percent(row["relaxation"]) if "tests" in row else "",
             "Wave": percent(row["wave"]),
-            "Extinct": percent(row["extinct"]),
-            "Mean field": day(row["deterministic"]),
+            "Dies out": percent(row["extinct"]),
             "Median": _date(row, "q50"),
             "SD, days": _sd(row),
+            FIELD: day(row["deterministic"]),
         }
         for row in rows
     ])  # fmt: skip
     scenario, population = results.scenario, rows[0]["population"]
     opening = (
-        f"The peak of deaths at {population:,} people under other policies, with "
-        f"{causes(scenario)}. Each is one step on {day(scenario.reopening_date)}, in place of any "
+        f"The peak of deaths at {population:,} people, with {spread.causes(scenario)}. "
+        f"Each policy is one step on {day(scenario.reopening_date)}, in place of any "
         "ramp or later change in the scenario."
     )
     if (basis := results.summary["options"]["tests_population"]) != population:
@@ -116,21 +154,21 @@ def _describe_grid(results: Results, timing: pd.DataFrame, own: pd.DataFrame) ->
     likely = timing[(timing["wave"] >= 0.5) & timing["sd_seen"].notna()].sort_values("sd_seen")
     spreads = [
         f"{_sd(row)} days ({amount(row['population'])} people, "
-        f"{amount(row['tests'])} tests, {percent(row['relaxation'])})"
+        f"{amount(row['tests'])} tests, {percent(row['relaxation'])} relaxation)"
         for row in likely.to_dict("records")
     ]
-    lines = [wording.spread_caveat(scenario)]
+    passages: list[Passage] = [opening, table, *_limits(rows, ("q50",))]
     if not spreads:
-        lines.insert(0, "Nowhere on this grid is a wave likely to come and peak.")
+        passages.append("Nowhere on this grid is a wave likely to come and peak.")
     elif len(spreads) > 1:
         where = "Where a wave is likely, the SD of its death peak runs"
-        lines.insert(0, f"{where} from {spreads[0]} to {spreads[-1]}.")
-    return [opening, table, "\n".join(lines)]
+        passages.append(f"{where} from {spreads[0]} to {spreads[-1]}.")
+    return passages
 
 
-def _describe_variance(split: dict[str, Any], sobol: pd.DataFrame) -> list[Passage]:
+def _describe_variance(split: dict[str, Any], sobol: pd.DataFrame) -> str:
     if pd.isna(split["chance_share"]):
-        return ["The scenario itself has too few peaks for their variance to be split."]
+        return "The scenario itself has too few peaks for their variance to be split."
     names = {"chance": "chance"}
     if set(sobol["source"]) - {"chance", "behaviour"}:
         names["parameter"] = "the parameters"
@@ -142,7 +180,7 @@ def _describe_variance(split: dict[str, Any], sobol: pd.DataFrame) -> list[Passa
         for key in sorted(names, key=lambda key: -split[f"{key}_share"])
     ]
     text = (
-        f"That date's variance, with 95% intervals, comes {', '.join(parts[:-1])} and {parts[-1]}. "
+        f"That date's variance, with 95% intervals, comes {listed(parts)}. "
         f"The largest source is {_source(sobol['source'].iloc[0])}."
     )
     if len(names) == 3:
@@ -151,15 +189,23 @@ def _describe_variance(split: dict[str, Any], sobol: pd.DataFrame) -> list[Passa
         text += (
             f" Replicates with no wave or no peak ({percent(split['without_peak'])}) are left out."
         )
+    return text
+
+
+def _describe_sobol(sobol: pd.DataFrame) -> list[Passage]:
+    if sobol["total"].isna().all():
+        return []
+    text = (
+        "The share of the peak date's variance that each source causes: its Sobol index, with a "
+        "95% interval. An estimate near zero can come out negative."
+    )
     if sobol["of"].iloc[0] == "rank":
-        text += (
-            " In the Sobol indices below, those without a peak rank last, and ranks replace dates."
-        )
-    table = pd.DataFrame({"Sobol index (95% interval)": sobol["source"].map(_source)})
-    for order, label in (("first", "Alone"), ("total", "With interactions")):
+        text += " Replicates without a peak rank last, and ranks replace dates."
+    table = pd.DataFrame({"Source": sobol["source"].map(_source)})
+    for order, label in (("first", "Alone"), ("total", "With others")):
         bounded = sobol[[order, f"{order}_low", f"{order}_high"]].to_numpy()
         table[label] = [f"{x:z.2f} ({low:z.2f} to {high:z.2f})" for x, low, high in bounded]
-    return [text, table]
+    return [Appendix("Each source of variation"), text, table]
 
 
 def _source(name: object) -> str:
@@ -178,7 +224,7 @@ REPORT = Report(
     words=_words,
     draw=_draw,
     tables="timing own_policy sources sobol",
-    figures="sources heat_maps ridges populations sobol curves",
+    figures="sources heat_maps ridges populations sobol curves schedules",
     details="dates source_dates curves",
     scenarios="scenario illustration",
 )

@@ -33,7 +33,7 @@ def curves(figure):
 def test_a_loaded_result_draws_its_reports_figure_in_the_theme(folder):
     results, before = load_results(folder), dict(mpl.rcParams)
     figure = results.plot("effort")
-    assert list(results.tables["deterministic"]["tests_used"]) in curves(figure)
+    assert list(results.tables["deterministic"]["contacts_traced"]) in curves(figure)
     assert not figure.axes[0].spines["top"].get_visible()
     assert dict(mpl.rcParams) == before
 

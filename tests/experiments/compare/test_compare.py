@@ -68,7 +68,7 @@ def test_an_order_is_unknown_until_a_longer_run_shows_it():
         table, text = at(end)
         assert table.loc[outcome, "unknown"] == 1
         assert table.loc[outcome, ["better", "tied"]].isna().all()
-        assert "Peak of deaths, days 0 - - - unknown" in text
+        assert "Peak of deaths, days - - later: unknown 0" in text
     assert "before deaths are seen to peak in 100% of the replicates of 0.7" in text
     table, text = at("2021-06-30")
     # The gentler policy has lower counts and later dates.

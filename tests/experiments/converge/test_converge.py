@@ -41,7 +41,7 @@ def test_new_york_converges_and_small_populations_are_shown_but_not_fitted():
     assert not table.loc[10_000, "in_fit"]
     assert table.loc[10_000, "bias_in_errors"] < -5
     assert 10**5 <= results.summary["mean_field_good_from"]["mean"] <= 10**6
-    assert str(results).startswith("CONVERGED")
+    assert str(results).splitlines()[2].startswith("CONVERGED")
     assert results.summary["drift"] is None
     assert results.tables["checks"]["check"].str.endswith("at 8,550,971").sum() == 2
     # A single run is within 1% once 1.96 SDs are, and the mean once 1.96 errors are.
@@ -105,7 +105,7 @@ def test_the_verdict_is_without_drift_whose_floor_is_measured(scenario):
     results = check_convergence(scenario, replicates=200, seed=1)
     table, drift = results.tables["convergence"], results.summary["drift"]
     assert results.summary["converged"] is True
-    assert "drift held off" in " ".join(str(results).split("\n\n")[0].split())
+    assert "drift held off" in " ".join(str(results).split("\n\n")[1].split())
     run, field = run_ensemble(scenario, replicates=1000, seed=2), simulate(scenario)
     each = sum((run.trajectories(n).sub(field[n], axis=0) ** 2).mean() for n in COMPARTMENTS)
     error = Z * each.std() / each.mean() / 2 * np.sqrt(1 / 200 + 1 / 1000)
@@ -137,7 +137,7 @@ def test_a_failed_check_gives_status_1_and_is_saved(monkeypatch, cli):
         "converge", "--end", "2020-04-15", "--replicates", 100, "--seed", 1, "--no-report"
     )
     assert status == 1
-    assert output.startswith("NOT CONVERGED")
+    assert output.splitlines()[2].startswith("NOT CONVERGED")
     assert load_results("results/converge").summary["converged"] is False
 
 

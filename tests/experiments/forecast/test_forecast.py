@@ -61,7 +61,7 @@ def test_a_rising_epidemic_is_carried_on_and_its_peak_is_to_come(rising):
     beds = rising.summary["series"]["beds"]
     assert beds["peak"]["passed"] < 1 / 3 < 2 / 3 < rising.summary["growing"]
     assert 0 < beds["near"]["error"] < beds["near"]["q50"] / 10
-    assert "growing" in str(rising).splitlines()[0]
+    assert "growing" in str(rising).splitlines()[2]
     assert list(rising.tables["peak"].groupby("series")["probability"].sum()) == pytest.approx(
         [1] * 3
     )
@@ -82,7 +82,7 @@ def test_after_a_wave_the_past_peak_has_the_chance_that_it_is_never_exceeded():
         4,
     )
     assert chances[SUNDAYS[8]] == results.summary["series"]["beds"]["peak"]["passed"] > 0.95
-    assert "shrinking" in str(results).splitlines()[0]
+    assert "shrinking" in str(results).splitlines()[2]
 
 
 def test_a_dump_a_correction_and_a_gap_move_next_to_nothing():

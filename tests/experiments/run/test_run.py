@@ -22,12 +22,15 @@ def test_the_answer_comes_first_and_agrees_with_the_replicates():
     waves, summary = results.tables["replicates"], results.summary
     q025, q25, q50, q75, q975 = waves["peak_deaths_date"].sort_values().iloc[[0, 9, 19, 29, 38]]
     assert (
-        f"Deaths peak around {q50.day} {q50:%b %Y}. With chance, the uncertain parameters and "
-        f"drifting behaviour, half of the peaks fall in {q25.day} {q25:%b} - {q75.day} {q75:%b %Y}."
+        f"Deaths peak around {q50.day} {q50:%b %Y}; with chance, the uncertain parameters and "
+        f"drifting behaviour, half of the peaks fall from {day(q25, year=False)} to {day(q75)}."
     ) in words(results)
-    assert words(results).index("Deaths peak") < words(results).index("Mean field")
-    ranges = (f"{day(a, year=False)} - {day(b, year=False)}" for a, b in ((q25, q75), (q025, q975)))
+    assert words(results).index("Deaths peak") < words(results).index("Assumptions")
+    ranges = (
+        f"{day(a, year=False)} to {day(b, year=False)}" for a, b in ((q25, q75), (q025, q975))
+    )
     assert " ".join(ranges) in words(results)
+    assert "Dates are the earliest" not in words(results)
     low, high = waves["total_deaths"].quantile([0.025, 0.975])
     assert f"{low:,.0f} to {high:,.0f}" in words(results)
 
@@ -44,15 +47,15 @@ def test_the_answer_comes_first_and_agrees_with_the_replicates():
     assert contact.loc["2020-07-01"].nunique() == 3
 
 
-def test_a_censored_median_is_printed_as_a_bound_or_as_later():
+def test_a_censored_median_is_printed_as_a_bound_or_as_not_seen():
     seen, unseen = (
         words(run_scenario(NYC.replace(end=end), replicates=20, seed=1))
         for end in ("2020-09-14", "2020-08-01")
     )
     assert "ends too soon to say when deaths peak" in seen
-    assert "Peak deaths not seen 8 Sep+ " in seen
-    assert "In up to 20 replicates a peak is censored" in seen
-    assert "Peak infections not seen later later later " in unseen
+    assert "Deaths peak 8 Sep " in seen
+    assert "a peak is not yet seen in up to 20 replicates. Dates are the earliest" in seen
+    assert "Infections peak not seen not seen not seen not seen " in unseen
 
 
 def test_a_date_that_waves_yet_to_begin_could_move_is_marked():
@@ -61,7 +64,7 @@ def test_a_date_that_waves_yet_to_begin_could_move_is_marked():
     deaths, text = results.summary["timing"]["peak_deaths"], words(results)
     assert results.summary["wave_status"]["none"] > 40
     assert f"If it comes, deaths peak around {day(deaths['q50'])} or later." in text
-    assert "A date with + is the earliest possible" in text
+    assert "Dates are the earliest that they can be" in text
 
 
 def test_later_waves_and_closures_are_counted():
@@ -84,7 +87,7 @@ def test_a_start_in_mid_epidemic_is_said_to_be_under_way_or_past_its_peak():
         initial_recovered=90_000,
     )  # fmt: skip
     rising = words(run_scenario(city, replicates=10, seed=1))
-    assert "Onset under way under way" in rising
+    assert "Wave begins under way under way" in rising
     assert "In 10 replicates the wave was already under way on 1 Oct 2025" in rising
     assert "no new peak" not in rising
     closed = city.replace(contact=city.contact.ending_with(Change(city.start, 0.3)))
@@ -108,7 +111,7 @@ def test_agents_report_the_offspring_distribution_of_their_line_list():
     assert found["first_week_offspring"] == pytest.approx(caused[first_week].mean())
     for part in (
         f"{np.mean(caused == 0):.1%} infected nobody, and {enough / len(caused):.1%} caused 80%",
-        f"The dispersion k is {found['dispersion']:.2f};",
+        f"unevenly cases infect, is {found['dispersion']:.2f};",
     ):
         assert part.replace(".0%", "%") in words(results)
     assert found["dispersion"] < 1 < offspring_dispersion(NYC.parameters)

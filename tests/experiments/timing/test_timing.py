@@ -80,7 +80,7 @@ def test_the_illustration_adds_parameters_and_then_drift_and_is_saved():
     assert (saved.parameters.contact_drift, len(saved.uncertain)) == (0.1, 5)
     assert "ILLUSTRATIVE" in str(results)
     q025, q25, q50, q75, q975 = (day(steps.loc["parameters", f"{q}_date"]) for q in QUANTILES)
-    row = f"parameters 100% {q50} {q25[:-5]} - {q75} {q025[:-5]} - {q975}"
+    row = f"parameters 100% {q50} {q25[:-5]} to {q75} {q025[:-5]} to {q975}"
     assert row in " ".join(str(results).split())
 
 
@@ -100,7 +100,7 @@ def test_the_scenarios_own_ramp_is_timed_as_it_is_beside_the_grids_step():
     expected = run_ensemble(slow, replicates=20, seed=1).timing().loc["peak_deaths", "q50"]
     own, step = (deaths(results.tables[n])["q50_date"].item() for n in ("own_policy", "timing"))
     assert own == expected > step + pd.Timedelta(days=14)
-    assert f"deaths peak around {own.day} {own:%b %Y}" in " ".join(str(results).split())
+    assert f"Deaths peak around {own.day} {own:%b %Y}" in " ".join(str(results).split())
 
 
 def test_one_population_rescales_the_scenario_and_the_mean_field_outlasts_the_replicates():
@@ -110,7 +110,7 @@ def test_one_population_rescales_the_scenario_and_the_mean_field_outlasts_the_re
     assert row.end_date < row.deterministic_date == pd.Timestamp("2021-01-24")
     assert row.extinct == 1 - row.wave > 0
     assert (row.tests, results.scenario) == (20_000, NYC.rescale(1000))
-    assert str(results).startswith("New York City: 1,000 people")
+    assert "\n- 1,000 people, from" in str(results)
     with pytest.warns(ModelWarning, match="at 100 people, initial_infected rounds to 0"):
         study_timing(NYC, **cell | {"populations": [100, 1000]}, replicates=2)
 

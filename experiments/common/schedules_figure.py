@@ -1,0 +1,46 @@
+"""The planned contact and tests, drawn."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from deterministic import Scenario
+from experiments.common.assumptions import plans, schedules
+from experiments.output import style
+from experiments.output.section import Section
+
+_DASHES = ("-", "--", ":", "-.")
+
+
+def schedules_section(
+    scenarios: Mapping[str, Scenario], *, own_policy: bool = True
+) -> list[Section]:
+    """Draw named scenarios' schedules, if they vary. Without `own_policy`, only to reopening."""
+    first, several = next(iter(scenarios.values())), len(scenarios) > 1
+    days = first.days if own_policy else min(first.reopening_day, first.days)
+    planned = {name: schedules(scenario).iloc[:days] for name, scenario in scenarios.items()}
+    if pd.concat(planned)[["contact", "tests"]].nunique().max() < 2:
+        return []  # Two flat lines say no more than the assumptions do.
+    figure, axes = style.panels(1, 2, height=2.1)
+    for index, (name, levels) in enumerate(planned.items()):
+        for ax, values in zip(axes, (100 * levels["contact"], levels["tests"]), strict=True):
+            style.line(
+                ax, values, style.label(name) if several else None, color=style.PALETTE[index],
+                lw=1.8, ls=_DASHES[index % len(_DASHES)], drawstyle="steps-post",
+            )  # fmt: skip
+    normal = "today's" if first.states else "normal"
+    for ax, label in zip(axes, (f"Contact, % of {normal}", "Tests a day"), strict=True):
+        ax.set_ylim(top=max(1.05 * ax.dataLim.y1, 1))
+        style.finish_timeline(ax, first, label)
+    text = "Contact between people and testing capacity, as planned" + (
+        "." if own_policy else " up to the reopening, where the policies part."
+    )
+    if any(c.relaxation is not None for c in first.contact.changes) or not own_policy:
+        text += " Relaxation runs from 0%, the lockdown's contact, to 100%, normal life."
+    told = (
+        f"One line for each of {', '.join(scenarios)}."
+        if several
+        else " ".join(plans(first, own_policy=own_policy)[:2])
+    )
+    alt = f"Step charts of planned contact and tests by date. {told}"
+    return [Section("schedules", "The schedules", text, style.legend(figure, axes, 4), alt)]

@@ -1,0 +1,126 @@
+"""The dates of the wave in the answer of `run`, and what limits them."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from abm.estimates import QUANTILES
+from deterministic import Scenario
+from experiments.common.spread import BOUND_NOTE, UNSEEN, date_range, is_bound, quantile_day
+from experiments.output.wording import FIELD, Heading, Passage, bullets, counted, day, percent
+
+_ROWS = {
+    "onset": "Wave begins",
+    "peak_infections": "Infections peak",
+    "peak_admissions": "Admissions peak",
+    "peak_deaths": "Deaths peak",
+    "peak_beds": "Beds peak",
+}
+
+
+def describe(scenario: Scenario, summary: dict[str, Any]) -> list[Passage]:
+    """Return the table of dates, if any replicate has a wave, and the notes on it."""
+    share, notes = summary["wave_probability"]["estimate"], bullets(_notes(scenario, summary))
+    if not share:
+        return [Heading("Why there are no dates"), notes] if notes else []
+    heading = Heading("Dates" + ", in the replicates with a wave" * (share < 1))
+    return [heading, _table(scenario, summary), *[notes] * bool(notes)]
+
+
+def definition(scenario: Scenario) -> str:
+    """Say what counts as a wave, and as its peak."""
+    rule = scenario.waves
+    return (
+        f"A wave begins (its onset) on the first day from {day(scenario.reopening_date)} on which "
+        f"new infections reach both {rule.threshold:g} per 100,000 people and {rule.factor:g} "
+        f"times their lowest level since then. A peak counts once its series has fallen to "
+        f"{percent(rule.decline)} of it; until then it is not seen, or censored. Infections, "
+        f"admissions and deaths are first averaged over {counted(rule.window, 'day')}."
+    )
+
+
+def median_error(row: dict[str, Any]) -> float | None:
+    """Return half of the 95% interval of a median date, in days, if both ends are known."""
+    if not (row["q50"] and row["q50_low"] and row["q50_high"]):
+        return None
+    return int((pd.Timestamp(row["q50_high"]) - pd.Timestamp(row["q50_low"])).days) / 2
+
+
+def precision(summary: dict[str, Any]) -> list[Passage]:
+    """Lay out the SD of each date that was seen, and the Monte Carlo errors."""
+    rows = [
+        {
+            "In days": _ROWS[event],
+            "SD of those seen": f"{row['sd_seen']:.1f}",
+            "Its standard error": f"{row['sd_error']:.2f}",
+            "Error of the median (95%)": "-" if (e := median_error(row)) is None else f"{e:g}",
+            "Replicates not seen": f"{row['censored']:,}",
+        }
+        for event, row in summary["timing"].items()
+        if pd.notna(row["sd_seen"])
+    ]
+    return [pd.DataFrame(rows)] if rows else []
+
+
+def _table(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
+    field, start = summary["deterministic"], day(scenario.reopening_date)
+
+    def cell(event: str, first: str, last: str) -> str:
+        text = date_range(first, last)
+        if event == "onset" and first == start:
+            text = "under way" if last == start else f"by {last}" if last != UNSEEN else text
+        # Within a year, a day and a month are one date.
+        return text if scenario.days > 365 else re.sub(r" \d{4}", "", text)
+
+    rows = []
+    for event, row in summary["timing"].items():
+        dates = {level: quantile_day(row, level, scenario.end) for level in QUANTILES}
+        own = day(field[f"{event}_date"], UNSEEN if field["onset_date"] else "no wave")
+        rows.append({
+            "": _ROWS[event],
+            "Median": cell(event, dates["q50"], dates["q50"]),
+            "Middle half": cell(event, dates["q25"], dates["q75"]),
+            "95% of replicates": cell(event, dates["q025"], dates["q975"]),
+            FIELD: cell(event, own, own),
+        })  # fmt: skip
+    return pd.DataFrame(rows)
+
+
+def _notes(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
+    start, status, rows = day(scenario.reopening_date), summary["wave_status"], summary["timing"]
+    if scenario.reopening_date > scenario.end:
+        return
+
+    def some(count: int) -> str:
+        return counted(count, "replicate")
+
+    unfinished = []
+    if censored := max(row["censored"] for row in rows.values()):
+        unfinished.append(f"a peak is not yet seen in up to {some(censored)}")
+    if status["none"]:
+        unfinished.append(f"a wave may yet begin in {some(status['none'])}")
+    if unfinished:
+        bound = any(is_bound(row, q, scenario.end) for row in rows.values() for q in QUANTILES)
+        yield (
+            f"On {day(scenario.end)}, {' and '.join(unfinished)}. "
+            f"{(BOUND_NOTE + ' ') * bound}Extend --end to see more."
+        )
+    if status["extinct"]:
+        yield f"The virus died out without a wave in {some(status['extinct'])}."
+    if under_way := summary["under_way"]:
+        yield f"In {some(under_way)} the wave was already under way on {start}."
+    if summary["past_peak"]:
+        yield (
+            f"Infections are already at a wave's level on {start}, but without chance or drift "
+            "they reach no new peak. The tail of an earlier wave is not counted."
+        )
+    if several := sum(n for count, n in summary["wave_count"].items() if int(count) > 1):
+        most = max(map(int, summary["wave_count"]))
+        share = percent(several / summary["replicates"])
+        extent = f", with up to {most} in all" if most > 2 else ""
+        yield (
+            f"Another wave follows in {some(several)} ({share}){extent}. "
+            "The dates are those of the first."
+        )
