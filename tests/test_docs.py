@@ -18,15 +18,34 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These need a server or an interrupted run. Other tests run them; here they are only parsed.
 ELSEWHERE = {"dashboard", "--scheduler", "--resume"}
-FEWER = {"forecast": 400, "backtest": 400}
+FEWER = {"forecast": 400, "backtest": 400, "timing": 16}
 
 
 def blocks(page):
     return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-def run_command(cli, words):
-    arguments = build_parser().parse_args(words)
+def commands(code):
+    lines = (shlex.split(line, comments=True) for line in code.replace("\\\n", "").splitlines())
+    return [words for program, *words in lines if program == "secondwave"]
+
+
+def kind(words):
+    return words[0], *sorted({"--observed", "agents"} & set(words))
+
+
+# Figures are slow, so only the first example of each kind is drawn.
+DRAWN = {
+    kind(words): (page, words)
+    for page in reversed(PAGES)
+    for language, code in reversed(blocks(page))
+    for words in reversed(commands(code) if language == "sh" else [])
+    if "--no-report" not in words and not ELSEWHERE & set(words)
+}
+
+
+def run_command(cli, page, words):
+    arguments, drawn = build_parser().parse_args(words), (page, words) in DRAWN.values()
     if ELSEWHERE & set(words):
         return
     if arguments.command not in ("init", "repeat"):
@@ -40,8 +59,8 @@ def run_command(cli, words):
         # The page is drawn from the stored result, which shows that nothing else is needed.
         stored = experiments.load_results(arguments.out)
         assert str(stored) == read_summary(arguments.out)["answer"]
-        stored.save(arguments.out, force=True, report=not arguments.no_report)
-        assert (arguments.out / "report.html").exists() != arguments.no_report
+        stored.save(arguments.out, force=True, report=drawn)
+        assert (arguments.out / "report.html").exists() == drawn
         # The check of the folder before a run knows every file that the run writes.
         patterns = REPORTS[stored.command].patterns(page=True)
         for name in read_summary(arguments.out)["files"]:
@@ -63,10 +82,8 @@ def test_the_examples_run(page, cli, request):
             Path(code.split()[1]).write_text(code)
             deterministic.Scenario.load(code.split()[1])
         else:
-            for line in code.replace("\\\n", "").splitlines():
-                program, *words = shlex.split(line, comments=True)
-                if program == "secondwave":
-                    run_command(cli, words)
+            for words in commands(code):
+                run_command(cli, page, words)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -83,19 +83,22 @@ class DailyModel(mesa.Model, ABC):
         """Simulate the next day and collect it. After the end date this does nothing."""
         if self.day == self.setting.days:
             return
-        record = self._advance(self._today())
+        record = self._simulate_day()
         if record[ROW["scaled"]] and not self._warned:
             self._warned = True
-            warn_of_scaling(f"on day {self.day + 1}")
-        self._history[self.day] = record
+            warn_of_scaling(f"on day {self.day}")
         self.counts = _latest(record)
-        self.day += 1
         self.running = self.day < self.setting.days
         self.datacollector.collect(self)
 
     def trajectory(self) -> pd.DataFrame:
         """Return the days so far, laid out as `Ensemble.replicate` does."""
         return as_counts(as_frame(self.setting, self._history[: self.day]))
+
+    def _simulate_day(self) -> Array:
+        self._history[self.day] = self._advance(self._today())
+        self.day += 1
+        return np.asarray(self._history[self.day - 1])
 
     def _today(self) -> Day:
         day = Day._make(self._inputs.days[self.day])

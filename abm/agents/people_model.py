@@ -185,6 +185,5 @@ def finished_model(scenario: Scenario, seed: int, replicate: int) -> PeopleModel
 def people_days(scenario: Scenario, seed: int, replicate: int) -> Iterator[Array]:
     """Yield each day's record of one replicate."""
     model = _replicate(scenario, seed, replicate)
-    for record in model._history:
-        model.step()
-        yield record
+    for _ in range(scenario.days):
+        yield model._simulate_day()  # Nobody reads its data collector, which is slow.

@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import warnings
+from functools import cache
 
 import numba
 import numpy as np
@@ -51,6 +52,13 @@ def test_without_chance_the_compiled_engine_is_the_mean_field(scenario):
     np.testing.assert_array_equal(run_compiled(inputs, None), run_chain(inputs))
 
 
+@cache
+def error_of_sd(population):
+    large = run_ensemble(Scenario.nyc(population=population), replicates=10_000, seed=2, keep=0)
+    return standard_deviation(large.outcomes["total_deaths"])[1]
+
+
+@pytest.mark.xdist_group("reference")
 @pytest.mark.parametrize(
     ("population", "mean", "sd", "wave", "sd_infections", "sd_deaths"),
     [
@@ -70,8 +78,7 @@ def test_the_reference_ensembles_come_out(
     both = Z * np.sqrt(1 + replicates / 10_000)
     deaths = ensemble.trajectories("D").loc["2020-09-30"].to_numpy()
     # Rare late waves make the SD's error larger than a small sample shows, so a large one gives it.
-    large = run_ensemble(Scenario.nyc(population=population), replicates=10_000, seed=2, keep=0)
-    error = standard_deviation(large.outcomes["total_deaths"])[1] * np.sqrt(10_000 / replicates)
+    error = error_of_sd(population) * np.sqrt(10_000 / replicates)
     assert deaths.mean() == pytest.approx(mean, abs=both * sd / replicates**0.5 + 0.5)
     assert deaths.std(ddof=1) == pytest.approx(sd, abs=both * error + 0.5)
     reach = both * np.sqrt(wave * (1 - wave) / replicates) + 0.005
