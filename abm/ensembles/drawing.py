@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from abm.waves import EVENTS
 from deterministic import InputError, Scenario, checks
-from deterministic.state import SERIES
+from deterministic.state import FLOWS, SERIES
 
-_BLUE = "#0173b2"
 _USUAL = ("new_infections", "admissions", "hospital_beds", "new_deaths")
 
 
@@ -25,7 +25,8 @@ def draw_ensemble(
     waves: Callable[[], pd.DataFrame],
     names: Sequence[str],
     ax: Axes | None,
-    log: bool,
+    log: bool = False,
+    label: str | None = None,
 ) -> Figure:
     """Draw a panel for each series or event. `band` gives a series' rows of `Ensemble.bands`."""
     names = names or _USUAL[: 1 if ax else None]
@@ -34,10 +35,13 @@ def draw_ensemble(
         raise InputError(f"ax holds one panel, not {len(names)}; name one series, or leave ax out")
     axes = [ax] if ax else _panels(len(names))
     for panel, name in zip(axes, names, strict=True):
+        # A second ensemble in the same axes gets the next colour.
+        color = f"C{len(panel.collections) // 2 + len(panel.patches)}"
         if name in EVENTS:
-            draw_event(panel, name, {_BLUE: waves()})
+            draw_event(panel, name, {color: waves()}, label)
         else:
-            _draw_band(panel, scenario, name, band(name), log)
+            _draw_band(panel, band(name), color, label)
+            _finish_band(panel, scenario, name, log)
         if panel.has_data():
             locator = mdates.AutoDateLocator(minticks=2, maxticks=8)
             panel.xaxis.set_major_locator(locator)
@@ -48,21 +52,30 @@ def draw_ensemble(
     return figure.figure if ax else displayable(figure)
 
 
-def draw_event(ax: Axes, event: str, waves: Mapping[Any, pd.DataFrame]) -> None:
-    """Draw a histogram of an event's dates in each table of `waves`, whose keys are colours."""
+def draw_event(
+    ax: Axes, event: str, waves: Mapping[Any, pd.DataFrame], label: str | None = None
+) -> None:
+    """Draw a histogram of an event's dates in each table of `waves`, whose keys are colours.
+
+    The last is filled, and the others are outlines.
+    """
     dates = {color: table[f"{event}_date"].dropna() for color, table in waves.items()}
     days = {color: mdates.date2num(seen.to_numpy()) for color, seen in dates.items()}
     *_, last = waves
     seen = f"seen in {len(days[last]):,} of {len(waves[last]):,} replicates"
-    ax.set_title(f"{_label(event)}: {seen}", fontsize="medium")
+    title = _label(event).replace(" ", " of ")
+    ax.set_title(title if label else f"{title}: {seen}", fontsize="medium")
+    label = label and f"{label}: {seen}"
     if not (every := np.concatenate(list(days.values()))).size:
-        ax.set(xticks=[], yticks=[])
+        if not ax.has_data():
+            ax.set(xticks=[], yticks=[])
         return
-    width = max(np.ptp(every) // 40, 1)
+    width = max(np.ptp(every) // min(40, 1.5 * every.size**0.5), 1)
     edges = np.arange(every.min() - 3.5, every.max() + 3 + width, width).tolist()
     for color, values in days.items():
-        ax.hist(values, edges, color=color, alpha=0.7, histtype="stepfilled", lw=0)
-    ax.locator_params(axis="y", integer=True)
+        kind: Any = "stepfilled" if color == last else "step"
+        ax.hist(values, edges, color=color, alpha=0.7, histtype=kind, label=label)
+    ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.set_ylabel("Replicates")
 
 
@@ -88,20 +101,24 @@ def _label(name: str) -> str:
     return name.replace("_", " ").capitalize() if name.islower() else name
 
 
-def _draw_band(ax: Axes, scenario: Scenario, name: str, band: pd.DataFrame, log: bool) -> None:
-    for low, high, alpha, share in (("q025", "q975", 0.2, 95), ("q25", "q75", 0.4, 50)):
-        label = f"{share}% of replicates"
+def _draw_band(ax: Axes, band: pd.DataFrame, color: str, label: str | None) -> None:
+    usual = "95% of replicates", "50% of replicates", "Deterministic"
+    wide, narrow, field = (None, label, None) if label else usual
+    for low, high, alpha, text in (("q025", "q975", 0.2, wide), ("q25", "q75", 0.4, narrow)):
         ax.fill_between(
-            band.index, band[low], band[high], color=_BLUE, alpha=alpha, lw=0, label=label
+            band.index, band[low], band[high], color=color, alpha=alpha, lw=0, label=text
         )
-    ax.plot(band["deterministic"], color="0.1", lw=1, ls="--", label="Deterministic")
+    ax.plot(band["deterministic"], color="0.1", lw=1, ls="--", label=field)
+
+
+def _finish_band(ax: Axes, scenario: Scenario, name: str, log: bool) -> None:
     if 0 < scenario.reopening_day < scenario.days:
-        day = mdates.date2num(scenario.reopening_date)
-        ax.axvline(day, color="0.55", lw=0.8, ls=":", label="Reopening")
+        label = None if ax.get_legend() else "Reopening"
+        ax.axvline(mdates.date2num(scenario.reopening_date), color="0.55", ls=":", label=label)
     ax.margins(x=0)
     if log:
         # Linear under 1, so that a count of 0 has a place.
         ax.set_yscale("symlog", linthresh=1, linscale=0.3)
-    ax.set_ylim(bottom=0)
-    ax.set_ylabel(_label(name))
+    ax.set_ylim(bottom=0, auto=None)
+    ax.set_ylabel(_label(name) + " a day" * (name in FLOWS))
     ax.yaxis.set_major_formatter("{x:,.10g}")

@@ -1,5 +1,6 @@
 """The result of many replicates."""
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -9,10 +10,10 @@ import pandas as pd
 
 from abm.engines import ENGINES
 from abm.ensembles.blocks import Reduction
-from abm.ensembles.plan import MAX_KEPT_DAYS, Plan
+from abm.ensembles.plan import KEEP, MAX_KEPT_DAYS, Plan
 from abm.estimates import QUANTILES, band_depth, describe_days, proportion, quantiles_by_date
 from abm.waves import EVENTS, OUTCOMES, STATUSES, dates_of, outcome_table
-from deterministic import InputError, Scenario, checks, simulate
+from deterministic import InputError, ModelWarning, Scenario, checks, simulate
 from deterministic.display import facts_as_html
 from deterministic.mean_field import as_counts, as_frame
 from deterministic.state import REAL_SERIES, ROW, SERIES, Array
@@ -160,11 +161,13 @@ class Ensemble:
             {"scenario": self.scenario.name, "seed": self.seed, "engine": self.engine},
         )
 
-    def plot(self, *names: str, ax: "Axes | None" = None, log: bool = False) -> "Figure":
+    def plot(
+        self, *names: str, ax: "Axes | None" = None, log: bool = False, label: str | None = None
+    ) -> "Figure":
         """Draw the bands of some series, or the dates of events such as `peak_deaths`.
 
         Each name gets a panel: by default, infections, admissions, beds and deaths. `ax` takes one.
-        `log` puts the series on a logarithmic scale.
+        `log` gives series a logarithmic scale, and `label` names an ensemble that shares `ax`.
         """
         from abm.ensembles.drawing import draw_ensemble
 
@@ -172,7 +175,7 @@ class Ensemble:
             quantiles = quantiles_by_date(self.trajectories(series, replicates="kept"))
             return quantiles.assign(deterministic=self.mean_field[series])
 
-        return draw_ensemble(self.scenario, band, self.waves, names, ax, log)
+        return draw_ensemble(self.scenario, band, self.waves, names, ax, log, label)
 
     def by_depth(self, series: str = "new_infections") -> list[int]:
         """Rank the kept replicates from the most central on, by their curves since reopening."""
@@ -195,6 +198,12 @@ class Ensemble:
             return self.kept if replicates == "kept" else self.replicates
         if replicates is not None:
             return checks.whole("replicates", replicates, 1, self.replicates)
+        if self.kept == KEEP < self.replicates:
+            message = (
+                f"these are the first {self.kept:,} of {self.replicates:,} replicates; "
+                'give replicates="all" to compute the others again, or "kept" if these will do'
+            )
+            warnings.warn(message, ModelWarning, stacklevel=3)
         return self.kept
 
     def _curves(self, names: Sequence[str], count: int) -> dict[str, Array]:

@@ -61,10 +61,8 @@ class Rung:
         run, names = self.ensemble, list(COMPARTMENTS)
         field = self.field
         squares = (run.mean() - field) ** 2 + run.sd() ** 2 * (1 - 1 / run.replicates)
-        each = sum(
-            ((run.trajectories(n).to_numpy().T - field[n].to_numpy()) ** 2).sum(axis=1)
-            for n in names
-        )
+        kept = ((n, run.trajectories(n, replicates="kept").to_numpy()) for n in names)
+        each = sum(((curves.T - field[n].to_numpy()) ** 2).sum(axis=1) for n, curves in kept)
         spread = float(np.std(each) / np.mean(each)) if np.any(each) else 0.0
         rms = float(np.sqrt(squares[names].to_numpy().mean()))
         return rms / self.population, spread / 2 / run.replicates**0.5
@@ -73,7 +71,8 @@ class Rung:
     def bias(self) -> pd.DataFrame:
         """For each series summed over the days: the mean less the mean field, and its error."""
         run = self.ensemble
-        errors = {n: run.trajectories(n).sum().std() / run.replicates**0.5 for n in NOISY_SERIES}
+        totals = {n: run.trajectories(n, replicates="kept").sum() for n in NOISY_SERIES}
+        errors = {n: total.std() / run.replicates**0.5 for n, total in totals.items()}
         bias = (run.mean() - self.field)[list(NOISY_SERIES)].sum()
         return pd.DataFrame({"bias": bias, "error": pd.Series(errors)})
 

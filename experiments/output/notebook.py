@@ -1,7 +1,7 @@
 """Results in a notebook: their words as HTML, and their figures one at a time."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ from abm.waves import EVENTS
 from deterministic import InputError, Scenario, checks
 from deterministic.state import SERIES
 from experiments.output.section import Section
-from experiments.output.wording import Passage
+from experiments.output.wording import Heading, Passage, Title, split_appendix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,14 +21,18 @@ if TYPE_CHECKING:
 _FROM_TABLES = {"bands": (), "timing": EVENTS}
 
 
-def as_html(passages: Iterable[Passage]) -> str:
+def as_html(passages: Sequence[Passage]) -> str:
     """Lay out paragraphs and tables for a notebook."""
-    return "".join(
-        "".join(f"<p>{escape(line)}</p>" for line in passage.split("\n"))
-        if isinstance(passage, str)
-        else passage.to_html(index=False, border=0)
-        for passage in passages
-    )
+    return "".join(map(_html, split_appendix(passages)[0]))
+
+
+def _html(passage: Passage) -> str:
+    if not isinstance(passage, str):
+        return str(passage.to_html(index=False, border=0))
+    if isinstance(passage, Title | Heading):
+        tag = "h3" if isinstance(passage, Title) else "h4"
+        return f"<{tag}>{escape(passage)}</{tag}>"
+    return "".join(f"<p>{escape(line)}</p>" for line in passage.split("\n"))
 
 
 def one_figure(
@@ -85,4 +89,4 @@ def _from_tables(
         checks.known("series in these results", [series], list(bands["series"].unique()))
         return bands[bands["series"] == series]
 
-    return draw_ensemble(scenario, band, lambda: tables["replicates"], list(names), ax, log=False)
+    return draw_ensemble(scenario, band, lambda: tables["replicates"], list(names), ax)

@@ -99,7 +99,7 @@ class Results:
     def _repr_html_(self) -> str:
         if not self._report:
             return f"<pre>{escape(str(self))}</pre>"
-        return as_html([*self._report.words(self), f"Tables: {', '.join(self.tables)}."])
+        return as_html(self._report.words(self)) + as_html([f"Tables: {', '.join(self.tables)}."])
 
     @property
     def scenario(self) -> Scenario:

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from abm import run_ensemble
-from deterministic import Distribution, InputError, Scenario
+from deterministic import Distribution, InputError, ModelWarning, Scenario
 from deterministic.state import SERIES
 
 SHORT = Scenario.nyc(population=50_000, end="2020-03-08").replace(
@@ -31,6 +31,16 @@ def test_trajectories_that_were_not_kept_are_computed_again(engine):
         for choice, count in ((3, 3), (9, 9), ("kept", 7), (None, 7)):
             some = few.trajectories(series, replicates=choice)
             pd.testing.assert_frame_equal(some, every.iloc[:, :count])
+
+
+def test_leaving_replicates_out_by_default_is_warned_of():
+    ensemble = run_ensemble(SHORT, replicates=1001, seed=1)
+    for call in (ensemble.trajectories, ensemble.to_xarray):
+        with pytest.warns(ModelWarning, match="first 1,000 of 1,001"):
+            call("D")
+    assert list(ensemble.curve_band("D", 1)["high"]) == list(
+        ensemble.trajectories("D", replicates="kept").max(axis=1)
+    )
 
 
 def test_an_ensemble_that_kept_none_can_still_give_all():
@@ -74,13 +84,22 @@ def test_plot_draws_the_bands_and_mean_field_in_the_axes_given(town):
         town.plot("deaths")
 
 
+def test_a_second_ensemble_in_the_same_axes_has_room_and_a_colour_of_its_own(town):
+    ax = Figure().add_subplot()
+    run_ensemble(SHORT, replicates=3, seed=1).plot("D", ax=ax, label="short")
+    town.plot("D", ax=ax, label="town")
+    assert ax.get_ylim()[1] > town.mean_field["D"].max()
+    assert {"short", "town"} <= {text.get_text() for text in ax.get_legend().texts}
+    assert len({tuple(band.get_facecolor()[0, :3]) for band in ax.collections}) == 2
+
+
 def test_plot_counts_each_date_of_an_event_once(town):
     (ax,) = town.plot("peak_deaths").axes
     days = mdates.date2num(town.waves()["peak_deaths_date"].dropna().to_numpy())
     x, y = ax.patches[0].get_xy().T
-    area = np.sum(np.diff(x) * y[1:])
-    assert area == len(days) > 30
-    assert np.sum(np.diff(x**2) / 2 * y[1:]) / area == pytest.approx(days.mean(), abs=1e-4)
+    edges = np.unique(x)
+    assert list(y[1 : 2 * len(edges) - 1 : 2]) == list(np.histogram(days, edges)[0])
+    assert edges[0] < days.min() < days.max() < edges[-1]
 
 
 def test_a_notebook_shows_an_ensembles_figures(town):

@@ -68,6 +68,12 @@ def test_loaded_results_lead_to_the_ensemble_that_made_them(folder):
     assert list(released.ensemble.waves()["r0"]) == list(released.tables["replicates"]["r0"])
 
 
+def test_a_fresh_run_keeps_its_ensemble(monkeypatch):
+    results = run_scenario(TOWN, replicates=3, seed=3)
+    monkeypatch.delattr("experiments.output.results.run_ensemble")
+    pd.testing.assert_frame_equal(results.ensemble.waves(), results.tables["replicates"])
+
+
 def test_an_ensemble_that_is_not_that_of_the_tables_is_warned_of(folder):
     results = load_results(folder)
     results.summary["seed"] += 1
