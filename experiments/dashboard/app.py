@@ -1,77 +1,68 @@
-"""The dashboard's page, built from Mesa's visualisation components."""
+"""The dashboard's page, built from Solara's components and Mesa's."""
 
+import base64
 import threading
+from collections.abc import Callable
+from functools import partial
+from html import escape
+from pathlib import Path
 from typing import Any
 
 import solara
-from mesa.visualization.solara_viz import ModelController, UserInputs
-from mesa.visualization.user_param import Slider
+from matplotlib.colors import to_hex
+from mesa.visualization.solara_viz import ModelController
 from mesa.visualization.utils import update_counter
 
-from abm import CountModel, run_ensemble
+from abm import CountModel
 from deterministic import InputError, Scenario
-from deterministic.scenario import nyc
-from experiments.dashboard.view import View
-from experiments.output.wording import amount, chance, day, spread_caveat
+from deterministic.scenario.writer import scenario_text
+from experiments.common.assumptions import policy
+from experiments.dashboard import server
+from experiments.dashboard.controls import Controls
+from experiments.dashboard.outcome import Outcome
+from experiments.dashboard.view import PINNED, View
+from experiments.output.style import BLUE, GREY, INK, RED
+from experiments.output.wording import amount, day, spread_caveat
 
-END, REPLICATES = "2021-03-31", 576
-START = {
-    "tests": 20,
-    "relaxation": 100,
-    "r0": 3.38,
-    "population": f"{round(nyc.POPULATION / 100):,}",
-    "reopening": "2020-06-01",
-    "seed": "1",
-}
-
-
-def build(controls: dict[str, Any]) -> tuple[Scenario, int]:
-    """Turn the controls into a scenario and a seed."""
-    if not controls["seed"].strip().isdecimal():
-        raise InputError(f"the seed must be a whole number, not {controls['seed']!r}")
-    scenario = Scenario.nyc(
-        tests=1000 * controls["tests"],
-        relaxation=controls["relaxation"] / 100,
-        reopening=controls["reopening"],
-        population=int(controls["population"].replace(",", "")),
-        end=END,
-    )
-    return scenario.with_values(r0=controls["r0"]), int(controls["seed"])
+_CSS = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
+_LEGEND = (
+    (BLUE, "\N{BLACK SQUARE}", "Median, 50% and 95% of epidemics"),
+    (INK, "- -", "Deterministic"),
+    (RED, "\N{BLACK CIRCLE}", "The epidemic that plays"),
+    (GREY, "\N{VERTICAL ELLIPSIS}", "Reopening"),
+    (PINNED, "\N{EM DASH}", "Pinned: median and 95%"),
+)
 
 
 class Replay(CountModel):
-    """Replicate 0 of the controls' scenario. Mesa's Reset button makes a new one from them."""
+    """Replicate 0 of a scenario. Mesa's Reset button makes a new one."""
 
-    def __init__(self, controls: dict[str, Any], **_from_mesa: Any) -> None:
-        scenario, seed = build(controls)
-        super().__init__(scenario, rng=seed)
+    def __init__(self, run: tuple[Scenario, int], **_from_mesa: Any) -> None:
+        super().__init__(run[0], rng=run[1])
 
 
-def _inputs(now: dict[str, Any]) -> dict[str, Any]:
-    sizes = [f"{round(nyc.POPULATION * 10.0**power):,}" for power in range(-3, 2)]
-    fields: dict[str, dict[str, Any]] = {
-        "population": {"type": "Select", "label": "Population", "values": sizes},
-        "reopening": {"type": "InputText", "label": "Reopening date"},
-        "seed": {"type": "InputText", "label": "Seed"},
-    }
-    return {
-        "tests": Slider(f"Tests a day in NYC: {now['tests']}k", now["tests"], 0, 600, 10),
-        "relaxation": Slider(f"Relaxation: {now['relaxation']}%", now["relaxation"], 0, 100, 5),
-        "r0": Slider(f"r0: {now['r0']:.2f}", float(now["r0"]), 2.0, 5.0, 0.02),
-        **{name: {**field, "value": now[name]} for name, field in fields.items()},
-    }
+def _text(text: str, *classes: str, tag: str = "div") -> None:
+    solara.HTML(tag, escape(text), classes=list(classes))
 
 
 @solara.component
-def Picture(model: Any, view: View, caption: str) -> None:
+def Player(outcome: Outcome, view: View, legend: str) -> None:
     """Show the replicate so far, and again whenever Mesa's counter tells of a step."""
-    (heading, image), show = solara.use_state(("", b""))
+    run = outcome.scenario, outcome.seed
+    model = solara.use_reactive(solara.use_memo(lambda: Replay(run), []))
+    days_a_step = solara.use_reactive(1)
+    (heading, images), show = solara.use_state(("", ""))
     replay = model.value
 
     def redraw(_count: int = 0) -> None:
-        deaths, beds = (amount(replay.counts[name]) for name in ("D", "hospital_beds"))
+        so_far = replay.trajectory()
+        deaths, beds = amount(so_far["new_deaths"].sum()), amount(replay.counts["hospital_beds"])
+        tags = (
+            f'<img alt="{alt}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+            for alt, png in view.frames(so_far).items()
+        )
         text = f"Day {replay.day}, {day(replay.date)}: {deaths} deaths, {beds} in hospital"
-        show((text, view.frame(replay.trajectory())))
+        show((text, "".join(tags)))
 
     def follow() -> Any:
         # Drawn by the thread that steps, so that play cannot outrun the picture on a slow machine.
@@ -79,61 +70,110 @@ def Picture(model: Any, view: View, caption: str) -> None:
         return update_counter.subscribe(redraw)
 
     solara.use_effect(follow, [replay, view])
-    solara.Text(heading, style="font-size: 1.2rem")
-    if image:
-        solara.Image(image, width="100%", classes=["picture"])
-    solara.Text(caption)
+    with solara.Div(classes=["wrap"]):
+        ModelController(
+            model,
+            model_parameters={"run": run},
+            play_interval=solara.use_reactive(100),
+            render_interval=days_a_step,
+            use_threads=solara.use_reactive(False),
+        )
+        with solara.Div(classes=["days"]):
+            label = f"Days a step: {days_a_step.value}"
+            solara.SliderInt(label, days_a_step, min=1, max=14, thumb_label=False)
+        _text(heading)
+    solara.HTML("div", legend, classes=["wrap", "note", "legend"])
+    solara.HTML("div", images, classes=["panels"])
+
+
+@solara.component
+def Inputs(controls: Controls, scale: float, move: Callable[[str, Any], None]) -> None:
+    """Show the sliders and the text fields."""
+    for name, slider in controls.sliders(scale).items():
+        stops, level = slider.stops, controls.moved.get(name, slider.rest)
+
+        def slide(index: int, name: str = name, stops: list[float] = stops) -> None:
+            move(name, stops[index])
+
+        solara.SliderInt(
+            slider.label(level), stops.index(level), max=len(stops) - 1, on_value=slide,
+            thumb_label=False,
+        )  # fmt: skip
+    with solara.Div(classes=["pairs"]):
+        for name, (label, text) in controls.texts().items():
+            solara.InputText(label, text, on_value=partial(move, name))
 
 
 @solara.component
 def Page() -> None:
-    """Lay out the controls and the picture."""
-    controls, set_controls = solara.use_state(START)
+    """Lay out the answer, the controls and the pictures."""
+    controls, set_controls = solara.use_state(Controls.at_first(server.served))
+    run, set_run = solara.use_state(solara.use_memo(controls.build, []))
     problem, set_problem = solara.use_state("")
-    days_a_step = solara.use_reactive(1)
-    model = solara.use_reactive(solara.use_memo(lambda: Replay(START), []))
+    pinned = solara.use_reactive(None)
+    latest = solara.use_ref(None)
+    scenario, pin = run[0], pinned.value
 
-    def change(name: str, value: Any) -> None:
-        changed = controls | {name: value}
+    def move(name: str, value: Any) -> None:
+        set_controls(moved := controls.moving(name, value))
         try:
-            model.set(Replay(changed))
-        except InputError as error:
-            set_problem(f"{error}. The picture is that of the last valid settings.")
-        else:
+            set_run(moved.build())
             set_problem("")
-            set_controls(changed)
+        except InputError as error:
+            set_problem(f"Not applied: {error}. The results are those of the last valid settings.")
 
-    def prepare(superseded: threading.Event) -> tuple[View, str] | None:
+    def prepare(superseded: threading.Event) -> tuple[Outcome, Outcome | None, View] | None:
         # A slider that is dragged sends many values, and only the last is worth drawing.
         if superseded.wait(0.05):
             return None
-        scenario, seed = build(controls)
-        ensemble = run_ensemble(scenario, replicates=REPLICATES, seed=seed, progress=False)
-        caption = (
-            f"Probability of a second wave by {day(scenario.end)}, from {REPLICATES} replicates: "
-            f"{chance(ensemble.probability())}. {spread_caveat(scenario)}"
-        )
-        return None if superseded.is_set() else (View(ensemble), caption)
+        outcome = latest.current
+        if not outcome or (outcome.scenario, outcome.seed) != run:
+            outcome = latest.current = Outcome.of(*run)
+        return None if superseded.is_set() else (outcome, pin, View(outcome, pin))
 
-    prepared = solara.use_thread(prepare, [controls], intrusive_cancel=False)
-    solara.Title("secondwave")
-    with solara.Row(style="padding: 12px; align-items: flex-start"):
-        with solara.Column(style="flex: 0 0 350px"):
-            with solara.Card("Play", margin=0):
-                # A new key, and so a controller that is stopped, for each new scenario.
-                ModelController(
-                    model,
-                    model_parameters={"controls": controls},
-                    play_interval=solara.use_reactive(100),
-                    render_interval=days_a_step,
-                    use_threads=solara.use_reactive(False),
-                ).key(str(controls))
-                solara.SliderInt(f"Days a step: {days_a_step.value}", days_a_step, min=1, max=14)
-            with solara.Card("Scenario", margin=0):
-                UserInputs(_inputs(controls), on_change=change)
-        with solara.Column(style="flex: 1; max-width: 1150px"):
-            solara.ProgressLinear(prepared.state != solara.ResultState.FINISHED)
+    prepared = solara.use_thread(prepare, [run, pin], intrusive_cancel=False)
+    busy = prepared.state != solara.ResultState.FINISHED
+    outcome, compared, view = prepared.value or (None, None, None)
+    solara.Title(f"{scenario.name} | secondwave")
+    solara.Style(_CSS)
+    with solara.Div(classes=["page"]):
+        with solara.Div(classes=["head"]):
+            _text(f"{scenario.name}, {scenario.population:,} people", tag="h1")
+            _text(f"With {policy(outcome.scenario if outcome else scenario)}")
+        with solara.Div(classes=["answer"]):
+            solara.ProgressLinear(busy and not prepared.error)
+            _text(outcome.answer() if outcome else "", "lead")
+        with solara.Div(classes=["controls"]):
+            Inputs(controls, scenario.population / controls.base.population, move)
             if problem or prepared.error:
                 solara.Error(problem or str(prepared.error))
-            if prepared.value:
-                Picture(model, *prepared.value)
+            with solara.Div(classes=["wrap"]):
+                if pin:
+                    solara.Button("Unpin", on_click=lambda: pinned.set(None))
+                else:
+                    solara.Button("Pin to compare", lambda: pinned.set(outcome), disabled=busy)
+                solara.FileDownload(
+                    solara.use_memo(lambda: partial(scenario_text, vars(scenario)), [scenario]),
+                    "scenario.toml", "Save TOML", icon_name=None,
+                )  # fmt: skip
+        with solara.Div(classes=["pictures"]):
+            if outcome and view:
+                Pictures(outcome, compared, view)
+
+
+@solara.component
+def Pictures(outcome: Outcome, pinned: Outcome | None, view: View) -> None:
+    """Show the comparison, the panels, and what they rest on."""
+    scenario = outcome.scenario
+    if pinned:
+        _text(outcome.against(pinned), tag="p")
+    absent = {PINNED: not pinned, GREY: not scenario.reopening_day}
+    legend = (
+        f'<span><b style="color: {to_hex(color)}">{mark}</b> {label}</span>'
+        for color, mark, label in _LEGEND
+        if not absent.get(color)
+    )
+    # A new key, and so a player that is stopped, for each new scenario.
+    Player(outcome, view, "".join(legend)).key(str(hash((scenario, outcome.seed))))
+    for note in (spread_caveat(scenario), *(f"Warning: {text}." for text in scenario.cautions)):
+        _text(note, "note")

@@ -1,6 +1,7 @@
 """`secondwave dashboard`. Heavy imports wait for `execute`, so that `--help` answers at once."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from experiments.options import values
 from experiments.options.shared import given
@@ -8,13 +9,18 @@ from experiments.options.shared import given
 
 def add_options(command: ArgumentParser) -> None:
     """Play with the model in a browser."""
+    command.add_argument(
+        "scenario", nargs="?", type=Path, help="a scenario file, or a forecast's folder"
+    )
     command.add_argument("--port", type=values.whole, metavar="N", help="on 127.0.0.1 (8765)")
     command.add_argument("--no-browser", action="store_true", help="do not open a browser")
 
 
 def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
+    from deterministic import Scenario
     from experiments.dashboard.server import serve_dashboard
 
-    serve_dashboard(browser=not arguments.no_browser, **given(arguments, "port"))
+    scenario = Scenario.load(arguments.scenario) if arguments.scenario else None
+    serve_dashboard(scenario, browser=not arguments.no_browser, **given(arguments, "port"))
     return 0

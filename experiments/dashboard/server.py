@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import re
 import socket
 import warnings
 import webbrowser
@@ -11,13 +12,22 @@ from abm import run_ensemble
 from deterministic import InputError, Scenario, checks
 
 HOST = "127.0.0.1"
+# Solara imports the page by its name, so the scenario cannot be an argument of it.
+served: Scenario | None = None
 
 
-def serve_dashboard(*, port: int = 8765, browser: bool = True) -> None:
+def serve_dashboard(
+    scenario: Scenario | None = None, *, port: int = 8765, browser: bool = True
+) -> None:
     """Serve the dashboard on the loopback address until Ctrl-C: `secondwave dashboard`.
 
-    Port 0 takes any free port. The address is logged to the logger "secondwave".
+    Without a scenario it shows New York City. Port 0 takes any free port. The address
+    is logged to the logger "secondwave".
     """
+    global served
+    if not isinstance(scenario, Scenario | None):
+        raise InputError(f"scenario must be a Scenario, not {scenario!r}; try Scenario.load")
+    served = scenario
     port = checks.whole("port", port, 0, 65_535)
     for module in ("solara", "altair"):
         checks.require(module, "dashboard", "the dashboard")
@@ -36,6 +46,9 @@ def serve_dashboard(*, port: int = 8765, browser: bool = True) -> None:
     )
     # Neither is the user's concern: one is for embedded pages, the other for Mesa's own code.
     warnings.filterwarnings("ignore", "Cookies with samesite|.*use_state. found despite early")
+    # The page shows the scenario's cautions, which every move of a slider would repeat here.
+    for caution in scenario.cautions if scenario else ():
+        warnings.filterwarnings("ignore", re.escape(caution))
     with listener:
         import uvicorn
 

@@ -1,4 +1,7 @@
-"""The dashboard's picture. The ensemble is drawn once; each step adds only the replicate."""
+"""The dashboard's pictures. The ensemble is drawn once; each step adds only the replicate.
+
+Each panel is an image of its own, so that a phone can put them in one column.
+"""
 
 import io
 import threading
@@ -6,65 +9,78 @@ import threading
 import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from abm import Ensemble, wave_timing
-from experiments.common.curves import band
-from experiments.common.figures import draw_dates
+from abm.ensembles.drawing import draw_event
+from experiments.dashboard.outcome import SERIES, Outcome
 from experiments.output import style
-from experiments.output.style import RED, UNITS
+from experiments.output.style import BLUE, RED, UNITS
 
-_SERIES = ("new_infections", "new_deaths")
+PINNED = style.PALETTE[2]
 # Matplotlib's settings are global, and each visitor has a thread.
 _drawing = threading.Lock()
 
 
 class View:
-    """Infections and deaths against the ensemble's bands, and the dates of the death peak."""
+    """Each series against the ensemble's bands, and the dates of the death peak."""
 
-    def __init__(self, ensemble: Ensemble) -> None:
+    def __init__(self, outcome: Outcome, pinned: Outcome | None) -> None:
         with _drawing, style.theme():
-            figure = Figure(figsize=(10.5, 5.6), dpi=110)
-            self._canvas = FigureCanvasAgg(figure)
-            layout = [[series, "peak"] for series in _SERIES]
-            axes = figure.subplot_mosaic(layout, width_ratios=(2.2, 1))  # type: ignore[arg-type]
-            figure.subplots_adjust(left=0.085, right=0.98, top=0.89, bottom=0.09, wspace=0.2)
-            self._lines = {}
-            for series in _SERIES:
-                ax = axes[series]
-                style.shade(ax, band(ensemble, series))
-                style.line(ax, ensemble.mean_field[series], "Mean field")
-                style.finish_timeline(ax, ensemble.scenario, UNITS[series])
-                ax.set_ylim(
-                    top=1.05 * max(ensemble.trajectories(series)[0].max(), ax.get_ylim()[1])
-                )
-                (self._lines[series],) = ax.plot(
-                    [],
-                    [],
-                    "o-",
-                    color=RED,
-                    lw=1.3,
-                    ms=5,
-                    markevery=[-1],
-                    animated=True,
-                    label="This replicate",
-                )
-            figure.legend(*ax.get_legend_handles_labels(), loc="upper center", ncols=5)
-            field = wave_timing(ensemble.mean_field, ensemble.scenario)["peak_deaths_date"]
-            draw_dates(axes["peak"], ensemble.waves(), "peak_deaths", field, ticks=5)
-            self._canvas.draw()
-            self._background = self._canvas.copy_from_bbox(figure.bbox)
+            self._series = {name: _SeriesPanel(name, outcome, pinned) for name in SERIES}
+            canvas, ax = _panel()
+            earlier = {PINNED: pinned.waves} if pinned else {}
+            draw_event(ax, "peak_deaths", earlier | {BLUE: outcome.waves})
+            if ax.has_data():
+                style.date_axis(ax, 6)
+            canvas.draw()
+            self._peaks = _png(canvas)
 
-    def frame(self, trajectory: pd.DataFrame) -> bytes:
-        """Return a PNG with the replicate so far."""
+    def frames(self, trajectory: pd.DataFrame) -> dict[str, bytes]:
+        """Return a PNG of each panel, with the replicate so far, under a text that describes it."""
         with _drawing:
-            self._canvas.restore_region(self._background)
-            for series, line in self._lines.items() if len(trajectory) else ():
-                line.set_data(mdates.date2num(trajectory.index), trajectory[series].to_numpy())
-                self._canvas.figure.draw_artist(line)
-            image = io.BytesIO()
-            pixels = np.asarray(self._canvas.buffer_rgba())
-            Image.fromarray(pixels[..., :3]).save(image, "png", compress_level=1)
-        return image.getvalue()
+            frames = {
+                f"{UNITS[name]}, over time": panel.frame(trajectory[name])
+                for name, panel in self._series.items()
+            }
+        return frames | {"Histogram of the dates on which deaths peak": self._peaks}
+
+
+class _SeriesPanel:
+    def __init__(self, name: str, outcome: Outcome, pinned: Outcome | None) -> None:
+        self._canvas, ax = _panel()
+        if pinned:
+            for level, width in (("q025", 0.4), ("q50", 1.4), ("q975", 0.4)):
+                style.line(ax, pinned.bands[name][level], color=PINNED, lw=width)
+        band = outcome.bands[name]
+        style.shade(ax, band)
+        style.line(ax, band["q50"], color=BLUE, lw=1.2)
+        style.line(ax, band["deterministic"])
+        style.finish_timeline(ax, outcome.scenario, "")
+        style.date_axis(ax, 6)
+        ax.set_title(UNITS[name], fontsize="medium")
+        ax.set_ylim(top=max(1.05 * band["first"].max(), ax.get_ylim()[1], 1))
+        ax.yaxis.set_major_formatter(lambda value, _: style.short(value))
+        (self._line,) = ax.plot([], [], "o-", color=RED, lw=1, ms=4, markevery=[-1], animated=True)
+        self._canvas.draw()
+        self._background = self._canvas.copy_from_bbox(self._canvas.figure.bbox)
+
+    def frame(self, values: "pd.Series[float]") -> bytes:
+        self._canvas.restore_region(self._background)
+        if len(values):
+            self._line.set_data(mdates.date2num(values.index), values.to_numpy())
+            self._canvas.figure.draw_artist(self._line)
+        return _png(self._canvas)
+
+
+def _panel() -> tuple[FigureCanvasAgg, Axes]:
+    figure = Figure(figsize=(4.3, 2.4), dpi=150)
+    return FigureCanvasAgg(figure), figure.add_axes((0.125, 0.19, 0.83, 0.69))
+
+
+def _png(canvas: FigureCanvasAgg) -> bytes:
+    pixels = np.asarray(canvas.buffer_rgba())
+    Image.fromarray(pixels[..., :3]).save(image := io.BytesIO(), "png", compress_level=1)
+    return image.getvalue()

@@ -6,11 +6,13 @@ import signal
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import psutil
 import pytest
 
+from deterministic import Scenario
+
+TOWN = Scenario.nyc(population=85_510, end="2020-10-31").replace(name="<i>Town")
 BROWSER = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 
 
@@ -33,7 +35,8 @@ def test_a_port_in_use_is_a_clear_error(cli):
 
 @pytest.fixture
 def address(tmp_path):
-    command = [sys.executable, "-m", "experiments", "dashboard", "--no-browser", "--port", "0"]
+    TOWN.save(tmp_path / "scenario.toml")
+    command = [sys.executable, "-m", "experiments", "dashboard", ".", "--no-browser", "--port", "0"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as server:
         try:
             found = re.search(r"http://[\d.:]+", server.stdout.readline())[0]
@@ -49,7 +52,7 @@ def address(tmp_path):
 @pytest.mark.skipif(
     not BROWSER, reason="no Chromium on the PATH or in CHROMIUM, so the dashboard is not tested"
 )
-def test_the_dashboard_answers_its_controls_offline(address, tmp_path):
+def test_the_dashboard_answers_its_controls_offline(address):
     from playwright.sync_api import expect, sync_playwright
 
     flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
@@ -65,31 +68,38 @@ def test_the_dashboard_answers_its_controls_offline(address, tmp_path):
             "response", lambda response: response.status >= 400 and outside.append(response.url)
         )
         page.goto(address)
-        picture = page.locator("img.picture")
-        expect(picture).to_be_visible()
+        pictures = page.locator(".panels img")
+        expect(pictures).to_have_count(4)
+        expect(page.get_by_role("heading")).to_have_text("<i>Town, 85,510 people")
+        expect(page.get_by_text(re.compile(r"deaths peak around \d+ Sep 2020"))).to_be_visible()
 
-        def changes_the_picture(action):
-            before = picture.get_attribute("src")
-            action()
-            expect(picture).not_to_have_attribute("src", before)
+        def press(name, then):
+            page.get_by_role("button", name=name).click()
+            expect(page.get_by_text(then)).to_be_visible()
 
-        def enter(label, text):
-            page.get_by_label(label).fill(text)
-            page.get_by_label(label).press("Enter")
+        before = pictures.first.get_attribute("src")
+        press("Step", "Day 1, 2 Mar 2020")
+        expect(pictures.first).not_to_have_attribute("src", before)
+        press("Reset", "Day 0,")
 
-        changes_the_picture(
-            page.locator(".v-input", has_text="Relaxation").locator(".v-slider").click
+        page.set_viewport_size({"width": 390, "height": 800})
+        press("Pin to compare", "Pinned: 200 tests a day and 100% relaxation")
+        before = pictures.last.get_attribute("src")
+        page.locator(".v-input", has_text="Relaxation").locator(".v-slider").click()
+        expect(page.get_by_text("fewer deaths on average")).to_be_visible()
+        expect(pictures.last).not_to_have_attribute("src", before)
+        edges = page.locator(".page :is(img, button, .v-input, h1)").evaluate_all(
+            "all => all.map(e => e.getBoundingClientRect()).flatMap(box => [box.left, box.right])"
         )
-        expect(page.get_by_text("Relaxation: 50%")).to_be_visible()
-        changes_the_picture(lambda: enter("Seed", "7"))
-        changes_the_picture(page.get_by_role("button", name="Step").click)
-        expect(page.get_by_text("Day 1, 2 Mar 2020")).to_be_visible()
-        page.get_by_role("button", name="Reset").click()
-        expect(page.get_by_text("Day 0,")).to_be_visible()
-        page.get_by_role("button", name="▶").click()
-        expect(page.get_by_text(re.compile(r"Day \d\d,"))).to_be_visible()
-        enter("Reopening date", "soon")
-        expect(page.get_by_text("reopening must be a date")).to_be_visible()
-        page.screenshot(path=Path(tmp_path, "dashboard.png"))
+        assert 0 <= min(edges) < max(edges) <= 390
+        assert pictures.first.bounding_box()["width"] > 340
+
+        page.get_by_label("Reopening date").fill("2021-01-01")
+        page.get_by_label("Reopening date").press("Enter")
+        expect(page.get_by_text("is after the end")).to_be_visible()
+        with page.expect_download() as saved:
+            page.get_by_role("button", name="Save TOML").click()
+        assert Scenario.load(saved.value.path()) == TOWN.with_policy(relaxation=0.5)
+        press("▶", re.compile(r"Day ([2-9]|\d\d+),"))
         browser.close()
     assert outside == []

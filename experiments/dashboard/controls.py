@@ -1,0 +1,141 @@
+"""The dashboard's controls, and the scenario that they make of the one that it serves.
+
+A control that was not moved changes nothing, so schedules and uncertainty stay whole.
+"""
+
+import math
+from argparse import ArgumentTypeError
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from deterministic import Draws, InputError, Scenario, checks
+from experiments.common.assumptions import schedules
+from experiments.options import values
+from experiments.output.wording import amount, day
+
+# Each parameter's label, how its value is written, and its slider's least, most and step.
+_PARAMETERS = {
+    "r0": ("r0", "{:.2f}", (1, 6, 0.05)),
+    "contact_drift": ("Drift of behaviour", "{:.0%} a week", (0, 0.3, 0.01)),
+    "caution": ("Caution amid illness", "{:.3g}", (0, 10, 0.25)),
+}
+
+
+class Slider(NamedTuple):
+    """A slider's stops. Its `rest` is the scenario's own level, which is always one of them."""
+
+    label: Callable[[float], str]
+    rest: float
+    grid: tuple[float, float, float]
+
+    @property
+    def stops(self) -> list[float]:
+        """The levels that can be chosen, in order."""
+        low, high, step = self.grid
+        levels = np.arange(low, high + step / 2, step).round(10).tolist()
+        return sorted([self.rest, *(x for x in levels if not math.isclose(x, self.rest))])
+
+
+@dataclass(frozen=True)
+class Controls:
+    """A scenario, and the controls that were moved or typed in."""
+
+    base: Scenario
+    moved: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def at_first(cls, scenario: Scenario | None) -> "Controls":
+        """Start from a scenario, or else from New York at a size where chance shows."""
+        if scenario:
+            return cls(scenario)
+        return cls(Scenario.nyc(end="2021-03-31"), {"population": "85,510"})
+
+    def moving(self, name: str, value: Any) -> "Controls":
+        """Move one control. A slider that is back at rest gives the scenario's own again."""
+        moved = {**self.moved, name: value}
+        if name in (sliders := self.sliders()) and value == sliders[name].rest:
+            del moved[name]
+        return Controls(self.base, moved)
+
+    def texts(self) -> dict[str, tuple[str, str]]:
+        """Return the label and the content of each text field."""
+        base = self.base
+        since = "Reopening date" if base.reopening_day else "Policy from"
+        fields = {
+            "reopening": (since, base.reopening_date),
+            "end": ("End date", base.end),
+            "population": ("Population", f"{base.population:,}"),
+            "seed": ("Seed", 1),
+        }
+        return {k: (label, self.moved.get(k, str(own))) for k, (label, own) in fields.items()}
+
+    def sliders(self, scale: float = 1) -> dict[str, Slider]:
+        """Return the sliders. Tests are written for a population `scale` times the scenario's."""
+        base = self.base
+        now = schedules(base.replace(end=base.reopening_date)).iloc[-1]
+        step = 10.0 ** round(math.log10(base.population / 1000))
+        most = max(60 * step, 2 * now["tests"])
+        tests = (0, most, max(step, most / 1000))
+        sliders = {
+            "tests": Slider(lambda n: f"Tests a day: {_count(n * scale)}", now["tests"], tests)
+        }
+        begun = [change for change in base.contact.changes if change.date <= base.reopening_date]
+        if begun and begun[-1].relaxation is not None:
+            sliders["relaxation"] = Slider(
+                "Relaxation: {:.0%}".format, begun[-1].relaxation, (0, 1, 0.05)
+            )
+        else:
+            label = "Contact: {:.0%} of " + ("today's" if base.states else "normal")
+            sliders["contact"] = Slider(label.format, now["contact"], (0, 1.5, 0.05))
+        for name, (label, form, grid) in _PARAMETERS.items():
+            if name in base.space.varied:
+                sliders[name] = Slider(
+                    f"{label}: {{:.0%}} of its estimates".format, 1, (0, 2, 0.05)
+                )
+            else:
+                sliders[name] = Slider(f"{label}: {form}".format, base.values[name], grid)
+        return sliders
+
+    def build(self) -> tuple[Scenario, int]:
+        """Return the scenario and the seed."""
+        scenario, moved = self.base, self.moved
+        for name in moved.keys() & _PARAMETERS:
+            if name in scenario.space.varied and moved[name]:
+                scenario = _multiplied(scenario, name, moved[name])
+            else:
+                scenario = scenario.with_values(**{name: moved[name]})
+        policy = {k: moved[k] for k in ("tests", "relaxation", "contact") if k in moved}
+        if policy or "reopening" in moved:
+            policy["reopening"] = moved.get("reopening", scenario.reopening_date)
+        scenario = scenario.replace(end=moved.get("end", scenario.end)).with_policy(**policy)
+        if moved.keys() & {"reopening", "end"} and scenario.reopening_date > scenario.end:
+            raise InputError(
+                f"the reopening, {day(scenario.reopening_date)}, is after the end, "
+                f"{day(scenario.end)}; move one of them"
+            )
+        if "population" in moved:
+            scenario = scenario.rescale(self._whole("population"))
+        return scenario, checks.whole("seed", self._whole("seed"), 0, 2**64 - 1)
+
+    def _whole(self, name: str) -> int:
+        try:
+            return values.whole(self.texts()[name][1])
+        except ArgumentTypeError as error:
+            raise InputError(f"{name}: {error}") from None
+
+
+def _count(people: float) -> str:
+    return amount(round(people) if people >= 10 else people)
+
+
+def _multiplied(scenario: Scenario, name: str, factor: float) -> Scenario:
+    """Scale an uncertain parameter. One value for all would part it from those fitted with it."""
+    scaled = scenario.with_values(**{name: scenario.values[name] * factor})
+    if name in scenario.uncertain:
+        spread = scenario.uncertain[name].scaled(factor)
+        return scaled.replace(uncertain={**scenario.uncertain, name: spread})
+    columns = scenario.draws.columns if scenario.draws else {}
+    return scaled.replace(draws=Draws({**columns, name: np.multiply(columns[name], factor)}))

@@ -1,0 +1,96 @@
+"""What the controls' scenario comes to, and how the dashboard says it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from abm import run_ensemble
+from deterministic import Scenario
+from experiments.common.assumptions import policy
+from experiments.common.curves import band
+from experiments.common.spread import UNSEEN, date_range, is_bound, quantile_day
+from experiments.output.wording import amount, day, percent, rough
+
+REPLICATES = 576
+SERIES = ("new_infections", "hospital_beds", "new_deaths")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The little of an ensemble that the page shows, which is cheap to keep while it is pinned."""
+
+    scenario: Scenario
+    seed: int
+    bands: dict[str, pd.DataFrame]
+    """Each has the replicate that is played, as `first`."""
+    waves: pd.DataFrame
+    peak: dict[str, Any]
+    """The row of `Ensemble.timing` for the peak of deaths."""
+
+    @classmethod
+    def of(cls, scenario: Scenario, seed: int) -> "Outcome":
+        """Run the ensemble."""
+        run = run_ensemble(scenario, replicates=REPLICATES, seed=seed, progress=False)
+        bands = {
+            name: band(run, name).assign(first=run.trajectories(name, replicates=1)[0])
+            for name in SERIES
+        }
+        return cls(scenario, seed, bands, run.waves(), dict(run.timing("peak_deaths").iloc[0]))
+
+    def answer(self) -> str:
+        """Say whether a wave comes, when its deaths peak, and how many die."""
+        low, middle, high = map(rough, self.waves["total_deaths"].quantile([0.025, 0.5, 0.975]))
+        return (
+            f"{self._wave()} Deaths over the whole run come to about {middle} "
+            f"(95% range {low} to {high})."
+        )
+
+    def against(self, pinned: "Outcome") -> str:
+        """Say what is pinned, and how this differs from it."""
+        then, now = pinned.scenario, self.scenario
+        values = [f"{k} {v:.3g}" for k, v in then.values.items() if v != now.values[k]]
+        text = f"Pinned: {', '.join([policy(then), *values])}."
+        if (then, pinned.seed) == (now, self.seed):
+            return f"{text} Move a control to compare with it."
+        if (then.population, then.end) != (now.population, now.end):
+            return f"{text} Its population or end date differs, so its deaths cannot be compared."
+        change = self.waves["total_deaths"] - pinned.waves["total_deaths"]
+        way, alike = ("fewer", change < 0) if change.mean() < 0 else ("more", change > 0)
+        text += (
+            f" The present settings give {amount(abs(change.mean()))} {way} deaths on average than "
+            f"its {amount(pinned.waves['total_deaths'].mean())}"
+        )
+        if self.seed == pinned.seed:
+            text += f", and {way} in {percent(alike.mean())} of epidemics with the same luck"
+        if not (self._dated and pinned._dated):
+            return f"{text}."
+        days = (self.peak["q50"] - pinned.peak["q50"]).days
+        later = f"{abs(days)} day{'s' * (abs(days) > 1)} {'later' if days > 0 else 'earlier'}"
+        return f"{text}. The median peak is {later if days else 'on the same day'}."
+
+    @property
+    def _dated(self) -> bool:
+        return pd.notna(self.peak["q50"]) and not is_bound(self.peak, "q50", self.scenario.end)
+
+    def _wave(self) -> str:
+        scenario, peak, waves = self.scenario, self.peak, self.peak["replicates"]
+        wave = "second wave" if scenario.reopening_day else "wave"
+        among = f"{REPLICATES} simulated epidemics"
+        if scenario.reopening_date > scenario.end:
+            return f"The run ends before the reopening, so it cannot show a {wave}."
+        if not waves:
+            return f"No {wave} begins by {day(scenario.end)} in any of {among}."
+        share = "all" if waves == REPLICATES else f"{percent(waves / REPLICATES)} of"
+        text = f"A {wave} comes in {share} {among}."
+        middle = quantile_day(peak, "q50", scenario.end)
+        if middle == UNSEEN:
+            return f"{text} The run ends too soon to say when its deaths peak."
+        text += f" Its deaths peak around {middle}" + " or later" * (not self._dated)
+        # The widest range that the end of the run does not cut off.
+        for width, low, high in ((95, "q025", "q975"), (50, "q25", "q75")):
+            if pd.notna(peak[low]) and pd.notna(peak[high]):
+                later = " or later" * is_bound(peak, high, scenario.end)
+                dates = date_range(day(peak[low]), day(peak[high]))
+                return f"{text} ({width}% range {dates}{later})."
+        return f"{text}."
