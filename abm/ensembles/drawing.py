@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import AutoLocator
 
 from abm.waves import EVENTS
 from deterministic import InputError, Scenario, checks
@@ -47,7 +47,7 @@ def draw_ensemble(
             panel.xaxis.set_major_locator(locator)
             panel.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
     if explained := [panel for panel in axes if panel.get_legend_handles_labels()[0]]:
-        explained[0].legend(frameon=False, fontsize="small")
+        explained[0].legend(frameon=True, edgecolor="none", fontsize="small")
     figure: Any = axes[0].figure
     return figure.figure if ax else displayable(figure)
 
@@ -74,9 +74,11 @@ def draw_event(
     edges = np.arange(every.min() - 3.5, every.max() + 3 + width, width).tolist()
     for color, values in days.items():
         kind: Any = "stepfilled" if color == last else "step"
-        ax.hist(values, edges, color=color, alpha=0.7, histtype=kind, label=label)
-    ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    ax.set_ylabel("Replicates")
+        # By the day, so that histograms with other bins can share the axes.
+        weights = np.full(len(values), 1 / width)
+        ax.hist(values, edges, weights=weights, color=color, alpha=0.7, histtype=kind, label=label)
+    ax.yaxis.set_major_locator(AutoLocator())
+    ax.set_ylabel("Replicates a day")
 
 
 def displayable(figure: Figure) -> Figure:

@@ -97,8 +97,8 @@ def test_plot_counts_each_date_of_an_event_once(town):
     (ax,) = town.plot("peak_deaths").axes
     days = mdates.date2num(town.waves()["peak_deaths_date"].dropna().to_numpy())
     x, y = ax.patches[0].get_xy().T
-    edges = np.unique(x)
-    assert list(y[1 : 2 * len(edges) - 1 : 2]) == list(np.histogram(days, edges)[0])
+    counts, edges = np.histogram(days, np.unique(x))
+    assert y[1 : 2 * len(edges) - 1 : 2] * np.diff(edges) == pytest.approx(counts)
     assert edges[0] < days.min() < days.max() < edges[-1]
 
 
