@@ -11,6 +11,8 @@ from matplotlib.lines import Line2D
 from deterministic import Change, Distribution, Draws, Reclosing, Scenario, Schedule
 from experiments import compare_policies, run_scenario
 from experiments.common.assumptions import parameters, plans, policy
+from experiments.common.curves import one_series
+from experiments.common.figures import log_section
 from experiments.output import narrow, style
 from experiments.output.page import write_page
 from experiments.output.section import Section
@@ -131,11 +133,11 @@ def test_a_phone_loses_no_column_and_can_read_the_figures(city, tmp_path):
 
     def sections():
         grid = Section("grid", "Grid", "", style.panels()[0], "An empty grid.", stacks=False)
-        with_alt = next(section for section in draw(city) if section.name == "log_scale")
+        (with_alt,) = log_section({"Mean": deaths}, city.scenario)
         smallest.append(with_alt.figure.axes[0].get_xticklabels()[0].get_fontsize())
         return [with_alt, grid]
 
-    smallest = []
+    smallest, deaths = [], one_series(city.tables["bands"], "new_deaths")
     wide = pd.DataFrame({f"Column {n}": ["1,234,567 to 2,345,678"] for n in range(9)})
     _, *words = REPORT.words(city)
     write_page(tmp_path, "Kind", [Title("x" * 80), wide, *words], sections)
@@ -155,6 +157,5 @@ def test_a_phone_loses_no_column_and_can_read_the_figures(city, tmp_path):
             "images => images.map(i => [i.width / i.naturalWidth, i.alt])"
         )
         assert all(smallest[0] / 72 * 180 * scale >= 11 for scale, _ in images)
-        peak = city.tables["bands"].query("series == 'new_deaths'")["mean"].max()
-        assert f"{peak:,.0f} after it" in images[0][1]
+        assert f"{deaths['mean'].max():,.0f} after it" in images[0][1]
         assert page.get_by_text("scroll it sideways").is_visible()
