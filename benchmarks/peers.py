@@ -6,8 +6,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from abm.compiled.engine import DESTINATION, EXITS_END, FLOW, NONE, RATE_ROW, SOURCE, kernel_table
 from abm.compiled.jit import column
+from abm.compiled.steps import DESTINATION, EXITS_END, FLOW, NONE, RATE_ROW, SOURCE, kernel_table
 from deterministic import COMPARTMENTS, Scenario
 from deterministic.chain import Chain, expected
 from deterministic.inputs import make_inputs

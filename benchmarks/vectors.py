@@ -12,10 +12,10 @@ LOOPS = {
     "binomial._expand": "sqrtpd",
     "binomial._search": "divpd",
     "binomial._stride": "mulpd",
-    "engine._testing": "divpd",
-    "engine._mixing": "divpd",
-    "engine._draw_exits": "divpd",
-    "engine._add": "addpd",
+    "steps._testing": "divpd",
+    "steps._mixing": "divpd",
+    "steps._draw_exits": "divpd",
+    "steps._add": "addpd",
 }
 
 
