@@ -12,7 +12,7 @@ from abm.limits import check_size
 from abm.numpy_engine import GROUP, numpy_days
 from abm.streams import fixed
 from deterministic import Scenario, checks
-from deterministic.scenario.core import MAX_DAYS
+from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
 from deterministic.state import Array
 

@@ -98,6 +98,7 @@ def advance(
     table: Table, stage_ends: tuple[int, ...], stream: Stream,
     moved: Array, work: Array, history: Array,
 ) -> None:  # fmt: skip
+    """Take the state `x` through `days`, and record each in `history`."""
     chance, seed, first, first_day = stream
     recloses, drifts, superspreads = options
     for index in range(len(history)):

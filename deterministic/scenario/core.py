@@ -24,16 +24,14 @@ from deterministic.parameters import (
 )
 from deterministic.scenario import nyc
 from deterministic.scenario.facts import scenario_facts
+from deterministic.scenario.fields import INITIAL_COUNTS, checked_fields
 from deterministic.scenario.reader import ScenarioFile
-from deterministic.scenario.schedule import DAY, Change, Schedule, ScheduleLike, as_schedule
+from deterministic.scenario.schedule import DAY, Change, Schedule, ScheduleLike
 from deterministic.scenario.settings import Reclosing, WaveRule
 from deterministic.scenario.states import States
 from deterministic.scenario.uncertainty import Distribution, Draws, ParameterSpace
 from deterministic.scenario.writer import SCHEDULES, write_scenario
-from deterministic.state import COMPARTMENTS, HOSPITAL, INFECTED, Array, Lanes
-
-MAX_DAYS = 3660
-INITIAL_COUNTS = ("initial_infected", "initial_recovered", "initial_in_hospital")
+from deterministic.state import Array, Lanes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -76,40 +74,7 @@ class Scenario:
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str):
-            raise InputError(f"name must be text in quotes, not {self.name!r}")
-        if not isinstance(self.cautions, list | tuple) or not all(
-            isinstance(caution, str) for caution in self.cautions
-        ):
-            raise InputError(f"cautions must be a list of texts in quotes, not {self.cautions!r}")
-        checks.known("compartment in initial", self.initial, COMPARTMENTS)
-        if "N_An" in self.initial:
-            raise InputError("initial.N_An cannot be set: it holds everyone who is not elsewhere")
-        checks.known("parameter in uncertain", self.uncertain, RANGES)
-        start = checks.date("start", self.start)
-        checks.settle(
-            self,
-            population=checks.whole("population", self.population, 1, MAX_POPULATION),
-            start=start,
-            **{name: as_schedule(name, getattr(self, name), start) for name in SCHEDULES},
-            parameters=_as_parameters(self.parameters),
-            end=checks.date("end", self.end),
-            reopening=None if self.reopening is None else checks.date("reopening", self.reopening),
-            initial_infected=checks.whole("initial_infected", self.initial_infected),
-            initial=frozendict(
-                {name: checks.whole(f"initial.{name}", n) for name, n in self.initial.items()}
-            ),
-            uncertain=frozendict(self.uncertain),
-            cautions=tuple(self.cautions),
-            initial_recovered=checks.whole("initial_recovered", self.initial_recovered),
-            initial_in_hospital=None
-            if self.initial_in_hospital is None
-            else checks.whole("initial_in_hospital", self.initial_in_hospital),
-            start_state=checks.whole("start_state", self.start_state),
-        )
-        self._check_dates()
-        self._check_schedules()
-        self._check_start()
+        checks.settle(self, **checked_fields(vars(self)))
         self.space.check()
 
     def __repr__(self) -> str:
@@ -335,50 +300,6 @@ class Scenario:
         last = max([self.end, *(change.last for change in self.contact.changes)])
         a, b = self.contact.levels(self.start, (last - self.start).days + 1, before=1)
         return np.asarray((a + b * self.parameters.lockdown_contact_ratio).round(12))
-
-    def _check_dates(self) -> None:
-        if self.end < self.start:
-            raise InputError(f"end, {self.end}, is before start, {self.start}")
-        if self.days > MAX_DAYS:
-            raise InputError(f"end is {self.days:,} days from start; the limit is {MAX_DAYS:,}")
-        if self.reopening and self.reopening < self.start:
-            raise InputError(f"reopening, {self.reopening}, is before start, {self.start}")
-
-    def _check_schedules(self) -> None:
-        for name in SCHEDULES:
-            for change in getattr(self, name).changes:
-                if name == "contact":
-                    checks.number(f"contact on {change.date} (1 is normal)", change.level[0], 0, 10)
-                elif change.value is None:
-                    raise InputError(f"{name} on {change.date} needs a value, not a relaxation")
-
-    def _check_start(self) -> None:
-        if not isinstance(self.under_way, bool):
-            raise InputError(f"under_way must be true or false, not {self.under_way!r}")
-        if self.initial_in_hospital is not None and set(HOSPITAL) & set(self.initial):
-            raise InputError("give initial_in_hospital, or H_die and H_rec in initial, not both")
-        if self.under_way and (placed := set(INFECTED) & set(self.initial)):
-            raise InputError(
-                f"under_way spreads the infected itself; count {min(placed)} in initial_infected"
-            )
-        if self.states is None:
-            return
-        if not isinstance(self.states, States):
-            raise InputError(f"states must be those of a forecast, not {self.states!r}")
-        counted = any(self._counts().values()) or "initial_infected" in self.space.varied
-        if counted or self.initial or self.under_way:
-            raise InputError("states say where everybody starts; leave out the initial counts")
-        if self.states.most_people > self.population:
-            raise InputError(f"states hold more people than the population of {self.population:,}")
-
-
-def _as_parameters(given: object) -> Parameters:
-    if isinstance(given, Mapping):
-        checks.known("parameter", given, NAMES)
-        return Parameters(**given)
-    if not isinstance(given, Parameters):
-        raise InputError(f"parameters must be Parameters or a dict, not {given!r}")
-    return given
 
 
 def _load(path: Path, within: tuple[Path, ...]) -> Scenario:

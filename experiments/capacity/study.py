@@ -13,7 +13,7 @@ from abm.estimates import proportion
 from abm.streams import derived_seed
 from abm.waves import mean_field_outcomes
 from deterministic import InputError, Scenario, checks
-from deterministic.scenario.core import MAX_DAYS
+from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
 from deterministic.state import Lanes
 from experiments.capacity.report import REPORT

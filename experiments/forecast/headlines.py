@@ -29,7 +29,8 @@ def headlines(forecast: Forecast, weeks: int) -> dict[str, Any]:
         notes.append(f"the {lead} are so few that chance will decide their highest week")
     if list(series) == ["deaths"]:
         notes.append("deaths show the spread of weeks ago; positives or beds would show it sooner")
-    if len(scenario.tests.changes) > 1 and not forecast.run.knows_tests(forecast.step.week):
+    tests_known = forecast.run.knows_tests(forecast.step.week)
+    if len(scenario.tests.changes) > 1 and not tests_known:
         notes.append("today's tests are not known, so the effect of the planned ones is a guess")
     return {
         "name": scenario.name,
@@ -47,6 +48,7 @@ def headlines(forecast: Forecast, weeks: int) -> dict[str, Any]:
             if len(getattr(scenario, name).changes) > 1
             or (name == "contact" and scenario.contact.changes[0].value != 1)
         ],
+        "tests_known": tests_known,
         "weeks_lost": forecast.lost,
         "notes": notes,
         "warnings": forecast.doubts,

@@ -111,10 +111,9 @@ def _peak(noun: str, series: dict[str, Any]) -> list[str]:
 def _when(found: dict[str, Any], last: str) -> str:
     week = {q: day(date) + " or later" * (date == last) for q, date in found["week"].items()}
     low, middle, high = (rough(found["height"][q]) for q in ("q05", "q50", "q95"))
-    return (
-        f"is expected in the week ending {week['q50']} (90% range {week['q05']} to {week['q95']}), "
-        f"at about {middle} ({low} to {high})."
-    )
+    within = "" if week["q05"] == week["q95"] else f" (90% range {week['q05']} to {week['q95']})"
+    height = f"about {middle} ({low} to {high})"
+    return f"is expected in the week ending {week['q50']}{within}, at {height}."
 
 
 def _peak_week(peak: dict[str, Any]) -> str:
@@ -179,6 +178,8 @@ def _assumptions(results: Results, own: dict[str, Any]) -> list[str]:
     if not many:
         schedules = zip(("contact", "tests"), plans(results.scenario), strict=False)
         lines += [line for name, line in schedules if name in (*planned, "tests")]
+        if not own["tests_known"]:
+            lines[-1] += " Today's number is assumed, since the data have none."
     if values := ", ".join(f"{name} {value:.3g}" for name, value in own["assumed"].items()):
         where = f" (for {own['name']})" * many
         lines.append(f"The forecast's own starting values{where}, which --set changes: {values}.")

@@ -1,7 +1,6 @@
 """What an experiment returns, and how it is saved and opened again."""
 
 import datetime as dt
-import io
 import json
 import math
 import shutil
@@ -22,6 +21,7 @@ from deterministic import InputError, ModelWarning, Scenario, checks
 from experiments.output.folder import SUMMARY, publishing, read_summary
 from experiments.output.notebook import as_html, one_figure
 from experiments.output.section import Section
+from experiments.output.tables import read_table, table_bytes, write_table
 from experiments.output.wording import Passage, as_text
 
 if TYPE_CHECKING:
@@ -32,14 +32,6 @@ FORMAT_VERSION = 1
 # Raise it when a report comes to need what the results of an earlier release do not hold.
 REPORT_VERSION = 1
 DETAILS = "details"
-# A spreadsheet would run text that starts with one of these as a formula.
-_FORMULA = r"'*[=+\-@\t\r]"
-# These columns are text, even if they look like numbers.
-_LABELS = ("scenario", "against", "place", "location", "output_type_id")
-
-# Before 3.1, pandas rounds the last digit unless it is told not to.
-_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,10 +134,10 @@ class Results:
         """
         with publishing(Path(out), force=force) as staging:
             for name, table in self.tables.items():
-                _write_table(table, staging / f"{name}.csv")
+                write_table(table, staging / f"{name}.csv")
             for name, table in self.details.items():
                 (staging / DETAILS).mkdir(exist_ok=True)
-                _write_table(table, staging / DETAILS / f"{name}.csv")
+                write_table(table, staging / DETAILS / f"{name}.csv")
             for name, scenario in self.scenarios.items():
                 scenario.save(staging / f"{name}.toml")
             for name, folder in self._folders.items():
@@ -192,7 +184,7 @@ def read_results(folder: Path, reports: Mapping[str, Report]) -> Results:
     report = reports.get(command) if summary.pop("report_version", 0) == REPORT_VERSION else None
     paths = [folder / name for name in summary.pop("files")]
     tables, details = (
-        {p.stem: _read_table(p) for p in paths if p.suffix == ".csv" and p.parent == parent}
+        {p.stem: read_table(p) for p in paths if p.suffix == ".csv" and p.parent == parent}
         for parent in (folder, folder / DETAILS)
     )
     scenarios = {path.stem: Scenario.load(path) for path in paths if path.suffix == ".toml"}
@@ -207,7 +199,7 @@ def changed_tables(results: Results, folder: Path) -> list[str]:
         for name in names
         if (path := Path(name)).suffix == ".csv" and path.parent == Path()
         if path.stem not in results.tables
-        or _table_bytes(results.tables[path.stem]) != (folder / name).read_bytes()
+        or table_bytes(results.tables[path.stem]) != (folder / name).read_bytes()
     ]
 
 
@@ -222,40 +214,6 @@ def _plain(value: Any) -> Any:
     if value is pd.NaT or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return value.isoformat()[:10] if isinstance(value, dt.date) else value
-
-
-def _text_columns(table: pd.DataFrame) -> list[str]:
-    return [n for n in table if pd.api.types.infer_dtype(table[n], skipna=True) == "string"]
-
-
-def _table_bytes(table: pd.DataFrame) -> bytes:
-    _write_table(table, buffer := io.BytesIO())
-    return buffer.getvalue()
-
-
-def _write_table(table: pd.DataFrame, path: Path | io.BytesIO) -> None:
-    guarded = {
-        name: table[name].str.replace(f"^({_FORMULA})", r"'\1", regex=True)
-        for name in _text_columns(table)
-    }
-    table.assign(**guarded).to_csv(path, index=False, lineterminator="\n")
-
-
-def _read_table(path: Path) -> pd.DataFrame:
-    try:
-        table = pd.read_csv(
-            path, keep_default_na=False, na_values=[""], low_memory=False,
-            dtype=dict.fromkeys(_LABELS, str), **_EXACT_FLOATS,
-        )  # fmt: skip
-        dated = {"date", "week_ending", "origin"} if "week_ending" in table else {"date"}
-        for name in table:
-            if name in dated or name.endswith("_date"):
-                table[name] = pd.to_datetime(table[name], format="%Y-%m-%d")
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} is missing or was changed: {error}") from None
-    for name in _text_columns(table):
-        table[name] = table[name].str.replace(f"^'({_FORMULA})", r"\1", regex=True)
-    return table
 
 
 def _link_files(source: Path, target: Path) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 from abm.limits import MAX_REPLICATES
 from deterministic import InputError, Scenario, checks
 from deterministic.parameters import NAMES
-from deterministic.scenario.core import INITIAL_COUNTS
+from deterministic.scenario.fields import INITIAL_COUNTS
 from experiments.common.runner import EnsembleOptions, Runner
 
 _VALUES = (*NAMES, *INITIAL_COUNTS)

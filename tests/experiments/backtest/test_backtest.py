@@ -102,3 +102,12 @@ def test_on_a_real_second_wave_it_beats_repeating_the_last_week(nyc_data):
     deaths = results.tables["scores"].query("series == 'deaths' and kind == 'total'").iloc[-1]
     assert deaths["relative_wis"] < 1
     assert deaths["coverage_95"] >= 0.95 - 4 * np.sqrt(0.95 * 0.05 / deaths["forecasts"])
+
+
+def test_a_peak_that_is_forecast_too_late_has_a_positive_error(scored):
+    for row in scored.tables["peak_scores"].itertuples():
+        chances = at(scored, "peak", row.origin).query("series == @row.series")
+        median = chances["week_ending"][chances["probability"].cumsum() >= 0.5].iloc[0]
+        assert 7 * row.error_weeks == (median - row.week_ending).days
+        assert 7 * row.lead_weeks == (row.week_ending - row.origin).days
+    assert scored.tables["peak_scores"]["error_weeks"].any()

@@ -281,3 +281,60 @@ def test_the_tutorials_data_are_what_their_label_says():
     shipped = read_series(EXAMPLES / "county_simulated.csv")
     made = as_periods(simulate_place(800_000, 40, seed=1)[0][list(shipped)])
     assert list(as_periods(shipped)["value"]) == list(made["value"])
+
+
+def test_deaths_are_reported_a_week_after_they_happen():
+    closing = BLANK.replace(contact=Schedule([Change(ORIGIN + pd.Timedelta(days=1), 0)]))
+    plain, closed = (
+        forecast_scenario(s, observed=three(RISING), weeks=3, **QUICK).tables["forecast"]
+        for s in (BLANK, closing)
+    )
+    moved = plain[plain["value"] != closed["value"]].groupby("series")["weeks_ahead"].min()
+    assert moved["positives"] == 1 < moved["deaths"]
+
+
+def test_the_tests_in_the_data_are_the_capacity():
+    tests = np.linspace(70_000, 175_000, 16)
+    results = forecast_scenario(observed=weekly(positives=RISING, tests=tests), **QUICK)
+    assert [change.value for change in results.scenario.tests.changes] == [tests[-2] / 7]
+    assert "is assumed" not in " ".join(str(results).split())
+
+
+def test_the_headlines_are_those_of_the_table(rising):
+    table = rising.tables["forecast"].query("series == 'beds'")
+    levels = table.pivot(index="week_ending", columns="quantile", values="value")
+    wide = levels[0.975] > 10 * (levels[0.025] + 1) + 2 * np.sqrt(levels[0.025] + 2)
+    beds = rising.summary["series"]["beds"]
+    assert (wide.any(), beds["too_far_from"]) == (True, str(wide.idxmax().date()))
+    # A path that ends this high has risen by half.
+    assert beds["new_wave"]["chance"] > 1 - levels.columns[levels.iloc[-1] > 1.7 * beds["now"]][0]
+    assert beds["new_wave"]["to_come"]["height"]["q25"] > 1.5 * beds["now"]
+
+
+def test_the_stated_monte_carlo_error_is_what_other_seeds_do():
+    data, n = three(RISING)[: SUNDAYS[4]], 12
+    runs = [forecast_scenario(observed=data, weeks=2, **QUICK | {"seed": s}) for s in range(n)]
+    near = pd.DataFrame(run.summary["series"]["beds"]["near"] for run in runs)
+    ratio = near["q50"].std() / np.sqrt((near["error"] ** 2).mean())
+    assert abs(np.log(ratio)) < Z * np.sqrt(1 / (2 * (n - 1)) + 1 / (2 * 3 * n))
+
+
+def test_a_doubtful_forecast_drifts_twice_as_far():
+    with pytest.warns(ModelWarning, match="widened"):
+        results = forecast_scenario(
+            observed=three(RISING * np.repeat([1, 4], [15, 1])),
+            values={"contact_drift": 0.1},
+            **QUICK,
+        )
+    assert set(results.scenario.draws.columns["contact_drift"]) == {0.2}
+
+
+@pytest.mark.filterwarnings("ignore:this goes on from the forecast")
+def test_scaling_the_severity_leaves_the_spread_as_it_was():
+    # With few tests and many in hospital, admissions cut much of the spread short.
+    observed = weekly(admissions=RISING, positives=RISING // 2, tests=RISING)
+    results = forecast_scenario(observed=observed, weeks=1, **QUICK)
+    saved = run_ensemble(results.scenario.replace(end=ORIGIN + WEEK), replicates=1000, seed=1)
+    theirs = results.details["ahead"].query("series == 'reproduction_number'").iloc[0]
+    below = np.mean(saved.trajectories("reproduction_number").mean() < theirs["q50"])
+    assert below == pytest.approx(0.5, abs=Z * 0.5 * np.sqrt(1 / 1000 + 2 / 400))

@@ -1,0 +1,104 @@
+"""A scenario's fields, checked alone and against each other."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from frozendict import frozendict
+
+from deterministic import checks
+from deterministic.checks import InputError
+from deterministic.parameters import MAX_POPULATION, NAMES, RANGES, Parameters
+from deterministic.scenario.schedule import Schedule, as_schedule
+from deterministic.scenario.states import States
+from deterministic.scenario.writer import SCHEDULES
+from deterministic.state import COMPARTMENTS, HOSPITAL, INFECTED
+
+MAX_DAYS = 3660
+INITIAL_COUNTS = ("initial_infected", "initial_recovered", "initial_in_hospital")
+
+
+def checked_fields(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the fields in the forms in which a scenario keeps them."""
+    fields = dict(given)
+    if not isinstance(given["name"], str):
+        raise InputError(f"name must be text in quotes, not {given['name']!r}")
+    cautions = given["cautions"]
+    if not isinstance(cautions, list | tuple) or not all(isinstance(c, str) for c in cautions):
+        raise InputError(f"cautions must be a list of texts in quotes, not {cautions!r}")
+    checks.known("parameter in uncertain", given["uncertain"], RANGES)
+    fields |= {
+        "population": checks.whole("population", given["population"], 1, MAX_POPULATION),
+        "parameters": _parameters(given["parameters"]),
+        "uncertain": frozendict(given["uncertain"]),
+        "cautions": tuple(cautions),
+        **_dates(given),
+    }
+    fields |= {name: _schedule(name, fields) for name in SCHEDULES}
+    fields |= _counts(given)
+    _check_start(fields)
+    return fields
+
+
+def _parameters(given: object) -> Parameters:
+    if isinstance(given, Mapping):
+        checks.known("parameter", given, NAMES)
+        return Parameters(**given)
+    if not isinstance(given, Parameters):
+        raise InputError(f"parameters must be Parameters or a dict, not {given!r}")
+    return given
+
+
+def _dates(given: Mapping[str, Any]) -> dict[str, Any]:
+    start, end = checks.date("start", given["start"]), checks.date("end", given["end"])
+    reopening = None if given["reopening"] is None else checks.date("reopening", given["reopening"])
+    if end < start:
+        raise InputError(f"end, {end}, is before start, {start}")
+    if (days := (end - start).days + 1) > MAX_DAYS:
+        raise InputError(f"end is {days:,} days from start; the limit is {MAX_DAYS:,}")
+    if reopening and reopening < start:
+        raise InputError(f"reopening, {reopening}, is before start, {start}")
+    return {"start": start, "end": end, "reopening": reopening}
+
+
+def _schedule(name: str, fields: Mapping[str, Any]) -> Schedule:
+    schedule = as_schedule(name, fields[name], fields["start"])
+    for change in schedule.changes:
+        if name == "contact":
+            checks.number(f"contact on {change.date} (1 is normal)", change.level[0], 0, 10)
+        elif change.value is None:
+            raise InputError(f"{name} on {change.date} needs a value, not a relaxation")
+    return schedule
+
+
+def _counts(given: Mapping[str, Any]) -> dict[str, Any]:
+    checks.known("compartment in initial", given["initial"], COMPARTMENTS)
+    if "N_An" in given["initial"]:
+        raise InputError("initial.N_An cannot be set: it holds everyone who is not elsewhere")
+    initial = {name: checks.whole(f"initial.{name}", n) for name, n in given["initial"].items()}
+    counts = {
+        name: checks.whole(name, given[name])
+        for name in (*INITIAL_COUNTS, "start_state")
+        if name != "initial_in_hospital" or given[name] is not None
+    }
+    return {"initial": frozendict(initial), **counts}
+
+
+def _check_start(fields: Mapping[str, Any]) -> None:
+    initial, under_way, states = fields["initial"], fields["under_way"], fields["states"]
+    if not isinstance(under_way, bool):
+        raise InputError(f"under_way must be true or false, not {under_way!r}")
+    if fields["initial_in_hospital"] is not None and set(HOSPITAL) & set(initial):
+        raise InputError("give initial_in_hospital, or H_die and H_rec in initial, not both")
+    if under_way and (placed := set(INFECTED) & set(initial)):
+        raise InputError(
+            f"under_way spreads the infected itself; count {min(placed)} in initial_infected"
+        )
+    if states is None:
+        return
+    if not isinstance(states, States):
+        raise InputError(f"states must be those of a forecast, not {states!r}")
+    varied = {*fields["uncertain"], *(fields["draws"].columns if fields["draws"] else ())}
+    if any(fields[name] or name in varied for name in INITIAL_COUNTS) or initial or under_way:
+        raise InputError("states say where everybody starts; leave out the initial counts")
+    if states.most_people > fields["population"]:
+        raise InputError(f"states hold more people than the population of {fields['population']:,}")
