@@ -48,11 +48,14 @@ def starting_point(forecast: Forecast) -> Scenario:
         f"this goes on from the forecast of {day(outlook.origin)}; {scaled}its "
         f"{'other ' * bool(matched)}counts are the model's own, and not a measurement"
     )
+    cautions = [caution, *forecast.doubts]
+    if np.mean(values["hospitalized_fraction"] + values["home_death_fraction"] > 0.999) > 0.1:
+        cautions.append("the reports need more severe cases than the model has, so it falls short")
     return (
         plain.replace(
             end=max(plain.end, (outlook.origin + _LEAST_WEEKS * WEEK).date()),
             states=States({name: state[ROW[name]] for name in (*PEOPLE, *BEHAVIOUR)}),
-            cautions=(caution, *forecast.doubts),
+            cautions=tuple(cautions),
         )
         .with_values(**{name: column[central] for name, column in values.items()})
         .replace(draws=Draws(values))
@@ -89,17 +92,19 @@ def _as_reported(
 
     x = state.copy()
     survivors = beds * (x[ROW["H_die"]] + x[ROW["H_rec"]]) - deaths * x[ROW["H_die"]]
-    for name, people, others in (
-        ("I_Si_hosp", admitted * x[ROW["I_Si_hosp"]], "I_Si_rec"),
-        ("I_Si_death", deaths * x[ROW["I_Si_death"]], "I_Si_rec"),
-        ("KI_hosp", admitted * x[ROW["KI_hosp"]], "KI_rec"),
-        ("D", deaths * x[ROW["D"]], "KR"),
-        ("H_die", deaths * x[ROW["H_die"]], "KR"),
-        ("H_rec", survivors, "KR"),
+    others = "KR", "R_An", "N_An"
+    for name, people, pools in (
+        ("I_Si_hosp", admitted * x[ROW["I_Si_hosp"]], ["I_Si_rec"]),
+        ("I_Si_death", deaths * x[ROW["I_Si_death"]], ["I_Si_rec"]),
+        ("KI_hosp", admitted * x[ROW["KI_hosp"]], ["KI_rec"]),
+        ("H_die", deaths * x[ROW["H_die"]], others),
+        ("H_rec", np.maximum(survivors, 0), others),
+        ("D", deaths * x[ROW["D"]], others),
     ):
-        both = x[ROW[name]] + x[ROW[others]]
-        x[ROW[name]] = np.clip(np.rint(people), 0, both)
-        x[ROW[others]] = both - x[ROW[name]]
+        for pool in pools:  # Each gives what it has, and the first takes any surplus.
+            moved = np.minimum(np.rint(people) - x[ROW[name]], x[ROW[pool]])
+            x[ROW[name]] += moved
+            x[ROW[pool]] -= moved
     return x, severity
 
 

@@ -83,8 +83,8 @@ def _peak(noun: str, series: dict[str, Any]) -> list[str]:
     if peak["highest_week"]:
         answer.append(f"The chance that the peak of {noun} has passed is {odds(peak['passed'])}.")
         (answer if peak["passed"] >= 0.5 else lines).append(
-            f"The highest since {day(first)} is {rough(peak['highest_so_far'])}, in the week "
-            f"ending {day(peak['highest_week'])}."
+            f"Since {day(first)}, {noun} were highest at {rough(peak['highest_so_far'])}, in the "
+            f"week ending {day(peak['highest_week'])}."
         )
     if peak["passed"] < 0.9:
         subject = "If it is still to come, it" if answer else f"The peak of {noun}"

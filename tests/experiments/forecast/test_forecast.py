@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,9 @@ from deterministic.files.periods import as_daily, as_periods
 from experiments import compare_policies, forecast_scenario, load_results
 from experiments.examples.files import EXAMPLES
 from experiments.filtering.synthetic import simulate_place
+from experiments.filtering.task import Task, forecasts
+from experiments.filtering.weeks import by_week, reports_of
+from experiments.forecast.handover import starting_point
 from tests.support import Z
 
 QUICK = {"population": 1_000_000, "replicates": 400, "seed": 1}
@@ -329,12 +333,21 @@ def test_a_doubtful_forecast_drifts_twice_as_far():
     assert set(results.scenario.draws.columns["contact_drift"]) == {0.2}
 
 
-@pytest.mark.filterwarnings("ignore:this goes on from the forecast")
+@pytest.mark.filterwarnings("ignore::deterministic.ModelWarning")
 def test_scaling_the_severity_leaves_the_spread_as_it_was():
-    # With few tests and many in hospital, admissions cut much of the spread short.
-    observed = weekly(admissions=RISING, positives=RISING // 2, tests=RISING)
-    results = forecast_scenario(observed=observed, weeks=1, **QUICK)
-    saved = run_ensemble(results.scenario.replace(end=ORIGIN + WEEK), replicates=1000, seed=1)
-    theirs = results.details["ahead"].query("series == 'reproduction_number'").iloc[0]
-    below = np.mean(saved.trajectories("reproduction_number").mean() < theirs["q50"])
-    assert below == pytest.approx(0.5, abs=Z * 0.5 * np.sqrt(1 / 1000 + 2 / 400))
+    # With next to no tests, only admission cuts an infectious person short.
+    observed = weekly(admissions=RISING, tests=np.full(16, 7))
+    weeks, task = by_week(reports_of(observed, 10**6), ORIGIN), Task(1, None, None, {}, 400, 1)
+    (forecast,) = forecasts(BLANK, weeks, SUNDAYS[-1:], task)
+
+    def first_day(factor):
+        lanes = replace(
+            forecast.step.lanes, mean=np.full((1, 400), np.log(factor)), variance=np.zeros((1, 400))
+        )
+        start = starting_point(replace(forecast, step=replace(forecast.step, lanes=lanes)))
+        assert any("falls short" in caution for caution in start.cautions) == (factor > 5)
+        return run_ensemble(start.replace(end=start.start), seed=1).mean().iloc[0]
+
+    mild, severe, _beyond_reach = map(first_day, (1, 3, 8))
+    assert severe["hospital_beds"] == pytest.approx(3 * mild["hospital_beds"], rel=0.05)
+    assert severe["reproduction_number"] == pytest.approx(mild["reproduction_number"], rel=0.01)
