@@ -24,7 +24,7 @@ def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
     from experiments.backtest.report import REPORT
     from experiments.backtest.study import backtest_scenario
-    from experiments.options.session import deliver
+    from experiments.options.conduct import deliver
 
     asked = read_filter_options(arguments) | {"first": arguments.first, "last": arguments.last}
     deliver(arguments, REPORT, lambda options, _: backtest_scenario(**asked, **options))

@@ -36,7 +36,7 @@ def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
     from experiments.capacity.report import REPORT
     from experiments.capacity.study import find_capacity
-    from experiments.options.session import Request, axis, conduct
+    from experiments.options.conduct import Request, axis, conduct
     from experiments.output.results import Results
 
     def study(request: Request) -> Results:

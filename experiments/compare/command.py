@@ -15,7 +15,7 @@ def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
     from experiments.compare.report import REPORT
     from experiments.compare.study import compare_policies
-    from experiments.options.session import Request, conduct
+    from experiments.options.conduct import Request, conduct
     from experiments.output.results import Results
 
     def study(request: Request) -> Results:

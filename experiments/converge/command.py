@@ -21,7 +21,7 @@ def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
     from experiments.converge.report import REPORT
     from experiments.converge.study import check_convergence
-    from experiments.options.session import Request, conduct
+    from experiments.options.conduct import Request, conduct
     from experiments.output.results import Results
 
     def study(request: Request) -> Results:

@@ -42,7 +42,7 @@ def execute(arguments: Namespace) -> int:
     from deterministic import InputError
     from experiments.fit.report import REPORT
     from experiments.fit.study import fit_scenario
-    from experiments.options.session import Request, conduct
+    from experiments.options.conduct import Request, conduct
     from experiments.output.results import Results
 
     def study(request: Request) -> Results:

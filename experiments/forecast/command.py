@@ -17,7 +17,7 @@ def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
     from experiments.forecast.report import REPORT
     from experiments.forecast.study import forecast_scenario
-    from experiments.options.session import deliver
+    from experiments.options.conduct import deliver
 
     asked = read_filter_options(arguments) | {"until": arguments.until}
     deliver(arguments, REPORT, lambda options, _: forecast_scenario(**asked, **options))

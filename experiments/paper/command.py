@@ -14,7 +14,7 @@ def add_options(command: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
-    from experiments.options.session import Request, conduct
+    from experiments.options.conduct import Request, conduct
     from experiments.output.results import Results
     from experiments.paper.report import REPORT
     from experiments.paper.study import reproduce_paper

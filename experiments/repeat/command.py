@@ -21,7 +21,7 @@ def add_options(command: ArgumentParser) -> None:
 def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
     from deterministic import InputError, checks
-    from experiments.options.session import deliver, show
+    from experiments.options.conduct import deliver, show
     from experiments.output.results import changed_tables
     from experiments.repeat.study import repeat_results
     from experiments.stored import REPORTS, load_results

@@ -23,7 +23,7 @@ def add_options(command: ArgumentParser) -> None:
 def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
     from experiments.common.runner import EnsembleOptions, Runner
-    from experiments.options.session import Request, conduct
+    from experiments.options.conduct import Request, conduct
     from experiments.output.results import Results
     from experiments.run.report import REPORT
     from experiments.run.resuming import checkpoint_folder

@@ -33,7 +33,7 @@ def add_options(command: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
-    from experiments.options.session import Request, axis, conduct
+    from experiments.options.conduct import Request, axis, conduct
     from experiments.output.results import Results
     from experiments.timing.report import REPORT
     from experiments.timing.study import study_timing
