@@ -1,7 +1,14 @@
+import gc
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# As in the command: imports and agents make millions of objects that the collector would revisit.
+gc.set_threshold(100_000)
+# The tests share the cores already, and idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60,

@@ -131,6 +131,7 @@ def test_every_engine_scales_exits_and_says_so(engine):
 
 def test_a_processor_without_vector_extensions_gives_the_same_replicates(tmp_path):
     code = (
+        "import gc; gc.disable()\n"
         "from abm import run_ensemble; from deterministic import Scenario\n"
         "ensemble = run_ensemble(Scenario.nyc(population=10**6), replicates=300, seed=1)\n"
         "print(ensemble.waves().to_csv())"

@@ -31,7 +31,7 @@ def test_errors_and_peaks_are_by_the_day_and_beds_are_never_added_up():
     assert table["observed_peak_date"][0] == pd.Timestamp("2020-04-09")
     assert table[["observed_total", "model_total"]][2:].isna().all(axis=None)
     sundays = EXACT["beds"][6:42:7].mean()
-    assert describe_misfit(table)["Model"][2] == f"mean {sundays:,.0f}"
+    assert describe_misfit(table)["Model total"][2] == f"mean {sundays:,.0f}"
 
 
 def test_a_week_cut_by_either_end_is_left_out_and_named():
