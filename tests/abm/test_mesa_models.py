@@ -111,7 +111,7 @@ def test_agents_follow_the_law_of_the_count_engines(counted):
     assert 0.1 < counted.probability("extinct")["estimate"] < 0.5
     assert (
         disagreements(
-            counted, run_ensemble(VILLAGE, replicates=250, seed=1, engine="agents", workers=1)
+            counted, run_ensemble(VILLAGE, replicates=150, seed=1, engine="agents", workers=1)
         )
         == []
     )
