@@ -114,7 +114,7 @@ def advance(
                     _drift(x, values, day, today)
                 if superspreads:
                     _superspread(x, values, today)
-                _mixing(x, values, day, rates)
+                _mixing(x, values, day, rates, work[_LEFT])
             exits = start
             while exits < end:
                 _draw_exits(x, rates, table, exits, today, moved, work)
@@ -134,14 +134,16 @@ def _testing(x: Array, values: Array, day: Day, rates: Array) -> None:
 
 
 @helper
-def _mixing(x: Array, values: Array, day: Day, rates: Array) -> None:
+def _mixing(x: Array, values: Array, day: Day, rates: Array, spare: Array) -> None:
     for i in range(x.shape[1]):
         for k, rate in enumerate(mixing(column(State, x, i), column(Values, values, i), day)):
             rates[_FIRST_MIXING + k, i] = rate
+    # By way of a spare row, since a loop that writes to `x` as it reads it is not vectorised.
     for i in range(x.shape[1]):
-        x[_REPRODUCTION, i] = reproduction_number(
+        spare[i] = reproduction_number(
             column(State, x, i), column(Values, values, i), column(DailyRates, rates, i)
         )
+    _copy(spare, x[_REPRODUCTION])
 
 
 @helper
