@@ -8,6 +8,7 @@ from deterministic.paper_equations import simulate_paper
 from deterministic.parameters import Parameters
 from deterministic.reproduction import next_generation, offspring_dispersion
 from deterministic.scenario.core import Scenario
+from deterministic.scenario.groups import Group
 from deterministic.scenario.schedule import Change, Schedule
 from deterministic.scenario.settings import Reclosing, WaveRule
 from deterministic.scenario.uncertainty import Distribution, Draws
@@ -19,6 +20,7 @@ __all__ = [
     "Change",
     "Distribution",
     "Draws",
+    "Group",
     "InputError",
     "ModelWarning",
     "Parameters",

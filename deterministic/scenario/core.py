@@ -25,6 +25,7 @@ from deterministic.parameters import (
 from deterministic.scenario import nyc
 from deterministic.scenario.facts import scenario_facts
 from deterministic.scenario.fields import INITIAL_COUNTS, checked_fields
+from deterministic.scenario.groups import Group, group_sizes
 from deterministic.scenario.reader import ScenarioFile
 from deterministic.scenario.schedule import DAY, Change, Schedule, ScheduleLike
 from deterministic.scenario.settings import Reclosing, WaveRule
@@ -63,6 +64,8 @@ class Scenario:
     under_way: bool = False
     states: States | None = None
     start_state: int = 0
+    groups: tuple[Group, ...] = ()
+    mixing: tuple[tuple[float, ...], ...] | None = None
 
     if TYPE_CHECKING:
         # These fields are given in more forms than they are kept in.
@@ -240,6 +243,12 @@ class Scenario:
         return (self.reopening_date - self.start).days
 
     @property
+    def group_sizes(self) -> dict[str, int]:
+        """The people in each group, by name."""
+        sizes = group_sizes(self.groups, self.population) if self.groups else ()
+        return {group.name: int(size) for group, size in zip(self.groups, sizes, strict=True)}
+
+    @property
     def values(self) -> dict[str, float]:
         """The parameters and `initial_infected`, by name."""
         state = {"start_state": self.start_state} if self.states else {}
@@ -251,7 +260,7 @@ class Scenario:
     def space(self) -> ParameterSpace:
         """The values that the parameters may take, and how replicates draw them."""
         placed = sum((self._counts() | dict(self.initial)).values()) - self.initial_infected
-        states = len(self.states) if self.states else 0
+        states = len(self.states) // max(len(self.groups), 1) if self.states else 0
         return ParameterSpace(
             self.values, self.uncertain, self.draws, self.population, placed, states
         )

@@ -31,6 +31,8 @@ def checked_fields(given: Mapping[str, Any]) -> dict[str, Any]:
         "parameters": _parameters(given["parameters"]),
         "uncertain": frozendict(given["uncertain"]),
         "cautions": tuple(cautions),
+        "groups": tuple(given["groups"]),
+        "mixing": None if given["mixing"] is None else tuple(map(tuple, given["mixing"])),
         **_dates(given),
     }
     fields |= {name: _schedule(name, fields) for name in SCHEDULES}
