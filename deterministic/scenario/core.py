@@ -24,8 +24,17 @@ from deterministic.parameters import (
 )
 from deterministic.scenario import nyc
 from deterministic.scenario.facts import scenario_facts
-from deterministic.scenario.fields import INITIAL_COUNTS, checked_fields
-from deterministic.scenario.groups import Group, group_sizes
+from deterministic.scenario.fields import INITIAL_COUNTS, checked_fields, placed_counts
+from deterministic.scenario.group_fields import check_infected
+from deterministic.scenario.groups import (
+    Group,
+    apportion,
+    group_room,
+    group_sizes,
+    rescaled_count,
+    rescaled_groups,
+    without_own,
+)
 from deterministic.scenario.reader import ScenarioFile
 from deterministic.scenario.schedule import DAY, Change, Schedule, ScheduleLike
 from deterministic.scenario.settings import Reclosing, WaveRule
@@ -79,6 +88,7 @@ class Scenario:
     def __post_init__(self) -> None:
         checks.settle(self, **checked_fields(vars(self)))
         self.space.check()
+        check_infected(self.groups, self.population, placed_counts(vars(self)))
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {self.population:,} people, {self.start} to {self.end}>"
@@ -131,13 +141,7 @@ class Scenario:
 
     def with_values(self, **values: float) -> "Scenario":
         """Return a copy with these parameters, or initial counts, fixed at new values."""
-        checks.known("parameter", values, [*RANGES, *INITIAL_COUNTS])
-        return self.replace(
-            **{k: v for k, v in values.items() if k not in NAMES},
-            parameters=replace(self.parameters, **{k: v for k, v in values.items() if k in NAMES}),
-            uncertain={k: v for k, v in self.uncertain.items() if k not in values},
-            draws=self.draws.without(list(values)) if self.draws else None,
-        )
+        return self._with_values(values)
 
     def with_policy(
         self,
@@ -196,16 +200,18 @@ class Scenario:
         factor = population / self.population
         room, counts = population, {}
         for name, people in {**self._counts(), **self.initial}.items():
-            half_up = (2 * people * population + self.population) // (2 * self.population)
-            counts[name] = min(half_up, room)
+            counts[name] = min(rescaled_count(people, self.population, population), room)
             room -= counts[name]
         plain = {name: counts.pop(name) for name in self._counts()}
         imports = self.parameters.imported_infections * factor
         most = {"initial_infected": plain["initial_infected"] + room}
+        placed = placed_counts(vars(self) | plain | {"initial": counts})
+        sizes = (self._sizes(self.population), self._sizes(population))
         return self.replace(
             population=population,
+            groups=rescaled_groups(self.groups, self.population, population, placed),
             **plain,
-            states=self.states.scaled(factor) if self.states else None,
+            states=self.states.scaled(*sizes) if self.states else None,
             initial=counts,
             parameters=replace(self.parameters, imported_infections=imports),
             tests=self.tests.scaled(factor),
@@ -249,6 +255,19 @@ class Scenario:
         return {group.name: int(size) for group, size in zip(self.groups, sizes, strict=True)}
 
     @property
+    def total_initial_infected(self) -> int:
+        """The people infected at the start: `initial_infected`, but for what groups say."""
+        if not self.groups:
+            return self.initial_infected
+        room = group_room(self.groups, self.population, placed_counts(vars(self)))
+        return sum(
+            int(share) if group.initial_infected is None else group.initial_infected
+            for group, share in zip(
+                self.groups, apportion(self.initial_infected, room), strict=True
+            )
+        )
+
+    @property
     def values(self) -> dict[str, float]:
         """The parameters and `initial_infected`, by name."""
         state = {"start_state": self.start_state} if self.states else {}
@@ -259,10 +278,10 @@ class Scenario:
     @property
     def space(self) -> ParameterSpace:
         """The values that the parameters may take, and how replicates draw them."""
-        placed = sum((self._counts() | dict(self.initial)).values()) - self.initial_infected
+        placed = sum(placed_counts(vars(self)))
         states = len(self.states) // max(len(self.groups), 1) if self.states else 0
         return ParameterSpace(
-            self.values, self.uncertain, self.draws, self.population, placed, states
+            self.values, self.uncertain, self.draws, self.population, placed, states, self.groups
         )
 
     @property
@@ -273,8 +292,12 @@ class Scenario:
     @property
     def drifts(self) -> bool:
         """Whether contact drifts, and differently in each replicate."""
-        drifting = self.parameters.contact_drift > 0 or "contact_drift" in self.space.varied
-        return drifting and not self.parameters.drift_path
+        drift = self.parameters.contact_drift or "contact_drift" in self.space.varied
+        return any(
+            own.get("contact_drift", drift)
+            and not own.get("drift_path", self.parameters.drift_path)
+            for own in [group.parameters for group in self.groups] or [{}]
+        )
 
     def values_at(self, uniforms: Mapping[str, Array]) -> dict[str, Array]:
         """Turn a uniform number for each source and replicate into parameter values."""
@@ -293,6 +316,19 @@ class Scenario:
         for caution in self.cautions:
             warnings.warn(caution, ModelWarning, stacklevel=3)
 
+    def _with_values(self, values: Mapping[str, float], /, **changes: Any) -> "Scenario":
+        """Set values and other fields at once, since neither need be valid without the other."""
+        checks.known("parameter", values, [*RANGES, *INITIAL_COUNTS])
+        fields = {
+            **{k: v for k, v in values.items() if k not in NAMES},
+            "parameters": replace(
+                self.parameters, **{k: v for k, v in values.items() if k in NAMES}
+            ),
+            "uncertain": {k: v for k, v in self.uncertain.items() if k not in values},
+            "draws": self.draws.without(list(values)) if self.draws else None,
+        }
+        return self.replace(**fields | changes)
+
     def _reopened_on(self, date: dt.date) -> "Scenario":
         if not self.reopening_day:
             # What is scheduled from the start is how things stand, and no policy to move.
@@ -300,6 +336,9 @@ class Scenario:
         old, lockdown = self.reopening_date, self.parameters.lockdown_contact_ratio
         moved = {n: getattr(self, n).postponed(old, date - old, lockdown) for n in SCHEDULES}
         return self.replace(reopening=date, **moved)
+
+    def _sizes(self, population: int) -> Array:
+        return group_sizes(self.groups, population) if self.groups else np.array([population])
 
     def _counts(self) -> dict[str, int]:
         return {name: n for name in INITIAL_COUNTS if (n := getattr(self, name)) is not None}
@@ -309,6 +348,12 @@ class Scenario:
         last = max([self.end, *(change.last for change in self.contact.changes)])
         a, b = self.contact.levels(self.start, (last - self.start).days + 1, before=1)
         return np.asarray((a + b * self.parameters.lockdown_contact_ratio).round(12))
+
+
+def with_values_everywhere(scenario: Scenario, **values: float) -> Scenario:
+    """Return a copy in which these values hold in every group too, to switch an option off."""
+    groups = [without_own(group, values) for group in scenario.groups]
+    return scenario._with_values(values, groups=groups)
 
 
 def _load(path: Path, within: tuple[Path, ...]) -> Scenario:

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from deterministic.parameters import Parameters
+from deterministic.scenario.groups import group_sizes, own_values
 from deterministic.scenario.schedule import Change, Schedule
 from deterministic.scenario.settings import WaveRule
 
 _UNSCHEDULED = {"contact": "1", "tests": "0", "tracing": "no limit"}
 _MOST_CHANGES = 4
+_MOST_GROUPS = 20
+_MOST_ROWS = 4
 
 
 def scenario_facts(fields: Mapping[str, Any]) -> dict[str, str]:
@@ -26,6 +29,7 @@ def scenario_facts(fields: Mapping[str, Any]) -> dict[str, str]:
         "initial": _listed(initial | dict(fields["initial"])) + ", under way" * fields["under_way"],
         **{name: _schedule(fields[name]) or level for name, level in _UNSCHEDULED.items()},
         "parameters": _listed({"r0": parameters.r0} | _changed(parameters, Parameters())),
+        **_groups(fields),
         "uncertain": ", ".join(f"{name} {spread}" for name, spread in fields["uncertain"].items()),
         **{name: repr(fields[name])[1:-1] for name in ("draws", "states") if fields[name]},
         "reclosing": _listed(vars(reclosing)) if reclosing else "",
@@ -33,6 +37,26 @@ def scenario_facts(fields: Mapping[str, Any]) -> dict[str, str]:
         "cautions": "; ".join(fields["cautions"]),
     }
     return {name: fact for name, fact in facts.items() if fact}
+
+
+def _groups(fields: Mapping[str, Any]) -> dict[str, str]:
+    if not (groups := fields["groups"]):
+        return {}
+    mixing, sizes = fields["mixing"], group_sizes(groups, fields["population"])
+    facts = {}
+    for number, group in enumerate(groups[:_MOST_GROUPS], start=1):
+        contact = _schedule(group.contact)
+        parts = [f"{group.name}: {sizes[number - 1]:,.0f} people", _listed(own_values(group))]
+        facts[f"group {number}"] = ", ".join(
+            filter(None, [*parts, contact and f"contact {contact}"])
+        )
+    if len(groups) > _MOST_GROUPS:
+        facts["..."] = f"and {len(groups) - _MOST_GROUPS} more"
+    if not mixing:
+        return facts | {"mixing": "in proportion to population"}
+    if len(mixing) > _MOST_ROWS:
+        return facts | {"mixing": f"a {len(mixing)} by {len(mixing)} matrix"}
+    return facts | {"mixing": ", ".join(f"[{', '.join(map(_number, row))}]" for row in mixing)}
 
 
 def _number(value: float) -> str:

@@ -8,6 +8,8 @@ from frozendict import frozendict
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.parameters import MAX_POPULATION, NAMES, RANGES, Parameters
+from deterministic.scenario.group_fields import check_states, checked_groups
+from deterministic.scenario.mixing import checked_mixing
 from deterministic.scenario.schedule import Schedule, as_schedule
 from deterministic.scenario.states import States
 from deterministic.scenario.writer import SCHEDULES
@@ -31,14 +33,23 @@ def checked_fields(given: Mapping[str, Any]) -> dict[str, Any]:
         "parameters": _parameters(given["parameters"]),
         "uncertain": frozendict(given["uncertain"]),
         "cautions": tuple(cautions),
-        "groups": tuple(given["groups"]),
-        "mixing": None if given["mixing"] is None else tuple(map(tuple, given["mixing"])),
         **_dates(given),
     }
     fields |= {name: _schedule(name, fields) for name in SCHEDULES}
     fields |= _counts(given)
+    fields["groups"] = checked_groups(fields)
+    fields["mixing"] = checked_mixing(given["mixing"], [group.name for group in fields["groups"]])
     _check_start(fields)
     return fields
+
+
+def placed_counts(fields: Mapping[str, Any]) -> list[int]:
+    """Return the initial counts but for the infected, in the order in which groups share them."""
+    return [
+        fields["initial_recovered"],
+        fields["initial_in_hospital"] or 0,
+        *(fields["initial"][name] for name in COMPARTMENTS if name in fields["initial"]),
+    ]
 
 
 def _parameters(given: object) -> Parameters:
@@ -102,5 +113,7 @@ def _check_start(fields: Mapping[str, Any]) -> None:
     varied = {*fields["uncertain"], *(fields["draws"].columns if fields["draws"] else ())}
     if any(fields[name] or name in varied for name in INITIAL_COUNTS) or initial or under_way:
         raise InputError("states say where everybody starts; leave out the initial counts")
-    if states.most_people > fields["population"]:
+    if fields["groups"]:
+        check_states(fields["groups"], fields["population"], states)
+    elif states.people.max() > fields["population"]:
         raise InputError(f"states hold more people than the population of {fields['population']:,}")

@@ -1,21 +1,26 @@
 """Ages or districts, and how whole people are shared among them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 from frozendict import frozendict
 
 from deterministic import checks
-from deterministic.scenario.schedule import Schedule
+from deterministic.checks import InputError
+from deterministic.parameters import MAX_POPULATION, NAMES, RANGES, check_fates
+from deterministic.scenario.schedule import Schedule, ScheduleLike, as_schedule
 from deterministic.state import Array, Lanes
 
 MAX_GROUPS = 250
+FATES = ("hospitalized_fraction", "home_death_fraction")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Group:
-    """A part of the population, given by its `share` or its `population`."""
+    """A part of the population, given by its `share` or its `population`. See docs/groups.md."""
 
     name: str
     share: float | None = None
@@ -27,8 +32,82 @@ class Group:
     contact: Schedule = field(default_factory=Schedule)
     """Multiplies the scenario's contact, in the infections that the group receives."""
 
+    if TYPE_CHECKING:
+        # `contact` is given in more forms than it is kept in.
+        def __init__(
+            self, *, name: str, share: float | None = ..., population: int | None = ...,
+            parameters: Mapping[str, float] = ..., initial_infected: int | None = ...,
+            contact: ScheduleLike = ...,
+        ) -> None: ...  # fmt: skip
+
     def __post_init__(self) -> None:
-        checks.settle(self, parameters=frozendict(self.parameters))
+        if not isinstance(self.name, str):
+            raise InputError(f"a group's name must be text in quotes, not {self.name!r}")
+        name = " ".join(self.name.split())
+        if not name or any(character < " " for character in name):
+            raise InputError(f"each group needs a name that can be read, not {self.name!r}")
+        with checks.within(f"group {name!r}"):
+            if (self.share is None) == (self.population is None):
+                raise InputError("needs either a share or a population")
+            if self.share is not None:
+                share = checks.number("share (a fraction: 0.2 for 20%)", self.share, 0, 1)
+                checks.settle(self, share=share)
+            for count in ("population", "initial_infected"):
+                if (people := getattr(self, count)) is not None:
+                    checks.settle(self, **{count: checks.whole(count, people, 0, MAX_POPULATION)})
+            own, contact = _parameters(self.parameters), _contact(self.contact)
+            checks.settle(self, name=name, parameters=own, contact=contact)
+
+
+def _parameters(given: object) -> Mapping[str, float]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"parameters must be a table of names and values, not {given!r}")
+    if "initial_infected" in given:
+        raise InputError("initial_infected belongs beside its name, not among its parameters")
+    checks.known("parameter", given, NAMES)
+    own = {name: checks.number(name, given[name], *RANGES[name]) for name in NAMES if name in given}
+    check_fates(sum(own.get(name, 0) for name in FATES))
+    return frozendict(own)
+
+
+def _contact(given: object) -> Schedule | float:
+    if isinstance(given, Real):  # It becomes a schedule in a scenario, which has a start.
+        return checks.number("contact (1 is normal)", given, 0, 10)
+    schedule = as_schedule("contact", given)
+    for change in schedule.changes:
+        if change.value is None:
+            raise InputError(
+                f"contact on {change.date} needs a value, not a relaxation: "
+                "it multiplies the scenario's contact"
+            )
+        checks.number(f"contact on {change.date} (1 is normal)", change.value, 0, 10)
+    return schedule
+
+
+def own_values(group: Group) -> dict[str, float]:
+    """Return what a group has in place of the scenario's `values`."""
+    infected = group.initial_infected
+    return {**group.parameters, **({} if infected is None else {"initial_infected": infected})}
+
+
+def without_own(group: Group, names: Iterable[str]) -> Group:
+    """Return a group that follows the scenario in these values."""
+    names = set(names)
+    return replace(
+        group,
+        parameters={k: v for k, v in group.parameters.items() if k not in names},
+        initial_infected=None if "initial_infected" in names else group.initial_infected,
+    )
+
+
+def refuse_overridden(groups: Sequence[Group], names: Iterable[str], act: str) -> None:
+    """Refuse an `act`, such as "setting it", on a value of the scenario's that no group takes."""
+    for name in names if groups else ():
+        if all(name in own_values(group) for group in groups):
+            raise InputError(
+                f"every group has its own {name}, so {act} for the whole would do nothing; "
+                "change it in the groups, or take it out of those that should follow the whole"
+            )
 
 
 def apportion(people: Lanes, weights: Array) -> Array:
@@ -38,6 +117,47 @@ def apportion(people: Lanes, weights: Array) -> Array:
     return np.asarray(np.diff(np.floor(exact + 0.5), axis=0, prepend=0))
 
 
+def group_weights(groups: Sequence[Group]) -> Array:
+    """Return each group's population or share, as it is given."""
+    return np.array([group.population or group.share or 0 for group in groups], dtype=float)
+
+
 def group_sizes(groups: Sequence[Group], population: int) -> Array:
     """Return the people in each group."""
-    return apportion(population, np.array([g.population or g.share for g in groups], dtype=float))
+    return apportion(population, group_weights(groups))
+
+
+def group_room(groups: Sequence[Group], population: int, placed: Iterable[int]) -> Array:
+    """Return the people left in each group once these counts are shared out, one by one."""
+    room = group_sizes(groups, population)
+    for people in placed:
+        room -= apportion(people, room)
+    return room
+
+
+def rescaled_count(people: int, old: int, new: int) -> int:
+    """Return the same share of a `new` population, rounded half up."""
+    return (2 * people * new + old) // (2 * old)
+
+
+def rescaled_groups(
+    groups: Sequence[Group], old: int, new: int, placed: Iterable[int]
+) -> tuple[Group, ...]:
+    """Return the groups in a `new` population, of whom some are already `placed`."""
+    if not groups:
+        return ()
+    rescaled = []
+    sizes, rooms = group_sizes(groups, new), group_room(groups, new, placed)
+    for group, size, room in zip(groups, sizes, rooms, strict=True):
+        own, infected = dict(group.parameters), group.initial_infected
+        if "imported_infections" in own:
+            own["imported_infections"] *= new / old
+        rescaled.append(
+            replace(
+                group,
+                population=None if group.population is None else int(size),
+                parameters=own,
+                initial_infected=infected and min(rescaled_count(infected, old, new), int(room)),
+            )
+        )
+    return tuple(rescaled)

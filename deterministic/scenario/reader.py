@@ -19,7 +19,7 @@ from deterministic.scenario.uncertainty import Distribution, Draws
 from deterministic.scenario.writer import FORMAT_VERSION, PLAIN, SCHEDULES
 
 _TABLES = ("initial", "parameters", "policy", "uncertain", "draws", "states", "waves", "reclosing")
-_KEYS = ("format_version", "base", *PLAIN, *SCHEDULES, *_TABLES)
+_KEYS = ("format_version", "base", *PLAIN, *SCHEDULES, *_TABLES, "groups", "mixing")
 _FRAME = ("population", "start", "end")
 _CHANGE_KEYS = ("date", "value", "relaxation", "until")
 
@@ -64,6 +64,13 @@ class ScenarioFile:
             if name in document:
                 with checks.within(name):
                     fields[name] = _schedule(name, document[name], start, folder)
+        if "groups" in document:
+            fields["groups"] = [
+                entry | {"contact": _schedule("contact", entry.get("contact", []), start, folder)}
+                for entry in document["groups"]
+            ]
+        if "mixing" in document:
+            fields["mixing"] = document["mixing"]
         if "initial" in document:
             fields["initial"] = tables["initial"]
         for name, kind in (("waves", WaveRule), ("reclosing", Reclosing)):

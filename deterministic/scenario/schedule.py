@@ -164,11 +164,11 @@ class Schedule:
 ScheduleLike = Schedule | Sequence[Change] | float
 
 
-def as_schedule(name: str, given: object, start: dt.date) -> Schedule:
+def as_schedule(name: str, given: object, start: dt.date | None = None) -> Schedule:
     """Return a schedule, given as such, as its changes, or as a constant level from `start`."""
     if isinstance(given, Schedule):
         return given
-    if isinstance(given, Real):
+    if isinstance(given, Real) and start:
         return Schedule([Change(start, checks.number(name, given))])
     if isinstance(given, list | tuple) and all(isinstance(item, Change) for item in given):
         return Schedule(given)

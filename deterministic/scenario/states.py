@@ -18,7 +18,10 @@ _LIMITS = {"drift": (-30, 30), "alarm": (0, 100_000)}
 
 @dataclass(frozen=True, init=False, repr=False)
 class States:
-    """A column for each compartment, and for the drift and the alarm. A row is one state."""
+    """A column for each compartment, and for the drift and the alarm. A row is one state.
+
+    With groups, a state takes a row for each, one after the other.
+    """
 
     columns: Mapping[str, tuple[float, ...]]
 
@@ -49,17 +52,22 @@ class States:
         return {name: np.array(column, dtype=float) for name, column in self.columns.items()}
 
     @property
-    def most_people(self) -> int:
-        """The most people that any state places."""
-        return int(np.max(sum(self._arrays.get(name, 0.0) for name in PEOPLE)))
+    def people(self) -> Array:
+        """The people whom each row places."""
+        return sum(
+            (self._arrays[name] for name in PEOPLE if name in self.columns), np.zeros(len(self))
+        )
 
     def pick(self, rows: Lanes) -> dict[str, Array]:
         """Return the columns at some rows."""
         return {name: column[np.int64(rows)] for name, column in self._arrays.items()}
 
-    def scaled(self, factor: float) -> "States":
-        """Multiply the people. Cumulative rounding keeps them within the new population."""
+    def scaled(self, old: Array, new: Array) -> "States":
+        """Take the people from `old` group sizes to `new`. Cumulative rounding keeps them in."""
+        factor = np.resize(new / np.maximum(old, 1), len(self))
         names = [name for name in self.columns if name in PEOPLE]
+        if not names:
+            return self
         totals = np.floor(np.cumsum([self._arrays[n] for n in names], axis=0) * factor + 0.5)
         people = np.diff(totals, axis=0, prepend=0).tolist()
         return States({**self.columns, **dict(zip(names, people, strict=True))})

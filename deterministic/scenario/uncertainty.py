@@ -11,6 +11,7 @@ from frozendict import frozendict
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.parameters import HEAD_COUNTS, RANGES, check_fates
+from deterministic.scenario.groups import Group, refuse_overridden
 from deterministic.state import Array, Lanes
 
 ARGUMENTS = {
@@ -155,6 +156,7 @@ class ParameterSpace:
     """The people whom the scenario puts somewhere, apart from the initial infected."""
     states: int
     """How many whole states it has to start from."""
+    groups: Sequence[Group]
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -178,10 +180,17 @@ class ParameterSpace:
         low, high = RANGES[name]
         if name == "initial_infected":
             return low, self.population - self.placed
-        rival = _RIVAL_FATE.get(name)
-        if rival and (rival in drawn or rival not in self.uncertain):
-            return low, 1 - drawn.get(rival, self.plain[rival])
+        if not (rival := _RIVAL_FATE.get(name)):
+            return low, high
+        high -= max((group.parameters[rival] for group in self._following(name)), default=0)
+        if rival in drawn or rival not in self.uncertain:
+            return low, np.minimum(high, 1 - drawn.get(rival, self.plain[rival]))
         return low, high
+
+    def _following(self, fate: str) -> list[Group]:
+        """Return the groups that take this fate from the scenario, but have the other their own."""
+        rival = _RIVAL_FATE[fate]
+        return [g for g in self.groups if rival in g.parameters and fate not in g.parameters]
 
     def check_values(self, varied: Mapping[str, Lanes]) -> None:
         """Refuse values for each replicate that are invalid alone, or together with the rest."""
@@ -193,6 +202,10 @@ class ParameterSpace:
         if "start_state" in values and np.max(values["start_state"]) >= self.states:
             raise InputError(f"start_state must be a row of states, which has {self.states:,}")
         check_fates(np.max(np.add(values["hospitalized_fraction"], values["home_death_fraction"])))
+        for fate, rival in _RIVAL_FATE.items():
+            for group in self._following(fate):
+                with checks.within(f"group {group.name!r}, with the scenario's {fate}"):
+                    check_fates(np.max(values[fate]) + group.parameters[rival])
         placed = np.max(values["initial_infected"]) + self.placed
         if placed > self.population:
             raise InputError(
@@ -203,6 +216,7 @@ class ParameterSpace:
     def check(self) -> None:
         """Refuse plain values, draws or distributions that replicates could not take."""
         self.check_values({})
+        refuse_overridden(self.groups, self.varied, "making it uncertain")
         if self.draws:
             if twice := set(self.draws.columns) & set(self.uncertain):
                 raise InputError(f"{min(twice)} is in both uncertain and draws; keep one")

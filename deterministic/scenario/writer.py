@@ -6,6 +6,8 @@ from typing import Any
 
 import tomli_w
 
+from deterministic.scenario.schedule import Schedule
+
 FORMAT_VERSION = 1
 # The fields that stand in the file as they are.
 PLAIN = (
@@ -30,7 +32,15 @@ def scenario_text(fields: Mapping[str, Any]) -> str:
     document = {
         "format_version": FORMAT_VERSION,
         **{name: fields[name] for name in PLAIN if states or name != "start_state"},
-        **{name: [_given(vars(change)) for change in fields[name].changes] for name in SCHEDULES},
+        **{name: _changes(fields[name]) for name in SCHEDULES},
+        "mixing": fields["mixing"],
+        "groups": [
+            _given(
+                vars(group)
+                | {"parameters": dict(group.parameters), "contact": _changes(group.contact)}
+            )
+            for group in fields["groups"]
+        ],
         "initial": dict(fields["initial"]),
         "parameters": vars(fields["parameters"]),
         "waves": vars(fields["waves"]),
@@ -53,6 +63,10 @@ def write_scenario(fields: Mapping[str, Any], path: Path) -> None:
         unfinished.replace(path)
     finally:
         unfinished.unlink(missing_ok=True)
+
+
+def _changes(schedule: Schedule) -> list[dict[str, Any]]:
+    return [_given(vars(change)) for change in schedule.changes]
 
 
 def _given(table: dict[str, Any]) -> dict[str, Any]:
