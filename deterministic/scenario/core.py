@@ -25,16 +25,19 @@ from deterministic.parameters import (
 from deterministic.scenario import nyc
 from deterministic.scenario.facts import scenario_facts
 from deterministic.scenario.fields import INITIAL_COUNTS, checked_fields, placed_counts
-from deterministic.scenario.group_fields import check_infected
+from deterministic.scenario.group_fields import as_groups, check_infected, following_groups
 from deterministic.scenario.groups import (
     Group,
     apportion,
     group_room,
     group_sizes,
+    refuse_overridden,
     rescaled_count,
     rescaled_groups,
+    with_contact_postponed,
     without_own,
 )
+from deterministic.scenario.mixing import TRANSPOSED
 from deterministic.scenario.reader import ScenarioFile
 from deterministic.scenario.schedule import DAY, Change, Schedule, ScheduleLike
 from deterministic.scenario.settings import Reclosing, WaveRule
@@ -131,16 +134,30 @@ class Scenario:
     def replace(self, **changes: Any) -> "Scenario":
         """Return a copy with other fields, such as `end`.
 
-        A constant schedule stays constant if `start` moves earlier.
+        A constant schedule stays constant if `start` moves earlier. `mixing` follows its
+        groups into another order.
         """
         checks.known("scenario field", changes, self.__dataclass_fields__)
+        if "groups" in changes:
+            groups = changes["groups"] = as_groups(changes["groups"])
+            changes = following_groups(vars(self), groups, given=changes) | changes
         if "start" in changes:
             dates = self.start, checks.date("start", changes["start"]), self.reopening
             changes = {n: getattr(self, n).begun_earlier(*dates) for n in SCHEDULES} | changes
+            # Of new groups, only the schedules that they already had are moved.
+            had = {group.contact for group in self.groups}
+            changes["groups"] = [
+                replace(g, contact=g.contact.begun_earlier(*dates)) if g.contact in had else g
+                for g in changes.get("groups", self.groups)
+            ]
         return replace(self, **changes)
 
     def with_values(self, **values: float) -> "Scenario":
-        """Return a copy with these parameters, or initial counts, fixed at new values."""
+        """Return a copy with these parameters, or initial counts, fixed at new values.
+
+        A group keeps its own value, so one that every group has of its own is refused.
+        """
+        refuse_overridden(self.groups, values, "setting it")
         return self._with_values(values)
 
     def with_policy(
@@ -314,7 +331,8 @@ class Scenario:
     def warn(self) -> None:
         """Raise each of the `cautions` as a warning, as every run of the scenario does."""
         for caution in self.cautions:
-            warnings.warn(caution, ModelWarning, stacklevel=3)
+            if caution != TRANSPOSED:  # That was raised when the scenario was made.
+                warnings.warn(caution, ModelWarning, stacklevel=3)
 
     def _with_values(self, values: Mapping[str, float], /, **changes: Any) -> "Scenario":
         """Set values and other fields at once, since neither need be valid without the other."""
@@ -335,7 +353,8 @@ class Scenario:
             return self.replace(reopening=date)
         old, lockdown = self.reopening_date, self.parameters.lockdown_contact_ratio
         moved = {n: getattr(self, n).postponed(old, date - old, lockdown) for n in SCHEDULES}
-        return self.replace(reopening=date, **moved)
+        groups = [with_contact_postponed(group, old, date - old) for group in self.groups]
+        return self.replace(reopening=date, groups=groups, **moved)
 
     def _sizes(self, population: int) -> Array:
         return group_sizes(self.groups, population) if self.groups else np.array([population])
@@ -369,5 +388,10 @@ def _load(path: Path, within: tuple[Path, ...]) -> Scenario:
             base = base.rescale(file.frame.get("population", base.population))
         else:
             base = Scenario.nyc(**file.base)
-        changed = base.with_values(**file.parameters).replace(**file.fields(base.start))
+        fields = file.fields(base.start) | file.groups.fields(base.groups, mixed=bool(base.mixing))
+        changed = base._with_values(file.overridden | file.parameters, **fields)
+        # It does no harm to restate what would hold anyway.
+        anyway = base.values | {"initial_infected": changed.total_initial_infected}
+        news = [name for name, value in file.stated.items() if value != anyway.get(name)]
+        refuse_overridden(changed.groups, news, "setting it")
         return changed.with_policy(**file.policy)

@@ -1,7 +1,8 @@
-"""The parts of a scenario that stand in data files: schedules, and joint draws."""
+"""The parts of a scenario that stand in data files: schedules, joint draws and small tables."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 from deterministic import checks
 from deterministic.checks import InputError, ModelWarning
 from deterministic.files.advice import speaking
+from deterministic.files.cells import Cells, read_cells
 from deterministic.files.columns import read_columns
 from deterministic.files.counts.coverage import SparseRowsError
 from deterministic.files.options import ReadOptions
@@ -22,6 +24,7 @@ from deterministic.scenario.uncertainty import Draws
 
 # Every result holds its scenario, and so every draw.
 MAX_DRAWS = 100_000
+_TABLE_KEYS = ("decimal", "encoding", "sheet")
 _READ_KEYS = [field.name for field in fields(ReadOptions) if field.name != "columns"]
 
 
@@ -64,9 +67,18 @@ def _path(entry: Mapping[str, Any], folder: Path) -> Path:
     return folder / entry["file"].replace("\\", "/")
 
 
+@contextmanager
+def opened_cells(entry: dict[str, Any], folder: Path, *keys: str) -> Iterator[Cells]:
+    """Read the small table that `entry` names, and name it in any error. `keys` are its others."""
+    checks.known("key", entry, ("file", *keys, *_TABLE_KEYS))
+    path = _path(entry, folder)
+    with checks.within(str(path)), speaking("toml"):
+        yield read_cells(path, ReadOptions(**{k: entry[k] for k in _TABLE_KEYS if k in entry}))
+
+
 def draws_from_file(table: dict[str, Any], folder: Path) -> Draws:
     """Read joint draws from the file that `table` names."""
-    checks.known("key in draws", table, ("file", "decimal", "encoding", "sheet"))
+    checks.known("key in draws", table, ("file", *_TABLE_KEYS))
     path = _path(table, folder)
     with checks.within(str(path)), speaking("toml"):
         options = ReadOptions(**{key: value for key, value in table.items() if key != "file"})

@@ -1,15 +1,18 @@
 """A scenario's fields, checked alone and against each other."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from frozendict import frozendict
 
 from deterministic import checks
-from deterministic.checks import InputError
+from deterministic.checks import InputError, ModelWarning
 from deterministic.parameters import MAX_POPULATION, NAMES, RANGES, Parameters
 from deterministic.scenario.group_fields import check_states, checked_groups
-from deterministic.scenario.mixing import checked_mixing
+from deterministic.scenario.groups import group_weights
+from deterministic.scenario.mixing import TRANSPOSED, checked_mixing, looks_transposed
 from deterministic.scenario.schedule import Schedule, as_schedule
 from deterministic.scenario.states import States
 from deterministic.scenario.writer import SCHEDULES
@@ -39,8 +42,20 @@ def checked_fields(given: Mapping[str, Any]) -> dict[str, Any]:
     fields |= _counts(given)
     fields["groups"] = checked_groups(fields)
     fields["mixing"] = checked_mixing(given["mixing"], [group.name for group in fields["groups"]])
+    fields["cautions"] = _cautions(fields)
     _check_start(fields)
     return fields
+
+
+def _cautions(fields: Mapping[str, Any]) -> tuple[str, ...]:
+    """Keep a doubt about the matrix for as long as it holds, and warn when it arises."""
+    others = tuple(caution for caution in fields["cautions"] if caution != TRANSPOSED)
+    mixing, groups = fields["mixing"], fields["groups"]
+    if not mixing or not looks_transposed(np.array(mixing), group_weights(groups)):
+        return others
+    if TRANSPOSED not in fields["cautions"]:
+        warnings.warn(TRANSPOSED, ModelWarning, stacklevel=5)
+    return (*others, TRANSPOSED)
 
 
 def placed_counts(fields: Mapping[str, Any]) -> list[int]:

@@ -1,6 +1,6 @@
 """A scenario's groups: the forms in which they are given, and their checks against the rest."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
@@ -63,6 +63,20 @@ def as_groups(given: Any) -> tuple[Group, ...]:
     elif total_population(groups) == 0:
         raise InputError("the groups' populations are all 0")
     return groups
+
+
+def following_groups(
+    fields: Mapping[str, Any], groups: Sequence[Group], given: Collection[str]
+) -> dict[str, Any]:
+    """Return what becomes of a scenario's matrix with other `groups`, unless it is `given` too."""
+    old, new = ([group.name for group in some] for some in (fields["groups"], groups))
+    if fields["states"] and "states" not in given and old != new:
+        raise InputError("states have a row for each group, so the groups cannot be changed")
+    if not new:
+        return {"mixing": None}
+    if fields["mixing"] and old != new and set(old) == set(new):
+        return {"mixing": pd.DataFrame(fields["mixing"], index=old, columns=old)}
+    return {}
 
 
 def check_count(groups: int) -> None:
@@ -139,10 +153,10 @@ def check_infected(groups: Sequence[Group], population: int, placed: Iterable[in
     sizes, rooms = group_sizes(groups, population), group_room(groups, population, placed)
     for group, size, room in zip(groups, sizes, rooms, strict=True):
         if (group.initial_infected or 0) > room:
-            others = f", of whom the other initial counts take {size - room:,.0f}" * (room < size)
+            others = f", of whom the other initial counts take {size - room:,.0f}"
             raise InputError(
                 f"group {group.name!r} has {group.initial_infected:,} initial_infected, "
-                f"but only {size:,.0f} people{others}"
+                f"but only {size:,.0f} people{others if room < size else ''}"
             )
 
 

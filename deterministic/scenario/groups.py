@@ -1,5 +1,6 @@
 """Ages or districts, and how whole people are shared among them."""
 
+import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -11,7 +12,7 @@ from frozendict import frozendict
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.parameters import MAX_POPULATION, NAMES, RANGES, check_fates
-from deterministic.scenario.schedule import Schedule, ScheduleLike, as_schedule
+from deterministic.scenario.schedule import DAY, Change, Schedule, ScheduleLike, as_schedule
 from deterministic.state import Array, Lanes
 
 MAX_GROUPS = 250
@@ -100,14 +101,28 @@ def without_own(group: Group, names: Iterable[str]) -> Group:
     )
 
 
+def with_contact_postponed(group: Group, since: dt.date, by: dt.timedelta) -> Group:
+    """Return a group whose changes of contact from a date on are moved."""
+    changes = group.contact.changes
+    moved = [change for change in changes if change.date >= since]
+    if moved and moved[0].until and moved[0].date + by <= changes[0].date:
+        # A ramp that passes every step starts from normal contact.
+        changes = (Change(moved[0].date + by - DAY, 1), *changes)
+    return replace(group, contact=Schedule(changes).postponed(since, by, 0))
+
+
+def overridden(groups: Sequence[Group], names: Iterable[str]) -> list[str]:
+    """Return those of a scenario's values that no group takes from it."""
+    return [name for name in names if groups and all(name in own_values(g) for g in groups)]
+
+
 def refuse_overridden(groups: Sequence[Group], names: Iterable[str], act: str) -> None:
     """Refuse an `act`, such as "setting it", on a value of the scenario's that no group takes."""
-    for name in names if groups else ():
-        if all(name in own_values(group) for group in groups):
-            raise InputError(
-                f"every group has its own {name}, so {act} for the whole would do nothing; "
-                "change it in the groups, or take it out of those that should follow the whole"
-            )
+    if found := overridden(groups, names):
+        raise InputError(
+            f"every group has its own {found[0]}, so {act} for the whole would do nothing; "
+            "leave that out, or take it out of the groups that should follow the whole"
+        )
 
 
 def apportion(people: Lanes, weights: Array) -> Array:

@@ -10,8 +10,15 @@ from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.files.advice import listed
 from deterministic.files.tables.table import fold
+from deterministic.state import Array
 
 Rows = tuple[tuple[float, ...], ...]
+TRANSPOSED = (
+    "mixing looks transposed: the contacts that groups have with each other match far better with "
+    "its rows and columns swapped. A row should hold the daily contacts of one person in its group"
+)
+# The share of contacts between groups, unmatched by the other side, that surveys commonly show.
+_UNMATCHED = 0.2
 
 
 class _Checked(tuple[tuple[float, ...], ...]):
@@ -92,6 +99,22 @@ def positions(labels: Sequence[str], names: Sequence[str], axis: str) -> list[in
     if missing := [name for name in names if key(name) not in found]:
         raise InputError(f"has no {axis} for {listed(missing)}")
     return [found[key(name)] for name in names]
+
+
+def same_names(labels: Sequence[str], names: Sequence[str]) -> bool:
+    """Tell whether some labels are the groups' names, in any order."""
+    return sorted(map(_loosely, labels)) == sorted(map(_loosely, names))
+
+
+def looks_transposed(contacts: Array, people: Array) -> bool:
+    """Tell a matrix that is far from reciprocal, if its transpose is less than half as far."""
+
+    def unmatched(matrix: Array) -> float:
+        met = people[:, None] * matrix
+        np.fill_diagonal(met, 0)
+        return float(np.abs(met - met.T).sum() / (2 * met.sum() or 1))
+
+    return unmatched(contacts) > max(_UNMATCHED, 2 * unmatched(contacts.T))
 
 
 def _loosely(name: str) -> str:

@@ -3,25 +3,28 @@
 import datetime as dt
 import re
 import tomllib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.files.text import decode, read_bytes
-from deterministic.parameters import NAMES
-from deterministic.scenario.data_files import changes_from_file, draws_from_file
+from deterministic.parameters import NAMES, RANGES
+from deterministic.scenario.data_files import draws_from_file
+from deterministic.scenario.group_keys import GroupKeys
 from deterministic.scenario.schedule import Change, Schedule
 from deterministic.scenario.settings import Reclosing, WaveRule
 from deterministic.scenario.states import States
+from deterministic.scenario.toml_values import as_changes, as_table, need
 from deterministic.scenario.uncertainty import Distribution, Draws
 from deterministic.scenario.writer import FORMAT_VERSION, PLAIN, SCHEDULES
 
-_TABLES = ("initial", "parameters", "policy", "uncertain", "draws", "states", "waves", "reclosing")
-_KEYS = ("format_version", "base", *PLAIN, *SCHEDULES, *_TABLES, "groups", "mixing")
+_TABLES = (
+    "initial", "parameters", "policy", "uncertain", "draws", "states", "waves", "reclosing",
+    "overridden",
+)  # fmt: skip
+_KEYS = ("format_version", "base", *PLAIN, *SCHEDULES, *_TABLES, "groups", "group", "mixing")
 _FRAME = ("population", "start", "end")
-_CHANGE_KEYS = ("date", "value", "relaxation", "until")
 
 
 class ScenarioFile:
@@ -35,12 +38,16 @@ class ScenarioFile:
         if stray := [key for key in document if key in NAMES]:
             raise InputError(f"{stray[0]} belongs under [parameters]")
         checks.known("key", document, _KEYS)
+        self.groups = GroupKeys(document, path.parent)
+        if people := self.groups.population:
+            document.setdefault("population", people)
         if "base" not in document:
-            _need('a scenario without base = "nyc"', document, *_FRAME)
-        self._tables = {name: _table(name, document.get(name, {})) for name in _TABLES}
+            need('a scenario without base = "nyc"', document, *_FRAME)
+        self._tables = {name: as_table(name, document.get(name, {})) for name in _TABLES}
         self.frame = {key: document[key] for key in _FRAME if key in document}
         self.parameters, self.policy = self._tables["parameters"], self._tables["policy"]
         checks.known("parameter", self.parameters, NAMES)
+        self.overridden = self._tables["overridden"]
         checks.known("key in policy", self.policy, ("tests", "relaxation"))
 
     @property
@@ -55,8 +62,13 @@ class ScenarioFile:
             raise InputError(f'base must be "nyc" or the path of a scenario, and {path} is missing')
         return path
 
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The parameters and `initial_infected`, as far as the file gives them."""
+        return self.parameters | {k: v for k, v in self._document.items() if k in RANGES}
+
     def fields(self, base_start: dt.date) -> dict[str, Any]:
-        """Return the fields of a scenario that the file gives, apart from its parameters."""
+        """Return the fields of a scenario that the file gives, apart from parameters and groups."""
         document, tables, folder = self._document, self._tables, self._path.parent
         fields = {"name": self._path.stem} | {k: document[k] for k in PLAIN if k in document}
         start = checks.date("start", fields.get("start", base_start))
@@ -64,20 +76,13 @@ class ScenarioFile:
             if name in document:
                 with checks.within(name):
                     fields[name] = _schedule(name, document[name], start, folder)
-        if "groups" in document:
-            fields["groups"] = [
-                entry | {"contact": _schedule("contact", entry.get("contact", []), start, folder)}
-                for entry in document["groups"]
-            ]
-        if "mixing" in document:
-            fields["mixing"] = document["mixing"]
         if "initial" in document:
             fields["initial"] = tables["initial"]
         for name, kind in (("waves", WaveRule), ("reclosing", Reclosing)):
             if name in document:
                 checks.known(f"key in {name}", tables[name], kind.__dataclass_fields__)
                 if kind is Reclosing:
-                    _need(name, tables[name], "close_above", "release_below")
+                    need(name, tables[name], "close_above", "release_below")
                 fields[name] = kind(**tables[name])
         if "draws" in document:
             fields["draws"] = _draws(tables["draws"], folder)
@@ -98,35 +103,15 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"is not valid TOML. {error}{quoted}") from None
 
 
-def _table(name: str, value: object) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise InputError(f"{name} must be a table of keys and values, not {value!r}")
-    return value
-
-
-def _need(name: str, table: Mapping[str, Any], *keys: str) -> None:
-    if missing := [key for key in keys if key not in table]:
-        raise InputError(f"{name} needs {' and '.join(missing)}")
-
-
 def _schedule(name: str, entries: object, start: dt.date, folder: Path) -> Schedule:
     if not isinstance(entries, list | dict):
         return Schedule([Change(start, checks.number("a constant level", entries))])
-    changes = []
-    for item in entries if isinstance(entries, list) else [entries]:
-        entry = _table("each change", item)
-        if "file" in entry:
-            changes += changes_from_file(name, entry, folder)
-        else:
-            checks.known("key", entry, (*_CHANGE_KEYS, "file"))
-            _need("each change", entry, "date")
-            changes.append(Change(**entry))
-    return Schedule(changes)
+    return as_changes(name, entries, folder)
 
 
 def _distribution(name: str, value: object) -> Distribution:
-    arguments = dict(_table(f"uncertain.{name}", value))
-    _need(f"uncertain.{name}", arguments, "distribution")
+    arguments = dict(as_table(f"uncertain.{name}", value))
+    need(f"uncertain.{name}", arguments, "distribution")
     with checks.within(f"uncertain.{name}"):
         checks.known("key", [key for key in arguments if key in ("kind", "self")], ["distribution"])
         return Distribution(arguments.pop("distribution"), **arguments)

@@ -6,6 +6,8 @@ from typing import Any
 
 import tomli_w
 
+from deterministic.scenario.groups import overridden
+from deterministic.scenario.mixing import TRANSPOSED
 from deterministic.scenario.schedule import Schedule
 
 FORMAT_VERSION = 1
@@ -29,6 +31,9 @@ SCHEDULES = ("contact", "tests", "tracing")
 def scenario_text(fields: Mapping[str, Any]) -> str:
     """Return TOML that reads back as an equal scenario."""
     reclosing, draws, states = fields["reclosing"], fields["draws"], fields["states"]
+    values = {**vars(fields["parameters"]), "initial_infected": fields["initial_infected"]}
+    # Kept apart, so that nobody edits them in vain.
+    unused = {name: values[name] for name in overridden(fields["groups"], values)}
     document = {
         "format_version": FORMAT_VERSION,
         **{name: fields[name] for name in PLAIN if states or name != "start_state"},
@@ -41,8 +46,10 @@ def scenario_text(fields: Mapping[str, Any]) -> str:
             )
             for group in fields["groups"]
         ],
+        "cautions": [caution for caution in fields["cautions"] if caution != TRANSPOSED],
         "initial": dict(fields["initial"]),
-        "parameters": vars(fields["parameters"]),
+        "parameters": {k: v for k, v in vars(fields["parameters"]).items() if k not in unused},
+        "overridden": unused,
         "waves": vars(fields["waves"]),
         "reclosing": reclosing and vars(reclosing),
         "uncertain": {
@@ -52,7 +59,7 @@ def scenario_text(fields: Mapping[str, Any]) -> str:
         "draws": draws and dict(draws.columns),
         "states": states and dict(states.columns),
     }
-    return tomli_w.dumps(_given(document))
+    return tomli_w.dumps(_given({k: v for k, v in document.items() if k not in unused}))
 
 
 def write_scenario(fields: Mapping[str, Any], path: Path) -> None:

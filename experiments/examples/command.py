@@ -10,9 +10,10 @@ def add_options(command: ArgumentParser) -> None:
     """Write a commented scenario file to edit."""
     command.add_argument("file", type=Path, metavar="FILE.toml")
     command.add_argument(
-        "--example", choices=("nyc", "uncertain", "town", "today", "county"),
+        "--example", choices=("nyc", "uncertain", "town", "today", "county", "ages", "towns"),
         help="New York City (the default), the same with illustrative uncertainty, "
-        "an imaginary city with simulated data, one in mid-epidemic, or a county to forecast",
+        "an imaginary city with simulated data, one in mid-epidemic, a county to forecast, "
+        "or groups that mix by a contact matrix: three ages, or four linked towns",
     )  # fmt: skip
 
 

@@ -13,6 +13,8 @@ _DATA = {
     "town": ("town_simulated.csv",),
     "today": (),
     "county": ("county_simulated.csv",),
+    "ages": (),
+    "towns": (),
 }
 
 
@@ -24,8 +26,8 @@ def load_example(example: str) -> Scenario:
 def write_example(path: str | PathLike[str], example: str = "nyc") -> list[Path]:
     """Write a commented scenario file, and any data that go with it: `secondwave init`.
 
-    The examples are "nyc", "uncertain", "town", "today" and "county". Returns the paths.
-    No file is ever replaced.
+    The examples are "nyc", "uncertain", "town", "today", "county", "ages" and "towns".
+    Returns the paths. No file is ever replaced.
     """
     checks.known("example", [example], _DATA)
     path = Path(path)

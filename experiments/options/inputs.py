@@ -191,6 +191,6 @@ def _say_rescaling(
         surprises.insert(0, "the observed deaths and other series are not rescaled")
     if surprises:
         warnings.warn(f"{opening}: {'; '.join(surprises)}", ModelWarning, stacklevel=3)
-    if before.initial_infected and not after.initial_infected:
+    if before.total_initial_infected and not after.total_initial_infected:
         message = f"at {after.population:,} people, initial_infected rounds to 0"
         warnings.warn(message, ModelWarning, stacklevel=3)

@@ -30,13 +30,18 @@ class Totals:
     """Whether the remaining labels count each person once."""
 
 
+def names_a_total(label: str) -> bool:
+    """Tell a label such as "Total" or "All ages"."""
+    return bool(_NAMED.fullmatch(words(label)))
+
+
 def find_totals(counts: Array, labels: Sequence[str]) -> Totals:
     """Look for totals among the columns of `counts`, which has a row for each date."""
     sums = counts.sum(axis=0)
     middle = np.median(sums)
     left = np.argsort(-sums, kind="stable").tolist()
     lettered = [i for i in left if not labels[i].isdecimal()]
-    named = [i for i in lettered if sums[i] >= middle and _NAMED.fullmatch(words(labels[i]))]
+    named = [i for i in lettered if sums[i] >= middle and names_a_total(labels[i])]
     # The forecast hubs put "US" among their states' codes.
     if lettered == left[:1] and labels[left[0]].isalpha() and 2 * sums.max() > sums.sum():
         named += lettered if len(labels[left[0]]) <= 3 and left[1:] else []

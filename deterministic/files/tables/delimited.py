@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from deterministic.checks import InputError
-from deterministic.files.tables.header import find_header
+from deterministic.files.tables.header import FindHeader
 from deterministic.files.tables.table import SAMPLE, Column, Numbers, Table, as_text, trim
 from deterministic.files.text import as_utf8
 
@@ -22,7 +22,7 @@ _HEAD = 100_000
 _CELLS = 2_000_000
 
 
-def read_delimited(data: bytes, path: Path, encoding: str | None) -> Table:
+def read_delimited(data: bytes, path: Path, encoding: str | None, find_header: FindHeader) -> Table:
     """Return the table in a text file."""
     data, garbled = as_utf8(data, path, encoding)
     if data[:200].lstrip().startswith((b"<", b'{"', b"[{", b"{\n", b"[\n")):

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import islice, pairwise, takewhile
 
 from deterministic.checks import InputError
@@ -13,6 +13,9 @@ from deterministic.files.tables.weeks import date_range, week_label
 
 # Enough of a row to tell what kind it is.
 _CELLS = 40
+# The header's position among some rows, its titles, and a sample of the rows under it.
+Header = tuple[int, list[str], list[list[str]]]
+FindHeader = Callable[[Iterable[Sequence[str]]], Header]
 
 
 def is_unit(cell: str) -> bool:
@@ -41,11 +44,11 @@ def dated_titles(header: Sequence[str]) -> list[int]:
     return dated if len(dated) > 1 else []
 
 
-def find_header(rows: Iterable[Sequence[str]]) -> tuple[int, list[str], list[list[str]]]:
+def find_header(rows: Iterable[Sequence[str]]) -> Header:
     """Return the header's position among `rows`, its titles, and a sample of the rows under it."""
-    tidy = ((index, _tidy(cells)) for index, cells in enumerate(rows))
+    tidied = ((index, tidy(cells)) for index, cells in enumerate(rows))
     filled, size = {}, 0
-    for index, cells in islice((row for row in tidy if not _is_remark(row[1])), SAMPLE):
+    for index, cells in islice((row for row in tidied if not _is_remark(row[1])), SAMPLE):
         filled[index] = cells
         if (size := size + len(cells)) > SAMPLE * _CELLS and len(filled) > 10:
             break
@@ -58,7 +61,8 @@ def find_header(rows: Iterable[Sequence[str]]) -> tuple[int, list[str], list[lis
     return list(filled)[top], header, sample
 
 
-def _tidy(raw: Sequence[str]) -> list[str]:
+def tidy(raw: Sequence[str]) -> list[str]:
+    """Trim a row's cells, and take off the empty ones at its end."""
     cells = list(map(trim, raw))
     while cells and not cells[-1]:
         cells.pop()

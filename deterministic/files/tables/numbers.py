@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from unicodedata import normalize
 
 import numpy as np
@@ -51,6 +52,15 @@ def looks_like_number(text: str) -> bool:
     return text.isdecimal() or bool(_readings(text))
 
 
+def decimal_mark(texts: Iterable[str]) -> str | None:
+    """Return the mark of the first text that can be read with only one."""
+    return _only_mark(map(_readings, texts))
+
+
+def _only_mark(readings: Iterable[dict[str, float]]) -> str | None:
+    return next((next(iter(reading)) for reading in readings if len(reading) == 1), None)
+
+
 def parse_numbers(
     table: Table,
     column: int,
@@ -78,7 +88,7 @@ def parse_numbers(
         row = table.number(rows[np.argmax(codes == index)])
         return f"row {row}, column {table.header[column]!r}: {texts[index][:60]!r}"
 
-    mark = decimal or next((next(iter(r)) for r in readings.values() if len(r) == 1), None)
+    mark = decimal or _only_mark(readings.values())
     for index, reading in readings.items():
         if not reading or not all(map(math.isfinite, reading.values())):
             raise InputError(f"{place(index)} {_fault(texts[index])}")

@@ -15,6 +15,7 @@ from deterministic.checks import InputError
 from deterministic.files.advice import hint, listed
 from deterministic.files.options import ReadOptions
 from deterministic.files.tables.delimited import read_delimited
+from deterministic.files.tables.header import FindHeader, find_header
 from deterministic.files.tables.table import Table
 from deterministic.files.tables.typed import read_parquet, read_workbook
 from deterministic.files.text import check_size, read_bytes, read_limited
@@ -27,7 +28,7 @@ _STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
 _TABLES = re.compile(r"\.(csv|tsv|xlsx|parquet)$", re.IGNORECASE)
 
 
-def read_table(path: Path, options: ReadOptions) -> Table:
+def read_table(path: Path, options: ReadOptions, find: FindHeader = find_header) -> Table:
     """Read the header of a file, and make its columns ready to be parsed."""
     try:
         data = _unpack(read_bytes(path), options.sheet)
@@ -38,12 +39,13 @@ def read_table(path: Path, options: ReadOptions) -> Table:
             f"is not an xlsx workbook or a zip file that can be read ({error})"
         ) from None
     if data.startswith(_ZIP):
-        return read_workbook(data, None if _TABLES.search(options.sheet or "") else options.sheet)
+        sheet = None if _TABLES.search(options.sheet or "") else options.sheet
+        return read_workbook(data, sheet, find)
     if data.startswith(b"PAR1"):
         return read_parquet(data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or protected Excel file; save it as xlsx or CSV")
-    return read_delimited(data, path, options.encoding)
+    return read_delimited(data, path, options.encoding, find)
 
 
 def _unpack(data: bytes, member: str | None, layers: int = 3) -> bytes:

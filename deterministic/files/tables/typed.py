@@ -14,14 +14,14 @@ import numpy as np
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.files.advice import hint, listed, log
-from deterministic.files.tables.header import dated_titles, find_header, names_a_time
+from deterministic.files.tables.header import FindHeader, dated_titles, find_header, names_a_time
 from deterministic.files.tables.numbers import looks_like_number
 from deterministic.files.tables.table import SAMPLE, Column, Numbers, Table, as_text, trim
 from deterministic.files.tables.weeks import WEEK
 from deterministic.files.text import check_size
 
 
-def read_workbook(data: bytes, sheet: str | None) -> Table:
+def read_workbook(data: bytes, sheet: str | None, find: FindHeader) -> Table:
     """Return the table of a sheet, or of the only sheet that holds data."""
     try:
         with warnings.catch_warnings(action="ignore"):  # They are about styles.
@@ -39,7 +39,7 @@ def read_workbook(data: bytes, sheet: str | None) -> Table:
             )
         log.info("Only the sheet %r holds dates and numbers", names[0])
     rows = sheets[names[0]] if names else []
-    top, header, sample = find_header(rows)
+    top, header, sample = find(rows)
 
     def parse(columns: list[int], _numbers: Collection[int]) -> Iterator[Column]:
         for i in columns:

@@ -1,0 +1,96 @@
+"""The keys `groups`, `group` and `mixing` of a scenario's TOML file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from deterministic import checks
+from deterministic.checks import InputError
+from deterministic.scenario.ages import Ages
+from deterministic.scenario.group_fields import as_groups, check_keys, total_population
+from deterministic.scenario.groups import Group
+from deterministic.scenario.groups_file import groups_from_file
+from deterministic.scenario.mixing_file import mixing_from_file
+from deterministic.scenario.toml_values import as_changes, as_table
+
+# Ages that add up to no more than this are shares or percentages, and not a population.
+_PERCENT = 101
+
+
+class GroupKeys:
+    """What a scenario file in some `folder` says of groups."""
+
+    def __init__(self, document: Mapping[str, Any], folder: Path) -> None:
+        self._document, self._folder = document, folder
+        if isinstance(document.get("group"), list):
+            raise InputError('write [[groups]] to add a group, or [group."NAME"] to change one')
+        self._groups, self._ages = _groups(document.get("groups"), folder)
+
+    @property
+    def population(self) -> int | None:
+        """The population that follows from the groups. Bands of age yield to a base's."""
+        if not self._ages:
+            return total_population(self._groups or ())
+        people = round(self._ages.people.sum())
+        return people if people > _PERCENT and "base" not in self._document else None
+
+    def fields(self, inherited: Sequence[Group], *, mixed: bool) -> dict[str, Any]:
+        """Return `groups` and any `mixing`, given the base's groups and whether it has a matrix."""
+        groups = {g.name: g for g in (inherited if self._groups is None else self._groups)}
+        for name, keys in as_table("group", self._document.get("group", {})).items():
+            if not groups:
+                raise InputError(f'[group."{name}"] changes a group, but there are no groups')
+            checks.known("group", [name], groups)
+            groups[name] = _amended(groups[name], as_table(f"group.{name}", keys), self._folder)
+        fields = {"groups": tuple(groups.values())}
+        if "mixing" in self._document:
+            return fields | {"mixing": self._mixing(list(groups))}
+        if mixed and groups and set(groups) != {group.name for group in inherited}:
+            raise InputError(
+                "the base's mixing is for other groups; give mixing too, or mixing = [] for none"
+            )
+        return fields
+
+    def _mixing(self, names: list[str]) -> Any:
+        given = self._document["mixing"]
+        _refuse_path("mixing", given)
+        if isinstance(given, dict) and "file" in given and names:
+            with checks.within("mixing"):
+                return mixing_from_file(given, self._folder, names, self._ages)
+        return None if given == [] else given
+
+
+def _refuse_path(key: str, value: object) -> None:
+    if isinstance(value, str):
+        raise InputError(f'to name a file, write {key} = {{ file = "{value}" }}')
+
+
+def _groups(given: object, folder: Path) -> tuple[tuple[Group, ...] | None, Ages | None]:
+    if given is None:
+        return None, None
+    if isinstance(given, dict) and "file" in given:
+        with checks.within("groups"):
+            return groups_from_file(given, folder)
+    if not isinstance(given, list):
+        _refuse_path("groups", given)
+        raise InputError(
+            'groups must be [[groups]] tables or { file = "groups.csv" }; '
+            'to change one of them, write [group."NAME"]'
+        )
+    tables = [as_table("each group", keys) for keys in given]
+    return as_groups([_with_schedule(keys, keys.get("name"), folder) for keys in tables]), None
+
+
+def _with_schedule(keys: dict[str, Any], name: object, folder: Path) -> dict[str, Any]:
+    if not isinstance(keys.get("contact"), list | dict):
+        return keys
+    with checks.within(f"group {name!r}: contact"):
+        return keys | {"contact": as_changes("contact", keys["contact"], folder)}
+
+
+def _amended(group: Group, keys: dict[str, Any], folder: Path) -> Group:
+    with checks.within(f"group {group.name!r}"):
+        check_keys(keys, ("parameters", "initial_infected", "contact"))
+        own = {**group.parameters, **as_table("parameters", keys.get("parameters", {}))}
+    return replace(group, **_with_schedule(keys | {"parameters": own}, group.name, folder))

@@ -1,0 +1,254 @@
+"""Groups, ages and matrices from data files."""
+
+import datetime as dt
+from itertools import pairwise
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from deterministic import Change, Group, InputError, ModelWarning, Scenario
+from deterministic.scenario.ages import span
+
+DATES = "start = 2020-03-01\nend = 2020-06-01\n"
+GROUPS = "name,population\n0-4,800\n5-9,200\n"
+MIXING = ((10, 1.125), (4.5, 3))
+# Ten people of each age to 9, thirty of each to 19, and a hundred older.
+AGES = "age,people\n0-9,100\n10-19,300\n20+,100\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Load a scenario whose groups, and perhaps matrix, are files with this content and keys."""
+
+    def load(groups, mixing=None, keys="", mixing_keys="", more=DATES):
+        text = ""
+        for key, content, rest in (("groups", groups, keys), ("mixing", mixing, mixing_keys)):
+            if isinstance(content, list):
+                book = openpyxl.Workbook()
+                for row in content:
+                    book.active.append(row)
+                book.save(tmp_path / key)
+            elif content is not None:
+                (tmp_path / key).write_bytes(content.encode() if type(content) is str else content)
+            else:
+                continue
+            text += f'{key} = {{ file = "{key}"{rest and ", "}{rest} }}\n'
+        (tmp_path / "s.toml").write_text(text + more)
+        return Scenario.load(tmp_path / "s.toml")
+
+    return load
+
+
+TABLE = "name,population,initial_infected,r0,contact\nNA,8000,5,,\n#2,2000,,1.125,0.5\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TABLE,
+        TABLE.replace("\n", "\r\n").encode("utf-16"),
+        "\ufeffGroup;Population;Initial infected;R0;contact\nNA;8.000;5;;\n#2;2.000;-;1,125;0,5\n",
+        f"Our districts\n\n{TABLE}Total,10000,5,,\n\nSource: the census\n",
+        ",name,population,share,initial_infected,r0,contact,notes\n"
+        '0,NA,"8,000",80%,5,NA,NA,big\n1,#2,"2,000",20%,NA,1.125,0.5,\n',
+        [[], [None, "district", "people", "initial_infected", "r0", "contact"],
+         [None, "NA", 8000, 5], [None, "#2", 2000, None, 1.125, 0.5]],
+    ],
+)  # fmt: skip
+def test_a_file_of_groups_reads_the_same_however_it_was_saved(load, content):
+    scenario = load(content)
+    assert scenario.population == 10_000
+    assert scenario.groups == (
+        Group(name="NA", population=8000, initial_infected=5),
+        Group(
+            name="#2", population=2000, parameters={"r0": 1.125},
+            contact=[Change("2020-03-01", 0.5)],
+        ),
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("name,size\na,1\n", "needs a header with a column 'share' or 'population'"),
+        ("share,r0\n1,2\n", "needs a column 'name'"),
+        ("name,share\n", "no rows under its header"),
+        ("name,share,hospitalised_fraction\na,1,0.1\n", "did you mean 'hospitalized_fraction'"),
+        ("name,share,r0,R0\na,1,1,2\n", "has r0 twice"),
+        ("name,population\na,1\nb\n", "row 3: group 'b': needs either a share or a population"),
+        ("name,population\na,1\n,2\n", "row 3: each group needs a name"),
+        ("name,population\na,1,200\n", "row 2 has more cells than the header"),
+        ("name,share\na,half\n", "row 2, column 'share': 'half' is not a number"),
+        ("name;population\na;1.200\n", 'could be 1.2 or 1200.*decimal = "point"'),
+        ("name,share,population\na,0.5,9\nb,0.5,1\n", "do not agree"),
+        ("name,share\n0-4,0.5\n09-May,0.5\n", "'09-May' looks like a band of ages"),
+    ],
+)
+def test_a_faulty_file_of_groups_is_refused(load, content, message):
+    with pytest.raises(InputError, match=message):
+        load(content)
+
+
+FRAME = pd.DataFrame(MIXING, index=["0-4", "5-9"], columns=["0-4", "5-9"])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "10,1.125\n4.5,3\n",
+        "10;1,125\r\n4,5;3\r\n",
+        "# from numpy\n1.0e+01  1.125e+00\n4.5e+00  3.0e+00\n",
+        FRAME.to_csv(),
+        FRAME.iloc[::-1].to_csv(index_label="age"),
+        FRAME.iloc[::-1, ::-1].to_csv(index=False),
+        FRAME.iloc[::-1, ::-1].to_csv(header=False),
+        FRAME.iloc[:, ::-1].to_csv(index_label=False, sep="\t"),
+        pd.DataFrame(MIXING).to_csv(),
+        pd.DataFrame(MIXING).to_csv(index=False),
+        '"","V1","V2"\n"1",10,1.125\n"2",4.5,3\n',
+        "Contacts,,\n,,\n,0\u20134,5\u20139\n0\u20134,10,1.125\n5\u20139,4.5,3\nSource: us,,\n",
+        [["Contacts"], [], [None, None, "5-9", "0-4"], [None, "0-4", 1.125, 10],
+         [None, "5-9", 3, 4.5]],
+        [list(row) for row in MIXING],
+    ],
+)  # fmt: skip
+def test_a_matrix_reads_the_same_with_any_labels_or_none(load, content):
+    assert load(GROUPS, content).mixing == MIXING
+
+
+def test_a_matrix_comes_from_parquet(load):
+    pytest.importorskip("pyarrow")
+    assert load(GROUPS, FRAME.iloc[::-1].to_parquet()).mixing == MIXING
+
+
+@pytest.mark.parametrize(
+    "content", [",2,1\n2,3,4\n1,1,10\n", "id,1,2\n2,4,3\n1,10,1\n", "2,1\n3,4\n1,10\n"]
+)
+def test_labels_that_are_numbers_are_matched_too(load, content):
+    assert load("name,population\n1,8\n2,2\n", content).mixing == ((10, 1), (4, 3))
+
+
+@pytest.mark.parametrize("content", ["5\n", ",a\na,5\n", "a\n5\n", "a,5\n"])
+def test_one_group_has_a_matrix_of_one_number(load, content):
+    assert load("name,population\na,8\n", content).mixing == ((5,),)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("1,2,3\n4,5,6\n7,8,9\n", "is 3 by 3, but there are 2 groups"),
+        ("1,2\n3,4\n5,6\n", "has 3 rows of 2 numbers"),
+        ("1,2,3\n2,5,6\n", "has 2 rows of 3 numbers"),
+        ("1,2,3\n4,5\n", "row 1 has 3 cells, but others have 2"),
+        (",2\n3,4\n", "row 1, column '1' has no value"),
+        ("1,2\n3,NaN\n", "row 2, column '2' has no value"),
+        ("1,2\n-3,4\n", "row 2, column '1' must be at least 0"),
+        (",0-4,5-9\n0-4,1,2\n5-10,3,4\n", "row '5-10' is none of the groups"),
+        (",0-4,5-9\n0-4,1,2\n0-4,3,4\n", "two rows named '0-4'"),
+        (",0-4,May-09\n0-4,1,2\nMay-09,3,4\n", "turned into a date"),
+        ([[None, "0-4", dt.date(2024, 5, 9)], ["0-4", 1, 2], [dt.date(2024, 5, 9), 3, 4]],
+         "'2024-05-09' looks like a band of ages"),
+        ("a,b\nc,d\n", "has no numbers"),
+    ],
+)  # fmt: skip
+def test_a_faulty_matrix_is_refused(load, content, message):
+    with pytest.raises(InputError, match=message):
+        load(GROUPS, content)
+
+
+@pytest.mark.parametrize(
+    ("labels", "ages"),
+    [
+        (["7", "07", "Age 7", "7 years", "Y7", "7.0"], (7, 7)),
+        (["0-4", "0 to 4 years", "00_04", "Under 5 years", "<5", "Y0-4"], (0, 4)),
+        (["75+", "75 years and over", ">=75", "[75,Inf)", "75 plus"], (75, None)),
+        (["old", "2024", "4.5"], None),
+    ],
+)
+def test_labels_of_age_are_understood(labels, ages):
+    assert {span(label) for label in labels} == {ages}
+
+
+@pytest.mark.parametrize(
+    ("ages", "keys", "mixing", "mixing_keys"),
+    [
+        (AGES, "", "6,4\n1,8\n", "bands = 10"),
+        (AGES, "", "6,4\n1,8\n", "bands = [0, 10]"),
+        (AGES, "", ",10+,0-9\n10+,8,1\n0-9,4,6\n", ""),
+        (AGES, "", ",0,10\n0,6,4\n10,1,8\n", ""),
+        (AGES, "", "0,0,10,20\n0,6,3,1\n10,1,6,2\n20,1,6,2\n", "bands = 10"),
+        ("Age,2019,2020\nAll ages,9,500\n20+,3,100\n0-10,3,100\n10-20,3,300\n",
+         ', column = "2020"', "6,4\n1,8\n", "bands = 10"),
+    ],
+)  # fmt: skip
+def test_bands_that_cut_through_others_give_what_a_hand_calculation_does(
+    load, ages, keys, mixing, mixing_keys
+):
+    scenario = load(ages, mixing, "bands = [0, 15]" + keys, mixing_keys)
+    assert scenario.group_sizes == {"0-14": 250, "15+": 250}
+    # 0-14 has all 100 of the first band, and 150 of the second band's 400.
+    first, second = np.array([6 + 4 * 3 / 8, 4 * 5 / 8]), np.array([1 + 8 * 3 / 8, 8 * 5 / 8])
+    np.testing.assert_allclose(scenario.mixing, [0.4 * first + 0.6 * second, second])
+
+
+def test_bands_take_the_scenarios_population_and_values_of_their_own(load):
+    more = 'population = 1000\n[group."15+"]\ncontact = 0.5\nparameters = { r0 = 2 }'
+    scenario = load(AGES, keys="bands = [0, 15]", more=DATES + more)
+    assert scenario.group_sizes == {"0-14": 500, "15+": 500}
+    assert scenario.groups[1].parameters == {"r0": 2}
+    assert scenario.groups[1].contact.changes == (Change("2020-03-01", 0.5),)
+    city = load(AGES, keys="bands = 10", more='base = "nyc"')
+    assert city.group_sizes == {"0-9": 1_710_194, "10-19": 5_130_583, "20+": 1_710_194}
+
+
+def test_a_matrix_is_seen_to_be_transposed_before_it_is_put_in_other_bands(load):
+    with pytest.warns(ModelWarning, match="looks transposed"):
+        load(AGES, "6,1\n4,8\n", "bands = [0, 15]", "bands = 10")
+
+
+@pytest.mark.parametrize(
+    ("ages", "bands", "mixing", "mixing_keys", "message"),
+    [
+        (AGES, "[0, 30]", None, "", "does not tell apart those of 20 and over"),
+        (AGES, "[10, 20]", None, "", "must rise from 0"),
+        (AGES, '["0-9"]', None, "", r"such as \[0, 20, 65\]"),
+        (AGES + "10-14,5\n", "5", None, "", "overlap"),
+        (AGES + "unknown,5\n", "5", None, "", "'unknown' is not an age"),
+        ("age,value\n0,1\n1,1\n3,1\n", "2", None, "", "between '1' and '3' are missing"),
+        ("age,value\n0,1\n1,\n2,1\n", "2", None, "", "row 3 has no population"),
+        ("age,value\n0,0\n1,500\n", "1", None, "", "nobody aged 0"),
+        ("age,value,r0\n0,1,2\n", "1", None, "", "r0, which cannot be put in other bands"),
+        (AGES, "10", "6,4\n1,8\n", "", "as in bands = 5"),
+        (AGES, "10", "6,4\n1,8\n", "bands = [0, 5, 10]", "bands makes 3"),
+        (AGES, "10", ",0-9,10+\n0-9,6,4\n10+,1,8\n", "bands = 5", "do not agree with bands"),
+        (AGES, None, "6,4\n1,8\n", "bands = 10", "takes a population by age"),
+    ],
+)
+def test_ages_that_cannot_be_put_in_bands_are_refused(
+    load, ages, bands, mixing, mixing_keys, message
+):
+    with pytest.raises(InputError, match=message):
+        load(ages, mixing, f"bands = {bands}" if bands else "", mixing_keys)
+
+
+@pytest.mark.parametrize("bands", [[0, 20, 65], [0, 3, 18, 19, 67, 80], list(range(0, 80, 5)), [0]])
+def test_the_published_matrix_agrees_with_a_sum_over_single_years(load, nyc_data, bands):
+    ages, contacts = (
+        nyc_data / "as_published" / name for name in ("us_ages.csv", "us_contacts_prem_2021.csv")
+    )
+    scenario = load(ages.read_bytes(), contacts.read_bytes(), f"bands = {bands}", "bands = 5")
+    people, published = pd.read_csv(ages)["value"].tolist(), np.loadtxt(contacts, delimiter=",")
+    five = [min(age // 5, 15) for age in range(85)]
+    in_five = np.bincount(five, people)
+    years = [range(*ends) for ends in pairwise([*bands, 85])]
+    sizes = [sum(people[age] for age in band) for band in years]
+
+    def meetings(a, b):
+        return people[a] * published[five[a], five[b]] * people[b] / in_five[five[b]]
+
+    met = [[sum(meetings(a, b) for a in one for b in other) for other in years] for one in years]
+    assert list(scenario.group_sizes.values()) == sizes
+    np.testing.assert_allclose(scenario.mixing, met / np.c_[sizes], rtol=1e-12)
+    assert not scenario.cautions
