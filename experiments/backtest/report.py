@@ -6,7 +6,6 @@ import pandas as pd
 from experiments.common.assumptions import assumed, parameters
 from experiments.filtering.words import NOUNS, method, remarks
 from experiments.output.results import Report, Results
-from experiments.output.section import Section
 from experiments.output.wording import Heading, Passage, Title, amount, bullets, day
 
 _HORIZONS = (1, 4, 8, 12)
@@ -129,17 +128,10 @@ def _peaks(peaks: pd.DataFrame) -> list[Passage]:
     ]
 
 
-def _draw(results: Results) -> list[Section]:
-    from experiments.backtest.figures import draw  # It imports the plotting libraries.
-
-    return draw(results)
-
-
 REPORT = Report(
     command="backtest",
     title="How good would past forecasts have been?",
     words=_words,
-    draw=_draw,
     tables="forecast peak history hub scores peak_scores overall",
     figures="forecasts skill calibration",
     details="observed places weeks errors",

@@ -6,7 +6,6 @@ import pandas as pd
 from experiments.common.assumptions import assumptions, cautions
 from experiments.output import wording
 from experiments.output.results import Report, Results
-from experiments.output.section import Section
 from experiments.output.wording import (
     FIELD,
     Appendix,
@@ -110,17 +109,10 @@ def _remarks(frontier: pd.DataFrame, target: float) -> list[str]:
     return lines
 
 
-def _draw(results: Results) -> list[Section]:
-    from experiments.capacity.figures import draw  # It imports the plotting libraries.
-
-    return draw(results)
-
-
 REPORT = Report(
     command="capacity",
     title="How many tests does a goal need?",
     words=_words,
-    draw=_draw,
     tables="capacity search",
     figures="frontier search schedules",
 )

@@ -9,7 +9,6 @@ from experiments.common import assumptions
 from experiments.compare.outcomes import NAMES, named_scenarios
 from experiments.output import wording
 from experiments.output.results import Report, Results
-from experiments.output.section import Section
 from experiments.output.wording import (
     Appendix,
     Heading,
@@ -177,17 +176,10 @@ def _precision(groups: list[pd.DataFrame]) -> list[Passage]:
     return passages
 
 
-def _draw(results: Results) -> list[Section]:
-    from experiments.compare.figures import draw  # It imports the plotting libraries.
-
-    return draw(results)
-
-
 REPORT = Report(
     command="compare",
     title="Which policy does better?",
     words=_words,
-    draw=_draw,
     tables="differences outcomes replicates",
     figures="policies differences log_scale schedules",
     details="bands",

@@ -7,7 +7,6 @@ import pandas as pd
 from experiments.common.assumptions import assumed, cautions, parameters, period, plans, title
 from experiments.output import wording
 from experiments.output.results import Report, Results
-from experiments.output.section import Section
 from experiments.output.wording import Heading, Passage, amount, bullets, day, percent
 
 _TOO_SMALL = "Chance is too large at that size for the theory to hold, so this is not a check."
@@ -120,17 +119,10 @@ def _describe_drift(drift: dict[str, Any], summary: dict[str, Any]) -> str:
     return f"The figures above are without drift. {floor}{spread if needed else ''}"
 
 
-def _draw(results: Results) -> list[Section]:
-    from experiments.converge.figures import draw  # It imports the plotting libraries.
-
-    return draw(results)
-
-
 REPORT = Report(
     command="converge",
     title="Do the simulations agree with the deterministic model?",
     words=_words,
-    draw=_draw,
     tables="convergence checks precision",
     figures="distance spread bias precision schedules",
     details="spread",

@@ -6,7 +6,6 @@ import pandas as pd
 
 from experiments.common.assumptions import assumed, cautions, parameters, period, plans
 from experiments.output.results import Report, Results
-from experiments.output.section import Section
 from experiments.output.wording import (
     Appendix,
     Heading,
@@ -144,17 +143,10 @@ def _describe_hindcast(scores: pd.DataFrame, dates: "pd.Series[Any]", label: str
     ]
 
 
-def _draw(results: Results) -> list[Section]:
-    from experiments.fit.figures import draw  # It imports the plotting libraries.
-
-    return draw(results)
-
-
 REPORT = Report(
     command="fit",
     title="What do the data say of the parameters?",
     words=_words,
-    draw=_draw,
     tables="posterior estimates fit lack_of_fit hindcast",
     figures="fit residuals posterior schedules",
     details="observed",

@@ -7,7 +7,6 @@ import pandas as pd
 from experiments.common.assumptions import assumed, parameters, plans
 from experiments.filtering.words import NOUNS, method, odds, remarks
 from experiments.output.results import Report, Results
-from experiments.output.section import Section
 from experiments.output.wording import Heading, Passage, Title, bullets, day, listed, rough
 
 
@@ -203,17 +202,10 @@ def _precision(summary: dict[str, Any], name: str, lead: dict[str, Any]) -> str:
     )
 
 
-def _draw(results: Results) -> list[Section]:
-    from experiments.forecast.figures import draw  # It imports the plotting libraries.
-
-    return draw(results)
-
-
 REPORT = Report(
     command="forecast",
     title="What comes next, and when is the peak?",
     words=_words,
-    draw=_draw,
     tables="forecast peak history hub",
     figures="fans peak reproduction places schedules",
     details="observed places weeks ahead",

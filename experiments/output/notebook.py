@@ -1,6 +1,5 @@
 """Results in a notebook: their words as HTML, and their figures one at a time."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING
@@ -46,8 +45,7 @@ def one_figure(
     from experiments.output.style import theme
 
     panels = (*SERIES, *EVENTS) if run else ()
-    with theme(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Attempting to set identical|Glyph|AutoDateLocator")
+    with theme():
         if run and (name in panels or (ax and not name)):
             figure = _from_tables(*run, [name] if name else [], ax)
         elif ax:

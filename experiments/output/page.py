@@ -1,8 +1,6 @@
 """The report: one HTML page that holds its own figures, and those figures as files."""
 
 import base64
-import io
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
@@ -11,25 +9,34 @@ from typing import Any
 import jinja2
 
 from deterministic.version import __version__
-from experiments.output.narrow import stack
+from experiments.output.forks import map_in_forks
+from experiments.output.images import Images, render
 from experiments.output.section import Section
 from experiments.output.style import theme
 from experiments.output.wording import BULLET, Heading, Passage, Title, split_appendix
 
-_PNG: dict[str, Any] = {"format": "png", "dpi": 180, "pil_kwargs": {"compress_level": 3}}
 # What fits across a phone, in a table's row.
 _PHONE_LETTERS = 28
 
 
 def write_page(
-    folder: Path, title: str, answer: list[Passage], draw: Callable[[], list[Section]]
+    folder: Path,
+    title: str,
+    answer: list[Passage],
+    draw: Callable[[], list[Section]],
+    workers: int = 1,
 ) -> None:
     """Write report.html, and each figure as PNG and SVG. `title` says what kind of report it is."""
+    with theme():
+        sections = draw()
+        # The largest go first, so that the workers finish together.
+        queue = sorted(sections, key=lambda section: -len(section.figure.axes))
+        drawn = map_in_forks(render, queue, workers)
     (folder / "figures").mkdir()
-    with theme(), warnings.catch_warnings():
-        # Harmless in a run of one day, or with a name in a script that the font lacks.
-        warnings.filterwarnings("ignore", "Attempting to set identical|Glyph|AutoDateLocator")
-        images = [(section, *_images(section, folder / "figures")) for section in draw()]
+    held = {
+        section.name: _save(images, folder / "figures" / section.name)
+        for section, images in zip(queue, drawn, strict=True)
+    }
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     body, appendix = split_appendix(answer)
@@ -38,27 +45,17 @@ def write_page(
         title=next((passage for passage in body if isinstance(passage, Title)), title),
         body=list(_blocks(body)),
         appendix=list(_blocks(appendix)),
-        images=images,
+        images=[(section, *held[section.name]) for section in sections],
         version=__version__,
     )
     (folder / "report.html").write_text(page, encoding="utf-8")
 
 
-def _images(section: Section, folder: Path) -> tuple[str, str | None]:
-    """Save a figure. Returns it as a page holds it: wide, and for a phone."""
-    figure, path = section.figure, folder / f"{section.name}.png"
-    # Lay it out once, and not again for each file.
-    if layout := figure.get_layout_engine():
-        layout.execute(figure)
-        figure.set_layout_engine(None)
-    figure.savefig(path, **_PNG)
-    figure.savefig(path.with_suffix(".svg"), dpi=180, metadata={"Date": None})
-    wide = base64.b64encode(path.read_bytes()).decode()
-    if not section.stacks:
-        return wide, None
-    stack(figure)
-    figure.savefig(narrow := io.BytesIO(), **_PNG)
-    return wide, base64.b64encode(narrow.getvalue()).decode()
+def _save(images: Images, path: Path) -> tuple[str, str]:
+    """Save a figure. Returns it as a page holds it: wide, and for a phone if it can be."""
+    path.with_suffix(".png").write_bytes(images.png)
+    path.with_suffix(".svg").write_bytes(images.svg)
+    return base64.b64encode(images.png).decode(), base64.b64encode(images.narrow or b"").decode()
 
 
 def _blocks(passages: Iterable[Passage]) -> Iterator[tuple[str, Any]]:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from html import escape
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from abm import Ensemble, run_ensemble
+from abm.ensembles.workers import resolve_workers
 from deterministic import InputError, ModelWarning, Scenario, checks
 from experiments.output.folder import SUMMARY, publishing, read_summary
 from experiments.output.notebook import as_html, one_figure
@@ -41,12 +43,15 @@ class Report:
     command: str
     title: str
     words: Callable[["Results"], list[Passage]]
-    draw: Callable[["Results"], list[Section]]
     # The names of all that may be written, so that a clash is seen before the run.
     tables: str
     figures: str
     details: str = ""
     scenarios: str = "scenario"
+
+    def draw(self, results: "Results") -> list[Section]:
+        """Call `draw` in the question's figures.py, which is not imported before it is needed."""
+        return list(import_module(f"experiments.{self.command}.figures").draw(results))
 
     def patterns(self, *, page: bool) -> list[str]:
         """List the files that results of this kind may have."""
@@ -127,11 +132,20 @@ class Results:
         own, run = self._report, (self.scenario, self.tables) if self.command == "run" else None
         return one_figure(name, ax, partial(own.draw, self) if own else None, run)
 
-    def save(self, out: str | PathLike[str], *, force: bool = False, report: bool = True) -> None:
+    def save(
+        self,
+        out: str | PathLike[str],
+        *,
+        force: bool = False,
+        report: bool = True,
+        workers: int | None = None,
+    ) -> None:
         """Write all files to a folder, or none. Only with `force` are earlier results replaced.
 
         Results loaded from a release with other reports keep their words, and get no new page.
+        `workers` is how many cores may draw the figures; all by default.
         """
+        workers = resolve_workers(workers)
         with publishing(Path(out), force=force) as staging:
             for name, table in self.tables.items():
                 write_table(table, staging / f"{name}.csv")
@@ -145,7 +159,7 @@ class Results:
             if report and (own := self._report):
                 from experiments.output.page import write_page  # It imports the plotting libraries.
 
-                write_page(staging, own.title, own.words(self), lambda: own.draw(self))
+                write_page(staging, own.title, own.words(self), partial(own.draw, self), workers)
             files = [path.relative_to(staging) for path in staging.rglob("*") if path.is_file()]
             summary = {
                 "format_version": FORMAT_VERSION,

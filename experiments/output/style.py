@@ -1,7 +1,8 @@
 """The look that all figures share, and the pieces that several draw."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 from weakref import WeakSet
 
@@ -38,7 +39,8 @@ UNITS = {
 _DATED: WeakSet[Axes] = WeakSet()
 
 
-def theme() -> AbstractContextManager[None]:
+@contextmanager
+def theme() -> Iterator[None]:
     """Apply the style for a while, which leaves the caller's own plots alone."""
     settings: dict[Any, Any] = {
         **matplotlib.style.library["seaborn-v0_8-whitegrid"],
@@ -58,7 +60,10 @@ def theme() -> AbstractContextManager[None]:
         "svg.hashsalt": "secondwave",
         "text.parse_math": False,  # Users' names may hold a $.
     }
-    return mpl.rc_context(settings)
+    with mpl.rc_context(settings), warnings.catch_warnings():
+        # Harmless in a run of one day, or with a name in a script that the font lacks.
+        warnings.filterwarnings("ignore", "Attempting to set identical|Glyph|AutoDateLocator")
+        yield
 
 
 def panels(

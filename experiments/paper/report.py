@@ -9,7 +9,6 @@ from experiments.common.assumptions import assumptions, cautions
 from experiments.common.observed import describe_misfit
 from experiments.output import wording
 from experiments.output.results import Report, Results
-from experiments.output.section import Section
 from experiments.output.wording import FIELD, Heading, Passage, Title, amount, day, percent, span
 
 
@@ -80,17 +79,10 @@ def _differences(waves: list[dict[str, Any]]) -> str:
     )
 
 
-def _draw(results: Results) -> list[Section]:
-    from experiments.paper.figures import draw  # It imports the plotting libraries.
-
-    return draw(results)
-
-
 REPORT = Report(
     command="paper",
     title="Can the paper be reproduced?",
     words=_words,
-    draw=_draw,
     tables="paper tradeoff corrections misfit",
     figures="daily_deaths tradeoff overview observed log_scale schedules",
     details="daily_deaths lockdown observed",

@@ -13,7 +13,6 @@ from experiments.common.observed import describe_misfit
 from experiments.common.spread import deaths_peak
 from experiments.output import wording
 from experiments.output.results import Report, Results
-from experiments.output.section import Section
 from experiments.output.wording import (
     FIELD,
     Appendix,
@@ -178,17 +177,10 @@ def _describe_offspring(found: dict[str, Any], offspring: pd.DataFrame) -> str:
     )
 
 
-def _draw(results: Results) -> list[Section]:
-    from experiments.run.figures import draw  # It imports the plotting libraries.
-
-    return draw(results)
-
-
 REPORT = Report(
     command="run",
     title="Will a wave come, and when?",
     words=_words,
-    draw=_draw,
     tables="deterministic bands replicates misfit line_list reproduction offspring",
     figures="bands log_scale deviation timing curves schedules reproduction effort observed "
     "transmission offspring",

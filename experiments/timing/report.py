@@ -8,7 +8,6 @@ from experiments.common import spread
 from experiments.common.assumptions import assumed, cautions, parameters, period, plans, title
 from experiments.output import wording
 from experiments.output.results import Report, Results
-from experiments.output.section import Section
 from experiments.output.wording import (
     FIELD,
     Appendix,
@@ -212,17 +211,10 @@ def _source(name: object) -> str:
     return "joint draws" if name == "draws" else str(name)
 
 
-def _draw(results: Results) -> list[Section]:
-    from experiments.timing.figures import draw  # It imports the plotting libraries.
-
-    return draw(results)
-
-
 REPORT = Report(
     command="timing",
     title="How much does the second wave's timing vary?",
     words=_words,
-    draw=_draw,
     tables="timing own_policy sources sobol",
     figures="sources heat_maps ridges populations sobol curves schedules",
     details="dates source_dates curves",
