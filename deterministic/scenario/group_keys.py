@@ -12,7 +12,7 @@ from deterministic.scenario.group_fields import as_groups, check_keys, total_pop
 from deterministic.scenario.groups import Group
 from deterministic.scenario.groups_file import groups_from_file
 from deterministic.scenario.mixing_file import mixing_from_file
-from deterministic.scenario.toml_values import as_changes, as_table
+from deterministic.scenario.toml_values import as_changes, as_table, need
 
 # Ages that add up to no more than this are shares or percentages, and not a population.
 _PERCENT = 101
@@ -55,8 +55,9 @@ class GroupKeys:
     def _mixing(self, names: list[str]) -> Any:
         given = self._document["mixing"]
         _refuse_path("mixing", given)
-        if isinstance(given, dict) and "file" in given and names:
+        if isinstance(given, dict) and names and not set(given) & set(names) - {"file"}:
             with checks.within("mixing"):
+                need("a table without the groups' names", given, "file")
                 return mixing_from_file(given, self._folder, names, self._ages)
         return None if given == [] else given
 

@@ -1,5 +1,6 @@
 """Groups from a data file: a row for each, or a population by age to be put in bands."""
 
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,11 @@ from deterministic.state import Array
 
 _SIZES = ("share", "population")
 _OWN = ("initial_infected", "contact", *NAMES)
+_KNOWN = ("name", *_SIZES, *_OWN)
 _SYNONYMS = {
     **dict.fromkeys(("group", "group_name", "age", "ages", "age_group", "age_band"), "name"),
     **dict.fromkeys(("value", "count", "people", "pop"), "population"),
 }
-_REMARKS = ("note", "notes", "comment", "comments", "source")
 
 
 def groups_from_file(entry: dict[str, Any], folder: Path) -> tuple[tuple[Group, ...], Ages | None]:
@@ -52,8 +53,6 @@ def _read(
     """Return the name in each row, by the row's number, and the numbers in each column."""
     top = _header_row(cells, column)
     header = cells.rows[top]
-    places = _places(header, column, others_ignored=others_ignored)
-    at = places.pop("name")
     rows = [n for n, row in cells.rows.items() if n > top and row != header]
     while rows and _is_footnote(cells.rows[rows[-1]]):
         rows.pop()
@@ -65,6 +64,12 @@ def _read(
                 f"row {row} has more cells than the header; name every column, and put quotes "
                 "round numbers and names that hold the separator"
             )
+    places = _places(header, column)
+    for i, title in enumerate(header):
+        if i not in places.values() and _key(title, column):
+            numeric = any(looks_like_number(cells.cell(row, i)) for row in rows)
+            _pass_over(title, harmless=others_ignored or not numeric)
+    at = places.pop("name")
     counts = [i for key, i in places.items() if key in ("population", "initial_infected")]
     numbers = cells.numbers(rows, {i: header[i] for i in places.values()}, counts)
     names = {row: cells.cell(row, at) for row in rows}
@@ -73,9 +78,9 @@ def _read(
 
 def _key(title: str, column: str | None) -> str:
     if column is not None and fold(title) == fold(column):
-        return "population"
+        return "share" if fold(column) == "share" else "population"
     key = _SYNONYMS.get(fold(title), fold(title))
-    return "" if key in _REMARKS or (column is not None and key in _SIZES) else key
+    return "" if column is not None and key in _SIZES else key
 
 
 def _header_row(cells: Cells, column: str | None) -> int:
@@ -91,7 +96,7 @@ def _header_row(cells: Cells, column: str | None) -> int:
     )
 
 
-def _places(header: list[str], column: str | None, *, others_ignored: bool) -> dict[str, int]:
+def _places(header: list[str], column: str | None) -> dict[str, int]:
     """Return the position of each column that means something."""
     keys = [_key(title, column) for title in header]
     if "name" in map(fold, header):  # Then an age is not the name.
@@ -100,12 +105,21 @@ def _places(header: list[str], column: str | None, *, others_ignored: bool) -> d
         if keys[0] in (*_SIZES, *_OWN):
             raise InputError("needs a column 'name'")
         keys[0] = "name"
-    known = ("name", *_SIZES, *_OWN)
-    checks.known("column", [] if others_ignored else filter(None, keys), known)
-    for key in known:
+    for key in _KNOWN:
         if len(twice := [t for t, k in zip(header, keys, strict=True) if k == key]) > 1:
             raise InputError(f"has {key} twice, in the columns {listed(twice)}; keep one")
-    return {key: i for i, key in enumerate(keys) if key in known}
+    return {key: i for i, key in enumerate(keys) if key in _KNOWN}
+
+
+def _pass_over(title: str, *, harmless: bool) -> None:
+    """Refuse a column that is not read, if it may be a misspelt parameter."""
+    if get_close_matches(fold(title), _OWN, cutoff=0.8):
+        checks.known("column", [title], _OWN)
+    if not harmless:
+        raise InputError(
+            f"its column {title!r} is no parameter; rename it, or name that of the groups' sizes "
+            f"with {hint('column', 'TITLE')} to pass over the unknown ones"
+        )
 
 
 def _is_footnote(row: list[str]) -> bool:

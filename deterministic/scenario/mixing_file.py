@@ -59,6 +59,8 @@ def mixing_from_file(
                 raise InputError(
                     f"{error}. Say which ages its rows are, as in bands = 5 or bands = [0, 18, 65]"
                 ) from None
+            if all(map(span, names)) and not labels:
+                raise InputError(f"{error}. For other bands of age, give both keys bands") from None
             raise
         return matrix.ordered(orders)
 

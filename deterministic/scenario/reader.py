@@ -38,6 +38,7 @@ class ScenarioFile:
         if stray := [key for key in document if key in NAMES]:
             raise InputError(f"{stray[0]} belongs under [parameters]")
         checks.known("key", document, _KEYS)
+        _refuse_sunk(document)
         self.groups = GroupKeys(document, path.parent)
         if people := self.groups.population:
             document.setdefault("population", people)
@@ -101,6 +102,15 @@ def _parse(path: Path) -> dict[str, Any]:
         line = re.search(r"line (\d+)", str(error))
         quoted = ": " + text.split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
         raise InputError(f"is not valid TOML. {error}{quoted}") from None
+
+
+def _refuse_sunk(document: dict[str, Any]) -> None:
+    """Refuse a key of the whole file that stands under a table's heading, and so falls into it."""
+    groups = document.get("groups")
+    for table in (*document.values(), *(groups if isinstance(groups, list) else ())):
+        for key in ("groups", "mixing") if isinstance(table, dict) else ():
+            if key in table:
+                raise InputError(f"{key} = ... belongs above the first [heading] or [[heading]]")
 
 
 def _schedule(name: str, entries: object, start: dt.date, folder: Path) -> Schedule:

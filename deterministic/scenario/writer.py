@@ -38,7 +38,7 @@ def scenario_text(fields: Mapping[str, Any]) -> str:
         "format_version": FORMAT_VERSION,
         **{name: fields[name] for name in PLAIN if states or name != "start_state"},
         **{name: _changes(fields[name]) for name in SCHEDULES},
-        "mixing": fields["mixing"],
+        "mixing": fields["mixing"] and True,
         "groups": [
             _given(
                 vars(group)
@@ -59,7 +59,10 @@ def scenario_text(fields: Mapping[str, Any]) -> str:
         "draws": draws and dict(draws.columns),
         "states": states and dict(states.columns),
     }
-    return tomli_w.dumps(_given({k: v for k, v in document.items() if k not in unused}))
+    text = tomli_w.dumps(_given({k: v for k, v in document.items() if k not in unused}))
+    # tomli_w would give each entry of the matrix a line of its own.
+    rows = "".join(f"    {list(row)},\n" for row in fields["mixing"] or ())
+    return text.replace("\nmixing = true\n", f"\nmixing = [\n{rows}]\n")
 
 
 def write_scenario(fields: Mapping[str, Any], path: Path) -> None:

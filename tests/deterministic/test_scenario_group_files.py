@@ -76,6 +76,7 @@ def test_a_file_of_groups_reads_the_same_however_it_was_saved(load, content):
         ("share,r0\n1,2\n", "needs a column 'name'"),
         ("name,share\n", "no rows under its header"),
         ("name,share,hospitalised_fraction\na,1,0.1\n", "did you mean 'hospitalized_fraction'"),
+        ("name,share,ifr\na,1,0.1\n", "column 'ifr' is no parameter"),
         ("name,share,r0,R0\na,1,1,2\n", "has r0 twice"),
         ("name,population\na,1\nb\n", "row 3: group 'b': needs either a share or a population"),
         ("name,population\na,1\n,2\n", "row 3: each group needs a name"),

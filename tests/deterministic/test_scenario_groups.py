@@ -339,6 +339,8 @@ def test_the_groups_populations_are_the_scenarios(load):
         ("[group.old]\ncontact = [{ value = 1 }]", "group 'old': contact: each change needs date"),
         ("[groups.old]\ncontact = 0.5", r'write \[group."NAME"\]'),
         ('[[group]]\nname = "a"', r"write \[\[groups\]\]"),
+        ('[[groups]]\nname = "a"\nshare = 1\nmixing = [[1]]', "mixing = ... belongs above"),
+        ("mixing = { bands = 5 }", "needs file"),
         ('groups = "g.csv"', 'groups = { file = "g.csv" }'),
         ('mixing = "m.csv"', 'mixing = { file = "m.csv" }'),
         ('groups = [{ name = "a", share = 0.5 }, { name = "b", share = 0.5 }]', "for other groups"),

@@ -306,12 +306,13 @@ def test_init_writes_new_york_and_never_replaces_a_file(cli):
 
 def test_every_line_that_init_comments_out_works_when_switched_on(cli):
     cli("init", "city.toml")
-    text = re.sub(r"^# (\w+ = |\[)", r"\1", Path("city.toml").read_text(), flags=re.MULTILINE)
+    text = re.sub(r"(?m)^# (\w+ = |[][]| +{ name)", r"\1", Path("city.toml").read_text())
     Path("city.toml").write_text(text)
     scenario = Scenario.load("city.toml")
     assert scenario.values == pytest.approx(Scenario.nyc().values, rel=1e-3)
     assert all(f"\n{name} = " in text for name in scenario.values)
     assert scenario.waves == Scenario.nyc().waves
+    assert list(scenario.group_sizes) == ["0-64", "65+"]
 
 
 def test_each_data_option_applies_to_the_file_before_it(cli, nyc_data):
