@@ -31,6 +31,7 @@ def entry() -> None:
             stuck = True  # The command has met this error already, and judged it.
     if stuck or status == INTERRUPTED:
         os._exit(status)  # Do not flush again, or wait for blocks that are still running.
+    gc.freeze()  # Collecting on the way out would only take time.
     sys.exit(status)
 
 

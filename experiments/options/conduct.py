@@ -82,7 +82,7 @@ def deliver(
         results = compute(options, stack)
         with suppress(OSError):  # Whatever is wrong with the output must not cost the results.
             show(results)
-        results.save(out, force=arguments.force, report=page)
+        results.save(out, force=arguments.force, report=page, workers=arguments.workers)
     show(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if page else ""))
     return results
 
