@@ -12,13 +12,15 @@ import experiments
 from deterministic.parameters import NAMES
 from experiments.cli.parser import build_parser
 from experiments.output.folder import read_summary
+from experiments.output.images import Images
+from experiments.output.narrow import stack
 from experiments.stored import REPORTS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These need a server or an interrupted run. Other tests run them; here they are only parsed.
 ELSEWHERE = {"dashboard", "--scheduler", "--resume"}
-FEWER = {"forecast": 400, "backtest": 400, "timing": 16, "paper": 10, "compare": 30}
+FEWER = {"forecast": 400, "backtest": 400, "timing": 16, "paper": 10, "compare": 30, "capacity": 20}
 # The default grid of `timing` has 36 cells, and two show as well that its example runs.
 GRID = ["--grid-tests", "20k", "--grid-relaxation", "1", "--grid-population", "1m", "2m"]
 
@@ -36,14 +38,29 @@ def kind(words):
     return words[0], *sorted({"--observed", "agents"} & set(words))
 
 
-# Figures are slow, so only the first example of each kind is drawn.
+# Figures are slow, so only the first example of each kind is drawn. outputs.md draws a plain run.
 DRAWN = {
     kind(words): (page, words)
     for page in reversed(PAGES)
     for language, code in reversed(blocks(page))
     for words in reversed(commands(code) if language == "sh" else [])
-    if "--no-report" not in words and not ELSEWHERE & set(words)
+    if "--no-report" not in words and not ELSEWHERE & set(words) and kind(words) != ("run",)
 }
+
+
+def lay_out(section):
+    """Stand in for `render`, which has its own tests: place everything, but paint nothing."""
+    section.figure.draw_without_rendering()
+    if section.stacks:
+        section.figure.set_layout_engine(None)
+        stack(section.figure)
+    return Images(b"", b"", None)
+
+
+def smaller(code):
+    """Cut the replicates and the agents of an example."""
+    code = re.sub(r"replicates=\d+_000\b", "replicates=200", code)
+    return re.sub(r"(population[= ])20_?000\b", r"\g<1>4000", code)
 
 
 def run_command(cli, page, words):
@@ -62,7 +79,7 @@ def run_command(cli, page, words):
         # The page is drawn from the stored result, which shows that nothing else is needed.
         stored = experiments.load_results(arguments.out)
         assert str(stored) == read_summary(arguments.out)["answer"]
-        stored.save(arguments.out, force=True, report=drawn)
+        stored.save(arguments.out, force=True, report=drawn, workers=1)
         assert (arguments.out / "report.html").exists() == drawn
         # The check of the folder before a run knows every file that the run writes.
         patterns = REPORTS[stored.command].patterns(page=True)
@@ -73,19 +90,20 @@ def run_command(cli, page, words):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
-def test_the_examples_run(page, cli, request):
-    if published := set(re.findall(r"\bny[cs]_\w+\.csv", page.read_text("utf-8"))):
+def test_the_examples_run(page, cli, request, monkeypatch):
+    monkeypatch.setattr("experiments.output.page.render", lay_out)
+    if published := set(re.findall(r"\b(?:nyc|nys|us)_\w+\.csv", page.read_text("utf-8"))):
         folder = request.getfixturevalue("nyc_data") / "as_published"
         for name in published:
             Path(name).write_bytes((folder / name).read_bytes())
     for language, code in blocks(page):
         if language == "python":
-            exec(compile(code, page.name, "exec"), {"__name__": "example"})
+            exec(compile(smaller(code), page.name, "exec"), {"__name__": "example"})
         elif language == "toml":
             Path(code.split()[1]).write_text(code)
             deterministic.Scenario.load(code.split()[1])
         else:
-            for words in commands(code):
+            for words in commands(smaller(code)):
                 run_command(cli, page, words)
 
 
