@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These need a server or an interrupted run. Other tests run them; here they are only parsed.
 ELSEWHERE = {"dashboard", "--scheduler", "--resume"}
-FEWER = {"forecast": 400, "backtest": 400, "timing": 16, "paper": 10, "compare": 30, "capacity": 20}
+FEWER = {"forecast": 400, "backtest": 400, "timing": 16, "paper": 10, "compare": 30}
 # The default grid of `timing` has 36 cells, and two show as well that its example runs.
 GRID = ["--grid-tests", "20k", "--grid-relaxation", "1", "--grid-population", "1m", "2m"]
 
@@ -71,6 +71,8 @@ def run_command(cli, page, words):
         words += ["--replicates", FEWER.get(arguments.command, 2 if "agents" in words else 100)]
         words += ["--steps", 45, "--chains", 1] if arguments.command == "fit" else []
         words += GRID if words[0] == "timing" and "--grid-tests" not in words else []
+        if words[0] == "capacity" and not {"--relaxation", "--grid-relaxation"} & set(words):
+            words += ["--grid-relaxation", 0.5, 1]
         words += [] if "--seed" in words else ["--seed", 1]
         words += ["--no-report"]
     status, _, errors = cli(*words)
