@@ -8,17 +8,17 @@ import numpy as np
 from abm.compiled.luck import DaysLuck
 from deterministic.chain import Chain, Inputs
 from deterministic.rates import Day
-from deterministic.state import ROW, Array, Lanes
+from deterministic.state import Array, Lanes
 
-# Replicates share a stream in fixed groups of this size, so it is part of what a seed means.
-GROUP = 2048
+# Lanes share a stream in fixed batches of this size, so it is part of what a seed means.
+BATCH = 2048
 
 
 def numpy_days(inputs: Inputs, seed: int, first: int) -> Iterator[Array]:
-    """Yield each day's record of replicates `first` onward, where `first` starts a group.
+    """Yield each day's rows by parts by lanes, for replicates from the `first` of a batch.
 
-    Each day and transition has a Philox stream of its own, which lanes read in order. A replicate
-    therefore depends on those before it in its group, but on none after it.
+    Each day and transition has a Philox stream of its own, which replicates read in order. One
+    therefore depends on those before it in its batch, but on none after it.
     """
     bits = np.random.Philox(key=seed)
     generator, state = np.random.Generator(bits), bits.state
@@ -26,11 +26,9 @@ def numpy_days(inputs: Inputs, seed: int, first: int) -> Iterator[Array]:
     def draw(day: int, key: int, n: Lanes, p: Lanes) -> Lanes:
         state["state"]["counter"][1:] = first, day, key
         bits.state = state
-        return generator.binomial(n.astype(np.int64), p)
+        return generator.binomial(n.T.astype(np.int64, order="C"), p.T.copy()).T
 
     chain = Chain(inputs)
     for index, day in enumerate(inputs.days):
-        luck = DaysLuck(seed, first, index)
-        record = chain.step(Day._make(day), partial(draw, index), luck=luck).copy()
-        record[ROW["tests_used"]] = np.rint(record[ROW["tests_used"]])
-        yield record
+        luck = DaysLuck(seed, first, index, max(inputs.parts - 1, 1))
+        yield chain.parts(chain.step(Day._make(day), partial(draw, index), luck=luck), whole=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from abm.compiled import wave_search
 from abm.compiled.wave_search import CERTAIN, DOUBTFUL, LIKELY, UNSEEN, Rule, find_waves
+from abm.parts import WHOLE, PartValues
 from deterministic import Scenario
 from deterministic.state import INFECTIOUS, ROW, Array, Lanes
 
@@ -17,7 +18,7 @@ _AT_RISK = [ROW[name] for name in (*INFECTIOUS, "KI_hosp", "H_die", "H_rec")]
 
 
 class Dates(NamedTuple):
-    """Each lane's first wave. Days count from the start, and are NaN if they were not seen."""
+    """The first wave of each part's lanes. Days count from the start, and are NaN if not seen."""
 
     onset: Array
     wave_count: Array
@@ -30,26 +31,29 @@ class Dates(NamedTuple):
 
 @dataclass
 class _Tracks:
-    """What the search reads of some lanes."""
+    """What the search reads. It takes the lanes of one part after another."""
 
     curves: Array
     closed: Array
+    people: Array
+    lags: Array
     noise: Array
     imports: Array
     over: Lanes
 
     def take(self, lanes: Lanes) -> "_Tracks":
-        by_series = (np.ascontiguousarray(a[:, lanes]) for a in (self.curves, self.noise))
-        curves, noise = by_series
-        return _Tracks(curves, self.closed[lanes], noise, self.imports[lanes], self.over[lanes])
+        curves, lags, noise = (a.take(lanes, axis=1) for a in (self.curves, self.lags, self.noise))
+        closed, people, imports, over = (
+            a[lanes] for a in (self.closed, self.people, self.imports, self.over)
+        )
+        return _Tracks(curves, closed, people, lags, noise, imports, over)
 
     def extend(self, history: Array, lanes: Lanes) -> None:
-        more = history[:, [ROW[name] for name in (*CURVES, "closed")]][:, :, lanes]
-        more = np.ascontiguousarray(more.transpose(1, 2, 0))
+        more = np.array([_flat(history, name)[:, lanes].T for name in (*CURVES, "closed")])
         self.curves = np.concatenate([self.curves, more[:-1]], axis=2)
         if self.closed.size:
             self.closed = np.concatenate([self.closed, more[-1]], axis=1)
-        self.over = _over(history, lanes, self.imports)
+        self.over = _at_risk(history)[lanes] + self.imports == 0
 
 
 def date_peaks(
@@ -57,16 +61,17 @@ def date_peaks(
     history: Array,
     values: Mapping[str, Array],
     onward: Iterable[Array] | None,
+    parts: slice,
     *,
     counted: bool,
 ) -> Dates:
-    """Date the first wave in a history of days by rows by lanes, which have these `values`.
+    """Date the first wave in a history of days by rows by `parts` by lanes, with these `values`.
 
     `onward` yields the days after the end, in pieces. Without it, a peak in doubt is censored.
     `counted` says that the history has the noise of whole people.
     """
     days, search = len(history), _Search(scenario)
-    tracks = _tracks(scenario, history, values, counted=counted)
+    tracks = _tracks(scenario, history, values, parts, counted=counted)
     onset, count, peaks = search(tracks)
     # Views, which follow `peaks`.
     day, earliest, height, verdict = np.moveaxis(peaks, 2, 0)
@@ -87,50 +92,60 @@ def date_peaks(
 
 
 def _tracks(
-    scenario: Scenario, history: Array, values: Mapping[str, Array], *, counted: bool
+    scenario: Scenario, history: Array, values: Mapping[str, Array], parts: slice, *, counted: bool
 ) -> _Tracks:
-    days, _, lanes = history.shape
-    curves = np.empty((len(CURVES), lanes, days))
+    days, _, count, lanes = history.shape
+    curves = np.empty((len(CURVES), count * lanes, days))
     for curve, name in zip(curves, CURVES, strict=True):
-        curve[:] = history[:, ROW[name]].T
-    closed = history[: days if scenario.reclosing else 0, ROW["closed"]].T.copy()
-    given: dict[str, Lanes] = {**scenario.values, **values}
-    noise = np.full((len(CURVES), lanes), float(counted))
+        curve[:] = _flat(history, name).T
+    closed = _flat(history, "closed")[: days if scenario.reclosing else 0].T.copy()
+
+    p, plain = PartValues(scenario, values, lanes), PartValues(scenario, {}, lanes)
+    noise, lags = np.zeros((2, len(CURVES), count, lanes))
     # Each case's daily infections vary with superspreading, on top of the count's own noise.
-    noise[0] *= 1 + given["superspreading"] * given["r0"] / given["symptomatic_recovery_days"]
-    imports = np.broadcast_to(given["imported_infections"], lanes)
-    return _Tracks(curves, closed, noise, imports, _over(history, slice(None), imports))
+    noise[0] = (p["superspreading"] * p["r0"] / p["symptomatic_recovery_days"])[parts]
+    noise = counted * (1 + noise)
+    dying, recovering = (plain[f"hospital_{fate}_days"][parts] for fate in ("death", "recovery"))
+    lags[1:] = (plain["incubation_days"] + plain["symptom_to_hospital_days"])[parts]
+    lags[2:] += dying, np.maximum(dying, recovering)
+    imports = np.tile(p["imported_infections"][WHOLE], count)
+    # An empty group is not to be at its threshold with no infections.
+    people = np.maximum(p.people[parts], 1).repeat(lanes)
+    lags, noise = (a.reshape(len(CURVES), -1) for a in (lags, noise))
+    return _Tracks(curves, closed, people, lags, noise, imports, _at_risk(history) + imports == 0)
 
 
-def _over(history: Array, lanes: Lanes, imports: Array) -> Lanes:
-    return history[-1, _AT_RISK][:, lanes].sum(axis=0) + imports == 0
+def _flat(history: Array, name: str) -> Array:
+    return history[:, ROW[name]].reshape(len(history), -1)
+
+
+def _at_risk(history: Array) -> Array:
+    """Count for every lane those of the first part, since any group may infect another."""
+    return np.tile(history[-1, _AT_RISK, 0].sum(axis=0), history.shape[2])
 
 
 class _Search:
     """The search of one scenario. Returns onsets, counts, and peaks as series by lanes by facts."""
 
     def __init__(self, scenario: Scenario) -> None:
-        waves, p = scenario.waves, scenario.parameters
+        waves = scenario.waves
         self._rule = Rule(
             scenario.reopening_day,
-            waves.threshold * scenario.population / 100_000,
+            float(waves.threshold),
             float(waves.factor),
             float(waves.decline),
             float(min(waves.trough, waves.decline)),
         )
         # Beds are a stock, which needs no smoothing.
         self._windows = np.array([waves.window] * 3 + [1], dtype=float)
-        admission = p.incubation_days + p.symptom_to_hospital_days
-        stays = p.hospital_death_days, max(p.hospital_death_days, p.hospital_recovery_days)
-        self._lags = np.array([0, admission, *(admission + stay for stay in stays)], dtype=float)
 
     def __call__(self, tracks: _Tracks) -> tuple[Array, Array, Array]:
         series, lanes, days = tracks.curves.shape
         onsets, counts = np.full(lanes, np.nan), np.zeros(lanes)
         peaks = np.full((series, lanes, 4), np.nan)
         find_waves(
-            tracks.curves, tracks.closed, self._rule, self._windows, self._lags, tracks.noise,
-            np.empty(days), onsets, counts, peaks,
+            tracks.curves, tracks.closed, self._rule, tracks.people, self._windows, tracks.lags,
+            tracks.noise, np.empty(days), onsets, counts, peaks,
         )  # fmt: skip
         verdict = peaks[..., wave_search.VERDICT]
         verdict[tracks.over & (verdict > UNSEEN)] = CERTAIN
@@ -147,7 +162,7 @@ def _look_ahead(search: _Search, tracks: _Tracks, peaks: Array, onward: Iterable
         doubts = (dipped & (verdict < CERTAIN) & (earliest < days)).any(axis=0)[lanes]
         if not doubts.any() or (piece := next(pieces, None)) is None:
             return
-        lanes, tracks = lanes[doubts], tracks.take(doubts)
+        lanes, tracks = lanes[doubts], tracks.take(np.flatnonzero(doubts))
         tracks.extend(piece, lanes)
         onsets, _, found = search(tracks)
         # An onset in the last few days, where the window was short, may not last.

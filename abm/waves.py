@@ -1,11 +1,13 @@
 """What each trajectory comes to: its totals, its second wave and its peaks."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from abm.compiled.engine import compiled_inputs, run_compiled
+from abm.parts import WHOLE, part_of
 from abm.peaks import CURVES, date_peaks
 from deterministic import InputError, Scenario
 from deterministic.state import COUNTS, INFECTIOUS, RECORDED, ROW, Array
@@ -22,6 +24,8 @@ OUTCOMES = (
     "first_closure_day", "days_closed", "scaled", "peak_beds_day", "wave_count", *EARLIEST,
 )  # fmt: skip
 _BUSIEST = ("hospital_beds", "positives", "contacts_traced")
+# The rows that `measure` reads on every day. Of the others it needs only the last.
+MEASURED = frozenset([*CURVES, *_BUSIEST, "tests_used", "closed", "scaled"])
 
 
 def measure(
@@ -31,12 +35,16 @@ def measure(
     onward: Iterable[Array] | None = None,
     *,
     counted: bool = True,
+    first_part: int = WHOLE,
 ) -> Array:
-    """Return `OUTCOMES` by lanes, for a history of days by rows by lanes. See `date_peaks`."""
-    days, start = len(history), scenario.reopening_day
-    wave = date_peaks(scenario, history, values or {}, onward, counted=counted)
-    infectious = history[-1, [ROW[name] for name in INFECTIOUS]].sum(axis=0)
+    """Return `OUTCOMES` by parts by lanes, for days by rows by parts by lanes. See `date_peaks`."""
+    (days, _, count, lanes), start = history.shape, scenario.reopening_day
+    parts = slice(first_part, first_part + count)
+    wave = date_peaks(scenario, history, values or {}, onward, parts, counted=counted)
+    # A group without infections can still catch them from the others.
+    infectious = np.tile(history[-1, [ROW[name] for name in INFECTIOUS], 0].sum(axis=0), count)
     cases = [~np.isnan(wave.day[0]), ~np.isnan(wave.onset), infectious == 0]
+    history = history.reshape(days, len(RECORDED), -1)
     reopened = history[start if start < days else 0 :]
     closed = history[: days if scenario.reclosing else 0, ROW["closed"]]
     days_closed = closed.sum(axis=0)
@@ -55,14 +63,19 @@ def measure(
         wave.day[CURVES.index("hospital_beds")],
         wave.wave_count,
         wave.earliest,
-    ])  # fmt: skip
+    ]).reshape(len(OUTCOMES), count, lanes)  # fmt: skip
 
 
-def mean_field_outcomes(scenario: Scenario) -> dict[str, float]:
+def mean_field_outcomes(scenario: Scenario, group: str | None = None) -> dict[str, float]:
     """Return the mean field's `OUTCOMES`, from the compiled engine, which is quicker for grids."""
-    history = run_compiled(compiled_inputs(scenario), seed=None)
-    outcomes = measure(scenario, history, counted=False)
-    return dict(zip(OUTCOMES, outcomes[:, 0].tolist(), strict=True))
+    outcomes = _mean_field_outcomes(scenario)[:, part_of(scenario, group)]
+    return dict(zip(OUTCOMES, outcomes.tolist(), strict=True))
+
+
+@lru_cache(maxsize=8)
+def _mean_field_outcomes(scenario: Scenario) -> Array:
+    history = run_compiled(compiled_inputs(scenario), seed=None, parts=True)
+    return measure(scenario, history, counted=False)[:, :, 0]
 
 
 def outcome_table(
@@ -91,15 +104,19 @@ def dates_of(scenario: Scenario, days: Array) -> pd.DatetimeIndex:
     return pd.Timestamp(scenario.start) + pd.to_timedelta(offsets, unit="D")
 
 
-def wave_timing(trajectory: pd.DataFrame, scenario: Scenario) -> "pd.Series":
+def wave_timing(
+    trajectory: pd.DataFrame, scenario: Scenario, *, group: str | None = None
+) -> "pd.Series":
     """Return the second wave of one trajectory, such as the mean field, as a row of `waves()`.
 
     It cannot run a trajectory further, so a peak whose fall may be counting noise is censored.
+    If the trajectory is one group's, name the `group`, whose size sets the threshold of a wave.
     """
     if missing := set(COUNTS) - set(trajectory.columns):
         raise InputError(f"the trajectory lacks the column {min(missing)}")
     history = trajectory.reindex(columns=RECORDED, fill_value=0).to_numpy(dtype=float)
     counted = not (history[:, ROW["new_infections"]] % 1).any()
-    found = measure(scenario, history[:, :, None], counted=counted)
+    part = part_of(scenario, group)
+    found = measure(scenario, history[:, :, None, None], counted=counted, first_part=part)[:, 0]
     outcomes = dict(zip(OUTCOMES, found, strict=True))
     return outcome_table(scenario, outcomes, whole=False).iloc[0].rename(None)

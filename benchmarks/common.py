@@ -1,11 +1,16 @@
 """Timing, memory and tables for the benchmarks."""
 
+import atexit
 import platform
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Mapping
+from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from statistics import median
 
 import pandas as pd
@@ -13,6 +18,8 @@ from llvmlite import binding
 
 from abm.ensembles.workers import resolve_workers
 from experiments.output.wording import as_text
+
+RELEASE = "7b9b558"
 
 
 def race(contenders: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
@@ -50,3 +57,16 @@ def show_machine() -> None:
         f"{binding.get_host_cpu_name()} ({vectors}), {resolve_workers(None)} cores, "
         f"Python {platform.python_version()}, {versions}\n"
     )
+
+
+@cache
+def released() -> Path:
+    """Unpack the release that speed is measured against, and return its folder."""
+    root = Path(__file__).parents[1]
+    folder = Path(tempfile.mkdtemp(prefix="secondwave-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=root, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"this benchmark needs a clone whose history has the release, {RELEASE}")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder

@@ -7,12 +7,12 @@ import numba
 import numpy as np
 
 from abm.compiled.jit import column
-from abm.compiled.steps import DESTINATION, EXITS_END, FLOW, NONE, RATE_ROW, SOURCE, kernel_table
+from abm.compiled.moves import DESTINATION, EXITS_END, FLOW, NONE, RATE_ROW, SOURCE, kernel_table
 from deterministic import COMPARTMENTS, Scenario
 from deterministic.chain import Chain, expected
 from deterministic.inputs import make_inputs
 from deterministic.parameters import Values
-from deterministic.rates import Day, Testing, mixing, testing
+from deterministic.rates import Day, Testing, given_off, mixing, pools, testing
 from deterministic.state import DAILY, POOLS, RECORDED, ROW, Array, State
 from deterministic.transitions import RATE, REST, TRANSITIONS, Stage
 
@@ -47,10 +47,11 @@ def _replicate(
         x[_DAILY_FROM:_DAILY_TO] = 0
         for stage in range(4):
             if stage == 0:
-                for k, rate in enumerate(testing(column(State, x, 0), p, day)):
+                for k, rate in enumerate(testing(pools(column(State, x, 0)), p, day)):
                     rates[k] = rate
             if stage == 2:
-                for k, rate in enumerate(mixing(column(State, x, 0), p, day)):
+                state = column(State, x, 0)
+                for k, rate in enumerate(mixing(state, p, day, given_off(state, p), 1.0)):
                     rates[_FIRST_MIXING + k] = rate
             before = x[:, 0].copy()
             for move in range(len(TABLE)):
@@ -89,7 +90,8 @@ def epydemix(scenario: Scenario) -> Callable[[int], float]:
             chain.x[:] = 0
             chain.x[: len(COMPARTMENTS)] = data["pop"][:, 0]
             chain.apply(chain.choose(Stage.TEST, day, expected))
-            for name, rate in mixing(State._make(chain.x), chain.values, day)._asdict().items():
+            x, p = State._make(chain.x), chain.values
+            for name, rate in mixing(x, p, day, given_off(x, p), 1.0)._asdict().items():
                 chain.rates[RATE[name]] = rate
         rate, share, tested = params
         return chain.rates[rate] * share * (1 - sum(chain.rates[row] for row in tested))

@@ -5,17 +5,24 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from deterministic.grouping import Grouping, total
 from deterministic.parameters import VALUES, Values
 from deterministic.rates import (
     Day,
+    Pools,
     alarmed,
+    caused,
     drifted,
+    expected_cases,
+    given_off,
     infectious,
     mixing,
+    pools,
     reclose,
     reproduction_number,
     share,
     testing,
+    tests_taken,
 )
 from deterministic.state import DAILY, RECORDED, ROW, Array, Lanes, State
 from deterministic.transitions import (
@@ -39,7 +46,7 @@ OVER_ONE = 1 + 1e-12
 
 
 class Inputs(NamedTuple):
-    """All that an engine needs. The last axis of the first three fields has the lanes."""
+    """All that an engine needs. The first three fields are rows, by any groups, by lanes."""
 
     state: Array
     values: Array
@@ -47,6 +54,12 @@ class Inputs(NamedTuple):
     days: Array
     """A row for each day, with the fields of `Day`."""
     recloses: bool
+    groups: Grouping | None = None
+
+    @property
+    def parts(self) -> int:
+        """How many are recorded: the whole, and then each group."""
+        return 1 + len(self.groups.people) if self.groups else 1
 
     @property
     def drifts(self) -> bool:
@@ -68,7 +81,7 @@ class Inputs(NamedTuple):
 
     def lane(self, index: int | slice) -> "Inputs":
         """Take some lanes. A single one loses its lane axis."""
-        state, values, rates = (np.ascontiguousarray(rows[:, index]) for rows in self[:3])
+        state, values, rates = (np.ascontiguousarray(rows[..., index]) for rows in self[:3])
         return self._replace(state=state, values=values, rates=rates)
 
 
@@ -96,6 +109,7 @@ class Chain:
         self.rates = inputs.rates.copy()
         self.values: Lanes = Values._make(inputs.values)
         self._exits = exits_in_use(inputs.idle)
+        self._cases = np.zeros_like(self.x[0])
 
     def step(
         self,
@@ -104,7 +118,7 @@ class Chain:
         observe: Callable[[Stage, Moves], None] | None = None,
         luck: Luck | None = None,
     ) -> Array:
-        """Advance one day and return its record. `observe` sees moves before they are made."""
+        """Take a day and return the whole's record. `observe` sees moves beforehand."""
         self.x[DAILY] = 0
         for stage in Stage:
             if luck and stage == Stage.MOVE:
@@ -114,7 +128,21 @@ class Chain:
                 observe(stage, moves)
             self.apply(moves)
         self.finish(day)
-        return self.x[: len(RECORDED)]
+        groups = self.inputs.groups
+        return groups.totals(self.x, self._cases) if groups else self.x[: len(RECORDED)]
+
+    def parts(self, totals: Array, *, whole: bool = False) -> Array:
+        """Return the day's record as rows by parts: the `totals` of `step`, then any groups.
+
+        If `whole`, the tests used are rounded, so that the groups' still add up.
+        """
+        own = [self.x[: len(RECORDED)]] if self.inputs.groups else []
+        record = np.concatenate([totals[:, None], *own], axis=1)
+        if whole:
+            used = record[ROW["tests_used"]]
+            used[0] = np.rint(used[0])
+            used[1:] = np.diff(np.rint(used[1:].cumsum(axis=0)), axis=0, prepend=0)
+        return record
 
     def advance(self, days: Array) -> None:
         """Follow the mean field through some rows of `Day`."""
@@ -123,7 +151,10 @@ class Chain:
 
     def choose(self, stage: Stage, day: Day, mover: Mover) -> Moves:
         """Find how many people take each of a stage's transitions."""
-        self._update_rates(stage, day)
+        if stage == Stage.TEST:
+            self._test(day)
+        elif stage == Stage.MOVE:
+            self._mix(day)
         moves = {}
         for source, exits in self._exits[stage].items():
             left = self.x[ROW[source]]
@@ -163,10 +194,13 @@ class Chain:
         self.x[ROW["hospital_beds"]] = self.x[ROW["H_die"]] + self.x[ROW["H_rec"]]
         self.x[ROW["tests_used"]] = self.rates[RATE["tests_used"]]
         self.x[ROW["contact"]] = self.rates[RATE["contact"]]
-        alarm, infections = self.x[ROW["alarm"]], self.x[ROW["new_infections"]]
+        alarm, infections = self.x[ROW["alarm"]], self._whole(self.x[ROW["new_infections"]])
         self.x[ROW["alarm"]] = alarmed(alarm, infections, self.values, day)
         if self.inputs.recloses:
-            reclose(self.x, day)
+            reclose(self.x, self._whole(self.x[ROW["admissions"]]), day)
+
+    def _whole(self, row: Lanes) -> Lanes:
+        return total(row) if self.inputs.groups else row
 
     def _try_luck(self, day: Day, luck: Luck) -> None:
         x, p = State._make(self.x), self.values
@@ -178,26 +212,37 @@ class Chain:
             self.x[ROW["free_gain"]] = luck.gain(FREE_KEY, free, p.superspreading)
             self.x[ROW["shut_gain"]] = luck.gain(SHUT_KEY, shut, p.superspreading)
 
-    def _update_rates(self, stage: Stage, day: Day) -> None:
-        if stage in (Stage.TEST, Stage.MOVE):
-            x, p = State._make(self.x), self.values
-            rates = testing(x, p, day) if stage == Stage.TEST else mixing(x, p, day)
-            for name, rate in zip(rates._fields, rates, strict=True):
-                self.rates[RATE[name]] = rate
-            if stage == Stage.MOVE:
-                today = DailyRates._make(self.rates[: len(DAILY_RATES)])
-                self.x[ROW["reproduction_number"]] = reproduction_number(x, p, today)
+    def _test(self, day: Day) -> None:
+        own = pools(State._make(self.x))
+        rates = testing(Pools._make(map(self._whole, own)), self.values, day)
+        if self.inputs.groups:
+            rates = rates._replace(tests_used=tests_taken(own, rates))
+        self._set_rates(rates)
+
+    def _mix(self, day: Day) -> None:
+        x, p, groups = State._make(self.x), self.values, self.inputs.groups
+        met: Lanes = given_off(x, p)
+        own_contact: Lanes = 1.0
+        if groups:
+            met, own_contact = groups.meet(met, day), groups.contact_on(day, x.N_An)
+        self._set_rates(mixing(x, p, day, met, own_contact))
+        today = DailyRates._make(self.rates[: len(DAILY_RATES)])
+        reach = caused(x, p, today)
+        if groups:
+            reach, self._cases = groups.reach(reach), expected_cases(x, today)
+        self.x[ROW["reproduction_number"]] = reproduction_number(x, p, today, reach)
+
+    def _set_rates(self, rates: Lanes) -> None:
+        for name, rate in zip(rates._fields, rates, strict=True):
+            self.rates[RATE[name]] = rate
 
 
 def run_chain(
-    inputs: Inputs,
-    mover_on: Callable[[int], Mover] = lambda _: expected,
-    out: Array | None = None,
+    inputs: Inputs, mover_on: Callable[[int], Mover] = lambda _: expected, *, parts: bool = False
 ) -> Array:
-    """Run every day. Returns an array of days by recorded rows, and by lanes if there are any."""
-    chain = Chain(inputs)
-    shape = (len(inputs.days), len(RECORDED), *chain.x.shape[1:])
-    history = np.empty(shape) if out is None else out
+    """Run every day. Returns days by recorded rows, by `parts` if asked, and by any lanes."""
+    chain, history = Chain(inputs), []
     for index, day in enumerate(inputs.days):
-        history[index] = chain.step(Day._make(day), mover_on(index))
-    return history
+        totals = chain.step(Day._make(day), mover_on(index))
+        history.append(chain.parts(totals) if parts else totals.copy())
+    return np.array(history)

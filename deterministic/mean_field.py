@@ -6,21 +6,34 @@ import numpy as np
 import pandas as pd
 
 from deterministic.chain import run_chain
-from deterministic.checks import ModelWarning
+from deterministic.checks import InputError, ModelWarning
 from deterministic.inputs import make_inputs
 from deterministic.scenario.core import Scenario
 from deterministic.state import COUNTS, REAL_SERIES, ROW, SERIES, Array
 
 
-def simulate(scenario: Scenario) -> pd.DataFrame:
+def simulate(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     """Run the mean field. Each row has the counts at the end of a date, and that date's flows.
 
-    Uncertain parameters take their plain values from `scenario.parameters`.
+    Uncertain parameters take their plain values from `scenario.parameters`. With groups, the
+    counts are totals; `by_group` gives each group's instead, indexed by `group` and `date`.
     """
-    history = run_chain(make_inputs(scenario).lane(0))
+    if by_group and not scenario.groups:
+        raise InputError("by_group needs a scenario with groups")
+    history = run_chain(make_inputs(scenario).lane(0), parts=True)
+    warn_if_scaled(history[:, :, 0])
+    if not by_group:
+        return as_frame(scenario, history[:, :, 0])
+    frames = {
+        g.name: as_frame(scenario, history[:, :, 1 + i]) for i, g in enumerate(scenario.groups)
+    }
+    return pd.concat(frames, names=["group"])
+
+
+def warn_if_scaled(history: Array) -> None:
+    """Say so if the mean field's competing exits had to be scaled down."""
     if days := np.count_nonzero(history[:, ROW["scaled"]]):
         warn_of_scaling(f"on {days} days of the mean field")
-    return as_frame(scenario, history)
 
 
 def as_frame(scenario: Scenario, history: Array) -> pd.DataFrame:
@@ -41,5 +54,5 @@ def warn_of_scaling(where: str) -> None:
         f"the exits from a compartment added up to more than 1 {where}, "
         "and were scaled to add up to 1",
         ModelWarning,
-        stacklevel=3,
+        stacklevel=4,
     )

@@ -6,7 +6,7 @@ import pandas as pd
 from deterministic.chain import Chain, Moves, expected
 from deterministic.inputs import make_inputs
 from deterministic.parameters import Parameters
-from deterministic.rates import Day, mixing, share
+from deterministic.rates import Day, given_off, mixing, share
 from deterministic.scenario.core import Scenario
 from deterministic.state import INFECTIOUS, ROW, ROWS, Array, State
 from deterministic.transitions import TRANSITIONS, Stage
@@ -24,7 +24,8 @@ def force_by_source(chain: Chain, day: Day) -> dict[str, Array]:
     """
     x = np.repeat(chain.x[:, None], len(INFECTIOUS) + 1, axis=1)
     x[_INFECTIOUS] *= np.eye(len(INFECTIOUS), len(INFECTIOUS) + 1)
-    rates = mixing(State._make(x), chain.values, day)._asdict()
+    alone = State._make(x)
+    rates = mixing(alone, chain.values, day, given_off(alone, chain.values), 1.0)._asdict()
     forces = {name: rates[name] for name in {TRANSITIONS[i].rate for i in INFECTIONS}}
     for force in forces.values():
         force[:-1] -= force[-1]

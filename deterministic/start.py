@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from deterministic.chain import Inputs
+from deterministic.grouping import total
 from deterministic.parameters import VALUES
 from deterministic.rates import Day, share
 from deterministic.scenario.core import Scenario
+from deterministic.scenario.groups import apportion
 from deterministic.state import COMPARTMENTS, HOSPITAL, INFECTED, MEMORY, ROW, ROWS, Array, Lanes
 
 # Makes something with a state `x`, which `advance` takes through rows of `Day`.
@@ -21,28 +23,53 @@ _ADMITTED = [ROW[name] for name in MEMORY if name != "closed_for"]
 _SUSCEPTIBLE, _RECOVERED = ([ROW[f"{kind}_{at}"] for at in ("An", "Ai", "Si")] for kind in "NR")
 
 
-def plain_start(scenario: Scenario, given: Mapping[str, Lanes], lanes: int) -> Array:
-    """Return the state in whole people, with the initial infected all newly so."""
-    state = np.zeros((len(ROWS), lanes))
+def plain_start(scenario: Scenario, given: Mapping[str, Lanes], shape: tuple[int, ...]) -> Array:
+    """Return the state in whole people, with the initial infected all newly so.
+
+    `shape` is that of a row: any groups, by lanes.
+    """
+    sizes = np.array(list(scenario.group_sizes.values()) or [scenario.population], dtype=float)
+    state, room = np.zeros((len(ROWS), len(sizes), shape[-1])), sizes[:, None]
     if scenario.states:
-        for name, column in scenario.states.pick(given["start_state"]).items():
+        rows = len(sizes) * np.floor(given["start_state"]) + np.arange(len(sizes))[:, None]
+        for name, column in scenario.states.pick(rows).items():
             state[ROW[name]] = column
         state[ROW["drift_gain"]] = np.expm1(state[ROW["drift"]])
-    for name, people in scenario.initial.items():
-        state[ROW[name]] = people
-    infected = np.floor(given["initial_infected"] + 0.5)
-    symptomatic = np.floor(infected * given["symptomatic_fraction"] + 0.5)
-    state[ROW["I_An_symp"]] += symptomatic
-    state[ROW["I_An_rec"]] += infected - symptomatic
-    state[ROW["R_An"]] += scenario.initial_recovered
-    if beds := scenario.initial_in_hospital:
+
+    def place(people: Lanes) -> Array:
+        # By the room that is left, so that rounding overfills no group.
+        nonlocal room
+        placed = apportion(people, room)
+        room = room - placed
+        return placed
+
+    state[ROW["R_An"]] += place(scenario.initial_recovered)
+    if scenario.initial_in_hospital:
+        beds = place(scenario.initial_in_hospital)
         # Each fate fills beds by its share of admissions and its length of stay.
         dying = given["hospital_death_fraction"] * given["hospital_death_days"]
         recovering = (1 - given["hospital_death_fraction"]) * given["hospital_recovery_days"]
-        state[ROW["H_die"]] = np.floor(beds * dying / (dying + recovering) + 0.5)
+        state[ROW["H_die"]] = _rounded(beds * dying / (dying + recovering))
         state[ROW["H_rec"]] = beds - state[ROW["H_die"]]
-    state[ROW["N_An"]] = scenario.population - state[: len(COMPARTMENTS)].sum(axis=0)
-    return state
+    for name, people in scenario.initial.items():
+        state[ROW[name]] += place(people)
+
+    infected = place(np.floor(given["initial_infected"] + 0.5))
+    fraction = np.broadcast_to(given["symptomatic_fraction"], state.shape[1:])
+    symptomatic = _rounded(infected * fraction)
+    for index, group in enumerate(scenario.groups):
+        if group.initial_infected is not None:
+            infected[index] = group.initial_infected
+            symptomatic[index] = np.floor(group.initial_infected * fraction[index] + 0.5)
+    state[ROW["I_An_symp"]] += symptomatic
+    state[ROW["I_An_rec"]] += infected - symptomatic
+    state[ROW["N_An"]] = sizes[:, None] - state[: len(COMPARTMENTS)].sum(axis=0)
+    return state.reshape(len(ROWS), *shape)
+
+
+def _rounded(people: Array) -> Array:
+    """Round along the first axis, so that the total is rounded too."""
+    return np.asarray(np.diff(np.floor(people.cumsum(axis=0) + 0.5), axis=0, prepend=0))
 
 
 def settled_start(scenario: Scenario, inputs: Inputs, engine: MeanField) -> Array:
@@ -57,16 +84,17 @@ def settled_start(scenario: Scenario, inputs: Inputs, engine: MeanField) -> Arra
         _hold(x, plain, scenario)
     state = plain.copy()
     state[_ADMITTED] = x[_ADMITTED]
-    # Cumulative rounding keeps each group's total.
     for rows in (_INFECTED, _HOSPITAL, _RECOVERED, _SUSCEPTIBLE):
-        state[rows] = np.diff(np.floor(x[rows].cumsum(axis=0) + 0.5), axis=0, prepend=0)
+        state[rows] = _rounded(x[rows])
     return state
 
 
 def _hold(x: Array, plain: Array, scenario: Scenario) -> None:
-    """Give each group the size that it has today, and keep how it is spread."""
+    """Give each kind of people the number that it has today, and keep how it is spread."""
     factor = share(plain[_INFECTED].sum(axis=0), x[_INFECTED].sum(axis=0))
-    x[_ADMITTED] *= factor
+    # Every group remembers the admissions of the whole.
+    infected = (total(y[_INFECTED].sum(axis=0)) for y in (plain, x))
+    x[_ADMITTED] *= share(*infected) if scenario.groups else factor
     beds, room = plain[_HOSPITAL].sum(axis=0), plain[ROW["N_An"]]
     filled = 0
     if scenario.initial_in_hospital is None and not set(HOSPITAL) & set(scenario.initial):
@@ -75,7 +103,7 @@ def _hold(x: Array, plain: Array, scenario: Scenario) -> None:
     _resize(x, plain, _HOSPITAL, beds)
     for rows in (_HOSPITAL, _RECOVERED, _SUSCEPTIBLE):
         taken = filled if rows is _SUSCEPTIBLE else 0
-        # A group that the scenario spreads itself stays as it is given.
+        # A kind that the scenario spreads itself stays as it is given.
         if any(COMPARTMENTS[row] in scenario.initial for row in rows if row != ROW["R_An"]):
             x[rows] = plain[rows]
             x[rows[0]] -= taken
@@ -84,6 +112,6 @@ def _hold(x: Array, plain: Array, scenario: Scenario) -> None:
     x[[ROW["KR"], ROW["D"]]] = plain[[ROW["KR"], ROW["D"]]]
 
 
-def _resize(x: Array, plain: Array, rows: Sequence[int], total: Lanes) -> None:
+def _resize(x: Array, plain: Array, rows: Sequence[int], people: Lanes) -> None:
     shape = np.where(x[rows].sum(axis=0) > 1e-9, x[rows], plain[rows])
-    x[rows] = share(shape, shape.sum(axis=0)) * total
+    x[rows] = share(shape, shape.sum(axis=0)) * people

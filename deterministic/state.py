@@ -1,4 +1,4 @@
-"""The rows of the state array. Engines add a second axis, with one lane for each replicate."""
+"""The rows of the state array. Engines add an axis for any groups, and one for replicates."""
 
 from collections import namedtuple
 from typing import Any, TypeAlias
@@ -38,7 +38,7 @@ POOLS = ("found_symp", "new_An", "new_Ai", "new_Si", "new_H")
 MEMORY = ("closed_for", *(f"admitted_{days}_ago" for days in range(1, 8)))
 # What people remember: how far the logarithm of contact has drifted, and recent infections.
 BEHAVIOUR = ("drift", "alarm")
-# Today's multipliers, less 1: of contact by drift, and of each group's infectiousness by chance.
+# Today's multipliers, less 1: of contact by drift, and of infectiousness by chance.
 GAINS = ("drift_gain", "free_gain", "shut_gain")
 
 ROWS = (*RECORDED, *POOLS, *MEMORY, *BEHAVIOUR, *GAINS)

@@ -90,6 +90,8 @@ _TABLE = (
 )
 # The keys of the random numbers that move nobody.
 DRIFT_KEY, FREE_KEY, SHUT_KEY = 1000, 1001, 1002
+# Each group's keys lie this far beyond those of the group before.
+GROUP_STEP = 2**16
 
 
 def in_drawing_order(table: Collection[Transition]) -> tuple[Transition, ...]:

@@ -6,6 +6,7 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy import stats
 
+from abm import engines
 from abm.compiled.engine import run_compiled
 from abm.engines import ENGINES
 from deterministic import COMPARTMENTS, Change, Parameters, Reclosing, Scenario, Schedule
@@ -71,15 +72,24 @@ def scenarios(draw, most=10**10):
     )  # fmt: skip
 
 
+def plant_engine(monkeypatch, history_of):
+    """Replace the compiled engine. `history_of(inputs, seed, first)` gives its days with parts."""
+
+    def run(scenario, values, seed, first, log):
+        inputs = make_inputs(scenario, log.history.shape[-1], values)
+        engines.fill_log(log, iter(history_of(inputs, seed, first)))
+
+    monkeypatch.setitem(ENGINES, "compiled", ENGINES["compiled"]._replace(run=run))
+
+
 def plant_rate_error(monkeypatch, rate, factor):
     """Make one rate wrong in the compiled engine's replicates, and nowhere else."""
 
-    def run(scenario, values, seed, first, out):
-        inputs = make_inputs(scenario, out.shape[2], values)
+    def history_of(inputs, seed, first):
         inputs.rates[RATE[rate]] *= factor
-        run_compiled(inputs, seed, first, out)
+        return run_compiled(inputs, seed, first, parts=True)
 
-    monkeypatch.setitem(ENGINES, "compiled", ENGINES["compiled"]._replace(run=run))
+    plant_engine(monkeypatch, history_of)
 
 
 def disagreements(a, b, alpha=1e-4):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -26,7 +27,7 @@ def source_digest(*patterns: str) -> str:
 
 
 # Numba notices edits to a kernel's own file only, but kernels hold code from the model too.
-_MODEL = ("state", "parameters", "rates", "transitions", "chain")
+_MODEL = ("state", "parameters", "rates", "grouping", "transitions", "chain")
 _KERNEL_DIGEST = source_digest("abm/compiled/*.py", *(f"deterministic/{n}.py" for n in _MODEL))
 
 
@@ -72,10 +73,11 @@ def on_first_compile(call: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-def allow_in_kernels(*functions: Callable[..., Any]) -> None:
-    """Let kernels call plain Python functions, which stay as they are for other callers."""
-    for function in functions:
-        numba.extending.register_jitable(forceinline=True, **_PLAIN)(function)
+def allow_in_kernels(module: ModuleType) -> None:
+    """Let kernels call a module's plain functions, which stay as they are for other callers."""
+    for function in vars(module).values():
+        if isinstance(function, FunctionType) and function.__module__ == module.__name__:
+            numba.extending.register_jitable(forceinline=True, **_PLAIN)(function)
 
 
 @intrinsic
@@ -97,3 +99,20 @@ def _column(_typing: Any, kind: Any, array: Any, index: Any) -> Any:
 
 # In a kernel, `column(Kind, array, i)` is `Kind(*array[:, i])`, which Numba cannot compile.
 column: Any = _column
+
+
+@intrinsic
+def _store(_typing: Any, array: Any, first: Any, index: Any, cells: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        rows = context.make_array(array)(context, builder, arguments[0])
+        top = context.cast(builder, arguments[1], first, numba.types.intp)
+        lane = context.cast(builder, arguments[2], index, numba.types.intp)
+        for row, cell in enumerate(cgutils.unpack_tuple(builder, arguments[3])):
+            place = [builder.add(top, lane.type(row)), lane]
+            builder.store(cell, cgutils.get_item_pointer(context, builder, array, rows, place))
+
+    return numba.types.none(array, first, index, cells), generate
+
+
+# Likewise, `store(array, first, i, cells)` is `array[first : first + len(cells), i] = cells`.
+store: Any = _store

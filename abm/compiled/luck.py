@@ -9,7 +9,7 @@ from abm.compiled.elementary import normal_quantile
 from abm.compiled.jit import helper, inlined, kernel
 from abm.compiled.philox import uniform_pair
 from deterministic.state import Array, Lanes
-from deterministic.transitions import DRIFT_KEY
+from deterministic.transitions import DRIFT_KEY, GROUP_STEP
 
 # Beyond this a Gamma draw is its mean, to within a billionth.
 _LARGEST_SHAPE = 1e18
@@ -64,17 +64,22 @@ class DaysLuck:
     seed: int
     first: int
     day: int
+    groups: int = 1
+    """With more than one, they are the first axis of every row."""
 
     def normal(self, path: Lanes) -> Lanes:
         """Return the standard normal numbers of the drift."""
         out = np.array(path, dtype=float)
-        _normals(out.reshape(-1), np.uint64(self.seed), self.first, self.day)
+        for row in out.reshape(self.groups, -1):
+            _normals(row, np.uint64(self.seed), self.first, self.day)
         return out
 
     def gain(self, key: int, people: Lanes, variance: Lanes) -> Lanes:
         """Return the mean infectiousness of some people, less 1."""
-        out = np.array(people, dtype=float)
-        _gains(out.reshape(-1), np.ravel(variance), np.uint64(self.seed), self.first, self.day, key)
+        out, seed = np.array(people, dtype=float), np.uint64(self.seed)
+        rows = zip(*(np.reshape(a, (self.groups, -1)) for a in (out, variance)), strict=True)
+        for group, (row, own) in enumerate(rows):
+            _gains(row, own, seed, self.first, self.day, key + group * GROUP_STEP)
         return out
 
 

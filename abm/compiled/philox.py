@@ -11,6 +11,9 @@ _MULTIPLIERS = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)
 _KEY_STEPS = np.uint64(0x9E3779B9), np.uint64(0xBB67AE85)
 _BITS_OF_ONE = np.uint64(0x3FF << 52)
 
+# Whether to draw at all, the seed, the first replicate, the day, and the replicates in a group.
+Stream = tuple[bool, np.uint64, int, int, int]
+
 
 @inlined
 def philox(counter: tuple[Lanes, ...], key: np.uint64) -> tuple[Lanes, ...]:

@@ -1,257 +1,234 @@
-"""The day's steps as one kernel, led by the transition table and the shared rate functions."""
+"""The day's steps as one kernel, led by the transition table and the shared rate functions.
 
-import math
-from functools import cache
+A row holds one group's lanes after another. Where `groups` is None, Numba leaves their steps out.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from abm.compiled.binomial import WORK_ROWS, invert, survey
 from abm.compiled.elementary import exp
-from abm.compiled.jit import allow_in_kernels, column, helper, kernel
+from abm.compiled.groups import add_up, for_each_group, mix, total_for_each
+from abm.compiled.jit import allow_in_kernels, column, helper, kernel, store
 from abm.compiled.luck import drift_normal, gain
-from abm.compiled.philox import uniforms
-from deterministic.chain import OVER_ONE
+from abm.compiled.moves import Table, take_stage
+from abm.compiled.philox import Stream
+from abm.compiled.recording import Log, record
+from abm.compiled.rows import copy, fill
+from deterministic import rates as model
 from deterministic.parameters import Values
-from deterministic.rates import (
-    Day,
-    Mixing,
-    Testing,
-    alarmed,
-    chance_of_test,
-    drifted,
-    infectious,
-    mixing,
-    reclose,
-    reproduction_number,
-    share,
-    testing,
-    to_come,
-)
+from deterministic.rates import Day, Exposure, Mixing, Pools, Reach, Testing
 from deterministic.state import DAILY, GAINS, ROW, Array, State
 from deterministic.transitions import (
     DAILY_RATES,
     FREE_KEY,
+    GROUP_STEP,
     RATE,
     SHUT_KEY,
-    TRANSITIONS,
     DailyRates,
     Stage,
-    exits_in_use,
 )
 
-allow_in_kernels(
-    chance_of_test,
-    share,
-    testing,
-    infectious,
-    drifted,
-    alarmed,
-    mixing,
-    to_come,
-    reproduction_number,
-    reclose,
-)
-
-Table = NDArray[np.int64]
-NONE = -1
-SOURCE, DESTINATION, RATE_ROW, FLOW, EXITS_END, KEY = range(6)
-
-
-@cache
-def kernel_table(idle: frozenset[str]) -> tuple[Table, tuple[int, ...]]:
-    """Return the moves in use as rows of numbers, and where each stage's rows end."""
-    rows: list[tuple[int, ...]] = []
-    stage_ends = []
-    for sources in exits_in_use(idle).values():
-        for exits in sources.values():
-            end = len(rows) + len(exits)
-            for move in (TRANSITIONS[index] for index in exits):
-                rate, flow = RATE.get(move.rate, NONE), ROW.get(move.flow or "", NONE)
-                rows.append((ROW[move.source], ROW[move.destination], rate, flow, end, move.key))
-        stage_ends.append(len(rows))
-    return np.array(rows, dtype=np.int64), tuple(stage_ends)
-
+allow_in_kernels(model)
 
 _TEST, _MOVE = int(Stage.TEST), int(Stage.MOVE)
 _FIRST_MIXING = DAILY_RATES.index(Mixing._fields[0])
 _FIRST_TESTING = DAILY_RATES.index(Testing._fields[0])
 _DAILY_FROM, _DAILY_TO = DAILY.start, DAILY.stop
-_SCALED, _BEDS, _H_DIE, _H_REC = (ROW[n] for n in ("scaled", "hospital_beds", "H_die", "H_rec"))
+_BEDS, _H_DIE, _H_REC = (ROW[name] for name in ("hospital_beds", "H_die", "H_rec"))
 _TESTS_USED, _TESTS_USED_RATE = ROW["tests_used"], RATE["tests_used"]
 _CONTACT, _CONTACT_RATE, _REPRODUCTION = ROW["contact"], RATE["contact"], ROW["reproduction_number"]
 _DRIFT, _DRIFT_GAIN, _FREE_GAIN, _SHUT_GAIN = (ROW[name] for name in ("drift", *GAINS))
-_ALARM, _NEW_INFECTIONS = ROW["alarm"], ROW["new_infections"]
-_LEAST_FLOAT = math.ulp(0.0)
-# The spare rows that come before the sampler's own.
-_LEFT, _ROOM, _CHANCE, _UNIFORM, _SAMPLER = range(5)
-SPARE_ROWS = _SAMPLER + WORK_ROWS
+_ALARM, _NEW_INFECTIONS, _ADMISSIONS = ROW["alarm"], ROW["new_infections"], ROW["admissions"]
+_FREE, _SHUT, _CONTACTS = range(len(Exposure._fields))
+_REACH_ROWS = len(Reach._fields)
 
 
-# Whether to draw at all, the seed, the first replicate and the day.
-Stream = tuple[bool, np.uint64, int, int]
+class Space(NamedTuple):
+    """Rows to work in."""
+
+    own: Array
+    """What each lane has for the others: its `Pools`, `Exposure` or `Reach`."""
+    met: Array
+    """What each lane gets from all groups. Without groups, this is `own`."""
+    own_contact: Array
+    moved: Array
+    work: Array
+
+
+class Groups(NamedTuple):
+    """A `Grouping`, and rows for the whole."""
+
+    people: Array
+    infection: Array
+    tracing: Array
+    contact: Array
+    infection_transposed: Array
+    cases: Array
+    totals: Array
 
 
 @kernel
 def advance(
     x: Array, values: Array, rates: Array, days: Array, options: tuple[bool, bool, bool],
-    table: Table, stage_ends: tuple[int, ...], stream: Stream,
-    moved: Array, work: Array, history: Array,
+    table: Table, stage_ends: tuple[int, ...], stream: Stream, space: Space,
+    groups: Groups | None, log: Log,
 ) -> None:  # fmt: skip
-    """Take the state `x` through `days`, and record each in `history`."""
-    chance, seed, first, first_day = stream
+    """Take the state `x` through `days`, and record each in the `log`."""
+    chance, seed, first, first_day, width = stream
     recloses, drifts, superspreads = options
-    for index in range(len(history)):
+    for index in range(days.shape[1]):
         day = column(Day, days, index)
         for row in range(_DAILY_FROM, _DAILY_TO):
-            _fill(x[row], 0.0)
-        start, today = 0, (chance, seed, first, first_day + index)
+            fill(x[row], 0.0)
+        start, today = 0, (chance, seed, first, first_day + index, width)
         for stage, end in enumerate(stage_ends):
             if stage == _TEST:
-                _testing(x, values, day, rates)
+                _pools(x, space.own)
+                if groups is not None:
+                    for row in range(len(space.own)):
+                        total_for_each(space.own[row], width, space.met[row])
+                _testing(space.met, values, day, rates)
+                if groups is not None:
+                    _tests_taken(space.own, rates, space.met[0])
             if stage == _MOVE:
                 if drifts:
                     _drift(x, values, day, today)
                 if superspreads:
                     _superspread(x, values, today)
-                _mixing(x, values, day, rates, work[_LEFT])
-            exits = start
-            while exits < end:
-                _draw_exits(x, rates, table, exits, today, moved, work)
-                exits = table[exits, EXITS_END]
-            _apply(x, table[start:end], moved[start:end])
+                _given_off(x, values, space.own)
+                if groups is not None:
+                    _meet(groups, day, space)
+                _mixing(x, values, day, space.met, space.own_contact, rates, space.own)
+                if groups is not None:
+                    _reach(groups, x, rates, space)
+                _reproduction(x, values, rates, space.met, space.work[0])
+            take_stage(x, rates, table, start, end, today, space.moved, space.work)
             start = end
-        _finish(x, values, rates, day, recloses, chance)
-        for row in range(history.shape[1]):
-            _copy(x[row], history[index, row])
+
+        infections, admissions = x[_NEW_INFECTIONS], x[_ADMISSIONS]
+        if groups is not None:
+            total_for_each(infections, width, space.met[0])
+            total_for_each(admissions, width, space.met[1])
+            infections, admissions = space.met[0], space.met[1]
+        _finish(x, values, rates, day, infections, chance and groups is None)
+        if recloses:
+            _reclose(x, admissions, day)
+        if groups is not None:
+            add_up(x, groups.people, groups.cases, chance, groups.totals, space.met)
+            record(groups.totals, log, index, 0, 1)
+            record(x, log, index, 1, len(groups.people))
+        else:
+            record(x, log, index, 0, 1)
 
 
 @helper
-def _testing(x: Array, values: Array, day: Day, rates: Array) -> None:
+def _pools(x: Array, own: Array) -> None:
     for i in range(x.shape[1]):
-        for k, rate in enumerate(testing(column(State, x, i), column(Values, values, i), day)):
-            rates[_FIRST_TESTING + k, i] = rate
+        store(own, 0, i, model.pools(column(State, x, i)))
 
 
 @helper
-def _mixing(x: Array, values: Array, day: Day, rates: Array, spare: Array) -> None:
+def _testing(whole: Array, values: Array, day: Day, rates: Array) -> None:
+    for i in range(rates.shape[1]):
+        found = model.testing(column(Pools, whole, i), column(Values, values, i), day)
+        store(rates, _FIRST_TESTING, i, found)
+
+
+@helper
+def _tests_taken(own: Array, rates: Array, spare: Array) -> None:
+    # By way of a spare row, since a loop that writes to an array as it reads it is not vectorised.
+    for i in range(len(spare)):
+        spare[i] = model.tests_taken(column(Pools, own, i), column(DailyRates, rates, i))
+    copy(spare, rates[_TESTS_USED_RATE])
+
+
+@helper
+def _given_off(x: Array, values: Array, own: Array) -> None:
     for i in range(x.shape[1]):
-        for k, rate in enumerate(mixing(column(State, x, i), column(Values, values, i), day)):
-            rates[_FIRST_MIXING + k, i] = rate
-    # By way of a spare row, since a loop that writes to `x` as it reads it is not vectorised.
+        store(own, 0, i, model.given_off(column(State, x, i), column(Values, values, i)))
+
+
+@helper
+def _meet(groups: Groups, day: Day, space: Space) -> None:
+    own, met = space.own, space.met
+    contacts, whole = own[_CONTACTS], met[_CONTACTS]
+    total_for_each(contacts, groups.totals.shape[1], whole)
+    for i in range(len(contacts)):
+        contacts[i] = model.traceable(contacts[i], whole[i], day)
+    mix(groups.infection, own[_FREE], met[_FREE])
+    mix(groups.infection, own[_SHUT], met[_SHUT])
+    mix(groups.tracing, contacts, met[_CONTACTS])
+    for_each_group(groups.contact[int(day.number)], space.own_contact)
+
+
+@helper
+def _mixing(
+    x: Array, values: Array, day: Day, met: Array, own_contact: Array, rates: Array, reach: Array
+) -> None:
     for i in range(x.shape[1]):
-        spare[i] = reproduction_number(
-            column(State, x, i), column(Values, values, i), column(DailyRates, rates, i)
-        )
-    _copy(spare, x[_REPRODUCTION])
+        state, p = column(State, x, i), column(Values, values, i)
+        found = model.mixing(state, p, day, column(Exposure, met, i), own_contact[i])
+        store(rates, _FIRST_MIXING, i, found)
+    for i in range(x.shape[1]):
+        state, p = column(State, x, i), column(Values, values, i)
+        store(reach, 0, i, model.caused(state, p, column(DailyRates, rates, i)))
+
+
+@helper
+def _reach(groups: Groups, x: Array, rates: Array, space: Space) -> None:
+    for row in range(_REACH_ROWS):
+        mix(groups.infection_transposed, space.own[row], space.met[row])
+    for i in range(x.shape[1]):
+        groups.cases[i] = model.expected_cases(column(State, x, i), column(DailyRates, rates, i))
+
+
+@helper
+def _reproduction(x: Array, values: Array, rates: Array, reach: Array, spare: Array) -> None:
+    for i in range(x.shape[1]):
+        spare[i] = model.reproduction_number(
+            column(State, x, i), column(Values, values, i), column(DailyRates, rates, i),
+            column(Reach, reach, i),
+        )  # fmt: skip
+    copy(spare, x[_REPRODUCTION])
 
 
 @helper
 def _drift(x: Array, values: Array, day: Day, stream: Stream) -> None:
-    _, seed, first, today = stream
+    _, seed, first, today, width = stream
     for i in range(x.shape[1] if day.drifting else 0):
         p = column(Values, values, i)
-        normal = drift_normal(seed, first + i, today, p.drift_path)
-        x[_DRIFT, i] = drifted(column(State, x, i), p, day, normal)
+        normal = drift_normal(seed, first + i % width, today, p.drift_path)
+        x[_DRIFT, i] = model.drifted(column(State, x, i), p, day, normal)
     for i in range(x.shape[1]):
         x[_DRIFT_GAIN, i] = exp(x[_DRIFT, i]) - 1
 
 
 @helper
 def _superspread(x: Array, values: Array, stream: Stream) -> None:
-    _, seed, first, today = stream
+    _, seed, first, today, width = stream
     for i in range(x.shape[1]):
-        free, shut = infectious(column(State, x, i))
+        free, shut = model.infectious(column(State, x, i))
         variance = column(Values, values, i).superspreading
-        x[_FREE_GAIN, i] = gain(free, variance, seed, first + i, today, FREE_KEY)
-        x[_SHUT_GAIN, i] = gain(shut, variance, seed, first + i, today, SHUT_KEY)
+        replicate, offset = first + i % width, i // width * GROUP_STEP
+        x[_FREE_GAIN, i] = gain(free, variance, seed, replicate, today, FREE_KEY + offset)
+        x[_SHUT_GAIN, i] = gain(shut, variance, seed, replicate, today, SHUT_KEY + offset)
 
 
 @helper
-def _draw_exits(
-    x: Array, rates: Array, table: Table, start: int, stream: Stream, moved: Array, work: Array
+def _finish(
+    x: Array, values: Array, rates: Array, day: Day, infections: Array, whole: bool
 ) -> None:
-    """Draw one source's competing exits, as a chain of binomials on those who are left."""
-    lanes, end = x.shape[1], table[start, EXITS_END]
-    people = x[table[start, SOURCE]]
-    rest = table[end - 1, RATE_ROW] == NONE
-    drawn = end - 1 if rest else end
-    if drawn - start == 1:
-        _draw(people, rates[table[start, RATE_ROW]], table[start, KEY], stream, moved[start], work)
-    else:
-        left, room, chance = work[_LEFT, :lanes], work[_ROOM, :lanes], work[_CHANCE, :lanes]
-        _copy(people, left)
-        _fill(room, 0.0)
-        for move in range(start, drawn):
-            _add(rates[table[move, RATE_ROW]], 1.0, room)
-        scaled = x[_SCALED]
-        for i in range(lanes):
-            scaled[i] += 1.0 if (room[i] > OVER_ONE) & (left[i] > 0) else 0.0
-            room[i] = max(room[i], 1.0)
-        for move in range(start, drawn):
-            rate = rates[table[move, RATE_ROW]]
-            for i in range(lanes):
-                chance[i] = rate[i] / max(room[i], rate[i], _LEAST_FLOAT)
-                room[i] -= rate[i]
-            _draw(left, chance, table[move, KEY], stream, moved[move], work)
-            _add(moved[move], -1.0, left)
-    if rest:
-        _copy(people, moved[drawn])
-        for move in range(start, drawn):
-            _add(moved[move], -1.0, moved[drawn])
-
-
-@helper
-def _draw(n: Array, p: Array, key: int, stream: Stream, out: Array, work: Array) -> None:
-    chance, seed, first, day = stream
-    if not chance:
-        for i in range(len(out)):
-            out[i] = n[i] * p[i]
-        return
-    census = survey(n, p, out)
-    # An idle transition needs no random numbers, and skipping them shifts no others.
-    if census[0]:
-        start = uniforms(seed, first, len(out), day, key, work[_UNIFORM])
-        invert(n, p, work[_UNIFORM, start:], census, out, work[_SAMPLER:])
-
-
-@helper
-def _apply(x: Array, table: Table, moved: Array) -> None:
-    for move in range(len(table)):
-        _add(moved[move], -1.0, x[table[move, SOURCE]])
-    for move in range(len(table)):
-        _add(moved[move], 1.0, x[table[move, DESTINATION]])
-        if table[move, FLOW] != NONE:
-            _add(moved[move], 1.0, x[table[move, FLOW]])
-
-
-@helper
-def _finish(x: Array, values: Array, rates: Array, day: Day, recloses: bool, whole: bool) -> None:
     tests_used = rates[_TESTS_USED_RATE]
     for i in range(x.shape[1]):
         x[_BEDS, i] = x[_H_DIE, i] + x[_H_REC, i]
         x[_TESTS_USED, i] = np.rint(tests_used[i]) if whole else tests_used[i]
-    _copy(rates[_CONTACT_RATE], x[_CONTACT])
+    copy(rates[_CONTACT_RATE], x[_CONTACT])
     for i in range(x.shape[1]):
-        x[_ALARM, i] = alarmed(x[_ALARM, i], x[_NEW_INFECTIONS, i], column(Values, values, i), day)
-    if recloses:
-        for i in range(x.shape[1]):
-            reclose(x[:, i], day)
+        x[_ALARM, i] = model.alarmed(x[_ALARM, i], infections[i], column(Values, values, i), day)
 
 
 @helper
-def _fill(row: Array, value: float) -> None:
-    for i in range(len(row)):
-        row[i] = value
-
-
-@helper
-def _copy(source: Array, target: Array) -> None:
-    for i in range(len(target)):
-        target[i] = source[i]
-
-
-@helper
-def _add(source: Array, sign: float, target: Array) -> None:
-    for i in range(len(target)):
-        target[i] += sign * source[i]
+def _reclose(x: Array, admissions: Array, day: Day) -> None:
+    for i in range(x.shape[1]):
+        model.reclose(x[:, i], admissions[i], day)

@@ -18,7 +18,7 @@ _STANDARD_ERRORS = 3
 
 
 class Rule(NamedTuple):
-    """A `WaveRule` in the terms of one scenario."""
+    """A `WaveRule` in days from the start. The search turns its threshold into people."""
 
     start: int
     threshold: float
@@ -29,16 +29,18 @@ class Rule(NamedTuple):
 
 @kernel
 def find_waves(
-    curves: Array, closed: Array, rule: Rule, windows: Array, lags: Array, noise: Array,
-    smooth: Array, onsets: Array, counts: Array, peaks: Array,
+    curves: Array, closed: Array, per_head: Rule, people: Array, windows: Array, lags: Array,
+    noise: Array, smooth: Array, onsets: Array, counts: Array, peaks: Array,
 ) -> None:  # fmt: skip
     """Fill in the `onsets`, `counts` and `peaks` of the lanes that have a wave.
 
     `curves` has infections and then the series that follow them, each as lanes by days. Each has
-    its smoothing window, its lag behind infections, and by lanes its `noise`: variance over mean.
+    its smoothing window and, by lanes, its lag behind infections and its variance over its mean.
     `closed` is lanes by days, with no days unless it can close. `smooth` is space for one series.
     """
+    start, threshold, factor, decline, trough_share = per_head
     for lane in range(curves.shape[1]):
+        rule = Rule(start, threshold * people[lane] / 100_000, factor, decline, trough_share)
         whole = _smooth(curves[0, lane], int(windows[0]) // 2, 0, smooth)
         margin = _margin(noise[0, lane], windows[0])
         onset = _first_onset(smooth, closed[lane], rule, whole, margin)
@@ -62,7 +64,7 @@ def find_waves(
             margin = _margin(noise[series, lane], windows[series])
             turn = NEVER if following == NEVER else trough
             day, verdict = _lagging_peak(
-                smooth, peak, passed, turn, int(lags[series]), rule.decline, whole, margin
+                smooth, peak, passed, turn, int(lags[series, lane]), rule.decline, whole, margin
             )
             _note(peaks[series, lane], day, day if crest == peak else crest, smooth[day], verdict)
 

@@ -10,15 +10,18 @@ import numpy as np
 
 from abm.compiled.engine import aligned
 from abm.compiled.jit import source_digest
-from abm.compiled.moments import sum_lanes
-from abm.engines import ENGINES
+from abm.compiled.recording import Log
+from abm.engines import ENGINES, is_costly
 from abm.ensembles.parquet import Parts, trajectory_writer
-from abm.waves import measure
+from abm.parts import WHOLE
+from abm.waves import MEASURED, measure
 from deterministic import InputError, Scenario
 from deterministic.state import RECORDED, SERIES, Array
 from deterministic.version import __version__
 
 _DIGEST = source_digest("abm/**/*.py", "deterministic/*.py", "deterministic/scenario/*.py")
+_ALL_ROWS = np.arange(len(RECORDED))
+_MEASURED_ROWS = np.where([name in MEASURED for name in RECORDED], _ALL_ROWS, -1)
 
 
 def build() -> str:
@@ -28,28 +31,21 @@ def build() -> str:
 
 @dataclass
 class Moments:
-    """Enough for the mean and SD of each day and series."""
+    """Enough for the mean and SD of each day, series and part."""
 
     count: int
     totals: Array
     squares: Array
     """Summed squared distances from the mean."""
 
-    @classmethod
-    def of(cls, history: Array) -> "Moments":
-        """Sum over the lanes of a history."""
-        totals, squares = np.empty((2, len(history), len(SERIES)))
-        sum_lanes(history, totals, squares)
-        return cls(history.shape[2], totals, squares)
-
     @property
     def mean(self) -> Array:
-        """The mean, as days by series."""
+        """The mean, as days by series by parts."""
         return self.totals / self.count
 
     @property
     def sd(self) -> Array:
-        """The sample SD, as days by series. NaN for a single replicate."""
+        """The sample SD, likewise. NaN for a single replicate."""
         return np.sqrt(self.squares / (self.count - 1 or np.nan))
 
     def __add__(self, other: "Moments") -> "Moments":
@@ -64,14 +60,17 @@ class Reduction:
 
     moments: Moments
     outcomes: Array
+    """`OUTCOMES` by parts by replicates."""
     kept: list[Array] = field(default_factory=list)
-    """Whole histories of the first replicates, in pieces."""
+    """Whole histories of the first replicates, in pieces. Only costly ones have the groups."""
 
 
 class Run(NamedTuple):
     """Some replicates that an engine ran at once."""
 
     history: Array
+    """Days by rows by parts by lanes."""
+    moments: Moments
     values: Mapping[str, Array]
     onward: Iterable[Array]
     """The days after the end, which are computed only if they are read."""
@@ -92,19 +91,33 @@ class Block:
     parquet: Parts | None = None
     build: str = field(default_factory=build)
 
-    def histories(self) -> Iterator[Array]:
-        """Run the replicates, as many at a time as suits the engine."""
-        return (run.history for run in self.runs())
+    def histories(self, part: int = WHOLE) -> Iterator[Array]:
+        """Run the replicates, as many at a time as suits the engine. Yields one part's history."""
+        return (run.history[:, :, part] for run in self.runs(self.count, summed=False))
 
-    def runs(self, space: Callable[[tuple[int, ...]], Array] = aligned) -> Iterator[Run]:
-        """Do so, and keep with each history what is needed to measure it."""
-        engine = ENGINES[self.engine]
-        for start in range(0, self.count, engine.lanes):
-            lanes, first = min(engine.lanes, self.count - start), self.first + start
+    def runs(
+        self,
+        whole: int,
+        space: Callable[[tuple[int, ...]], Array] = aligned,
+        *,
+        summed: bool = True,
+        days: int | None = None,
+    ) -> Iterator[Run]:
+        """Do so for all parts. After the first `whole`, only the `MEASURED` rows are filled in.
+
+        With fewer `days` than the scenario's, the rest of them are the first that come onward.
+        """
+        scenario, engine = self.scenario, ENGINES[self.engine]
+        size, parts = engine.at_once(scenario), 1 + len(scenario.groups)
+        days = scenario.days if days is None else days
+        for start in range(0, self.count, size):
+            lanes, first = min(size, self.count - start), self.first + start
             values = {name: column[start : start + lanes] for name, column in self.values.items()}
-            history = space((self.scenario.days, len(RECORDED), lanes))
-            onward = engine.run(self.scenario, values, self.seed, first, history)
-            yield Run(history, values, onward or ())
+            history = space((days, len(RECORDED), parts, lanes))
+            sums = np.empty((days, len(SERIES) * summed, parts, 2))
+            log = Log(history, _ALL_ROWS if start < whole else _MEASURED_ROWS, sums)
+            onward = engine.run(scenario, values, self.seed, first, log)
+            yield Run(history, Moments(lanes, sums[..., 0], sums[..., 1]), values, onward or ())
 
 
 _thread = threading.local()
@@ -123,12 +136,13 @@ def reduce_block(block: Block) -> Reduction:
     if block.build != build():
         raise InputError(f"a worker has secondwave {build()}, and this machine {block.build}")
     moments, outcomes, kept, done = [], [], [], 0
+    parts = slice(None if is_costly(block.engine) else 1)
     with trajectory_writer(block.parquet, block.scenario, block.first) as write:
-        for history, values, onward in block.runs(_reused_space):
-            moments.append(Moments.of(history))
-            outcomes.append(measure(block.scenario, history, values, onward))
+        for run in block.runs(block.count if block.parquet else block.keep, _reused_space):
+            moments.append(run.moments)
+            outcomes.append(measure(block.scenario, run.history, run.values, run.onward))
             if done < block.keep:
-                kept.append(history[:, :, : block.keep - done].copy())
-            write(history, block.first + done)
-            done += history.shape[2]
-    return Reduction(sum(moments[1:], moments[0]), np.hstack(outcomes), kept)
+                kept.append(run.history[:, :, parts, : block.keep - done].copy())
+            write(run.history[:, :, WHOLE], block.first + done)
+            done += run.moments.count
+    return Reduction(sum(moments[1:], moments[0]), np.concatenate(outcomes, axis=-1), kept)

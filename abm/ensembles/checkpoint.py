@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from abm.engines import is_costly
 from abm.ensembles.blocks import Block, Moments, Reduction, build
 from abm.ensembles.plan import Plan
 from deterministic import InputError
@@ -44,11 +45,6 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
         return None
     except (ValueError, TypeError):
         raise InputError(f"the checkpoint in {folder} is damaged; start again") from None
-
-
-def is_costly(engine: str) -> bool:
-    """Tell whether trajectories are cheaper to store or send than to compute again."""
-    return engine == "agents"
 
 
 class Checkpoint:
@@ -89,7 +85,7 @@ class Checkpoint:
             if saved["name"] != self._name(block):
                 raise InputError(f"another run has written to {self._folder}; resume this one")
             moments = Moments(block.count, saved["totals"], saved["squares"])
-            kept = [saved["kept"][:, :, : _kept(block)]] if _kept(block) else []
+            kept = [saved["kept"][..., : _kept(block)]] if _kept(block) else []
             return Reduction(moments, saved["outcomes"], kept)
 
     def save(self, block: Block, reduction: Reduction) -> None:
@@ -103,7 +99,7 @@ class Checkpoint:
                 squares=moments.squares,
                 outcomes=reduction.outcomes,
                 keep=_kept(block),
-                kept=np.dstack(reduction.kept) if _kept(block) else (),
+                kept=np.concatenate(reduction.kept, axis=-1) if _kept(block) else (),
             )
         unfinished.replace(self._path(block))
 

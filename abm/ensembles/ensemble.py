@@ -1,5 +1,6 @@
 """The result of many replicates."""
 
+import copy
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
@@ -8,14 +9,19 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from abm.engines import ENGINES
+from abm.compiled.engine import compiled_inputs, run_compiled
+from abm.engines import is_costly
+from abm.ensembles.bands import band_table, group_quantiles, quantiles
 from abm.ensembles.blocks import Reduction
 from abm.ensembles.plan import KEEP, MAX_KEPT_DAYS, Plan
-from abm.estimates import QUANTILES, band_depth, describe_days, proportion, quantiles_by_date
+from abm.estimates import band_depth, describe_days, proportion, quantiles_by_date
+from abm.parts import WHOLE, part_of
 from abm.waves import EVENTS, OUTCOMES, STATUSES, dates_of, outcome_table
-from deterministic import InputError, ModelWarning, Scenario, checks, simulate
+from deterministic import InputError, ModelWarning, Scenario, checks
+from deterministic.chain import run_chain
 from deterministic.display import facts_as_html
-from deterministic.mean_field import as_counts, as_frame
+from deterministic.inputs import make_inputs
+from deterministic.mean_field import as_counts, as_frame, warn_if_scaled
 from deterministic.state import REAL_SERIES, ROW, SERIES, Array
 
 if TYPE_CHECKING:
@@ -30,10 +36,14 @@ class Ensemble:
     """Replicates of one scenario, reduced. `run_ensemble` makes it.
 
     Means, SDs and `waves` cover every replicate. Quantile bands come from the first `kept`.
+    If the scenario has groups, these are totals; `group` gives the same for one of them.
     """
 
     def __init__(self, plan: Plan, reduction: Reduction) -> None:
         self._plan, self._reduction = plan, reduction
+        self._part, self._pieces = WHOLE, reduction.kept
+        # Shared with the ensemble of each group.
+        self._field = _MeanField(plan)
         self.scenario: Scenario = plan.scenario
         self.seed: int = plan.seed
         self.engine: str = plan.engine
@@ -41,7 +51,12 @@ class Ensemble:
         self.kept: int = plan.keep
 
     def __repr__(self) -> str:
-        return f"<Ensemble of {self.replicates:,} replicates, seed {self.seed}, {self.engine}>"
+        return f"<{self._title}, seed {self.seed}, {self.engine}>"
+
+    @property
+    def _title(self) -> str:
+        group = f", group {self.scenario.groups[self._part - 1].name!r}" if self._part else ""
+        return f"Ensemble of {self.replicates:,} replicates{group}"
 
     def _repr_html_(self) -> str:
         deaths = np.quantile(self.outcomes["total_deaths"], [0.5, 0.025, 0.975])
@@ -56,32 +71,57 @@ class Ensemble:
             peak = self.timing("peak_deaths").iloc[0][["q50", "q025", "q975"]]
             dates = ("not seen by the end" if pd.isna(date) else date.date() for date in peak)
             facts["its peak of deaths"] = "median {} (95% of waves: {} to {})".format(*dates)
-        return facts_as_html(f"Ensemble of {self.replicates:,} replicates", facts)
+        return facts_as_html(self._title, facts)
 
     @cached_property
     def mean_field(self) -> pd.DataFrame:
         """The deterministic trajectory of the same scenario."""
-        return simulate(self.scenario)
+        return as_frame(self.scenario, self._field.history[:, :, self._part].copy())
 
     def mean(self) -> pd.DataFrame:
         """Return the mean over all replicates, by date and series."""
-        return as_frame(self.scenario, self._reduction.moments.mean)
+        return as_frame(self.scenario, self._reduction.moments.mean[:, :, self._part])
 
     def sd(self) -> pd.DataFrame:
         """Return the SD over all replicates, by date and series."""
-        return as_frame(self.scenario, self._reduction.moments.sd)
+        return as_frame(self.scenario, self._reduction.moments.sd[:, :, self._part])
 
     def bands(self) -> pd.DataFrame:
         """Return a row for each date and series: the mean field, mean, SD and quantiles."""
-        levels = np.full((len(QUANTILES), self.scenario.days, len(SERIES)), np.nan)
-        for row, name in enumerate(SERIES if self.kept else ()):
-            # Sorting first is quicker than letting np.quantile partition five times over.
-            ordered = np.sort(self._kept(name), axis=1)
-            levels[:, :, row] = np.quantile(ordered, list(QUANTILES.values()), axis=1)
-        columns = {"deterministic": self.mean_field, "mean": self.mean(), "sd": self.sd()}
-        columns.update(zip(QUANTILES, levels, strict=True))
-        index = pd.MultiIndex.from_product([self.scenario.dates, SERIES], names=["date", "series"])
-        return pd.DataFrame({k: np.ravel(v) for k, v in columns.items()}, index).reset_index()
+        none = np.empty((self.scenario.days, 0))
+        levels = [quantiles(self._kept(name) if self.kept else none) for name in SERIES]
+        own = [self.mean_field, self.mean(), self.sd()]
+        columns = np.concatenate([own, np.stack(levels, axis=-1)])
+        return band_table({"date": self.scenario.dates, "series": SERIES}, columns)
+
+    def group(self, name: str) -> "Ensemble":
+        """Return the same replicates as one group has them. Its trajectories are computed again."""
+        view = copy.copy(self)
+        vars(view).pop("mean_field", None)
+        view._part, kept = part_of(self.scenario, name), self._reduction.kept
+        costly = is_costly(self.engine)
+        view._pieces = [piece[:, :, view._part, None] for piece in kept] if costly else []
+        return view
+
+    def group_bands(self, *series: str) -> pd.DataFrame:
+        """Return the rows of `bands` for each `group`, in every series unless some are named."""
+        checks.known("series", series, SERIES)
+        names, series = self._group_names(), series or SERIES
+        rows, moments = [ROW[name] for name in series], self._reduction.moments
+        levels = group_quantiles(self._plan, self._reduction.kept, rows)
+        own = (a[:, rows, 1:] for a in (self._field.history, moments.mean, moments.sd))
+        columns = np.concatenate([list(own), levels]).transpose(0, 3, 1, 2)
+        return band_table({"group": names, "date": self.scenario.dates, "series": series}, columns)
+
+    def group_waves(self) -> pd.DataFrame:
+        """Return the rows of `waves` for each `group`."""
+        tables = {name: self.group(name).waves() for name in self._group_names()}
+        return pd.concat(tables, names=["group"]).reset_index("group").reset_index(drop=True)
+
+    def _group_names(self) -> list[str]:
+        if not self.scenario.groups:
+            raise InputError("this ensemble's scenario has no groups")
+        return list(self.scenario.group_sizes)
 
     def waves(self) -> pd.DataFrame:
         """Return a row for each replicate: totals, the second wave, and any values it drew."""
@@ -92,7 +132,7 @@ class Ensemble:
     @property
     def outcomes(self) -> dict[str, Array]:
         """The columns of `waves` as arrays, with days from the start (or NaN) in place of dates."""
-        return dict(zip(OUTCOMES, self._reduction.outcomes, strict=True))
+        return dict(zip(OUTCOMES, self._reduction.outcomes[:, self._part], strict=True))
 
     def probability(self, *statuses: str) -> dict[str, float]:
         """Return the share of replicates with a wave, or with one of some `wave_status` values.
@@ -128,9 +168,8 @@ class Ensemble:
     def replicate(self, index: int) -> pd.DataFrame:
         """Return one whole trajectory, computed again."""
         index = checks.whole("replicate", index, 0, self.replicates - 1)
-        engine = ENGINES[self.engine]
-        first = index - index % engine.lanes if engine.grouped else index
-        (history,) = self._plan.block(first, index - first + 1).histories()
+        first = self._plan.batch_start(index)
+        (history,) = self._plan.block(first, index - first + 1).histories(self._part)
         return as_counts(as_frame(self.scenario, history[:, :, -1]))
 
     def trajectories(self, series: str, *, replicates: Which = None) -> pd.DataFrame:
@@ -209,7 +248,7 @@ class Ensemble:
     def _curves(self, names: Sequence[str], count: int) -> dict[str, Array]:
         """Return some series of the first `count` replicates, as days by replicates."""
         checks.known("series", names, SERIES)
-        days, engine = self.scenario.days, ENGINES[self.engine]
+        days = self.scenario.days
         if count * len(names) > (most := MAX_KEPT_DAYS * len(SERIES) // days):
             raise InputError(
                 f"these trajectories would take over 2 GB; ask for up to {most // len(names):,} "
@@ -222,8 +261,8 @@ class Ensemble:
         for name in names if done or not count else ():
             curves[name][:, :done] = self._kept(name)[:, :done]
         if done < count:
-            done -= done % engine.lanes if engine.grouped else 0
-            for history in self._plan.block(done, count - done).histories():
+            done = self._plan.batch_start(done)
+            for history in self._plan.block(done, count - done).histories(self._part):
                 for name in names:
                     curves[name][:, done : done + history.shape[2]] = history[:, ROW[name]]
                 done += history.shape[2]
@@ -233,8 +272,27 @@ class Ensemble:
         checks.known("series", [series], SERIES)
         if not self.kept:
             raise InputError("this ensemble kept no trajectories; run it with keep above 0")
-        pieces = self._reduction.kept
-        if sum(piece.shape[2] for piece in pieces) < self.kept:
+        pieces = self._pieces
+        if sum(piece.shape[-1] for piece in pieces) < self.kept:
             # Clusters and checkpoints return those of agents only, so others are computed again.
-            pieces[:] = self._plan.block(0, self.kept).histories()
-        return np.hstack([piece[:, ROW[series]] for piece in pieces])
+            histories = self._plan.block(0, self.kept).histories(self._part)
+            pieces[:] = (np.ascontiguousarray(history[:, :, None]) for history in histories)
+        return np.hstack([piece[:, ROW[series], 0] for piece in pieces])
+
+
+class _MeanField:
+    """The mean field of a plan, found when it is first needed."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._scenario, self._compiled = plan.scenario, plan.engine == "compiled"
+
+    @cached_property
+    def history(self) -> Array:
+        """Days by rows by parts."""
+        # The kernel gives the same digits sooner, but is not worth compiling for this alone.
+        if self._compiled:
+            history = run_compiled(compiled_inputs(self._scenario), None, parts=True)[..., 0]
+        else:
+            history = run_chain(make_inputs(self._scenario).lane(0), parts=True)
+        warn_if_scaled(history[:, :, WHOLE])
+        return history

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abm.engines import ENGINES, check_engine, default_replicates
+from abm.engines import ENGINES, check_engine, default_replicates, is_costly
 from abm.ensembles.blocks import Block
 from abm.ensembles.parquet import Parts
 from abm.limits import MAX_REPLICATES
@@ -43,6 +43,11 @@ class Plan:
         values = {name: column[first : first + count] for name, column in self.values.items()}
         return Block(self._plain, self.seed, self.engine, first, count, values, keep, parquet)
 
+    def batch_start(self, replicate: int) -> int:
+        """Return the replicate from which the engine has to run, to reach this one."""
+        engine = ENGINES[self.engine]
+        return replicate - replicate % engine.at_once(self.scenario) * engine.batched
+
     def blocks(self, *, keeping: bool, parquet: Parts | None = None) -> list[Block]:
         """Divide all the replicates. Unless `keeping`, the blocks return no trajectories."""
         return [
@@ -75,6 +80,11 @@ def make_plan(
         sizes = (column.size for column in given.values())
         replicates = next(sizes, default_replicates(engine, scenario))
     replicates = checks.whole("replicates", replicates, 1, MAX_REPLICATES)
+    if replicates * len(scenario.groups) > MAX_REPLICATES:
+        raise InputError(
+            f"replicates times groups must be at most {MAX_REPLICATES:,}; with "
+            f"{len(scenario.groups)} groups, run up to {MAX_REPLICATES // len(scenario.groups):,}"
+        )
     for name, column in given.items():
         if column.shape != (replicates,):
             raise InputError(f"values of {name} must hold {replicates:,} numbers, one a replicate")
@@ -82,14 +92,15 @@ def make_plan(
     varied = {**draw_values(scenario, seed, 0, replicates), **given}
     scenario.check_values(varied)
     keep = min(checks.whole("keep", keep), replicates)
-    checks.whole("keep", keep, 0, MAX_KEPT_DAYS // scenario.days)
+    parts = 1 + len(scenario.groups) * is_costly(engine)
+    checks.whole("keep", keep, 0, MAX_KEPT_DAYS // (scenario.days * parts))
 
-    lanes = ENGINES[engine].lanes
+    lanes = ENGINES[engine].at_once(scenario)
     if block_size is None:
         # Enough blocks to share out, each short enough for Ctrl-C and the progress bar.
         most = 1 if engine != "compiled" else 4000 // scenario.days
         block_size = lanes * max(min(replicates // (32 * lanes), most), 1)
     block_size = checks.whole("block_size", block_size, 1)
-    if ENGINES[engine].grouped:
+    if ENGINES[engine].batched:
         block_size += -block_size % lanes
     return Plan(scenario, replicates, seed, engine, keep, varied, block_size)

@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
+from abm.engines import is_costly
 from abm.ensembles.blocks import Block, Reduction
-from abm.ensembles.checkpoint import Checkpoint, is_costly, manifest_of, read_manifest, run_name
+from abm.ensembles.checkpoint import Checkpoint, manifest_of, read_manifest, run_name
 from abm.ensembles.ensemble import Ensemble
 from abm.ensembles.lock import locked
 from abm.ensembles.parquet import Parts
 from abm.ensembles.plan import KEEP, Plan, make_plan
 from abm.ensembles.workers import reduce_blocks, resolve_workers
+from abm.parts import WHOLE
 from abm.waves import OUTCOMES
 from deterministic import InputError, Scenario, checks
 from deterministic.mean_field import warn_of_scaling
@@ -125,15 +127,15 @@ def _reductions(
 
 def _gather(plan: Plan, reductions: Iterator[Reduction]) -> Ensemble:
     whole = next(reductions)
-    outcomes = np.empty((len(OUTCOMES), plan.replicates))
-    outcomes[:, : whole.moments.count] = whole.outcomes
+    outcomes = np.empty((*whole.outcomes.shape[:2], plan.replicates))
+    outcomes[..., : whole.moments.count] = whole.outcomes
     while (done := whole.moments.count) < plan.replicates:
         part = next(reductions)
-        outcomes[:, done : done + part.moments.count] = part.outcomes
+        outcomes[..., done : done + part.moments.count] = part.outcomes
         whole.moments += part.moments
         whole.kept += part.kept
     outcomes.flags.writeable = False
     whole.outcomes = outcomes
-    if scaled := np.count_nonzero(outcomes[OUTCOMES.index("scaled")]):
+    if scaled := np.count_nonzero(outcomes[OUTCOMES.index("scaled"), WHOLE]):
         warn_of_scaling(f"in {scaled:,} of {plan.replicates:,} replicates")
     return Ensemble(plan, whole)

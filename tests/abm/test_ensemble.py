@@ -7,7 +7,7 @@ from scipy import stats
 
 from abm import run_ensemble
 from abm.estimates import QUANTILES, band_depth, describe_days, proportion, standard_deviation
-from abm.numpy_engine import GROUP
+from abm.numpy_engine import BATCH
 from abm.streams import draw_values
 from deterministic import Distribution, Draws, InputError, Scenario
 from deterministic.state import COUNTS
@@ -18,7 +18,7 @@ UNSURE = SHORT.replace(uncertain={"r0": Distribution("normal", mean=3.4, sd=0.3)
 same = pd.testing.assert_frame_equal
 
 
-@pytest.mark.parametrize(("engine", "many"), [("compiled", 700), ("numpy", GROUP + 50)])
+@pytest.mark.parametrize(("engine", "many"), [("compiled", 700), ("numpy", BATCH + 50)])
 def test_a_replicate_depends_on_neither_workers_blocks_nor_ensemble_size(engine, many):
     def run(**options):
         return run_ensemble(UNSURE, seed=2**64 - 1, engine=engine, **options)

@@ -14,10 +14,9 @@ from deterministic import (
     simulate,
 )
 from deterministic.chain import run_chain
-from deterministic.inputs import make_inputs
 from deterministic.scenario.states import States
 from experiments import check_convergence, load_results
-from tests.support import Z, plant_rate_error
+from tests.support import Z, plant_engine, plant_rate_error
 
 SHORT = Scenario.nyc(end="2020-04-15")
 OPTIONS = {"caution": 0.5, "seasonality": 0.2, "waning_rate": 0.02, "superspreading": 20}
@@ -142,7 +141,7 @@ def test_a_failed_check_gives_status_1_and_is_saved(monkeypatch, cli):
 
 
 def test_draws_with_the_right_mean_and_the_wrong_variance_are_caught(monkeypatch):
-    def run(scenario, values, seed, first, out):
+    def run(inputs, seed, first):
         rng = np.random.default_rng([seed, first])
 
         def draw(_transition, n, p):
@@ -150,9 +149,9 @@ def test_draws_with_the_right_mean_and_the_wrong_variance_are_caught(monkeypatch
             pairs = n.astype(int) // 8
             return 2 * rng.binomial(pairs, p) + rng.binomial(n.astype(int) - 2 * pairs, p)
 
-        run_chain(make_inputs(scenario, out.shape[2], values), lambda _: draw, out)
+        return run_chain(inputs, lambda _: draw, parts=True)
 
-    plant(monkeypatch, run)
+    plant_engine(monkeypatch, run)
     found = failures(SHORT.replace(end="2020-03-12"))
     assert "SD" in found
     assert "bias" not in found
@@ -160,13 +159,13 @@ def test_draws_with_the_right_mean_and_the_wrong_variance_are_caught(monkeypatch
 
 
 def test_replicates_that_share_their_random_numbers_are_caught(monkeypatch):
-    def run(scenario, values, seed, first, out):
-        run_compiled(make_inputs(scenario, out.shape[2], values), seed, first, out)
-        out[:] = out[:, :, np.arange(out.shape[2]) // 8 * 8]
+    def run(inputs, seed, first):
         seeds.add(seed)
+        history = run_compiled(inputs, seed, first, parts=True)
+        return history[..., np.arange(history.shape[-1]) // 8 * 8]
 
     seeds = set()
-    plant(monkeypatch, run)
+    plant_engine(monkeypatch, run)
     assert "against replicates" in failures(SHORT)
     # Nor do the ensembles share theirs, which would flatter the slope.
     assert len(seeds) == 13
