@@ -42,7 +42,8 @@ class _Tracks:
     over: Lanes
 
     def take(self, lanes: Lanes) -> "_Tracks":
-        curves, lags, noise = (a.take(lanes, axis=1) for a in (self.curves, self.lags, self.noise))
+        by_series = self.curves, self.lags, self.noise
+        curves, lags, noise = (np.ascontiguousarray(a[:, lanes]) for a in by_series)
         closed, people, imports, over = (
             a[lanes] for a in (self.closed, self.people, self.imports, self.over)
         )

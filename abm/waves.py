@@ -100,8 +100,9 @@ def outcome_table(
 
 def dates_of(scenario: Scenario, days: Array) -> pd.DatetimeIndex:
     """Turn days from the start into dates. A day that is not finite becomes NaT."""
-    offsets = np.where(np.isfinite(days), days, np.nan)
-    return pd.Timestamp(scenario.start) + pd.to_timedelta(offsets, unit="D")
+    seen = np.isfinite(days)
+    dates = np.datetime64(scenario.start, "D") + np.where(seen, days, 0).astype(np.int64)
+    return pd.DatetimeIndex(np.where(seen, dates, np.datetime64("NaT", "D")).astype("M8[us]"))
 
 
 def wave_timing(

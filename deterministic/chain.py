@@ -224,7 +224,7 @@ class Chain:
         met: Lanes = given_off(x, p)
         own_contact: Lanes = 1.0
         if groups:
-            met, own_contact = groups.meet(met, day), groups.contact_on(day, x.N_An)
+            met, own_contact = groups.meet(met, day), groups.contact_on(day, self.x[0])
         self._set_rates(mixing(x, p, day, met, own_contact))
         today = DailyRates._make(self.rates[: len(DAILY_RATES)])
         reach = caused(x, p, today)

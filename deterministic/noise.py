@@ -84,7 +84,7 @@ def _side_by_side(scenarios: Sequence[Scenario]) -> Chain:
     """
     each = [make_inputs(scenario) for scenario in scenarios]
     state, values, rates = (
-        np.stack([inputs[k] for inputs in each], axis=1).repeat(1 + len(ROWS), axis=2)
+        np.stack([inputs[:3][k] for inputs in each], axis=1).repeat(1 + len(ROWS), axis=2)
         for k in range(3)
     )
     days = np.stack([inputs.days for inputs in each], axis=2)[..., None]

@@ -51,8 +51,8 @@ def plain_start(scenario: Scenario, given: Mapping[str, Lanes], shape: tuple[int
         recovering = (1 - given["hospital_death_fraction"]) * given["hospital_recovery_days"]
         state[ROW["H_die"]] = _rounded(beds * dying / (dying + recovering))
         state[ROW["H_rec"]] = beds - state[ROW["H_die"]]
-    for name, people in scenario.initial.items():
-        state[ROW[name]] += place(people)
+    for name in sorted(scenario.initial, key=COMPARTMENTS.index):
+        state[ROW[name]] += place(scenario.initial[name])
 
     infected = place(np.floor(given["initial_infected"] + 0.5))
     fraction = np.broadcast_to(given["symptomatic_fraction"], state.shape[1:])

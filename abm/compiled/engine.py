@@ -16,18 +16,20 @@ from deterministic.transitions import TRANSITIONS
 
 
 class Kernel:
-    """Some lanes in the compiled engine, as replicates `first` onward.
+    """Some lanes in the compiled engine, as replicates `first` onward, from their `day` on.
 
     With no seed they follow the mean field. Counts are held as floats, in which whole numbers
     up to 2**53 are exact, because most vector units cannot convert 64-bit integers.
     The state `x` may be changed between calls.
     """
 
-    def __init__(self, inputs: Inputs, seed: int | None = None, first: int = 0) -> None:
+    def __init__(
+        self, inputs: Inputs, seed: int | None = None, first: int = 0, day: int = 0
+    ) -> None:
         self.x, rates = aligned(inputs.state.shape), aligned(inputs.rates.shape)
         self.x[:], rates[:] = inputs.state, inputs.rates
         self._rows = [rows.reshape(len(rows), -1) for rows in (self.x, inputs.values, rates)]
-        self._parts, self._seed, self._first, self._day = inputs.parts, seed, first, 0
+        self._parts, self._seed, self._first, self._day = inputs.parts, seed, first, day
         self._table = moves.kernel_table(inputs.idle)
         chance = seed is not None
         self._options = inputs.recloses, chance and inputs.drifts, chance and inputs.superspreads

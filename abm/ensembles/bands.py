@@ -25,7 +25,7 @@ def quantiles(curves: Array) -> Array:
     low, high = (curves[..., rounded(place).astype(int)] for rounded in (np.floor, np.ceil))
     beyond, step = place % 1, high - low
     found = np.where(beyond < 0.5, low + step * beyond, high - step * (1 - beyond))
-    return np.moveaxis(found, -1, 0)
+    return np.asarray(np.moveaxis(found, -1, 0))
 
 
 def group_quantiles(plan: Plan, kept: Sequence[Array], rows: Sequence[int]) -> Array:

@@ -4,7 +4,7 @@ import copy
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,7 @@ class Ensemble:
         self._part, self._pieces = WHOLE, reduction.kept
         # Shared with the ensemble of each group.
         self._field = _MeanField(plan)
+        self._ranks: dict[tuple[int, str], list[int]] = {}
         self.scenario: Scenario = plan.scenario
         self.seed: int = plan.seed
         self.engine: str = plan.engine
@@ -160,10 +161,9 @@ class Ensemble:
             describe_days(waves[f"{event}_day"], waves.get(f"{event}_earliest"), int(pending))
             for event in events
         ]
-        table = pd.DataFrame(rows, index=pd.Index(events, name="event"))
-        for name in table.columns[table.columns.str.startswith("q")]:
-            table[name] = dates_of(self.scenario, table[name].to_numpy())
-        return table
+        table: dict[str, Any] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        table |= {n: dates_of(self.scenario, days) for n, days in table.items() if n[0] == "q"}
+        return pd.DataFrame(table, index=pd.Index(events, name="event"))
 
     def replicate(self, index: int) -> pd.DataFrame:
         """Return one whole trajectory, computed again."""
@@ -218,9 +218,11 @@ class Ensemble:
 
     def by_depth(self, series: str = "new_infections") -> list[int]:
         """Rank the kept replicates from the most central on, by their curves since reopening."""
-        start = self.scenario.reopening_day
-        depth = band_depth(self._kept(series)[start if start < self.scenario.days else 0 :])
-        return [int(index) for index in np.argsort(-depth, kind="stable")]
+        if (key := (self._part, series)) not in self._ranks:
+            start = self.scenario.reopening_day
+            depth = band_depth(self._kept(series)[start if start < self.scenario.days else 0 :])
+            self._ranks[key] = np.argsort(-depth, kind="stable").tolist()
+        return list(self._ranks[key])
 
     def curve_band(self, series: str, share: float = 0.5) -> pd.DataFrame:
         """Return the `low` and `high` envelope of the most central `share` of whole trajectories.
