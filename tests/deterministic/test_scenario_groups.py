@@ -11,9 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from deterministic import Change, Distribution, Draws, Group, InputError, ModelWarning, Scenario
+from deterministic.inputs import make_inputs
 from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.groups import MAX_GROUPS, apportion
 from deterministic.scenario.states import States
+from deterministic.state import INFECTED, ROW
 
 TOWN = Scenario(population=1000, start="2020-03-01", end="2020-09-30", reopening="2020-06-01")
 MIXING = ((10, 1), (4, 3))
@@ -213,6 +215,17 @@ def test_own_infected_take_the_place_of_a_share_and_must_fit():
     assert pair(old={"initial_infected": 100}, **fields).total_initial_infected == 100
     with pytest.raises(InputError, match=r"101 initial_infected, but only 200 people, .* take 100"):
         pair(old={"initial_infected": 101}, **fields)
+
+
+@pytest.mark.parametrize("population", [7, 33, 1000])
+def test_the_total_of_initial_infected_is_what_the_engine_starts_with(population):
+    counts = {"initial_infected": 371, "initial_recovered": 333, "initial_in_hospital": 77}
+    scenario = pair(old={"initial_infected": 99}, initial={"N_Si": 90}, **counts).rescale(
+        population
+    )
+    state = make_inputs(scenario).state
+    assert state.min() == 0
+    assert state[[ROW[name] for name in INFECTED]].sum() == scenario.total_initial_infected
 
 
 def test_own_fates_bound_the_scenarios():

@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 
 from abm.ensembles.lock import locked
-from deterministic import Scenario
+from deterministic import Scenario, simulate
 from experiments import load_results
 from experiments.cli.main import entry
 from experiments.cli.parser import COMMANDS
@@ -302,6 +302,25 @@ def test_init_writes_new_york_and_never_replaces_a_file(cli):
     assert Scenario.load("city.toml") == Scenario.nyc()
     assert cli("init", "city.toml", "--example", "town")[0] == 2
     assert [path.name for path in Path().iterdir()] == ["city.toml"]
+
+
+def test_the_outbreak_in_the_towns_reaches_each_weeks_after_the_one_before(cli):
+    cli("init", "towns.toml", "--example", "towns")
+    towns = Scenario.load("towns.toml")
+    infections = simulate(towns, by_group=True)["new_infections"]
+    peaks = pd.Series([infections[name].idxmax() for name in towns.group_sizes])
+    assert peaks.diff().min().days > 14
+    assert (towns.dates[-1] - peaks.max()).days > 60
+
+
+@pytest.mark.parametrize(("example", "group"), [("ages", 2), ("towns", 1)])
+def test_the_contact_that_an_example_comments_out_is_that_of_one_group(cli, example, group):
+    cli("init", "s.toml", "--example", example)
+    Path("s.toml").write_text(
+        re.sub(r"(?m)^# (contact|\[group)", r"\1", Path("s.toml").read_text())
+    )
+    scenario = Scenario.load("s.toml")
+    assert [i for i, each in enumerate(scenario.groups) if each.contact.changes] == [group]
 
 
 def test_every_line_that_init_comments_out_works_when_switched_on(cli):
