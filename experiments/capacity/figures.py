@@ -1,7 +1,8 @@
 """The figures of `capacity`."""
 
+import numpy as np
 import pandas as pd
-import seaborn as sns
+from matplotlib import colormaps
 
 from experiments.common.schedules_figure import schedules_section
 from experiments.output import style
@@ -67,13 +68,11 @@ def _frontier(table: pd.DataFrame, target: float) -> Section:
 def _search(search: pd.DataFrame, target: float) -> Section:
     figure, (ax,) = style.panels(height=3)
     groups = search[search["tests"] > 0].groupby("relaxation")
-    for (relaxation, rows), color in zip(
-        groups, sns.color_palette("viridis", len(groups)), strict=True
-    ):
-        sns.lineplot(
-            x=rows["tests"], y=100 * rows["estimate"], marker="o", ms=3, mew=0, color=color,
-            label=f"{percent(relaxation)} relaxation", lw=0.6, ax=ax,
-        )  # fmt: skip
+    colors = colormaps["viridis"](np.linspace(0, 1, len(groups) + 2)[1:-1])
+    for (relaxation, rows), color in zip(groups, colors, strict=True):
+        label = f"{percent(relaxation)} relaxation"
+        share = 100 * rows["estimate"]
+        ax.plot(rows["tests"], share, "o-", ms=3, mew=0, lw=0.6, color=color, label=label)
     ax.axhline(100 * target, color=INK, ls=":", lw=1)
     ax.set(xlabel="Tests a day", ylabel="Replicates that meet the goal, %")
     style.log_axis(ax, "x")

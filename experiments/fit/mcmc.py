@@ -15,26 +15,35 @@ from experiments.fit.likelihood import Posterior
 WORST_R_HAT, LEAST_ESS = 1.05, 400
 
 
-class _SideBySide(emcee.moves.RedBlueMove):
+class _SideBySide(emcee.moves.Move):
     """One move made in several ensembles, none of which sees another's walkers.
 
     A run of the engine costs little more for all of them than for one.
     """
 
     def __init__(self, move: Any, ensembles: int) -> None:
-        super().__init__(randomize_split=False)  # Each half then holds the ensembles in order.
         self._move, self._ensembles = move, ensembles
 
-    def setup(self, coords: Array) -> None:
-        self._move.setup(coords)
-
-    def get_proposal(self, moving: Array, others: list[Array], random: Any) -> tuple[Array, Array]:
-        halves = (np.split(half, self._ensembles) for half in (moving, *others))
-        made = [
-            self._move.get_proposal(own, rest, random) for own, *rest in zip(*halves, strict=True)
-        ]
-        points, factors = zip(*made, strict=True)
-        return np.concatenate(points), np.concatenate(factors)
+    def propose(self, model: Any, state: Any) -> tuple[Any, Any]:
+        """Take the step of emcee's `RedBlueMove`, without its loops over the walkers."""
+        self._move.setup(state.coords)
+        accepted = np.empty(len(state.coords), dtype=bool)
+        for half in (0, 1):
+            moving, others = (
+                state.coords[first::2].reshape(self._ensembles, -1, state.coords.shape[1])
+                for first in (half, 1 - half)
+            )
+            made = [
+                self._move.get_proposal(own, [rest], model.random)
+                for own, rest in zip(moving, others, strict=True)
+            ]
+            points, factors = map(np.concatenate, zip(*made, strict=True))
+            density = model.log_prob_fn(points)
+            gain = factors + density - state.log_prob[half::2]
+            taken = accepted[half::2] = gain > np.log(model.random.rand(len(points)))
+            state.coords[half::2][taken] = points[taken]
+            state.log_prob[half::2][taken] = density[taken]
+        return state, accepted
 
 
 def sample(posterior: Posterior, *, chains: int, steps: int, seed: int, progress: bool) -> Array:
