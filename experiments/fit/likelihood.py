@@ -9,10 +9,12 @@ from scipy import special, stats
 from abm.compiled.engine import compiled_inputs, run_compiled
 from deterministic import Scenario
 from deterministic.parameters import RANGES
+from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.schedule import DAY
 from deterministic.state import ROW, Array, Lanes
 from experiments.common.observed import MODEL_SERIES, Reports
 from experiments.fit.data import last_day
+from experiments.fit.groups import reach
 from experiments.fit.priors import DISPERSION_PRIOR, log_density, prior_for
 
 # Reports a day that the model cannot explain. Without them, one on a day when it has none
@@ -80,6 +82,9 @@ class Posterior:
         end = scenario.start + last_day(data) * DAY
         self.scenario = without_drift(scenario).without_uncertainty().replace(end=end)
         self.reports = list(data.values())
+        self._space = self.scenario.space
+        self.one_case = 1 / (reach(scenario, "initial_infected") or 1)
+        """The `initial_infected` that makes one case: over 1 if some groups have their own."""
 
     def bounds(self) -> list[tuple[float, float]]:
         """Return a box, on the log scale, that holds nearly all of each prior."""
@@ -92,10 +97,11 @@ class Posterior:
 
     def within_range(self, varied: Mapping[str, Array]) -> Lanes:
         """Tell which lanes hold values that the scenario can take."""
-        ranges = {name: self.scenario.valid_range(name, varied) for name in varied}
-        return np.all(
-            [(low <= varied[k]) & (varied[k] <= high) for k, (low, high) in ranges.items()], axis=0
-        )
+        within: Lanes = True
+        for name, column in varied.items():
+            low, high = self._space.valid_range(name, varied)
+            within = within & (low <= column) & (column <= high)
+        return within
 
     def log_prior(self, points: Array) -> Array:
         """Evaluate the prior at many points, a row each. They may lack the dispersions."""
@@ -131,7 +137,7 @@ class Posterior:
 
 def without_drift(scenario: Scenario) -> Scenario:
     """Return the scenario as a fit sees it, with contact that keeps to its schedule."""
-    return scenario.with_values(contact_drift=0)
+    return with_values_everywhere(scenario, contact_drift=0)
 
 
 def _values(points: Array) -> Array:

@@ -7,7 +7,9 @@ import pandas as pd
 
 from deterministic import Distribution, InputError, Scenario, checks
 from deterministic.parameters import HEAD_COUNTS, RANGES, UNSEEN_BY_MEAN_FIELD
+from deterministic.scenario.groups import refuse_overridden
 from deterministic.state import Array
+from experiments.fit.groups import inhabited
 
 # The dispersion is the CV of reports beyond Poisson noise: variance = mean + (dispersion * mean)^2.
 DISPERSION_PRIOR = Distribution("lognormal", median=0.25, sigma=1)
@@ -23,7 +25,9 @@ _SEASONS = {
 _SMALL_RATES = ("other_illness_rate", "waning_rate")
 
 
-def parameters_to_fit(asked: Sequence[str], scenario: Scenario) -> list[str]:
+def parameters_to_fit(
+    asked: Sequence[str], scenario: Scenario, left_out: Sequence[str] = ()
+) -> list[str]:
     """Return those asked for and the uncertain ones, which a later run would else draw blindly."""
     if given := {"initial_recovered", "initial_in_hospital"} & set(asked):
         raise InputError(f"{min(given)} cannot be fitted; set it in the scenario")
@@ -40,6 +44,12 @@ def parameters_to_fit(asked: Sequence[str], scenario: Scenario) -> list[str]:
         )
     uncertain = sorted(set(scenario.uncertain) - set(UNSEEN_BY_MEAN_FIELD))
     names = list(dict.fromkeys([*asked, *uncertain]))
+    refuse_overridden(inhabited(scenario), names, "fitting it")
+    if left_out and not names:
+        raise InputError(
+            f"groups have their own {', '.join(left_out)}, which leaves nothing to fit; "
+            "name other parameters with --parameters"
+        )
     checks.whole("the number of parameters to fit", len(names), 1)
     return names
 

@@ -35,7 +35,7 @@ class Refits:
         lanes = {name: np.full(2 * len(names) + 1, value) for name, value in point.items()}
         spans = np.empty(len(names))
         for k, name in enumerate(names):
-            low, high = _around(name, point[name], *posterior.scenario.valid_range(name, point))
+            low, high = _around(posterior, name, point)
             lanes[name][2 * k : 2 * k + 2], spans[k] = (low, high), np.log(high / low)
         laws = posterior.laws(posterior.curves(lanes), self.dispersions)
         means = np.vstack([law.mean for law in laws])
@@ -60,11 +60,13 @@ class Refits:
         return np.asarray(np.linalg.solve(weighted @ self.slopes + np.diagflat(precision), pull))
 
 
-def _around(name: str, value: float, least: float, most: float) -> tuple[float, float]:
-    """Return two valid values near `value`, far enough apart for the model to tell."""
+def _around(posterior: Posterior, name: str, point: Mapping[str, float]) -> tuple[float, float]:
+    """Return two valid values near the point's, far enough apart for the model to tell."""
+    value, (least, most) = point[name], posterior.scenario.valid_range(name, point)
     low, high = value * np.exp(-_STEP), value * np.exp(_STEP)
     if name == "initial_infected":
         # The engine rounds to whole people, and gives them their fates in turn.
-        low = max(np.floor(min(low, value - 1) + 0.5), 1)
-        high = low + 2 * max(np.ceil((high - low) / 2), 1)
+        case = np.rint(posterior.one_case)
+        low = max(np.floor(min(low, value - case) + 0.5), case)
+        high = low + 2 * case * max(np.ceil((high - low) / (2 * case)), 1)
     return max(low, least), min(high, most)

@@ -52,7 +52,7 @@ def _words(results: Results) -> list[Passage]:
         Heading("Method"),
         _method(summary, estimates),
         Appendix("Checks of the fit"),
-        "R-hat compares independent groups of walkers, and is 1 when they agree. The effective "
+        "R-hat compares independent sets of walkers, and is 1 when they agree. The effective "
         "draws (ESS) are how many independent ones the sample is worth.",
         _describe_mixing(estimates),
         "If the model has the wrong shape, the data stay on one side of it for long stretches. The "
@@ -91,8 +91,8 @@ def _describe_estimates(estimates: pd.DataFrame) -> Passage:
 
 def _method(summary: dict[str, Any], estimates: pd.DataFrame) -> str:
     return (
-        f"Bayesian sampling (MCMC) in {counted(summary['chains'], 'group')} of "
-        f"{summary['walkers']} walkers, seed {summary['seed']}. The groups' disagreement (R-hat) "
+        f"Bayesian sampling (MCMC) in {counted(summary['chains'], 'set')} of "
+        f"{summary['walkers']} walkers, seed {summary['seed']}. The sets' disagreement (R-hat) "
         f"is at most {estimates['r_hat'].max():.3f}, where 1 is none. The sample is worth at least "
         f"{estimates['ess'].min():,.0f} independent draws."
     )

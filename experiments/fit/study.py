@@ -14,6 +14,7 @@ from experiments.common.observed import overlapping
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.fit import mcmc, trust
 from experiments.fit.data import last_day, split
+from experiments.fit.groups import group_notes, out_of_reach
 from experiments.fit.likelihood import Posterior, without_drift
 from experiments.fit.prediction import predict
 from experiments.fit.priors import against_priors, parameter_notes, parameters_to_fit
@@ -33,7 +34,7 @@ def fit_scenario(
     scenario: Scenario | None = None,
     *,
     observed: pd.DataFrame,
-    parameters: Sequence[str] = FITTED,
+    parameters: Sequence[str] | None = None,
     series: Sequence[str] | None = None,
     until: DateLike | None = None,
     score_until: DateLike | None = None,
@@ -43,14 +44,17 @@ def fit_scenario(
 ) -> Results:
     """Fit parameters to the `observed` result of `read_series`: `secondwave fit`.
 
-    The scenario's uncertain parameters are fitted as well. `series` is deaths, admissions and beds
-    unless it says otherwise. Data up to `until` are fitted, and those from then to `score_until`
-    are scored as a hindcast; by default both stop short of reopening. `Results.scenario` carries
-    the posterior draws, and as `cautions` any reason not to trust them.
+    `parameters` is `r0`, `initial_infected` and `lockdown_contact_ratio`, but for any that groups
+    settle; the scenario's uncertain ones are fitted as well. `series` is deaths, admissions and
+    beds unless it says otherwise. Data up to `until` are fitted, and those from then to
+    `score_until` are scored as a hindcast; by default both stop short of reopening.
+    `Results.scenario` carries the posterior draws, and as `cautions` any reason not to trust them.
     """
     scenario = scenario or Scenario.nyc()
     runner = Runner.of(scenario, options)
-    names = parameters_to_fit(parameters, scenario)
+    left_out = out_of_reach(scenario, FITTED) if parameters is None else []
+    asked = [n for n in (FITTED if parameters is None else parameters) if n not in left_out]
+    names = parameters_to_fit(asked, scenario, left_out)
     steps, chains = checks.whole("steps", steps, 30, 100_000), checks.whole("chains", chains, 1, 32)
     runner.plan(scenario, replicates=1)  # Refuses an engine that cannot run it, before the wait.
     periods = overlapping(observed, scenario)
@@ -103,8 +107,8 @@ def fit_scenario(
         **({"hindcast": scores} if scores.size else {}),
     }
     summary = runner.record(
-        parameters=list(parameters), series=list(series) if series else None, until=until,
-        score_until=score_until, steps=steps, chains=chains,
+        parameters=None if left_out else asked, series=list(series) if series else None,
+        until=until, score_until=score_until, steps=steps, chains=chains,
     )  # fmt: skip
     summary |= {
         "until": last_fitted,
@@ -117,7 +121,11 @@ def fit_scenario(
         "estimates": estimates.to_dict("index"),
         "lack_of_fit": residuals.to_dict("records"),
         "hindcast": scores.to_dict("records"),
-        "notes": [*data.notes, *parameter_notes(parameters, scenario)],
+        "notes": [
+            *data.notes,
+            *parameter_notes(asked, scenario),
+            *group_notes(scenario, names, left_out),
+        ],
         "warnings": warned,
     }
     scenarios = {"scenario": fitted, "prior": scenario}
@@ -133,7 +141,8 @@ def _estimates(posterior: Posterior, sample: pd.DataFrame, mixing: pd.DataFrame)
 
 def _is_papers(scenario: Scenario) -> bool:
     paper = Scenario.nyc()
-    return scenario.values == paper.values and scenario.population == paper.population
+    same = scenario.values == paper.values and scenario.population == paper.population
+    return same and not scenario.groups
 
 
 def _most_central(draws: pd.DataFrame) -> "pd.Series[float]":

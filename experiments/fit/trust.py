@@ -74,7 +74,9 @@ def unlearned(estimates: pd.DataFrame) -> list[str]:
 
 def drifting(scenario: Scenario, until: pd.Timestamp) -> list[str]:
     """Warn of a scenario whose contact drifts on the days that were fitted."""
-    drifts = scenario.parameters.contact_drift or "contact_drift" in scenario.uncertain
+    whole = scenario.parameters.contact_drift or "contact_drift" in scenario.uncertain
+    own = [group.parameters.get("contact_drift", whole) for group in scenario.groups]
+    drifts = any(own or [whole])
     if not drifts or scenario.reopening_date > until.date():
         return []
     return [

@@ -22,12 +22,13 @@ def widen(refits: Refits, draws: pd.DataFrame, seed: int) -> pd.DataFrame:
 
     points = np.log(draws[names].to_numpy())
     # If the data ruled out a start with nobody infected, it stays ruled out.
-    seeded = [name == "initial_infected" and draws[name].min() >= 0.5 for name in names]
+    least = posterior.one_case / 2
+    seeded = [name == "initial_infected" and draws[name].min() >= least for name in names]
     density = posterior.log_prior(points)
     for _ in range(_STEPS):
         moved = points + generator.multivariate_normal(np.zeros(len(names)), covariance, len(draws))
         proposed = posterior.log_prior(moved)
         taken = proposed > density - generator.exponential(size=len(draws))
-        taken &= (np.exp(moved[:, seeded]) >= 0.5).all(axis=1)
+        taken &= (np.exp(moved[:, seeded]) >= least).all(axis=1)
         points[taken], density[taken] = moved[taken], proposed[taken]
     return draws.assign(**dict(zip(names, np.exp(points).T, strict=True)))
