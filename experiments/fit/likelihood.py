@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from abm.compiled.engine import compiled_inputs, run_compiled
+from abm.compiled.engine import Kernel, compiled_inputs
 from deterministic import Scenario
 from deterministic.parameters import RANGES
 from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.schedule import DAY
-from deterministic.state import ROW, Array, Lanes
+from deterministic.state import Array, Lanes
+from experiments.common.blocks import blocks_of, on_threads
 from experiments.common.observed import MODEL_SERIES, Reports
 from experiments.fit.data import last_day
 from experiments.fit.groups import reach
@@ -74,8 +75,10 @@ class ReportLaw(NamedTuple):
 class Posterior:
     """The log density of the parameters and one dispersion a series, all on the log scale."""
 
-    def __init__(self, scenario: Scenario, names: Sequence[str], data: dict[str, Reports]) -> None:
-        self.parameters = list(names)
+    def __init__(
+        self, scenario: Scenario, names: Sequence[str], data: dict[str, Reports], workers: int = 1
+    ) -> None:
+        self.parameters, self._workers = list(names), workers
         self.priors = {name: prior_for(name, scenario) for name in names}
         self.priors |= {f"dispersion_{series}": DISPERSION_PRIOR for series in data}
         self._log_priors = [log_density(prior) for prior in self.priors.values()]
@@ -116,8 +119,14 @@ class Posterior:
     def curves(self, varied: Mapping[str, Array], seed: int | None = None) -> list[Array]:
         """Return each series as days by lanes: the mean field, or with a seed replicates."""
         lanes = len(next(iter(varied.values())))
-        history = run_compiled(compiled_inputs(self.scenario, lanes, varied), seed)
-        return [history[:, ROW[MODEL_SERIES[reports.name]]] for reports in self.reports]
+        inputs = compiled_inputs(self.scenario, lanes, varied)
+        rows = [MODEL_SERIES[reports.name] for reports in self.reports]
+
+        def run(block: slice) -> Array:
+            return Kernel(inputs.lane(block), seed, block.start).advance(inputs.days, rows=rows)
+
+        parts = on_threads(run, blocks_of(self.scenario, lanes), self._workers)
+        return list(np.concatenate(list(parts), axis=2).swapaxes(0, 1))
 
     def laws(self, curves: list[Array], dispersions: Iterable[Lanes]) -> list[ReportLaw]:
         """Return the law of each series' reports, given its `curves`."""

@@ -61,7 +61,7 @@ def fit_scenario(
     data = split(periods, scenario, series, until, score_until)
     last_fitted, last_scored = scenario.dates[[last_day(data.past), last_day(*data[:2])]]
 
-    posterior = Posterior(scenario, names, data.past)
+    posterior = Posterior(scenario, names, data.past, runner.workers)
     chain = mcmc.sample(
         posterior, chains=chains, steps=steps, seed=runner.seed, progress=runner.progress
     )

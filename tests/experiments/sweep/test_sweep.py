@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from abm import run_ensemble
-from deterministic import InputError, Scenario
+from deterministic import Group, InputError, Scenario
 from experiments import sweep_scenario
 
 CITY = Scenario.nyc(end="2020-07-01")
@@ -25,6 +25,21 @@ def test_each_combination_is_the_ensemble_that_the_seed_gives_it_alone():
         )
         expected = run_ensemble(alone, replicates=5, seed=table.attrs["seed"]).waves()
         pd.testing.assert_frame_equal(rows.iloc[:, len(grid) :].reset_index(drop=True), expected)
+
+
+def test_a_swept_value_reaches_the_groups_that_have_none_of_their_own():
+    def towns(**own):
+        groups = [
+            Group(name="a", share=0.5, parameters={"r0": 0}),
+            Group(name="b", share=0.5, **own),
+        ]
+        return CITY.replace(groups=groups, end="2020-04-01")
+
+    table = sweep_scenario(towns(), {"r0": [0, 3]}, replicates=5, seed=1)
+    expected = run_ensemble(towns(parameters={"r0": 3}), replicates=5, seed=1).waves()
+    assert list(table["total_infections"]) == [*[0] * 5, *expected["total_infections"]]
+    with pytest.raises(InputError, match="every group has its own r0"):
+        sweep_scenario(towns(parameters={"r0": 3}), {"r0": [0, 3]})
 
 
 @pytest.mark.parametrize(
