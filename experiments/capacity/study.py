@@ -1,8 +1,7 @@
 """The least testing capacity that meets a goal at a given risk."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import Any, Unpack
 
@@ -15,11 +14,11 @@ from abm.waves import mean_field_outcomes
 from deterministic import InputError, Scenario, checks
 from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
-from deterministic.state import Lanes
+from experiments.capacity.goal import Goal
 from experiments.capacity.report import REPORT
+from experiments.capacity.trials import Judge
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.output.results import Results, reported
-from experiments.output.wording import amount
 
 RELAXATIONS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _SCAN_POINTS = 13
@@ -29,30 +28,6 @@ _YEAR = 365
 
 # The share of replicates that meet the goal, with its interval, for each capacity tried.
 Trials = dict[int, dict[str, float]]
-
-
-@dataclass(frozen=True)
-class Goal:
-    """What a replicate has to achieve."""
-
-    deaths: float | None
-    beds: float | None
-    no_wave: bool
-
-    def met(self, outcomes: Mapping[str, Lanes]) -> Lanes:
-        """Tell which replicates achieve all of it."""
-        met = np.isnan(outcomes["onset_day"]) | (not self.no_wave)
-        for name, limit in (("total_deaths", self.deaths), ("peak_beds", self.beds)):
-            met = met & (outcomes[name] <= (np.inf if limit is None else limit))
-        return np.atleast_1d(met)
-
-    def __str__(self) -> str:
-        parts = [
-            self.deaths is not None and f"at most {amount(self.deaths)} deaths",
-            self.beds is not None and f"at most {amount(self.beds)} beds in use since reopening",
-            self.no_wave and "no second wave",
-        ]
-        return " and ".join(part for part in parts if part)
 
 
 def find_capacity(
@@ -82,9 +57,9 @@ def find_capacity(
         raise InputError(f"end, {scenario.end}, is before reopening, so tests can change nothing")
     policies = {r: scenario.with_policy(relaxation=r) for r in sorted(set(relaxations))}
 
-    rows, tried = [], []
+    rows, tried, judge = [], [], Judge(goal, runner)
     for relaxation, policy in policies.items():
-        row, trials = _search(policy, goal, target, runner)
+        row, trials = _search(policy, judge, target)
         rows.append({"relaxation": relaxation, **row})
         tried += [{"relaxation": relaxation, "tests": n, **trials[n]} for n in sorted(trials)]
     frontier = pd.DataFrame(rows)
@@ -94,14 +69,14 @@ def find_capacity(
     return reported(REPORT, summary, tables, {"scenario": scenario})
 
 
-def _search(
-    policy: Scenario, goal: Goal, target: float, runner: Runner
-) -> tuple[dict[str, Any], Trials]:
+def _search(policy: Scenario, judge: Judge, target: float) -> tuple[dict[str, Any], Trials]:
+    goal, runner = judge.goal, judge.runner
+
     def ensembles(
         capacities: list[int], seed: int = runner.seed, base: Scenario = policy
     ) -> list[dict[str, float]]:
-        plans = [runner.plan(base.with_policy(tests=n), seed=seed) for n in capacities]
-        return [proportion(goal.met(run.outcomes)) for run in runner.run(plans)]
+        policies = [base.with_policy(tests=n) for n in capacities]
+        return [proportion(met) for met in judge.met(policies, seed)]
 
     def mean_fields(capacities: list[int]) -> list[dict[str, float]]:
         met = (goal.met(mean_field_outcomes(policy.with_policy(tests=n))) for n in capacities)

@@ -1,13 +1,14 @@
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from abm import run_ensemble
-from deterministic import Scenario
+from deterministic import Change, Group, Scenario
 from experiments import find_capacity
-from experiments.capacity.study import Goal, is_monotone, least_capacity
-from experiments.common.runner import Runner
+from experiments.capacity.goal import Goal
+from experiments.capacity.study import is_monotone, least_capacity
+from experiments.capacity.trials import Judge
 from tests.support import Z
 
 
@@ -33,24 +34,34 @@ SHORT = Scenario.nyc(population=10**6, reopening="2020-03-25", end="2020-04-30")
 
 
 def test_a_capacity_is_confirmed_on_replicates_that_the_search_never_saw(monkeypatch):
-    def run(runner, plans):
-        runs = real(runner, plans)
-        seeds.extend(plan.seed for plan in plans if plan.seed != 1)
-        return [SimpleNamespace(outcomes=spoiled(ensemble)) for ensemble in runs]
-
-    def spoiled(ensemble):
+    def spoiled(judge, policies, seed):
+        seeds.extend([seed] * (seed != 1))
         # With any seed but the search's, 7% miss the goal: just too many.
-        extra = 10**6 * (np.arange(100) < 7) * (ensemble.seed != 1)
-        return ensemble.outcomes | {"total_deaths": ensemble.outcomes["total_deaths"] + extra}
+        return [met if seed == 1 else np.arange(100) >= 7 for met in real(judge, policies, seed)]
 
-    real, seeds = Runner.run, []
-    monkeypatch.setattr(Runner, "run", run)
+    real, seeds = Judge.met, []
+    monkeypatch.setattr(Judge, "met", spoiled)
     results = find_capacity(SHORT, deaths_under=2000, relaxations=[1], replicates=100, seed=1)
     row = results.summary["frontier"][0]
     assert row["estimate"] > 0
     assert (row["status"], row["tests"], row["fresh_share"]) == ("not confirmed", None, 0.93)
     assert len(set(seeds)) == len(seeds) == 5
     assert "did not bear the estimate out" in str(results)
+
+
+def test_identical_groups_need_the_tests_of_no_groups_and_shielding_one_needs_fewer():
+    def need(*groups):
+        options = {"deaths_under": 2000, "relaxations": [1], "replicates": 100, "seed": 1}
+        return find_capacity(SHORT.replace(groups=groups), **options).tables["capacity"].iloc[0]
+
+    young, old = Group(name="young", share=0.7), Group(name="old", share=0.3)
+    whole, split = need(), need(young, old)
+    assert split["deterministic_tests"] == whole["deterministic_tests"]
+    # Each interval is about four standard errors wide.
+    error = np.hypot(*(row["high"] - row["low"] for row in (whole, split))) / 4
+    assert abs(split["estimate"] - whole["estimate"]) < Z * error
+    shielded = need(young, replace(old, contact=[Change("2020-03-25", 0.2)]))
+    assert shielded["high"] < split["low"]
 
 
 def test_a_goal_that_is_met_only_by_putting_the_wave_off_is_flagged():

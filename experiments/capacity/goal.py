@@ -1,0 +1,33 @@
+"""What a capacity has to achieve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from deterministic.state import Lanes
+from experiments.output.wording import amount
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a replicate has to achieve."""
+
+    deaths: float | None
+    beds: float | None
+    no_wave: bool
+
+    def met(self, outcomes: Mapping[str, Lanes]) -> Lanes:
+        """Tell which replicates achieve all of it."""
+        met = np.isnan(outcomes["onset_day"]) | (not self.no_wave)
+        for name, limit in (("total_deaths", self.deaths), ("peak_beds", self.beds)):
+            met = met & (outcomes[name] <= (np.inf if limit is None else limit))
+        return np.atleast_1d(met)
+
+    def __str__(self) -> str:
+        parts = [
+            self.deaths is not None and f"at most {amount(self.deaths)} deaths",
+            self.beds is not None and f"at most {amount(self.beds)} beds in use since reopening",
+            self.no_wave and "no second wave",
+        ]
+        return " and ".join(part for part in parts if part)

@@ -1,0 +1,136 @@
+"""Trying many policies on the same replicates, without computing what the goal does not read.
+
+The policies part at reopening, so the days before it are run once, and each goes on from there.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import islice, product
+from typing import NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from abm.compiled.engine import Kernel, compiled_inputs
+from abm.parts import WHOLE
+from abm.peaks import date_peaks
+from deterministic import Scenario
+from deterministic.chain import Inputs
+from deterministic.inputs import daily_inputs, grouping
+from deterministic.mean_field import warn_of_scaling
+from deterministic.state import RECORDED, ROW, Array, Lanes
+from experiments.capacity.goal import Goal
+from experiments.common.blocks import blocks_of, on_threads
+from experiments.common.runner import Runner
+
+_ROWS = ("new_deaths", "hospital_beds", "new_infections", "closed", "scaled")
+# A block is dropped once all of it has missed the goal. These are the days after reopening on
+# which that is asked; most that miss it do so at once.
+_LOOKS = (21, 63, 189)
+# The most numbers that the replicates of one seed may hold at reopening: about 130 MB.
+_MOST_CELLS, _CELLS_PER_LANE = 2**24, 130
+
+
+class _Trunk(NamedTuple):
+    """A block of replicates on the morning of reopening."""
+
+    first: int
+    values: Mapping[str, Array]
+    inputs: Inputs
+    history: Array
+
+
+class Judge:
+    """Tells which replicates meet a goal, under policies that differ only from reopening on."""
+
+    def __init__(self, goal: Goal, runner: Runner) -> None:
+        self.goal, self.runner = goal, runner
+        self._trunks: dict[int, list[_Trunk]] = {}
+
+    def met(self, policies: Sequence[Scenario], seed: int) -> list[Lanes]:
+        """Return for each policy whether each replicate of a seed meets the goal."""
+        runner = self.runner
+        if not self._can_branch(policies[0]):
+            plans = [runner.plan(policy, seed=seed) for policy in policies]
+            return [self.goal.met(run.outcomes) for run in runner.run(plans)]
+
+        trunks = self._grown(policies[0], seed)
+        work = list(product(policies, trunks))
+        done = on_threads(lambda item: self._branch(*item, seed), work, runner.workers)
+        disable = None if runner.progress else True
+        blocks = iter(
+            list(tqdm(done, total=len(work), unit=" blocks", disable=disable, leave=False))
+        )
+        verdicts = [np.hstack(list(islice(blocks, len(trunks)))) for _ in policies]
+        for _, scaled in verdicts:
+            if scaled.any():
+                warn_of_scaling(f"in {scaled.sum():,} of {runner.replicates:,} replicates")
+        return [met for met, _ in verdicts]
+
+    def _can_branch(self, policy: Scenario) -> bool:
+        runner, shared = self.runner, policy.reopening_day
+        cells = _CELLS_PER_LANE * max(len(policy.groups), 1) + len(_ROWS) * shared
+        return (
+            runner.engine == "compiled"
+            and runner.client is None
+            and runner.replicates * cells <= _MOST_CELLS
+            # An epidemic under way is settled by its first day's policy.
+            and (shared > 0 or not policy.under_way)
+        )
+
+    def _grown(self, policy: Scenario, seed: int) -> list[_Trunk]:
+        """Return the replicates at reopening. The search's are kept, and the latest others."""
+        if seed not in self._trunks:
+            varied = self.runner.plan(policy, seed=seed).values
+
+            def grow(block: slice) -> _Trunk:
+                values = {name: column[block] for name, column in varied.items()}
+                inputs = compiled_inputs(policy, block.stop - block.start, values)
+                kernel = Kernel(inputs, seed, block.start)
+                history = kernel.advance(inputs.days[: policy.reopening_day], rows=_ROWS)
+                return _Trunk(block.start, values, inputs._replace(state=kernel.x), history)
+
+            blocks = blocks_of(policy, self.runner.replicates)
+            self._trunks = {
+                s: trunks for s, trunks in self._trunks.items() if s == self.runner.seed
+            }
+            self._trunks[seed] = list(on_threads(grow, blocks, self.runner.workers))
+        return self._trunks[seed]
+
+    def _branch(self, policy: Scenario, trunk: _Trunk, seed: int) -> Lanes:
+        """Return two rows: which lanes meet the goal, and in which exits had to be scaled."""
+        days, start = daily_inputs(policy), len(trunk.history)
+        kernel = Kernel(trunk.inputs._replace(groups=grouping(policy)), seed, trunk.first, start)
+        history = np.empty((len(days), *trunk.history.shape[1:]))
+        history[:start], done = trunk.history, start
+        for end in (*(start + look for look in _LOOKS if start + look < len(days)), len(days)):
+            kernel.advance(days[done:end], history[done:end], rows=_ROWS)
+            met, done = self.goal.met(self._outcomes(policy, history[:end], trunk.values)), end
+            if not met.any():
+                break
+        return np.array([met, history[:done, _ROWS.index("scaled")].any(axis=0)])
+
+    def _outcomes(
+        self, policy: Scenario, history: Array, values: Mapping[str, Array]
+    ) -> dict[str, Array]:
+        """Return what the goal reads. Before the end, that is only what later days cannot undo."""
+        deaths, beds, infections, closed, _ = history.swapaxes(0, 1)
+        start, onset = policy.reopening_day, np.full(history.shape[-1], np.nan)
+        if self.goal.no_wave:
+            onset = _onsets(policy, infections, closed, values)
+        if len(history) < policy.days:
+            onset[(onset == start) | (onset >= len(history) - policy.waves.window)] = np.nan
+        return {
+            "total_deaths": deaths.sum(axis=0),
+            "peak_beds": beds[start:].max(axis=0),
+            "onset_day": onset,
+        }
+
+
+def _onsets(
+    policy: Scenario, infections: Array, closed: Array, values: Mapping[str, Array]
+) -> Array:
+    """Date each lane's onset, which needs no other series."""
+    rows = np.zeros((len(RECORDED), *infections.shape))
+    rows[ROW["new_infections"]], rows[ROW["closed"]] = infections, closed
+    history, whole = rows.swapaxes(0, 1)[:, :, None], slice(WHOLE, WHOLE + 1)
+    return date_peaks(policy, history, values, None, whole, counted=True).onset
