@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from functools import partial
 from typing import Unpack
 
 import pandas as pd
@@ -14,10 +13,11 @@ from experiments.backtest.scoring import peak_errors, summarise, week_errors
 from experiments.common.curves import stacked
 from experiments.common.runner import EnsembleOptions
 from experiments.filtering.hub import Hub
-from experiments.filtering.places import Findings, Places, base_scenario, study_places
-from experiments.filtering.task import Task, forecasts, make_task
+from experiments.filtering.inquiry import Inquiry
+from experiments.filtering.places import Findings, Places
+from experiments.filtering.task import Task, forecasts
 from experiments.filtering.weeks import SATURDAY, WEEK, by_week, choose_origin, reports_of
-from experiments.output.results import Results, reported
+from experiments.output.results import Results
 from experiments.output.wording import day
 
 
@@ -43,21 +43,17 @@ def backtest_scenario(
     The other arguments are those of `forecast_scenario`, which with the same seed gives the same
     forecast at each origin.
     """
-    scenario = base_scenario(scenario, population, places)
-    task, runner = make_task(scenario, options, weeks, (peak_from, peak_until), values)
-    hub = Hub.of(hub_location, hub_targets, hub_first_horizon)
+    inquiry = Inquiry.of(
+        scenario, (observed, places, population), weeks, (peak_from, peak_until), values,
+        (hub_location, hub_targets, hub_first_horizon), options,
+    )  # fmt: skip
     first, last = checks.date("the first origin", first), checks.date("the last origin", last)
     if last < first:
         raise InputError(f"the last origin, {last}, is before the first, {first}")
-    study = partial(_backtest, task, hub, first, last)
-    found = study_places(study, scenario, observed, places, runner)
+    found = inquiry.ask(_backtest, first, last)
     if places:
         found.tables["overall"] = summarise(found.details["errors"])
-    record = runner.record(
-        first=first, last=last, **task.record(),
-        hub_location=hub_location, hub_targets=hub_targets, hub_first_horizon=hub_first_horizon,
-    )  # fmt: skip
-    return reported(REPORT, record | found.summary, found.tables, found.scenarios, found.details)
+    return inquiry.results(REPORT, found, first=first, last=last)
 
 
 def _backtest(
@@ -75,7 +71,7 @@ def _backtest(
     parts: dict[str, list[pd.DataFrame]] = {"forecast": [], "peak": [], "peak_scores": []}
     made, doubtful = [], []
     for forecast in forecasts(scenario, weeks, origins, task):
-        parts["forecast"].append(forecast.outlook.quantiles(task.weeks))
+        parts["forecast"].append(forecast.quantiles)
         parts["peak"].append(forecast.peak_rows())
         parts["peak_scores"].append(peak_errors(forecast, weeks.exact))
         if hub:

@@ -1,24 +1,31 @@
 """The model that the lanes run: the user's scenario, filled in with the filter's own values."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from deterministic import Change, InputError, Parameters, Scenario, Schedule, checks
+from deterministic import Change, Group, InputError, Parameters, Scenario, Schedule, checks
 from deterministic.inputs import daily_inputs
 from deterministic.parameters import NAMES, RANGES
 from deterministic.rates import Day
+from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.schedule import DAY
 from deterministic.state import Array
 from experiments.filtering.settings import IMPORTS_PER_HEAD, PARAMETERS, SPREADS, TESTS_PER_HEAD
 
+# These shape the drift and the alarm, of which a lane has one each.
+_SHARED = ("contact_drift", "drift_memory_days", "drift_path", "caution_memory_days")
+
 
 @dataclass(frozen=True)
 class Assumptions:
-    """Parameters and plans. The scenario's dates, start and past contact are not used."""
+    """Parameters and plans. The scenario's dates, start and past contact are not used.
+
+    A group's own contact holds on its dates, past ones too, since totals could not reveal it.
+    """
 
     scenario: Scenario
     own: Mapping[str, float]
@@ -30,11 +37,18 @@ class Assumptions:
         if given.states:
             raise InputError("this scenario is the end of a forecast; give its prior.toml instead")
         checks.known("parameter for a forecast", values, NAMES)
-        scenario = given.with_values(initial_infected=0, initial_recovered=0, **values).replace(
+        for group in given.groups:
+            if shared := [name for name in _SHARED if name in group.parameters]:
+                raise InputError(
+                    f"group {group.name!r} has its own {shared[0]}, but a forecast follows one "
+                    "drift and one alarm for all the groups; set it for the whole"
+                )
+        scenario = with_values_everywhere(given, initial_infected=0, initial_recovered=0)
+        scenario = scenario.with_values(**values).replace(
             initial={}, initial_in_hospital=None, under_way=False, cautions=()
         )
         wanted = {**PARAMETERS, "imported_infections": IMPORTS_PER_HEAD * given.population}
-        stated = {*values, *scenario.space.varied}
+        stated = {*values, *scenario.space.varied, *owned_by(all, scenario)}
         own = {
             name: value
             for name, value in wanted.items()
@@ -53,8 +67,10 @@ class Assumptions:
             zip(self.scenario.sources, special.ndtr(latent[len(SPREADS) :]), strict=True)
         )
         values = self.scenario.values_at(uniforms)
+        # Spreading a value that only some groups take would change how the groups compare.
+        free = self.own.keys() - owned_by(any, self.scenario)
         for (name, spread), normal in zip(SPREADS.items(), latent, strict=False):
-            own = self.scenario.values[name] * np.exp(spread * (name in self.own) * normal)
+            own = self.scenario.values[name] * np.exp(spread * (name in free) * normal)
             values.setdefault(name, np.minimum(own, RANGES[name][1]))
         return values
 
@@ -92,7 +108,22 @@ class Assumptions:
             reopening=start,
             contact=_steps(origin, contact / contact[0] if contact[0] else contact + 1),
             tests=_steps(origin, capacity),
+            groups=tuple(_group_from(origin, group, given) for group in given.groups),
         )
+
+
+def owned_by(which: Callable[[Iterable[bool]], bool], scenario: Scenario) -> set[str]:
+    """Return the parameters that `any` group, or `all` of them, have of their own."""
+    own = [group.parameters for group in scenario.groups]
+    return {name for name in set().union(*own) if which(name in each for each in own)}
+
+
+def _group_from(origin: pd.Timestamp, group: Group, given: Scenario) -> Group:
+    """Return a group whose contact has its level at the origin, and then its later changes."""
+    contact = group.contact.begun_earlier(given.start, origin.date(), given.reopening)
+    if not contact.changes:
+        return group
+    return replace(group, contact=_steps(origin, _levels_from(contact, origin, 1)[0], since=0))
 
 
 def _levels_from(schedule: Schedule, origin: pd.Timestamp, before: float) -> Array:
@@ -100,7 +131,7 @@ def _levels_from(schedule: Schedule, origin: pd.Timestamp, before: float) -> Arr
     return schedule.levels(origin.date(), (last - origin.date()).days + 1, before=before)
 
 
-def _steps(origin: pd.Timestamp, levels: Array) -> Schedule:
-    """Turn the levels of the origin and each day after it into changes after it."""
-    days = [1, *(2 + np.flatnonzero(np.diff(levels[1:]))).tolist()]
+def _steps(origin: pd.Timestamp, levels: Array, since: int = 1) -> Schedule:
+    """Turn the levels of the origin and each day after it into changes, from day `since` on."""
+    days = [since, *(since + 1 + np.flatnonzero(np.diff(levels[since:]))).tolist()]
     return Schedule(Change(origin.date() + day * DAY, levels[day]) for day in days)

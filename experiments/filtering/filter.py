@@ -13,14 +13,8 @@ from deterministic.rates import Day
 from deterministic.state import ROW, Array
 from experiments.filtering import reporting
 from experiments.filtering.assumptions import Assumptions
-from experiments.filtering.lanes import (
-    HIDDEN,
-    Lanes,
-    first_lanes,
-    log_spread,
-    reportable,
-    run_weeks,
-)
+from experiments.filtering.engine import HIDDEN, WeeklyEngine
+from experiments.filtering.lanes import Lanes, first_lanes, log_spread, reportable
 from experiments.filtering.settings import ISLANDS, JUMP, JUMP_CHANCE, PERSISTENCE, SERIES, SPREADS
 from experiments.filtering.weeks import Weeks
 
@@ -72,7 +66,9 @@ def resample(log_weights: Array, generator: np.random.Generator) -> tuple[NDArra
 class Filter:
     """A particle filter in weekly steps, on the compiled engine."""
 
-    def __init__(self, assumptions: Assumptions, weeks: Weeks, lanes: int, seed: int) -> None:
+    def __init__(
+        self, assumptions: Assumptions, weeks: Weeks, lanes: int, seed: int, workers: int = 1
+    ) -> None:
         self.assumptions, self.seed, self.size = assumptions, seed, lanes
         # Weeks before anything is reported say nothing that imports would not.
         begun = (weeks.reports > 0).any(axis=1).cummax().to_numpy()
@@ -80,6 +76,7 @@ class Filter:
         self.names = list(self.reports)
         self._tests = weeks.tests[begun]
         self._scenario, self._days = assumptions.past(self.reports.index, self._tests)
+        self.engine = WeeklyEngine(self._scenario, lanes, self.names, workers)
 
     def knows_tests(self, week: int) -> bool:
         """Tell whether the data or the scenario say how many tests a week had."""
@@ -139,7 +136,7 @@ class Filter:
     def _begin(self, week: int) -> Lanes:
         reports, days = self.reports.iloc[week].to_dict(), self._days[7 * week :]
         generator = stream(self.seed, "first lanes", week)
-        return first_lanes(self.assumptions, self._scenario, days, reports, self.size, generator)
+        return first_lanes(self.assumptions, self._scenario, days, reports, self.engine, generator)
 
     def _step(self, lanes: Lanes, week: int, looseness: float, purpose: str) -> Step:
         generator = stream(self.seed, purpose, week)
@@ -193,11 +190,12 @@ class Filter:
 
         state = lanes.state.copy()
         # New parameters change what comes, and not how fast it spreads today.
-        state[ROW["drift"]] += log_spread(before, state) - log_spread(values, state)
+        was, now = (log_spread(self._scenario, each, state) for each in (before, values))
+        state[ROW["drift"]] += was - now
         jumps = generator.random(self.size) < JUMP_CHANCE
         state[ROW["drift"]] += JUMP * jumps * generator.standard_normal(self.size)
         values["contact_drift"] = looseness * values["contact_drift"]
         inputs = make_inputs(self._scenario, self.size, values)
         inputs = inputs._replace(state=state, days=self._days[7 * week : 7 * week + 7])
-        state, weekly = run_weeks(inputs, int(generator.integers(2**63)), self.names)
+        state, weekly = self.engine.run(inputs, int(generator.integers(2**63)))
         return latent, state, weekly[0]

@@ -48,7 +48,7 @@ class Hub:
         """Return quantiles and whole paths of each week, and the chances of the peak's week."""
         checks.known("observed series of a hub's target", self.targets, forecast.seasons)
         outlook, location = forecast.outlook, place or self.location
-        weekly = outlook.quantiles(weeks).query("kind == 'week'")
+        weekly = forecast.quantiles.query("kind == 'week'")
         lanes = forecast.run.some(SAMPLES)
         parts = []
         for name in self.targets or forecast.seasons:

@@ -1,4 +1,4 @@
-"""The filter's lanes: what each holds, how they begin, and how they run for some weeks."""
+"""The filter's lanes: what each holds, and how they begin."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -6,20 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.compiled.engine import Kernel, aligned, compiled_inputs
-from abm.engines import ENGINES
 from deterministic import Change, Scenario, Schedule
-from deterministic.chain import Inputs
+from deterministic.inputs import grouping, lane_values, make_inputs
+from deterministic.parameters import VALUES
 from deterministic.rates import Day
-from deterministic.state import REAL_SERIES, RECORDED, ROW, Array
+from deterministic.state import ROW, Array
 from experiments.filtering.assumptions import Assumptions
+from experiments.filtering.engine import HIDDEN, WeeklyEngine
 from experiments.filtering.settings import FACTOR_SPREAD, SERIES
 
-HIDDEN = {
-    "infections": "new_infections",
-    "reproduction_number": "reproduction_number",
-    "contact": "contact",
-}
 # Before any data: the median of `r0` times contact, its spread, and that of the number infected.
 _FIRST_R0, _R0_SPREAD, _INFECTED_SPREAD = 2.0, 0.45, 0.5
 
@@ -29,6 +24,7 @@ class Lanes:
     """All that the filter knows. The last axis of every field has the lanes."""
 
     state: Array
+    """Rows by any groups by lanes. The groups of a lane have the same drift and alarm."""
     latent: Array
     """The standard normal numbers behind each lane's parameters."""
     mean: Array
@@ -45,42 +41,23 @@ class Lanes:
 
     def mixed(self, other: "Lanes", every: int) -> "Lanes":
         """Return these lanes with one in `every` from `other`, and as much trail as both have."""
-        theirs = np.arange(self.state.shape[1]) % every == 0
+        theirs = np.arange(self.state.shape[-1]) % every == 0
         weeks = min(len(self.trail), len(other.trail))
         own, other = (replace(lanes, trail=lanes.trail[-weeks:]) for lanes in (self, other))
         pairs = zip(vars(own).values(), vars(other).values(), strict=True)
         return Lanes(*(np.where(theirs, b, a) for a, b in pairs))
 
 
-def log_spread(values: Mapping[str, Array], state: Array) -> Array:
+def log_spread(scenario: Scenario, values: Mapping[str, Array], state: Array) -> Array:
     """Return the logarithm of `r0` as caution leaves it, which is all that the data can show."""
-    return np.asarray(
-        np.log(values["r0"] + 1e-9) - np.log1p(values["caution"] * state[ROW["alarm"]] / 100)
-    )
+    p = lane_values(scenario, values)
+    logs = np.log(p["r0"] + 1e-9) - np.log1p(p["caution"] * state[ROW["alarm"]] / 100)
+    return np.asarray(np.log(_per_head(scenario, np.exp(logs))) if scenario.groups else logs)
 
 
-def run_weeks(inputs: Inputs, seed: int | None, names: Sequence[str]) -> tuple[Array, Array]:
-    """Return the last state, and weeks by `HIDDEN` and observed series by lanes."""
-    series = [*HIDDEN.values(), *(SERIES[name].model for name in names)]
-    lanes, weeks, size = inputs.state.shape[1], len(inputs.days) // 7, ENGINES["compiled"].lanes
-    state, weekly = np.empty_like(inputs.state), np.empty((weeks, len(series), lanes))
-    space = aligned((7 * len(RECORDED) * size,))
-    for first in range(0, lanes, size):
-        block = slice(first, first + size)
-        kernel = Kernel(inputs.lane(block), seed, first)
-        history = space[: 7 * len(RECORDED) * kernel.x.shape[1]].reshape(7, len(RECORDED), -1)
-        for week in range(weeks):
-            kernel.advance(inputs.days[7 * week : 7 * week + 7], history)
-            for place, name in enumerate(series):
-                weekly[week, place, block] = _of_week(name, history[:, ROW[name]])
-        state[:, block] = kernel.x
-    return state, weekly
-
-
-def _of_week(name: str, days: Array) -> Array:
-    if name == "hospital_beds":
-        return np.asarray(days[-1])
-    return np.asarray(days.sum(axis=0) / (7 if name in REAL_SERIES else 1))
+def _per_head(scenario: Scenario, rows: Array) -> Array:
+    """Return the mean over people of what is given as groups by lanes."""
+    return np.asarray(np.average(rows, axis=0, weights=list(scenario.group_sizes.values())))
 
 
 def reportable(names: Sequence[str], counts: Array, week_before: Array) -> Array:
@@ -93,21 +70,30 @@ def first_lanes(
     scenario: Scenario,
     days: Array,
     reports: Mapping[str, float],
-    lanes: int,
+    engine: WeeklyEngine,
     generator: np.random.Generator,
 ) -> Lanes:
     """Return settled epidemics, widely spread round the size that a first week's `reports` show."""
-    names, people = list(reports), scenario.population
+    names, people, lanes = list(reports), scenario.population, engine.lanes
     latent = generator.standard_normal((assumptions.latents, lanes))
     values = assumptions.values(latent)
     log_r0 = np.log(_FIRST_R0) + _R0_SPREAD * generator.standard_normal(lanes)
-    tests = Schedule([Change(scenario.start, Day._make(days[0]).tests)])
-    steady = scenario.replace(under_way=True, tests=tests, end=scenario.dates[6])
-    growing = values | {"r0": np.exp(log_r0)}
+    today = Day._make(days[0])
+    steady = scenario.replace(
+        tests=Schedule([Change(scenario.start, today.tests)]), end=scenario.dates[6]
+    )
+    r0 = np.exp(log_r0)
+    if (own := lane_values(scenario, values)["r0"] + 1e-9).ndim > 1:
+        r0 = r0 * own / _per_head(scenario, own)  # The groups keep their proportions.
+    if groups := grouping(scenario):
+        groups = groups._replace(contact=groups.contact[int(today.number) :])
 
     def settle(infected: Array) -> tuple[Array, Array]:
-        inputs = compiled_inputs(steady, lanes, growing | {"initial_infected": infected})
-        return inputs.state, run_weeks(inputs, None, names)[1][0]
+        plain = make_inputs(steady, lanes, values | {"initial_infected": infected})
+        plain.values[VALUES.index("r0")] = r0
+        plain = plain._replace(groups=groups)
+        state = engine.settle(steady, plain)
+        return state, engine.run(plain._replace(state=state), None)[1][0]
 
     # A trial at any size tells how many infected give these reports.
     trial = np.full(lanes, np.ceil(people / 500))
@@ -123,6 +109,6 @@ def first_lanes(
 
     # How long the alarm has had to build is not known.
     state[ROW["alarm"]] = generator.random(lanes) * week[0] / 7 * 100_000 / people
-    state[ROW["drift"]] = log_r0 - log_spread(values, state)
+    state[ROW["drift"]] = log_r0 - log_spread(scenario, values, state)
     mean, variance = np.repeat(factors, lanes, axis=1), np.full_like(counts, FACTOR_SPREAD**2)
     return Lanes(state, latent, mean, variance, week[len(HIDDEN) :], np.empty((0, *week.shape)))

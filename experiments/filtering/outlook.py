@@ -13,8 +13,9 @@ from deterministic.inputs import make_inputs
 from deterministic.state import Array
 from experiments.common.scores import HUB_QUANTILES
 from experiments.filtering import reporting
+from experiments.filtering.engine import HIDDEN
 from experiments.filtering.filter import Filter, Step
-from experiments.filtering.lanes import HIDDEN, reportable, run_weeks
+from experiments.filtering.lanes import reportable
 from experiments.filtering.settings import SERIES
 from experiments.filtering.weeks import WEEK
 
@@ -71,7 +72,7 @@ def look_ahead(
     values = run.assumptions.values(lanes.latent)
     values["contact_drift"] = np.minimum(values["contact_drift"] * (1 + doubtful), 2)
     inputs = make_inputs(scenario, run.size, values)._replace(state=lanes.state)
-    _, weekly = run_weeks(inputs, derived_seed(run.seed, f"ahead {step.week}"), run.names)
+    _, weekly = run.engine.run(inputs, derived_seed(run.seed, f"ahead {step.week}"))
     counts = weekly[:, len(HIDDEN) :]
     counts = reportable(run.names, counts, np.concatenate([lanes.counts[None], counts[:-1]]))
 

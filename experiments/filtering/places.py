@@ -64,7 +64,7 @@ def study_places(
     else:
         found = _many(study, scenario, places or {}, runner)
     for caution in found.summary["warnings"]:
-        warnings.warn(caution, ModelWarning, stacklevel=3)
+        warnings.warn(caution, ModelWarning, stacklevel=4)
     found.scenarios.setdefault("scenario", scenario)
     found.scenarios["prior"] = scenario
     return found

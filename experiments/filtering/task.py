@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.estimates import QUANTILES
 from deterministic import InputError, Scenario, checks
 from deterministic.checks import DateLike
+from deterministic.state import Lanes
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.filtering.assumptions import Assumptions
+from experiments.filtering.engine import HIDDEN
 from experiments.filtering.filter import LAG, Filter, Step
-from experiments.filtering.lanes import HIDDEN
+from experiments.filtering.history import History
 from experiments.filtering.outlook import Outlook, look_ahead
 from experiments.filtering.peaks import Season, find_season
 from experiments.filtering.settings import ISLANDS, LANES
@@ -34,6 +35,8 @@ class Task:
     values: Mapping[str, float]
     lanes: int
     seed: int
+    workers: int = 1
+    """The threads that share the lanes of one place."""
 
     def horizon(self, origin: pd.Timestamp) -> int:
         """Return how many weeks to run on: further than `weeks` for a later `peak_until`."""
@@ -71,7 +74,7 @@ def make_task(
         raise InputError(f"peak_until, {last.date()}, is before peak_from, {first.date()}")
     weeks = checks.whole("weeks", weeks, 1, MOST_WEEKS_AHEAD)
     Assumptions.of(scenario, values or {})
-    return Task(weeks, first, last, dict(values or {}), lanes, runner.seed), runner
+    return Task(weeks, first, last, dict(values or {}), lanes, runner.seed, runner.workers), runner
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,8 @@ class Forecast:
     run: Filter
     step: Step
     outlook: Outlook
+    quantiles: pd.DataFrame
+    """The rows of forecast.csv."""
     seasons: dict[str, Season]
     history: pd.DataFrame
     """The rows of history.csv."""
@@ -105,49 +110,50 @@ def forecasts(
             f"a forecast needs {LEAST_WEEKS} weeks of reports from the first that is above 0, "
             f"and up to {day(origins[-1])} there are {known}"
         )
-    run = Filter(Assumptions.of(scenario, task.values), weeks, task.lanes, task.seed)
-    dates, series = run.reports.index, [*HIDDEN, *run.names]
-    levels = np.empty((len(dates), len(series), len(QUANTILES)))
+    run = Filter(Assumptions.of(scenario, task.values), weeks, task.lanes, task.seed, task.workers)
+    dates = run.reports.index
+    history = History(dates, [*HIDDEN, *run.names])
     steps: list[Step] = []
-    missed = pd.DataFrame(False, dates, run.names)
+    missed = np.zeros(run.reports.shape, dtype=bool)
+    enough = run.reports.notna().any(axis=1).cumsum() >= LEAST_WEEKS
     lost = []
     for step in run.steps():
-        origin, trail, upto = dates[step.week], step.lanes.trail, step.week + 1
-        found = np.quantile(np.sort(trail), list(QUANTILES.values()), axis=2)
-        levels[upto - len(trail) : upto] = np.moveaxis(found, 0, -1)
-        missed.loc[origin, list(step.missed)] = True
+        origin = dates[step.week]
+        history.note(step.week, step.lanes.trail)
+        missed[step.week] = [name in step.missed for name in run.names]
         steps = [*steps[1 - LAG :], step]
         lost += [origin] * bool(step.recovery)
-        reports = run.reports[:upto]
-        if origin in origins and reports.notna().any(axis=1).sum() >= LEAST_WEEKS:
-            doubts, step = _doubts(steps, dates), run.hedged(steps[0], step)
-            names = [name for name in run.names if reports[name].notna().any()]
-            outlook = look_ahead(run, step, names, task.horizon(origin), doubtful=bool(doubts))
-            index = pd.MultiIndex.from_product([dates[:upto], series], names=["date", "series"])
-            history = pd.DataFrame(
-                levels[:upto].reshape(len(index), -1).copy(), index, list(QUANTILES)
-            )
-            last = task.peak_until or origin + task.weeks * WEEK
-            seasons = {}
-            for name in names:
-                fitted = history["q50"].xs(name, level="series")
-                past = pd.DataFrame(
-                    {"report": reports[name], "fitted": fitted, "missed": missed[name][:upto]}
-                )
-                seasons[name] = find_season(outlook, name, past, task.peak_from, last)
-            yield Forecast(
-                run,
-                step,
-                outlook,
-                seasons,
-                history.loc[:, [*HIDDEN, *names], :]
-                .sort_index(level=0, sort_remaining=False)
-                .reset_index(),
-                doubts,
-                list(lost),
-            )
+        if origin in origins and enough[origin]:
+            yield _forecast(run, steps, history.table(), missed, list(lost), task)
         if origin >= origins[-1]:
             return
+
+
+def _forecast(
+    run: Filter,
+    steps: list[Step],
+    history: pd.DataFrame,
+    missed: Lanes,
+    lost: list[pd.Timestamp],
+    task: Task,
+) -> Forecast:
+    """Look ahead from the last of the latest `steps`. `missed` is weeks by observed series."""
+    doubts, step = _doubts(steps, run.reports.index), run.hedged(steps[0], steps[-1])
+    reports = run.reports[: step.week + 1]
+    origin, names = reports.index[-1], [name for name in run.names if reports[name].notna().any()]
+    outlook = look_ahead(run, step, names, task.horizon(origin), doubtful=bool(doubts))
+    last = task.peak_until or origin + task.weeks * WEEK
+    seasons = {}
+    for name in names:
+        past = pd.DataFrame({
+            "report": reports[name],
+            "fitted": history["q50"].xs(name, level="series"),
+            "missed": missed[: len(reports), run.names.index(name)],
+        })  # fmt: skip
+        seasons[name] = find_season(outlook, name, past, task.peak_from, last)
+    shown = history.loc[:, [*HIDDEN, *names], :].sort_index(level=0, sort_remaining=False)
+    quantiles = outlook.quantiles(task.weeks)
+    return Forecast(run, step, outlook, quantiles, seasons, shown.reset_index(), doubts, lost)
 
 
 def _doubts(steps: list[Step], dates: pd.DatetimeIndex) -> list[str]:

@@ -4,39 +4,108 @@ Those commands know nothing of reporting. So each lane's factors become its seve
 model's own deaths, admissions and beds carry on from the reported ones.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from abm.compiled.engine import Kernel
 from abm.streams import stream
 from deterministic import Draws, Scenario
-from deterministic.inputs import make_inputs
+from deterministic.inputs import lane_values, make_inputs
 from deterministic.parameters import RANGES
 from deterministic.scenario.states import PEOPLE, States
-from deterministic.state import BEHAVIOUR, ROW, Array, Lanes
+from deterministic.state import BEHAVIOUR, ROW, Array
+from experiments.filtering.assumptions import owned_by
 from experiments.filtering.task import Forecast
 from experiments.filtering.weeks import WEEK
+from experiments.forecast.severity import SEVERITY, as_reported, excess, resized
 from experiments.output.wording import day
 
 SAVED_STATES = 1000
+# With many groups fewer states are saved, or the file would take long to open.
+_MOST_ROWS, _LEAST_STATES = 8000, 100
 _LEAST_WEEKS = 26
+
+
+@dataclass
+class _Start:
+    """Some lanes, each with its own `values` of parameters that no group keeps from them."""
+
+    scenario: Scenario
+    state: Array
+    values: dict[str, Array]
+
+    def spread(self) -> Array:
+        """Return each lane's reproduction number on the first day."""
+        inputs = make_inputs(self.scenario, self.state.shape[-1], self.values)
+        kernel = Kernel(inputs._replace(state=self.state))
+        return np.asarray(kernel.advance(inputs.days[:1], rows=["reproduction_number"])[0, 0])
+
+    def give_groups(self, values: dict[str, Array]) -> None:
+        """Make values, as groups by lanes, each group's own: the median over the lanes."""
+        shape = self.state.shape[1:]
+        medians = {n: np.median(np.broadcast_to(v, shape), axis=1) for n, v in values.items()}
+        groups = [
+            replace(group, parameters={**group.parameters, **{n: v[i] for n, v in medians.items()}})
+            for i, group in enumerate(self.scenario.groups)
+        ]
+        self.scenario = self.scenario.replace(groups=groups)
+        self.values = {name: column for name, column in self.values.items() if name not in values}
+
+    def match(self, factors: dict[str, Array]) -> bool:
+        """Make the model's counts those reported. Tells whether it has the severe cases for it."""
+        given = lane_values(self.scenario, self.values)
+        self.state, severity = as_reported(self.state, given, factors)
+        if owned_by(any, self.scenario).isdisjoint(SEVERITY):
+            self.values |= severity
+        else:
+            # A group's own values are the same in every lane, so lanes differ in size instead.
+            self.give_groups(severity)
+            common = lane_values(self.scenario, self.values)
+            names = [name for name in factors if name != "positives"]
+            self._resize(excess(self.state, given | severity, common, names))
+        full = severity["hospitalized_fraction"] + severity["home_death_fraction"] > 0.999
+        return bool(np.mean(full, axis=-1).max() <= 0.1)
+
+    def _resize(self, factor: Array) -> None:
+        """Multiply the infected, and keep how people react to them."""
+        self.state = resized(self.state, factor)
+        self.state[ROW["alarm"]] = np.minimum(self.state[ROW["alarm"]] * factor, 100_000)
+        if "caution" not in owned_by(any, self.scenario):
+            self.values["caution"] = np.minimum(
+                self.values["caution"] / factor, RANGES["caution"][1]
+            )
+
+    def restore(self, spread: Array) -> None:
+        """Give each lane this reproduction number."""
+        now, most = self.spread(), RANGES["r0"][1]
+        r0 = lane_values(self.scenario, self.values)["r0"]
+        wanted = np.minimum(r0 * (spread + 1e-12) / (now + 1e-12), most)
+        if "r0" not in owned_by(any, self.scenario):
+            self.values["r0"] = wanted
+            return
+        self.give_groups({"r0": wanted})
+        drift = self.state[ROW["drift"]] + np.log((spread + 1e-12) / (self.spread() + 1e-12))
+        self.state[ROW["drift"]] = np.clip(drift, -30, 30)
 
 
 def starting_point(forecast: Forecast) -> Scenario:
     """Return a scenario that starts on the day after the origin, from some of the lanes."""
     run, outlook = forecast.run, forecast.outlook
-    chosen = run.some(SAVED_STATES)
+    groups = max(len(outlook.scenario.groups), 1)
+    chosen = run.some(min(SAVED_STATES, max(_MOST_ROWS // groups, _LEAST_STATES)))
     lanes, names = forecast.step.lanes.take(chosen), list(forecast.seasons)
     logs = stream(run.seed, "handover").normal(lanes.mean, np.sqrt(lanes.variance))
     factors = {name: np.exp(logs[run.names.index(name)]) for name in names}
-    plain = outlook.scenario.without_uncertainty()
-    varied = {name: column[chosen] for name, column in outlook.values.items()}
+    kept = owned_by(all, outlook.scenario)
+    varied = {name: column[chosen] for name, column in outlook.values.items() if name not in kept}
 
-    state, severity = _as_reported(lanes.state, plain.values | varied, factors)
-    values = varied | severity
+    start = _Start(outlook.scenario.without_uncertainty(), lanes.state, varied)
+    before = start.spread()
+    reached = start.match(factors)
     # Who goes to hospital stops mixing, so severity bears on spread. This undoes that.
-    before, after = _spread(plain, lanes.state, varied), _spread(plain, state, values)
-    r0 = varied["r0"] * (before + 1e-12) / (after + 1e-12)
-    values["r0"] = np.minimum(r0, RANGES["r0"][1])
+    start.restore(before)
+    plain, values = start.scenario, start.values
 
     # The mean field starts from the lane whose growth, size and severity are most typical.
     traits = np.vstack([before, lanes.counts, *factors.values()]).argsort().argsort()
@@ -49,66 +118,16 @@ def starting_point(forecast: Forecast) -> Scenario:
         f"{'other ' * bool(matched)}counts are the model's own, and not a measurement"
     )
     cautions = [caution, *forecast.doubts]
-    if np.mean(values["hospitalized_fraction"] + values["home_death_fraction"] > 0.999) > 0.1:
+    if not reached:
         cautions.append("the reports need more severe cases than the model has, so it falls short")
     return (
         plain.replace(
             end=max(plain.end, (outlook.origin + _LEAST_WEEKS * WEEK).date()),
-            states=States({name: state[ROW[name]] for name in (*PEOPLE, *BEHAVIOUR)}),
+            states=States(
+                {name: start.state[ROW[name]].T.ravel() for name in (*PEOPLE, *BEHAVIOUR)}
+            ),
             cautions=tuple(cautions),
         )
         .with_values(**{name: column[central] for name, column in values.items()})
         .replace(draws=Draws(values))
     )
-
-
-def _as_reported(
-    state: Array, p: dict[str, Lanes], factors: dict[str, Array]
-) -> tuple[Array, dict[str, Array]]:
-    """Return the state and the severity at which the model's counts are those reported."""
-    fatal, dying_days, stay = (
-        p[name]
-        for name in ("hospital_death_fraction", "hospital_death_days", "hospital_recovery_days")
-    )
-    ones = np.ones(state.shape[1])
-    # A series that is not observed follows the one nearest to it.
-    beds = factors.get("beds", factors.get("admissions", factors.get("deaths", ones)))
-    deaths = factors.get("deaths", beds)
-    bed_days = beds * (fatal * dying_days + (1 - fatal) * stay) - deaths * fatal * dying_days
-    admitted = factors.get("admissions", deaths * fatal + np.maximum(bed_days, 0) / stay)
-    home = np.minimum(p["home_death_fraction"] * deaths, 0.5)
-    hospitalized = np.minimum(
-        p["hospitalized_fraction"] * np.maximum(admitted, deaths * fatal), 1 - home
-    )
-    admitted = hospitalized / np.maximum(p["hospitalized_fraction"], 1e-12)
-    dying = np.minimum(deaths * fatal / np.maximum(admitted, 1e-12), 1)
-    recovering = np.maximum(admitted * (1 - dying), 1e-12)
-    severity = {
-        "hospitalized_fraction": hospitalized,
-        "home_death_fraction": home,
-        "hospital_death_fraction": dying,
-        "hospital_recovery_days": np.clip(bed_days / recovering, 1, 100),
-    }
-
-    x = state.copy()
-    survivors = beds * (x[ROW["H_die"]] + x[ROW["H_rec"]]) - deaths * x[ROW["H_die"]]
-    others = "KR", "R_An", "N_An"
-    for name, people, pools in (
-        ("I_Si_hosp", admitted * x[ROW["I_Si_hosp"]], ["I_Si_rec"]),
-        ("I_Si_death", deaths * x[ROW["I_Si_death"]], ["I_Si_rec"]),
-        ("KI_hosp", admitted * x[ROW["KI_hosp"]], ["KI_rec"]),
-        ("H_die", deaths * x[ROW["H_die"]], others),
-        ("H_rec", np.maximum(survivors, 0), others),
-        ("D", deaths * x[ROW["D"]], others),
-    ):
-        for pool in pools:  # Each gives what it has, and the first takes any surplus.
-            moved = np.minimum(np.rint(people) - x[ROW[name]], x[ROW[pool]])
-            x[ROW[name]] += moved
-            x[ROW[pool]] -= moved
-    return x, severity
-
-
-def _spread(scenario: Scenario, state: Array, values: dict[str, Array]) -> Array:
-    """Return each lane's reproduction number on the first day."""
-    inputs = make_inputs(scenario, state.shape[1], values)._replace(state=state)
-    return np.asarray(Kernel(inputs).advance(inputs.days[:1])[0, ROW["reproduction_number"]])

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from deterministic import Scenario
 from deterministic.state import Array
-from experiments.filtering.lanes import HIDDEN
+from experiments.filtering.engine import HIDDEN
 from experiments.filtering.peaks import Season, exceeds
 from experiments.filtering.settings import ISLANDS
 from experiments.filtering.task import Forecast
@@ -42,17 +43,22 @@ def headlines(forecast: Forecast, weeks: int) -> dict[str, Any]:
         "growing_error": _error(today > 1, np.mean),
         "series": series,
         "assumed": forecast.run.assumptions.own,
-        "planned_changes": [
-            name
-            for name in ("contact", "tests")
-            if len(getattr(scenario, name).changes) > 1
-            or (name == "contact" and scenario.contact.changes[0].value != 1)
-        ],
+        "planned_changes": _planned(scenario),
         "tests_known": tests_known,
         "weeks_lost": forecast.lost,
         "notes": notes,
         "warnings": forecast.doubts,
     }
+
+
+def _planned(ahead: Scenario) -> list[str]:
+    """Name the schedules that change in the weeks ahead."""
+    contacts = [ahead.contact, *(group.contact for group in ahead.groups)]
+    changes = {
+        "contact": ahead.contact.changes[0].value != 1 or any(len(c.changes) > 1 for c in contacts),
+        "tests": len(ahead.tests.changes) > 1,
+    }
+    return [name for name, changed in changes.items() if changed]
 
 
 def _series(forecast: Forecast, name: str, weeks: int) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from functools import partial
 from typing import Unpack
 
 import pandas as pd
@@ -13,13 +12,14 @@ from deterministic.checks import DateLike
 from experiments.common.curves import stacked
 from experiments.common.runner import EnsembleOptions
 from experiments.filtering.hub import Hub
-from experiments.filtering.places import Findings, Places, base_scenario, study_places
-from experiments.filtering.task import Task, forecasts, make_task
+from experiments.filtering.inquiry import Inquiry
+from experiments.filtering.places import Findings, Places
+from experiments.filtering.task import Task, forecasts
 from experiments.filtering.weeks import SATURDAY, by_week, choose_origin, reports_of
 from experiments.forecast.handover import starting_point
 from experiments.forecast.headlines import headlines
 from experiments.forecast.report import REPORT
-from experiments.output.results import Results, reported
+from experiments.output.results import Results
 
 
 def forecast_scenario(
@@ -57,16 +57,12 @@ def forecast_scenario(
         hub_first_horizon: The hub's horizon for the week after the origin.
         options: As for `abm.run_ensemble`; `replicates` are the filter's lanes.
     """
-    scenario = base_scenario(scenario, population, places)
-    task, runner = make_task(scenario, options, weeks, (peak_from, peak_until), values)
-    hub = Hub.of(hub_location, hub_targets, hub_first_horizon)
-    last = None if until is None else checks.date("until", until)
-    found = study_places(partial(_forecast, task, hub, last), scenario, observed, places, runner)
-    record = runner.record(
-        until=last, **task.record(),
-        hub_location=hub_location, hub_targets=hub_targets, hub_first_horizon=hub_first_horizon,
+    inquiry = Inquiry.of(
+        scenario, (observed, places, population), weeks, (peak_from, peak_until), values,
+        (hub_location, hub_targets, hub_first_horizon), options,
     )  # fmt: skip
-    return reported(REPORT, record | found.summary, found.tables, found.scenarios, found.details)
+    last = None if until is None else checks.date("until", until)
+    return inquiry.results(REPORT, inquiry.ask(_forecast, last), until=last)
 
 
 def _forecast(
@@ -83,7 +79,7 @@ def _forecast(
     (forecast,) = forecasts(scenario, weeks, pd.DatetimeIndex([origin]), task)
     outlook = forecast.outlook
     tables = {
-        "forecast": outlook.quantiles(task.weeks),
+        "forecast": forecast.quantiles,
         "peak": forecast.peak_rows(),
         "history": forecast.history,
         **({"hub": hub.rows(forecast, task.weeks, place)} if hub else {}),

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,8 +57,11 @@ def test_later_data_change_nothing_and_earlier_data_do(scored):
     )
 
 
-def test_the_scores_are_those_of_scoringrules(scored):
-    rules = pytest.importorskip("scoringrules")
+def test_the_scores_are_those_of_scoringrules(scored, monkeypatch):
+    with monkeypatch.context() as hidden:
+        # If it finds Numba, it compiles for ten seconds what is not used here.
+        hidden.setitem(sys.modules, "numba", None)
+        rules = pytest.importorskip("scoringrules")
     rows = scored.tables["forecast"].query(
         "series == 'deaths' and kind == 'total' and weeks_ahead == 3"
     )

@@ -16,35 +16,25 @@ from deterministic import (
     Schedule,
     read_series,
 )
-from deterministic.files.periods import as_daily, as_periods
+from deterministic.files.periods import as_periods
 from experiments import compare_policies, forecast_scenario, load_results
 from experiments.examples.files import EXAMPLES
 from experiments.filtering.synthetic import simulate_place
 from experiments.filtering.task import Task, forecasts
 from experiments.filtering.weeks import by_week, reports_of
 from experiments.forecast.handover import starting_point
+from tests.experiments.forecast.support import (
+    BLANK,
+    ORIGIN,
+    QUICK,
+    RISING,
+    SUNDAYS,
+    WEEK,
+    ahead,
+    three,
+    weekly,
+)
 from tests.support import Z
-
-QUICK = {"population": 1_000_000, "replicates": 400, "seed": 1}
-SUNDAYS = pd.date_range("2026-01-04", periods=16, freq="7D")
-ORIGIN, WEEK = SUNDAYS[-1], pd.Timedelta(weeks=1)
-RISING = np.rint(200 * 1.15 ** np.arange(16))
-BLANK = Scenario(population=1_000_000, start="2026-01-01", end="2026-01-01")
-
-
-def weekly(**series):
-    ends = {"first_date": SUNDAYS - pd.Timedelta(days=6), "last_date": SUNDAYS}
-    rows = [pd.DataFrame({"series": name, **ends, "value": v}) for name, v in series.items()]
-    return as_daily(pd.concat(rows).dropna())
-
-
-def three(positives):
-    return weekly(positives=positives, beds=positives // 8, deaths=positives // 70)
-
-
-def ahead(results, series, weeks=1, level=0.5, kind="week"):
-    rows = results.tables["forecast"].set_index(["series", "kind", "weeks_ahead", "quantile"])
-    return rows["value"][series, kind, weeks, level]
 
 
 @pytest.fixture(scope="module")

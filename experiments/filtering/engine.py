@@ -1,0 +1,55 @@
+"""Running the filter's lanes through the compiled engine, block by block and week by week."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from abm.compiled.engine import Kernel
+from deterministic import Scenario
+from deterministic.chain import Inputs
+from deterministic.start import settled_start
+from deterministic.state import REAL_SERIES, Array
+from experiments.common.blocks import blocks_of, on_threads
+from experiments.filtering.settings import SERIES
+
+HIDDEN = {
+    "infections": "new_infections",
+    "reproduction_number": "reproduction_number",
+    "contact": "contact",
+}
+
+
+class WeeklyEngine:
+    """Runs lanes, and notes of each week the totals of `HIDDEN` and of some observed series."""
+
+    def __init__(self, scenario: Scenario, lanes: int, names: Sequence[str], workers: int) -> None:
+        self.lanes, self._workers = lanes, workers
+        self._blocks = blocks_of(scenario, lanes)
+        self._rows = [*HIDDEN.values(), *(SERIES[name].model for name in names)]
+        self._days_each = np.array([[7.0 if row in REAL_SERIES else 1] for row in self._rows])
+
+    def run(self, inputs: Inputs, seed: int | None) -> tuple[Array, Array]:
+        """Return the last state, and weeks by series by lanes."""
+        state = np.empty_like(inputs.state)
+        weekly = np.empty((len(inputs.days) // 7, len(self._rows), self.lanes))
+        levels = [row == "hospital_beds" for row in self._rows]
+
+        def run_block(block: slice) -> None:
+            kernel = Kernel(inputs.lane(block), seed, block.start)
+            days = kernel.advance(inputs.days, rows=self._rows).reshape(
+                len(weekly), 7, len(levels), -1
+            )
+            weekly[..., block] = days.sum(axis=1)
+            weekly[:, levels, block] = days[:, -1, levels]
+            state[..., block] = kernel.x
+
+        list(on_threads(run_block, self._blocks, self._workers))
+        return state, weekly / self._days_each
+
+    def settle(self, scenario: Scenario, inputs: Inputs) -> Array:
+        """Return the state of an epidemic that is under way, given its plain start."""
+
+        def settle_block(block: slice) -> Array:
+            return settled_start(scenario, inputs.lane(block), Kernel)
+
+        return np.concatenate(list(on_threads(settle_block, self._blocks, self._workers)), axis=-1)

@@ -1,0 +1,155 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from abm import run_ensemble
+from deterministic import Change, Group, InputError, Scenario
+from deterministic.state import COMPARTMENTS, ROW, ROWS
+from experiments import backtest_scenario, forecast_scenario
+from experiments.examples.files import load_example
+from experiments.filtering.assumptions import Assumptions
+from experiments.forecast.severity import as_reported
+from tests.experiments.forecast.support import (
+    BLANK,
+    ORIGIN,
+    QUICK,
+    RISING,
+    SUNDAYS,
+    WEEK,
+    ahead,
+    three,
+    weekly,
+)
+from tests.support import Z
+
+pytestmark = pytest.mark.filterwarnings("ignore:this goes on from the forecast")
+EXAMPLE = load_example("ages")
+AGES = BLANK.replace(groups=EXAMPLE.groups, mixing=EXAMPLE.mixing)
+RECENT = three(RISING)[SUNDAYS[-8] + pd.Timedelta(days=1) :]
+TOMORROW = ORIGIN + pd.Timedelta(days=1)
+same = pd.testing.assert_frame_equal
+
+
+def forecast(scenario, **options):
+    return forecast_scenario(scenario, **{"observed": RECENT, "weeks": 4, **QUICK} | options)
+
+
+def with_oldest(**changes):
+    return AGES.replace(groups=[*AGES.groups[:2], replace(AGES.groups[2], **changes)])
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return forecast(AGES)
+
+
+def test_one_group_is_forecast_as_no_groups_are():
+    whole, one = forecast(BLANK), forecast(BLANK.replace(groups={"all": 1}))
+    same(whole.tables["forecast"], one.tables["forecast"])
+    same(*(pd.DataFrame(dict(r.scenario.draws.columns)) for r in (whole, one)))
+
+
+def test_identical_groups_are_forecast_as_no_groups_are_within_the_monte_carlo_error():
+    split = BLANK.replace(groups={"a": 0.7, "b": 0.3, "nobody": 0})
+    runs = [forecast(s, replicates=1200).summary["series"] for s in (BLANK, split)]
+    for name in runs[0]:
+        whole, parts = (run[name]["near"] for run in runs)
+        assert abs(whole["q50"] - parts["q50"]) < Z * np.hypot(whole["error"], parts["error"]), name
+
+
+def test_the_turn_that_one_groups_past_contact_made_is_recovered_without_any_drift():
+    closed = [Change(SUNDAYS[-3], 0.1)]
+    groups = [Group(name="open", share=0.3), Group(name="closed", share=0.7, contact=closed)]
+    values = {"r0": 2.6, "caution": 0, "contact_drift": 0.02}
+    known = BLANK.replace(groups=groups)
+    world = Assumptions.of(known, values).scenario.replace(
+        start=SUNDAYS[-9], end=ORIGIN + 2 * WEEK, under_way=True, initial_infected=1000, tests=3000
+    )
+    truth = run_ensemble(world, replicates=1, seed=1).replicate(0)
+    observed = weekly(admissions=truth["admissions"].rolling(7).sum().reindex(SUNDAYS))
+
+    def misses(scenario):
+        results = forecast(scenario, observed=observed, values=values)
+        found, true = results.summary["reproduction_number"], truth["reproduction_number"]
+        error = (found["q95"] - found["q05"]) / 3.29
+        return abs(found["q50"] - true[:ORIGIN][-7:].mean()) / error, error
+
+    (miss, error), (_, blind_error) = misses(known), misses(BLANK)
+    assert miss < Z
+    assert error < blind_error
+
+
+def test_groups_own_initial_infected_and_the_cores_change_nothing(plain):
+    other = forecast(with_oldest(initial_infected=5000), workers=1)
+    same(plain.tables["forecast"], other.tables["forecast"], check_exact=True)
+    assert other.scenario == plain.scenario
+
+
+def test_shielding_that_is_planned_acts_from_its_date_and_is_handed_on(plain):
+    shielded = forecast(with_oldest(contact=[Change(TOMORROW + WEEK, 0.1)]))
+    assert ahead(shielded, "beds", 1) == ahead(plain, "beds", 1)
+    assert ahead(shielded, "beds", 4) < ahead(plain, "beds", 4, level=0.25)
+    assert (plain.summary["planned_changes"], shielded.summary["planned_changes"]) == (
+        [],
+        ["contact"],
+    )
+    assert [change.value for change in shielded.scenario.groups[2].contact.changes] == [1, 0.1]
+
+
+def test_a_constant_contact_holds_whatever_the_scenarios_dates():
+    groups = [Group(name="a", share=0.5), Group(name="b", share=0.5, contact=0.5)]
+    days = "2020-01-01", "2030-01-01"
+    runs = [forecast(BLANK.replace(start=day, end=day).replace(groups=groups)) for day in days]
+    same(runs[0].tables["forecast"], runs[1].tables["forecast"], check_exact=True)
+    assert runs[0].scenario.groups == runs[1].scenario.groups
+
+
+def test_a_backtest_gives_the_forecast_at_its_origin():
+    origin = ORIGIN - WEEK
+    scored = backtest_scenario(AGES, observed=RECENT, first=origin, last=origin, weeks=4, **QUICK)
+    same(scored.tables["forecast"], forecast(AGES, until=origin).tables["forecast"])
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        BLANK.replace(groups={"a": 0.6, "b": 0.4}),
+        AGES,
+        with_oldest(parameters={"r0": 2, "caution": 6}),
+    ],
+    ids=["the whole's severity", "their own severity", "their own r0 and caution"],
+)
+def test_a_run_goes_on_from_the_saved_start_as_the_forecast_does(scenario):
+    results = forecast(scenario, replicates=1000)
+    start, groups = results.scenario, len(scenario.groups)
+    assert (len(start.states), start.mixing) == (1000 * groups, scenario.mixing)
+    for name in ("drift", "alarm"):
+        assert not np.ptp(np.reshape(start.states.columns[name], (-1, groups)), axis=1).any()
+    run = run_ensemble(start.replace(end=ORIGIN + 4 * WEEK), seed=2)
+    beds = run.trajectories("hospital_beds").iloc[-1]
+    deaths = run.trajectories("new_deaths").iloc[14:21].sum()  # They are reported a week later.
+    error = Z * 0.5 * np.sqrt(3 / 1000)
+    for name, paths in (("beds", beds), ("deaths", deaths)):
+        assert np.mean(paths < ahead(results, name, 4)) == pytest.approx(0.5, abs=error), name
+    # The forecast has the noise of reporting as well, so the run must not be the wider.
+    assert beds.between(*(ahead(results, "beds", 4, q) for q in (0.25, 0.75))).mean() > 0.5 - error
+
+
+def test_a_saved_start_with_groups_opens_as_it_was(plain, tmp_path):
+    plain.save(tmp_path, report=False)
+    assert Scenario.load(tmp_path) == plain.scenario
+
+
+def test_scaling_many_small_groups_keeps_their_total():
+    state = np.zeros((len(ROWS), 100, 1))
+    state[[ROW["H_die"], ROW["N_An"]]] = 1
+    scaled, _ = as_reported(state, BLANK.values, {"deaths": np.array([0.3])})
+    assert scaled[ROW["H_die"]].sum() == 30
+    assert (scaled[: len(COMPARTMENTS)].sum(axis=0) == 2).all()
+
+
+def test_a_drift_of_a_groups_own_is_refused():
+    with pytest.raises(InputError, match=r"'65\+' has its own contact_drift"):
+        forecast(with_oldest(parameters={"contact_drift": 0.1}))
