@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
@@ -137,13 +136,7 @@ def _heat_maps(timing: pd.DataFrame) -> Section:
             )
             stars = np.where((censored > 0) & (name == "sd_seen"), "*", "")
             labels = values.map(spell).map(_brief).to_numpy() + stars.astype(object)
-            sns.heatmap(
-                values, annot=labels, fmt="", cmap=colors, vmin=0, vmax=most if most > 0 else 1,
-                cbar=False, linewidths=1, xticklabels=[short(n) for n in values.columns],
-                yticklabels=[percent(share) for share in values.index], ax=ax,
-            )  # fmt: skip
-            ax.grid(visible=False)
-            ax.tick_params(axis="y", rotation=0)
+            _heat_map(ax, values, labels, colors, most if most > 0 else 1)
             ax.set(
                 title=title if ax in axes[:3] else "",
                 xlabel="Tests a day, before rescaling" if ax in axes[-3:] else "",
@@ -159,6 +152,21 @@ def _heat_maps(timing: pd.DataFrame) -> Section:
         f"peak's date up to {amount(deaths['sd_seen'].max())} days."
     )
     return Section("heat_maps", "Whether a wave comes, and how sure its date is", text, figure, alt)
+
+
+def _heat_map(ax: Axes, values: pd.DataFrame, labels: Any, colors: str, most: float) -> None:
+    """Colour and label cells, by tests across and relaxation down. Seaborn's redraws the figure."""
+    shares = values.to_numpy(float) / most
+    edges = (np.arange(size + 1) - 0.5 for size in shares.shape[::-1])
+    ax.pcolormesh(*edges, shares, cmap=colors, vmin=0, vmax=1, ec="w", lw=1)
+    for y, x in np.argwhere(~np.isnan(shares)):
+        ink = "w" if shares[y, x] > 0.55 else INK
+        ax.text(x, y, labels[y, x], ha="center", va="center", color=ink, in_layout=False)
+    ax.set_xticks(range(shares.shape[1]), [short(tests) for tests in values.columns])
+    ax.set_yticks(range(shares.shape[0]), [percent(share) for share in values.index])
+    ax.invert_yaxis()
+    ax.set_frame_on(False)
+    ax.grid(visible=False)
 
 
 def _brief(text: str) -> str:

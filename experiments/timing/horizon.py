@@ -1,6 +1,7 @@
 """Running ensembles for as long as their waves take."""
 
 import datetime as dt
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,10 +10,13 @@ import numpy as np
 from abm import Ensemble
 from abm.ensembles.plan import Plan
 from abm.waves import EVENTS, STATUSES
+from deterministic import ModelWarning
 from deterministic.scenario.schedule import DAY
 from experiments.common.runner import Runner
 
 _GROWTH = 2.5
+# So many replicates go ahead of an ensemble, if it has at least four times as many.
+_SCOUTS = 32
 
 
 def run_until_peaked(runner: Runner, plans: Sequence[Plan], limit: dt.date) -> list[Ensemble]:
@@ -20,15 +24,37 @@ def run_until_peaked(runner: Runner, plans: Sequence[Plan], limit: dt.date) -> l
     pending = {i: _ending(plan, min(plan.scenario.end, limit)) for i, plan in enumerate(plans)}
     ensembles: dict[int, Ensemble] = {}
     while pending:
+        pending = _scouted(runner, pending, limit)
         ensembles.update(zip(pending, runner.run(list(pending.values())), strict=True))
         pending = {
-            i: _ending(
-                plan, min(plan.scenario.start + int(plan.scenario.days * _GROWTH) * DAY, limit)
-            )
+            i: _longer(plan, limit)
             for i, plan in pending.items()
             if plan.scenario.end < limit and not _settled(ensembles[i])
         }
     return [ensembles[i] for i in range(len(plans))]
+
+
+def _scouted(runner: Runner, plans: dict[int, Plan], limit: dt.date) -> dict[int, Plan]:
+    """Pass over the ends that a plan's first few replicates already show to be too early."""
+    plans = dict(plans)
+    trying = [i for i, plan in plans.items() if plan.replicates >= 4 * _SCOUTS]
+    while trying := [i for i in trying if plans[i].scenario.end < limit]:
+        # The whole ensemble gives any warning again, with its own count.
+        with warnings.catch_warnings(action="ignore", category=ModelWarning):
+            scouts = replace(runner, progress=False).run([_first_few(plans[i]) for i in trying])
+        trying = [i for i, few in zip(trying, scouts, strict=True) if not _settled(few)]
+        plans |= {i: _longer(plans[i], limit) for i in trying}
+    return plans
+
+
+def _first_few(plan: Plan) -> Plan:
+    values = {name: column[:_SCOUTS] for name, column in plan.values.items()}
+    return replace(plan, replicates=_SCOUTS, keep=0, values=values)
+
+
+def _longer(plan: Plan, limit: dt.date) -> Plan:
+    scenario = plan.scenario
+    return _ending(plan, min(scenario.start + int(scenario.days * _GROWTH) * DAY, limit))
 
 
 def _ending(plan: Plan, end: dt.date) -> Plan:
