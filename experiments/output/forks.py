@@ -1,4 +1,4 @@
-"""Work on objects that cannot be sent to a process, such as figures, shared with forks of this one.
+"""Work on objects that are hard to send to a process, such as figures, shared with forks.
 
 The forks are only a help: whatever they do not hand back, this process does itself.
 """
@@ -9,14 +9,18 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
-from typing import BinaryIO, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from typing import BinaryIO, TypeVar, cast
 
 T = TypeVar("T")
 R = TypeVar("R")
 # An item's number is one byte.
 _MOST_SHARED = 256
+_UNREADABLE = (EOFError, pickle.UnpicklingError)
+# The pipes to and from a fork that waits for a task.
+_standing_by: ContextVar[tuple[BinaryIO, BinaryIO] | None] = ContextVar("standby", default=None)
 
 
 def can_fork() -> bool:
@@ -38,18 +42,57 @@ def map_in_forks(function: Callable[[T], R], items: Sequence[T], workers: int) -
             os.close(writer)
 
             def work() -> dict[int, R]:
-                numbers = iter(lambda: os.read(queue, 1), b"")
-                return {number: function(items[number]) for (number,) in numbers}
+                found = {}
+                # A fork whose parent is gone takes no more.
+                while owner in (os.getpid(), os.getppid()) and (number := os.read(queue, 1)):
+                    found[number[0]] = function(items[number[0]])
+                return found
 
-            answers = []
+            owner, answers = os.getpid(), []
             with suppress(OSError):  # There may be no room for another process.
                 for _ in range(forks):
                     answers.append(_fork(work, stack))
             done = work()
             for answer in answers:
-                with suppress(EOFError, pickle.UnpicklingError):
+                with suppress(*_UNREADABLE):
                     done |= pickle.load(answer)
     return [done[i] if i in done else function(item) for i, item in enumerate(items)]
+
+
+@contextmanager
+def standby(prepare: Callable[[], object]) -> Iterator[None]:
+    """Have a fork call `prepare` meanwhile, and then take the task of the next `begin`."""
+    with ExitStack() as stack:
+        if can_fork():
+            reader, writer = os.pipe()
+            tasks = stack.enter_context(os.fdopen(writer, "wb"))
+            with os.fdopen(reader, "rb") as inbox, suppress(OSError):
+
+                def work() -> object:
+                    tasks.close()  # So it sees the pipe's end, should this process die.
+                    prepare()
+                    return pickle.load(inbox)()
+
+                _standing_by.set((tasks, _fork(work, stack)))
+                stack.callback(_standing_by.set, None)
+        yield
+
+
+def begin(task: Callable[[], R]) -> Callable[[], R]:
+    """Hand a task with no effects to any fork on `standby`. Returns a call for its result."""
+    if not (pipes := _standing_by.get()):
+        return task
+    _standing_by.set(None)
+    tasks, answer = pipes
+    with suppress(OSError, pickle.PicklingError), tasks:
+        pickle.dump(task, tasks, pickle.HIGHEST_PROTOCOL)
+
+    def result() -> R:
+        with suppress(*_UNREADABLE):
+            return cast(R, pickle.load(answer))
+        return task()
+
+    return result
 
 
 def _fork(work: Callable[[], object], stack: ExitStack) -> BinaryIO:
@@ -65,8 +108,9 @@ def _fork(work: Callable[[], object], stack: ExitStack) -> BinaryIO:
         if not process:
             try:
                 answer.close()
-                with os.fdopen(writer, "wb") as pipe:
-                    pickle.dump(work(), pipe)
+                pipe = os.fdopen(writer, "wb")
+                pickle.dump(work(), pipe)
+                pipe.flush()
             finally:
                 os._exit(0)
         stack.callback(_stop, process)

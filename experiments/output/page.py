@@ -19,24 +19,16 @@ from experiments.output.wording import BULLET, Heading, Passage, Title, split_ap
 _PHONE_LETTERS = 28
 
 
-def write_page(
-    folder: Path,
-    title: str,
-    answer: list[Passage],
-    draw: Callable[[], list[Section]],
-    workers: int = 1,
-) -> None:
-    """Write report.html, and each figure as PNG and SVG. `title` says what kind of report it is."""
+def page_files(
+    title: str, answer: list[Passage], draw: Callable[[], list[Section]], workers: int = 1
+) -> dict[str, bytes]:
+    """Return report.html, and each figure as PNG and SVG. `title` is the kind of report."""
     with theme():
         sections = draw()
         # The largest go first, so that the workers finish together.
         queue = sorted(sections, key=lambda section: -len(section.figure.axes))
-        drawn = map_in_forks(render, queue, workers)
-    (folder / "figures").mkdir()
-    held = {
-        section.name: _save(images, folder / "figures" / section.name)
-        for section, images in zip(queue, drawn, strict=True)
-    }
+        names = [section.name for section in queue]
+        drawn = dict(zip(names, map_in_forks(render, queue, workers), strict=True))
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     body, appendix = split_appendix(answer)
@@ -45,16 +37,17 @@ def write_page(
         title=next((passage for passage in body if isinstance(passage, Title)), title),
         body=list(_blocks(body)),
         appendix=list(_blocks(appendix)),
-        images=[(section, *held[section.name]) for section in sections],
+        images=[(section, *_embedded(drawn[section.name])) for section in sections],
         version=__version__,
     )
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    files = {"report.html": page.encode()}
+    for name, images in drawn.items():
+        files |= {f"figures/{name}.png": images.png, f"figures/{name}.svg": images.svg}
+    return files
 
 
-def _save(images: Images, path: Path) -> tuple[str, str]:
-    """Save a figure. Returns it as a page holds it: wide, and for a phone if it can be."""
-    path.with_suffix(".png").write_bytes(images.png)
-    path.with_suffix(".svg").write_bytes(images.svg)
+def _embedded(images: Images) -> tuple[str, str]:
+    """Return a figure as a page holds it: wide, and for a phone if it can be."""
     return base64.b64encode(images.png).decode(), base64.b64encode(images.narrow or b"").decode()
 
 

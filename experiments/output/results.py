@@ -4,14 +4,17 @@ import datetime as dt
 import json
 import math
 import shutil
+import sys
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from html import escape
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +24,7 @@ from abm import Ensemble, run_ensemble
 from abm.ensembles.workers import resolve_workers
 from deterministic import InputError, ModelWarning, Scenario, checks
 from experiments.output.folder import SUMMARY, publishing, read_summary
+from experiments.output.forks import begin, standby
 from experiments.output.notebook import as_html, one_figure
 from experiments.output.section import Section
 from experiments.output.tables import read_table, table_bytes, write_table
@@ -51,7 +55,22 @@ class Report:
 
     def draw(self, results: "Results") -> list[Section]:
         """Call `draw` in the question's figures.py, which is not imported before it is needed."""
-        return list(import_module(f"experiments.{self.command}.figures").draw(results))
+        return list(self._figures().draw(results))
+
+    def page(self, results: "Results", workers: int) -> dict[str, bytes]:
+        """Return the files of the page and its figures."""
+        from experiments.output.page import page_files  # It imports the plotting libraries.
+
+        return page_files(self.title, self.words(results), partial(self.draw, results), workers)
+
+    def expected(self, workers: int | None) -> AbstractContextManager[None]:
+        """Let another core load the plotting libraries meanwhile, and draw the next page saved."""
+        if resolve_workers(workers) == 1 or "matplotlib.figure" in sys.modules:
+            return nullcontext()
+        return standby(lambda: (import_module("experiments.output.page"), self._figures()))
+
+    def _figures(self) -> ModuleType:
+        return import_module(f"experiments.{self.command}.figures")
 
     def patterns(self, *, page: bool) -> list[str]:
         """List the files that results of this kind may have."""
@@ -143,12 +162,14 @@ class Results:
         """Write all files to a folder, or none. Only with `force` are earlier results replaced.
 
         Results loaded from a release with other reports keep their words, and get no new page.
-        `workers` is how many cores may draw the figures; all by default.
+        `workers` is how many cores may draw figures and write long tables; all by default.
         """
         workers = resolve_workers(workers)
         with publishing(Path(out), force=force) as staging:
+            own, plain = self._report, replace(self, _ensemble=None)
+            page = begin(partial(own.page, plain, workers)) if report and own else dict
             for name, table in self.tables.items():
-                write_table(table, staging / f"{name}.csv")
+                write_table(table, staging / f"{name}.csv", workers)
             for name, table in self.details.items():
                 (staging / DETAILS).mkdir(exist_ok=True)
                 write_table(table, staging / DETAILS / f"{name}.csv")
@@ -156,10 +177,9 @@ class Results:
                 scenario.save(staging / f"{name}.toml")
             for name, folder in self._folders.items():
                 _link_files(folder, staging / name)
-            if report and (own := self._report):
-                from experiments.output.page import write_page  # It imports the plotting libraries.
-
-                write_page(staging, own.title, own.words(self), partial(own.draw, self), workers)
+            for name, content in page().items():
+                (staging / name).parent.mkdir(exist_ok=True)
+                (staging / name).write_bytes(content)
             files = [path.relative_to(staging) for path in staging.rglob("*") if path.is_file()]
             summary = {
                 "format_version": FORMAT_VERSION,

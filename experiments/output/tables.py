@@ -1,39 +1,57 @@
 """Tables as CSV files that read back exactly."""
 
-import io
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from deterministic import InputError
+from experiments.output.forks import map_in_forks
 
 # A spreadsheet would run text that starts with one of these as a formula.
 _FORMULA = r"'*[=+\-@\t\r]"
 # These columns are text, even if they look like numbers.
-_LABELS = ("scenario", "against", "place", "location", "output_type_id")
+_LABELS = ("scenario", "against", "place", "location", "output_type_id", "group", "infector_group")
+
+_ROWS_A_PIECE, _PIECES_AT_ONCE = 10_000, 24
 
 # Before 3.1, pandas rounds the last digit unless it is told not to.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
-def _text_columns(table: pd.DataFrame) -> list[str]:
-    return [n for n in table if pd.api.types.infer_dtype(table[n], skipna=True) == "string"]
-
-
 def table_bytes(table: pd.DataFrame) -> bytes:
     """Return a table as its file would hold it."""
-    write_table(table, buffer := io.BytesIO())
-    return buffer.getvalue()
+    return b"".join(_pieces(table, 1))
 
 
-def write_table(table: pd.DataFrame, path: Path | io.BytesIO) -> None:
+def write_table(table: pd.DataFrame, path: Path, workers: int = 1) -> None:
     """Write a table, with users' text guarded against spreadsheets."""
-    guarded = {
-        name: table[name].str.replace(f"^({_FORMULA})", r"'\1", regex=True)
-        for name in _text_columns(table)
-    }
-    table.assign(**guarded).to_csv(path, index=False, lineterminator="\n")
+    with path.open("wb") as file:
+        file.writelines(_pieces(table, workers))
+
+
+def _pieces(table: pd.DataFrame, workers: int) -> Iterator[bytes]:
+    """Yield a table's file. Spelling numbers is slow, so the workers share a long one."""
+    table = _with_text_changed(table, f"^({_FORMULA})", r"'\1")
+
+    def spell(start: int) -> bytes:
+        rows = table.iloc[start : start + _ROWS_A_PIECE]
+        return str(rows.to_csv(index=False, header=not start, lineterminator="\n")).encode()
+
+    starts = range(0, len(table) or 1, _ROWS_A_PIECE)
+    for batch in range(0, len(starts), _PIECES_AT_ONCE):
+        yield from map_in_forks(spell, starts[batch : batch + _PIECES_AT_ONCE], workers)
+
+
+def _with_text_changed(table: pd.DataFrame, pattern: str, change: str) -> pd.DataFrame:
+    changed = {}
+    for name, column in table.select_dtypes(exclude=["number", "datetime", "bool"]).items():
+        texts = [value for value in column.unique() if isinstance(value, str)]
+        if found := {t: re.sub(pattern, change, t) for t in texts if re.match(pattern, t)}:
+            changed[name] = column.map(lambda value, found=found: found.get(value, value))
+    return table.assign(**changed)
 
 
 def read_table(path: Path) -> pd.DataFrame:
@@ -49,6 +67,4 @@ def read_table(path: Path) -> pd.DataFrame:
                 table[name] = pd.to_datetime(table[name], format="%Y-%m-%d")
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is missing or was changed: {error}") from None
-    for name in _text_columns(table):
-        table[name] = table[name].str.replace(f"^'({_FORMULA})", r"\1", regex=True)
-    return table
+    return _with_text_changed(table, f"^'({_FORMULA})", r"\1")

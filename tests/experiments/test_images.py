@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from experiments.output import forks, style
-from experiments.output.forks import map_in_forks
+from experiments.output.forks import begin, map_in_forks, standby
 from experiments.output.images import as_png
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
@@ -72,6 +72,17 @@ def test_ctrl_c_stops_the_forks(forking):
 
     with pytest.raises(KeyboardInterrupt):
         map_in_forks(interrupted, "ab", 2)
+
+
+@linux
+def test_a_fork_on_standby_prepares_and_takes_one_task(forking):
+    with standby(lambda: os.chdir("/")):
+        assert (begin(os.getcwd)(), begin(os.getpid)()) == ("/", os.getpid())
+    with standby(lambda: 1 / 0):
+        assert begin(os.getpid)() == os.getpid()
+    with standby(lambda: time.sleep(600)):
+        pass  # It is never needed, and must not be waited for.
+    assert begin(os.getpid)() == os.getpid()
 
 
 def test_nothing_is_forked_beside_another_thread():

@@ -14,7 +14,7 @@ from experiments.common.assumptions import parameters, plans, policy
 from experiments.common.curves import one_series
 from experiments.common.figures import log_section
 from experiments.output import narrow, style
-from experiments.output.page import write_page
+from experiments.output.page import page_files
 from experiments.output.section import Section
 from experiments.output.wording import WIDTH, Appendix, Heading, Title, as_text
 from experiments.run.figures import draw
@@ -140,7 +140,8 @@ def test_a_phone_loses_no_column_and_can_read_the_figures(city, tmp_path):
     smallest, deaths = [], one_series(city.tables["bands"], "new_deaths")
     wide = pd.DataFrame({f"Column {n}": ["1,234,567 to 2,345,678"] for n in range(9)})
     _, *words = REPORT.words(city)
-    write_page(tmp_path, "Kind", [Title("x" * 80), wide, *words], sections)
+    files = page_files("Kind", [Title("x" * 80), wide, *words], sections)
+    (tmp_path / "report.html").write_bytes(files["report.html"])
     flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER, args=flags)
