@@ -1,18 +1,21 @@
 """What a scenario assumes, in words: its policy, its parameters and its sources of spread."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from deterministic import Change, Parameters, Scenario
+from deterministic import Change, Parameters, Scenario, Schedule
+from experiments.common import group_assumptions as grouped
 from experiments.output.wording import (
     Heading,
     Passage,
     Title,
     amount,
     bullets,
+    counted,
     day,
     digits,
     listed,
@@ -28,12 +31,29 @@ _PAPERS = "the defaults, from a paper on New York in 2020"
 
 
 def schedules(scenario: Scenario) -> pd.DataFrame:
-    """Return the planned contact, tests and tracing on each date."""
-    levels = {}
+    """Return the planned contact, tests and tracing on each date, for the average person."""
+    levels, lockdown = {}, scenario.parameters.lockdown_contact_ratio
+    own = [group.parameters.get("lockdown_contact_ratio", lockdown) for group in scenario.groups]
+    if any(ratio != lockdown for ratio in own):
+        lockdown = float(np.average(own, weights=list(scenario.group_sizes.values())))
     for name, before in _BEFORE.items():
         a, b = getattr(scenario, name).levels(scenario.start, scenario.days, before=before)
-        levels[name] = a + b * scenario.parameters.lockdown_contact_ratio
+        levels[name] = a + b * lockdown
     return pd.DataFrame(levels, scenario.dates)
+
+
+def group_contact(scenario: Scenario) -> dict[str, "pd.Series[float]"]:
+    """Return each group's own multiplier of contact on each date."""
+    start, dates = scenario.start, scenario.dates
+    return {
+        group.name: pd.Series(group.contact.levels(start, len(dates), before=1)[0], dates)
+        for group in scenario.groups
+    }
+
+
+def own_contact(scenario: Scenario) -> list[str]:
+    """Name the groups whose contact is on some day not that of the whole."""
+    return [name for name, levels in group_contact(scenario).items() if (levels != 1).any()]
 
 
 def title(scenario: Scenario) -> Title:
@@ -52,7 +72,10 @@ def policy(scenario: Scenario) -> str:
         contact = f"contact at {_range(since['contact'], _share)} of {_normal(scenario)}"
     tests = f"{_range(since['tests'], _count)} tests a day" if since["tests"].any() else "no tests"
     text = f"{tests} and {contact}" + f" from {day(scenario.reopening_date)}" * reopens
-    return text + ", with re-closing" * bool(scenario.reclosing)
+    extras = ["re-closing"] * bool(scenario.reclosing)
+    if names := own_contact(scenario):
+        extras.append(f"other contact in {grouped.named(names, scenario)}")
+    return text + f", with {listed(extras)}" * bool(extras)
 
 
 def cautions(*scenarios: Scenario) -> list[Passage]:
@@ -74,20 +97,24 @@ def assumed(lines: Sequence[str]) -> list[Passage]:
 
 def period(scenario: Scenario) -> str:
     """Say who is simulated, when, and from what start."""
-    text = f"{scenario.population:,} people, from {day(scenario.start)} to {day(scenario.end)}"
+    groups = f" in {counted(len(scenario.groups), 'group')}" * bool(scenario.groups)
+    dates = f"from {day(scenario.start)} to {day(scenario.end)}"
+    text = f"{scenario.population:,} people{groups}, {dates}"
+    more = grouped.who_starts(scenario) + grouped.mixing(scenario)
     if scenario.states:
-        return f"{text}, starting from the forecast's estimates of today."
+        return f"{text}, starting from the forecast's estimates of today.{more}"
     counts = {
-        "infected": scenario.initial_infected * ("initial_infected" not in scenario.space.varied),
+        "infected": scenario.total_initial_infected
+        * ("initial_infected" not in scenario.space.varied),
         "in hospital": scenario.initial_in_hospital,
         "immune": scenario.initial_recovered,
     }
     start = listed([f"{count:,} {state}" for state, count in counts.items() if count])
-    return f"{text}, with {start} at the start." if start else f"{text}."
+    return f"{text}, with {start} at the start.{more}" if start else f"{text}.{more}"
 
 
 def plans(scenario: Scenario, *, own_policy: bool = True) -> list[str]:
-    """Describe contact, tests, tracing and re-closing, in a line each."""
+    """Describe contact, tests, tracing, re-closing and the groups' contact, in a line each."""
     days = scenario.days if own_policy else scenario.reopening_day
     names = {"contact": f"Contact, as a share of {_normal(scenario)}", "tests": "Tests a day"}
     if scenario.tracing.changes:
@@ -96,13 +123,30 @@ def plans(scenario: Scenario, *, own_policy: bool = True) -> list[str]:
     for name, label in names.items():
         levels = schedules(scenario)[name].iloc[: scenario.days if name == "tracing" else days]
         if len(levels):
-            lines.append(f"{label}: {_course(scenario, name, levels)}.")
+            spell = _share if name == "contact" else _count
+            lines.append(f"{label}: {_course(scenario, getattr(scenario, name), levels, spell)}.")
     if rule := scenario.reclosing:
         lines.append(
             f"Lockdown returns above {rule.close_above:g} admissions a day per 100,000 people, for "
             f"at least {rule.min_days} days, and is lifted below {rule.release_below:g}."
         )
-    return lines
+    return lines + group_plans(scenario)
+
+
+def group_plans(scenario: Scenario, names: Iterable[str] | None = None) -> list[str]:
+    """Describe the own contact of some groups; by default, of all that have any."""
+    levels, own = group_contact(scenario), {group.name: group.contact for group in scenario.groups}
+    alike = defaultdict(list)
+    for name in own_contact(scenario) if names is None else names:
+        alike[_course(scenario, own[name], levels[name], _share)].append(name)
+    courses = list(alike.items())
+    if rest := [name for _, who in courses[_MOST_CHANGES:] for name in who]:
+        extent = _range(pd.concat([levels[name] for name in rest]), _share)
+        courses[_MOST_CHANGES:] = [(f"{extent}, by date", rest)]
+    return [
+        f"Contact in {grouped.named(who, scenario)}, as a share of the general level: {course}."
+        for course, who in courses
+    ]
 
 
 def parameters(
@@ -117,7 +161,9 @@ def parameters(
     for name, column in (scenario.draws.columns if scenario.draws else {}).items():
         low, high = map(digits, np.quantile(column, [0.05, 0.95]))
         varied[name] = low if low == high else f"{low} to {high}"
-    hidden = {"start_state", *leave_out}
+    # The scenario's value of what every group has of its own holds nowhere.
+    own = [set(group.parameters) for group in scenario.groups] or [set()]
+    hidden = {"start_state", *leave_out, *set.intersection(*own)}
     fixed = [
         f"{name} {digits(value, 4)}"
         for name, value in vars(scenario.parameters).items()
@@ -128,15 +174,20 @@ def parameters(
     if drawn:
         ranges = " (90% ranges)" * bool(scenario.draws)
         parts.append(f"Drawn for each replicate{ranges}: {', '.join(drawn)}.")
+    parts += filter(None, [grouped.own_parameters(scenario)])
     return " ".join([*parts, f"All {'others' if parts else 'other parameters'} are {rest}."])
 
 
-def _course(scenario: Scenario, name: str, levels: "pd.Series[float]") -> str:
+def _course(
+    scenario: Scenario,
+    schedule: Schedule,
+    levels: "pd.Series[float]",
+    spell: Callable[[float], str],
+) -> str:
     """Tell a schedule's levels in order. A stretch with many changes becomes a range."""
-    spell = _share if name == "contact" else _count
     first, last = scenario.start, levels.index[-1].date()
     reopening = scenario.reopening_date
-    changes = [c for c in getattr(scenario, name).changes if c.last > first and c.date <= last]
+    changes = [c for c in schedule.changes if c.last > first and c.date <= last]
     early = [change for change in changes if change.date < reopening]
     late = changes[len(early) :]
 

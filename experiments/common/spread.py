@@ -14,6 +14,12 @@ SOURCE_NAMES = {
     "parameters": "+ uncertain parameters",
     "behaviour": "+ drifting behaviour",
 }
+EVENT_ROWS = {
+    "onset": "Wave begins",
+    "peak_infections": "Infections peak",
+    "peak_admissions": "Admissions peak",
+    "peak_deaths": "Deaths peak",
+}
 BOUND_NOTE = "Dates are the earliest that they can be: a longer run may move them later."
 UNSEEN = "not seen"
 # A smoothed curve whose highest day is this near the end has not turned.

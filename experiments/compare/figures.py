@@ -1,5 +1,7 @@
 """The figures of `compare`."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
@@ -8,12 +10,16 @@ from abm.estimates import QUANTILES
 from experiments.common.curves import MAIN_SERIES, one_series
 from experiments.common.figures import log_section
 from experiments.common.schedules_figure import schedules_section
-from experiments.compare.outcomes import NAMES, named_scenarios
+from experiments.compare.groups import by_effect
+from experiments.compare.outcomes import NAMES, group_differences, named_scenarios
+from experiments.output import rows as by_row
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import INK, PALETTE, UNITS
-from experiments.output.wording import amount, listed
+from experiments.output.wording import amount, listed, shortened
+
+_BY_GROUP = ("total_deaths", "peak_infections_day")
 
 
 def draw(results: Results) -> list[Section]:
@@ -76,7 +82,42 @@ def draw(results: Results) -> list[Section]:
             f"The range of the change from {first} under {listed(others)}, in these outcomes: "
             f"{'; '.join(NAMES[outcome].lower() for outcome in outcomes)}.",
         ),
+        *_groups(results, colors),
     ]
+
+
+def _groups(results: Results, colors: dict[str, str]) -> list[Section]:
+    """Draw each group's paired differences, with a row of panels for each policy."""
+    policies, first = group_differences(results), results.summary["scenarios"][0]
+    if not policies or len(results.scenario.groups) < 2:
+        return []
+    names = list(by_effect(next(iter(policies.values())))["group"])
+    waves = results.tables["group_replicates"].set_index("replicate")
+    parts = dict(list(waves.groupby(["scenario", "group"])))
+    figure, axes = style.panels(
+        len(policies), 2, height=by_row.height(len(names)) + 0.3, sharey=True
+    )
+    for ax, (policy, outcome) in zip(axes, product(policies, _BY_GROUP), strict=True):
+        changes = (_changes(parts[first, name], parts[policy, name], outcome) for name in names)
+        levels = np.array(
+            [change.astype(float).quantile(list(QUANTILES.values())) for change in changes]
+        )
+        by_row.ranges(ax, levels, color=colors[policy])
+        ax.axvline(0, color=INK, lw=0.8)
+        ax.locator_params(axis="x", nbins=4, integer=True)
+        style.count_axis(ax.xaxis)
+        ax.set(xlabel=NAMES[outcome], title=shortened(policy, 30))
+    by_row.name_rows(axes[0], names, results.scenario)
+    text = (
+        f"Each group against itself under {first}, in the same replicate. The dot is the median; "
+        "the bar holds half of the pairs, and the line 95%. Dates are of the pairs that saw both."
+        + by_row.note(len(names))
+    )
+    alt = (
+        f"The change in deaths and in the date of the peak of infections, in {len(names)} groups. "
+        f"Under {next(iter(policies))}, deaths change most in {names[0]}."
+    )
+    return [Section("groups", "The change in each group", text, figure, alt)]
 
 
 def _changes(a: pd.DataFrame, b: pd.DataFrame, outcome: str) -> "pd.Series[float]":

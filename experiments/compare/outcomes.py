@@ -1,5 +1,7 @@
 """What is compared, and under which names."""
 
+import pandas as pd
+
 from abm.waves import EVENTS
 from deterministic import Scenario
 from experiments.output.results import Results
@@ -13,6 +15,7 @@ OUTCOME_NAMES = {
 # Compared only if a scenario can close again.
 CLOSURE_NAMES = {"days_closed": "Days closed"}
 NAMES = OUTCOME_NAMES | CLOSURE_NAMES
+GROUP_OUTCOMES = ("total_infections", *OUTCOME_NAMES)
 # What each scenario comes to, and what it costs.
 TOTALS = ("total_deaths", "peak_beds", "total_tests", "days_closed")
 
@@ -21,3 +24,9 @@ def named_scenarios(results: Results) -> dict[str, Scenario]:
     """Return the scenarios under the names by which they were compared."""
     scenarios = (results.scenarios[file] for file in sorted(results.scenarios))
     return dict(zip(results.summary["scenarios"], scenarios, strict=True))
+
+
+def group_differences(results: Results) -> dict[str, pd.DataFrame]:
+    """Return the rows of each scenario that is compared group by group."""
+    table = results.tables.get("group_differences")
+    return {} if table is None else dict(list(table.groupby("scenario", sort=False)))

@@ -1,12 +1,14 @@
 """The answer of `compare`, in words."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
 from deterministic import Scenario
 from experiments.common import assumptions
-from experiments.compare.outcomes import NAMES, named_scenarios
+from experiments.compare import groups
+from experiments.compare.outcomes import NAMES, group_differences, named_scenarios
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.wording import (
@@ -29,17 +31,22 @@ def _words(results: Results) -> list[Passage]:
     first, *others = scenarios = named_scenarios(results)
     # A scenario without a name of its own has its file's.
     place = f"{scenario.population:,} people" if scenario.name == first else scenario.name
-    groups = [rows for _, rows in tables["differences"].groupby("scenario", sort=False)]
+    policies = dict(list(tables["differences"].groupby("scenario", sort=False)))
+    by_group = group_differences(results)
+    headlines = {name: _answer(rows.iloc[0], scenario) for name, rows in policies.items()}
+    for name, rows in by_group.items():
+        headlines[name] += groups.answer(rows, scenario, scenarios[name])
     answer: list[Passage] = [
         Title(f"{place}: {listed(others)} against {first}"),
-        "\n".join([*(_answer(rows.iloc[0], scenario) for rows in groups), *_unfinished(results)]),
+        "\n".join([*headlines.values(), *_unfinished(results)]),
         *assumptions.cautions(*scenarios.values()),
         *_assumptions(scenarios),
         Heading("Each policy, on average"),
         _absolute(tables["outcomes"], results),
     ]
-    for rows in groups:
+    for name, rows in policies.items():
         answer += _describe(rows, summary)
+        answer += groups.describe(by_group[name]) if name in by_group else []
     method = (
         f"{wording.method(summary, field=False)} Each is run under every policy with the same "
         "random numbers, which makes a pair. Dates are subtracted only in the pairs that saw both, "
@@ -47,7 +54,7 @@ def _words(results: Results) -> list[Passage]:
     )
     if tables["differences"]["unknown"].any():
         method += " A share is a range if the run ends before the order of some pairs is known."
-    return [*answer, Heading("Method"), method, *_precision(groups)]
+    return [*answer, Heading("Method"), method, *_precision(policies.values())]
 
 
 def _answer(deaths: "pd.Series[Any]", scenario: Scenario) -> str:
@@ -78,8 +85,10 @@ def _assumptions(scenarios: dict[str, Scenario]) -> list[Passage]:
     first, *others = told
     lines = [f"For {first}: {told[first][0]}", *told[first][1:]]
     for name in others:
-        changes = [line for line in told[name] if line not in told[first]]
         base, own = scenarios[first], scenarios[name]
+        said = [*told[first], *assumptions.group_plans(own)]
+        changes = [line for line in told[name] if line not in said]
+        changes += groups.what_differs(base, own)
         changes += ["No re-closing."] * bool(base.reclosing and not own.reclosing)
         changes += ["No limit on tracing."] * bool(base.tracing.changes and not own.tracing.changes)
         if not changes:
@@ -150,14 +159,14 @@ def _describe(rows: pd.DataFrame, summary: dict[str, Any]) -> list[Passage]:
     ]
 
 
-def _precision(groups: list[pd.DataFrame]) -> list[Passage]:
+def _precision(policies: Iterable[pd.DataFrame]) -> list[Passage]:
     passages: list[Passage] = [
         Appendix("Precision"),
         "The intervals come from running only so many replicates, and more of them would narrow "
         "them. Pairing saves replicates: without it, the same precision would take the multiple "
         "in the last column.",
     ]
-    for rows in groups:
+    for rows in policies:
         deaths = rows.iloc[0]
         ends = {"estimate": "better", "low": "better_low", "high": "better_high"}
         table = pd.DataFrame([
@@ -180,8 +189,8 @@ REPORT = Report(
     command="compare",
     title="Which policy does better?",
     words=_words,
-    tables="differences outcomes replicates",
-    figures="policies differences log_scale schedules",
+    tables="differences outcomes replicates group_differences group_replicates",
+    figures="policies differences log_scale schedules groups",
     details="bands",
     scenarios="scenario scenario-[2-9]",
 )

@@ -1,6 +1,7 @@
 """Policies compared replicate by replicate, on common random numbers."""
 
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,10 +10,13 @@ import pandas as pd
 from abm import Ensemble
 from abm.estimates import describe
 from deterministic import COMPARTMENTS, InputError, Scenario, checks
+from deterministic.state import Lanes
+from experiments.common.bounds import Bounds, has_imports
 from experiments.common.curves import MAIN_SERIES, bands
 from experiments.common.runner import EnsembleOptions, Runner
-from experiments.compare.outcomes import NAMES, OUTCOME_NAMES, TOTALS
-from experiments.compare.pairs import Bounds, paired
+from experiments.compare.groups import same_groups
+from experiments.compare.outcomes import GROUP_OUTCOMES, NAMES, OUTCOME_NAMES, TOTALS
+from experiments.compare.pairs import paired
 from experiments.compare.report import REPORT
 from experiments.output.results import Results, reported
 
@@ -45,11 +49,12 @@ def compare_policies(
     ensembles = dict(zip(scenarios, runs, strict=True))
 
     closes = any(scenario.reclosing for scenario in scenarios.values())
+    imports = {name: has_imports(run) for name, run in ensembles.items()}
     differences = pd.DataFrame([
         {"scenario": name, "against": first, "outcome": outcome}
         | paired(
-            Bounds.of(ensembles[first], outcome),
-            Bounds.of(ensembles[name], outcome),
+            Bounds.of(ensembles[first], outcome, imports[first]),
+            Bounds.of(ensembles[name], outcome, imports[name]),
             later_is_better=outcome.endswith("_day"),
         )
         for name in others
@@ -71,6 +76,9 @@ def compare_policies(
         "wave_probability": {name: run.probability() for name, run in ensembles.items()},
         "differences": differences.to_dict("records"),
     }
+    if alike := [name for name in others if same_groups(scenarios[first], scenarios[name])]:
+        tables |= _by_group({name: ensembles[name] for name in (first, *alike)}, imports)
+        summary["group_differences"] = tables["group_differences"].to_dict("records")
     curves = pd.concat(
         {k: bands(run, MAIN_SERIES) for k, run in ensembles.items()}, names=["scenario"]
     )
@@ -82,6 +90,27 @@ def compare_policies(
 def scenario_files(names: Iterable[str]) -> dict[str, str]:
     """Say under which file name each scenario is saved."""
     return {name: f"scenario-{i + 1}" if i else "scenario" for i, name in enumerate(names)}
+
+
+def _by_group(
+    ensembles: Mapping[str, Ensemble], imports: Mapping[str, Lanes]
+) -> dict[str, pd.DataFrame]:
+    """Return each group's differences from the first scenario, and its replicates."""
+    first, *others = ensembles
+    rows = []
+    for name, group in product(others, ensembles[first].scenario.group_sizes):
+        parts = {key: ensembles[key].group(group) for key in (first, name)}
+        for outcome in GROUP_OUTCOMES:
+            a, b = (Bounds.of_group(part, outcome, imports[key]) for key, part in parts.items())
+            labels = {"scenario": name, "against": first, "group": group, "outcome": outcome}
+            rows.append(labels | paired(a, b, later_is_better=outcome.endswith("_day")))
+    waves = pd.concat({k: run.group_waves() for k, run in ensembles.items()}, names=["scenario"])
+    if "days_closed" in waves:
+        waves["days_closed"] = waves["days_closed"].fillna(0).astype(np.int64)
+    return {
+        "group_differences": pd.DataFrame(rows),
+        "group_replicates": waves.reset_index(level=0).reset_index(drop=True),
+    }
 
 
 def _absolute(name: str, ensemble: Ensemble) -> dict[str, Any]:

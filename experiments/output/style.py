@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from deterministic import Scenario
-from experiments.output.wording import FIELD, day
+from experiments.output.wording import FIELD, day, shortened
 
 # These are seaborn's colours for the colour-blind, and `theme` is its look. Importing it would
 # slow every run.
@@ -127,7 +127,9 @@ def has_dates(ax: Axes) -> bool:
     return ax in _DATED
 
 
-def finish_timeline(ax: Axes, scenario: Scenario, unit: str, *, floor: bool = True) -> None:
+def finish_timeline(
+    ax: Axes, scenario: Scenario, unit: str, *, floor: bool = True, ticks: int = 8
+) -> None:
     """Label a plot over time, and mark the reopening."""
     ax.margins(x=0)
     low, high = ax.get_xlim()
@@ -139,14 +141,20 @@ def finish_timeline(ax: Axes, scenario: Scenario, unit: str, *, floor: bool = Tr
     if floor:
         ax.set_ylim(bottom=0)
     count_axis(ax.yaxis)
-    date_axis(ax)
+    date_axis(ax, ticks)
 
 
 def shade(
-    ax: Axes, band: pd.DataFrame, color: Any = BLUE, what: str | None = "of replicates"
+    ax: Axes,
+    band: pd.DataFrame,
+    color: Any = BLUE,
+    what: str | None = "of replicates",
+    *,
+    wide: bool = True,
 ) -> None:
-    """Shade the 95% and 50% bands of a frame of quantiles that is indexed by date."""
-    for low, high, alpha, width in (("q025", "q975", 0.2, "95%"), ("q25", "q75", 0.35, "50%")):
+    """Shade the 50% band, and if `wide` the 95%, of a frame of quantiles indexed by date."""
+    bands = [("q025", "q975", 0.2, "95%")] * wide + [("q25", "q75", 0.35, "50%")]
+    for low, high, alpha, width in bands:
         label = f"{width} {what}" if what else None
         ax.fill_between(
             band.index, band[low], band[high], color=color, alpha=alpha, lw=0, label=label
@@ -170,7 +178,7 @@ def field(ax: Axes, values: "pd.Series[float]") -> None:
 
 def label(name: str) -> str:
     """Fit a user's name to a legend, which would hide one that starts with an underscore."""
-    return f" {name[:40]}"
+    return f" {shortened(name, 40)}"
 
 
 def dots(ax: Axes, values: "pd.Series[float]", label: str = "Observed", color: Any = RED) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 from deterministic import Scenario
 
 WIDTH = 100
+_NAME_LETTERS = 20
 BULLET = "- "
 # What reports call the mean field.
 FIELD = "Deterministic"
@@ -69,6 +70,28 @@ def counted(number: float, noun: str) -> str:
 def listed(names: Sequence[str]) -> str:
     """Write "a, b and c"."""
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def shortened(name: str, letters: int = _NAME_LETTERS) -> str:
+    """Fit a user's name to a column. The middle goes, since names often differ at their ends."""
+    half = (letters - 2) // 2
+    return name if len(name) <= letters else f"{name[:half]}..{name[-half:]}"
+
+
+def short_names(names: Iterable[str]) -> dict[str, str]:
+    """Fit names to a column, and keep them apart: by the words that differ, or else by number."""
+    words = {name: name.split() for name in names}
+    if len(words) > 1 and max(map(len, words)) > _NAME_LETTERS:
+        for end in (0, -1):
+            rows = list(words.values())
+            while all(len(row) > 1 and row[end] == rows[0][end] for row in rows):
+                for row in rows:
+                    del row[end]
+    labels = [shortened(" ".join(row).rstrip(",")) for row in words.values()]
+    return {
+        name: label if labels.count(label) == 1 else f"{label} ({number})"
+        for number, (name, label) in enumerate(zip(words, labels, strict=True), start=1)
+    }
 
 
 def bullets(lines: Iterable[str]) -> str:

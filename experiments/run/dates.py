@@ -8,16 +8,17 @@ import pandas as pd
 
 from abm.estimates import QUANTILES
 from deterministic import Scenario
-from experiments.common.spread import BOUND_NOTE, UNSEEN, date_range, is_bound, quantile_day
+from experiments.common.spread import (
+    BOUND_NOTE,
+    EVENT_ROWS,
+    UNSEEN,
+    date_range,
+    is_bound,
+    quantile_day,
+)
 from experiments.output.wording import FIELD, Heading, Passage, bullets, counted, day, percent
 
-_ROWS = {
-    "onset": "Wave begins",
-    "peak_infections": "Infections peak",
-    "peak_admissions": "Admissions peak",
-    "peak_deaths": "Deaths peak",
-    "peak_beds": "Beds peak",
-}
+_ROWS = EVENT_ROWS | {"peak_beds": "Beds peak"}
 
 
 def describe(scenario: Scenario, summary: dict[str, Any]) -> list[Passage]:

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from experiments.common.assumptions import schedules
 from experiments.common.curves import MAIN_SERIES, one_series
 from experiments.common.figures import curves_section, draw_dates, is_thin, log_section
+from experiments.common.groups_figures import group_sections
 from experiments.common.observed_figure import observed_section
 from experiments.common.schedules_figure import schedules_section
 from experiments.common.spread import causes
@@ -28,7 +29,7 @@ def draw(results: Results) -> list[Section]:
     """Draw all that shows something."""
     scenario, details = results.scenario, results.details
     logs = log_section({"Mean of the replicates": _band(results, "new_deaths")}, scenario)
-    sections = [_bands(results), *logs, *_timing(results)]
+    sections = [_bands(results), *logs, *_timing(results), *group_sections(results)]
     if "observed" in details:
         sections.append(observed_section(results.tables["bands"], details["observed"], scenario))
     sections += schedules_section({scenario.name: scenario})
@@ -138,6 +139,7 @@ def _reproduction(results: Results) -> Section:
     )
     if "contact" in shown:
         text += " Actual contact is the plan after any re-closing, season, caution and drift."
+        text += " It is the mean over all groups' people." * bool(results.scenario.groups)
     median = _band(results, "reproduction_number")["q50"]
     alt = (
         f"The {listed(shown).replace('_', ' ')} by date. The median reproduction number starts at "

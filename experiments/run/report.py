@@ -8,6 +8,7 @@ import pandas as pd
 
 from deterministic import Scenario
 from deterministic.noise import Z95
+from experiments.common import groups_report
 from experiments.common.assumptions import assumptions, cautions, title
 from experiments.common.observed import describe_misfit
 from experiments.common.spread import deaths_peak
@@ -37,11 +38,13 @@ _TOTALS = {
 
 def _words(results: Results) -> list[Passage]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
-    answer = [title(scenario), _answer(scenario, summary), *cautions(scenario)]
+    headline = _answer(scenario, summary) + groups_report.answer(results)
+    answer = [title(scenario), headline, *cautions(scenario)]
     answer += [*assumptions(scenario), *dates.describe(scenario, summary)]
     answer += [Heading(f"Totals to {day(scenario.end)}"), _totals(scenario, summary)]
     closing = [_describe_reclosing(summary["reclosing"])] if scenario.reclosing else []
     answer.append("\n".join([*closing, _describe_tracers(scenario, summary)]))
+    answer += groups_report.describe(results, scenario.end)
     if "misfit" in tables:
         answer += [Heading("The deterministic model against the data")]
         answer += [describe_misfit(tables["misfit"])]
@@ -52,7 +55,8 @@ def _words(results: Results) -> list[Passage]:
             _describe_offspring(found, tables["offspring"]),
         ]
     method = wording.method(summary, *_precision(summary))
-    return [*answer, Heading("Method"), method, *_appendix(scenario, summary)]
+    answer += [Heading("Method"), method, *_appendix(scenario, summary)]
+    return answer + groups_report.appendix(results, scenario.end)
 
 
 def _answer(scenario: Scenario, summary: dict[str, Any]) -> str:
@@ -129,7 +133,8 @@ def _describe_tracers(scenario: Scenario, summary: dict[str, Any]) -> str:
     )
     if scenario.tracing.changes:
         needed = amount(round(summary["peak_tracers_for_all"]["q50"]))
-        text += f" With no limit on tracing, that day's contacts would need {needed}."
+        about = "about " * any("contacts_per_case" in group.parameters for group in scenario.groups)
+        text += f" With no limit on tracing, that day's contacts would need {about}{needed}."
     return text
 
 
@@ -181,8 +186,9 @@ REPORT = Report(
     command="run",
     title="Will a wave come, and when?",
     words=_words,
-    tables="deterministic bands replicates misfit line_list reproduction offspring",
+    tables="deterministic bands replicates misfit line_list reproduction offspring "
+    "group_bands group_replicates group_timing group_lags",
     figures="bands log_scale deviation timing curves schedules reproduction effort observed "
-    "transmission offspring",
+    "transmission offspring groups lags first",
     details="examples curves observed cohorts generation_intervals",
 )

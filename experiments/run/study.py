@@ -13,8 +13,9 @@ from abm.waves import EVENTS, STATUSES, dates_of
 from deterministic import Scenario, checks, next_generation, offspring_dispersion
 from deterministic.files.periods import as_periods
 from deterministic.reproduction import cohort_reproduction
-from deterministic.state import REAL_SERIES
+from deterministic.state import REAL_SERIES, Array
 from experiments.common.curves import MAIN_SERIES, stacked, whole_curves
+from experiments.common.groups import study_groups
 from experiments.common.observed import align, misfit
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.output.results import Results, reported
@@ -56,6 +57,8 @@ def run_scenario(
         "bands": ensemble.bands(),
         "replicates": waves,
     }
+    by_group, of_groups = study_groups(ensemble)
+    tables, summary = tables | by_group, summary | of_groups
     examples = {
         name: ensemble.trajectories(name, replicates="kept").iloc[:, :_SHOWN] for name in _DRAWN
     }
@@ -75,7 +78,7 @@ def run_scenario(
 def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> dict[str, Any]:
     scenario, outcomes = ensemble.scenario, ensemble.outcomes
     field = wave_timing(ensemble.mean_field, scenario)
-    contacts = np.asarray(waves.get("contacts_per_case", scenario.parameters.contacts_per_case))
+    contacts = _contacts_per_case(ensemble, waves)
     summary = {
         "population": scenario.population,
         "start": scenario.start,
@@ -109,6 +112,19 @@ def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> di
             "days_closed": describe(outcomes["days_closed"]),
         }
     return summary
+
+
+def _contacts_per_case(ensemble: Ensemble, waves: pd.DataFrame) -> Array:
+    """Return each replicate's. Groups with their own weigh as much as their most positives."""
+    scenario, name = ensemble.scenario, "contacts_per_case"
+    shared = np.asarray(waves.get(name, scenario.values[name]))
+    if not any(name in group.parameters for group in scenario.groups):
+        return shared
+    positives = [ensemble.group(g.name).outcomes["peak_positives"] for g in scenario.groups]
+    contacts = [
+        n * g.parameters.get(name, shared) for g, n in zip(scenario.groups, positives, strict=True)
+    ]
+    return np.asarray(np.sum(contacts, axis=0) / np.maximum(np.sum(positives, axis=0), 1))
 
 
 def _past_peak(ensemble: Ensemble, field: "pd.Series") -> bool:

@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from abm.estimates import QUANTILES
 from experiments.common.figures import curves_section
+from experiments.common.groups_figures import group_sections
 from experiments.common.schedules_figure import schedules_section
 from experiments.common.spread import SOURCE_NAMES
 from experiments.output import style
@@ -53,6 +54,7 @@ def draw(results: Results) -> list[Section]:
     )
     if "sobol" in tables and tables["sobol"]["total"].notna().any():
         sections.append(_sobol(tables["sobol"], note))
+    sections += group_sections(results)
     sections += schedules_section({results.scenario.name: results.scenario})
     sections.append(_heat_maps(tables["timing"]))
     if not dates.empty:

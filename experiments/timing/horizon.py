@@ -12,6 +12,7 @@ from abm.ensembles.plan import Plan
 from abm.waves import EVENTS, STATUSES
 from deterministic import ModelWarning
 from deterministic.scenario.schedule import DAY
+from experiments.common.bounds import has_imports
 from experiments.common.runner import Runner
 
 _GROWTH = 2.5
@@ -19,22 +20,29 @@ _GROWTH = 2.5
 _SCOUTS = 32
 
 
-def run_until_peaked(runner: Runner, plans: Sequence[Plan], limit: dt.date) -> list[Ensemble]:
-    """Run each plan further until every replicate has peaked or died out, or up to `limit`."""
+def run_until_peaked(
+    runner: Runner, plans: Sequence[Plan], limit: dt.date, by_group: int | None = None
+) -> list[Ensemble]:
+    """Run each plan further until every replicate has peaked or died out, or up to `limit`.
+
+    In the plan whose index is `by_group`, each group has to peak as well as the whole.
+    """
     pending = {i: _ending(plan, min(plan.scenario.end, limit)) for i, plan in enumerate(plans)}
     ensembles: dict[int, Ensemble] = {}
     while pending:
-        pending = _scouted(runner, pending, limit)
+        pending = _scouted(runner, pending, limit, by_group)
         ensembles.update(zip(pending, runner.run(list(pending.values())), strict=True))
         pending = {
             i: _longer(plan, limit)
             for i, plan in pending.items()
-            if plan.scenario.end < limit and not _settled(ensembles[i])
+            if plan.scenario.end < limit and not _settled(ensembles[i], i == by_group)
         }
     return [ensembles[i] for i in range(len(plans))]
 
 
-def _scouted(runner: Runner, plans: dict[int, Plan], limit: dt.date) -> dict[int, Plan]:
+def _scouted(
+    runner: Runner, plans: dict[int, Plan], limit: dt.date, by_group: int | None
+) -> dict[int, Plan]:
     """Pass over the ends that a plan's first few replicates already show to be too early."""
     plans = dict(plans)
     trying = [i for i, plan in plans.items() if plan.replicates >= 4 * _SCOUTS]
@@ -42,7 +50,9 @@ def _scouted(runner: Runner, plans: dict[int, Plan], limit: dt.date) -> dict[int
         # The whole ensemble gives any warning again, with its own count.
         with warnings.catch_warnings(action="ignore", category=ModelWarning):
             scouts = replace(runner, progress=False).run([_first_few(plans[i]) for i in trying])
-        trying = [i for i, few in zip(trying, scouts, strict=True) if not _settled(few)]
+        trying = [
+            i for i, few in zip(trying, scouts, strict=True) if not _settled(few, i == by_group)
+        ]
         plans |= {i: _longer(plans[i], limit) for i in trying}
     return plans
 
@@ -61,13 +71,14 @@ def _ending(plan: Plan, end: dt.date) -> Plan:
     return replace(plan, scenario=plan.scenario.replace(end=end))
 
 
-def _settled(ensemble: Ensemble) -> bool:
-    outcomes = ensemble.outcomes
-    peaked = ~np.isnan([outcomes[f"{event}_day"] for event in EVENTS]).any(axis=0)
+def _settled(ensemble: Ensemble, by_group: bool) -> bool:
+    groups = [name for name, people in ensemble.scenario.group_sizes.items() if people and by_group]
     # With imports, an epidemic that has died out can start again.
-    over = outcomes["wave_status"] == STATUSES.index("extinct")
-    scenario = ensemble.scenario
-    imports = (
-        scenario.parameters.imported_infections or "imported_infections" in scenario.space.varied
-    )
-    return bool(np.all(peaked if imports else peaked | over))
+    imports = np.any(has_imports(ensemble))
+    for part in (ensemble, *(ensemble.group(name) for name in groups)):
+        outcomes = part.outcomes
+        peaked = ~np.isnan([outcomes[f"{event}_day"] for event in EVENTS]).any(axis=0)
+        over = outcomes["wave_status"] == STATUSES.index("extinct")
+        if not np.all(peaked if imports else peaked | over):
+            return False
+    return True

@@ -4,8 +4,16 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.common import spread
-from experiments.common.assumptions import assumed, cautions, parameters, period, plans, title
+from experiments.common import groups_report, spread
+from experiments.common.assumptions import (
+    assumed,
+    cautions,
+    own_contact,
+    parameters,
+    period,
+    plans,
+    title,
+)
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.wording import (
@@ -27,10 +35,13 @@ def _words(results: Results) -> list[Passage]:
     timing, own, sources = (
         _deaths(results.tables[name]) for name in ("timing", "own_policy", "sources")
     )
-    split = summary["variance"]
+    split, end = summary["variance"], sources["end"].iloc[-1]
+    appendix = _describe_sobol(results.tables["sobol"]) if split else []
+    if groups := groups_report.appendix(results, end):
+        appendix += groups if appendix else [Appendix(groups[0]), *groups[1:]]
     return [
         title(scenario),
-        _answer(results, sources.to_dict("records")),
+        _answer(results, sources.to_dict("records")) + groups_report.answer(results),
         *cautions(scenario),
         *_assumptions(results),
         Heading(f"The peak of deaths at {summary['focus']['population']:,} people"),
@@ -39,11 +50,12 @@ def _words(results: Results) -> list[Passage]:
         if split
         else "To weigh chance against what matters more, add --set contact_drift=0.1 for drifting "
         "behaviour, or give the scenario an [uncertain] table.",
+        *groups_report.describe(results, end),
         Heading("Under other policies"),
         *_describe_grid(results, timing, own),
         Heading("Method"),
         f"{wording.method(summary)} SD is the standard deviation of the date.",
-        *(_describe_sobol(results.tables["sobol"]) if split else []),
+        *appendix,
     ]
 
 
@@ -148,6 +160,8 @@ def _describe_grid(results: Results, timing: pd.DataFrame, own: pd.DataFrame) ->
         f"Each policy is one step on {day(scenario.reopening_date)}, in place of any "
         "ramp or later change in the scenario."
     )
+    if own_contact(scenario):
+        opening += " The groups keep their own contact."
     if (basis := results.summary["options"]["tests_population"]) != population:
         opening += f" Tests are for {basis:,} people, before rescaling."
     likely = timing[(timing["wave"] >= 0.5) & timing["sd_seen"].notna()].sort_values("sd_seen")
@@ -215,8 +229,8 @@ REPORT = Report(
     command="timing",
     title="How much does the second wave's timing vary?",
     words=_words,
-    tables="timing own_policy sources sobol",
-    figures="sources heat_maps ridges populations sobol curves schedules",
+    tables="timing own_policy sources sobol group_bands group_replicates group_timing group_lags",
+    figures="sources heat_maps ridges populations sobol curves schedules groups lags first",
     details="dates source_dates curves",
     scenarios="scenario illustration",
 )

@@ -14,12 +14,14 @@ from deterministic.checks import DateLike
 from deterministic.scenario import nyc
 from deterministic.scenario.schedule import DAY
 from experiments.common.curves import whole_curves
+from experiments.common.group_assumptions import named
+from experiments.common.groups import study_groups
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.examples.files import load_example
 from experiments.output.results import Results, reported
 from experiments.timing.horizon import run_until_peaked
 from experiments.timing.report import REPORT
-from experiments.timing.tables import date_counts, event_rows
+from experiments.timing.tables import date_counts, event_rows, group_field_days
 from experiments.timing.variance import add_sources, rank_sources, split_variance
 
 MAX_CELLS = 200
@@ -71,7 +73,8 @@ def study_timing(
     steps = add_sources(focus)
     distinct = dict.fromkeys([*grid.values(), *own.values(), *steps.values()])
     plans = [runner.plan(case, keep=KEEP if case == focus else 0) for case in distinct]
-    runs = dict(zip(distinct, run_until_peaked(runner, plans, limit), strict=True))
+    ensembles = run_until_peaked(runner, plans, limit, by_group=list(distinct).index(focus))
+    runs = dict(zip(distinct, ensembles, strict=True))
 
     def table(cases: Iterable[tuple[dict[str, Any], Scenario]]) -> pd.DataFrame:
         rows = [event_rows(labels, runs[case], limit) for labels, case in cases]
@@ -105,6 +108,8 @@ def study_timing(
             "central_replicate": central,
         },
     }  # fmt: skip
+    by_group, of_groups = study_groups(runs[focus], group_field_days(focus.replace(end=limit)))
+    tables, summary = tables | by_group, summary | of_groups
     if len(steps) > 1:
         start = focus.replace(end=runs[focus].scenario.end)
         summary["variance"] = split_variance(start, runner, limit)
@@ -140,8 +145,11 @@ def _grid(
 def _rescaled(scenario: Scenario, sizes: Sequence[int]) -> dict[int, Scenario]:
     cases = {size: scenario.rescale(size) for size in sizes}
     for size, case in cases.items():
-        if scenario.initial_infected and not case.initial_infected:
-            message = f"at {size:,} people, initial_infected rounds to 0"
+        pairs = zip(scenario.groups, case.groups, strict=True)
+        lost = [new.name for old, new in pairs if old.initial_infected and not new.initial_infected]
+        if lost or (scenario.total_initial_infected and not case.total_initial_infected):
+            where = f" in {named(lost, scenario)}" if lost else ""
+            message = f"at {size:,} people, initial_infected rounds to 0{where}"
             warnings.warn(message, ModelWarning, stacklevel=3)
     return cases
 

@@ -8,6 +8,8 @@ import pandas as pd
 
 from abm import Ensemble
 from abm.waves import EVENTS, dates_of, mean_field_outcomes
+from deterministic import Scenario
+from experiments.common.lags import FieldDays
 
 
 def event_rows(labels: dict[str, Any], ensemble: Ensemble, limit: dt.date) -> pd.DataFrame:
@@ -28,6 +30,17 @@ def event_rows(labels: dict[str, Any], ensemble: Ensemble, limit: dt.date) -> pd
         **shared, "event": EVENTS, "deterministic_date": dates_of(ensemble.scenario, days),
     })  # fmt: skip
     return rows.join(timing.rename(columns={"replicates": "waves"}), on="event")
+
+
+def group_field_days(scenario: Scenario) -> FieldDays:
+    """Time each group's wave in the mean field."""
+    fields = {name: mean_field_outcomes(scenario, name) for name in scenario.group_sizes}
+    return {
+        name: {
+            event: np.nan if field.get(event) == 0 else field[f"{event}_day"] for event in EVENTS
+        }
+        for name, field in fields.items()
+    }
 
 
 def date_counts(ensemble: Ensemble) -> "pd.Series[int]":

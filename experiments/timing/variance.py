@@ -10,6 +10,7 @@ from scipy import stats
 from abm.streams import derived_seed, draw_values, stream
 from deterministic import Scenario
 from deterministic.parameters import RANGES
+from deterministic.scenario.core import with_values_everywhere
 from deterministic.state import Array
 from experiments.common.runner import Runner
 from experiments.timing.horizon import run_until_peaked
@@ -22,7 +23,7 @@ SOURCES = ("chance", "parameter", "behaviour")
 
 def add_sources(scenario: Scenario) -> dict[str, Scenario]:
     """Return the scenario with chance alone, and then with each other source that it has added."""
-    steady = scenario.with_values(contact_drift=0) if scenario.drifts else scenario
+    steady = with_values_everywhere(scenario, contact_drift=0) if scenario.drifts else scenario
     steps = {"chance": steady.without_uncertainty()}
     if steady.sources:
         steps["parameters"] = steady

@@ -6,7 +6,8 @@ from abm import run_ensemble
 from deterministic import COMPARTMENTS, Distribution, InputError, Reclosing, Scenario
 from deterministic.scenario.states import States
 from experiments import compare_policies
-from experiments.compare.pairs import SOMETIME, Bounds, paired
+from experiments.common.bounds import SOMETIME, Bounds
+from experiments.compare.pairs import paired
 from tests.support import Z
 
 NYC = Scenario.nyc()

@@ -1,3 +1,5 @@
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,6 +132,23 @@ def test_an_extinct_epidemic_runs_on_only_if_imports_could_start_it_again(source
     (ensemble,) = run_until_peaked(runner, [runner.plan(empty)], limit)
     assert ensemble.probability("extinct")["estimate"] == 1
     assert ensemble.scenario.end == (limit if goes_on else empty.end)
+
+
+def test_scouts_save_runs_and_change_neither_an_end_nor_a_date(monkeypatch):
+    # The first is too short for most replicates, and the second for a few that no scout is among.
+    town = NYC.rescale(85_510).replace(uncertain={"r0": Distribution("normal", mean=3.38, sd=0.01)})
+    runner, run, sizes = Runner.of(town, {"replicates": 128, "seed": 1}), Runner.run, []
+    monkeypatch.setattr(
+        Runner, "run", lambda *a: sizes.extend(p.replicates for p in a[1]) or run(*a)
+    )
+    plans = [runner.plan(town.replace(end=end)) for end in ("2020-07-01", "2020-09-30")]
+    scouted = run_until_peaked(runner, plans, dt.date(2022, 1, 1))
+    whole = sizes.count(128)
+    monkeypatch.setattr("experiments.timing.horizon._SCOUTS", 128)
+    for a, b in zip(scouted, run_until_peaked(runner, plans, dt.date(2022, 1, 1)), strict=True):
+        assert a.scenario.end == b.scenario.end > NYC.end
+        pd.testing.assert_frame_equal(a.waves(), b.waves())
+    assert (whole, sizes.count(128) - whole) == (3, 4)
 
 
 def test_three_nested_sources_are_told_apart():

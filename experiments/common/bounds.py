@@ -1,0 +1,62 @@
+"""What is known of each replicate's outcome, when the run may have ended before it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abm import Ensemble
+from abm.waves import STATUSES
+from deterministic.state import Array, Lanes
+
+# Later than any date, but unlike infinity it does come.
+SOMETIME = np.finfo(float).max
+
+
+def has_imports(ensemble: Ensemble) -> Lanes:
+    """Tell for each replicate whether infections come from outside, into any group."""
+    scenario, name = ensemble.scenario, "imported_infections"
+    shared = np.asarray(ensemble.waves().get(name, scenario.values[name]))
+    owners = [group.parameters for group in scenario.groups] or [{}]
+    return sum(own.get(name, shared) for own in owners) > 0
+
+
+class Bounds(NamedTuple):
+    """The least and the most that each replicate's outcome can be. They meet if it is known."""
+
+    least: Array
+    most: Array
+
+    @classmethod
+    def of(cls, ensemble: Ensemble, name: str, imports: Lanes) -> "Bounds":
+        """Bound an outcome, given `has_imports`. A date is infinite if its wave can never come."""
+        outcomes = ensemble.outcomes
+        values = outcomes[name]
+        if not name.endswith("_day"):
+            return cls(values, values)
+        began, seen = ~np.isnan(outcomes["onset_day"]), ~np.isnan(values)
+        # A wave that has not begun may yet, unless the virus is gone and cannot come back.
+        never = (outcomes["wave_status"] == STATUSES.index("extinct")) & np.logical_not(imports)
+        earliest = outcomes.get(name.removesuffix("day") + "earliest", values)
+        return cls(
+            np.select([began, never], [earliest, np.inf], ensemble.scenario.days),
+            np.select([seen, began], [values, SOMETIME], np.inf),
+        )
+
+    @classmethod
+    def of_group(cls, group: Ensemble, name: str, imports: Lanes) -> "Bounds":
+        """Do so for a group, whose wave may have no deaths or admissions, and so no such peak."""
+        bounds = cls.of(group, name, imports)
+        if not name.endswith("_day"):
+            return bounds
+        flat = group.outcomes.get(name.removesuffix("_day"), np.nan) == 0
+        return cls._make(np.where(flat, np.inf, bound) for bound in bounds)
+
+    @property
+    def known(self) -> Any:
+        """Which replicates' outcomes are known."""
+        return self.least == self.most
+
+    @property
+    def comes(self) -> Any:
+        """Which replicates have the event, whether it was seen or not."""
+        return self.most < np.inf
