@@ -21,4 +21,4 @@ class CountModel(DailyModel):
         self._kernel = Kernel(self._inputs, self.run_seed, self.replicate)
 
     def _advance(self, day: Day) -> Array:
-        return self._kernel.advance(np.array([day]))[0, :, 0]
+        return self._kernel.advance(np.array([day]), parts=True)[0, :, :, 0]

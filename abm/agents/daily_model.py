@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from abm.limits import MAX_REPLICATES, check_size
+from abm.parts import WHOLE, part_of
 from abm.streams import draw_values, fixed, resolve_seed
 from deterministic import Scenario, checks
 from deterministic.inputs import make_inputs
@@ -33,7 +34,7 @@ class DailyModel(mesa.Model, ABC):
     Attributes:
         contact: Set it between steps to overrule the schedule (1 is normal); None gives way again.
         tests: Likewise, for the daily capacity.
-        counts: The latest value of each series.
+        counts: The latest value of each series, in the whole population.
     """
 
     engine: str
@@ -67,9 +68,11 @@ class DailyModel(mesa.Model, ABC):
         self.contact: float | None = None
         self.tests: float | None = None
         self._inputs = make_inputs(self.setting)
-        self._history = np.zeros((self.setting.days, len(RECORDED)))
-        self.counts = _latest(self._inputs.state[:, 0])
-        self.counts["hospital_beds"] = self.counts["H_die"] + self.counts["H_rec"]
+        self._history = np.zeros((self.setting.days, len(RECORDED), self._inputs.parts))
+        start = self._inputs.state[: len(RECORDED)].reshape(len(RECORDED), -1).copy()
+        start[ROW["hospital_beds"]] = start[ROW["H_die"]] + start[ROW["H_rec"]]
+        self._start: Array = start
+        self.counts = _latest(start.sum(axis=1))
         reporters = {name: partial(_count, name) for name in SERIES}
         self.datacollector = mesa.DataCollector({"date": "date", **reporters})
         self._begin()
@@ -79,11 +82,17 @@ class DailyModel(mesa.Model, ABC):
         """The last day that was simulated; before the first step, the eve of the start."""
         return pd.Timestamp(self.setting.start) + pd.Timedelta(days=self.day - 1)
 
+    @property
+    def group_counts(self) -> dict[str, dict[str, Any]]:
+        """The `counts` of each group, by its name."""
+        own = self._history[self.day - 1, :, 1:] if self.day else self._start
+        return {group.name: _latest(own[:, i]) for i, group in enumerate(self.setting.groups)}
+
     def step(self) -> None:
         """Simulate the next day and collect it. After the end date this does nothing."""
         if self.day == self.setting.days:
             return
-        record = self._simulate_day()
+        record = self._simulate_day()[:, WHOLE]
         if record[ROW["scaled"]] and not self._warned:
             self._warned = True
             warn_of_scaling(f"on day {self.day}")
@@ -91,9 +100,10 @@ class DailyModel(mesa.Model, ABC):
         self.running = self.day < self.setting.days
         self.datacollector.collect(self)
 
-    def trajectory(self) -> pd.DataFrame:
-        """Return the days so far, laid out as `Ensemble.replicate` does."""
-        return as_counts(as_frame(self.setting, self._history[: self.day]))
+    def trajectory(self, group: str | None = None) -> pd.DataFrame:
+        """Return the days so far, of the whole or one group, as `Ensemble.replicate` does."""
+        history = self._history[: self.day, :, part_of(self.setting, group)]
+        return as_counts(as_frame(self.setting, history))
 
     def _simulate_day(self) -> Array:
         self._history[self.day] = self._advance(self._today())
@@ -115,7 +125,7 @@ class DailyModel(mesa.Model, ABC):
 
     @abstractmethod
     def _advance(self, day: Day) -> Array:
-        """Simulate one day and return its record."""
+        """Simulate one day and return its record, as rows by parts."""
 
 
 def _latest(record: Array) -> dict[str, Any]:

@@ -32,6 +32,7 @@ _MILESTONES = [milestones(move) for move in TRANSITIONS]
 _FREE = ("I_An_rec", "I_An_symp")
 # The infection that caused another, and where its person was. An import has neither.
 Source = tuple[Infection | None, str | None]
+Rosters = dict[str, list[Person]]
 
 
 class PeopleModel(DailyModel):
@@ -39,18 +40,24 @@ class PeopleModel(DailyModel):
 
     It draws how many take each transition and then who they are, so a day costs as much as the
     number who move. `DailyModel` describes the arguments and attributes.
-
-    Attributes:
-        rosters: The people in each compartment, in no order.
     """
 
     engine = "agents"
+
+    @property
+    def rosters(self) -> dict[str, list[Person]]:
+        """The people in each compartment, of all groups, in no order."""
+        first, *others = self._rosters
+        if not others:
+            return first
+        return {name: [person for own in self._rosters for person in own[name]] for name in first}
 
     def line_list(self) -> pd.DataFrame:
         """Return a row for each infection so far, with its dates and its infector.
 
         `origin` is "initial", "imported" or "local". Only local cases have an infector.
         `infection` and `infector_infection` count each person's infections, from 1.
+        With groups, `group` and `infector_group` name theirs.
         """
         cases = self._cases
         sources = [case.source for case in cases]
@@ -60,6 +67,9 @@ class PeopleModel(DailyModel):
             "infector": pd.array([s and s.person.unique_id for s in sources], "Int64"),
             "infector_compartment": [case.source_compartment for case in cases],
         }
+        if self.setting.groups:
+            table["group"] = [case.person.group for case in cases]
+            table["infector_group"] = [s and s.person.group for s in sources]
         for name in MILESTONES:
             days = np.array([case.days.get(name, np.nan) for case in cases], dtype=float)
             table[f"{name}_date"] = dates_of(self.setting, days)
@@ -73,77 +83,109 @@ class PeopleModel(DailyModel):
     def _begin(self) -> None:
         self.rng = stream(self.run_seed, "people", self.replicate)
         self._chain = Chain(self._inputs.lane(0))
-        self.rosters: dict[str, list[Person]] = {name: [] for name in POOLS}
         self._cases: list[Infection] = []
+        self._superspreads = self._inputs.superspreads
+        # Without groups, everybody is in one that has no name.
+        self._names: list[str | None] = [*self.setting.group_sizes] or [None]
+        self._rosters = list(map(self._populate, self._names, self._start.T))
+
+    def _populate(self, group: str | None, counts: Array) -> Rosters:
+        rosters: Rosters = {name: [] for name in POOLS}
         for name in COMPARTMENTS:
-            self.rosters[name] = [Person(self) for _ in range(self.counts[name])]
-            for person in self.rosters[name]:
+            rosters[name] = [Person(self) for _ in range(round(counts[ROW[name]]))]
+            for person in rosters[name]:
                 person.compartment = name
+                if group:
+                    person.group = group
                 if name in INFECTED + HOSPITAL:
                     self._cases.append(person.infect())
+        return rosters
 
     def _advance(self, day: Day) -> Array:
-        luck = DaysLuck(self.run_seed, self.replicate, self.day)
-        record = self._chain.step(day, self._how_many, lambda _, m: self._move(m, day), luck)
+        chain = self._chain
+        luck = DaysLuck(self.run_seed, self.replicate, self.day, len(self._rosters))
+        totals = chain.step(day, self._how_many, lambda _, m: self._move(m, day), luck)
         # The people are the state: tomorrow's rates come from counting them.
-        record[: len(COMPARTMENTS)] = [len(self.rosters[name]) for name in COMPARTMENTS]
-        record[ROW["tests_used"]] = np.rint(record[ROW["tests_used"]])
-        return record
+        counts = np.array([[len(own[name]) for own in self._rosters] for name in COMPARTMENTS])
+        chain.x.reshape(len(chain.x), -1)[: len(COMPARTMENTS)] = counts
+        totals[: len(COMPARTMENTS)] = counts.sum(axis=1)
+        return chain.parts(totals, whole=True)
 
-    def _how_many(self, _key: int, n: Lanes, p: Lanes) -> int:
+    def _how_many(self, _key: int, n: Lanes, p: Lanes) -> Lanes:
+        if self._inputs.groups:
+            return self.rng.binomial(n.astype(np.int64), p)
         return int(self.rng.binomial(int(n), p)) if n and p else 0
 
     def _move(self, moves: Moves, day: Day) -> None:
-        counts = {index: int(count) for index, count in moves.items() if count}
+        table = np.array(list(moves.values()), dtype=np.int64).reshape(len(moves), -1).tolist()
+        counts = {
+            (index, group): count
+            for index, row in zip(moves, table, strict=True)
+            for group, count in enumerate(row)
+            if count
+        }
         # Infectors are chosen first, while everybody is still where the rates found them.
         infectors = {}
-        if infections := [index for index in INFECTIONS if index in counts]:
+        if infections := [key for key in counts if key[0] in INFECTIONS]:
             forces = force_by_source(self._chain, day)
             infectors = {
-                i: self._choose_infectors(forces[TRANSITIONS[i].rate], counts[i])
-                for i in infections
+                (i, group): self._choose_infectors(
+                    forces[TRANSITIONS[i].rate][:, group], counts[i, group]
+                )
+                for i, group in infections
             }
-            if self.setting.parameters.superspreading:
+            if self._superspreads:
                 self._cluster(list(infectors.values()))
-        leavers = {i: self._take(TRANSITIONS[i].source, count) for i, count in counts.items()}
-        for index, sources in infectors.items():
-            for person, source in zip(leavers[index], sources, strict=True):
+        leavers = {
+            (i, group): self._take(self._rosters[group][TRANSITIONS[i].source], count)
+            for (i, group), count in counts.items()
+        }
+        for key, sources in infectors.items():
+            for person, source in zip(leavers[key], sources, strict=True):
                 self._cases.append(person.infect(*source))
-        for index, people in leavers.items():
-            self._arrive(people, TRANSITIONS[index].destination, _MILESTONES[index])
+        for (i, group), people in leavers.items():
+            self._arrive(people, group, TRANSITIONS[i].destination, _MILESTONES[i])
 
     def _choose_infectors(self, force: Array, count: int) -> list[Source]:
-        groups = self.rng.choice(len(force), size=count, p=force / force.sum())
+        sources = self.rng.choice(len(force), size=count, p=force / force.sum())
         chosen: list[Source] = []
-        for group, u in zip(groups.tolist(), self.rng.random(count).tolist(), strict=True):
-            if group == len(INFECTIOUS):
+        for source, u in zip(sources.tolist(), self.rng.random(count).tolist(), strict=True):
+            kind, group = divmod(source, len(self._rosters))
+            if kind == len(INFECTIOUS):
                 chosen.append((None, None))
             else:
-                roster = self.rosters[INFECTIOUS[group]]
-                chosen.append((roster[int(u * len(roster))].infection, INFECTIOUS[group]))
+                roster = self._rosters[group][INFECTIOUS[kind]]
+                chosen.append((roster[int(u * len(roster))].infection, INFECTIOUS[kind]))
         return chosen
 
     def _cluster(self, chosen: list[list[Source]]) -> None:
         """Let superspreaders take over some of the day's infections.
 
-        Given a group's Gamma total, its members' shares are Dirichlet. Choosing by those shares is
-        Polya's urn: an infector so far is chosen again, the likelier the more they have.
+        The free of a group have one Gamma total, as have those shut in. Given that, their shares
+        are Dirichlet. Choosing by those shares is Polya's urn: an infector so far is chosen
+        again, the likelier the more they have.
         """
-        variance = self.setting.parameters.superspreading
-        free, shut = (people / variance for people in infectious(State._make(self._chain.x)))
-        urns: dict[bool, list[Source]] = {True: [], False: []}
+        variances = np.ravel(self._chain.values.superspreading).tolist()
+        people = np.reshape(infectious(State._make(self._chain.x)), (2, -1)).T.tolist()
+        urns: dict[tuple[str | None, bool], tuple[float, list[Source]]] = {
+            (group, free): (count / variance, [])
+            for group, variance, own in zip(self._names, variances, people, strict=True)
+            for free, count in zip((True, False), own, strict=True)
+            if variance
+        }
         for sources in chosen:
             for place, u in enumerate(self.rng.random(len(sources)).tolist()):
-                if compartment := sources[place][1]:
-                    urn = urns[compartment in _FREE]
-                    ball = u * (len(urn) + (free if compartment in _FREE else shut))
+                case, compartment = sources[place]
+                if case and (key := (case.person.group, compartment in _FREE)) in urns:
+                    unchosen, urn = urns[key]
+                    ball = u * (len(urn) + unchosen)
                     if ball < len(urn):
                         sources[place] = urn[int(ball)]
                     urn.append(sources[place])
 
-    def _take(self, compartment: str, count: int) -> list[Person]:
+    def _take(self, roster: list[Person], count: int) -> list[Person]:
         """Remove people at random. The last fills each hole, so the cost is that of `count`."""
-        roster, taken = self.rosters[compartment], []
+        taken = []
         for u in self.rng.random(count).tolist():
             place = int(u * len(roster))
             taken.append(roster[place])
@@ -151,8 +193,10 @@ class PeopleModel(DailyModel):
             roster.pop()
         return taken
 
-    def _arrive(self, people: list[Person], compartment: str, reached: tuple[str, ...]) -> None:
-        self.rosters[compartment] += people
+    def _arrive(
+        self, people: list[Person], group: int, compartment: str, reached: tuple[str, ...]
+    ) -> None:
+        self._rosters[group][compartment] += people
         for person in people:
             person.compartment = compartment
         for name in reached:
@@ -183,7 +227,7 @@ def finished_model(scenario: Scenario, seed: int, replicate: int) -> PeopleModel
 
 
 def people_days(scenario: Scenario, seed: int, replicate: int) -> Iterator[Array]:
-    """Yield each day's record of one replicate."""
+    """Yield each day's record of one replicate, as rows by parts."""
     model = _replicate(scenario, seed, replicate)
     for _ in range(scenario.days):
         yield model._simulate_day()  # Nobody reads its data collector, which is slow.

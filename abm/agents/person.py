@@ -25,11 +25,13 @@ class Person(mesa.Agent):
     """Somebody in a `PeopleModel`. The model moves them, so they have no step of their own.
 
     Attributes:
+        group: The name of their group; None if the scenario has no groups.
         compartment: Where they are now.
         infection: Their latest infection, which the other attributes describe.
     """
 
     # Class-level defaults: most people never need their own.
+    group: str | None = None
     compartment: str = "N_An"
     infection: Infection | None = None
 

@@ -120,8 +120,8 @@ def test_agents_follow_the_law_of_the_count_engines(counted):
 def test_that_comparison_catches_agents_who_are_sent_the_wrong_way(counted, monkeypatch):
     arrive = PeopleModel._arrive
 
-    def skip_isolation(self, people, compartment, reached):
-        arrive(self, people, "I_An_rec" if compartment == "I_Ai_rec" else compartment, reached)
+    def skip_isolation(self, people, group, where, reached):
+        arrive(self, people, group, "I_An_rec" if where == "I_Ai_rec" else where, reached)
 
     monkeypatch.setattr(PeopleModel, "_arrive", skip_isolation)
     agents = run_ensemble(VILLAGE, replicates=100, seed=1, engine="agents", workers=1)

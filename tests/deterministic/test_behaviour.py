@@ -62,8 +62,8 @@ def test_the_reproduction_number_is_what_the_table_gives_at_that_days_rates(test
 
     twin = Chain(inputs._replace(state=chain.x))
     twin.step(today, expected, note)
-    onward, daily = one_day(chain, today)
-    to_come = dict(zip(INFECTIOUS, np.linalg.solve(np.eye(7) - onward, daily), strict=True))
+    (onward,), (daily,) = one_day(chain, today)
+    to_come = dict(zip(INFECTIOUS, np.linalg.solve(np.eye(7) - onward, daily[:, 0]), strict=True))
     pools = {TRANSITIONS[i].destination: infected[i] for i in INFECTIONS}
     total = sum(
         pools[move.source] * infected[i] / sum(infected[j] for j in EXITS[Stage.FATE][move.source])
