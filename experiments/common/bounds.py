@@ -1,21 +1,24 @@
 """What is known of each replicate's outcome, when the run may have ended before it."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from abm import Ensemble
 from abm.waves import STATUSES
+from deterministic import Scenario
 from deterministic.state import Array, Lanes
 
 # Later than any date, but unlike infinity it does come.
 SOMETIME = np.finfo(float).max
 
 
-def has_imports(ensemble: Ensemble) -> Lanes:
-    """Tell for each replicate whether infections come from outside, into any group."""
-    scenario, name = ensemble.scenario, "imported_infections"
-    shared = np.asarray(ensemble.waves().get(name, scenario.values[name]))
+def has_imports(scenario: Scenario, drawn: Mapping[str, Array] | pd.DataFrame) -> Lanes:
+    """Tell whether infections come from outside into any group, in replicates with these values."""
+    name = "imported_infections"
+    shared = np.asarray(drawn.get(name, scenario.values[name]))
     owners = [group.parameters for group in scenario.groups] or [{}]
     return sum(own.get(name, shared) for own in owners) > 0
 

@@ -86,10 +86,10 @@ def _follows(lag: Row) -> str:
         least = bound(lag, "q50") if lag["q50_least"] is not None else 0
         return f"peaks at least {counted(least, 'day')} later" if least > 0 else _TOO_SOON
     days = f"{counted(abs(lag['q50']), 'day')} {'later' if lag['q50'] > 0 else 'earlier'}"
-    return (
-        f"peaks {days if lag['q50'] else 'on the same day'} in the median "
-        f"(95% range {_lags(lag, 'q025', 'q975')})"
-    )
+    text = f"peaks {days if lag['q50'] else 'on the same day'}"
+    if lag["q025"] == lag["q50"] == lag["q975"]:
+        return text
+    return f"{text} in the median (95% range {_lags(lag, 'q025', 'q975')})"
 
 
 def _lags(lag: Row, first: str, last: str) -> str:
@@ -119,6 +119,7 @@ def describe(results: Results, end: Any) -> list[Passage]:
 
 def _table(results: Results, end: Any) -> pd.DataFrame:
     behind, labels, rows = after_leader(results), short_names(results.summary["groups"]), []
+    unknown = behind and results.summary["lags"][HEADLINE]["first"]["unknown"]
     for row in in_order(results).to_dict("records"):
         name, lag = row["group"], behind.get(row["group"])
         cells = {
@@ -127,7 +128,7 @@ def _table(results: Results, end: Any) -> pd.DataFrame:
             "Median date": _median(row, end),
         }
         if behind:
-            cells["First in"] = percent(row["first"])
+            cells["First in"] = percent(row["first"]) + " or more" * bool(unknown)
             cells["Lag, days"] = _lags(lag, "q50", "q50") if lag else ""
             cells["95% of lags"] = _lags(lag, "q025", "q975") if lag else ""
         deaths = results.summary["groups"][name]["total_deaths"]["mean"]
@@ -162,6 +163,8 @@ def _notes(results: Results, end: Any) -> Iterator[str]:
         yield _precision(rows[0], after_leader(results))
         if first["unknown"]:
             yield f"In {percent(first['unknown'])}, the run ends before it is known which is first."
+    if pd.Timestamp(end) != pd.Timestamp(results.scenario.end):
+        yield f"Deaths are counted to {day(end)}."
     unfinished = []
     if censored := [row["censored"] for row in rows if row["censored"]]:
         unfinished.append(f"a peak is not yet seen in {_some(censored)}")

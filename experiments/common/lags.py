@@ -35,7 +35,7 @@ def group_lags(ensemble: Ensemble, *events: str, against: str | None = None) -> 
 
 def event_bounds(ensemble: Ensemble, events: Iterable[str]) -> dict[str, dict[str, Bounds]]:
     """Bound the day of each event in each group."""
-    imports, sizes = has_imports(ensemble), ensemble.scenario.group_sizes
+    imports, sizes = has_imports(ensemble.scenario, ensemble.waves()), ensemble.scenario.group_sizes
     groups = {name: ensemble.group(name) for name, people in sizes.items() if people}
     never = Bounds(*np.full((2, ensemble.replicates), np.inf))
     return {

@@ -49,7 +49,7 @@ def compare_policies(
     ensembles = dict(zip(scenarios, runs, strict=True))
 
     closes = any(scenario.reclosing for scenario in scenarios.values())
-    imports = {name: has_imports(run) for name, run in ensembles.items()}
+    imports = {name: has_imports(run.scenario, run.waves()) for name, run in ensembles.items()}
     differences = pd.DataFrame([
         {"scenario": name, "against": first, "outcome": outcome}
         | paired(

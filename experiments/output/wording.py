@@ -80,17 +80,17 @@ def shortened(name: str, letters: int = _NAME_LETTERS) -> str:
 
 def short_names(names: Iterable[str]) -> dict[str, str]:
     """Fit names to a column, and keep them apart: by the words that differ, or else by number."""
-    words = {name: name.split() for name in names}
-    if len(words) > 1 and max(map(len, words)) > _NAME_LETTERS:
-        for end in (0, -1):
-            rows = list(words.values())
-            while all(len(row) > 1 and row[end] == rows[0][end] for row in rows):
-                for row in rows:
-                    del row[end]
-    labels = [shortened(" ".join(row).rstrip(",")) for row in words.values()]
+    names = list(names)
+    rows, cut = [name.split() for name in names], {0: "", -1: ""}
+    for end in cut if len(names) > 1 and max(map(len, names)) > _NAME_LETTERS else ():
+        while all(len(row) > 1 and row[end] == rows[0][end] for row in rows):
+            cut[end] = ".."
+            for row in rows:
+                del row[end]
+    labels = [shortened(cut[0] + " ".join(row).rstrip(",") + cut[-1]) for row in rows]
     return {
         name: label if labels.count(label) == 1 else f"{label} ({number})"
-        for number, (name, label) in enumerate(zip(words, labels, strict=True), start=1)
+        for number, (name, label) in enumerate(zip(names, labels, strict=True), start=1)
     }
 
 

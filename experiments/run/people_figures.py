@@ -35,7 +35,7 @@ def _transmission(results: Results) -> Section:
             label="No longer infectious" if finished else "Some still infectious",
         )  # fmt: skip
     style.field(top, results.details["cohorts"].set_index("date")["deterministic"])
-    unchecked = next_generation(scenario.parameters)
+    unchecked = next_generation(scenario)
     top.axhline(unchecked, color=GREY, lw=0.8, label=f"Unchecked spread, {unchecked:.2f}")
     style.finish_timeline(top, scenario, "Infections caused by each case")
     top.set(xlabel="Date of infection", ylim=(0, 2 * max(unchecked, 1)))

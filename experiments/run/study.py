@@ -151,9 +151,9 @@ def _add_people(
         / (first_week["cases"].sum() or np.nan),
         "shares": transmission.shares,
         "generation_interval": transmission.generation_intervals.mean(),
-        "next_generation": next_generation(model.setting.parameters),
+        "next_generation": next_generation(model.setting),
         "dispersion": transmission.dispersion,
-        "theory_dispersion": offspring_dispersion(model.setting.parameters),
+        "theory_dispersion": offspring_dispersion(model.setting),
     }
     tables["offspring"] = transmission.offspring.rename_axis("offspring").reset_index()
     intervals = transmission.generation_intervals.value_counts().sort_index()

@@ -7,9 +7,11 @@ import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from scipy.ndimage import gaussian_filter1d
 
 from abm.estimates import QUANTILES
+from deterministic.state import Array
 from experiments.common.figures import curves_section
 from experiments.common.groups_figures import group_sections
 from experiments.common.schedules_figure import schedules_section
@@ -30,10 +32,10 @@ _CELL = ["population", "tests", "relaxation"]
 
 
 class _Run(NamedTuple):
-    """One cell's rows of the timing table, by event, and of the table of dates."""
+    """One cell's rows of the timing table and of the table of dates, by event."""
 
     events: pd.DataFrame
-    dates: pd.DataFrame
+    dates: Mapping[str, pd.DataFrame]
 
     @property
     def wave(self) -> float:
@@ -43,8 +45,11 @@ class _Run(NamedTuple):
 def draw(results: Results) -> list[Section]:
     """Draw what moves the scenario's own peak, and then the grid."""
     tables, summary, dates = results.tables, results.summary, results.details["dates"]
+    seen = dict(list(dates.groupby([*_CELL, "event"])))
     grid = {
-        cell: _Run(rows.set_index("event"), dates[(dates[_CELL] == list(cell)).all(axis=1)])
+        cell: _Run(
+            rows.set_index("event"), {e: seen[*cell, e] for e in EVENT_NAMES if (*cell, e) in seen}
+        )
         for cell, rows in tables["timing"].groupby(_CELL)
     }
     note = "The drift and the distributions are illustrative." if summary["illustrative"] else ""
@@ -73,7 +78,8 @@ def _sources(results: Results, note: str) -> Section:
     figure, (ax,) = style.panels(height=0.7 + 0.8 * len(steps))
     rows = steps.to_dict("records")[::-1]
     for level, (row, color) in enumerate(zip(rows, PALETTE[len(rows) - 1 :: -1], strict=True)):
-        _ridge(ax, dates[dates["added"] == row["added"]], level, color=color)
+        if len(seen := dates[dates["added"] == row["added"]]):
+            _fill(ax, [_ridge(seen, level)], color=color)
         # A range with a censored end is drawn as far as it is known to reach.
         at = {q: mdates.date2num(row[f"{q}_earliest_date"]) for q in QUANTILES if row["waves"]}
         if at:
@@ -101,10 +107,8 @@ def _sources(results: Results, note: str) -> Section:
     return Section("sources", "How sure the peak's date is", text, style.legend(figure, [ax]), alt)
 
 
-def _ridge(ax: Axes, seen: pd.DataFrame, level: int, **look: Any) -> None:
-    """Draw a density above `level`, from the number of `replicates` on each `date`."""
-    if seen.empty:
-        return
+def _ridge(seen: pd.DataFrame, level: int) -> Array:
+    """Outline a density above `level`, from the number of `replicates` on each `date`."""
     days = np.repeat(mdates.date2num(seen["date"].to_numpy()), seen["replicates"].to_numpy(int))
     # Silverman's bandwidth, but never finer than the daily step.
     spread = min(days.std(), np.ptp(np.quantile(days, [0.25, 0.75])) / 1.34)
@@ -115,7 +119,12 @@ def _ridge(ax: Axes, seen: pd.DataFrame, level: int, **look: Any) -> None:
     shown = np.flatnonzero(density > density.max() / 200)
     x = np.arange(shown[0], shown[-1] + 1)
     top = level + 0.75 * density[x] / density.max()
-    ax.fill_between(days.min() - pad + x, level, top, alpha=0.55, lw=0.4, **look)
+    return np.column_stack([days.min() - pad + np.pad(x, 1, "edge"), [level, *top, level]])
+
+
+def _fill(ax: Axes, ridges: list[Array], **look: Any) -> None:
+    ax.add_collection(PolyCollection(ridges, alpha=0.55, lw=0.4, **look))
+    ax.autoscale_view(scaley=False)
 
 
 def _heat_maps(timing: pd.DataFrame) -> Section:
@@ -177,11 +186,13 @@ def _brief(text: str) -> str:
 
 def _ridges(ax: Axes, runs: Mapping[str, _Run]) -> None:
     """Draw a row of ridges for each ensemble: one ridge for the onset, and one for each peak."""
-    for level, run in enumerate(reversed(list(runs.values()))):
-        for (event, label), color in zip(EVENT_NAMES.items(), PALETTE, strict=False):
-            field = mdates.date2num(run.events["deterministic_date"].loc[[event]].to_numpy())[0]
-            ax.plot([field] * 2, [level - 0.14, level], color=color, lw=1.4)
-            _ridge(ax, run.dates[run.dates["event"] == event], level, color=color, label=label)
+    rising = list(runs.values())[::-1]
+    levels = np.arange(len(rising))
+    for (event, label), color in zip(EVENT_NAMES.items(), PALETTE, strict=False):
+        fields = pd.DatetimeIndex([run.events.at[event, "deterministic_date"] for run in rising])
+        ax.vlines(mdates.date2num(fields), levels - 0.14, levels, color=color, lw=1.4)
+        if ridges := [_ridge(r.dates[event], i) for i, r in enumerate(rising) if event in r.dates]:
+            _fill(ax, ridges, color=color, label=label)
     waves = [f"{k}\nwave: {_brief(percent(run.wave))}" for k, run in runs.items()]
     ax.set_yticks(range(len(runs)), waves[::-1], va="bottom")
     ax.set_ylim(-0.3, len(runs))

@@ -35,7 +35,7 @@ def run_until_peaked(
         pending = {
             i: _longer(plan, limit)
             for i, plan in pending.items()
-            if plan.scenario.end < limit and not _settled(ensembles[i], i == by_group)
+            if plan.scenario.end < limit and not _settled(plan, ensembles[i], i == by_group)
         }
     return [ensembles[i] for i in range(len(plans))]
 
@@ -51,7 +51,9 @@ def _scouted(
         with warnings.catch_warnings(action="ignore", category=ModelWarning):
             scouts = replace(runner, progress=False).run([_first_few(plans[i]) for i in trying])
         trying = [
-            i for i, few in zip(trying, scouts, strict=True) if not _settled(few, i == by_group)
+            i
+            for i, few in zip(trying, scouts, strict=True)
+            if not _settled(plans[i], few, i == by_group)
         ]
         plans |= {i: _longer(plans[i], limit) for i in trying}
     return plans
@@ -71,10 +73,10 @@ def _ending(plan: Plan, end: dt.date) -> Plan:
     return replace(plan, scenario=plan.scenario.replace(end=end))
 
 
-def _settled(ensemble: Ensemble, by_group: bool) -> bool:
+def _settled(plan: Plan, ensemble: Ensemble, by_group: bool) -> bool:
     groups = [name for name, people in ensemble.scenario.group_sizes.items() if people and by_group]
     # With imports, an epidemic that has died out can start again.
-    imports = np.any(has_imports(ensemble))
+    imports = np.any(has_imports(plan.scenario, plan.values))
     for part in (ensemble, *(ensemble.group(name) for name in groups)):
         outcomes = part.outcomes
         peaked = ~np.isnan([outcomes[f"{event}_day"] for event in EVENTS]).any(axis=0)

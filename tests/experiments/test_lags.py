@@ -8,7 +8,16 @@ import pytest
 from scipy import stats
 
 from abm import run_ensemble, wave_timing
-from deterministic import Change, Distribution, Group, InputError, ModelWarning, Scenario, simulate
+from deterministic import (
+    Change,
+    Distribution,
+    Group,
+    InputError,
+    ModelWarning,
+    Scenario,
+    next_generation,
+    simulate,
+)
 from experiments import group_lags, load_results, repeat_results, run_scenario, study_timing
 from experiments.common import groups
 from experiments.common.assumptions import parameters, period, plans, policy, schedules
@@ -138,6 +147,9 @@ def test_a_short_run_bounds_the_lag_that_a_longer_one_finds(towns):
     assert cut[["q50", "q50_most", "mean"]].isna().all()
     assert f"{cut['q50_least']:.0f} or more" in words(short)
     assert "a later --end may move the lags" in words(short)
+    early = words(run_scenario(TOWNS.replace(end="2021-01-25"), replicates=4, seed=1))
+    assert "too soon to say which group peaks first" in early
+    assert "0-4 100% not seen 0% or more" in early
 
 
 def test_stored_groups_keep_their_names_and_draw_and_repeat(towns, tmp_path):
@@ -179,7 +191,7 @@ def test_many_groups_get_a_short_answer_and_are_set_against_the_leader(monkeypat
 
 def test_long_names_are_shortened_to_what_tells_them_apart():
     counties = [f"The County of {name}, New York State" for name in ("Kings", "Queens")]
-    assert list(short_names(counties).values()) == ["Kings", "Queens"]
+    assert list(short_names(counties).values()) == ["..Kings..", "..Queens.."]
     labels = short_names([*counties, "Elsewhere"])
     assert (len(set(labels.values())), labels["Elsewhere"]) == (3, "Elsewhere")
 
@@ -197,6 +209,19 @@ def test_one_group_has_tables_and_no_lag():
     assert "in 1 group" in words(results)
     with pytest.raises(InputError, match="fewer than two"):
         group_lags(results.ensemble)
+
+
+def test_agents_have_their_groups_in_the_tables_and_their_own_unchecked_spread(tmp_path):
+    both = [Group(name="07", share=0.5, parameters={"r0": 6}), Group(name="NA", share=0.5)]
+    village = two().replace(groups=both, population=300, initial_infected=10, end="2021-01-25")
+    run_scenario(village, replicates=1, seed=1, engine="agents").save(tmp_path, report=False)
+    results = load_results(tmp_path)
+    cases = results.tables["line_list"].dropna(subset="infection_date")
+    totals = results.tables["group_replicates"].set_index("group")["total_infections"]
+    assert dict(cases["group"].value_counts()) == dict(totals)
+    assert set(cases["infector_group"]) == {"07", "NA"}
+    unchecked = results.summary["transmission"]["next_generation"]
+    assert unchecked == pytest.approx(next_generation(village.parameters) * (6 / 3.38 + 1) / 2)
 
 
 def test_timing_runs_its_own_policy_on_until_every_group_has_peaked():
@@ -239,11 +264,12 @@ def two(shared=None, **own):
 
 def test_imports_are_those_that_reach_some_group():
     def imports(scenario):
-        return bool(np.all(has_imports(run_ensemble(scenario, replicates=1, seed=1))))
+        return has_imports(scenario, {})
 
     none = {"imported_infections": 0}
     assert imports(two(imported_infections=1))
     assert imports(two(**none).with_values(imported_infections=1))
+    assert list(has_imports(two(**none), {"imported_infections": np.array([0, 2])})) == [0, 1]
     assert not imports(two(none, **none).replace(parameters={"imported_infections": 1}))
 
 
