@@ -7,13 +7,13 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from abm.compiled.engine import Kernel
 from abm.compiled.luck import DaysLuck
 from benchmarks.common import race, show, show_machine
 from deterministic import Scenario
 from deterministic.chain import Chain, Inputs, expected
 from deterministic.rates import Day
 from deterministic.state import ROW, Array
+from experiments.common import blocks
 from experiments.filtering import engine
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.filter import Filter
@@ -54,8 +54,9 @@ class NumpyKernel(Chain):
 def on_numpy() -> Iterator[None]:
     """Put the chain in the kernel's place. It is quickest with all lanes at once."""
     with (
-        mock.patch.object(engine, Kernel.__name__, NumpyKernel),
-        mock.patch.object(engine, "blocks_of", lambda _, lanes: [slice(0, lanes)]),
+        mock.patch.object(engine, "Kernel", NumpyKernel),
+        mock.patch.object(blocks, "Kernel", NumpyKernel),
+        mock.patch.object(engine, "blocks_of", lambda _, lanes, *__: [slice(0, lanes)]),
     ):
         yield
 

@@ -11,13 +11,12 @@ import numpy as np
 from tqdm import tqdm
 
 from abm.compiled.engine import Kernel, compiled_inputs
-from abm.parts import WHOLE
-from abm.peaks import date_peaks
+from abm.onsets import onset_days
 from deterministic import Scenario
 from deterministic.chain import Inputs
 from deterministic.inputs import daily_inputs, grouping
 from deterministic.mean_field import warn_of_scaling
-from deterministic.state import RECORDED, ROW, Array, Lanes
+from deterministic.state import Array, Lanes
 from experiments.capacity.goal import Goal
 from experiments.common.blocks import blocks_of, on_threads
 from experiments.common.runner import Runner
@@ -116,7 +115,7 @@ class Judge:
         deaths, beds, infections, closed, _ = history.swapaxes(0, 1)
         start, onset = policy.reopening_day, np.full(history.shape[-1], np.nan)
         if self.goal.no_wave:
-            onset = _onsets(policy, infections, closed, values)
+            onset = onset_days(policy, infections, closed, values)
         if len(history) < policy.days:
             onset[(onset == start) | (onset >= len(history) - policy.waves.window)] = np.nan
         return {
@@ -124,13 +123,3 @@ class Judge:
             "peak_beds": beds[start:].max(axis=0),
             "onset_day": onset,
         }
-
-
-def _onsets(
-    policy: Scenario, infections: Array, closed: Array, values: Mapping[str, Array]
-) -> Array:
-    """Date each lane's onset, which needs no other series."""
-    rows = np.zeros((len(RECORDED), *infections.shape))
-    rows[ROW["new_infections"]], rows[ROW["closed"]] = infections, closed
-    history, whole = rows.swapaxes(0, 1)[:, :, None], slice(WHOLE, WHOLE + 1)
-    return date_peaks(policy, history, values, None, whole, counted=True).onset

@@ -3,18 +3,29 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
+from abm.compiled.engine import Kernel
 from abm.engines import ENGINES
 from abm.ensembles.workers import map_in_order
 from deterministic import Scenario
+from deterministic.chain import Inputs
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 
-def blocks_of(scenario: Scenario, lanes: int) -> list[slice]:
-    """Divide lanes into blocks that stay in the cache. No result depends on their size."""
-    size = ENGINES["compiled"].at_once(scenario)
+def blocks_of(scenario: Scenario, lanes: int, times: int = 1) -> list[slice]:
+    """Divide lanes into blocks of `times` what stays in the cache. No result depends on that."""
+    size = times * ENGINES["compiled"].at_once(scenario)
     return [slice(first, min(first + size, lanes)) for first in range(0, lanes, size)]
+
+
+def kernel_of(inputs: Inputs, block: slice, seed: int | None) -> Kernel:
+    """Return a kernel for a block of the lanes."""
+    # It copies the state and the rates itself, so views of them will do.
+    state, values, rates = (rows[..., block] for rows in inputs[:3])
+    return Kernel(
+        inputs._replace(state=state, values=values.copy(), rates=rates), seed, block.start
+    )
 
 
 def on_threads(work: Callable[[T], R], items: Sequence[T], workers: int) -> Iterator[R]:

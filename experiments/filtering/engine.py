@@ -9,7 +9,7 @@ from deterministic import Scenario
 from deterministic.chain import Inputs
 from deterministic.start import settled_start
 from deterministic.state import REAL_SERIES, Array
-from experiments.common.blocks import blocks_of, on_threads
+from experiments.common.blocks import blocks_of, kernel_of, on_threads
 from experiments.filtering.settings import SERIES
 
 HIDDEN = {
@@ -17,14 +17,18 @@ HIDDEN = {
     "reproduction_number": "reproduction_number",
     "contact": "contact",
 }
+# Settling makes many small steps in NumPy, which take longer blocks to be worth their calls.
+_SETTLING_BLOCKS = 4
+# A week of fewer blocks does not pay for a thread.
+_BLOCKS_A_THREAD = 4
 
 
 class WeeklyEngine:
     """Runs lanes, and notes of each week the totals of `HIDDEN` and of some observed series."""
 
     def __init__(self, scenario: Scenario, lanes: int, names: Sequence[str], workers: int) -> None:
-        self.lanes, self._workers = lanes, workers
-        self._blocks = blocks_of(scenario, lanes)
+        self.lanes, self._blocks = lanes, blocks_of(scenario, lanes)
+        self._workers = max(min(workers, len(self._blocks) // _BLOCKS_A_THREAD), 1)
         self._rows = [*HIDDEN.values(), *(SERIES[name].model for name in names)]
         self._days_each = np.array([[7.0 if row in REAL_SERIES else 1] for row in self._rows])
 
@@ -35,7 +39,7 @@ class WeeklyEngine:
         levels = [row == "hospital_beds" for row in self._rows]
 
         def run_block(block: slice) -> None:
-            kernel = Kernel(inputs.lane(block), seed, block.start)
+            kernel = kernel_of(inputs, block, seed)
             days = kernel.advance(inputs.days, rows=self._rows).reshape(
                 len(weekly), 7, len(levels), -1
             )
@@ -52,4 +56,5 @@ class WeeklyEngine:
         def settle_block(block: slice) -> Array:
             return settled_start(scenario, inputs.lane(block), Kernel)
 
-        return np.concatenate(list(on_threads(settle_block, self._blocks, self._workers)), axis=-1)
+        blocks = blocks_of(scenario, self.lanes, _SETTLING_BLOCKS)
+        return np.concatenate(list(on_threads(settle_block, blocks, self._workers)), axis=-1)

@@ -48,11 +48,12 @@ def update(belief: Belief, count: Array, report: float, noise: float, uniform: A
     most = logs.max(axis=0)
     odds = np.exp(logs - most)
     total = odds.sum(axis=0)
-    way = (uniform * total > odds[:2].cumsum(axis=0)).sum(axis=0)
+    drawn = uniform * total
+    usual, one_off = drawn <= odds[_USUAL], drawn > odds[_USUAL] + odds[_SHIFTED]
 
-    variance = np.where(way == _SHIFTED, variances[_SHIFTED], variances[_USUAL])
+    variance = np.where(usual | one_off, variances[_USUAL], variances[_SHIFTED])
     shape = 1 / (variance + noise**2)
-    gain = variance * shape * (way != _ONE_OFF)
+    gain = variance * shape * ~one_off
     mean = belief.mean + gain * np.log((shape + report) / (shape + expected))
     variance = variance - gain**2 * (1 / shape - 1 / (shape + report))
     return Update(most + np.log(total), Belief(mean, variance), 1 - odds[_USUAL] / total)
@@ -96,10 +97,8 @@ def _log_negative_binomial(report: float, expected: Array, precision: Array) -> 
 
 def _log_outlier(report: float, expected: Array, scale: float) -> Array:
     """Return the log chance of a report that is off by a Laplace amount on the log scale."""
-    low, high = (np.log((report + edge) / (expected + 0.5)) / scale for edge in (1e-300, 1))
-    within = np.where(
-        low * high > 0,
-        np.abs(np.exp(-np.abs(low)) - np.exp(-np.abs(high))),
-        2 - np.exp(-np.abs(low)) - np.exp(-np.abs(high)),
-    )
+    centre = expected + 0.5
+    low, high = (np.log((report + edge) / centre) / scale for edge in (1e-300, 1))
+    below, above = np.exp(-np.abs(low)), np.exp(-np.abs(high))
+    within = np.where(low * high > 0, np.abs(below - above), 2 - below - above)
     return np.asarray(np.log(np.maximum(within / 2, 1e-300)))

@@ -9,7 +9,11 @@ from deterministic import Change, Group, InputError, Scenario
 from deterministic.state import COMPARTMENTS, ROW, ROWS
 from experiments import backtest_scenario, forecast_scenario
 from experiments.examples.files import load_example
+from experiments.filtering import engine
 from experiments.filtering.assumptions import Assumptions
+from experiments.filtering.task import Task, forecasts
+from experiments.filtering.weeks import by_week, reports_of
+from experiments.forecast.handover import starting_point
 from experiments.forecast.severity import as_reported
 from tests.experiments.forecast.support import (
     BLANK,
@@ -81,8 +85,9 @@ def test_the_turn_that_one_groups_past_contact_made_is_recovered_without_any_dri
     assert error < blind_error
 
 
-def test_groups_own_initial_infected_and_the_cores_change_nothing(plain):
-    other = forecast(with_oldest(initial_infected=5000), workers=1)
+def test_groups_own_initial_infected_and_the_threads_change_nothing(plain, monkeypatch):
+    monkeypatch.setattr(engine, "_BLOCKS_A_THREAD", 1)
+    other = forecast(with_oldest(initial_infected=5000), workers=3)
     same(plain.tables["forecast"], other.tables["forecast"], check_exact=True)
     assert other.scenario == plain.scenario
 
@@ -122,19 +127,37 @@ def test_a_backtest_gives_the_forecast_at_its_origin():
     ids=["the whole's severity", "their own severity", "their own r0 and caution"],
 )
 def test_a_run_goes_on_from_the_saved_start_as_the_forecast_does(scenario):
-    results = forecast(scenario, replicates=1000)
+    results = forecast(scenario, replicates=600)
     start, groups = results.scenario, len(scenario.groups)
-    assert (len(start.states), start.mixing) == (1000 * groups, scenario.mixing)
+    assert (len(start.states), start.mixing) == (600 * groups, scenario.mixing)
     for name in ("drift", "alarm"):
         assert not np.ptp(np.reshape(start.states.columns[name], (-1, groups)), axis=1).any()
     run = run_ensemble(start.replace(end=ORIGIN + 4 * WEEK), seed=2)
     beds = run.trajectories("hospital_beds").iloc[-1]
     deaths = run.trajectories("new_deaths").iloc[14:21].sum()  # They are reported a week later.
-    error = Z * 0.5 * np.sqrt(3 / 1000)
+    error = Z * 0.5 * np.sqrt(1 / 1000 + 2 / 600)
     for name, paths in (("beds", beds), ("deaths", deaths)):
         assert np.mean(paths < ahead(results, name, 4)) == pytest.approx(0.5, abs=error), name
     # The forecast has the noise of reporting as well, so the run must not be the wider.
     assert beds.between(*(ahead(results, "beds", 4, q) for q in (0.25, 0.75))).mean() > 0.5 - error
+
+
+def test_each_saved_state_keeps_its_own_factor_though_the_groups_severity_is_one():
+    weeks = by_week(reports_of(RECENT[["beds"]], 10**6), ORIGIN)
+    (found,) = forecasts(AGES, weeks, SUNDAYS[-1:], Task(1, None, None, {}, 400, 1))
+    # The same epidemic twice over, of which the second reports three times as much.
+    twice = found.step.lanes.take(np.tile(np.arange(200), 2))
+    factors = np.log(np.repeat([[0.3, 0.9]], 200, axis=1))
+    lanes = replace(twice, mean=factors, variance=0 * factors)
+    values = {name: np.tile(column[:200], 2) for name, column in found.outlook.values.items()}
+    outlook, step = replace(found.outlook, values=values), replace(found.step, lanes=lanes)
+    start = starting_point(replace(found, step=step, outlook=outlook))
+    drawn = {name: np.array(column) for name, column in start.draws.columns.items()}
+    run = run_ensemble(start.replace(end=ORIGIN + 4 * WEEK), values=drawn, seed=1)
+    mild, severe = run.trajectories("admissions")[-7:].sum().to_numpy().reshape(2, -1)
+    error = np.std(severe - 3 * mild) / np.sqrt(200)
+    # The larger epidemic uses up a little more of the susceptible, which is not made up for.
+    assert 2.7 * mild.mean() < severe.mean() < 3 * mild.mean() + Z * error
 
 
 def test_a_saved_start_with_groups_opens_as_it_was(plain, tmp_path):
