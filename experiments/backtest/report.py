@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.common.assumptions import assumed, parameters
-from experiments.filtering.words import NOUNS, method, remarks
+from experiments.filtering.words import NOUNS, groups, method, remarks
 from experiments.output.results import Report, Results
 from experiments.output.wording import Heading, Passage, Title, amount, bullets, day
 
@@ -52,6 +52,7 @@ def _assumptions(results: Results) -> list[Passage]:
         "which may have been revised since.",
         "Each assumes what a forecast would have: no new variant, drifting behaviour, "
         "and no change of policy but those in the scenario.",
+        *groups(scenario),
         parameters(scenario, also=list(stated), rest="the forecast's usual values"),
         "Forecasts from nearby weeks share their errors, so these scores are less sure than their "
         "number suggests.",

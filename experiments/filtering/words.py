@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from deterministic import Scenario
+from experiments.output.wording import counted
+
 NOUNS = {
     "beds": "beds in use",
     "admissions": "weekly admissions",
@@ -21,6 +24,15 @@ def method(summary: dict[str, Any]) -> str:
         f"{summary['replicates']:,} simulated epidemics are steered through the data and carried "
         f"forward (a particle filter), with seed {summary['seed']}."
     )
+
+
+def groups(scenario: Scenario) -> list[str]:
+    """Say what is assumed of the groups, if there are any."""
+    text = (
+        f"The data are the totals of {counted(len(scenario.groups), 'group')}, which begin with "
+        "the same share infected, drift together, and keep any contact of their own on its dates."
+    )
+    return [text] * bool(scenario.groups)
 
 
 def remarks(summary: dict[str, Any]) -> list[str]:

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.common.assumptions import assumed, parameters, plans
-from experiments.filtering.words import NOUNS, method, odds, remarks
+from experiments.common.assumptions import assumed, group_plans, parameters, plans
+from experiments.filtering.words import NOUNS, groups, method, odds, remarks
 from experiments.output.results import Report, Results
 from experiments.output.wording import Heading, Passage, Title, bullets, day, listed, rough
 
@@ -179,6 +179,7 @@ def _assumptions(results: Results, own: dict[str, Any]) -> list[str]:
         lines += [line for name, line in schedules if name in (*planned, "tests")]
         if not own["tests_known"]:
             lines[-1] += " Today's number is assumed, since the data have none."
+        lines += group_plans(results.scenario)
     if values := ", ".join(f"{name} {value:.3g}" for name, value in own["assumed"].items()):
         where = f" (for {own['name']})" * many
         lines.append(f"The forecast's own starting values{where}, which --set changes: {values}.")
@@ -186,6 +187,7 @@ def _assumptions(results: Results, own: dict[str, Any]) -> list[str]:
     prior = results.scenarios["prior"].with_values(**stated)
     return [
         *lines,
+        *groups(prior),
         parameters(prior, leave_out=list(own["assumed"]), also=list(stated)),
         "Counts are as they will be reported. The ranges hold chance, reporting noise, drift and "
         "the uncertainty about today, but not an error in the model itself.",

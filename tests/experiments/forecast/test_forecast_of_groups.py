@@ -100,6 +100,7 @@ def test_shielding_that_is_planned_acts_from_its_date_and_is_handed_on(plain):
         [],
         ["contact"],
     )
+    assert "Contact in 65+, as a share" in str(shielded)
     assert [change.value for change in shielded.scenario.groups[2].contact.changes] == [1, 0.1]
 
 
@@ -148,7 +149,7 @@ def test_each_saved_state_keeps_its_own_factor_though_the_groups_severity_is_one
     # The same epidemic twice over, of which the second reports three times as much.
     twice = found.step.lanes.take(np.tile(np.arange(200), 2))
     factors = np.log(np.repeat([[0.3, 0.9]], 200, axis=1))
-    lanes = replace(twice, mean=factors, variance=0 * factors)
+    lanes = replace(twice, mean=factors, variance=np.zeros((1, 400)))
     values = {name: np.tile(column[:200], 2) for name, column in found.outlook.values.items()}
     outlook, step = replace(found.outlook, values=values), replace(found.step, lanes=lanes)
     start = starting_point(replace(found, step=step, outlook=outlook))
