@@ -10,10 +10,12 @@ from pathlib import Path
 
 from benchmarks.common import RELEASE, race, released, show, show_machine
 
-# Each with its defaults, and how often it is timed. The fit is that of the release's town example.
+# Each with its defaults, and how often it is timed. The files are the release's examples.
 COMMANDS = {
     "run": 5,
     "timing": 2,
+    # Without a file, this checkout also illustrates drift. With one, both ask the same.
+    "timing uncertain.toml": 1,
     "capacity": 2,
     "fit town.toml --observed town_simulated.csv --until 2021-03-07": 1,
 }
@@ -42,16 +44,15 @@ def main(names: list[str]) -> None:
     rows: list[dict[str, object]] = []
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        for file in (roots["release"] / "experiments" / "examples").glob("town*"):
-            shutil.copy(file, folder)
+        shutil.copytree(roots["release"] / "experiments" / "examples", folder, dirs_exist_ok=True)
         for root in roots.values():
             secondwave(root, folder, WARM_UP)
         for command, rounds in COMMANDS.items():
-            if (name := command.split()[0]) in names or not names:
+            if command.split()[0] in names or not names:
                 runs = {k: partial(secondwave, root, folder, command) for k, root in roots.items()}
                 then, now = race(runs, rounds).values()
                 rows.append({
-                    "Command": name,
+                    "Command": command.split(" --")[0],
                     f"{RELEASE}, s": f"{then:.1f}",
                     "This checkout, s": f"{now:.1f}",
                     "Times as fast": f"{then / now:.2f}",

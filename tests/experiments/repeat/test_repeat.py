@@ -12,7 +12,8 @@ from experiments.stored import REPORTS
 RELEASED = Path(__file__).parents[2] / "stored" / "format_1"
 # Each command, with its own options away from their defaults.
 COMMANDS = {
-    "run": "a.toml --observed data.csv --contacts-per-tracer 3 --engine numpy --replicates 5",
+    "run": "a.toml --observed data.csv --contacts-per-tracer 3 --engine numpy --replicates 5 "
+    "--end 2020-04-26",
     "paper": "--observed data.csv --set r0=3.3 --replicates 2",
     "converge": "--end 2020-03-20 --precision 1% --replicates 100",
     "timing": "--population 20k --grid-tests 0 9k --relaxation 90% --end 2020-10-15 --replicates 9",
