@@ -29,18 +29,18 @@ class WeeklyEngine:
     def __init__(self, scenario: Scenario, lanes: int, names: Sequence[str], workers: int) -> None:
         self.lanes, self._blocks = lanes, blocks_of(scenario, lanes)
         self._workers = max(min(workers, len(self._blocks) // _BLOCKS_A_THREAD), 1)
-        self._rows = [*HIDDEN.values(), *(SERIES[name].model for name in names)]
-        self._days_each = np.array([[7.0 if row in REAL_SERIES else 1] for row in self._rows])
+        self.rows = [*HIDDEN.values(), *(SERIES[name].model for name in names)]
+        self._days_each = np.array([[7.0 if row in REAL_SERIES else 1] for row in self.rows])
 
     def run(self, inputs: Inputs, seed: int | None) -> tuple[Array, Array]:
         """Return the last state, and weeks by series by lanes."""
         state = np.empty_like(inputs.state)
-        weekly = np.empty((len(inputs.days) // 7, len(self._rows), self.lanes))
-        levels = [row == "hospital_beds" for row in self._rows]
+        weekly = np.empty((len(inputs.days) // 7, len(self.rows), self.lanes))
+        levels = [row == "hospital_beds" for row in self.rows]
 
         def run_block(block: slice) -> None:
             kernel = kernel_of(inputs, block, seed)
-            days = kernel.advance(inputs.days, rows=self._rows).reshape(
+            days = kernel.advance(inputs.days, rows=self.rows).reshape(
                 len(weekly), 7, len(levels), -1
             )
             weekly[..., block] = days.sum(axis=1)

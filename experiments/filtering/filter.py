@@ -14,8 +14,9 @@ from deterministic.state import ROW, Array
 from experiments.filtering import reporting
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.engine import HIDDEN, WeeklyEngine
-from experiments.filtering.lanes import Lanes, first_lanes, log_spread, reportable
+from experiments.filtering.lanes import Lanes, log_spread, reportable
 from experiments.filtering.settings import ISLANDS, JUMP, JUMP_CHANCE, PERSISTENCE, SERIES, SPREADS
+from experiments.filtering.start import first_lanes
 from experiments.filtering.weeks import Weeks
 
 # Later data revise this many weeks of the history, and the filter goes back as far when lost.

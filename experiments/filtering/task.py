@@ -23,6 +23,8 @@ from experiments.output.wording import day
 
 LEAST_WEEKS, MOST_WEEKS_AHEAD = 3, 104
 _LEAST_LANES, _MOST_LANES = 400, 200_000
+# Lanes times groups: about 4 GB, and enough for the usual lanes with the most groups.
+_MOST_GROUP_LANES = 1_200_000
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ def make_task(
         raise InputError("the filter runs on the compiled engine only")
     wanted = LANES if options.get("replicates") is None else options["replicates"]
     lanes = checks.whole("replicates (the filter's lanes)", wanted, _LEAST_LANES, _MOST_LANES)
+    name = f"replicates (the filter's lanes), with {len(scenario.groups)} groups,"
+    checks.whole(name, lanes, _LEAST_LANES, _MOST_GROUP_LANES // max(len(scenario.groups), 1))
     lanes += -lanes % ISLANDS
     runner = Runner.of(scenario.replace(cautions=()), options | {"replicates": lanes})
     first, last = (

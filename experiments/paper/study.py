@@ -98,10 +98,13 @@ def _deaths(policy: Policy, ensemble: Ensemble) -> dict[str, float]:
 
 
 def _corrections(policies: dict[Policy, Scenario]) -> pd.DataFrame:
-    """Measure what each printed equation does, when it alone is left uncorrected."""
+    """Measure what each printed equation does, when it alone is left uncorrected.
+
+    The paper's equations have no groups, so this is of the scenario without them.
+    """
     rows = []
     for (tests, relaxation), policy in policies.items():
-        scenario = within_the_paper(policy)
+        scenario = within_the_paper(policy.replace(groups=(), mixing=None))
         corrected = simulate_paper(scenario)["D"].iloc[-1]
         for name in CORRECTIONS:
             last = simulate_paper(scenario, as_printed=[name]).iloc[-1]

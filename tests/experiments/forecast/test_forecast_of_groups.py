@@ -6,13 +6,14 @@ import pytest
 
 from abm import run_ensemble
 from deterministic import Change, Group, InputError, Scenario
-from deterministic.state import COMPARTMENTS, ROW, ROWS
+from deterministic.state import COMPARTMENTS, INFECTED, ROW, ROWS
 from experiments import backtest_scenario, forecast_scenario
 from experiments.examples.files import load_example
 from experiments.filtering import engine
 from experiments.filtering.assumptions import Assumptions
+from experiments.filtering.filter import Filter
 from experiments.filtering.task import Task, forecasts
-from experiments.filtering.weeks import by_week, reports_of
+from experiments.filtering.weeks import Weeks, by_week, reports_of
 from experiments.forecast.handover import starting_point
 from experiments.forecast.severity import as_reported
 from tests.experiments.forecast.support import (
@@ -61,6 +62,24 @@ def test_identical_groups_are_forecast_as_no_groups_are_within_the_monte_carlo_e
     for name in runs[0]:
         whole, parts = (run[name]["near"] for run in runs)
         assert abs(whole["q50"] - parts["q50"]) < Z * np.hypot(whole["error"], parts["error"]), name
+
+
+def test_groups_with_a_case_or_none_each_begin_as_one_population_would():
+    reports = pd.DataFrame({"deaths": [2.0]}, SUNDAYS[:1])
+
+    def first_week(scenario):
+        run = Filter(Assumptions.of(scenario, {}), Weeks(reports, reports, np.zeros(1)), 400, 1)
+        lanes = run._begin(0)
+        people = lanes.state[: len(COMPARTMENTS)].reshape(len(COMPARTMENTS), -1, 400)
+        assert (people.min(), (people % 1).max()) == (0, 0)
+        assert (people.sum(axis=0).T == list(scenario.group_sizes.values())).all()
+        return np.log(lanes.state[[ROW[name] for name in INFECTED]].sum(axis=(0, 1)))
+
+    few, many = (
+        first_week(BLANK.rescale(20_000).replace(groups={str(g): 1 / n for g in range(n)}))
+        for n in (2, 40)
+    )
+    assert abs(few.mean() - many.mean()) < Z * few.std() * np.sqrt(2 / 400)
 
 
 def test_the_turn_that_one_groups_past_contact_made_is_recovered_without_any_drift():
@@ -177,3 +196,8 @@ def test_scaling_many_small_groups_keeps_their_total():
 def test_a_drift_of_a_groups_own_is_refused():
     with pytest.raises(InputError, match=r"'65\+' has its own contact_drift"):
         forecast(with_oldest(parameters={"contact_drift": 0.1}))
+
+
+def test_more_lanes_of_groups_than_memory_would_hold_are_refused():
+    with pytest.raises(InputError, match="with 100 groups"):
+        forecast(BLANK.replace(groups={str(n): 0.01 for n in range(100)}), replicates=20_000)
