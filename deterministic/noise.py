@@ -2,36 +2,50 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from deterministic.chain import Chain, Inputs, expected
-from deterministic.checks import ModelWarning
-from deterministic.inputs import make_inputs
+from deterministic.chain import Chain, expected, run_chain
+from deterministic.checks import InputError, ModelWarning
+from deterministic.group_noise import check_groups, group_variances, remote_groups
+from deterministic.nudges import gain_variances, linearised, nudge_for, side_by_side
 from deterministic.parameters import Values
-from deterministic.rates import Day, alarmed, infectious, share
+from deterministic.rates import Day, alarmed
 from deterministic.scenario.core import Scenario
-from deterministic.state import COMPARTMENTS, DAILY, FLOWS, ROW, ROWS, Array, State
-from deterministic.transitions import TRANSITIONS, Stage
+from deterministic.state import COMPARTMENTS, DAILY, FLOWS, RECORDED, ROW, ROWS, Array
+from deterministic.transitions import Stage
 
 NOISY_SERIES = (*COMPARTMENTS, *FLOWS, "hospital_beds", "contacts_traced")
 Z95 = 1.959963984540054
 
 
-def linear_noise(scenario: Scenario) -> pd.DataFrame:
+def linear_noise(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     """Return the mean field with the SD and 95% band that chance gives it in a large population.
 
     There is a row for each `date` and `series`, with `deterministic`, `sd`, `q025` and `q975`.
+    With groups, of which it takes up to 100, these are totals; `by_group` gives each `group`'s.
     Uncertain parameters take their plain values, and drift is left out, since it does not shrink
     with the population. The theory does not hold across a re-closing:
-    from the mean field's first closure on, the spread is NaN, with a warning.
+    from the mean field's first closure on, the spread is NaN, with a warning. It also warns of a
+    group that infection reaches through too few people for the theory.
     """
+    if by_group and not scenario.groups:
+        raise InputError("by_group needs a scenario with groups")
     (mean,), (sd,) = noise_histories([scenario])
-    if scenario.parameters.contact_drift:
+    own = [group.parameters for group in scenario.groups] or [{}]
+    if any(values.get("contact_drift", scenario.parameters.contact_drift) for values in own):
         message = "the linear noise approximation leaves out the spread from contact_drift"
         warnings.warn(message, ModelWarning, stacklevel=2)
-    if (closed := np.flatnonzero(mean[:, ROW["closed"]])).size:
+    if remote := remote_groups(scenario, mean):
+        warnings.warn(
+            f"infection reaches {', '.join(remote)} through so few people that the linear noise "
+            "approximation can be out many times over, in the totals too; use an ensemble",
+            ModelWarning,
+            stacklevel=2,
+        )
+    if (closed := np.flatnonzero(mean[:, ROW["closed"], 0])).size:
         sd[closed[0] :] = np.nan
         warnings.warn(
             "the linear noise approximation does not hold across a re-closing, so it gives "
@@ -39,9 +53,11 @@ def linear_noise(scenario: Scenario) -> pd.DataFrame:
             ModelWarning,
             stacklevel=2,
         )
-    rows = [ROW[name] for name in NOISY_SERIES]
-    mean, sd = mean[:, rows].ravel(), sd[:, rows].ravel()
-    index = pd.MultiIndex.from_product([scenario.dates, NOISY_SERIES], names=["date", "series"])
+    rows, parts = [ROW[name] for name in NOISY_SERIES], slice(1, None) if by_group else slice(1)
+    mean, sd = (history[:, rows, parts].transpose(2, 0, 1).ravel() for history in (mean, sd))
+    labels: dict[str, Any] = {"group": list(scenario.group_sizes)} if by_group else {}
+    labels |= {"date": scenario.dates, "series": NOISY_SERIES}
+    index = pd.MultiIndex.from_product(list(labels.values()), names=list(labels))
     columns = {
         "deterministic": mean,
         "sd": sd,
@@ -52,11 +68,26 @@ def linear_noise(scenario: Scenario) -> pd.DataFrame:
 
 
 def noise_histories(scenarios: Sequence[Scenario]) -> tuple[Array, Array]:
-    """Return the mean field and its SD, as arrays of scenarios by days by rows of the state.
+    """Return the mean field and its SD, as scenarios by days by recorded rows by parts.
 
-    The scenarios share their days. Side by side, many cost little more than one.
+    The scenarios share their days. Side by side, many without groups cost little more than one.
     """
-    size, chain = len(ROWS), _side_by_side(scenarios)
+    check_groups(scenarios[0])
+    if scenarios[0].groups:
+        mean, variance = mean_fields(scenarios), group_variances(scenarios)
+    else:
+        mean, variance = (a[:, :, : len(RECORDED), None] for a in _ungrouped(scenarios))
+    return mean, np.sqrt(np.maximum(variance, 0))
+
+
+def mean_fields(scenarios: Sequence[Scenario]) -> Array:
+    """Return the first array of `noise_histories` alone."""
+    return np.moveaxis(run_chain(side_by_side(scenarios, 0), parts=True)[..., 0], -1, 0)
+
+
+def _ungrouped(scenarios: Sequence[Scenario]) -> tuple[Array, Array]:
+    """Return the mean and the variance of every row, each of which is nudged in a lane."""
+    size, chain = len(ROWS), Chain(side_by_side(scenarios, len(ROWS)))
     plain = Values._make(chain.inputs.values[:, :, :1])
     beds = [ROW["H_die"], ROW["H_rec"]]
     covariance = np.zeros((len(scenarios), size, size))
@@ -74,64 +105,27 @@ def noise_histories(scenarios: Sequence[Scenario]) -> tuple[Array, Array]:
             alarm[:] = alarmed(alarm, infections, plain, day)
         mean[:, index], variance[:, index] = chain.x[:, :, 0].T, np.linalg.diagonal(covariance)
         variance[:, index, ROW["hospital_beds"]] = covariance[:, beds][:, :, beds].sum(axis=(1, 2))
-    return mean, np.sqrt(np.maximum(variance, 0))
-
-
-def _side_by_side(scenarios: Sequence[Scenario]) -> Chain:
-    """Set up a chain whose lanes are scenarios by nudges.
-
-    Nudge 0 follows the mean field. Each of the others has one row nudged, for the Jacobian.
-    """
-    each = [make_inputs(scenario) for scenario in scenarios]
-    state, values, rates = (
-        np.stack([inputs[:3][k] for inputs in each], axis=1).repeat(1 + len(ROWS), axis=2)
-        for k in range(3)
-    )
-    days = np.stack([inputs.days for inputs in each], axis=2)[..., None]
-    return Chain(Inputs(state, values, rates, days, any(inputs.recloses for inputs in each)))
+    return mean, variance
 
 
 def _add_superspreading(covariance: Array, chain: Chain) -> None:
-    """Draw today's gains afresh: the mean infectiousness of n people has a variance of v / n."""
-    groups = infectious(State._make(chain.x[:, :, 0]))
-    for name, people in zip(("free_gain", "shut_gain"), groups, strict=True):
+    """Draw today's gains afresh."""
+    for name, variance in gain_variances(chain).items():
         row = ROW[name]
         covariance[:, row] = covariance[:, :, row] = 0
-        covariance[:, row, row] = chain.values.superspreading[:, 0] / np.maximum(people, 1e-30)
+        covariance[:, row, row] = variance
 
 
 def _propagate(covariance: Array, chain: Chain, stage: Stage, day: Day) -> Array:
     """Take one stage: carry the covariance through its Jacobian, and add that of its draws."""
     rows = np.arange(len(ROWS))
     before = chain.x[:, :, 0].T.copy()
-    # Tiny and upward, to stay on the mean field's side of a kink where a pool meets the capacity.
-    nudge = 1e-7 * before + 1e-12 * day.population
+    nudge = nudge_for(before, day)
     nudge[:, ROW["closed_for"]] = 0
     chain.x[:, :, 1:] = before.T[:, :, None]
     chain.x[rows, :, 1 + rows] += nudge.T
     moves = chain.choose(stage, day, expected)
     chain.apply(moves)
-
-    taken, people = list(moves), np.stack(list(moves.values()), axis=1)
-    moved, effect, sources = people[:, :, :1], _EFFECT[:, taken], _SOURCE[taken]
-    slopes = (people[:, :, 1:] - moved) / np.where(nudge > 0, nudge, np.inf)[:, None]
-    # The exits of one compartment are multinomial, and those of different ones independent.
-    rivals = (sources[:, None] == sources) * share(moved.mT, before[:, None, sources])
-    draws = moved * (np.eye(len(taken)) - rivals)
-    jacobian = np.eye(len(ROWS)) + effect @ slopes
-    return np.asarray(jacobian @ covariance @ jacobian.mT + effect @ draws @ effect.T)
-
-
-def _effects() -> Array:
-    """Tabulate what one person's move does to each row of the state."""
-    effect = np.zeros((len(ROWS), len(TRANSITIONS)))
-    for index, move in enumerate(TRANSITIONS):
-        effect[ROW[move.source], index] = -1
-        effect[ROW[move.destination], index] = 1
-        if move.flow:
-            effect[ROW[move.flow], index] = 1
-    return effect
-
-
-_EFFECT = _effects()
-_SOURCE = np.array([ROW[move.source] for move in TRANSITIONS])
+    change, draws = linearised(moves, before, nudge)
+    jacobian = np.eye(len(ROWS)) + change
+    return np.asarray(jacobian @ covariance @ jacobian.mT + draws)

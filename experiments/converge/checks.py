@@ -1,11 +1,13 @@
 """The statistical tests behind the verdict of `converge`. docs/convergence.md gives the reasons."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from frozendict import frozendict
 from scipy import stats
 
 from abm import Ensemble
@@ -15,13 +17,14 @@ from deterministic import COMPARTMENTS
 from deterministic.noise import NOISY_SERIES, Z95
 from deterministic.state import Array, Lanes
 
-# The chance that one check fails a correct engine. There are at most eight.
+# The chance that one check fails a correct engine. There are at most eight, and two of groups.
 ALPHA = 0.001
-FALSE_ALARMS = 8 * ALPHA
+FALSE_ALARMS, FALSE_ALARMS_WITH_GROUPS = 8 * ALPHA, 10 * ALPHA
 SLOPE, SLOPE_TOLERANCE = -0.5, 0.03
 SD_TOLERANCE, COVERAGE_TOLERANCE = 0.03, 0.01
 # A series that never reaches this many people is too far from normal to be tested.
 _LEAST_PEAK = 100
+FREE = ["I_An_rec", "I_An_symp"]
 _Z = float(stats.norm.isf(ALPHA / 2))
 
 
@@ -49,6 +52,13 @@ class Rung:
     """The mean field, which owes nothing to the engine that is being checked."""
     theory: pd.DataFrame
     """The SD of each series by the linear noise approximation."""
+    groups: Mapping[str, "Rung"] = frozendict()
+    """The same for each group."""
+    departure: float = 0
+    """By what share the mean field's infections per head differ from the largest population's.
+
+    Rounding to whole people causes that: it can take a group's seeds, or empty it.
+    """
 
     @property
     def population(self) -> int:
@@ -123,14 +133,24 @@ def check_deaths(rung: Rung) -> list[Check]:
 
 def check_spread(rung: Rung) -> Check:
     """Test the size of the spread in every series, and report the worst."""
+    ratios = spread_ratios(rung)
+    return worst_spread("SD over theory's, worst series", ratios, rung.ensemble.replicates)
+
+
+def spread_ratios(rung: Rung) -> "pd.Series[float]":
+    """Return the SD over the theory's, through all days, in each series that is large enough."""
     names = rung.large_series()
     measured, theory = ((sd[names] ** 2).sum() for sd in (rung.ensemble.sd(), rung.theory))
     # One person squared keeps a series that chance does not touch at a ratio of 1.
-    ratios = np.sqrt((measured + 1) / (theory + 1))
-    worst = (ratios - 1).abs().idxmax()
-    error = (2 * rung.ensemble.replicates) ** -0.5
-    allowed = SD_TOLERANCE + stats.norm.isf(ALPHA / 2 / len(names)) * error
-    return Check("SD over theory's, worst series", ratios[worst], 1, allowed, worst)
+    return pd.Series(np.sqrt((measured + 1) / (theory + 1)))
+
+
+def worst_spread(name: str, ratios: "pd.Series[float]", replicates: int) -> Check:
+    """Test the ratio that is furthest from 1."""
+    worst = str((ratios - 1).abs().idxmax())
+    error = (2 * replicates) ** -0.5
+    allowed = SD_TOLERANCE + stats.norm.isf(ALPHA / 2 / len(ratios)) * error
+    return Check(name, ratios[worst], 1, allowed, worst)
 
 
 def check_bias(largest: Rung, tenth: Rung) -> Check:

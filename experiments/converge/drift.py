@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from abm.streams import derived_seed, draw_values
 from deterministic import Scenario
 from deterministic.parameters import RANGES
+from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.states import States
 from experiments.common.runner import Runner
 from experiments.converge.checks import Rung, holds_from
@@ -19,13 +21,24 @@ _DRIFT = ("contact_drift", "drift_memory_days")
 
 def held_off(scenario: Scenario) -> Scenario:
     """Return the scenario with chance alone: plain parameter values, and no drift."""
-    plain = scenario.without_uncertainty().with_values(contact_drift=0)
+    plain = with_values_everywhere(scenario.without_uncertainty(), contact_drift=0)
     if not plain.states or "drift" not in plain.states.columns:
         return plain
     # The mean field keeps the drift that it starts with, as it would keep another r0.
     columns = dict(plain.states.columns)
-    r0 = plain.parameters.r0 * math.exp(columns.pop("drift")[plain.start_state])
-    return plain.replace(states=States(columns)).with_values(r0=min(r0, RANGES["r0"][1]))
+    drifts = np.reshape(columns.pop("drift"), (-1, max(len(plain.groups), 1)))[plain.start_state]
+    plain, usual = plain.replace(states=States(columns)), plain.parameters.r0
+
+    def drifted(r0: float, drift: float) -> float:
+        return min(r0 * math.exp(drift), RANGES["r0"][1])
+
+    if not plain.groups:
+        return plain.with_values(r0=drifted(usual, drifts[0]))
+    groups = [
+        replace(g, parameters={**g.parameters, "r0": drifted(g.parameters.get("r0", usual), drift)})
+        for g, drift in zip(plain.groups, drifts, strict=True)
+    ]
+    return plain.replace(groups=groups)
 
 
 def with_drift(given: Scenario, rungs: Sequence[Rung], runner: Runner) -> list[Rung]:
@@ -33,7 +46,9 @@ def with_drift(given: Scenario, rungs: Sequence[Rung], runner: Runner) -> list[R
     checked = rungs[0].ensemble.scenario
     drawn = draw_values(given, runner.seed, 0, runner.replicates)
     values = {name: drawn[name] for name in _DRIFT if name in drawn}
-    drifts = np.any(values.get("contact_drift", given.parameters.contact_drift))
+    shared = np.any(values.get("contact_drift", given.parameters.contact_drift))
+    own = [group.parameters for group in given.groups] or [{}]
+    drifts = any(parameters.get("contact_drift", shared) for parameters in own)
     if not drifts or checked.reopening_date > checked.end:
         return []
     plain = given.without_uncertainty().replace(end=checked.end, reclosing=checked.reclosing)

@@ -50,13 +50,18 @@ def _root_law(ax: Axes, x: "pd.Series[float]", through: tuple[float, float]) -> 
 
 def _distance(table: pd.DataFrame, results: Results) -> Section:
     figure, (ax,) = style.panels(height=3.4)
-    _by_population(ax, table, table["distance"].where(table["distance"] > 0))
-    _root_law(ax, table["population"], tuple(table[["population", "distance"]].iloc[-1]))
+    tested = results.tables.get("convergence_with_imports", table)
+    _by_population(ax, tested, tested["distance"].where(tested["distance"] > 0))
+    _root_law(ax, tested["population"], tuple(tested[["population", "distance"]].iloc[-1]))
     ax.set_ylabel("Typical distance per head")
     text = (
         "The root mean square distance between replicates and the deterministic model, over all "
         "days and compartments. A hundred times the people should give a tenth of the distance."
     )
+    if tested is not table:
+        distance = table["distance"].where(table["distance"] > 0)
+        ax.plot(table["population"], distance, "^", color=GREY, label="Without the added imports")
+        text += " The circles have the imports that the checks add to remote groups."
     if drift := results.summary["drift"]:
         ax.plot(table["population"], table["drift_distance"], "s", color=RED, label="With drift")
         if drift["floor"]:

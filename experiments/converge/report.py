@@ -27,7 +27,13 @@ def _words(results: Results) -> list[Passage]:
     held = "Uncertain parameters are held at their plain values. " * bool(scenario.sources)
     lines = [period(scenario), *plans(scenario), parameters(scenario.without_uncertainty())]
     lines.append(f"{held}The checks are of chance alone: they do not test the model against data.")
-    findings = _findings(summary, tables["convergence"])
+    findings = _findings(summary, tables.get("convergence_with_imports", tables["convergence"]))
+    if scenario.groups:
+        findings.append(
+            _describe_groups(list(scenario.group_sizes), summary, tables["convergence"])
+        )
+    if summary.get("remote_groups"):
+        findings.append(_describe_remote(summary["remote_groups"], tables["convergence"]))
     if drift := summary["drift"]:
         findings.append(_describe_drift(drift, summary))
     return [
@@ -57,6 +63,8 @@ def _verdict(summary: dict[str, Any]) -> str:
     }[summary["converged"]]
     if summary["drift"]:
         verdict += " That is with drift held off, since drift does not shrink with the population."
+    if remote := summary.get("remote_groups"):
+        verdict += f" The checks add a few imported infections to {_listed(remote)}; see below."
     return verdict
 
 
@@ -92,7 +100,8 @@ def _findings(summary: dict[str, Any], ladder: pd.DataFrame) -> list[str]:
         + ("" if summary["own_population_checked"] else f" {_TOO_SMALL}")
         + " Some bias is normal: only one that grows with the population is a disagreement.",
         f"The distance between the two falls as N^{summary['slope']:.3f} (95% interval "
-        f"{low:.3f} to {high:.3f}), fitted from {ladder['population'][fit].min():,} people up."
+        f"{low:.3f} to {high:.3f}), fitted from {ladder['population'][fit].min():,} people up"
+        + (", with the added imports." if summary.get("remote_groups") else ".")
         + ("" if fit.all() else f" {_LEFT_OUT}"),
     ]
     if summary["replicates_needed"]:
@@ -101,6 +110,35 @@ def _findings(summary: dict[str, Any], ladder: pd.DataFrame) -> list[str]:
             f"run {summary['replicates_needed']:,} replicates."
         )
     return lines
+
+
+def _describe_groups(names: list[str], summary: dict[str, Any], ladder: pd.DataFrame) -> str:
+    left = [name for name in names if name not in summary["groups_checked"]]
+    text = "These figures are totals over the groups. "
+    if not left:
+        return f"{text}Each group's bias and spread were checked too."
+    if len(left) < len(names):
+        text += "Each group's bias and spread were checked too, but for those of "
+    else:
+        text += "No group could be checked alone: "
+    return (
+        f"{text}{_listed(left)}. Even among {ladder['population'].max():,} people they have too few "
+        "infections for the theory to hold."
+    )
+
+
+def _describe_remote(names: list[str], ladder: pd.DataFrame) -> str:
+    return (
+        f"Even among {ladder['population'].max():,} people, infection reaches {_listed(names)} "
+        "through so few that the theory does not hold. So the checks give each of them up to "
+        "one imported infection a day for every million people in the whole. The deaths above "
+        "are those of the scenario as it is."
+    )
+
+
+def _listed(names: list[str]) -> str:
+    *first, last = names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more"]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _describe_drift(drift: dict[str, Any], summary: dict[str, Any]) -> str:
@@ -123,7 +161,7 @@ REPORT = Report(
     command="converge",
     title="Do the simulations agree with the deterministic model?",
     words=_words,
-    tables="convergence checks precision",
+    tables="convergence checks precision convergence_with_imports",
     figures="distance spread bias precision schedules",
     details="spread",
 )

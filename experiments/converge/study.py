@@ -1,6 +1,7 @@
 """Whether the stochastic model converges to the mean field."""
 
 import math
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,20 +13,25 @@ from abm.limits import MAX_REPLICATES
 from abm.streams import derived_seed
 from abm.waves import mean_field_outcomes
 from deterministic import InputError, Scenario, checks
-from deterministic.mean_field import as_frame
-from deterministic.noise import Z95, noise_histories
+from deterministic.group_noise import check_groups
+from deterministic.noise import Z95
 from deterministic.scenario.schedule import DAY
 from experiments.common.curves import stacked
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.converge import checks as tests
-from experiments.converge import drift
-from experiments.converge.checks import Rung
+from experiments.converge import drift, groups
+from experiments.converge.checks import FREE, Rung
+from experiments.converge.remote import remote_groups, with_imports
 from experiments.converge.report import REPORT
+from experiments.converge.theory import with_theory
 from experiments.output.results import Results, reported
 
 POPULATIONS = (*(step * 10**power for power in range(4, 9) for step in (1, 3)), 10**9)
 # The spread is tested on this many times the replicates.
 LARGE = 20
+_LEAST_REPLICATES = 100
+# By default, replicates times groups stay within this.
+_GROUP_REPLICATES = 4000
 # Where infections vary by more than this share of their mean, the noise is not small.
 _LINEAR = 0.1
 # The theory's SD is out by about the square of the infectious' CV in a trough: 2% at this one.
@@ -43,28 +49,36 @@ def check_convergence(
     `summary["converged"]` is the verdict; it is None where a re-closing limits the checks.
     It is given with drift held off, and `summary["drift"]` has the floor that drift sets.
     `precision` is the relative error in mean deaths for which the replicates needed are given.
+    With groups, of which it takes up to 100, the figures are totals and each group is checked too.
     """
     given = scenario or Scenario.nyc()
-    runner = Runner.of(given, options)
-    checks.whole("replicates (for converge)", runner.replicates, 100, MAX_REPLICATES // LARGE)
+    check_groups(given)
+    runner = _runner(given, options)
     checks.number("precision", precision, 1e-9, 1)
     scenario = _before_closure(drift.held_off(given), runner)
-    ladder, own, largest = _run(scenario, runner)
+    remote = remote_groups(scenario.rescale(POPULATIONS[-1]))
+    if remote:
+        shown, (own,) = _run(scenario, runner, [scenario.population])
+        linked = with_imports(scenario.rescale(POPULATIONS[-1]), remote)
+        ladder, (largest,) = _run(linked, runner, [POPULATIONS[-1]])
+    else:
+        ladder, (own, largest) = _run(scenario, runner, [scenario.population, POPULATIONS[-1]])
+        shown = ladder
 
-    if not _small_noise(ladder[-3]):
-        raise InputError(
-            f"even at {ladder[-3].population:,} people this scenario has too few infections for "
-            "the large-population theory to apply; raise initial_infected or extend the end"
-        )
+    leading = groups.leading(largest)
+    _refuse_few_infections(ladder[-3], leading)
     # Where the mean field itself dies away, extinction is no sign of a small population.
-    fitted = [rung in ladder[-3:] or _large_enough(rung) for rung in ladder]
-    table = pd.DataFrame([_row(rung) for rung in ladder]).assign(in_fit=fitted)
-    fit = table[table["in_fit"]]
+    tested = _table(ladder, [r in ladder[-3:] or _large_enough(r, leading) for r in ladder])
+    table = _table(shown, [False] * len(shown)) if remote else tested
+    fit = tested[tested["in_fit"]]
     slope, error = tests.fit_slope(fit["population"], fit["distance"], fit["distance_error"])
     by_replicates, batches = tests.check_replicates(
         largest.ensemble.outcomes["total_infections"], runner.seed
     )
-    own_checked = own is largest or (_large_enough(own) and not _has_bottleneck(own))
+    own_checked = own is largest or (
+        not remote and _large_enough(own, leading) and not _has_bottleneck(own)
+    )
+    checked = groups.checkable(largest)
     found = [
         tests.check_slope(slope, error),
         *(tests.check_deaths(own) if own_checked and own is not largest else []),
@@ -73,13 +87,16 @@ def check_convergence(
         tests.check_bias(ladder[-1], ladder[-3]),
         by_replicates,
     ]
+    if checked:
+        found.append(groups.check_spread(largest, checked))
+        found.append(groups.check_bias(ladder[-1], ladder[-3], checked))
     passed = all(check.passed for check in found)
     summary = runner.record(precision=precision) | {
         "converged": None if passed and scenario.end < given.end else passed,
         "checked_until": scenario.end,
         "slope": slope,
         "slope_interval": [slope - Z95 * error, slope + Z95 * error],
-        "false_alarm_rate": tests.FALSE_ALARMS,
+        "false_alarm_rate": tests.FALSE_ALARMS_WITH_GROUPS if checked else tests.FALSE_ALARMS,
         "own_population": _row(own),
         "own_population_checked": own_checked,
         "mean_field_good_from": _good_from(table),
@@ -87,7 +104,9 @@ def check_convergence(
         "replicates_needed": _replicates_needed(own, precision),
         "drift": None,
     }
-    if drifting := drift.with_drift(given, [own, *ladder], runner):
+    if given.groups:
+        summary |= {"groups_checked": checked, "remote_groups": remote}
+    if drifting := drift.with_drift(given, [own, *shown], runner):
         table[["drift_distance", "drift_distance_error"]] = [r.distance for r in drifting[1:]]
         summary["drift"] = drift.floor(table) | {
             "sd_deaths": _row(drifting[0])["sd_deaths"],
@@ -97,12 +116,23 @@ def check_convergence(
         "convergence": table,
         "checks": pd.DataFrame(found).assign(passed=[check.passed for check in found]),
         "precision": batches,
+        **({"convergence_with_imports": tested} if remote else {}),
     }
     spread = {
         name: pd.DataFrame({"sd": own.ensemble.sd()[name], "theory": own.theory[name]})
         for name in ("new_infections", "hospital_beds", "D")
     }
     return reported(REPORT, summary, tables, {"scenario": given}, {"spread": stacked(spread)})
+
+
+def _runner(scenario: Scenario, options: EnsembleOptions) -> Runner:
+    runner, count = Runner.of(scenario, options), max(len(scenario.groups), 1)
+    if options.get("replicates") is None:
+        affordable = max(_GROUP_REPLICATES // count, _LEAST_REPLICATES)
+        runner = replace(runner, replicates=min(runner.replicates, affordable))
+    most = MAX_REPLICATES // LARGE // count
+    checks.whole("replicates (for converge)", runner.replicates, _LEAST_REPLICATES, most)
+    return runner
 
 
 def _before_closure(scenario: Scenario, runner: Runner) -> Scenario:
@@ -119,10 +149,10 @@ def _before_closure(scenario: Scenario, runner: Runner) -> Scenario:
     return scenario.replace(end=scenario.start + (int(np.nanmin(days)) - 1) * DAY, reclosing=None)
 
 
-def _run(scenario: Scenario, runner: Runner) -> tuple[list[Rung], Rung, Rung]:
-    """Run the ladder, and large ensembles at the scenario's own population and the largest."""
+def _run(scenario: Scenario, runner: Runner, tested: list[int]) -> tuple[list[Rung], list[Rung]]:
+    """Run the ladder, and a large ensemble at each of the `tested` populations."""
     sizes = [(population, runner.replicates) for population in POPULATIONS]
-    large = dict.fromkeys([scenario.population, POPULATIONS[-1]], LARGE * runner.replicates)
+    large = dict.fromkeys(tested, LARGE * runner.replicates)
     plans = [
         runner.plan(
             scenario.rescale(population),
@@ -133,15 +163,9 @@ def _run(scenario: Scenario, runner: Runner) -> tuple[list[Rung], Rung, Rung]:
         )
         for population, replicates in (*sizes, *large.items())
     ]
-    scenarios = {plan.scenario.population: plan.scenario for plan in plans}
-    theory = {
-        population: (as_frame(scenario, field), as_frame(scenario, sd))
-        for population, field, sd in zip(
-            scenarios, *noise_histories(list(scenarios.values())), strict=True
-        )
-    }
-    rungs = [Rung(run, *theory[run.scenario.population]) for run in runner.run(plans)]
-    return rungs[: len(sizes)], rungs[len(sizes)], rungs[-1]
+    rungs = with_theory(runner.run(plans), tested)
+    by_size = dict(zip(large, rungs[len(sizes) :], strict=True))
+    return rungs[: len(sizes)], [by_size[population] for population in tested]
 
 
 def _small_noise(rung: Rung) -> bool:
@@ -149,18 +173,37 @@ def _small_noise(rung: Rung) -> bool:
     return bool(infections.std() < _LINEAR * infections.mean())
 
 
-def _large_enough(rung: Rung) -> bool:
-    """Tell whether the theory applies: small noise, and no replicate that dies out or closes."""
+def _refuse_few_infections(rung: Rung, leading: list[str]) -> None:
+    parts = {"this scenario": rung} | {f"group {name!r}": rung.groups[name] for name in leading}
+    for name, part in parts.items():
+        if not _small_noise(part):
+            raise InputError(
+                f"even at {rung.population:,} people {name} has too few infections for "
+                "the large-population theory to apply; raise initial_infected or extend the end"
+            )
+
+
+def _large_enough(rung: Rung, leading: list[str]) -> bool:
+    """Tell whether the theory applies: small noise, and no replicate that dies out or closes.
+
+    The totals would hide a group whose wave comes at any time, or that rounding has changed.
+    """
+    for own in (rung.groups[name] for name in leading):
+        if max(groups.noise(own.field, own.ensemble.sd()), own.departure) > _LINEAR:
+            return False
     extinct = rung.ensemble.probability("extinct")["estimate"]
     return _small_noise(rung) and not extinct and not rung.ensemble.outcomes["days_closed"].any()
 
 
 def _has_bottleneck(rung: Rung) -> bool:
     """Tell whether the infectious, on some day before they double, are few enough to vary much."""
-    free = ["I_An_rec", "I_An_symp"]
-    people, sd = rung.field[free].sum(axis=1), rung.theory[free].sum(axis=1)
+    people, sd = rung.field[FREE].sum(axis=1), rung.theory[FREE].sum(axis=1)
     doubles = people[::-1].cummax()[::-1] > 2 * people
     return bool((doubles & (sd > _BOTTLENECK * people)).any())
+
+
+def _table(ladder: list[Rung], fitted: list[bool]) -> pd.DataFrame:
+    return pd.DataFrame([_row(rung) for rung in ladder]).assign(in_fit=fitted)
 
 
 def _row(rung: Rung) -> dict[str, Any]:
