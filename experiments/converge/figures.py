@@ -90,6 +90,8 @@ def _spread(table: pd.DataFrame, results: Results) -> Section:
         "a theory that uses no replicates (the linear noise approximation). The last panel has "
         "their ratio at each population."
     )
+    if results.summary.get("remote_groups"):
+        text += " These are without the added imports, so the theory need not hold."
     alt = (
         "The SD of infections, beds and deaths by date, simulated and in theory. For all deaths "
         f"these are {amount(own['sd_deaths'])} and {amount(own['theory_sd_deaths'])}."

@@ -6,31 +6,17 @@ holds for them, or for totals that count them. The checks give such groups a tri
 
 from dataclasses import replace
 
-import numpy as np
-
 from deterministic import Scenario
+from deterministic.group_noise import remote_groups
 from deterministic.noise import mean_fields
-from deterministic.state import ROW
-from experiments.converge.checks import FREE
 
 # Daily imports into each, per head of the whole population, and at most per head of its own.
 _IMPORTS, _MOST_IMPORTS = 1e-6, 1e-3
-# A remote group has few infectious for over a week, far behind the whole, and later has many.
-_FEW, _MANY, _DAYS, _BEHIND = 100, 1000, 7, 0.1
 
 
-def remote_groups(scenario: Scenario) -> list[str]:
+def remote_at(scenario: Scenario) -> list[str]:
     """Name the groups that are remote at the scenario's population."""
-    if not scenario.groups:
-        return []
-    (field,) = mean_fields([scenario])
-    infectious = field[:, [ROW[name] for name in FREE]].sum(axis=1)
-    whole, own = infectious[:, :1], infectious[:, 1:]
-    shares = np.array(list(scenario.group_sizes.values())) / scenario.population
-    few = (own > 0) & (own < np.minimum(_FEW, _BEHIND * shares * whole))
-    grows = np.maximum.accumulate(own[::-1])[::-1] >= _MANY
-    days = (few & grows).sum(axis=0)
-    return [name for name, count in zip(scenario.group_sizes, days, strict=True) if count > _DAYS]
+    return remote_groups(scenario, mean_fields([scenario])[0]) if scenario.groups else []
 
 
 def with_imports(scenario: Scenario, names: list[str]) -> Scenario:

@@ -122,8 +122,8 @@ def _describe_groups(names: list[str], summary: dict[str, Any], ladder: pd.DataF
     else:
         text += "No group could be checked alone: "
     return (
-        f"{text}{_listed(left)}. Even among {ladder['population'].max():,} people they have too few "
-        "infections for the theory to hold."
+        f"{text}{_listed(left)}. Even among {ladder['population'].max():,} people they have "
+        "too few infections for the theory to hold."
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, NoReturn, Unpack
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from experiments.common.runner import EnsembleOptions, Runner
 from experiments.converge import checks as tests
 from experiments.converge import drift, groups
 from experiments.converge.checks import FREE, Rung
-from experiments.converge.remote import remote_groups, with_imports
+from experiments.converge.remote import remote_at, with_imports
 from experiments.converge.report import REPORT
 from experiments.converge.theory import with_theory
 from experiments.output.results import Results, reported
@@ -56,7 +56,7 @@ def check_convergence(
     runner = _runner(given, options)
     checks.number("precision", precision, 1e-9, 1)
     scenario = _before_closure(drift.held_off(given), runner)
-    remote = remote_groups(scenario.rescale(POPULATIONS[-1]))
+    remote = remote_at(scenario.rescale(POPULATIONS[-1]))
     if remote:
         shown, (own,) = _run(scenario, runner, [scenario.population])
         linked = with_imports(scenario.rescale(POPULATIONS[-1]), remote)
@@ -66,7 +66,7 @@ def check_convergence(
         shown = ladder
 
     leading = groups.leading(largest)
-    _refuse_few_infections(ladder[-3], leading)
+    _refuse_few_infections(ladder[-3], largest, leading)
     # Where the mean field itself dies away, extinction is no sign of a small population.
     tested = _table(ladder, [r in ladder[-3:] or _large_enough(r, leading) for r in ladder])
     table = _table(shown, [False] * len(shown)) if remote else tested
@@ -173,14 +173,18 @@ def _small_noise(rung: Rung) -> bool:
     return bool(infections.std() < _LINEAR * infections.mean())
 
 
-def _refuse_few_infections(rung: Rung, leading: list[str]) -> None:
-    parts = {"this scenario": rung} | {f"group {name!r}": rung.groups[name] for name in leading}
-    for name, part in parts.items():
-        if not _small_noise(part):
-            raise InputError(
-                f"even at {rung.population:,} people {name} has too few infections for "
-                "the large-population theory to apply; raise initial_infected or extend the end"
-            )
+def _refuse_few_infections(tenth: Rung, largest: Rung, leading: list[str]) -> None:
+    def refuse(rung: Rung, subject: str) -> NoReturn:
+        raise InputError(
+            f"even at {rung.population:,} people {subject} has too few infections for "
+            "the large-population theory to apply; raise initial_infected or extend the end"
+        )
+
+    if not _small_noise(tenth):
+        refuse(tenth, "this scenario")
+    for name in leading:
+        if groups.noise((own := largest.groups[name]).field, own.theory) > _LINEAR:
+            refuse(largest, f"group {name!r}")
 
 
 def _large_enough(rung: Rung, leading: list[str]) -> bool:

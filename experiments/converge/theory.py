@@ -18,7 +18,7 @@ _ALIKE = 0.01
 
 
 def with_theory(runs: Sequence[Ensemble], tested: Collection[int]) -> list[Rung]:
-    """Set each ensemble beside its theory, whose SD is exact at least in the `tested` populations."""
+    """Set each ensemble beside its theory, whose SD is exact in the `tested` populations."""
     scenarios = {run.scenario.population: run.scenario for run in runs}
     people, last = list(scenarios), max(scenarios)
     fields, sds = _histories(list(scenarios.values()), {*tested, last})

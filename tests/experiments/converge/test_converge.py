@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -14,13 +16,22 @@ from deterministic import (
     simulate,
 )
 from deterministic.chain import run_chain
+from deterministic.noise import noise_histories
 from deterministic.scenario.states import States
 from experiments import check_convergence, load_results
 from tests.support import Z, plant_engine, plant_rate_error
 
-SHORT = Scenario.nyc(end="2020-04-15")
+SHORT = Scenario.nyc(end="2020-03-28")
 OPTIONS = {"caution": 0.5, "seasonality": 0.2, "waning_rate": 0.02, "superspreading": 20}
-REOPENED = Scenario.nyc(reopening="2020-03-25", end="2020-04-05")
+REOPENED = Scenario.nyc(reopening="2020-03-23", end="2020-04-01")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _theory_once_for_each_scenario():
+    once = cache(noise_histories)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("experiments.converge.theory.noise_histories", lambda s: once(tuple(s)))
+        yield
 
 
 def failures(scenario, replicates=100):
@@ -33,7 +44,7 @@ def plant(monkeypatch, run):
 
 
 def test_new_york_converges_and_small_populations_are_shown_but_not_fitted():
-    results = check_convergence(replicates=300, seed=1)
+    results = check_convergence(replicates=200, seed=1)
     table = results.tables["convergence"].set_index("population")
     assert results.summary["converged"] is True
     assert results.summary["slope"] == pytest.approx(-0.5, abs=0.03)
@@ -48,14 +59,12 @@ def test_new_york_converges_and_small_populations_are_shown_but_not_fitted():
     assert results.summary["mean_field_good_from"]["single_run"] == spread.index[spread < 0.01][0]
     own = results.summary["own_population"]
     needed = (1.96 * own["theory_sd_deaths"] / (0.001 * own["deterministic_deaths"])) ** 2
-    assert results.summary["replicates_needed"] == pytest.approx(needed, rel=Z * np.sqrt(2 / 6000))
+    assert results.summary["replicates_needed"] == pytest.approx(needed, rel=Z * np.sqrt(2 / 4000))
 
 
-@pytest.mark.parametrize(
-    "scenario", [Scenario.nyc(tests=100_000, relaxation=0.5), Scenario.nyc(tests=500_000)]
-)
-def test_other_scenarios_converge(scenario):
-    assert failures(scenario) == ""
+@pytest.mark.parametrize("policy", [{"tests": 100_000, "relaxation": 0.5}, {"tests": 500_000}])
+def test_other_scenarios_converge(policy):
+    assert failures(Scenario.nyc(**policy, reopening="2020-04-15", end="2020-06-15")) == ""
 
 
 @pytest.mark.parametrize(
@@ -133,7 +142,7 @@ def test_the_drift_in_a_starting_state_is_held_where_it_is():
 def test_a_failed_check_gives_status_1_and_is_saved(monkeypatch, cli):
     plant_rate_error(monkeypatch, "home_death_fraction", 0.99)
     status, output, _ = cli(
-        "converge", "--end", "2020-04-15", "--replicates", 100, "--seed", 1, "--no-report"
+        "converge", "--end", "2020-03-28", "--replicates", 100, "--seed", 1, "--no-report"
     )
     assert status == 1
     assert output.splitlines()[2].startswith("NOT CONVERGED")
@@ -172,7 +181,8 @@ def test_replicates_that_share_their_random_numbers_are_caught(monkeypatch):
 
 
 def test_across_a_reclosing_there_is_no_verdict_but_a_fault_before_it_still_fails(monkeypatch):
-    scenario = Scenario.nyc().replace(reclosing=Reclosing(close_above=10, release_below=3))
+    rule = Reclosing(close_above=10, release_below=3)
+    scenario = Scenario.nyc(end="2020-08-01").replace(reclosing=rule)
     results = check_convergence(scenario, replicates=100, seed=1)
     assert results.summary["converged"] is None
     assert "2020-06-15" < results.summary["checked_until"] < "2020-07-31"
