@@ -25,6 +25,7 @@ from experiments.output.style import BLUE, GREY, INK, RED
 from experiments.output.wording import amount, day, spread_caveat
 
 _CSS = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
+_FOR_EACH_GROUP = "For each group, save the TOML and give it to secondwave run."
 _LEGEND = (
     (BLUE, "\N{BLACK SQUARE}", "Median, 50% and 95% of epidemics"),
     (INK, "- -", "Deterministic"),
@@ -175,5 +176,8 @@ def Pictures(outcome: Outcome, pinned: Outcome | None, view: View) -> None:
     )
     # A new key, and so a player that is stopped, for each new scenario.
     Player(outcome, view, "".join(legend)).key(str(hash((scenario, outcome.seed))))
-    for note in (spread_caveat(scenario), *(f"Warning: {text}." for text in scenario.cautions)):
+    notes = [spread_caveat(scenario), *(f"Warning: {text}." for text in scenario.cautions)]
+    if len(scenario.groups) > 1:
+        notes.insert(0, f"These are totals over {len(scenario.groups)} groups. {_FOR_EACH_GROUP}")
+    for note in notes:
         _text(note, "note")

@@ -6,12 +6,12 @@ A control that was not moved changes nothing, so schedules and uncertainty stay 
 import math
 from argparse import ArgumentTypeError
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from deterministic import Draws, InputError, Scenario, checks
+from deterministic import Draws, Group, InputError, Scenario, checks
 from experiments.common.assumptions import schedules
 from experiments.options import values
 from experiments.output.wording import amount, day
@@ -22,6 +22,7 @@ _PARAMETERS = {
     "contact_drift": ("Drift of behaviour", "{:.0%} a week", (0, 0.3, 0.01)),
     "caution": ("Caution amid illness", "{:.3g}", (0, 10, 0.25)),
 }
+_MULTIPLES = (0, 2, 0.05)
 
 
 class Slider(NamedTuple):
@@ -91,19 +92,27 @@ class Controls:
             label = "Contact: {:.0%} of " + ("today's" if base.states else "normal")
             sliders["contact"] = Slider(label.format, now["contact"], (0, 1.5, 0.05))
         for name, (label, form, grid) in _PARAMETERS.items():
-            if name in base.space.varied:
-                sliders[name] = Slider(
-                    f"{label}: {{:.0%}} of its estimates".format, 1, (0, 2, 0.05)
-                )
+            own = _own_values(base, name)
+            others = len(_peopled(base)) - len(own)
+            where = f", in {others} of {len(_peopled(base))} groups" * bool(own)
+            if own and not others:
+                if any(own):  # No multiple of nothing would change anything.
+                    text = f"{label}: {{:.0%}} of each group's own"
+                    sliders[name] = Slider(text.format, 1, _MULTIPLES)
+            elif name in base.space.varied:
+                text = f"{label}: {{:.0%}} of its estimates{where}"
+                sliders[name] = Slider(text.format, 1, _MULTIPLES)
             else:
-                sliders[name] = Slider(f"{label}: {form}".format, base.values[name], grid)
+                sliders[name] = Slider(f"{label}: {form}{where}".format, base.values[name], grid)
         return sliders
 
     def build(self) -> tuple[Scenario, int]:
         """Return the scenario and the seed."""
         scenario, moved = self.base, self.moved
         for name in moved.keys() & _PARAMETERS:
-            if name in scenario.space.varied and moved[name]:
+            if (own := _own_values(scenario, name)) and len(own) == len(_peopled(scenario)):
+                scenario = _multiplied_in_groups(scenario, name, moved[name])
+            elif name in scenario.space.varied and moved[name]:
                 scenario = _multiplied(scenario, name, moved[name])
             else:
                 scenario = scenario.with_values(**{name: moved[name]})
@@ -129,6 +138,24 @@ class Controls:
 
 def _count(people: float) -> str:
     return amount(round(people) if people >= 10 else people)
+
+
+def _peopled(scenario: Scenario) -> list[Group]:
+    sizes = scenario.group_sizes
+    return [group for group in scenario.groups if sizes[group.name]]
+
+
+def _own_values(scenario: Scenario, name: str) -> list[float]:
+    """Return the values that groups have in place of the scenario's."""
+    return [group.parameters[name] for group in _peopled(scenario) if name in group.parameters]
+
+
+def _multiplied_in_groups(scenario: Scenario, name: str, factor: float) -> Scenario:
+    def scaled(own: Mapping[str, float]) -> dict[str, float]:
+        return {key: value * factor if key == name else value for key, value in own.items()}
+
+    groups = [replace(group, parameters=scaled(group.parameters)) for group in scenario.groups]
+    return scenario.replace(groups=groups)
 
 
 def _multiplied(scenario: Scenario, name: str, factor: float) -> Scenario:

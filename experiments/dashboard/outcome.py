@@ -50,6 +50,13 @@ class Outcome:
         """Say what is pinned, and how this differs from it."""
         then, now = pinned.scenario, self.scenario
         values = [f"{k} {v:.3g}" for k, v in then.values.items() if v != now.values[k]]
+        changed = {
+            name: None
+            for before, after in zip(then.groups, now.groups, strict=True)
+            for name, value in before.parameters.items()
+            if value != after.parameters[name]
+        }
+        values += [f"other values of {name} in the groups" for name in changed]
         text = f"Pinned: {', '.join([policy(then), *values])}."
         if (then, pinned.seed) == (now, self.seed):
             return f"{text} Move a control to compare with it."

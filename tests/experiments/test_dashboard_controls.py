@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from abm import run_ensemble
-from deterministic import Change, Distribution, Draws, InputError, Scenario
+from deterministic import Change, Distribution, Draws, Group, InputError, Scenario, simulate
 from experiments.dashboard.controls import Controls
 from experiments.dashboard.outcome import REPLICATES, Outcome
 from experiments.output.wording import day
@@ -14,9 +14,17 @@ OWN = Scenario(
     draws=Draws({"r0": [2, 3], "quarantine_days": [7, 14]}),
 )  # fmt: skip
 TOWN = Scenario.nyc(population=85_510, end="2020-11-30")
+GROUPED = TOWN.replace(
+    end="2020-06-20",
+    groups=[
+        Group(name="a", share=0.7, parameters={"r0": 4, "caution": 1, "contact_drift": 0}),
+        Group(name="b", share=0.3, parameters={"r0": 3, "contact_drift": 0}),
+        Group(name="empty", share=0),
+    ],
+)
 
 
-@pytest.mark.parametrize("scenario", [OWN, TOWN, TOWN.replace(end="2020-04-01")])
+@pytest.mark.parametrize("scenario", [OWN, TOWN, GROUPED, TOWN.replace(end="2020-04-01")])
 def test_sliders_that_return_to_rest_give_the_scenario_back(scenario):
     controls = Controls(scenario)
     for name, slider in controls.sliders().items():
@@ -37,6 +45,21 @@ def test_a_slider_multiplies_uncertain_values_and_keeps_their_rows():
     scenario, _ = Controls(OWN, {"r0": 1.5, "caution": 2}).build()
     assert scenario.draws == Draws({"r0": [3, 4.5], "quarantine_days": [7, 14]})
     assert scenario.uncertain == {"caution": Distribution("uniform", low=2, high=6)}
+
+
+def test_with_groups_every_slider_changes_the_epidemic_and_says_whom_it_reaches():
+    controls, deaths = Controls(GROUPED), simulate(GROUPED)["D"].iloc[-1]
+    sliders = controls.sliders()
+    assert list(sliders) == ["tests", "relaxation", "r0", "caution"]
+    for name, slider in sliders.items():
+        assert simulate(controls.moving(name, slider.stops[5]).build()[0])["D"].iloc[-1] != deaths
+    assert sliders["r0"].label(0.5) == "r0: 50% of each group's own"
+    assert sliders["caution"].label(2) == "Caution amid illness: 2, in 1 of 2 groups"
+    halved = controls.moving("r0", 0.5).build()[0]
+    assert [group.parameters.get("r0") for group in halved.groups] == [2, 1.5, None]
+    text = Outcome.of(halved, 1).against(Outcome.of(GROUPED, 1))
+    assert "other values of r0 in the groups" in text
+    assert "fewer deaths" in text
 
 
 def test_a_later_policy_leaves_the_days_before_it_alone():
