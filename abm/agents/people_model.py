@@ -106,9 +106,13 @@ class PeopleModel(DailyModel):
         luck = DaysLuck(self.run_seed, self.replicate, self.day, len(self._rosters))
         totals = chain.step(day, self._how_many, lambda _, m: self._move(m, day), luck)
         # The people are the state: tomorrow's rates come from counting them.
-        counts = np.array([[len(own[name]) for own in self._rosters] for name in COMPARTMENTS])
-        chain.x.reshape(len(chain.x), -1)[: len(COMPARTMENTS)] = counts
-        totals[: len(COMPARTMENTS)] = counts.sum(axis=1)
+        counts = [[len(own[name]) for name in COMPARTMENTS] for own in self._rosters]
+        if not self._inputs.groups:
+            totals[: len(COMPARTMENTS)] = counts[0]  # These are the chain's own rows.
+            totals[ROW["tests_used"]] = np.rint(totals[ROW["tests_used"]])
+            return totals[:, None]
+        chain.x[: len(COMPARTMENTS)] = np.transpose(counts)
+        totals[: len(COMPARTMENTS)] = np.sum(counts, axis=0)
         return chain.parts(totals, whole=True)
 
     def _how_many(self, _key: int, n: Lanes, p: Lanes) -> Lanes:
@@ -117,13 +121,10 @@ class PeopleModel(DailyModel):
         return int(self.rng.binomial(int(n), p)) if n and p else 0
 
     def _move(self, moves: Moves, day: Day) -> None:
-        table = np.array(list(moves.values()), dtype=np.int64).reshape(len(moves), -1).tolist()
-        counts = {
-            (index, group): count
-            for index, row in zip(moves, table, strict=True)
-            for group, count in enumerate(row)
-            if count
-        }
+        if self._inputs.groups:
+            counts = {(i, g): int(n) for i in moves for g, n in enumerate(moves[i].tolist()) if n}
+        else:
+            counts = {(i, 0): int(n) for i, n in moves.items() if n}
         # Infectors are chosen first, while everybody is still where the rates found them.
         infectors = {}
         if infections := [key for key in counts if key[0] in INFECTIONS]:

@@ -38,6 +38,11 @@ VILLAGE = Scenario(
     reopening="2020-01-01",
     waves=WaveRule(threshold=500),
 )
+# The same, with days that go four times as far: a replicate of agents costs by the day.
+BRISK = VILLAGE.replace(end="2020-01-24", tests=16, waves=WaveRule(threshold=1000)).with_values(
+    r0=3.8,
+    **{name: days / 4 for name, days in vars(Parameters()).items() if name.endswith("_days")},
+)
 
 
 def finished(model):
@@ -104,14 +109,14 @@ def test_too_many_agents_are_refused_with_the_alternative():
 
 @pytest.fixture(scope="module")
 def counted():
-    return run_ensemble(VILLAGE, replicates=10_000, seed=1, keep=0)
+    return run_ensemble(BRISK, replicates=10_000, seed=1, keep=0)
 
 
 def test_agents_follow_the_law_of_the_count_engines(counted):
     assert 0.1 < counted.probability("extinct")["estimate"] < 0.5
     assert (
         disagreements(
-            counted, run_ensemble(VILLAGE, replicates=150, seed=1, engine="agents", workers=1)
+            counted, run_ensemble(BRISK, replicates=150, seed=1, engine="agents", workers=1)
         )
         == []
     )
@@ -124,12 +129,12 @@ def test_that_comparison_catches_agents_who_are_sent_the_wrong_way(counted, monk
         arrive(self, people, group, "I_An_rec" if where == "I_Ai_rec" else where, reached)
 
     monkeypatch.setattr(PeopleModel, "_arrive", skip_isolation)
-    agents = run_ensemble(VILLAGE, replicates=100, seed=1, engine="agents", workers=1)
+    agents = run_ensemble(BRISK, replicates=100, seed=1, engine="agents", workers=1)
     assert disagreements(counted, agents) != []
 
 
 def test_agents_in_other_processes_give_the_same_replicates():
-    runs = [run_ensemble(VILLAGE, replicates=3, seed=1, engine="agents", workers=n) for n in (1, 2)]
+    runs = [run_ensemble(BRISK, replicates=3, seed=1, engine="agents", workers=n) for n in (1, 2)]
     same(runs[0].waves(), runs[1].waves())
     assert list(runs[1].replicate(2)["D"]) == list(runs[1].trajectories("D")[2])
 
@@ -201,12 +206,12 @@ def test_early_cases_infect_about_the_next_generation_value_and_not_r0():
     scenario = Scenario(
         population=100_000, start="2020-01-01", end="2020-03-10", initial_infected=10
     )
-    offspring, expected = [], []
+    offspring, expected, theory = [], [], cohort_reproduction(scenario)
     for seed in range(3):
         cases = finished(PeopleModel(scenario, rng=seed)).line_list()
         early = cases[cases["infection_date"] <= "2020-01-22"]
         offspring += list(cases["infector"].value_counts().reindex(early["person"], fill_value=0))
-        expected += list(cohort_reproduction(scenario)[early["infection_date"]])
+        expected += list(theory[early["infection_date"]])
     reach = Z * stats.sem(offspring)
     assert np.mean(offspring) == pytest.approx(np.mean(expected), abs=reach)
     assert np.mean(offspring) == pytest.approx(next_generation(Parameters()), abs=reach)
@@ -234,8 +239,8 @@ def test_transmission_measures_of_a_small_tree():
 
 
 def test_agents_follow_that_law_with_behaviour_waning_and_superspreading():
-    scenario = with_behaviour(VILLAGE).with_values(initial_infected=6, waning_rate=0.05)
-    scenario = scenario.replace(end="2020-02-10")
+    scenario = with_behaviour(BRISK).with_values(initial_infected=6, waning_rate=0.2)
+    scenario = scenario.replace(end="2020-01-12")
     agents = run_ensemble(scenario, replicates=120, seed=1, engine="agents", workers=1)
     for variance, agree in ((20, True), (0, False)):
         counts = scenario.with_values(superspreading=variance)

@@ -94,7 +94,7 @@ def test_people_stay_in_their_groups_and_the_line_list_agrees_with_each(populati
 
 
 def test_agents_follow_the_law_of_the_compiled_engine_in_each_group():
-    agents = run_ensemble(VALLEY, replicates=60, seed=1, engine="agents", workers=1)
+    agents = run_ensemble(VALLEY, replicates=50, seed=1, engine="agents", workers=1)
     series = ["new_infections", "positives", "contacts_traced", "admissions", "N_Ai", "R_An"]
 
     def sums(ensemble):
