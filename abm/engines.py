@@ -10,20 +10,20 @@ import numpy as np
 
 from abm.compiled.engine import Kernel, compiled_inputs
 from abm.compiled.recording import Log, record_parts
+from abm.compiled.simd import WIDTH
 from abm.limits import check_size
 from abm.numpy_engine import BATCH, numpy_days
+from abm.peaks import Onward
 from abm.streams import fixed
 from deterministic import Scenario, checks
 from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
-from deterministic.state import RECORDED, Array
+from deterministic.state import RECORDED, Array, Lanes
 
 Varied = Mapping[str, Array]
-# The history after the end date, in pieces of days that are computed only when they are read.
-Onward = Iterator[Array]
 LOOK_AHEAD_DAYS, _PIECE = 364, 14
-# Each group's lanes fill whole vector loops, unless their history would pass 256 MB.
-_STRIDE, _HISTORY_CELLS = 16, 2**25
+# Each group's lanes fill whole vectors, unless their history would pass 256 MB.
+_HISTORY_CELLS = 2**25
 
 
 class Engine(NamedTuple):
@@ -43,12 +43,11 @@ class Engine(NamedTuple):
     def at_once(self, scenario: Scenario) -> int:
         """Return how many replicates of a scenario it runs at once."""
         groups = len(scenario.groups)
-        if not groups or self.lanes == 1:
-            return self.lanes
-        if self.batched:
-            return self.lanes // groups
+        if self.batched or self.lanes == 1:
+            return max(self.lanes // max(groups, 1), 1)
+        vectors = math.ceil(self.lanes / max(groups, 1) / WIDTH)
         fitting = _HISTORY_CELLS // (scenario.days * len(RECORDED) * (1 + groups))
-        return min(_STRIDE * math.ceil(self.lanes / groups / _STRIDE), max(fitting // 2 * 2, 2))
+        return min(WIDTH * vectors, fitting // WIDTH * WIDTH or max(fitting // 2 * 2, 2))
 
 
 @lru_cache(maxsize=8)
@@ -62,9 +61,17 @@ def _compiled(scenario: Scenario, values: Varied, seed: int, first: int, log: Lo
     kernel, days, done = Kernel(inputs, seed, first), inputs.days, len(log.history)
     kernel.run(days[:done], log)
     log.history[-1:] = kernel.latest()
-    return (
-        kernel.advance(days[i : i + _PIECE], parts=True) for i in range(done, len(days), _PIECE)
-    )
+    places = np.arange(log.history.shape[-1])
+
+    def onward(lanes: Lanes) -> Array | None:
+        nonlocal kernel, done
+        piece, done = days[done : done + _PIECE], done + _PIECE
+        if not len(piece):
+            return None
+        kernel, places[lanes] = kernel.narrowed(places[lanes])
+        return kernel.advance(piece, parts=True).take(places[lanes], axis=-1)
+
+    return onward
 
 
 def _numpy(scenario: Scenario, values: Varied, seed: int, first: int, log: Log) -> Onward:
@@ -83,15 +90,18 @@ def _agents(scenario: Scenario, values: Varied, seed: int, first: int, log: Log)
 def fill_log(log: Log, records: Iterator[Array]) -> Onward:
     """Note an engine's days, each as rows by parts by lanes. Returns those that come after."""
     for day, record in zip(range(len(log.history)), records, strict=False):
-        record_parts(np.ascontiguousarray(record).reshape(len(RECORDED), -1), log, day)
-        if day == len(log.history) - 1:
-            log.history[day] = record
-    return map(np.array, iter(lambda: list(islice(records, _PIECE)), []))
+        record_parts(record, log, day)
+
+    def onward(lanes: Lanes) -> Array | None:
+        piece = [record[..., lanes] for record in islice(records, _PIECE)]
+        return np.array(piece) if piece else None
+
+    return onward
 
 
 ENGINES = {
-    # A multiple of any vector loop's stride. Rows of 256 would all share the same cache sets.
-    "compiled": Engine(_compiled, lanes=288),
+    # Whole vectors. Rows of 512 would all share the same cache sets.
+    "compiled": Engine(_compiled, lanes=528),
     "numpy": Engine(_numpy, lanes=BATCH, batched=True),
     "agents": Engine(_agents, lanes=1, holds_gil=True),
 }

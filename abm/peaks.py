@@ -1,20 +1,25 @@
 """Dating the peaks of a wave, and looking past the end where a peak is in doubt."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.compiled import wave_search
-from abm.compiled.wave_search import CERTAIN, DOUBTFUL, LIKELY, UNSEEN, Rule, find_waves
+from abm.compiled.simd import WIDTH
+from abm.compiled.wave_search import CERTAIN, DOUBTFUL, LIKELY, NEVER, UNSEEN, Rule, find_waves
 from abm.parts import WHOLE, PartValues
 from deterministic import Scenario
 from deterministic.state import INFECTIOUS, ROW, Array, Lanes
 
 CURVES = ("new_infections", "admissions", "new_deaths", "hospital_beds")
+_ROWS = np.array([ROW[name] for name in (*CURVES, "closed")])
 # With nobody in these, no curve can rise again without imports.
 _AT_RISK = [ROW[name] for name in (*INFECTIOUS, "KI_hosp", "H_die", "H_rec")]
+# Computes the next few days after the end for some lanes, none of which it has passed over before.
+# Returns days by rows by parts by those lanes, or None if it can go no further.
+Onward = Callable[[Lanes], Array | None]
 
 
 class Dates(NamedTuple):
@@ -33,46 +38,44 @@ class Dates(NamedTuple):
 class _Tracks:
     """What the search reads. It takes the lanes of one part after another."""
 
-    curves: Array
-    closed: Array
+    history: Array
+    """Days by rows by lanes."""
+    rows: Lanes
+    """Where it has the curves, and last `closed`."""
     people: Array
     lags: Array
     noise: Array
     imports: Array
-    over: Lanes
+    over: Lanes = False
 
-    def take(self, lanes: Lanes) -> "_Tracks":
-        by_series = self.curves, self.lags, self.noise
-        curves, lags, noise = (np.ascontiguousarray(a[:, lanes]) for a in by_series)
-        closed, people, imports, over = (
-            a[lanes] for a in (self.closed, self.people, self.imports, self.over)
-        )
-        return _Tracks(curves, closed, people, lags, noise, imports, over)
-
-    def extend(self, history: Array, lanes: Lanes) -> None:
-        more = np.array([_flat(history, name)[:, lanes].T for name in (*CURVES, "closed")])
-        self.curves = np.concatenate([self.curves, more[:-1]], axis=2)
-        if self.closed.size:
-            self.closed = np.concatenate([self.closed, more[-1]], axis=1)
-        self.over = _at_risk(history)[lanes] + self.imports == 0
+    def extended(self, lanes: Lanes, piece: Array, places: Lanes) -> "_Tracks":
+        """Return some lanes with more days, given their `places` in that piece of history."""
+        more = piece.reshape(*piece.shape[:2], -1)[:, _ROWS[:, None], places]
+        history = np.concatenate([self.history[:, self.rows[:, None], lanes], more])
+        by_lane = self.people, self.lags, self.noise, self.imports
+        own = (np.ascontiguousarray(rows[..., lanes]) for rows in by_lane)
+        fewer = _Tracks(np.ascontiguousarray(history), np.arange(len(_ROWS)), *own)
+        fewer.over = _at_risk(piece)[places] + fewer.imports == 0
+        return fewer
 
 
 def date_peaks(
     scenario: Scenario,
     history: Array,
     values: Mapping[str, Array],
-    onward: Iterable[Array] | None,
+    onward: Onward | None,
     parts: slice,
     *,
     counted: bool,
 ) -> Dates:
     """Date the first wave in a history of days by rows by `parts` by lanes, with these `values`.
 
-    `onward` yields the days after the end, in pieces. Without it, a peak in doubt is censored.
+    Without `onward`, a peak in doubt is censored.
     `counted` says that the history has the noise of whole people.
     """
     days, search = len(history), _Search(scenario)
-    tracks = _tracks(scenario, history, values, parts, counted=counted)
+    tracks = _tracks(scenario, history, _ROWS, values, parts, counted=counted)
+    tracks.over = _at_risk(history) + tracks.imports == 0
     onset, count, peaks = search(tracks)
     # Views, which follow `peaks`.
     day, earliest, height, verdict = np.moveaxis(peaks, 2, 0)
@@ -80,7 +83,7 @@ def date_peaks(
         seen = verdict >= LIKELY
     else:
         unseen_since = np.where(verdict == UNSEEN, day, np.inf)
-        _look_ahead(search, tracks, peaks, onward)
+        _look_ahead(search, tracks, peaks, onward, history.shape[3])
         seen = (verdict >= DOUBTFUL) & (day < np.minimum(days, unseen_since))
     seen &= seen[0]
     return Dates(
@@ -92,15 +95,20 @@ def date_peaks(
     )
 
 
-def _tracks(
-    scenario: Scenario, history: Array, values: Mapping[str, Array], parts: slice, *, counted: bool
-) -> _Tracks:
-    days, _, count, lanes = history.shape
-    curves = np.empty((len(CURVES), count * lanes, days))
-    for curve, name in zip(curves, CURVES, strict=True):
-        curve[:] = _flat(history, name).T
-    closed = _flat(history, "closed")[: days if scenario.reclosing else 0].T.copy()
+def onset_days(
+    scenario: Scenario, infections: Array, closed: Array, values: Mapping[str, Array]
+) -> Array:
+    """Return just the onsets that `date_peaks` gives the whole, from days by replicates."""
+    history = np.stack([infections, closed], axis=1)[:, :, None]
+    tracks = _tracks(scenario, history, np.arange(2), values, slice(1), counted=True)
+    return _Search(scenario)(tracks)[0]
 
+
+def _tracks(
+    scenario: Scenario, history: Array, rows: Lanes, values: Mapping[str, Array], parts: slice, *,
+    counted: bool,
+) -> _Tracks:  # fmt: skip
+    days, _, count, lanes = history.shape
     p, plain = PartValues(scenario, values, lanes), PartValues(scenario, {}, lanes)
     noise, lags = np.zeros((2, len(CURVES), count, lanes))
     # Each case's daily infections vary with superspreading, on top of the count's own noise.
@@ -113,11 +121,8 @@ def _tracks(
     # An empty group is not to be at its threshold with no infections.
     people = np.maximum(p.people[parts], 1).repeat(lanes)
     lags, noise = (a.reshape(len(CURVES), -1) for a in (lags, noise))
-    return _Tracks(curves, closed, people, lags, noise, imports, _at_risk(history) + imports == 0)
-
-
-def _flat(history: Array, name: str) -> Array:
-    return history[:, ROW[name]].reshape(len(history), -1)
+    flat = np.ascontiguousarray(history).reshape(days, -1, count * lanes)
+    return _Tracks(flat, rows, people, lags, noise, imports)
 
 
 def _at_risk(history: Array) -> Array:
@@ -129,7 +134,7 @@ class _Search:
     """The search of one scenario. Returns onsets, counts, and peaks as series by lanes by facts."""
 
     def __init__(self, scenario: Scenario) -> None:
-        waves = scenario.waves
+        waves, self._closes = scenario.waves, scenario.reclosing is not None
         self._rule = Rule(
             scenario.reopening_day,
             float(waves.threshold),
@@ -141,30 +146,35 @@ class _Search:
         self._windows = np.array([waves.window] * 3 + [1], dtype=float)
 
     def __call__(self, tracks: _Tracks) -> tuple[Array, Array, Array]:
-        series, lanes, days = tracks.curves.shape
+        history, (*rows, closed), lanes = tracks.history, tracks.rows, len(tracks.people)
+        if lanes < WIDTH:
+            history = history.take(np.arange(WIDTH) % lanes, axis=2)
         onsets, counts = np.full(lanes, np.nan), np.zeros(lanes)
-        peaks = np.full((series, lanes, 4), np.nan)
+        peaks = np.full((len(rows), lanes, 4), np.nan)
         find_waves(
-            tracks.curves, tracks.closed, self._rule, tracks.people, self._windows, tracks.lags,
-            tracks.noise, np.empty(days), onsets, counts, peaks,
+            history, np.array(rows), closed if self._closes else NEVER, self._rule, tracks.people,
+            self._windows, tracks.lags, tracks.noise, np.empty((len(rows), len(history), WIDTH)),
+            onsets, counts, peaks,
         )  # fmt: skip
         verdict = peaks[..., wave_search.VERDICT]
         verdict[tracks.over & (verdict > UNSEEN)] = CERTAIN
         return onsets, counts, peaks
 
 
-def _look_ahead(search: _Search, tracks: _Tracks, peaks: Array, onward: Iterable[Array]) -> None:
+def _look_ahead(search: _Search, tracks: _Tracks, peaks: Array, onward: Onward, width: int) -> None:
     """Run on until each peak that has dipped is certain or later than the end. `peaks` changes."""
-    days, pieces = tracks.curves.shape[2], iter(onward)
+    days = len(tracks.history)
     _, earliest, _, verdict = np.moveaxis(peaks, 2, 0)
     dipped = (verdict > UNSEEN) & (verdict[0] > UNSEEN)
     lanes = np.arange(len(tracks.over))
     while True:
         doubts = (dipped & (verdict < CERTAIN) & (earliest < days)).any(axis=0)[lanes]
-        if not doubts.any() or (piece := next(pieces, None)) is None:
+        lanes = lanes[doubts]
+        replicates, places = np.unique(lanes % width, return_inverse=True)
+        if not len(lanes) or (piece := onward(replicates)) is None:
             return
-        lanes, tracks = lanes[doubts], tracks.take(np.flatnonzero(doubts))
-        tracks.extend(piece, lanes)
+        places += lanes // width * len(replicates)
+        tracks = tracks.extended(np.flatnonzero(doubts), piece, places)
         onsets, _, found = search(tracks)
         # An onset in the last few days, where the window was short, may not last.
         peaks[:, lanes] = np.where(np.isnan(onsets)[:, None], [days, days, np.nan, UNSEEN], found)

@@ -1,6 +1,6 @@
 """What each trajectory comes to: its totals, its second wave and its peaks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from abm.compiled.engine import compiled_inputs, run_compiled
 from abm.parts import WHOLE, part_of
-from abm.peaks import CURVES, date_peaks
+from abm.peaks import CURVES, Onward, date_peaks
 from deterministic import InputError, Scenario
 from deterministic.state import COUNTS, INFECTIOUS, RECORDED, ROW, Array
 
@@ -32,7 +32,7 @@ def measure(
     scenario: Scenario,
     history: Array,
     values: Mapping[str, Array] | None = None,
-    onward: Iterable[Array] | None = None,
+    onward: Onward | None = None,
     *,
     counted: bool = True,
     first_part: int = WHOLE,

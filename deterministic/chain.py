@@ -1,6 +1,6 @@
 """One day of the chain on NumPy arrays. The caller says how `n` people at chance `p` move."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -144,10 +144,10 @@ class Chain:
             used[1:] = np.diff(np.rint(used[1:].cumsum(axis=0)), axis=0, prepend=0)
         return record
 
-    def advance(self, days: Array) -> None:
-        """Follow the mean field through some rows of `Day`."""
-        for day in days:
-            self.step(Day._make(day), expected)
+    def advance(self, days: Array, *, rows: Sequence[str] = RECORDED) -> Array:
+        """Follow the mean field through some rows of `Day`. Returns days by the whole's `rows`."""
+        wanted = [ROW[name] for name in rows]
+        return np.array([self.step(Day._make(day), expected)[wanted] for day in days])
 
     def choose(self, stage: Stage, day: Day, mover: Mover) -> Moves:
         """Find how many people take each of a stage's transitions."""

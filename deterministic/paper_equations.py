@@ -38,7 +38,9 @@ _OFF = {
 def within_the_paper(scenario: Scenario) -> Scenario:
     """Return the scenario with every option off that the paper's equations lack."""
     parameters = replace(scenario.parameters, **_OFF)
-    return scenario.replace(parameters=parameters, tracing=Schedule(), reclosing=None)
+    return scenario.replace(
+        parameters=parameters, tracing=Schedule(), reclosing=None, groups=(), mixing=None
+    )
 
 
 def simulate_paper(scenario: Scenario, *, as_printed: Collection[str] = ()) -> pd.DataFrame:
@@ -48,10 +50,10 @@ def simulate_paper(scenario: Scenario, *, as_printed: Collection[str] = ()) -> p
     """
     checks.known("correction", as_printed, CORRECTIONS)
     p = scenario.parameters
-    if scenario != within_the_paper(scenario):
+    if scenario.groups or scenario != within_the_paper(scenario):
         raise checks.InputError(
-            f"the paper's equations have no reclosing, tracing capacity, {', '.join(_OFF)}; "
-            "use simulate"
+            f"the paper's equations have no groups, reclosing, tracing capacity, "
+            f"{', '.join(_OFF)}; use simulate"
         )
     inputs = make_inputs(scenario).lane(0)
     rows = [dict(zip(COMPARTMENTS, inputs.state.tolist(), strict=False))]

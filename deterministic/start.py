@@ -39,6 +39,8 @@ def plain_start(scenario: Scenario, given: Mapping[str, Lanes], shape: tuple[int
     def place(people: Lanes) -> Array:
         # By the room that is left, so that rounding overfills no group.
         nonlocal room
+        if not scenario.groups:
+            return np.reshape(people, (1, -1)).astype(float)
         placed = apportion(people, room)
         room = room - placed
         return placed
@@ -69,7 +71,9 @@ def plain_start(scenario: Scenario, given: Mapping[str, Lanes], shape: tuple[int
 
 def _rounded(people: Array) -> Array:
     """Round along the first axis, so that the total is rounded too."""
-    return np.asarray(np.diff(np.floor(people.cumsum(axis=0) + 0.5), axis=0, prepend=0))
+    running = np.floor(people.cumsum(axis=0) + 0.5)
+    running[1:] -= running[:-1].copy()
+    return np.asarray(running)
 
 
 def settled_start(scenario: Scenario, inputs: Inputs, engine: MeanField) -> Array:
@@ -78,28 +82,63 @@ def settled_start(scenario: Scenario, inputs: Inputs, engine: MeanField) -> Arra
     values[VALUES.index("caution")] = 0  # The alarm starts at 0.
     first_day = Day._make(inputs.days[0])._replace(close_above=np.inf)
     field = engine(inputs._replace(values=values))
-    x = field.x
+    x, infected = field.x, _unrounded_infected(scenario, plain)
     for span in _SPANS:
-        field.advance(np.tile(first_day, (span, 1)))
-        _hold(x, plain, scenario)
+        field.advance(np.tile(first_day, (span, 1)), rows=())
+        _hold(x, plain, infected, scenario)
     state = plain.copy()
     state[_ADMITTED] = x[_ADMITTED]
-    for rows in (_INFECTED, _HOSPITAL, _RECOVERED, _SUSCEPTIBLE):
-        state[rows] = _rounded(x[rows])
+    if not scenario.groups:
+        for rows in (_INFECTED, _HOSPITAL, _RECOVERED, _SUSCEPTIBLE):
+            state[rows] = _rounded(x[rows])
+        return state
+    counts = [plain[rows].sum(axis=0) for rows in (_INFECTED, _HOSPITAL, _RECOVERED, _SUSCEPTIBLE)]
+    if _fills_beds(scenario):
+        counts[1] = np.minimum(_rounded(x[_HOSPITAL].sum(axis=0)), plain[ROW["N_An"]])
+        counts[3] -= counts[1]
+    for rows, people in zip((_INFECTED, _HOSPITAL, _RECOVERED, _SUSCEPTIBLE), counts, strict=True):
+        state[rows] = _rounded_by_group(x[rows], people)
     return state
 
 
-def _hold(x: Array, plain: Array, scenario: Scenario) -> None:
+def _unrounded_infected(scenario: Scenario, plain: Array) -> Array:
+    """Return the infected, with those whom groups share in exact proportion to their people."""
+    infected = plain[_INFECTED].sum(axis=0)
+    if sharing := [i for i, group in enumerate(scenario.groups) if group.initial_infected is None]:
+        room = (infected + plain[ROW["N_An"]])[sharing]
+        infected[sharing] = total(infected[sharing]) * share(room, total(room))
+    return np.asarray(infected)
+
+
+def _rounded_by_group(exact: Array, people: Array) -> Array:
+    """Spread each group's whole `people` over some stages. Its rounding is made up in the next."""
+    result, owed = np.empty_like(exact), np.zeros_like(exact[:, 0])
+    for group, own in enumerate(people):
+        wanted = exact[:, group] + owed
+        weights = np.maximum(wanted, 0) + 1e-9 * exact[:, group]
+        weights[0] += ~weights.any(axis=0)
+        result[:, group] = apportion(own, weights)
+        owed = wanted - result[:, group]
+    return result
+
+
+def _fills_beds(scenario: Scenario) -> bool:
+    return scenario.initial_in_hospital is None and not set(HOSPITAL) & set(scenario.initial)
+
+
+def _hold(x: Array, plain: Array, infected: Array, scenario: Scenario) -> None:
     """Give each kind of people the number that it has today, and keep how it is spread."""
-    factor = share(plain[_INFECTED].sum(axis=0), x[_INFECTED].sum(axis=0))
+    reached = x[_INFECTED].sum(axis=0)
+    factor = share(infected, reached)
     # Every group remembers the admissions of the whole.
-    infected = (total(y[_INFECTED].sum(axis=0)) for y in (plain, x))
-    x[_ADMITTED] *= share(*infected) if scenario.groups else factor
-    beds, room = plain[_HOSPITAL].sum(axis=0), plain[ROW["N_An"]]
-    filled = 0
-    if scenario.initial_in_hospital is None and not set(HOSPITAL) & set(scenario.initial):
-        beds = filled = np.minimum(np.floor(factor * x[_HOSPITAL].sum(axis=0) + 0.5), room)
-    _resize(x, plain, _INFECTED, plain[_INFECTED].sum(axis=0))
+    x[_ADMITTED] *= share(total(infected), total(reached)) if scenario.groups else factor
+    beds, filled = plain[_HOSPITAL].sum(axis=0), 0
+    if _fills_beds(scenario):
+        beds = factor * x[_HOSPITAL].sum(axis=0)
+        # A group's beds are rounded last, since fractions of one add up.
+        beds = beds if scenario.groups else np.floor(beds + 0.5)
+        beds = filled = np.minimum(beds, plain[ROW["N_An"]])
+    _resize(x, plain, _INFECTED, infected)
     _resize(x, plain, _HOSPITAL, beds)
     for rows in (_HOSPITAL, _RECOVERED, _SUSCEPTIBLE):
         taken = filled if rows is _SUSCEPTIBLE else 0

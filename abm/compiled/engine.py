@@ -1,18 +1,19 @@
 """Running lanes through the kernel: its arrays, and the days so far."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from abm.compiled import moves, steps
+from abm.compiled.philox import Stream
 from abm.compiled.recording import Log
+from abm.compiled.rows import aligned
+from abm.compiled.simd import WIDTH
+from abm.compiled.space import make_space
 from deterministic import Scenario
 from deterministic.chain import Inputs
 from deterministic.inputs import make_inputs
-from deterministic.rates import Exposure
-from deterministic.state import RECORDED, ROW, Array
-from deterministic.transitions import TRANSITIONS
+from deterministic.state import RECORDED, ROW, Array, Lanes
 
 
 class Kernel:
@@ -26,22 +27,26 @@ class Kernel:
     def __init__(
         self, inputs: Inputs, seed: int | None = None, first: int = 0, day: int = 0
     ) -> None:
-        self.x, rates = aligned(inputs.state.shape), aligned(inputs.rates.shape)
-        self.x[:], rates[:] = inputs.state, inputs.rates
-        self._rows = [rows.reshape(len(rows), -1) for rows in (self.x, inputs.values, rates)]
-        self._parts, self._seed, self._first, self._day = inputs.parts, seed, first, day
+        self._inputs, self._seed, self._day = inputs, seed, day
         self._table = moves.kernel_table(inputs.idle)
         chance = seed is not None
         self._options = inputs.recloses, chance and inputs.drifts, chance and inputs.superspreads
 
-        lanes = self.x[0].size
-        own = met = aligned((len(Exposure._fields), lanes))
-        self._groups = None
-        if groups := inputs.groups:
-            met, totals = aligned(own.shape), aligned((len(RECORDED), self.x.shape[-1]))
-            self._groups = steps.Groups(*groups, groups.infection.T.copy(), np.empty(lanes), totals)
-        moved, work = aligned((len(TRANSITIONS), lanes)), aligned((moves.SPARE_ROWS, lanes + 8))
-        self._space = steps.Space(own, met, np.ones(lanes), moved, work)
+        # Lanes with nobody in them fill up the first pair of replicates, and the last vector.
+        self._lanes = lanes = slice(first % 2, first % 2 + inputs.state.shape[-1])
+        width = lanes.stop + -lanes.stop % WIDTH
+        self._padded = [aligned((*rows.shape[:-1], width)) for rows in inputs[:3]]
+        for padded, rows, filler in zip(self._padded, inputs[:3], (0, 1, 0), strict=True):
+            if width > rows.shape[-1]:
+                padded.fill(filler)
+            padded[..., lanes] = rows
+        self.x = self._padded[0][..., lanes]
+        replicates = np.arange(width, dtype=np.uint64) + np.uint64(first - first % 2)
+        self._stream = Stream(chance, np.uint64(seed or 0), replicates, replicates[::2] // 2)
+
+        live = np.zeros(width)
+        live[lanes] = 1
+        self._space, self._groups = make_space(self._padded[0][0].size, live, inputs.groups)
 
     def advance(
         self,
@@ -55,7 +60,7 @@ class Kernel:
 
         These are totals. With `parts`, an axis before the lanes has the whole and then each group.
         """
-        shape = len(days), len(rows), self._parts if parts else 1, self.x.shape[-1]
+        shape = len(days), len(rows), self._inputs.parts if parts else 1, self.x.shape[-1]
         history = np.empty(shape) if out is None else out if parts else out[:, :, None]
         places = np.array([ROW[name] for name in rows], dtype=np.int64)
         self.run(days, Log(history, places, np.empty((len(days), 0, shape[2], 2))))
@@ -63,19 +68,35 @@ class Kernel:
 
     def run(self, days: Array, log: Log) -> None:
         """Run the next days, and note them in a log."""
-        seed, width = self._seed, self.x.shape[-1]
-        stream = seed is not None, np.uint64(seed or 0), self._first, self._day, width
-        x, values, rates = self._rows
+        x, values, rates = (rows.reshape(len(rows), -1) for rows in self._padded)
+        reproduces = log.sums.size > 0 or ROW["reproduction_number"] in log.places.tolist()
         steps.advance(
-            x, values, rates, days.T.copy(), self._options, *self._table, stream,
-            self._space, self._groups, log,
+            x, values, rates, days.T.copy(), (*self._options, reproduces), *self._table,
+            self._stream, self._day, self._space, self._groups, log,
         )  # fmt: skip
         self._day += len(days)
 
     def latest(self) -> Array:
         """Return the latest day's record, as rows by parts by lanes."""
         own = self.x[: len(RECORDED)]
-        return np.hstack([self._groups.totals[:, None], own]) if self._groups else own[:, None]
+        if self._groups:
+            return np.hstack([self._groups.totals[:, None, self._lanes], own])
+        return own[:, None]
+
+    def narrowed(self, lanes: Lanes) -> tuple["Kernel", Lanes]:
+        """Return a kernel that goes on with some lanes and few others, and where it has them."""
+        pairs, second = np.divmod(lanes + self._lanes.start, 2)
+        pairs, place = np.unique(pairs, return_inverse=True)
+        if 2 * len(pairs) + WIDTH > len(self._stream.replicates):
+            return self, lanes
+        both = (2 * pairs[:, None] + [0, 1]).ravel()
+        state, values, rates = (rows[..., both] for rows in self._padded)
+        inputs = self._inputs._replace(state=state, values=values, rates=rates)
+        fewer = Kernel(inputs, self._seed, day=self._day)
+        fewer._options, fewer._table = self._options, self._table
+        fewer._stream.replicates[: len(both)] = self._stream.replicates[both]
+        fewer._stream.pairs[: len(pairs)] = self._stream.pairs[pairs]
+        return fewer, 2 * place + second
 
 
 def compiled_inputs(
@@ -88,10 +109,3 @@ def compiled_inputs(
 def run_compiled(inputs: Inputs, seed: int | None, first: int = 0, *, parts: bool = False) -> Array:
     """Return the whole history of replicates `first` onward, or with no seed of the mean field."""
     return Kernel(inputs, seed, first).advance(inputs.days, parts=parts)
-
-
-def aligned(shape: tuple[int, ...]) -> Array:
-    """Return an empty array that starts on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape)
-    space = np.empty(size + 8)
-    return space[-space.ctypes.data % 64 // 8 :][:size].reshape(shape)

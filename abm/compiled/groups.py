@@ -3,7 +3,8 @@
 import numpy as np
 
 from abm.compiled.jit import helper
-from abm.compiled.rows import add, copy, fill
+from abm.compiled.rows import copy, fill
+from abm.compiled.simd import WIDTH, filled, load, put
 from deterministic.grouping import CASES_PER_HEAD
 from deterministic.state import ROW, Array
 
@@ -13,36 +14,32 @@ _CLOSED, _TESTS_USED = ROW["closed"], ROW["tests_used"]
 
 @helper
 def total(row: Array, out: Array) -> None:
-    """Sum a row over the groups. `out` has a lane for each replicate."""
-    copy(row, out)
-    for start in range(len(out), len(row), len(out)):
-        add(row[start:], 1.0, out)
+    """Sum a row over the groups. `out` has one group's lanes."""
+    for i in range(0, len(out), WIDTH):
+        running = load(row, i)
+        for start in range(len(out), len(row), len(out)):
+            running += load(row, start + i)
+        put(out, i, running)
 
 
 @helper
 def total_for_each(row: Array, width: int, out: Array) -> None:
     """Give every group's lanes the sum of a row over the groups."""
     total(row, out[:width])
-    for start in range(width, len(row), width):
-        copy(out, out[start : start + width])
+    for i in range(width, len(row), WIDTH):
+        put(out, i, load(out, i - width))
 
 
 @helper
 def mix(matrix: Array, row: Array, out: Array) -> None:
     """Multiply a row by a matrix."""
-    groups, width = len(matrix), len(row) // len(matrix)
-    fill(out, 0.0)
-    for i in range(groups):
-        target, w = out[i * width : (i + 1) * width], matrix[i]
-        # Four at a time, to load and store the target less often.
-        for j in range(0, groups - 3, 4):
-            a, b = row[j * width :], row[(j + 1) * width :]
-            c, d = row[(j + 2) * width :], row[(j + 3) * width :]
-            u, v, y, z = w[j], w[j + 1], w[j + 2], w[j + 3]
-            for k in range(width):
-                target[k] = target[k] + u * a[k] + v * b[k] + y * c[k] + z * d[k]
-        for j in range(groups - groups % 4, groups):
-            add(row[j * width :], w[j], target)
+    width = len(row) // len(matrix)
+    for group in range(len(matrix)):
+        for i in range(0, width, WIDTH):
+            running = matrix[group, 0] * load(row, i)
+            for other in range(1, len(matrix)):
+                running += matrix[group, other] * load(row, other * width + i)
+            put(out, group * width + i, running)
 
 
 @helper
@@ -65,16 +62,13 @@ def add_up(x: Array, people: Array, cases: Array, whole: bool, totals: Array, sp
     for i in range(len(weights)):
         weights[i] = cases[i] + CASES_PER_HEAD * weights[i]
     _mean(x[_REPRODUCTION], weights, totals[_REPRODUCTION], spare[1])
-    if whole:
-        exact, rounded = spare[1, :width], totals[_TESTS_USED]
-        fill(exact, 0.0)
-        fill(rounded, 0.0)
-        for start in range(0, x.shape[1], width):
-            used = x[_TESTS_USED, start:]
-            for i in range(width):
-                exact[i] += used[i]
-                used[i] = np.rint(exact[i]) - rounded[i]
-                rounded[i] += used[i]
+    for i in range(0, width * whole, WIDTH):
+        exact = rounded = filled(load(weights, 0), 0)
+        for start in range(i, x.shape[1], width):
+            exact += load(x[_TESTS_USED], start)
+            put(x[_TESTS_USED], start, np.rint(exact) - rounded)
+            rounded = np.rint(exact)
+        put(totals[_TESTS_USED], i, rounded)
 
 
 @helper

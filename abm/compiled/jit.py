@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import cgutils, event
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -41,10 +41,12 @@ def kernel(function: F) -> F:
 
 
 def helper(function: F, *, flags: frozenset[str] = frozenset(), inline: bool = False) -> F:
-    """Compile a function that kernels call."""
-    # Without a wrapper for Python it compiles sooner, and only other compiled code can call it.
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_PLAIN}
-    return cast(F, numba.njit(fastmath=set(flags), forceinline=inline, **options)(function))
+    """Let kernels call a function."""
+    # Unlike `njit`, this does not compile it again for each constant that it is called with.
+    register_jitable(fastmath=set(flags), forceinline=inline, no_cfunc_wrapper=True, **_PLAIN)(
+        function
+    )
+    return function
 
 
 def inlined(function: F) -> F:
@@ -77,7 +79,7 @@ def allow_in_kernels(module: ModuleType) -> None:
     """Let kernels call a module's plain functions, which stay as they are for other callers."""
     for function in vars(module).values():
         if isinstance(function, FunctionType) and function.__module__ == module.__name__:
-            numba.extending.register_jitable(forceinline=True, **_PLAIN)(function)
+            inlined(function)
 
 
 @intrinsic

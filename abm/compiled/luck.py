@@ -5,56 +5,100 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abm.compiled.elementary import normal_quantile
+from abm.compiled.elementary import FINE_TAIL, central_normal, exp, log, normal_quantile
 from abm.compiled.jit import helper, inlined, kernel
-from abm.compiled.philox import uniform_pair
+from abm.compiled.philox import uniforms
+from abm.compiled.simd import (
+    WIDTH,
+    anywhere,
+    as_bits,
+    first_lane,
+    lane,
+    load,
+    put,
+    view,
+    where,
+    with_lane,
+)
 from deterministic.state import Array, Lanes
 from deterministic.transitions import DRIFT_KEY, GROUP_STEP
 
 # Beyond this a Gamma draw is its mean, to within a billionth.
 _LARGEST_SHAPE = 1e18
-
-
-@inlined
-def drift_normal(seed: np.uint64, replicate: int, day: int, path: float) -> float:
-    """Return a replicate's own standard normal number of the day, or that of a numbered path."""
-    if path >= 1:
-        return normal_quantile(uniform_pair(np.uint64(0), int(path), day, DRIFT_KEY, 1)[0])
-    return normal_quantile(uniform_pair(seed, replicate, day, DRIFT_KEY, 0)[0])
+_LOW = np.uint64(0xFFFFFFFF)
 
 
 @helper
-def gamma_over_mean(shape: float, seed: np.uint64, replicate: int, day: int, key: int) -> float:
-    """Return an exact Gamma draw over its mean, by the method of Marsaglia and Tsang (2000).
-
-    Each try has random numbers of its own, and 19 in 20 first tries hold, so pairs stay close.
-    """
-    d = shape + (shape < 1) - 1 / 3
-    c, attempt = 1 / math.sqrt(9 * d), 0
-    while True:
-        attempt += 1
-        first, u = uniform_pair(seed, replicate, day, key, attempt)
-        x = normal_quantile(first)
-        t = c * x
-        if t > -1 and (
-            u < 1 - 0.0331 * x**4
-            or math.log(u) < x * x / 2 + d * (3 * math.log1p(t) - t * (3 + t * (3 + t)))
-        ):
-            break
-    result = d * (1 + t) ** 3 / shape
-    if shape < 1:
-        result *= uniform_pair(seed, replicate, day, key, 0)[0] ** (1 / shape)
-    return float(result)
+def drift_normals(paths: Array, seed: np.uint64, replicates: Lanes, day: int, out: Array) -> None:
+    """Find each replicate's own standard normal number of the day, or that of a numbered path."""
+    for i in range(0, len(replicates), WIDTH):
+        path = load(paths, i)
+        numbers = where(path >= 1, view(np.floor(path) + 2.0**52, np.uint64), load(replicates, i))
+        seeds, attempts = where(path >= 1, np.uint64(0), seed), where(path >= 1, np.uint64(1), 0)
+        put(out, i, _normals(uniforms(seeds, numbers & _LOW, day, DRIFT_KEY, attempts)[0]))
 
 
 @inlined
-def gain(
-    people: float, variance: float, seed: np.uint64, replicate: int, day: int, key: int
-) -> float:
-    """Return the mean infectiousness of some people on one day, less 1."""
-    if people <= 0 or people > _LARGEST_SHAPE * variance:
-        return 0.0
-    return gamma_over_mean(people / variance, seed, replicate, day, key) - 1
+def _normals(u: Lanes) -> Lanes:
+    normals, tails = central_normal(u), as_bits((u <= FINE_TAIL) | (u >= 1 - FINE_TAIL))
+    while tails:
+        i, tails = first_lane(tails), tails & (tails - 1)
+        normals = with_lane(normals, i, normal_quantile(lane(u, i)))
+    return normals
+
+
+@helper
+def gains(
+    people: Array, variance: Array, seed: np.uint64, replicates: Lanes, day: int, key: int,
+    out: Array,
+) -> None:  # fmt: skip
+    """Find the mean infectiousness of each replicate's people on one day, less 1."""
+    for i in range(0, len(replicates), WIDTH):
+        shape = load(people, i) / load(variance, i)
+        varies = (shape > 0) & (shape <= _LARGEST_SHAPE)
+        drawn = gamma_over_mean(where(varies, shape, 1), seed, load(replicates, i), day, key)
+        put(out, i, where(varies, drawn - 1, 0))
+
+
+@inlined
+def gamma_over_mean(shape: Lanes, seed: np.uint64, replicates: Lanes, day: int, key: int) -> Lanes:
+    """Return exact Gamma draws over their means, by the method of Marsaglia and Tsang (2000).
+
+    Each try has random numbers of its own, and 19 in 20 first tries hold, so pairs stay close.
+    """
+    d = where(shape < 1, shape + 1, shape) - 1 / 3
+    first, u = uniforms(seed, replicates, day, key, 1)
+    t = 1 / np.sqrt(9 * d) * _normals(first)
+    doubts = as_bits(~_surely_holds(d, t, u))
+    while doubts:
+        i, doubts = first_lane(doubts), doubts & (doubts - 1)
+        t = with_lane(t, i, _accepted(lane(d, i), seed, lane(replicates, i), day, key))
+    result = d * ((1 + t) * ((1 + t) * (1 + t))) / shape
+    if anywhere(shape < 1):
+        power = log(uniforms(seed, replicates, day, key, 0)[0]) / shape
+        result = where(shape < 1, result * exp(max(power, -700)), result)
+    return result
+
+
+@inlined
+def _surely_holds(d: Lanes, t: Lanes, u: Lanes) -> Lanes:
+    """Test a try against a bound on the chance that it holds, which needs no logarithm."""
+    return (1 - u) * min(1 + t, 1.0) > 0.75 * d * (t * t) * (t * t)
+
+
+@helper
+def _accepted(d: float, seed: np.uint64, replicate: np.uint64, day: int, key: int) -> float:
+    """Return `t` of one lane's first try that holds."""
+    attempt = 0
+    while True:
+        attempt += 1
+        first, u = uniforms(seed, replicate, day, key, attempt)
+        x = normal_quantile(first)
+        t = 1 / math.sqrt(9 * d) * x
+        if _surely_holds(d, t, u) or (
+            t > -1 and math.log(u) < x * x / 2 + d * (3 * math.log1p(t) - t * (3 + t * (3 + t)))
+        ):
+            return t
 
 
 @dataclass(frozen=True)
@@ -69,27 +113,38 @@ class DaysLuck:
 
     def normal(self, path: Lanes) -> Lanes:
         """Return the standard normal numbers of the drift."""
-        out = np.array(path, dtype=float)
-        for row in out.reshape(self.groups, -1):
-            _normals(row, np.uint64(self.seed), self.first, self.day)
-        return out
+        (paths,), replicates = self._padded(path)
+        for row in paths:
+            _draw_normals(row, np.uint64(self.seed), replicates, self.day)
+        return _like(path, paths)
 
     def gain(self, key: int, people: Lanes, variance: Lanes) -> Lanes:
         """Return the mean infectiousness of some people, less 1."""
-        out, seed = np.array(people, dtype=float), np.uint64(self.seed)
-        rows = zip(*(np.reshape(a, (self.groups, -1)) for a in (out, variance)), strict=True)
-        for group, (row, own) in enumerate(rows):
-            _gains(row, own, seed, self.first, self.day, key + group * GROUP_STEP)
-        return out
+        (out, own), replicates = self._padded(people, variance)
+        for group in range(self.groups):
+            counter = np.uint64(self.seed), replicates, self.day, key + group * GROUP_STEP
+            _draw_gains(out[group], own[group], *counter)
+        return _like(people, out)
+
+    def _padded(self, *rows: Lanes) -> tuple[Array, Lanes]:
+        """Return rows as groups by whole vectors of lanes, and the replicates in those lanes."""
+        lanes = np.size(rows[0]) // self.groups
+        padded = np.zeros((len(rows), self.groups, lanes + -lanes % WIDTH))
+        padded[..., :lanes] = np.reshape(rows, (len(rows), self.groups, lanes))
+        return padded, np.arange(self.first, self.first + padded.shape[-1], dtype=np.uint64)
+
+
+def _like(row: Lanes, padded: Array) -> Array:
+    return padded[:, : np.size(row) // len(padded)].reshape(np.shape(row))
 
 
 @kernel
-def _normals(paths: Array, seed: np.uint64, first: int, day: int) -> None:
-    for i in range(len(paths)):
-        paths[i] = drift_normal(seed, first + i, day, paths[i])
+def _draw_normals(paths: Array, seed: np.uint64, replicates: Lanes, day: int) -> None:
+    drift_normals(paths, seed, replicates, day, paths)
 
 
 @kernel
-def _gains(people: Array, variance: Array, seed: np.uint64, first: int, day: int, key: int) -> None:
-    for i in range(len(people)):
-        people[i] = gain(people[i], variance[i], seed, first + i, day, key)
+def _draw_gains(
+    people: Array, variance: Array, seed: np.uint64, replicates: Lanes, day: int, key: int
+) -> None:
+    gains(people, variance, seed, replicates, day, key, people)

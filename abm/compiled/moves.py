@@ -2,26 +2,24 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.compiled.binomial import WORK_ROWS, invert, survey
-from abm.compiled.jit import helper
-from abm.compiled.philox import Stream, uniforms
-from abm.compiled.rows import add, copy, fill
+from abm.compiled.binomial import Rough, binomials
+from abm.compiled.jit import helper, inlined
+from abm.compiled.philox import Stream
+from abm.compiled.simd import WIDTH, anywhere, filled, load, put, where
 from deterministic.chain import OVER_ONE
 from deterministic.state import ROW, Array
-from deterministic.transitions import GROUP_STEP, RATE, TRANSITIONS, exits_in_use
+from deterministic.transitions import RATE, REST, TRANSITIONS, exits_in_use
 
 Table = NDArray[np.int64]
 NONE = -1
-SOURCE, DESTINATION, RATE_ROW, FLOW, EXITS_END, KEY = range(6)
+SOURCE, DESTINATION, RATE_ROW, FLOW, EXITS_END, RIVALS, KEY = range(7)
 _SCALED = ROW["scaled"]
 _LEAST_FLOAT = math.ulp(0.0)
-# The spare rows that come before the sampler's own.
-_LEFT, _ROOM, _CHANCE, _UNIFORM, _SAMPLER = range(5)
-SPARE_ROWS = _SAMPLER + WORK_ROWS
 
 
 @cache
@@ -32,81 +30,72 @@ def kernel_table(idle: frozenset[str]) -> tuple[Table, tuple[int, ...]]:
     for sources in exits_in_use(idle).values():
         for exits in sources.values():
             end = len(rows) + len(exits)
+            rivals = sum(TRANSITIONS[index].rate != REST for index in exits)
             for move in (TRANSITIONS[index] for index in exits):
                 rate, flow = RATE.get(move.rate, NONE), ROW.get(move.flow or "", NONE)
-                rows.append((ROW[move.source], ROW[move.destination], rate, flow, end, move.key))
+                places = ROW[move.source], ROW[move.destination]
+                rows.append((*places, rate, flow, end, rivals, move.key))
         stage_ends.append(len(rows))
     return np.array(rows, dtype=np.int64), tuple(stage_ends)
 
 
+class Room(NamedTuple):
+    """Rows to work in."""
+
+    moved: Array
+    """The people who make each move."""
+    left: Array
+    """The share that rival exits have left."""
+    chance: Array
+    rough: Rough
+
+
 @helper
 def take_stage(
-    x: Array, rates: Array, table: Table, start: int, end: int, stream: Stream,
-    moved: Array, work: Array,
-) -> None:  # fmt: skip
-    """Make the moves in some rows of the table, all at once."""
-    exits = start
-    while exits < end:
-        _draw_exits(x, rates, table, exits, stream, moved, work)
-        exits = table[exits, EXITS_END]
-    _apply(x, table[start:end], moved[start:end])
-
-
-@helper
-def _draw_exits(
-    x: Array, rates: Array, table: Table, start: int, stream: Stream, moved: Array, work: Array
+    x: Array, rates: Array, table: Table, start: int, end: int, stream: Stream, day: int, room: Room
 ) -> None:
-    """Draw one source's competing exits, as a chain of binomials on those who are left."""
-    lanes, end = x.shape[1], table[start, EXITS_END]
-    people = x[table[start, SOURCE]]
-    rest = table[end - 1, RATE_ROW] == NONE
-    drawn = end - 1 if rest else end
-    if drawn - start == 1:
-        _draw(people, rates[table[start, RATE_ROW]], table[start, KEY], stream, moved[start], work)
-    else:
-        left, room, chance = work[_LEFT, :lanes], work[_ROOM, :lanes], work[_CHANCE, :lanes]
-        copy(people, left)
-        fill(room, 0.0)
-        for move in range(start, drawn):
-            add(rates[table[move, RATE_ROW]], 1.0, room)
-        scaled = x[_SCALED]
-        for i in range(lanes):
-            scaled[i] += 1.0 if (room[i] > OVER_ONE) & (left[i] > 0) else 0.0
-            room[i] = max(room[i], 1.0)
-        for move in range(start, drawn):
-            rate = rates[table[move, RATE_ROW]]
-            for i in range(lanes):
-                chance[i] = rate[i] / max(room[i], rate[i], _LEAST_FLOAT)
-                room[i] -= rate[i]
-            _draw(left, chance, table[move, KEY], stream, moved[move], work)
-            add(moved[move], -1.0, left)
-    if rest:
-        copy(people, moved[drawn])
-        for move in range(start, drawn):
-            add(moved[move], -1.0, moved[drawn])
+    """Make the moves in some rows of the table, all at once.
+
+    A source's exits are a multinomial: a chain of binomials on those who are left.
+    """
+    moved, lanes, first = room.moved, x.shape[1], start
+    for move in range(start, end):
+        first = first if move < table[first, EXITS_END] else move
+        people, out = x[table[move, SOURCE]], moved[move - start]
+        if table[move, RATE_ROW] == NONE:
+            for i in range(0, lanes, WIDTH):
+                put(out, i, load(people, i))
+                put(people, i, filled(load(people, i), 0))
+            continue
+        chance = rates[table[move, RATE_ROW]]
+        if table[move, RIVALS] > 1:
+            if move == first:
+                _add_rivals(rates, table[move : move + table[move, RIVALS]], x, room.left)
+            for i in range(0, lanes, WIDTH):
+                rate, left = load(chance, i), load(room.left, i)
+                put(room.chance, i, rate / max(max(left, rate), _LEAST_FLOAT))
+                put(room.left, i, left - rate)
+            chance = room.chance
+        if stream.draws:
+            binomials(people, chance, stream, day, table[move, KEY], room.rough, out)
+        else:
+            for i in range(0, lanes, WIDTH):
+                put(out, i, load(people, i) * load(chance, i))
+                put(people, i, load(people, i) - load(out, i))
+    for move in range(start, end):
+        for row in (table[move, DESTINATION], table[move, FLOW]):
+            for i in range(0, lanes if row != NONE else 0, WIDTH):
+                put(x[row], i, load(x[row], i) + load(moved[move - start], i))
 
 
-@helper
-def _draw(n: Array, p: Array, key: int, stream: Stream, out: Array, work: Array) -> None:
-    chance, seed, first, day, width = stream
-    if not chance:
-        for i in range(len(out)):
-            out[i] = n[i] * p[i]
-        return
-    census = survey(n, p, out)
-    # An idle transition needs no random numbers, and skipping them shifts no others.
-    if census[0]:
-        for group in range(len(out) // width):
-            start = uniforms(seed, first, width, day, key + group * GROUP_STEP, work[_SAMPLER])
-            copy(work[_SAMPLER, start:], work[_UNIFORM, group * width : (group + 1) * width])
-        invert(n, p, work[_UNIFORM], census, out, work[_SAMPLER:])
-
-
-@helper
-def _apply(x: Array, table: Table, moved: Array) -> None:
-    for move in range(len(table)):
-        add(moved[move], -1.0, x[table[move, SOURCE]])
-    for move in range(len(table)):
-        add(moved[move], 1.0, x[table[move, DESTINATION]])
-        if table[move, FLOW] != NONE:
-            add(moved[move], 1.0, x[table[move, FLOW]])
+@inlined
+def _add_rivals(rates: Array, rivals: Table, x: Array, out: Array) -> None:
+    """Find what the rates of one source's exits are shares of: 1, or their sum if that is more."""
+    for i in range(0, len(out), WIDTH):
+        total = load(rates[rivals[0, RATE_ROW]], i)
+        for move in range(1, len(rivals)):
+            total += load(rates[rivals[move, RATE_ROW]], i)
+        put(out, i, max(total, 1.0))
+        if anywhere(total > OVER_ONE):
+            over = (total > OVER_ONE) & (load(x[rivals[0, SOURCE]], i) > 0)
+            put(x[_SCALED], i, load(x[_SCALED], i) + where(over, 1.0, 0.0))

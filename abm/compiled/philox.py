@@ -1,64 +1,81 @@
 """Philox4x32-10, the counter-based generator of Salmon, Moraes, Dror and Shaw (2011)."""
 
-import numpy as np
+from typing import NamedTuple
 
-from abm.compiled.elementary import from_bits
+import numpy as np
+from numpy.typing import NDArray
+
 from abm.compiled.jit import helper, inlined
-from deterministic.state import Array, Lanes
+from abm.compiled.simd import WIDTH, filled, load_half, put, view
+from deterministic.state import Lanes
+from deterministic.transitions import GROUP_STEP
 
 _LOW, _HALF = np.uint64(0xFFFFFFFF), np.uint64(32)
 _MULTIPLIERS = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)
 _KEY_STEPS = np.uint64(0x9E3779B9), np.uint64(0xBB67AE85)
 _BITS_OF_ONE = np.uint64(0x3FF << 52)
 
-# Whether to draw at all, the seed, the first replicate, the day, and the replicates in a group.
-Stream = tuple[bool, np.uint64, int, int, int]
+
+class Stream(NamedTuple):
+    """Whose random numbers a group's lanes take. Each group has the same replicates."""
+
+    draws: bool
+    """Whether there are any, or the lanes follow the mean field."""
+    seed: np.uint64
+    replicates: NDArray[np.uint64]
+    pairs: NDArray[np.uint64]
+    """Each j, for replicates 2j and 2j + 1. They stand side by side, and share a counter."""
 
 
 @inlined
-def philox(counter: tuple[Lanes, ...], key: np.uint64) -> tuple[Lanes, ...]:
+def philox(counter: tuple[Lanes, ...], key: Lanes) -> tuple[Lanes, ...]:
     """Turn four 32-bit words and a 64-bit key into four random 32-bit words."""
     # Words are held in 64 bits, the width at which vector units multiply them.
-    a, b, c, d = counter
-    key_a, key_c = key & _LOW, key >> _HALF
-    for _ in range(10):
-        first, second = _MULTIPLIERS[0] * (a & _LOW), _MULTIPLIERS[1] * (c & _LOW)
-        a, b, c, d = (second >> _HALF) ^ b ^ key_a, second, (first >> _HALF) ^ d ^ key_c, first
-        key_a, key_c = key_a + _KEY_STEPS[0], key_c + _KEY_STEPS[1]
+    state = (*counter, key & _LOW, key >> _HALF)
+    # LLVM would not unroll a loop over vectors, and so not see that the first rounds are constant.
+    state = _round(_round(_round(_round(_round(state)))))
+    a, b, c, d, _, _ = _round(_round(_round(_round(_round(state)))))
     return a & _LOW, b & _LOW, c & _LOW, d & _LOW
 
 
 @inlined
-def _uniform(high: np.uint64, low: np.uint64) -> float:
+def _round(state: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    a, b, c, d, key_a, key_c = state
+    first, second = _MULTIPLIERS[0] * (a & _LOW), _MULTIPLIERS[1] * (c & _LOW)
+    a, c = (second >> _HALF) ^ (b ^ key_a), (first >> _HALF) ^ (d ^ key_c)
+    return a, second, c, first, key_a + _KEY_STEPS[0], key_c + _KEY_STEPS[1]
+
+
+@inlined
+def _uniform(high: Lanes, low: Lanes) -> Lanes:
     """Return the middle of one of 2**52 equal parts of (0, 1)."""
-    one_to_two = from_bits(_BITS_OF_ONE | (high << np.uint64(20)) | (low >> np.uint64(12)))
+    one_to_two = view(_BITS_OF_ONE | (high << np.uint64(20)) | (low >> np.uint64(12)), np.float64)
     return one_to_two - (1 - 2.0**-53)
 
 
-@helper
-def uniform_pair(
-    seed: np.uint64, replicate: int, day: int, key: int, attempt: int
-) -> tuple[float, float]:
-    """Return two uniform numbers for one replicate alone."""
-    counter = np.uint64(day), np.uint64(replicate), np.uint64(key), np.uint64(attempt)
+@inlined
+def uniforms(seed: Lanes, number: Lanes, day: int, key: int, attempt: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the two uniform numbers of a counter, or of a vector of them."""
+    counter = filled(number, day), number, filled(number, key), filled(number, attempt)
     a, b, c, d = philox(counter, seed)
     return _uniform(a, b), _uniform(c, d)
 
 
 @helper
-def uniforms(seed: np.uint64, first: int, lanes: int, day: int, key: int, space: Array) -> int:
-    """Put a uniform number for each lane in `space`, and return the place of the first.
+def move_uniform(stream: Stream, day: int, key: int, lane: int) -> float:
+    """Return the uniform number of one lane's move."""
+    group, place = divmod(lane, len(stream.replicates))
+    both = uniforms(stream.seed, stream.pairs[place // 2], day, key + group * GROUP_STEP, 0)
+    return float(both[place % 2])
 
-    One call of Philox serves replicates 2j and 2j + 1, so `space` needs two spare places.
-    """
-    odd = first & 1
-    for pair in range((odd + lanes + 1) >> 1):
-        counter = (
-            np.uint64(day),
-            np.uint64((first >> 1) + pair),
-            np.uint64(key),
-            np.uint64(0),
-        )
-        a, b, c, d = philox(counter, seed)
-        space[2 * pair], space[2 * pair + 1] = _uniform(a, b), _uniform(c, d)
-    return odd
+
+@helper
+def first_words(stream: Stream, day: int, key: int, out: NDArray[np.int32]) -> None:
+    """Find the first 32 bits of every lane's `move_uniform`, as signed numbers."""
+    for start in range(0, len(out), len(stream.replicates)):
+        for i in range(0, len(stream.pairs), WIDTH // 2):
+            pairs = load_half(stream.pairs, i)
+            counter = filled(pairs, day), pairs, filled(pairs, key), filled(pairs, 0)
+            a, _, c, _ = philox(counter, stream.seed)
+            put(out, start + 2 * i, view(a | (c << _HALF), np.int32))
+        key += GROUP_STEP

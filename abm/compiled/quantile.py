@@ -6,6 +6,7 @@ import numpy as np
 
 from abm.compiled.elementary import FINE_ERROR, normal_quantile
 from abm.compiled.jit import fused, helper
+from deterministic.state import Lanes
 
 # `expansion` and its bound hold from this variance up.
 LEAST_VARIANCE = 4.0
@@ -14,22 +15,22 @@ _SHORT_WALK = 60.0
 
 
 @fused
-def expansion(n: float, p: float, w: float, w_error: float) -> tuple[float, float]:
-    """Return x and a bound on its error. The quantile is the floor of the true x.
+def expansion(mean: Lanes, p: Lanes, w: Lanes, w_error: float) -> tuple[Lanes, Lanes]:
+    """Return x and a bound on its error. The quantile is the floor of the mean plus the true x.
 
     `w` is the normal quantile of the same uniform number. This is the Cornish-Fisher series, to
     the term in 1 / variance; to use it with a bound for exact inversion is Mike Giles's idea.
     The bound follows the next term, with a safety factor of 2 that the tests check.
     """
-    mean, pq, skew, w2 = n * p, p * (1 - p), 1 - 2 * p, w * w
-    sd = math.sqrt(n * pq)
+    pq, skew, w2 = p * (1 - p), 1 - 2 * p, w * w
+    sd = np.sqrt(mean * (1 - p))
     per_sd = 1 / sd
-    second = (2 + 2 * p + skew * w2) * (1 / 6)
-    third = w * (14 * pq - 2 - (1 + 2 * pq) * w2) * (1 / 72)
-    fourth = skew * (2 + pq) * ((3 * w2 + 7) * w2 - 16) * (1 / 1620)
-    x = mean + (sd * w + second + (third + fourth * per_sd) * per_sd)
-    truncation = (0.05 + 0.002 * w2 * w2 * w2) * per_sd * per_sd * per_sd
-    return x, truncation + 2 * w_error * sd + 1e-15 * mean
+    second = 0.5 + skew * (w2 * (1 / 6) - 1 / 6)
+    third = w * (pq * (14 / 72 - w2 * (2 / 72)) - (2 / 72 + w2 * (1 / 72)))
+    fourth = skew * (2 + pq) * ((w2 * (3 / 1620) + 7 / 1620) * w2 - 16 / 1620)
+    x = sd * w + second + (third + fourth * per_sd) * per_sd
+    truncation = (0.05 + 0.002 * w2 * w2 * w2) * (per_sd * per_sd * per_sd)
+    return x, truncation + 2 * w_error * sd
 
 
 @helper
@@ -40,7 +41,8 @@ def quantile(n: float, p: float, u: float) -> float:
         p, u = 1 - p, 1 - u
     k = 0.0
     if n * p >= _SHORT_WALK:
-        x, error = expansion(n, p, normal_quantile(u), FINE_ERROR)
+        x, error = expansion(n * p, p, normal_quantile(u), FINE_ERROR)
+        x, error = n * p + x, error + 1e-15 * (n * p)
         k = min(max(np.floor(x), 0.0), n)
         if not k + error < x < k + 1 - error:
             k = _walk_from(k, n, p, u)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.compiled.jit import helper, inlined, kernel
+from abm.compiled.jit import helper
 from abm.compiled.rows import copy
+from abm.compiled.simd import WIDTH, filled, lane_sum, load
 from deterministic.state import Array
 
 
@@ -25,42 +26,30 @@ class Log(NamedTuple):
 
 
 @helper
-def record(x: Array, log: Log, day: int, first: int, parts: int) -> None:
-    """Note the day of some `parts`, from the `first` on. A row of `x` has one after another."""
+def record(x: Array, live: Array, log: Log, day: int, first: int) -> None:
+    """Note the day of the parts in `x`, from the `first` on. Of each, the `live` lanes count."""
     history, places, sums = log
-    lanes = history.shape[3]
-    for part in range(first, min(first + parts, history.shape[2])):
-        start = (part - first) * lanes
+    lanes, width, skipped = history.shape[3], len(live), int(live[0] == 0)
+    for part in range(first, min(first + x.shape[1] // width, history.shape[2])):
+        start = (part - first) * width
         for place, row in enumerate(places):
             if row >= 0:
-                copy(x[row, start:], history[day, place, part])
+                copy(x[row, start + skipped :], history[day, place, part])
         for row in range(sums.shape[1]):
-            own = x[row, start : start + lanes]
-            sums[day, row, part, 0] = total = _sum(own, 0.0, False)
-            sums[day, row, part, 1] = _sum(own, total / lanes, True)
+            # Distances from one of the lanes keep their digits, and need just one pass.
+            centre = x[row, start + skipped]
+            total = squares = filled(load(live, 0), 0)
+            for i in range(0, width, WIDTH):
+                distance = (load(x[row], start + i) - centre) * load(live, i)
+                total, squares = total + distance, squares + distance * distance
+            excess = lane_sum(total)
+            sums[day, row, part, 0] = centre * lanes + excess
+            sums[day, row, part, 1] = max(lane_sum(squares) - excess * excess / lanes, 0.0)
 
 
-@kernel
-def record_parts(x: Array, log: Log, day: int) -> None:
-    """Note a day of another engine, whose rows have every part."""
-    record(x, log, day, 0, log.history.shape[2])
-
-
-@inlined
-def _sum(lanes: Array, centre: float, squared: bool) -> float:
-    # Four sums keep the processor busy. Left to choose an order, LLVM does not always keep to one.
-    a = b = c = d = 0.0
-    fours = len(lanes) // 4
-    for i in range(fours):
-        a += _term(lanes[4 * i] - centre, squared)
-        b += _term(lanes[4 * i + 1] - centre, squared)
-        c += _term(lanes[4 * i + 2] - centre, squared)
-        d += _term(lanes[4 * i + 3] - centre, squared)
-    for i in range(4 * fours, len(lanes)):
-        a += _term(lanes[i] - centre, squared)
-    return (a + b) + (c + d)
-
-
-@inlined
-def _term(offset: float, squared: bool) -> float:
-    return offset * offset if squared else offset
+def record_parts(today: Array, log: Log, day: int) -> None:
+    """Note a day of another engine, as rows by parts by lanes."""
+    log.history[day] = today
+    series = today[: log.sums.shape[1]]
+    log.sums[day, :, :, 0] = totals = series.sum(axis=2)
+    log.sums[day, :, :, 1] = ((series - totals[..., None] / today.shape[2]) ** 2).sum(axis=2)

@@ -1,7 +1,18 @@
-"""Loops over one row of lanes. NumPy's own operations would need to allocate."""
+"""Rows of lanes, and loops over one. In a kernel, NumPy's operations would need to allocate."""
+
+import math
+
+import numpy as np
 
 from abm.compiled.jit import helper
 from deterministic.state import Array
+
+
+def aligned(shape: tuple[int, ...]) -> Array:
+    """Return an empty array that starts on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    space = np.empty(size + 8)
+    return space[-space.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
 @helper
@@ -16,10 +27,3 @@ def copy(source: Array, target: Array) -> None:
     """Fill `target` from the start of `source`."""
     for i in range(len(target)):
         target[i] = source[i]
-
-
-@helper
-def add(source: Array, factor: float, target: Array) -> None:
-    """Add a multiple of `source` to `target`."""
-    for i in range(len(target)):
-        target[i] += factor * source[i]

@@ -3,22 +3,22 @@
 A row holds one group's lanes after another. Where `groups` is None, Numba leaves their steps out.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from abm.compiled.elementary import exp
 from abm.compiled.groups import add_up, for_each_group, mix, total_for_each
 from abm.compiled.jit import allow_in_kernels, column, helper, kernel, store
-from abm.compiled.luck import drift_normal, gain
+from abm.compiled.luck import drift_normals, gains
 from abm.compiled.moves import Table, take_stage
 from abm.compiled.philox import Stream
 from abm.compiled.recording import Log, record
 from abm.compiled.rows import copy, fill
+from abm.compiled.simd import WIDTH, load, put
+from abm.compiled.space import Groups, Space
 from deterministic import rates as model
-from deterministic.parameters import Values
+from deterministic.parameters import VALUES, Values
 from deterministic.rates import Day, Exposure, Mixing, Pools, Reach, Testing
-from deterministic.state import DAILY, GAINS, ROW, Array, State
+from deterministic.state import DAILY, ROW, Array, State
 from deterministic.transitions import (
     DAILY_RATES,
     FREE_KEY,
@@ -38,50 +38,27 @@ _DAILY_FROM, _DAILY_TO = DAILY.start, DAILY.stop
 _BEDS, _H_DIE, _H_REC = (ROW[name] for name in ("hospital_beds", "H_die", "H_rec"))
 _TESTS_USED, _TESTS_USED_RATE = ROW["tests_used"], RATE["tests_used"]
 _CONTACT, _CONTACT_RATE, _REPRODUCTION = ROW["contact"], RATE["contact"], ROW["reproduction_number"]
-_DRIFT, _DRIFT_GAIN, _FREE_GAIN, _SHUT_GAIN = (ROW[name] for name in ("drift", *GAINS))
+_DRIFT, _DRIFT_GAIN, _FREE_GAIN = ROW["drift"], ROW["drift_gain"], ROW["free_gain"]
+_DRIFT_PATH, _SUPERSPREADING = VALUES.index("drift_path"), VALUES.index("superspreading")
 _ALARM, _NEW_INFECTIONS, _ADMISSIONS = ROW["alarm"], ROW["new_infections"], ROW["admissions"]
 _FREE, _SHUT, _CONTACTS = range(len(Exposure._fields))
 _REACH_ROWS = len(Reach._fields)
 
 
-class Space(NamedTuple):
-    """Rows to work in."""
-
-    own: Array
-    """What each lane has for the others: its `Pools`, `Exposure` or `Reach`."""
-    met: Array
-    """What each lane gets from all groups. Without groups, this is `own`."""
-    own_contact: Array
-    moved: Array
-    work: Array
-
-
-class Groups(NamedTuple):
-    """A `Grouping`, and rows for the whole."""
-
-    people: Array
-    infection: Array
-    tracing: Array
-    contact: Array
-    infection_transposed: Array
-    cases: Array
-    totals: Array
-
-
 @kernel
 def advance(
-    x: Array, values: Array, rates: Array, days: Array, options: tuple[bool, bool, bool],
-    table: Table, stage_ends: tuple[int, ...], stream: Stream, space: Space,
+    x: Array, values: Array, rates: Array, days: Array, options: tuple[bool, ...],
+    table: Table, stage_ends: tuple[int, ...], stream: Stream, first_day: int, space: Space,
     groups: Groups | None, log: Log,
 ) -> None:  # fmt: skip
     """Take the state `x` through `days`, and record each in the `log`."""
-    chance, seed, first, first_day, width = stream
-    recloses, drifts, superspreads = options
+    chance, width = stream.draws, len(stream.replicates)
+    recloses, drifts, superspreads, reproduces = options
     for index in range(days.shape[1]):
         day = column(Day, days, index)
         for row in range(_DAILY_FROM, _DAILY_TO):
             fill(x[row], 0.0)
-        start, today = 0, (chance, seed, first, first_day + index, width)
+        start, today = 0, first_day + index
         for stage, end in enumerate(stage_ends):
             if stage == _TEST:
                 _pools(x, space.own)
@@ -90,20 +67,22 @@ def advance(
                         total_for_each(space.own[row], width, space.met[row])
                 _testing(space.met, values, day, rates)
                 if groups is not None:
-                    _tests_taken(space.own, rates, space.met[0])
+                    _tests_taken(space.own, rates, space.spare)
             if stage == _MOVE:
                 if drifts:
-                    _drift(x, values, day, today)
+                    _drift(x, values, day, stream, today, space.spare)
                 if superspreads:
-                    _superspread(x, values, today)
+                    _superspread(x, values, stream, today, space.own)
                 _given_off(x, values, space.own)
                 if groups is not None:
                     _meet(groups, day, space)
-                _mixing(x, values, day, space.met, space.own_contact, rates, space.own)
+                _mixing(x, values, day, space.met, space.own_contact, rates)
+            if stage == _MOVE and reproduces:
+                _caused(x, values, rates, space.own)
                 if groups is not None:
                     _reach(groups, x, rates, space)
-                _reproduction(x, values, rates, space.met, space.work[0])
-            take_stage(x, rates, table, start, end, today, space.moved, space.work)
+                _reproduction(x, values, rates, space.met, space.spare)
+            take_stage(x, rates, table, start, end, stream, today, space.room)
             start = end
 
         infections, admissions = x[_NEW_INFECTIONS], x[_ADMISSIONS]
@@ -111,15 +90,13 @@ def advance(
             total_for_each(infections, width, space.met[0])
             total_for_each(admissions, width, space.met[1])
             infections, admissions = space.met[0], space.met[1]
-        _finish(x, values, rates, day, infections, chance and groups is None)
+        _finish(x, values, rates, day, infections, chance and groups is None, space.spare)
         if recloses:
             _reclose(x, admissions, day)
         if groups is not None:
             add_up(x, groups.people, groups.cases, chance, groups.totals, space.met)
-            record(groups.totals, log, index, 0, 1)
-            record(x, log, index, 1, len(groups.people))
-        else:
-            record(x, log, index, 0, 1)
+            record(groups.totals, space.live, log, index, 0)
+        record(x, space.live, log, index, int(groups is not None))
 
 
 @helper
@@ -137,7 +114,6 @@ def _testing(whole: Array, values: Array, day: Day, rates: Array) -> None:
 
 @helper
 def _tests_taken(own: Array, rates: Array, spare: Array) -> None:
-    # By way of a spare row, since a loop that writes to an array as it reads it is not vectorised.
     for i in range(len(spare)):
         spare[i] = model.tests_taken(column(Pools, own, i), column(DailyRates, rates, i))
     copy(spare, rates[_TESTS_USED_RATE])
@@ -163,13 +139,15 @@ def _meet(groups: Groups, day: Day, space: Space) -> None:
 
 
 @helper
-def _mixing(
-    x: Array, values: Array, day: Day, met: Array, own_contact: Array, rates: Array, reach: Array
-) -> None:
+def _mixing(x: Array, values: Array, day: Day, met: Array, contact: Array, rates: Array) -> None:
     for i in range(x.shape[1]):
         state, p = column(State, x, i), column(Values, values, i)
-        found = model.mixing(state, p, day, column(Exposure, met, i), own_contact[i])
+        found = model.mixing(state, p, day, column(Exposure, met, i), contact[i])
         store(rates, _FIRST_MIXING, i, found)
+
+
+@helper
+def _caused(x: Array, values: Array, rates: Array, reach: Array) -> None:
     for i in range(x.shape[1]):
         state, p = column(State, x, i), column(Values, values, i)
         store(reach, 0, i, model.caused(state, p, column(DailyRates, rates, i)))
@@ -194,38 +172,41 @@ def _reproduction(x: Array, values: Array, rates: Array, reach: Array, spare: Ar
 
 
 @helper
-def _drift(x: Array, values: Array, day: Day, stream: Stream) -> None:
-    _, seed, first, today, width = stream
-    for i in range(x.shape[1] if day.drifting else 0):
-        p = column(Values, values, i)
-        normal = drift_normal(seed, first + i % width, today, p.drift_path)
-        x[_DRIFT, i] = model.drifted(column(State, x, i), p, day, normal)
-    for i in range(x.shape[1]):
-        x[_DRIFT_GAIN, i] = exp(x[_DRIFT, i]) - 1
+def _drift(x: Array, values: Array, day: Day, stream: Stream, today: int, spare: Array) -> None:
+    if day.drifting:
+        for i in range(0, x.shape[1], len(stream.replicates)):
+            drift_normals(values[_DRIFT_PATH, i:], stream.seed, stream.replicates, today, spare[i:])
+        for i in range(x.shape[1]):
+            spare[i] = model.drifted(column(State, x, i), column(Values, values, i), day, spare[i])
+        copy(spare, x[_DRIFT])
+    for i in range(0, x.shape[1], WIDTH):
+        put(x[_DRIFT_GAIN], i, exp(load(x[_DRIFT], i)) - 1)
 
 
 @helper
-def _superspread(x: Array, values: Array, stream: Stream) -> None:
-    _, seed, first, today, width = stream
+def _superspread(x: Array, values: Array, stream: Stream, today: int, spare: Array) -> None:
     for i in range(x.shape[1]):
-        free, shut = model.infectious(column(State, x, i))
-        variance = column(Values, values, i).superspreading
-        replicate, offset = first + i % width, i // width * GROUP_STEP
-        x[_FREE_GAIN, i] = gain(free, variance, seed, replicate, today, FREE_KEY + offset)
-        x[_SHUT_GAIN, i] = gain(shut, variance, seed, replicate, today, SHUT_KEY + offset)
+        store(spare, 0, i, model.infectious(column(State, x, i)))
+    for group, i in enumerate(range(0, x.shape[1], len(stream.replicates))):
+        for kind, key in enumerate((FREE_KEY, SHUT_KEY)):
+            gains(
+                spare[kind, i:], values[_SUPERSPREADING, i:], stream.seed, stream.replicates, today,
+                key + group * GROUP_STEP, x[_FREE_GAIN + kind, i:],
+            )  # fmt: skip
 
 
 @helper
 def _finish(
-    x: Array, values: Array, rates: Array, day: Day, infections: Array, whole: bool
+    x: Array, values: Array, rates: Array, day: Day, infections: Array, whole: bool, spare: Array
 ) -> None:
-    tests_used = rates[_TESTS_USED_RATE]
-    for i in range(x.shape[1]):
-        x[_BEDS, i] = x[_H_DIE, i] + x[_H_REC, i]
-        x[_TESTS_USED, i] = np.rint(tests_used[i]) if whole else tests_used[i]
+    for i in range(0, x.shape[1], WIDTH):
+        put(x[_BEDS], i, load(x[_H_DIE], i) + load(x[_H_REC], i))
+        tests_used = load(rates[_TESTS_USED_RATE], i)
+        put(x[_TESTS_USED], i, np.rint(tests_used) if whole else tests_used)
     copy(rates[_CONTACT_RATE], x[_CONTACT])
     for i in range(x.shape[1]):
-        x[_ALARM, i] = model.alarmed(x[_ALARM, i], infections[i], column(Values, values, i), day)
+        spare[i] = model.alarmed(x[_ALARM, i], infections[i], column(Values, values, i), day)
+    copy(spare, x[_ALARM])
 
 
 @helper

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.compiled.jit import helper, kernel
-from deterministic.state import Array
+from abm.compiled.simd import WIDTH, filled, load, put
+from deterministic.state import Array, Lanes
 
 # How sure a peak is. Its series has not fallen; has dipped; is down beyond noise; or is over.
 UNSEEN, DOUBTFUL, LIKELY, CERTAIN = range(4)
@@ -29,44 +30,52 @@ class Rule(NamedTuple):
 
 @kernel
 def find_waves(
-    curves: Array, closed: Array, per_head: Rule, people: Array, windows: Array, lags: Array,
-    noise: Array, smooth: Array, onsets: Array, counts: Array, peaks: Array,
+    history: Array, rows: Lanes, closed_row: int, per_head: Rule, people: Array, windows: Array,
+    lags: Array, noise: Array, smooth: Array, onsets: Array, counts: Array, peaks: Array,
 ) -> None:  # fmt: skip
     """Fill in the `onsets`, `counts` and `peaks` of the lanes that have a wave.
 
-    `curves` has infections and then the series that follow them, each as lanes by days. Each has
-    its smoothing window and, by lanes, its lag behind infections and its variance over its mean.
-    `closed` is lanes by days, with no days unless it can close. `smooth` is space for one series.
+    `history` is days by rows by at least `WIDTH` lanes. Its `rows` have infections and then the
+    series that follow them; `closed_row` is `NEVER` unless it can close. Each series has its
+    smoothing window and, by lanes, its lag behind infections and its variance over its mean.
+    `smooth` is space for series by days by `WIDTH` lanes.
     """
     start, threshold, factor, decline, trough_share = per_head
-    for lane in range(curves.shape[1]):
+    days, first = len(history), 0
+    for lane in range(len(onsets)):
+        if lane % WIDTH == 0:
+            first = min(lane, history.shape[2] - WIDTH)
+            for series, row in enumerate(rows):
+                _smooth(history, row, first, int(windows[series]) // 2, smooth[series])
         rule = Rule(start, threshold * people[lane] / 100_000, factor, decline, trough_share)
-        whole = _smooth(curves[0, lane], int(windows[0]) // 2, 0, smooth)
-        margin = _margin(noise[0, lane], windows[0])
-        onset = _first_onset(smooth, closed[lane], rule, whole, margin)
+        infections = smooth[0, :, lane - first]
+        closed = history[: days if closed_row != NEVER else 0, closed_row, lane]
+        # From this day on, the end cuts the window short.
+        whole, margin = days - int(windows[0]) // 2, _margin(noise[0, lane], windows[0])
+        onset = _first_onset(infections, closed, rule, whole, margin)
         if onset == NEVER:
             continue
         peak, crest, trough, passed, following = _follow(
-            smooth, closed[lane], onset, rule, whole, margin
+            infections, closed, onset, rule, whole, margin
         )
-        verdict = CERTAIN if passed != NEVER else _verdict(smooth, peak, rule.decline, margin)
+        verdict = CERTAIN if passed != NEVER else _verdict(infections, peak, decline, margin)
         if crest != peak:  # An earlier hump may yet turn out to be a wave of its own.
             verdict = max(verdict, DOUBTFUL)
-        _note(peaks[0, lane], peak, crest, smooth[peak], verdict)
+        _note(peaks[0, lane], peak, crest, infections[peak], verdict)
 
         onsets[lane], counts[lane], later = onset, 1, following
         while later != NEVER:
             counts[lane] += 1
-            later = _follow(smooth, closed[lane], later, rule, whole, margin)[4]
+            later = _follow(infections, closed, later, rule, whole, margin)[4]
 
-        for series in range(1, len(curves)):
-            whole = _smooth(curves[series, lane], int(windows[series]) // 2, peak, smooth)
+        for series in range(1, len(rows)):
+            curve, whole = smooth[series, :, lane - first], days - int(windows[series]) // 2
             margin = _margin(noise[series, lane], windows[series])
             turn = NEVER if following == NEVER else trough
             day, verdict = _lagging_peak(
-                smooth, peak, passed, turn, int(lags[series, lane]), rule.decline, whole, margin
+                curve, peak, passed, turn, int(lags[series, lane]), decline, whole, margin
             )
-            _note(peaks[series, lane], day, day if crest == peak else crest, smooth[day], verdict)
+            _note(peaks[series, lane], day, day if crest == peak else crest, curve[day], verdict)
 
 
 @helper
@@ -75,16 +84,17 @@ def _note(found: Array, day: int, earliest: int, height: float, verdict: int) ->
 
 
 @helper
-def _smooth(curve: Array, reach: int, since: int, out: Array) -> int:
-    """Take centred means from day `since` on. Returns the first day whose window the end cuts."""
-    days, total = len(curve), 0.0
-    for day in range(max(since - reach, 0), min(since + reach, days)):
-        total += curve[day]
-    for day in range(since, days):
-        total += curve[day + reach] if day + reach < days else 0.0
-        out[day] = max(total, 0.0) / (min(day + reach, days - 1) - max(day - reach, 0) + 1)
-        total -= curve[day - reach] if day >= reach else 0.0
-    return days - reach
+def _smooth(history: Array, row: int, first: int, reach: int, out: Array) -> None:
+    """Take the centred means of one row, in a vector of lanes."""
+    days, total = len(history), filled(load(out[0], 0), 0)
+    for day in range(-reach, days):
+        if day + reach < days:
+            total += load(history[day + reach, row], first)
+        if day >= 0:
+            window = min(day + reach, days - 1) - max(day - reach, 0) + 1
+            put(out[day], 0, max(total, 0.0) / window)
+        if day >= reach:
+            total -= load(history[day - reach, row], first)
 
 
 @helper

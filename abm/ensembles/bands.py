@@ -43,10 +43,11 @@ def group_quantiles(plan: Plan, kept: Sequence[Array], rows: Sequence[int]) -> A
     return np.concatenate(found, axis=1)[:, :days]
 
 
-def _in_step(plan: Plan) -> Iterator[Sequence[Array]]:
+def _in_step(plan: Plan) -> Iterator[Sequence[Any]]:
     """Run the kept replicates again, all a few days at a time, which takes little memory."""
-    runs = plan.block(0, plan.keep).runs(plan.keep, summed=False, days=0)
-    return zip(*(run.onward for run in runs), strict=True)
+    runs = list(plan.block(0, plan.keep).runs(plan.keep, summed=False, days=0))
+    while True:
+        yield [run.onward(np.arange(run.history.shape[-1])) for run in runs]
 
 
 def band_table(labels: Mapping[str, Any], columns: Array) -> pd.DataFrame:

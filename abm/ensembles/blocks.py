@@ -2,18 +2,19 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.engine import aligned
 from abm.compiled.jit import source_digest
 from abm.compiled.recording import Log
+from abm.compiled.rows import aligned
 from abm.engines import ENGINES, is_costly
 from abm.ensembles.parquet import Parts, trajectory_writer
 from abm.parts import WHOLE
+from abm.peaks import Onward
 from abm.waves import MEASURED, measure
 from deterministic import InputError, Scenario
 from deterministic.state import RECORDED, SERIES, Array
@@ -72,8 +73,7 @@ class Run(NamedTuple):
     """Days by rows by parts by lanes."""
     moments: Moments
     values: Mapping[str, Array]
-    onward: Iterable[Array]
-    """The days after the end, which are computed only if they are read."""
+    onward: Onward
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,8 @@ class Block:
     keep: int = 0
     """How many trajectories to return whole."""
     parquet: Parts | None = None
+    summed: bool = True
+    """Whether its moments have any series."""
     build: str = field(default_factory=build)
 
     def histories(self, part: int = WHOLE) -> Iterator[Array]:
@@ -117,7 +119,12 @@ class Block:
             sums = np.empty((days, len(SERIES) * summed, parts, 2))
             log = Log(history, _ALL_ROWS if start < whole else _MEASURED_ROWS, sums)
             onward = engine.run(scenario, values, self.seed, first, log)
-            yield Run(history, Moments(lanes, sums[..., 0], sums[..., 1]), values, onward or ())
+            yield Run(
+                history,
+                Moments(lanes, sums[..., 0], sums[..., 1]),
+                values,
+                onward or (lambda _: None),
+            )
 
 
 _thread = threading.local()
@@ -137,12 +144,16 @@ def reduce_block(block: Block) -> Reduction:
         raise InputError(f"a worker has secondwave {build()}, and this machine {block.build}")
     moments, outcomes, kept, done = [], [], [], 0
     parts = slice(None if is_costly(block.engine) else 1)
+    whole = block.count if block.parquet else block.keep
+    # A history that is kept as it is needs no copy.
+    as_it_is = block.keep >= block.count and not block.scenario.groups
     with trajectory_writer(block.parquet, block.scenario, block.first) as write:
-        for run in block.runs(block.count if block.parquet else block.keep, _reused_space):
+        for run in block.runs(whole, aligned if as_it_is else _reused_space, summed=block.summed):
             moments.append(run.moments)
             outcomes.append(measure(block.scenario, run.history, run.values, run.onward))
             if done < block.keep:
-                kept.append(run.history[:, :, parts, : block.keep - done].copy())
+                piece = run.history[:, :, parts, : block.keep - done]
+                kept.append(piece if as_it_is else piece.copy())
             write(run.history[:, :, WHOLE], block.first + done)
             done += run.moments.count
     return Reduction(sum(moments[1:], moments[0]), np.concatenate(outcomes, axis=-1), kept)

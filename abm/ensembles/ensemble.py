@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,7 +13,7 @@ import pandas as pd
 from abm.compiled.engine import compiled_inputs, run_compiled
 from abm.engines import is_costly
 from abm.ensembles.bands import band_table, group_quantiles, quantiles
-from abm.ensembles.blocks import Reduction
+from abm.ensembles.blocks import Moments, Reduction, reduce_block
 from abm.ensembles.plan import KEEP, MAX_KEPT_DAYS, Plan
 from abm.estimates import band_depth, describe_days, proportion, quantiles_by_date
 from abm.parts import WHOLE, part_of
@@ -22,7 +23,7 @@ from deterministic.chain import run_chain
 from deterministic.display import facts_as_html
 from deterministic.inputs import make_inputs
 from deterministic.mean_field import as_counts, as_frame, warn_if_scaled
-from deterministic.state import REAL_SERIES, ROW, SERIES, Array
+from deterministic.state import REAL_SERIES, ROW, SERIES, Array, Lanes
 
 if TYPE_CHECKING:
     import xarray
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Which = int | Literal["kept", "all"] | None
+_LAGGING = ("peak_admissions", "peak_deaths", "peak_beds")
 
 
 class Ensemble:
@@ -79,13 +81,21 @@ class Ensemble:
         """The deterministic trajectory of the same scenario."""
         return as_frame(self.scenario, self._field.history[:, :, self._part].copy())
 
+    @property
+    def _moments(self) -> Moments:
+        if not self._reduction.moments.totals.size:
+            blocks = replace(self._plan, summed=True).blocks(keeping=False)
+            first, *rest = (reduce_block(block).moments for block in blocks)
+            self._reduction.moments = sum(rest, first)
+        return self._reduction.moments
+
     def mean(self) -> pd.DataFrame:
         """Return the mean over all replicates, by date and series."""
-        return as_frame(self.scenario, self._reduction.moments.mean[:, :, self._part])
+        return as_frame(self.scenario, self._moments.mean[:, :, self._part])
 
     def sd(self) -> pd.DataFrame:
         """Return the SD over all replicates, by date and series."""
-        return as_frame(self.scenario, self._reduction.moments.sd[:, :, self._part])
+        return as_frame(self.scenario, self._moments.sd[:, :, self._part])
 
     def bands(self) -> pd.DataFrame:
         """Return a row for each date and series: the mean field, mean, SD and quantiles."""
@@ -108,7 +118,7 @@ class Ensemble:
         """Return the rows of `bands` for each `group`, in every series unless some are named."""
         checks.known("series", series, SERIES)
         names, series = self._group_names(), series or SERIES
-        rows, moments = [ROW[name] for name in series], self._reduction.moments
+        rows, moments = [ROW[name] for name in series], self._moments
         levels = group_quantiles(self._plan, self._reduction.kept, rows)
         own = (a[:, rows, 1:] for a in (self._field.history, moments.mean, moments.sd))
         columns = np.concatenate([list(own), levels]).transpose(0, 3, 1, 2)
@@ -126,7 +136,11 @@ class Ensemble:
 
     def waves(self) -> pd.DataFrame:
         """Return a row for each replicate: totals, the second wave, and any values it drew."""
-        table = outcome_table(self.scenario, self.outcomes, whole=True)
+        blank = {
+            f"{peak}_day": np.where(self._has(peak), self.outcomes[f"{peak}_day"], np.nan)
+            for peak in _LAGGING
+        }
+        table = outcome_table(self.scenario, self.outcomes | blank, whole=True)
         table.insert(0, "replicate", np.arange(self.replicates))
         return table.assign(**self._plan.values)
 
@@ -153,17 +167,20 @@ class Ensemble:
         censored; `sd_seen` is that of the others.
         """
         checks.known("event", events, (*EVENTS, "peak_beds"))
-        wave = ~np.isnan(self.outcomes["onset_day"])
-        waves = {name: column[wave] for name, column in self.outcomes.items()}
-        events = events or EVENTS
-        pending = np.count_nonzero(self.outcomes["wave_status"] == STATUSES.index("none"))
-        rows = [
-            describe_days(waves[f"{event}_day"], waves.get(f"{event}_earliest"), int(pending))
-            for event in events
-        ]
+        events, outcomes, rows = events or EVENTS, self.outcomes, []
+        pending = int(np.count_nonzero(outcomes["wave_status"] == STATUSES.index("none")))
+        for event in events:
+            has, earliest = self._has(event), outcomes.get(f"{event}_earliest")
+            earliest = None if earliest is None else earliest[has]
+            rows.append(describe_days(outcomes[f"{event}_day"][has], earliest, pending))
         table: dict[str, Any] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         table |= {n: dates_of(self.scenario, days) for n, days in table.items() if n[0] == "q"}
         return pd.DataFrame(table, index=pd.Index(events, name="event"))
+
+    def _has(self, event: str) -> Lanes:
+        """Tell which replicates have an event. A group's wave may pass without a death."""
+        empty = self._part != WHOLE and event in _LAGGING and self.outcomes[event] == 0
+        return ~np.isnan(self.outcomes["onset_day"]) & np.logical_not(empty)
 
     def replicate(self, index: int) -> pd.DataFrame:
         """Return one whole trajectory, computed again."""

@@ -32,6 +32,8 @@ class Plan:
     values: Mapping[str, Array]
     """The parameters that differ between replicates."""
     block_size: int
+    summed: bool = True
+    """Whether means and SDs are found as it runs, or only if they are asked for."""
 
     @cached_property
     def _plain(self) -> Scenario:
@@ -41,7 +43,8 @@ class Plan:
     def block(self, first: int, count: int, keep: int = 0, parquet: Parts | None = None) -> Block:
         """Describe some of the replicates."""
         values = {name: column[first : first + count] for name, column in self.values.items()}
-        return Block(self._plain, self.seed, self.engine, first, count, values, keep, parquet)
+        stream = self._plain, self.seed, self.engine
+        return Block(*stream, first, count, values, keep, parquet, self.summed)
 
     def batch_start(self, replicate: int) -> int:
         """Return the replicate from which the engine has to run, to reach this one."""
@@ -70,6 +73,7 @@ def make_plan(
     keep: int = KEEP,
     values: Mapping[str, ArrayLike] | None = None,
     block_size: int | None = None,
+    summed: bool = True,
 ) -> Plan:
     """Check the arguments of `run_ensemble`, and fill in those left out."""
     if not isinstance(scenario, Scenario):
@@ -98,9 +102,10 @@ def make_plan(
     lanes = ENGINES[engine].at_once(scenario)
     if block_size is None:
         # Enough blocks to share out, each short enough for Ctrl-C and the progress bar.
-        most = 1 if engine != "compiled" else 4000 // scenario.days
+        lane_days = scenario.days * lanes * max(len(scenario.groups), 1)
+        most = 1 if engine != "compiled" else 2_000_000 // lane_days
         block_size = lanes * max(min(replicates // (32 * lanes), most), 1)
     block_size = checks.whole("block_size", block_size, 1)
     if ENGINES[engine].batched:
         block_size += -block_size % lanes
-    return Plan(scenario, replicates, seed, engine, keep, varied, block_size)
+    return Plan(scenario, replicates, seed, engine, keep, varied, block_size, summed)

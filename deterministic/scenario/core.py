@@ -93,6 +93,11 @@ class Scenario:
         self.space.check()
         check_infected(self.groups, self.population, placed_counts(vars(self)))
 
+    def __hash__(self) -> int:
+        # Enough to tell most apart. Engines look scenarios up often, and tables of draws are long.
+        last = (schedule.changes[-1:] for schedule in (self.contact, self.tests))
+        return hash((self.population, self.start, self.end, self.parameters, *last))
+
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {self.population:,} people, {self.start} to {self.end}>"
 

@@ -11,7 +11,7 @@ import numpy as np
 from tqdm import tqdm
 
 from abm.compiled.engine import Kernel, compiled_inputs
-from abm.onsets import onset_days
+from abm.peaks import onset_days
 from deterministic import Scenario
 from deterministic.chain import Inputs
 from deterministic.inputs import daily_inputs, grouping

@@ -299,3 +299,23 @@ def test_groups_that_are_not_there_are_refused():
             call()
     with pytest.raises(InputError, match="run up to 5,000,000"):
         run_ensemble(TOWN, replicates=6_000_000)
+
+
+@pytest.mark.parametrize("count", [4, 100, 150])
+def test_many_small_groups_under_way_start_where_the_whole_would(count):
+    whole = plain(150_000, "2020-01-14", initial_infected=100, under_way=True)
+    groups = whole.replace(groups=alike(*[1 / count] * count))
+    ours, theirs = (make_inputs(s).state[: len(COMPARTMENTS)] for s in (groups, whole))
+    # The whole's own beds are rounded as they fill, which may cost it one.
+    assert np.abs(ours.sum(axis=1) - theirs).max() <= 2
+    assert list(ours.sum(axis=0)[:, 0]) == list(groups.group_sizes.values())
+
+
+def test_a_groups_wave_without_deaths_has_no_peak_of_deaths():
+    spared = {"hospitalized_fraction": 0, "home_death_fraction": 0}
+    groups = [Group(name="young", share=0.5, parameters=spared), *alike(0.5)]
+    scenario = plain(50_000, "2020-12-31", initial_infected=50, groups=groups)
+    ensemble = run_ensemble(scenario, replicates=10, seed=1)
+    seen = ensemble.group_waves().groupby("group")[["peak_infections_date", "peak_deaths_date"]]
+    assert seen.count().to_numpy().tolist() == [[10, 10], [10, 0]]
+    assert list(ensemble.group("young").timing()["replicates"]) == [10, 10, 0, 0]

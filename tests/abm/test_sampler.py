@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from abm.compiled import elementary
-from abm.compiled.binomial import WORK_ROWS, invert, survey
-from abm.compiled.philox import philox, uniforms
-from abm.compiled.quantile import LEAST_VARIANCE, expansion
+from abm.compiled import binomial, elementary, simd
+from abm.compiled.binomial import BEYOND_BASE, FOUND, NORMAL, SAFETY, binomials, settle, survey
+from abm.compiled.philox import Stream, philox, uniforms
+from abm.compiled.quantile import LEAST_VARIANCE, expansion, quantile
+from abm.compiled.space import make_space
 
 TINY = 2.0**-53
 # Either side of each switch: variance 4, mean 10, mean 60 and p = 1/2; and the ends of n and p.
@@ -21,24 +22,62 @@ CASES = [
 ]  # fmt: skip
 
 
+ROW = 528
+
+
+def room(lanes):
+    return make_space(lanes, np.ones(lanes), None)[0].room.rough
+
+
+def in_rows(*arrays, lanes=ROW):
+    """Pad arrays to whole rows, by repeating them."""
+    arrays = np.broadcast_arrays(*arrays)
+    return [np.resize(a, (-(-a.size // lanes), lanes)).astype(float) for a in arrays]
+
+
 @numba.njit
-def draw_block(n, p, u, out, work):
-    invert(n, p, u, survey(n, p, out), out, work)
+def rough_row(n, p, u, rough, out):
+    """The sampler's passes and its way out of doubt, on uniform numbers that are given."""
+    _, wide, narrow, flips = survey(n, p, rough.singles, out)
+    for i in range(len(u)):
+        rough.words[i] = np.int64(u[i] * 2**32)
+    settle(p, wide, narrow, flips, rough)
+    for i in range(len(u)):
+        k = out[i] + rough.singles[FOUND, i]
+        k = n[i] - k if p[i] > 0.5 else k
+        out[i] = k if rough.singles[SAFETY, i] > 0 else quantile(n[i], p[i], u[i])
 
 
-def draw(n, p, u, lanes=288):
-    n, p, u = (np.array(a, dtype=float) for a in np.broadcast_arrays(n, p, u))
-    out, work = np.empty(len(u)), np.empty((WORK_ROWS, lanes))
-    for i in range(0, len(u), lanes):
-        draw_block(*(a[i : i + lanes] for a in (n, p, u, out)), work)
+def passes(n, p, u, lanes=ROW):
+    """Return the draws, and the rows in single precision."""
+    size, rough = np.broadcast(n, p, u).size, room(lanes)
+    out, singles = [], []
+    for row in zip(*in_rows(n, p, u, lanes=lanes), strict=True):
+        out.append(np.empty(lanes))
+        rough_row(*row, rough, out[-1])
+        singles.append(rough.singles[:, :lanes].astype(float))
+    return np.concatenate(out)[:size], np.hstack(singles)[:, :size]
+
+
+def draw(n, p, u, lanes=ROW):
+    return passes(n, p, u, lanes)[0]
+
+
+@numba.njit
+def stream(seed, first, lanes, day, key):
+    out = np.empty(lanes)
+    for i in range(lanes):
+        out[i] = uniforms(np.uint64(seed), np.uint64((first + i) // 2), day, key, 0)[
+            (first + i) % 2
+        ]
     return out
 
 
-@numba.njit
-def stream(seed, first, lanes, day, transition):
-    space = np.empty(lanes + 2)
-    start = uniforms(np.uint64(seed), first, lanes, day, transition, space)
-    return space[start : start + lanes]
+def hard_cases(size):
+    rng = np.random.default_rng(1)
+    n = np.floor(10 ** rng.uniform(0, 10, size))
+    p = np.minimum(10 ** rng.uniform(-2, 6, size) / n, rng.random(size))
+    return n, np.where(rng.random(size) < 0.3, 1 - p, p)
 
 
 def wrong(k, n, p, u):
@@ -62,15 +101,16 @@ def test_every_draw_is_the_exact_quantile_in_the_body_and_tails(n, p):
 
 
 def test_mixed_lanes_are_exact_and_do_not_depend_on_their_neighbours():
-    rng, size = np.random.default_rng(1), 100_000
-    n = np.floor(10 ** rng.uniform(0, 8, size))
-    p = np.minimum(10 ** rng.uniform(-2, 4, size) / n, rng.random(size))
-    p, u = np.where(rng.random(size) < 0.3, 1 - p, p), stream(2, 0, size, 0, 0)
-    k = draw(n, p, u)
+    size = 100_000
+    (n, p), u = hard_cases(size), stream(2, 0, size, 3, 4)
+    numbers, left, k = np.arange(size, dtype=np.uint64), n.copy(), np.empty(size)
+    own = Stream(True, np.uint64(2), numbers, numbers[: size // 2])
+    numba.njit(lambda *given: binomials(*given))(left, p, own, 3, 4, room(size), k)
     assert wrong(k, n, p, u) == 0
+    np.testing.assert_array_equal(left, n - k)
     order = np.argsort(n * p * (1 - p))
-    np.testing.assert_array_equal(draw(n[order], p[order], u[order]), k[order])
-    np.testing.assert_array_equal(draw(n[:5000], p[:5000], u[:5000], lanes=1), k[:5000])
+    for lanes in (ROW, simd.WIDTH):
+        np.testing.assert_array_equal(draw(n[order], p[order], u[order], lanes), k[order])
 
 
 @pytest.mark.parametrize(("n", "p"), [(30, 0.2), (1000, 0.01), (10**4, 0.2), (10**6, 0.01)])
@@ -88,14 +128,10 @@ def test_the_check_catches_a_normal_or_poisson_stand_in():
 
 
 def test_the_expansions_error_is_under_half_its_bound_at_every_step():
-    @numba.njit
-    def worst(n, p, quantiles, steps):
-        ratio = 0.0
-        for w, k in zip(quantiles, steps):  # noqa: B905
-            x, bound = expansion(n, p, w, elementary.FINE_ERROR)
-            # A bound of 1/2 or more settles nothing, so it need not hold.
-            ratio = max(ratio, abs(x - k) / bound if bound < 0.5 else 0)
-        return ratio
+    def worst(n, p, w, k):
+        x, bound = expansion(n * p, p, w, elementary.FINE_ERROR)
+        # A bound of 1/2 or more settles nothing, so it need not hold.
+        return (abs(n * p + x - k) / bound)[bound < 0.5].max()
 
     ratios = []
     for variance in np.geomspace(LEAST_VARIANCE, 1e5, 60):
@@ -108,6 +144,33 @@ def test_the_expansions_error_is_under_half_its_bound_at_every_step():
     assert 0.1 < max(ratios) < 0.5
 
 
+def test_single_precision_moves_the_expansion_by_under_half_of_what_is_allowed():
+    n, p = hard_cases(400_000)
+    u, p = stream(3, 0, len(n), 0, 0), np.minimum(p, 1 - p)
+    u[::2] = np.where(u[::2] < 0.5, 0, 1) + np.sign(0.5 - u[::2]) * 10 ** (-4.3 * u[1::2]) / 2
+    used = (n * p > binomial.SEARCH_MEAN) & (np.minimum(u, 1 - u) > elementary.ROUGH_TAIL * 1.01)
+    n, p, u = n[used], p[used], u[used]
+    singles, exact = passes(n, p, u)[1], special.ndtri(u)
+    assert 0.1 < np.abs(singles[NORMAL] - exact).max() / elementary.ROUGH_ERROR < 1
+    x, error = expansion(n * p, p, exact, elementary.ROUGH_ERROR)
+    x += n * p - np.rint(n * p - singles[BEYOND_BASE])
+    safety = 0.5 - binomial.EXPANSION_ROUNDING - error - np.abs(x % 1 - 0.5)
+    allowed = error - expansion(n * p, p, exact, 0)[1] + binomial.EXPANSION_ROUNDING
+    assert 0.05 < (np.abs(singles[SAFETY] - safety) / allowed)[n * p + x > 1].max() < 0.5
+
+
+def test_single_precision_moves_the_searchs_steps_by_under_half_of_what_is_allowed():
+    rng, size = np.random.default_rng(1), 200_000
+    n = np.floor(10 ** (rng.uniform(0, 2, size) * rng.choice([1, 5], size)))
+    p = np.minimum(rng.uniform(0, binomial.SEARCH_MEAN - 1e-3, size) / n, rng.uniform(0, 0.5, size))
+    step = stats.binom.cdf(rng.binomial(n.astype(int), p), n, p)
+    allowed = binomial.SEARCH_ROUNDING * (1 + n * p)
+    # Near 0 and 1, the steps are closer together than the allowance.
+    inner = np.abs(step - 0.5) < 0.499
+    safety = passes(n[inner], p[inner], step[inner])[1][SAFETY]
+    assert 0.05 < np.abs(safety / allowed[inner] + 1).max() < 0.5
+
+
 def test_certain_draws_need_no_search():
     k = draw([0, 0, 9, 9, 10**10, 10**10], [0.3, 1, 0, 1, 1, 5e-324], 1 - TINY)
     assert list(k) == [0, 0, 0, 9, 10**10, 0]
@@ -118,11 +181,9 @@ def test_the_elementary_functions_are_as_accurate_as_the_bound_assumes():
         return numba.njit(lambda values: np.array([function(v) for v in values]))(x)
 
     x, tails = np.linspace(-40, 0, 9999), probes(1000)
-    u = np.linspace(elementary.CENTRAL, 1 - elementary.CENTRAL, 2_000_001)
-    rough = (2 * u - 1) * apply(elementary.rough_ratio, (4 * u * (1 - u)).astype(np.float32))
+    u = np.linspace(elementary.FINE_TAIL, 1 - elementary.FINE_TAIL, 200_001)
     np.testing.assert_allclose(apply(elementary.log, tails), np.log(tails), rtol=1e-15)
     np.testing.assert_allclose(apply(elementary.exp, x), np.exp(x), rtol=1e-14)
-    assert np.abs(rough - special.ndtri(u)).max() < elementary.ROUGH_ERROR
     u = np.concatenate([u, tails])
     assert (
         np.abs(apply(elementary.normal_quantile, u) - special.ndtri(u)).max()

@@ -72,7 +72,7 @@ def test_groups_with_a_case_or_none_each_begin_as_one_population_would():
         lanes = run._begin(0)
         people = lanes.state[: len(COMPARTMENTS)].reshape(len(COMPARTMENTS), -1, 400)
         assert (people.min(), (people % 1).max()) == (0, 0)
-        assert (people.sum(axis=0).T == list(scenario.group_sizes.values())).all()
+        assert (list(scenario.group_sizes.values()) == people.sum(axis=0).T).all()
         return np.log(lanes.state[[ROW[name] for name in INFECTED]].sum(axis=(0, 1)))
 
     few, many = (
