@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lowerintrinsicin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 # A few registers' worth: enough to hide the wait for each result, and few enough not to run out.
 WIDTH = 16
@@ -77,7 +77,7 @@ def _define(function: Any, arity: int, emit: Generate, *, compares: bool = False
 
     mixed = [(Vector, types.Number), (types.Number, Vector)] if arity == 2 else []
     for kinds in [(Vector,) * arity, *mixed]:
-        lowerintrinsicin(function, *kinds)(generate)
+        lower_builtin(function, *kinds)(generate)
 
 
 def _instruction(real: str | None, whole: str | None, signed: str | None = None) -> Generate:
