@@ -73,6 +73,8 @@ def deliver(
     out, page = arguments.out, not arguments.no_report
     check_folder(out, [*report.patterns(page=page), *also_writes], force=arguments.force)
     with ExitStack() as stack:
+        if page:
+            stack.enter_context(report.expected(arguments.workers))
         stack.enter_context(locked(out))
         options = given(arguments, "workers")
         if sys.stderr and sys.stderr.isatty():
