@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from experiments.backtest.study import backtest_scenario
     from experiments.capacity.study import find_capacity
-    from experiments.common.lags import group_lags
+    from experiments.common.groups.lags import group_lags
     from experiments.compare.study import compare_policies
     from experiments.converge.study import check_convergence
     from experiments.dashboard.server import serve_dashboard
@@ -49,7 +49,7 @@ _MODULES = {
     "find_capacity": "capacity.study",
     "fit_scenario": "fit.study",
     "forecast_scenario": "forecast.study",
-    "group_lags": "common.lags",
+    "group_lags": "common.groups.lags",
     "load_results": "stored",
     "repeat_results": "repeat.study",
     "reproduce_paper": "paper.study",

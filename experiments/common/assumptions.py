@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from deterministic import Change, Parameters, Scenario, Schedule
-from experiments.common import group_assumptions as grouped
+from experiments.common.groups import assumptions as grouped
 from experiments.output.wording import (
     Heading,
     Passage,

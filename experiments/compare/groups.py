@@ -7,8 +7,8 @@ import pandas as pd
 from deterministic import Scenario
 from deterministic.scenario.groups import own_values
 from experiments.common import assumptions
-from experiments.common.group_assumptions import extent, named
-from experiments.common.groups_report import MOST_SHOWN
+from experiments.common.groups.assumptions import extent, named
+from experiments.common.groups.report import MOST_SHOWN
 from experiments.output.wording import Passage, amount, listed, rough, short_names, span
 
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from experiments.common.assumptions import schedules
 from experiments.common.curves import MAIN_SERIES, one_series
 from experiments.common.figures import curves_section, draw_dates, is_thin, log_section
-from experiments.common.groups_figures import group_sections
+from experiments.common.groups.figures import group_sections
 from experiments.common.observed_figure import observed_section
 from experiments.common.schedules_figure import schedules_section
 from experiments.common.spread import causes

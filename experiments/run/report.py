@@ -8,8 +8,8 @@ import pandas as pd
 
 from deterministic import Scenario
 from deterministic.noise import Z95
-from experiments.common import groups_report
 from experiments.common.assumptions import assumptions, cautions, title
+from experiments.common.groups import report as groups_report
 from experiments.common.observed import describe_misfit
 from experiments.common.spread import deaths_peak
 from experiments.output import wording

@@ -15,7 +15,7 @@ from deterministic.files.periods import as_periods
 from deterministic.reproduction import cohort_reproduction
 from deterministic.state import REAL_SERIES, Array
 from experiments.common.curves import MAIN_SERIES, stacked, whole_curves
-from experiments.common.groups import study_groups
+from experiments.common.groups.tables import study_groups
 from experiments.common.observed import align, misfit
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.output.results import Results, reported

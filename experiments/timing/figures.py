@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from abm.estimates import QUANTILES
 from deterministic.state import Array
 from experiments.common.figures import curves_section
-from experiments.common.groups_figures import group_sections
+from experiments.common.groups.figures import group_sections
 from experiments.common.schedules_figure import schedules_section
 from experiments.common.spread import SOURCE_NAMES
 from experiments.output import style

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.common import groups_report, spread
+from experiments.common import spread
 from experiments.common.assumptions import (
     assumed,
     cautions,
@@ -14,6 +14,7 @@ from experiments.common.assumptions import (
     plans,
     title,
 )
+from experiments.common.groups import report as groups_report
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.wording import (

@@ -14,8 +14,8 @@ from deterministic.checks import DateLike
 from deterministic.scenario import nyc
 from deterministic.scenario.schedule import DAY
 from experiments.common.curves import whole_curves
-from experiments.common.group_assumptions import named
-from experiments.common.groups import study_groups
+from experiments.common.groups.assumptions import named
+from experiments.common.groups.tables import study_groups
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.examples.files import load_example
 from experiments.output.results import Results, reported

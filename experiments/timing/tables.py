@@ -9,7 +9,7 @@ import pandas as pd
 from abm import Ensemble
 from abm.waves import EVENTS, dates_of, mean_field_outcomes
 from deterministic import Scenario
-from experiments.common.lags import FieldDays
+from experiments.common.groups.lags import FieldDays
 
 
 def event_rows(labels: dict[str, Any], ensemble: Ensemble, limit: dt.date) -> pd.DataFrame:

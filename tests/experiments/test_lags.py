@@ -19,11 +19,11 @@ from deterministic import (
     simulate,
 )
 from experiments import group_lags, load_results, repeat_results, run_scenario, study_timing
-from experiments.common import groups
 from experiments.common.assumptions import parameters, period, plans, policy, schedules
 from experiments.common.bounds import SOMETIME, Bounds, has_imports
-from experiments.common.groups_figures import group_sections
-from experiments.common.lags import describe_bounded, first_to_last, firsts, lag
+from experiments.common.groups import tables as groups
+from experiments.common.groups.figures import group_sections
+from experiments.common.groups.lags import describe_bounded, first_to_last, firsts, lag
 from experiments.output.wording import WIDTH, short_names
 from experiments.timing.variance import add_sources
 

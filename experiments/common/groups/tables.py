@@ -10,9 +10,9 @@ from abm import Ensemble
 from abm.estimates import describe, describe_days, proportion
 from abm.waves import EVENTS, dates_of
 from deterministic.state import SERIES
-from experiments.common import lags
 from experiments.common.bounds import Bounds
 from experiments.common.curves import MAIN_SERIES
+from experiments.common.groups import lags
 
 # Every group with a wave has this event, and it is the least noisy.
 HEADLINE = "peak_infections"

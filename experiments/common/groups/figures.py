@@ -12,8 +12,8 @@ from matplotlib.patches import Patch
 
 from abm.estimates import QUANTILES
 from deterministic.state import Array
-from experiments.common.groups import HEADLINE
-from experiments.common.groups_report import MOST_SHOWN, after_leader, answer, bound, in_order
+from experiments.common.groups.report import MOST_SHOWN, after_leader, answer, bound, in_order
+from experiments.common.groups.tables import HEADLINE
 from experiments.output import rows as by_row
 from experiments.output import style
 from experiments.output.results import Results

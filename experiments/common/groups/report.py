@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.common import spread
-from experiments.common.groups import HEADLINE
+from experiments.common.groups.tables import HEADLINE
 from experiments.output.results import Results
 from experiments.output.wording import (
     FIELD,
