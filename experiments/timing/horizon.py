@@ -9,10 +9,10 @@ import numpy as np
 
 from abm import Ensemble
 from abm.ensembles.plan import Plan
-from abm.waves import EVENTS, STATUSES
+from abm.waves import EVENTS
 from deterministic import ModelWarning
 from deterministic.scenario.schedule import DAY
-from experiments.common.bounds import has_imports
+from experiments.common.bounds import Bounds, has_imports
 from experiments.common.runner import Runner
 
 _GROWTH = 2.5
@@ -61,7 +61,7 @@ def _scouted(
 
 def _first_few(plan: Plan) -> Plan:
     values = {name: column[:_SCOUTS] for name, column in plan.values.items()}
-    return replace(plan, replicates=_SCOUTS, keep=0, values=values)
+    return replace(plan, replicates=_SCOUTS, keep=0, summed=False, values=values)
 
 
 def _longer(plan: Plan, limit: dt.date) -> Plan:
@@ -77,10 +77,7 @@ def _settled(plan: Plan, ensemble: Ensemble, by_group: bool) -> bool:
     groups = [name for name, people in ensemble.scenario.group_sizes.items() if people and by_group]
     # With imports, an epidemic that has died out can start again.
     imports = np.any(has_imports(plan.scenario, plan.values))
-    for part in (ensemble, *(ensemble.group(name) for name in groups)):
-        outcomes = part.outcomes
-        peaked = ~np.isnan([outcomes[f"{event}_day"] for event in EVENTS]).any(axis=0)
-        over = outcomes["wave_status"] == STATUSES.index("extinct")
-        if not np.all(peaked if imports else peaked | over):
-            return False
-    return True
+    days = [f"{event}_day" for event in EVENTS]
+    bounds = [Bounds.of(ensemble, day, imports) for day in days]
+    bounds += [Bounds.of_group(ensemble.group(n), day, imports) for n in groups for day in days]
+    return all(bound.known.all() for bound in bounds)

@@ -72,7 +72,9 @@ def study_timing(
     }
     steps = add_sources(focus)
     distinct = dict.fromkeys([*grid.values(), *own.values(), *steps.values()])
-    plans = [runner.plan(case, keep=KEEP if case == focus else 0) for case in distinct]
+    plans = [
+        runner.plan(case, keep=KEEP * (case == focus), summed=case == focus) for case in distinct
+    ]
     ensembles = run_until_peaked(runner, plans, limit, by_group=list(distinct).index(focus))
     runs = dict(zip(distinct, ensembles, strict=True))
 

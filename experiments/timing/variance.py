@@ -44,7 +44,7 @@ def split_variance(scenario: Scenario, runner: Runner, limit: dt.date) -> dict[s
     values = {name: np.repeat(column, NESTED // draws) for name, column in drawn.items()}
     if drifting:
         values["drift_path"] = np.repeat(_paths(stream(seed, "paths").random(groups)), NESTED)
-    plan = runner.plan(scenario, replicates=groups * NESTED, seed=seed, values=values)
+    plan = runner.plan(scenario, replicates=groups * NESTED, seed=seed, values=values, summed=False)
     (ensemble,) = run_until_peaked(runner, [plan], limit)
     days = ensemble.outcomes[EVENT].reshape(groups, draws, -1)
 
@@ -117,7 +117,9 @@ def rank_sources(scenario: Scenario, runner: Runner, limit: dt.date) -> pd.DataF
         if "behaviour" in sample:
             values["drift_path"] = _paths(sample["behaviour"])
         plans.append(
-            runner.plan(scenario, replicates=2**power, seed=sample["chance"], values=values)
+            runner.plan(
+                scenario, replicates=2**power, seed=sample["chance"], values=values, summed=False
+            )
         )
     days = np.array([run.outcomes[EVENT] for run in run_until_peaked(runner, plans, limit)])
     return sobol_table(days, list(a), runner.seed)
