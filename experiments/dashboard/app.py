@@ -139,7 +139,8 @@ def Page() -> None:
     solara.Style(_CSS)
     with solara.Div(classes=["page"]):
         with solara.Div(classes=["head"]):
-            _text(f"{scenario.name}, {scenario.population:,} people", tag="h1")
+            split = f" in {len(scenario.groups)} groups" * (len(scenario.groups) > 1)
+            _text(f"{scenario.name}, {scenario.population:,} people{split}", tag="h1")
             _text(f"With {policy(outcome.scenario if outcome else scenario)}")
         with solara.Div(classes=["answer"]):
             solara.ProgressLinear(busy and not prepared.error)

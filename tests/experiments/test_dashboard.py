@@ -10,9 +10,11 @@ import sys
 import psutil
 import pytest
 
-from deterministic import Scenario
+from deterministic import Group, Scenario
 
-TOWN = Scenario.nyc(population=85_510, end="2020-10-31").replace(name="<i>Town")
+TOWN = Scenario.nyc(population=85_510, end="2020-10-31").replace(
+    name="<i>Town", groups=[Group(name="a", share=0.7), Group(name="b", share=0.3)]
+)
 BROWSER = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 
 
@@ -70,7 +72,8 @@ def test_the_dashboard_answers_its_controls_offline(address):
         page.goto(address)
         pictures = page.locator(".panels img")
         expect(pictures).to_have_count(4)
-        expect(page.get_by_role("heading")).to_have_text("<i>Town, 85,510 people")
+        expect(page.get_by_role("heading")).to_have_text("<i>Town, 85,510 people in 2 groups")
+        expect(page.get_by_text("totals over 2 groups")).to_be_visible()
         expect(page.get_by_text(re.compile(r"deaths peak around \d+ Sep 2020"))).to_be_visible()
 
         def press(name, then):
