@@ -7,9 +7,11 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from abm.compiled.engine import compiled_inputs, run_compiled
 from abm.streams import draw_values, fixed, stream
-from deterministic import Draws, ModelWarning, Scenario, checks, simulate
+from deterministic import Draws, ModelWarning, Scenario, checks
 from deterministic.checks import DateLike
+from deterministic.mean_field import as_frame
 from experiments.common.observed import overlapping
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.fit import mcmc, trust
@@ -94,9 +96,8 @@ def fit_scenario(
         cautions=(*scenario.cautions, *trust.carried(doubts, last_fitted)),
     )
 
-    by_day, scores = predict(
-        steady.replace(end=last_scored), draws, data, simulate(scenario), runner
-    )
+    unfitted = as_frame(scenario, run_compiled(compiled_inputs(scenario), seed=None)[..., 0])
+    by_day, scores = predict(steady.replace(end=last_scored), draws, data, unfitted, runner)
     label = "paper's parameters" if _is_papers(scenario) else "before the fit"
     scores = scores.replace({"forecast": {"unfitted": label}})
     tables = {
