@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from frozendict import frozendict
 
 from deterministic import checks
 from deterministic.checks import InputError
+from deterministic.parameters import MAX_POPULATION
+from deterministic.scenario.columns import is_plain
 from deterministic.state import BEHAVIOUR, COMPARTMENTS, Array, Lanes
 
 # `N_An` holds everybody who is not elsewhere.
@@ -27,15 +29,7 @@ class States:
 
     def __init__(self, columns: Mapping[str, Iterable[float]]) -> None:
         checks.known("column in states", columns, (*PEOPLE, *BEHAVIOUR))
-        checked = {
-            name: tuple(
-                checks.whole(f"states.{name}", value)
-                if name in PEOPLE
-                else checks.number(f"states.{name}", value, *_LIMITS[name])
-                for value in column
-            )
-            for name, column in columns.items()
-        }
+        checked = {name: _checked(name, list(column)) for name, column in columns.items()}
         lengths = {len(column) for column in checked.values()}
         if len(lengths) != 1 or 0 in lengths:
             raise InputError("states needs one or more columns, all of one length and not empty")
@@ -71,3 +65,13 @@ class States:
         totals = np.floor(np.cumsum([self._arrays[n] for n in names], axis=0) * factor + 0.5)
         people = np.diff(totals, axis=0, prepend=0).tolist()
         return States({**self.columns, **dict(zip(names, people, strict=True))})
+
+
+def _checked(name: str, column: list[float]) -> tuple[float, ...]:
+    label = f"states.{name}"
+    if name in PEOPLE:
+        plain = is_plain(column, 0, MAX_POPULATION, whole=True)
+        return tuple(map(int if plain else partial(checks.whole, label), column))
+    if is_plain(column, *_LIMITS[name]):
+        return tuple(map(float, column))
+    return tuple(checks.number(label, value, *_LIMITS[name]) for value in column)

@@ -11,6 +11,7 @@ from frozendict import frozendict
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.parameters import HEAD_COUNTS, RANGES, check_fates
+from deterministic.scenario.columns import is_plain
 from deterministic.scenario.groups import Group, refuse_overridden
 from deterministic.state import Array, Lanes
 
@@ -107,13 +108,7 @@ class Draws:
 
     def __init__(self, columns: Mapping[str, Iterable[float]]) -> None:
         checks.known("parameter in draws", columns, RANGES)
-        checked = {
-            name: tuple(
-                checks.number(f"{name} in row {row} of draws", value, *RANGES[name])
-                for row, value in enumerate(column, start=1)
-            )
-            for name, column in columns.items()
-        }
+        checked = {name: _checked(name, list(column)) for name, column in columns.items()}
         lengths = {len(column) for column in checked.values()}
         if len(lengths) != 1 or 0 in lengths:
             raise InputError("draws needs one or more columns, all of one length and not empty")
@@ -142,6 +137,15 @@ class Draws:
         """Drop some columns."""
         kept = {name: column for name, column in self.columns.items() if name not in names}
         return Draws(kept) if kept else None
+
+
+def _checked(name: str, column: list[float]) -> tuple[float, ...]:
+    if is_plain(column, *RANGES[name]):
+        return tuple(map(float, column))
+    return tuple(
+        checks.number(f"{name} in row {row} of draws", value, *RANGES[name])
+        for row, value in enumerate(column, start=1)
+    )
 
 
 @dataclass(frozen=True)

@@ -20,12 +20,9 @@ def blocks_of(scenario: Scenario, lanes: int, times: int = 1) -> list[slice]:
 
 
 def kernel_of(inputs: Inputs, block: slice, seed: int | None) -> Kernel:
-    """Return a kernel for a block of the lanes."""
-    # It copies the state and the rates itself, so views of them will do.
+    """Return a kernel for a block of the lanes. Unlike `Inputs.lane`, it copies them only once."""
     state, values, rates = (rows[..., block] for rows in inputs[:3])
-    return Kernel(
-        inputs._replace(state=state, values=values.copy(), rates=rates), seed, block.start
-    )
+    return Kernel(inputs._replace(state=state, values=values, rates=rates), seed, block.start)
 
 
 def on_threads(work: Callable[[T], R], items: Sequence[T], workers: int) -> Iterator[R]:

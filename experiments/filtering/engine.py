@@ -18,9 +18,9 @@ HIDDEN = {
     "contact": "contact",
 }
 # Settling makes many small steps in NumPy, which take longer blocks to be worth their calls.
-_SETTLING_BLOCKS = 4
+_SETTLING_BLOCKS = 3
 # A week of fewer blocks does not pay for a thread.
-_BLOCKS_A_THREAD = 4
+_BLOCKS_A_THREAD = 3
 
 
 class WeeklyEngine:
