@@ -1,13 +1,18 @@
-"""The particle filter on one core, beside the same filter on the `numpy` engine's chain."""
+"""The particle filter on one core, beside the same filter on the `numpy` engine's chain.
 
-from collections.abc import Iterator
+The chain runs with the engine's generator and batches, and again with quicker ones.
+"""
+
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 from abm.compiled.luck import DaysLuck
+from abm.numpy_engine import BATCH
 from benchmarks.common import race, show, show_machine
 from deterministic import Scenario
 from deterministic.chain import Chain, Inputs, expected
@@ -28,37 +33,44 @@ SERIES = ["deaths", "positives", "beds"]
 class NumpyKernel(Chain):
     """The chain with NumPy's binomial, and as much of `Kernel` as the filter uses."""
 
-    def __init__(self, inputs: Inputs, seed: int | None = None, first: int = 0) -> None:
+    def __init__(self, bits: type, inputs: Inputs, seed: int | None = None, first: int = 0) -> None:
         super().__init__(inputs)
         self._seed, self._first = seed, first
+        self._binomial = np.random.Generator(bits([seed or 0, first])).binomial
 
-    def advance(self, days: Array, rows: tuple[str, ...] | list[str] = ()) -> Array:
+    def advance(self, days: Array, rows: Sequence[str] = ()) -> Array:
         """Run the days, and return some rows of each."""
-        # NumPy's default generator, which is quicker than the Philox of the `numpy` engine.
-        binomial = np.random.default_rng(self._seed).binomial
         places, history = [ROW[name] for name in rows], []
-        for index, day in enumerate(days):
+        for index, day in enumerate(map(Day._make, days)):
             if self._seed is None:
-                mover, luck = expected, None
+                record = self.step(day, expected)
             else:
-                luck = DaysLuck(self._seed, self._first, index)
-
-                def mover(_key: int, n: Array, p: Array) -> Array:
-                    return binomial(n.astype(np.int64), p)
-
-            history.append(self.step(Day._make(day), mover, luck=luck)[places])
+                record = self.step(day, self._draw, luck=DaysLuck(self._seed, self._first, index))
+            history.append(record[places])
         return np.array(history)
+
+    def _draw(self, _key: int, n: Array, p: Array) -> Array:
+        return self._binomial(n.astype(np.int64), p)
 
 
 @contextmanager
-def on_numpy() -> Iterator[None]:
-    """Put the chain in the kernel's place. It is quickest with all lanes at once."""
+def on_numpy(bits: type, batch: int) -> Iterator[None]:
+    """Put the chain in the kernel's place, with these random bits and so many lanes at once."""
+    kernel = partial(NumpyKernel, bits)
+    batches = [slice(first, first + batch) for first in range(0, LANES, batch)]
     with (
-        mock.patch.object(engine, "Kernel", NumpyKernel),
-        mock.patch.object(blocks, "Kernel", NumpyKernel),
-        mock.patch.object(engine, "blocks_of", lambda _, lanes, *__: [slice(0, lanes)]),
+        mock.patch.object(engine, "Kernel", kernel),
+        mock.patch.object(blocks, "Kernel", kernel),
+        mock.patch.object(engine, "blocks_of", return_value=batches),
     ):
         yield
+
+
+CONTENDERS = {
+    "compiled": nullcontext,
+    "numpy": partial(on_numpy, np.random.Philox, BATCH),
+    "numpy, with PCG64 and all lanes at once": partial(on_numpy, np.random.PCG64, LANES),
+}
 
 
 def main() -> None:
@@ -69,12 +81,12 @@ def main() -> None:
     found: dict[str, list] = {}
 
     def run(name: str) -> None:
-        with on_numpy() if name == "numpy" else nullcontext():
+        with CONTENDERS[name]():
             steps = Filter(assumptions, weeks, LANES, seed=1).steps()
             found[name] = [(step.lanes.trail[-1, 1].mean(), bool(step.recovery)) for step in steps]
 
     run("compiled")  # Loads the kernel.
-    seconds = race({name: lambda name=name: run(name) for name in ("compiled", "numpy")}, ROUNDS)
+    seconds = race({name: partial(run, name) for name in CONTENDERS}, ROUNDS)
     rows = []
     for name, taken in seconds.items():
         growth, lost = pd.DataFrame(found[name]).T.to_numpy()

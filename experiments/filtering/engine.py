@@ -18,7 +18,7 @@ HIDDEN = {
     "contact": "contact",
 }
 # Settling makes many small steps in NumPy, which take longer blocks to be worth their calls.
-_SETTLING_BLOCKS = 3
+_SETTLING_BLOCKS = 5
 # A week of fewer blocks does not pay for a thread.
 _BLOCKS_A_THREAD = 3
 

@@ -91,7 +91,11 @@ def own_noise(reports: Array, usual: float) -> float:
 def _log_negative_binomial(report: float, expected: Array, precision: Array) -> Array:
     """Return the log chance of a Poisson count, whose rate's logarithm has this precision."""
     size, rate = precision + 0.5, precision / expected
-    ways = special.gammaln(report + size) - special.gammaln(size) - special.gammaln(report + 1)
+    # Neighbours mostly have the same precision, and the Gamma function is slow.
+    starts = np.flatnonzero(np.diff(size, prepend=0).any(axis=0))
+    few = size[:, starts]
+    ways = special.gammaln(report + few) - special.gammaln(few) - special.gammaln(report + 1)
+    ways = ways.repeat(np.diff(starts, append=size.shape[1]), axis=1)
     return np.asarray(ways - size * np.log1p(1 / rate) - report * np.log1p(rate))
 
 
