@@ -58,8 +58,8 @@ def find_capacity(
     policies = {r: scenario.with_policy(relaxation=r) for r in sorted(set(relaxations))}
 
     rows, tried, judge = [], [], Judge(goal, runner)
-    for relaxation, policy in policies.items():
-        row, trials = _search(policy, judge, target)
+    found = judge.each(lambda policy: _search(policy, judge, target), list(policies.values()))
+    for relaxation, (row, trials) in zip(policies, found, strict=True):
         rows.append({"relaxation": relaxation, **row})
         tried += [{"relaxation": relaxation, "tests": n, **trials[n]} for n in sorted(trials)]
     frontier = pd.DataFrame(rows)

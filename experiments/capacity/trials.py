@@ -3,9 +3,12 @@
 The policies part at reopening, so the days before it are run once, and each goes on from there.
 """
 
-from collections.abc import Mapping, Sequence
-from itertools import islice, product
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import CancelledError
+from itertools import product
+from threading import Lock
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from tqdm import tqdm
@@ -21,10 +24,11 @@ from experiments.capacity.goal import Goal
 from experiments.common.blocks import blocks_of, on_threads
 from experiments.common.runner import Runner
 
+R = TypeVar("R")
 _ROWS = ("new_deaths", "hospital_beds", "new_infections", "closed", "scaled")
 # A block is dropped once all of it has missed the goal. These are the days after reopening on
 # which that is asked; most that miss it do so at once.
-_LOOKS = (21, 63, 189)
+_LOOKS = (21, 42, 84, 168, 252, 336)
 # The most numbers that the replicates of one seed may hold at reopening: about 130 MB.
 _MOST_CELLS, _CELLS_PER_LANE = 2**24, 130
 
@@ -44,26 +48,38 @@ class Judge:
     def __init__(self, goal: Goal, runner: Runner) -> None:
         self.goal, self.runner = goal, runner
         self._trunks: dict[int, list[_Trunk]] = {}
+        self._lock, self._workers, self._stopped = Lock(), runner.workers, False
+
+    def each(self, search: Callable[[Scenario], R], policies: Sequence[Scenario]) -> list[R]:
+        """Run a search of each policy. Side by side, no core waits for another's last block."""
+        runner = self.runner
+        if not self._can_branch(policies[0]):
+            return list(map(search, policies))
+        threads = math.gcd(runner.workers, len(policies))
+        self._workers = runner.workers // threads
+        try:
+            found, hidden = on_threads(search, policies, threads), None if runner.progress else True
+            bar = tqdm(found, total=len(policies), unit=" searches", disable=hidden, leave=False)
+            return list(bar)
+        finally:
+            self._stopped = True  # After Ctrl-C, the others end at their next trial.
 
     def met(self, policies: Sequence[Scenario], seed: int) -> list[Lanes]:
         """Return for each policy whether each replicate of a seed meets the goal."""
         runner = self.runner
+        if self._stopped:
+            raise CancelledError
         if not self._can_branch(policies[0]):
             plans = [runner.plan(policy, seed=seed) for policy in policies]
             return [self.goal.met(run.outcomes) for run in runner.run(plans)]
 
         trunks = self._grown(policies[0], seed)
         work = list(product(policies, trunks))
-        done = on_threads(lambda item: self._branch(*item, seed), work, runner.workers)
-        disable = None if runner.progress else True
-        blocks = iter(
-            list(tqdm(done, total=len(work), unit=" blocks", disable=disable, leave=False))
-        )
-        verdicts = [np.hstack(list(islice(blocks, len(trunks)))) for _ in policies]
-        for _, scaled in verdicts:
-            if scaled.any():
-                warn_of_scaling(f"in {scaled.sum():,} of {runner.replicates:,} replicates")
-        return [met for met, _ in verdicts]
+        blocks = list(on_threads(lambda item: self._branch(*item, seed), work, self._workers))
+        met, scaled = np.hstack(blocks).reshape(2, len(policies), -1)
+        if most := scaled.sum(axis=1).max():
+            warn_of_scaling(f"in {most:,} of {runner.replicates:,} replicates")
+        return list(met)
 
     def _can_branch(self, policy: Scenario) -> bool:
         runner, shared = self.runner, policy.reopening_day
@@ -78,22 +94,21 @@ class Judge:
 
     def _grown(self, policy: Scenario, seed: int) -> list[_Trunk]:
         """Return the replicates at reopening. The search's are kept, and the latest others."""
-        if seed not in self._trunks:
-            varied = self.runner.plan(policy, seed=seed).values
 
-            def grow(block: slice) -> _Trunk:
-                values = {name: column[block] for name, column in varied.items()}
-                inputs = compiled_inputs(policy, block.stop - block.start, values)
-                kernel = Kernel(inputs, seed, block.start)
-                history = kernel.advance(inputs.days[: policy.reopening_day], rows=_ROWS)
-                return _Trunk(block.start, values, inputs._replace(state=kernel.x), history)
+        def grow(block: slice) -> _Trunk:
+            values = {name: column[block] for name, column in varied.items()}
+            inputs = compiled_inputs(policy, block.stop - block.start, values)
+            kernel = Kernel(inputs, seed, block.start)
+            history = kernel.advance(inputs.days[: policy.reopening_day], rows=_ROWS)
+            return _Trunk(block.start, values, inputs._replace(state=kernel.x.copy()), history)
 
-            blocks = blocks_of(policy, self.runner.replicates)
-            self._trunks = {
-                s: trunks for s, trunks in self._trunks.items() if s == self.runner.seed
-            }
-            self._trunks[seed] = list(on_threads(grow, blocks, self.runner.workers))
-        return self._trunks[seed]
+        with self._lock:
+            if seed not in self._trunks:
+                varied = self.runner.plan(policy, seed=seed).values
+                blocks = blocks_of(policy, self.runner.replicates)
+                self._trunks = {s: t for s, t in self._trunks.items() if s == self.runner.seed}
+                self._trunks[seed] = list(on_threads(grow, blocks, self._workers))
+            return self._trunks[seed]
 
     def _branch(self, policy: Scenario, trunk: _Trunk, seed: int) -> Lanes:
         """Return two rows: which lanes meet the goal, and in which exits had to be scaled."""
@@ -114,12 +129,19 @@ class Judge:
         """Return what the goal reads. Before the end, that is only what later days cannot undo."""
         deaths, beds, infections, closed, _ = history.swapaxes(0, 1)
         start, onset = policy.reopening_day, np.full(history.shape[-1], np.nan)
-        if self.goal.no_wave:
+        early, since = len(history) < policy.days, infections[start:]
+        # The search is slow, so before the end it waits until every lane has risen enough.
+        if self.goal.no_wave and (not early or _all_rise(since, policy.waves.factor)):
             onset = onset_days(policy, infections, closed, values)
-        if len(history) < policy.days:
+        if early:
             onset[(onset == start) | (onset >= len(history) - policy.waves.window)] = np.nan
         return {
             "total_deaths": deaths.sum(axis=0),
             "peak_beds": beds[start:].max(axis=0),
             "onset_day": onset,
         }
+
+
+def _all_rise(curves: Array, factor: float) -> bool:
+    """Tell whether every lane ends a factor above its lowest day."""
+    return bool((curves[-1] >= factor * curves.min(axis=0)).all())

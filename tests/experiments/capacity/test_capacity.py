@@ -1,11 +1,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from abm import run_ensemble
 from deterministic import Change, Group, Scenario
 from experiments import find_capacity
+from experiments.capacity import trials
 from experiments.capacity.goal import Goal
 from experiments.capacity.study import is_monotone, least_capacity
 from experiments.capacity.trials import Judge
@@ -64,6 +66,17 @@ def test_identical_groups_need_the_tests_of_no_groups_and_shielding_one_needs_fe
     assert shielded["high"] < split["low"]
 
 
+def test_searches_side_by_side_find_what_whole_ensembles_find_one_by_one(monkeypatch):
+    def tables(workers):
+        options = {"risk": 0.25, "replicates": 20, "seed": 1, "workers": workers}
+        return find_capacity(SHORT, deaths_under=2000, relaxations=[0.9, 1], **options).tables
+
+    branched = tables(4)
+    monkeypatch.setattr(trials, "_MOST_CELLS", 0)
+    for name, table in tables(1).items():
+        pd.testing.assert_frame_equal(branched[name], table, check_exact=True)
+
+
 def test_a_goal_that_is_met_only_by_putting_the_wave_off_is_flagged():
     scenario = Scenario.nyc(end="2020-06-10")
     results = find_capacity(scenario, relaxations=[0, 1], risk=0.25, replicates=20, seed=1)
@@ -113,5 +126,5 @@ def test_the_search_finds_the_least_capacity_and_notices_when_more_does_worse(mo
             dict.fromkeys(("estimate", "low", "high"), float(777 <= n <= most)) for n in capacities
         ]
 
-    found, trials = least_capacity(evaluate, 10**6, 0.95)
-    assert (found["estimate"], is_monotone(trials)) == (777, monotone)
+    found, tried = least_capacity(evaluate, 10**6, 0.95)
+    assert (found["estimate"], is_monotone(tried)) == (777, monotone)
