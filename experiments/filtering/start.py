@@ -17,8 +17,8 @@ from experiments.filtering.settings import FACTOR_SPREAD, SERIES
 
 # Before any data: the median of `r0` times contact, its spread, and that of the number infected.
 _FIRST_R0, _R0_SPREAD, _INFECTED_SPREAD = 2.0, 0.45, 0.5
-# Groups are settled with this many times their people. Or a case or two in each would round to
-# empty hospitals, and the reports would seem to need far more infected than they do.
+# Groups are settled with this many times their people. With a case or two in each, rounding would
+# make the number infected that the reports seem to need depend on how many groups there are.
 _ZOOM = 1000
 _PEOPLE, _MEMORY = ([ROW[name] for name in names] for names in (PEOPLE, MEMORY))
 

@@ -104,7 +104,7 @@ def _corrections(policies: dict[Policy, Scenario]) -> pd.DataFrame:
     """
     rows = []
     for (tests, relaxation), policy in policies.items():
-        scenario = within_the_paper(policy.replace(groups=(), mixing=None))
+        scenario = within_the_paper(policy)
         corrected = simulate_paper(scenario)["D"].iloc[-1]
         for name in CORRECTIONS:
             last = simulate_paper(scenario, as_printed=[name]).iloc[-1]
