@@ -1,7 +1,7 @@
 """The engines by name, and what sets them apart."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
@@ -13,15 +13,14 @@ from abm.compiled.recording import Log, record_parts
 from abm.compiled.simd import WIDTH
 from abm.limits import check_size
 from abm.numpy_engine import BATCH, numpy_days
-from abm.peaks import Onward
+from abm.peaks import SPANS, Onward
 from abm.streams import fixed
 from deterministic import Scenario, checks
 from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
-from deterministic.state import RECORDED, Array, Lanes
+from deterministic.state import RECORDED, ROW, Array, Lanes
 
 Varied = Mapping[str, Array]
-LOOK_AHEAD_DAYS, _PIECE = 364, 14
 # Each group's lanes fill whole vectors, unless their history would pass 256 MB.
 _HISTORY_CELLS = 2**25
 
@@ -29,7 +28,7 @@ _HISTORY_CELLS = 2**25
 class Engine(NamedTuple):
     """A way to run replicates."""
 
-    run: Callable[[Scenario, Varied, int, int, Log], Onward | None]
+    run: Callable[[Scenario, Varied, int, int, Log], Onward]
     """Takes a scenario, values by lane, a seed and the first replicate, and fills in a log.
 
     The last day has every row, whichever the log asks for.
@@ -52,7 +51,7 @@ class Engine(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _lengthened(scenario: Scenario) -> Scenario:
-    days = min(scenario.days + LOOK_AHEAD_DAYS, MAX_DAYS)
+    days = min(scenario.days + sum(SPANS), MAX_DAYS)
     return scenario.replace(end=scenario.start + (days - 1) * DAY)
 
 
@@ -63,13 +62,11 @@ def _compiled(scenario: Scenario, values: Varied, seed: int, first: int, log: Lo
     log.history[-1:] = kernel.latest()
     places = np.arange(log.history.shape[-1])
 
-    def onward(lanes: Lanes) -> Array | None:
+    def onward(lanes: Lanes, count: int, rows: Sequence[str]) -> Array:
         nonlocal kernel, done
-        piece, done = days[done : done + _PIECE], done + _PIECE
-        if not len(piece):
-            return None
+        piece, done = days[done : done + count], done + count
         kernel, places[lanes] = kernel.narrowed(places[lanes])
-        return kernel.advance(piece, parts=True).take(places[lanes], axis=-1)
+        return kernel.advance(piece, rows=rows, parts=True).take(places[lanes], axis=-1)
 
     return onward
 
@@ -92,9 +89,9 @@ def fill_log(log: Log, records: Iterator[Array]) -> Onward:
     for day, record in zip(range(len(log.history)), records, strict=False):
         record_parts(record, log, day)
 
-    def onward(lanes: Lanes) -> Array | None:
-        piece = [record[..., lanes] for record in islice(records, _PIECE)]
-        return np.array(piece) if piece else None
+    def onward(lanes: Lanes, count: int, rows: Sequence[str]) -> Array:
+        wanted = [ROW[name] for name in rows]
+        return np.array([record[wanted][..., lanes] for record in islice(records, count)])
 
     return onward
 

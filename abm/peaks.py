@@ -1,6 +1,6 @@
 """Dating the peaks of a wave, and looking past the end where a peak is in doubt."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,15 +11,18 @@ from abm.compiled.simd import WIDTH
 from abm.compiled.wave_search import CERTAIN, DOUBTFUL, LIKELY, NEVER, UNSEEN, Rule, find_waves
 from abm.parts import WHOLE, PartValues
 from deterministic import Scenario
-from deterministic.state import INFECTIOUS, ROW, Array, Lanes
+from deterministic.state import HOSPITAL, INFECTIOUS, ROW, Array, Lanes
 
 CURVES = ("new_infections", "admissions", "new_deaths", "hospital_beds")
-_ROWS = np.array([ROW[name] for name in (*CURVES, "closed")])
+_READ = (*CURVES, "closed")
 # With nobody in these, no curve can rise again without imports.
-_AT_RISK = [ROW[name] for name in (*INFECTIOUS, "KI_hosp", "H_die", "H_rec")]
-# Computes the next few days after the end for some lanes, none of which it has passed over before.
-# Returns days by rows by parts by those lanes, or None if it can go no further.
-Onward = Callable[[Lanes], Array | None]
+_AT_RISK = (*INFECTIOUS, "KI_hosp", *HOSPITAL)
+# A peak in doubt is looked at again after each of these spans of days, which add up to a year.
+SPANS = (14, 14, 28, 56, 84, 168)
+# Computes the next days after the end, for lanes of which it has passed over none before. It takes
+# those lanes, how many days and which rows, and returns days by rows by parts by lanes.
+# It gives fewer days, or none, if it can go no further.
+Onward = Callable[[Lanes, int, Sequence[str]], Array]
 
 
 class Dates(NamedTuple):
@@ -50,12 +53,13 @@ class _Tracks:
 
     def extended(self, lanes: Lanes, piece: Array, places: Lanes) -> "_Tracks":
         """Return some lanes with more days, given their `places` in that piece of history."""
-        more = piece.reshape(*piece.shape[:2], -1)[:, _ROWS[:, None], places]
-        history = np.concatenate([self.history[:, self.rows[:, None], lanes], more])
+        days, _, width = self.history.shape
+        so_far = self.history.reshape(days, -1).take(self.rows[:, None] * width + lanes, axis=1)
+        more = piece[:, : len(_READ)].reshape(len(piece), len(_READ), -1).take(places, axis=2)
         by_lane = self.people, self.lags, self.noise, self.imports
         own = (np.ascontiguousarray(rows[..., lanes]) for rows in by_lane)
-        fewer = _Tracks(np.ascontiguousarray(history), np.arange(len(_ROWS)), *own)
-        fewer.over = _at_risk(piece)[places] + fewer.imports == 0
+        fewer = _Tracks(np.concatenate([so_far, more]), np.arange(len(_READ)), *own)
+        fewer.over = _at_risk(piece[-1, len(_READ) :])[places] + fewer.imports == 0
         return fewer
 
 
@@ -74,8 +78,9 @@ def date_peaks(
     `counted` says that the history has the noise of whole people.
     """
     days, search = len(history), _Search(scenario)
-    tracks = _tracks(scenario, history, _ROWS, values, parts, counted=counted)
-    tracks.over = _at_risk(history) + tracks.imports == 0
+    rows = np.array([ROW[name] for name in _READ])
+    tracks = _tracks(scenario, history, rows, values, parts, counted=counted)
+    tracks.over = _at_risk(history[-1, [ROW[name] for name in _AT_RISK]]) + tracks.imports == 0
     onset, count, peaks = search(tracks)
     # Views, which follow `peaks`.
     day, earliest, height, verdict = np.moveaxis(peaks, 2, 0)
@@ -125,9 +130,9 @@ def _tracks(
     return _Tracks(flat, rows, people, lags, noise, imports)
 
 
-def _at_risk(history: Array) -> Array:
-    """Count for every lane those of the first part, since any group may infect another."""
-    return np.tile(history[-1, _AT_RISK, 0].sum(axis=0), history.shape[2])
+def _at_risk(rows: Array) -> Array:
+    """Give every part's lanes the sum of the first part's rows: any group may infect another."""
+    return np.tile(rows[:, 0].sum(axis=0), rows.shape[1])
 
 
 class _Search:
@@ -167,11 +172,11 @@ def _look_ahead(search: _Search, tracks: _Tracks, peaks: Array, onward: Onward, 
     _, earliest, _, verdict = np.moveaxis(peaks, 2, 0)
     dipped = (verdict > UNSEEN) & (verdict[0] > UNSEEN)
     lanes = np.arange(len(tracks.over))
-    while True:
+    for span in SPANS:
         doubts = (dipped & (verdict < CERTAIN) & (earliest < days)).any(axis=0)[lanes]
         lanes = lanes[doubts]
         replicates, places = np.unique(lanes % width, return_inverse=True)
-        if not len(lanes) or (piece := onward(replicates)) is None:
+        if not len(lanes) or not len(piece := onward(replicates, span, _READ + _AT_RISK)):
             return
         places += lanes // width * len(replicates)
         tracks = tracks.extended(np.flatnonzero(doubts), piece, places)

@@ -77,7 +77,7 @@ def plant_engine(monkeypatch, history_of):
 
     def run(scenario, values, seed, first, log):
         inputs = make_inputs(scenario, log.history.shape[-1], values)
-        engines.fill_log(log, iter(history_of(inputs, seed, first)))
+        return engines.fill_log(log, iter(history_of(inputs, seed, first)))
 
     monkeypatch.setitem(ENGINES, "compiled", ENGINES["compiled"]._replace(run=run))
 

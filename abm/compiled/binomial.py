@@ -22,6 +22,7 @@ from abm.compiled.simd import (
     filled,
     first_lane,
     load,
+    load_half,
     load_two,
     put,
     view,
@@ -83,12 +84,12 @@ def binomials(
 def survey(n: Array, p: Array, singles: Lanes, base: Array) -> tuple[bool, bool, bool, bool]:
     """Set up the lanes. Tells whether any is uncertain, wide, narrow, or has a p over 1/2."""
     means, chances, beyond = singles[MEAN], singles[CHANCE], singles[BEYOND_BASE]
-    highest, most = load(p, 0), filled(load(means, 0), 0)
+    highest, most = load_half(p, 0), filled(load_half(means, 0), 0)
     least = filled(most, np.inf)
-    for i in range(0, len(base), WIDTH):
-        given = load(p, i)
+    for i in range(0, len(base), WIDTH // 2):
+        given = load_half(p, i)
         highest, rare = max(highest, given), min(given, 1 - given)
-        exact = load(n, i) * rare
+        exact = load_half(n, i) * rare
         rounded, mean = (exact + _ROUND) - _ROUND, convert(exact, np.float32)
         most, least = max(most, mean), min(least, mean)
         put(base, i, rounded)

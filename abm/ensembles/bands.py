@@ -9,9 +9,10 @@ import pandas as pd
 from abm.engines import is_costly
 from abm.ensembles.plan import Plan
 from abm.estimates import QUANTILES
-from deterministic.state import Array
+from deterministic.state import ROW, Array
 
 _LEVELS = np.array(list(QUANTILES.values()))
+_DAYS_AT_ONCE = 7
 _COLUMNS = ("deterministic", "mean", "sd", *QUANTILES)
 
 
@@ -28,26 +29,27 @@ def quantiles(curves: Array) -> Array:
     return np.asarray(np.moveaxis(found, -1, 0))
 
 
-def group_quantiles(plan: Plan, kept: Sequence[Array], rows: Sequence[int]) -> Array:
-    """Return `QUANTILES` by days by `rows` by groups."""
-    days, found = plan.scenario.days, []
+def group_quantiles(plan: Plan, kept: Sequence[Array], series: Sequence[str]) -> Array:
+    """Return `QUANTILES` by days by `series` by groups."""
     if not plan.keep:
-        return quantiles(np.empty((days, len(rows), len(plan.scenario.groups), 0)))
-    for pieces in [kept] if is_costly(plan.engine) else _in_step(plan):
-        found.append(np.stack([
+        return quantiles(np.empty((plan.scenario.days, len(series), len(plan.scenario.groups), 0)))
+    costly = is_costly(plan.engine)
+    rows = [ROW[name] for name in series] if costly else range(len(series))
+    return np.concatenate([
+        np.stack([
             quantiles(np.concatenate([piece[:, row, 1:] for piece in pieces], axis=-1))
             for row in rows
-        ], axis=2))  # fmt: skip
-        if sum(levels.shape[1] for levels in found) >= days:
-            break
-    return np.concatenate(found, axis=1)[:, :days]
+        ], axis=2)
+        for pieces in ([kept] if costly else _in_step(plan, series))
+    ], axis=1)  # fmt: skip
 
 
-def _in_step(plan: Plan) -> Iterator[Sequence[Any]]:
+def _in_step(plan: Plan, series: Sequence[str]) -> Iterator[list[Array]]:
     """Run the kept replicates again, all a few days at a time, which takes little memory."""
-    runs = list(plan.block(0, plan.keep).runs(plan.keep, summed=False, days=0))
-    while True:
-        yield [run.onward(np.arange(run.history.shape[-1])) for run in runs]
+    runs, days = list(plan.block(0, plan.keep).runs(0, summed=False, days=0)), plan.scenario.days
+    for done in range(0, days, _DAYS_AT_ONCE):
+        span = min(_DAYS_AT_ONCE, days - done)
+        yield [run.onward(np.arange(run.history.shape[-1]), span, series) for run in runs]
 
 
 def band_table(labels: Mapping[str, Any], columns: Array) -> pd.DataFrame:

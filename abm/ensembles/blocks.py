@@ -119,12 +119,7 @@ class Block:
             sums = np.empty((days, len(SERIES) * summed, parts, 2))
             log = Log(history, _ALL_ROWS if start < whole else _MEASURED_ROWS, sums)
             onward = engine.run(scenario, values, self.seed, first, log)
-            yield Run(
-                history,
-                Moments(lanes, sums[..., 0], sums[..., 1]),
-                values,
-                onward or (lambda _: None),
-            )
+            yield Run(history, Moments(lanes, sums[..., 0], sums[..., 1]), values, onward)
 
 
 _thread = threading.local()

@@ -119,7 +119,7 @@ class Ensemble:
         checks.known("series", series, SERIES)
         names, series = self._group_names(), series or SERIES
         rows, moments = [ROW[name] for name in series], self._moments
-        levels = group_quantiles(self._plan, self._reduction.kept, rows)
+        levels = group_quantiles(self._plan, self._reduction.kept, series)
         own = (a[:, rows, 1:] for a in (self._field.history, moments.mean, moments.sd))
         columns = np.concatenate([list(own), levels]).transpose(0, 3, 1, 2)
         return band_table({"group": names, "date": self.scenario.dates, "series": series}, columns)
