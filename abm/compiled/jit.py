@@ -1,5 +1,6 @@
 """How the kernels are compiled and cached."""
 
+import gc
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -35,28 +36,41 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code between runs."""
     function.__qualname__ += f"_{_KERNEL_DIGEST}"
     try:
-        return cast(F, numba.njit(cache=True, **_PLAIN)(function))
+        dispatcher = numba.njit(cache=True, **_PLAIN)(function)
     except RuntimeError:  # There is no cache folder that can be written.
-        return cast(F, numba.njit(**_PLAIN)(function))
+        dispatcher = numba.njit(**_PLAIN)(function)
+    dispatcher.compile = _without_collecting()(dispatcher.compile)
+    return cast(F, dispatcher)
 
 
-def helper(function: F, *, flags: frozenset[str] = frozenset(), inline: bool = False) -> F:
-    """Let kernels call a function."""
-    # Unlike `njit`, this does not compile it again for each constant that it is called with.
-    register_jitable(fastmath=set(flags), forceinline=inline, no_cfunc_wrapper=True, **_PLAIN)(
-        function
-    )
-    return function
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Rest the garbage collector, which would take a quarter of the time to compile."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def helper(function: F, **options: Any) -> F:
+    """Compile a function that kernels call."""
+    # Without a wrapper for Python it compiles sooner, and only other compiled code can call it.
+    # It is compiled again for each whole number that is written out in a call; np.int64 hides one.
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "fastmath": False}
+    return cast(F, numba.njit(**_PLAIN | unwrapped | options)(function))
 
 
 def inlined(function: F) -> F:
     """Compile the body of a vector loop, with NumPy's exact arithmetic."""
-    return helper(function, inline=True)
+    return helper(function, forceinline=True)
 
 
 def fused(function: F) -> F:
     """Compile the body of a vector loop, where a multiply and an add may round as one."""
-    return helper(function, flags=frozenset({"contract"}), inline=True)
+    return helper(function, fastmath={"contract"}, forceinline=True)
 
 
 @contextmanager
@@ -79,7 +93,7 @@ def allow_in_kernels(module: ModuleType) -> None:
     """Let kernels call a module's plain functions, which stay as they are for other callers."""
     for function in vars(module).values():
         if isinstance(function, FunctionType) and function.__module__ == module.__name__:
-            inlined(function)
+            register_jitable(forceinline=True, **_PLAIN)(function)
 
 
 @intrinsic

@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.compiled.elementary import FINE_TAIL, central_normal, exp, log, normal_quantile
 from abm.compiled.jit import helper, inlined, kernel
-from abm.compiled.philox import uniforms
+from abm.compiled.philox import FIRST_TRY, NO_TRY, uniforms
 from abm.compiled.simd import (
     WIDTH,
     anywhere,
@@ -67,7 +67,7 @@ def gamma_over_mean(shape: Lanes, seed: np.uint64, replicates: Lanes, day: int, 
     Each try has random numbers of its own, and 19 in 20 first tries hold, so pairs stay close.
     """
     d = where(shape < 1, shape + 1, shape) - 1 / 3
-    first, u = uniforms(seed, replicates, day, key, 1)
+    first, u = uniforms(seed, replicates, day, key, FIRST_TRY)
     t = 1 / np.sqrt(9 * d) * _normals(first)
     doubts = as_bits(~_surely_holds(d, t, u))
     while doubts:
@@ -75,7 +75,7 @@ def gamma_over_mean(shape: Lanes, seed: np.uint64, replicates: Lanes, day: int, 
         t = with_lane(t, i, _accepted(lane(d, i), seed, lane(replicates, i), day, key))
     result = d * ((1 + t) * ((1 + t) * (1 + t))) / shape
     if anywhere(shape < 1):
-        power = log(uniforms(seed, replicates, day, key, 0)[0]) / shape
+        power = log(uniforms(seed, replicates, day, key, NO_TRY)[0]) / shape
         result = where(shape < 1, result * exp(max(power, -700)), result)
     return result
 
@@ -89,7 +89,7 @@ def _surely_holds(d: Lanes, t: Lanes, u: Lanes) -> Lanes:
 @helper
 def _accepted(d: float, seed: np.uint64, replicate: np.uint64, day: int, key: int) -> float:
     """Return `t` of one lane's first try that holds."""
-    attempt = 0
+    attempt = NO_TRY
     while True:
         attempt += 1
         first, u = uniforms(seed, replicate, day, key, attempt)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from deterministic.state import ROW, Array
 from deterministic.transitions import RATE, REST, TRANSITIONS, exits_in_use
 
 Table = NDArray[np.int64]
+Stages = tuple[tuple[int, int], ...]
 NONE = -1
 SOURCE, DESTINATION, RATE_ROW, FLOW, EXITS_END, RIVALS, KEY = range(7)
 _SCALED = ROW["scaled"]
@@ -23,10 +25,10 @@ _LEAST_FLOAT = math.ulp(0.0)
 
 
 @cache
-def kernel_table(idle: frozenset[str]) -> tuple[Table, tuple[int, ...]]:
-    """Return the moves in use as rows of numbers, and where each stage's rows end."""
+def kernel_table(idle: frozenset[str]) -> tuple[Table, Stages]:
+    """Return the moves in use as rows of numbers, and where each stage's rows start and end."""
     rows: list[tuple[int, ...]] = []
-    stage_ends = []
+    stage_ends = [0]
     for sources in exits_in_use(idle).values():
         for exits in sources.values():
             end = len(rows) + len(exits)
@@ -36,7 +38,7 @@ def kernel_table(idle: frozenset[str]) -> tuple[Table, tuple[int, ...]]:
                 places = ROW[move.source], ROW[move.destination]
                 rows.append((*places, rate, flow, end, rivals, move.key))
         stage_ends.append(len(rows))
-    return np.array(rows, dtype=np.int64), tuple(stage_ends)
+    return np.array(rows, dtype=np.int64), tuple(pairwise(stage_ends))
 
 
 class Room(NamedTuple):

@@ -14,6 +14,8 @@ _LOW, _HALF = np.uint64(0xFFFFFFFF), np.uint64(32)
 _MULTIPLIERS = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)
 _KEY_STEPS = np.uint64(0x9E3779B9), np.uint64(0xBB67AE85)
 _BITS_OF_ONE = np.uint64(0x3FF << 52)
+# The last word of a counter numbers the tries at a Gamma draw.
+NO_TRY, FIRST_TRY = np.int64(0), np.int64(1)
 
 
 class Stream(NamedTuple):
@@ -65,7 +67,7 @@ def uniforms(seed: Lanes, number: Lanes, day: int, key: int, attempt: Lanes) -> 
 def move_uniform(stream: Stream, day: int, key: int, lane: int) -> float:
     """Return the uniform number of one lane's move."""
     group, place = divmod(lane, len(stream.replicates))
-    both = uniforms(stream.seed, stream.pairs[place // 2], day, key + group * GROUP_STEP, 0)
+    both = uniforms(stream.seed, stream.pairs[place // 2], day, key + group * GROUP_STEP, NO_TRY)
     return float(both[place % 2])
 
 

@@ -9,7 +9,7 @@ from abm.compiled.elementary import exp
 from abm.compiled.groups import add_up, for_each_group, mix, total_for_each
 from abm.compiled.jit import allow_in_kernels, column, helper, kernel, store
 from abm.compiled.luck import drift_normals, gains
-from abm.compiled.moves import Table, take_stage
+from abm.compiled.moves import Stages, Table, take_stage
 from abm.compiled.philox import Stream
 from abm.compiled.recording import Log, record
 from abm.compiled.rows import copy, fill
@@ -48,7 +48,7 @@ _REACH_ROWS = len(Reach._fields)
 @kernel
 def advance(
     x: Array, values: Array, rates: Array, days: Array, options: tuple[bool, ...],
-    table: Table, stage_ends: tuple[int, ...], stream: Stream, first_day: int, space: Space,
+    table: Table, stages: Stages, stream: Stream, first_day: int, space: Space,
     groups: Groups | None, log: Log,
 ) -> None:  # fmt: skip
     """Take the state `x` through `days`, and record each in the `log`."""
@@ -58,8 +58,8 @@ def advance(
         day = column(Day, days, index)
         for row in range(_DAILY_FROM, _DAILY_TO):
             fill(x[row], 0.0)
-        start, today = 0, first_day + index
-        for stage, end in enumerate(stage_ends):
+        today = first_day + index
+        for stage, (start, end) in enumerate(stages):
             if stage == _TEST:
                 _pools(x, space.own)
                 if groups is not None:
@@ -83,7 +83,6 @@ def advance(
                     _reach(groups, x, rates, space)
                 _reproduction(x, values, rates, space.met, space.spare)
             take_stage(x, rates, table, start, end, stream, today, space.room)
-            start = end
 
         infections, admissions = x[_NEW_INFECTIONS], x[_ADMISSIONS]
         if groups is not None:

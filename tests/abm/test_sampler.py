@@ -129,7 +129,7 @@ def test_the_check_catches_a_normal_or_poisson_stand_in():
 
 def test_the_expansions_error_is_under_half_its_bound_at_every_step():
     def worst(n, p, w, k):
-        x, bound = expansion(n * p, p, w, elementary.FINE_ERROR)
+        x, bound = expansion.py_func(n * p, p, w, elementary.FINE_ERROR)
         # A bound of 1/2 or more settles nothing, so it need not hold.
         return (abs(n * p + x - k) / bound)[bound < 0.5].max()
 
@@ -152,10 +152,10 @@ def test_single_precision_moves_the_expansion_by_under_half_of_what_is_allowed()
     n, p, u = n[used], p[used], u[used]
     singles, exact = passes(n, p, u)[1], special.ndtri(u)
     assert 0.1 < np.abs(singles[NORMAL] - exact).max() / elementary.ROUGH_ERROR < 1
-    x, error = expansion(n * p, p, exact, elementary.ROUGH_ERROR)
+    x, error = expansion.py_func(n * p, p, exact, elementary.ROUGH_ERROR)
     x += n * p - np.rint(n * p - singles[BEYOND_BASE])
     safety = 0.5 - binomial.EXPANSION_ROUNDING - error - np.abs(x % 1 - 0.5)
-    allowed = error - expansion(n * p, p, exact, 0)[1] + binomial.EXPANSION_ROUNDING
+    allowed = error - expansion.py_func(n * p, p, exact, 0)[1] + binomial.EXPANSION_ROUNDING
     assert 0.05 < (np.abs(singles[SAFETY] - safety) / allowed)[n * p + x > 1].max() < 0.5
 
 
