@@ -70,7 +70,7 @@ class Judge:
         if self._stopped:
             raise CancelledError
         if not self._can_branch(policies[0]):
-            plans = [runner.plan(policy, seed=seed) for policy in policies]
+            plans = [runner.plan(policy, seed=seed, summed=False) for policy in policies]
             return [self.goal.met(run.outcomes) for run in runner.run(plans)]
 
         trunks = self._grown(policies[0], seed)

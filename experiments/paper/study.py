@@ -44,7 +44,10 @@ def reproduce_paper(
         for tests in CAPACITIES
         for step in range(21)
     }
-    plans = [runner.plan(s, keep=KEEP if key in CURVES else 0) for key, s in policies.items()]
+    plans = [
+        runner.plan(policy, keep=KEEP) if key in CURVES else runner.plan(policy, summed=False)
+        for key, policy in policies.items()
+    ]
     corrections = _corrections({key: policies[key] for key in PUBLISHED})
     ensembles = dict(zip(policies, runner.run(plans), strict=True))
 

@@ -42,7 +42,7 @@ def sweep_scenario(
     plans = []
     for point in points:
         with checks.within(", ".join(f"{name}={value}" for name, value in point.items())):
-            plans.append(runner.plan(_at(scenario, point)))
+            plans.append(runner.plan(_at(scenario, point), summed=False))
     runs = zip(points, runner.run(plans), strict=True)
     table = pd.concat([run.waves().assign(**point) for point, run in runs], ignore_index=True)
     table = table.assign(**{name: pd.to_datetime(table[name]) for name in _DATES if name in axes})
