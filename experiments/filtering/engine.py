@@ -17,17 +17,18 @@ HIDDEN = {
     "reproduction_number": "reproduction_number",
     "contact": "contact",
 }
-# Settling makes many small steps in NumPy, which take longer blocks to be worth their calls.
-_SETTLING_BLOCKS = 5
+# A week is short, and settling makes many small steps in NumPy. So both gain more from longer
+# blocks than the usual, in calls, than they lose in the cache.
+_WEEKLY_BLOCKS, _SETTLING_BLOCKS = 2, 5
 # A week of fewer blocks does not pay for a thread.
-_BLOCKS_A_THREAD = 3
+_BLOCKS_A_THREAD = 2
 
 
 class WeeklyEngine:
     """Runs lanes, and notes of each week the totals of `HIDDEN` and of some observed series."""
 
     def __init__(self, scenario: Scenario, lanes: int, names: Sequence[str], workers: int) -> None:
-        self.lanes, self._blocks = lanes, blocks_of(scenario, lanes)
+        self.lanes, self._blocks = lanes, blocks_of(scenario, lanes, _WEEKLY_BLOCKS)
         self._workers = max(min(workers, len(self._blocks) // _BLOCKS_A_THREAD), 1)
         self.rows = [*HIDDEN.values(), *(SERIES[name].model for name in names)]
         self._days_each = np.array([[7.0 if row in REAL_SERIES else 1] for row in self.rows])
