@@ -19,6 +19,10 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-bench $(VENV)/.installed-cluster
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.release
+	$(BIN)/python -m benchmarks.groups
+	$(BIN)/python -m benchmarks.filtering
+	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.agents
 	$(BIN)/python -m benchmarks.cluster

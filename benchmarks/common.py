@@ -12,6 +12,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from statistics import median
+from typing import TypeVar
 
 import pandas as pd
 from llvmlite import binding
@@ -20,11 +21,12 @@ from abm.ensembles.workers import resolve_workers
 from experiments.output.wording import as_text
 
 RELEASE = "7b9b558"
+K = TypeVar("K")
 
 
-def race(contenders: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+def race(contenders: Mapping[K, Callable[[], object]], rounds: int = 5) -> dict[K, float]:
     """Return each one's median seconds. They take turns, so that a slow spell hits all alike."""
-    times: dict[str, list[float]] = {name: [] for name in contenders}
+    times: dict[K, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, run in contenders.items():
             start = time.perf_counter()

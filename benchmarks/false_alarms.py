@@ -5,6 +5,7 @@ import sys
 from benchmarks.common import show
 from deterministic import Scenario
 from experiments import check_convergence
+from experiments.examples.files import load_example
 
 SCENARIOS = {
     "20,000 tests, 100%": Scenario.nyc(),
@@ -14,6 +15,8 @@ SCENARIOS = {
     "Caution, seasons, waning and superspreading": Scenario.nyc().with_values(
         caution=0.5, seasonality=0.2, waning_rate=1 / 180, superspreading=20
     ),
+    "The example of ages": load_example("ages"),
+    "The example of towns": load_example("towns"),
 }
 
 

@@ -78,21 +78,17 @@ def epydemix(scenario: Scenario) -> Callable[[int], float]:
     epydemix has one stage a day. So the day's moves are those of the morning's counts, tracing
     follows the expected positives, and a person who is tested makes no other move that day.
     """
-    from epydemix import EpiModel
-
     inputs = make_inputs(scenario).lane(0)
     chain, known = Chain(inputs), {"day": -1}
-    model = EpiModel(compartments=list(COMPARTMENTS), default_population_size=scenario.population)
+    model = _epydemix_model(scenario, list(COMPARTMENTS))
 
     def chance(params: Any, data: Any) -> float:
         if known["day"] != data["t"]:
             known["day"], day = data["t"], Day._make(inputs.days[data["t"]])
             chain.x[:] = 0
-            chain.x[: len(COMPARTMENTS)] = data["pop"][:, 0]
+            chain.x[: len(COMPARTMENTS)] = data["pop"].reshape(-1, *chain.x.shape[1:])
             chain.apply(chain.choose(Stage.TEST, day, expected))
-            x, p = State._make(chain.x), chain.values
-            for name, rate in mixing(x, p, day, given_off(x, p), 1.0)._asdict().items():
-                chain.rates[RATE[name]] = rate
+            chain.set_rates(Stage.MOVE, day)
         rate, share, tested = params
         return chain.rates[rate] * share * (1 - sum(chain.rates[row] for row in tested))
 
@@ -100,7 +96,7 @@ def epydemix(scenario: Scenario) -> Callable[[int], float]:
         left = 1.0
         for fate in (move for move in TRANSITIONS if move.source == destination in POOLS):
             share = left if fate.rate == REST else inputs.rates[RATE[fate.rate]]
-            left -= share
+            left = left - share
             yield fate.destination, share
         if destination not in POOLS:
             yield destination, 1.0
@@ -110,7 +106,7 @@ def epydemix(scenario: Scenario) -> Callable[[int], float]:
         tested = [RATE[t.rate] for t in _MOVES if t.source == move.source and t.stage < move.stage]
         for target, share in fates(move.destination):
             model.add_transition(move.source, target, "daily", (RATE[move.rate], share, tested))
-    initial = {name: np.array([int(inputs.state[ROW[name]])]) for name in COMPARTMENTS}
+    initial = {name: np.atleast_1d(inputs.state[ROW[name]]).astype(int) for name in COMPARTMENTS}
 
     def run(count: int) -> float:
         results = model.run_simulations(
@@ -120,3 +116,32 @@ def epydemix(scenario: Scenario) -> Callable[[int], float]:
         return float(results.get_stacked_compartments()["D_total"][:, -1].mean())
 
     return run
+
+
+def epydemix_seir(scenario: Scenario) -> Callable[[int], None]:
+    """Return a function that runs three transitions of epydemix's own kinds, with no callback."""
+    model = _epydemix_model(scenario, list("SEIR"))
+    people = np.array(list(scenario.group_sizes.values()))
+    rate = 0.3 / np.abs(np.linalg.eigvals(scenario.mixing)).max()
+    model.add_transition("S", "E", "mediated", (rate, "I"))
+    model.add_transition("E", "I", "spontaneous", 0.2)
+    model.add_transition("I", "R", "spontaneous", 0.1)
+    initial = {"S": people - 100, "E": 0 * people, "I": 0 * people + 100, "R": 0 * people}
+
+    def run(count: int) -> None:
+        model.run_simulations(str(scenario.start), str(scenario.end), initial, count, rng=1)
+
+    return run
+
+
+def _epydemix_model(scenario: Scenario, compartments: list[str]) -> Any:
+    from epydemix import EpiModel
+    from epydemix.population import Population
+
+    model = EpiModel(compartments=compartments, default_population_size=scenario.population)
+    if scenario.groups:
+        population = Population()
+        population.add_population(list(scenario.group_sizes.values()), list(scenario.group_sizes))
+        population.add_contact_matrix(np.array(scenario.mixing))
+        model.set_population(population)
+    return model

@@ -3,15 +3,17 @@
 import importlib.util
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 from unittest.mock import patch
 
 import numba
 import numpy as np
 
 from abm import run_ensemble
-from abm.compiled.binomial import WORK_ROWS, invert, survey
-from abm.compiled.engine import aligned
-from abm.compiled.philox import uniforms
+from abm.compiled.binomial import binomials
+from abm.compiled.philox import Stream, first_words
+from abm.compiled.rows import copy
+from abm.compiled.space import make_space
 from abm.engines import ENGINES
 from benchmarks import peers
 from benchmarks.common import race, show, show_machine
@@ -22,13 +24,10 @@ from deterministic.state import Array
 from deterministic.transitions import REST, TRANSITIONS
 from experiments.output.wording import amount
 
-SCENARIOS = {
-    "NYC": Scenario.nyc(),
-    "85,510 people": Scenario.nyc(population=85_510),
-    "50% relaxation": Scenario.nyc(relaxation=0.5),
-}
 DRAWS = Scenario.nyc().days * sum(move.rate not in (REST, "waning_rate") for move in TRANSITIONS)
 LANES = ENGINES["compiled"].lanes
+_NUMBERS = np.arange(LANES, dtype=np.uint64)
+STREAM = Stream(True, np.uint64(1), _NUMBERS, _NUMBERS[: LANES // 2])
 
 
 def ensemble(scenario: Scenario, engine: str, workers: int | None, count: int) -> float:
@@ -47,12 +46,12 @@ def numpy_in_blocks_of(lanes: int, scenario: Scenario, count: int) -> float:
 
 
 @numba.njit
-def random_bits(count: int) -> None:
-    """Generate a uniform number for every draw of `count` replicates, and do nothing else."""
-    space = np.empty(LANES + 2)
+def random_bits(stream: Stream, count: int) -> None:
+    """Generate the random bits for every draw of `count` replicates, and do nothing else."""
+    words = np.empty(LANES, np.int32)
     for first in range(0, count, LANES):
         for draw in range(DRAWS):
-            uniforms(np.uint64(count), first, LANES, draw >> 6, draw & 63, space)
+            first_words(stream, first + (draw >> 6), draw & 63, words)
 
 
 def contenders(scenario: Scenario) -> dict[str, tuple[Callable[[int], float | None], int]]:
@@ -63,10 +62,10 @@ def contenders(scenario: Scenario) -> dict[str, tuple[Callable[[int], float | No
     best = min(trial, key=lambda lanes: trial[lanes] / lanes)
     found = {
         f"numpy, blocks of {best:,}": (partial(numpy_in_blocks_of, best, scenario), best),
-        "compiled, one core": (partial(ensemble, scenario, "compiled", 1), 96 * LANES),
-        "compiled, all cores": (partial(ensemble, scenario, "compiled", None), 192 * LANES),
+        "compiled, one core": (partial(ensemble, scenario, "compiled", 1), 48 * LANES),
+        "compiled, all cores": (partial(ensemble, scenario, "compiled", None), 96 * LANES),
         "plain Numba loop": (peers.plain_numba(scenario), 1000),
-        "random bits alone": (random_bits, 96 * LANES),
+        "random bits alone": (partial(random_bits, STREAM), 48 * LANES),
     }
     if importlib.util.find_spec("epydemix"):
         found["epydemix"] = (peers.epydemix(scenario), 5)
@@ -85,51 +84,44 @@ def samplers(scenario: Scenario) -> dict[str, float]:
 
     run_chain(make_inputs(scenario, LANES), lambda _: record)
     n, p = np.array(seen).transpose(1, 0, 2).copy()
-    whole, work = n.astype(np.int64), aligned((WORK_ROWS + 2, LANES + 8))
-    _invert_all(n[:1], p[:1], work)
+    whole, rough = n.astype(np.int64), make_space(LANES, np.ones(LANES), None)[0].room.rough
+    _draw_all(n[:1], p[:1], STREAM, rough)
     seconds = race(
-        {"ours": partial(_invert_all, n, p, work), "NumPy's": lambda: rng.binomial(whole, p)}
+        {"ours": partial(_draw_all, n, p, STREAM, rough), "NumPy's": lambda: rng.binomial(whole, p)}
     )
     return {name: 1e9 * time / n.size for name, time in seconds.items()}
 
 
 @numba.njit
-def _invert_all(n: Array, p: Array, work: Array) -> None:
-    out = work[1, : n.shape[1]]
+def _draw_all(n: Array, p: Array, stream: Stream, rough: Any) -> None:
+    left, out = np.empty((2, n.shape[1]))
     for draw in range(len(n)):
-        census = survey(n[draw], p[draw], out)
-        if census[0]:
-            uniforms(np.uint64(len(n)), 0, len(out), draw, 0, work[0])
-            invert(n[draw], p[draw], work[0], census, out, work[2:])
+        copy(n[draw], left)
+        binomials(left, p[draw], stream, draw, draw & 63, rough, out)
 
 
 def main() -> None:
-    """Print a table for each scenario."""
+    """Print a table."""
     show_machine()
-    ensemble(Scenario.nyc(), "compiled", 1, 1)
-    for title, scenario in SCENARIOS.items():
-        runs = contenders(scenario)
-        for run, _ in runs.values():
-            run(1)  # Compile.
-        deaths = {}
-
-        def timed(name: str, runs: dict = runs, deaths: dict = deaths) -> None:
-            deaths[name] = runs[name][0](runs[name][1])
-
-        seconds = race({name: partial(timed, name) for name in runs}, rounds=7)
-        rates = {name: count / seconds[name] for name, (_, count) in runs.items()}
-        baseline = next(iter(rates.values()))
-        alone = ", ".join(f"{name} {ns:.1f} ns" for name, ns in samplers(scenario).items())
-        show(f"{title}. The sampler alone, for a draw: {alone}.", [
-            {
-                "": name,
-                "Replicates/s": amount(rate),
-                "Times numpy": f"{rate / baseline:.3g}",
-                "ns a draw": f"{1e9 / rate / DRAWS:,.1f}",
-                "Mean deaths": deaths[name] and f"{deaths[name]:,.0f}",
-            }
-            for name, rate in rates.items()
-        ])  # fmt: skip
+    scenario, deaths = Scenario.nyc(), {}
+    ensemble(scenario, "compiled", 1, 1)
+    runs = contenders(scenario)
+    for run, _ in runs.values():
+        run(1)  # Compile.
+    seconds = race({n: lambda n=n: deaths.update({n: runs[n][0](runs[n][1])}) for n in runs})
+    rates = {name: count / seconds[name] for name, (_, count) in runs.items()}
+    baseline = next(iter(rates.values()))
+    alone = ", ".join(f"{name} {ns:.1f} ns" for name, ns in samplers(scenario).items())
+    show(f"New York. The sampler alone, for a draw: {alone}.", [
+        {
+            "": name,
+            "Replicates/s": amount(rate),
+            "Times numpy": f"{rate / baseline:.3g}",
+            "ns a draw": f"{1e9 / rate / DRAWS:,.1f}",
+            "Mean deaths": deaths[name] and f"{deaths[name]:,.0f}",
+        }
+        for name, rate in rates.items()
+    ])  # fmt: skip
 
 
 if __name__ == "__main__":

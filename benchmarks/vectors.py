@@ -5,17 +5,18 @@ import re
 import sys
 import tempfile
 
-# Each loop, and an x86 instruction that only its vector form has.
+# The loops that are left to LLVM, each with an x86 instruction that only its vector form has.
 LOOPS = {
-    "philox.uniforms": "pmuludq",
-    "binomial.survey": "mulpd",
-    "binomial._expand": "sqrtpd",
-    "binomial._search": "divpd",
-    "binomial._stride": "mulpd",
+    "steps._pools": "addpd",
     "steps._testing": "divpd",
+    "steps._given_off": "mulpd",
     "steps._mixing": "divpd",
-    "steps._draw_exits": "divpd",
-    "steps._add": "addpd",
+    "steps._caused": "mulpd",
+    "steps._reproduction": "divpd",
+    "steps._drift": "divpd",
+    "steps._finish": "divpd",
+    "steps._meet": "divpd",
+    "steps._tests_taken": "mulpd",
 }
 
 
@@ -26,7 +27,7 @@ def main() -> int:
         from benchmarks.common import show
         from deterministic import Scenario
 
-        run_ensemble(Scenario.nyc(), replicates=1, seed=1)
+        run_ensemble(Scenario.nyc().replace(groups={"a": 0.5, "b": 0.5}), replicates=1, seed=1)
     rows = []
     for name, instruction in LOOPS.items():
         module, function = name.split(".")

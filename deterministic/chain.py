@@ -151,10 +151,7 @@ class Chain:
 
     def choose(self, stage: Stage, day: Day, mover: Mover) -> Moves:
         """Find how many people take each of a stage's transitions."""
-        if stage == Stage.TEST:
-            self._test(day)
-        elif stage == Stage.MOVE:
-            self._mix(day)
+        self.set_rates(stage, day)
         moves = {}
         for source, exits in self._exits[stage].items():
             left = self.x[ROW[source]]
@@ -178,6 +175,13 @@ class Chain:
                     moves[index] = left
                 left = left - moves[index]
         return moves
+
+    def set_rates(self, stage: Stage, day: Day) -> None:
+        """Find the rates that a stage needs, from the present counts."""
+        if stage == Stage.TEST:
+            self._test(day)
+        elif stage == Stage.MOVE:
+            self._mix(day)
 
     def apply(self, moves: Moves) -> None:
         """Move people. Departures come first, so that rounding leaves no count below zero."""

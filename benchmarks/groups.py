@@ -1,0 +1,98 @@
+"""How time and memory follow the number of groups, and 16 ages beside epydemix."""
+
+import importlib.util
+import tracemalloc
+from functools import partial
+
+import numpy as np
+
+from abm import run_ensemble
+from benchmarks import peers
+from benchmarks.common import race, show
+from deterministic import Group, Scenario
+from experiments.output.wording import amount
+
+COUNTS = (0, 2, 4, 8, 16, 100)
+# Replicates times groups in each timed run.
+LANES = 12_800
+
+
+def ages(count: int) -> Scenario:
+    """Return New York in bands of age, with made-up figures. The young meet the most."""
+    if not count:
+        return Scenario.nyc()
+    age = (np.arange(count) + 0.5) / count
+    shares = (1.5 - age) / (1.5 - age).sum()
+    likeness = 1 + 4 * np.exp(-10 * np.abs(age[:, None] - age))
+    groups = [
+        Group(name=f"band {i}", share=share, parameters={"hospitalized_fraction": 0.8 * own**2})
+        for i, (share, own) in enumerate(zip(shares, age, strict=True))
+    ]
+    activity = 2 - age
+    mixing = np.outer(activity, activity * shares) * likeness
+    return Scenario.nyc().replace(groups=groups, mixing=mixing)
+
+
+def ensemble(scenario: Scenario, replicates: int, keep: int = 0) -> float:
+    """Run on one core, with every group's sums and waves. Returns the mean deaths."""
+    run = run_ensemble(
+        scenario, replicates=replicates, seed=1, workers=1, keep=keep, progress=False
+    )
+    return float(run.outcomes["total_deaths"].mean())
+
+
+def peak_memory(scenario: Scenario) -> int:
+    """Return the bytes that a default ensemble needs, with its tables."""
+    tracemalloc.start()
+    run = run_ensemble(scenario, seed=1, workers=1, progress=False)
+    tables = [run.bands(), run.waves()]
+    tables += [run.group_bands(), run.group_waves()] if scenario.groups else []
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def growth() -> None:
+    """Print the cost of a group, over that of an ungrouped replicate."""
+    scenarios = {max(count, 1): ages(count) for count in COUNTS}
+    runs = {n: partial(ensemble, scenario, LANES // n) for n, scenario in scenarios.items()}
+    race(runs, 1)  # Compile.
+    seconds, memory = race(runs, 7), {n: peak_memory(s) for n, s in scenarios.items()}
+    show("A group's time and memory, over an ungrouped replicate's.", [
+        {
+            "Groups": n,
+            "Time": f"{seconds[n] / seconds[1]:.2f}",
+            "Memory": f"{memory[n] / memory[1] / n:.2f}",
+            "MB for 1,000 replicates": round(memory[n] / 1e6),
+        }
+        for n in scenarios
+    ])  # fmt: skip
+
+
+def beside_epydemix() -> None:
+    """Print replicates a second with 16 ages."""
+    if not importlib.util.find_spec("epydemix"):
+        print('epydemix is left out; to include it: pip install ".[bench]"')
+        return
+    scenario, deaths = ages(16), {}
+    runs = {
+        "secondwave": (partial(ensemble, scenario, keep=800), 800),
+        "epydemix, this model": (peers.epydemix(scenario), 3),
+        "epydemix, its own SEIR": (peers.epydemix_seir(scenario), 20),
+    }
+    for run, _ in runs.values():
+        run(1)
+    seconds = race({n: lambda n=n: deaths.update({n: runs[n][0](runs[n][1])}) for n in runs}, 3)
+    show("16 ages for 213 days, on one core.", [
+        {
+            "": name,
+            "Replicates/s": amount(count / seconds[name]),
+            "Mean deaths": deaths[name] and f"{deaths[name]:,.0f}",
+        }
+        for name, (_, count) in runs.items()
+    ])  # fmt: skip
+
+
+if __name__ == "__main__":
+    growth()
+    beside_epydemix()
