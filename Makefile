@@ -27,7 +27,6 @@ bench: $(VENV)/.installed-bench $(VENV)/.installed-cluster
 	$(BIN)/python -m benchmarks.agents
 	$(BIN)/python -m benchmarks.cluster
 	$(BIN)/python -m benchmarks.reading
-	$(BIN)/python -m benchmarks.vectors
 
 studies: $(VENV)/.installed-core
 	$(BIN)/python -m benchmarks.false_alarms

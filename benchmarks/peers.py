@@ -6,8 +6,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from abm.compiled.jit import column
+from abm.compiled import steps  # noqa: F401  It lets Numba call the rate functions.
 from abm.compiled.moves import DESTINATION, EXITS_END, FLOW, NONE, RATE_ROW, SOURCE, kernel_table
+from abm.compiled.simd import column
 from deterministic import COMPARTMENTS, Scenario
 from deterministic.chain import Chain, expected
 from deterministic.inputs import make_inputs

@@ -15,6 +15,7 @@ from abm.compiled.jit import fused
 from abm.compiled.philox import Stream, first_words, move_uniform
 from abm.compiled.quantile import LEAST_VARIANCE, expansion, quantile
 from abm.compiled.simd import (
+    HALF,
     WIDTH,
     anywhere,
     as_bits,
@@ -86,7 +87,7 @@ def survey(n: Array, p: Array, singles: Lanes, base: Array) -> tuple[bool, bool,
     means, chances, beyond = singles[MEAN], singles[CHANCE], singles[BEYOND_BASE]
     highest, most = load_half(p, 0), filled(load_half(means, 0), 0)
     least = filled(most, np.inf)
-    for i in range(0, len(base), WIDTH // 2):
+    for i in range(0, len(base), HALF):
         given = load_half(p, i)
         highest, rare = max(highest, given), min(given, 1 - given)
         exact = load_half(n, i) * rare

@@ -10,8 +10,8 @@ from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import cgutils, event
-from numba.extending import intrinsic, register_jitable
+from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -94,41 +94,3 @@ def allow_in_kernels(module: ModuleType) -> None:
     for function in vars(module).values():
         if isinstance(function, FunctionType) and function.__module__ == module.__name__:
             register_jitable(forceinline=True, **_PLAIN)(function)
-
-
-@intrinsic
-def _column(_typing: Any, kind: Any, array: Any, index: Any) -> Any:
-    fields = kind.instance_class
-    result = numba.types.NamedUniTuple(array.dtype, len(fields._fields), fields)
-
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        rows = context.make_array(array)(context, builder, arguments[1])
-        lane = context.cast(builder, arguments[2], index, numba.types.intp)
-        cells = [
-            cgutils.get_item_pointer(context, builder, array, rows, [lane.type(row), lane])
-            for row in range(result.count)
-        ]
-        return context.make_tuple(builder, result, [builder.load(cell) for cell in cells])
-
-    return result(kind, array, index), generate
-
-
-# In a kernel, `column(Kind, array, i)` is `Kind(*array[:, i])`, which Numba cannot compile.
-column: Any = _column
-
-
-@intrinsic
-def _store(_typing: Any, array: Any, first: Any, index: Any, cells: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        rows = context.make_array(array)(context, builder, arguments[0])
-        top = context.cast(builder, arguments[1], first, numba.types.intp)
-        lane = context.cast(builder, arguments[2], index, numba.types.intp)
-        for row, cell in enumerate(cgutils.unpack_tuple(builder, arguments[3])):
-            place = [builder.add(top, lane.type(row)), lane]
-            builder.store(cell, cgutils.get_item_pointer(context, builder, array, rows, place))
-
-    return numba.types.none(array, first, index, cells), generate
-
-
-# Likewise, `store(array, first, i, cells)` is `array[first : first + len(cells), i] = cells`.
-store: Any = _store

@@ -49,15 +49,14 @@ def _normals(u: Lanes) -> Lanes:
 
 @helper
 def gains(
-    people: Array, variance: Array, seed: np.uint64, replicates: Lanes, day: int, key: int,
-    out: Array,
-) -> None:  # fmt: skip
-    """Find the mean infectiousness of each replicate's people on one day, less 1."""
+    people: Array, variance: Array, seed: np.uint64, replicates: Lanes, day: int, key: int
+) -> None:
+    """Replace each replicate's `people` by their mean infectiousness on one day, less 1."""
     for i in range(0, len(replicates), WIDTH):
         shape = load(people, i) / load(variance, i)
         varies = (shape > 0) & (shape <= _LARGEST_SHAPE)
         drawn = gamma_over_mean(where(varies, shape, 1), seed, load(replicates, i), day, key)
-        put(out, i, where(varies, drawn - 1, 0))
+        put(people, i, where(varies, drawn - 1, 0))
 
 
 @inlined
@@ -147,4 +146,4 @@ def _draw_normals(paths: Array, seed: np.uint64, replicates: Lanes, day: int) ->
 def _draw_gains(
     people: Array, variance: Array, seed: np.uint64, replicates: Lanes, day: int, key: int
 ) -> None:
-    gains(people, variance, seed, replicates, day, key, people)
+    gains(people, variance, seed, replicates, day, key)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.compiled.jit import helper, inlined
-from abm.compiled.simd import WIDTH, filled, load_half, put, view
+from abm.compiled.simd import HALF, filled, load_half, put, view
 from deterministic.state import Lanes
 from deterministic.transitions import GROUP_STEP
 
@@ -75,7 +75,7 @@ def move_uniform(stream: Stream, day: int, key: int, lane: int) -> float:
 def first_words(stream: Stream, day: int, key: int, out: NDArray[np.int32]) -> None:
     """Find the first 32 bits of every lane's `move_uniform`, as signed numbers."""
     for start in range(0, len(out), len(stream.replicates)):
-        for i in range(0, len(stream.pairs), WIDTH // 2):
+        for i in range(0, len(stream.pairs), HALF):
             pairs = load_half(stream.pairs, i)
             counter = filled(pairs, day), pairs, filled(pairs, key), filled(pairs, 0)
             a, _, c, _ = philox(counter, stream.seed)

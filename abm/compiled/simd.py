@@ -15,6 +15,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 # A few registers' worth: enough to hide the wait for each result, and few enough not to run out.
 WIDTH = 16
+HALF = WIDTH // 2
 Generate = Callable[..., Any]
 
 
@@ -42,15 +43,17 @@ def _like(kind: Any, dtype: Any) -> Any:
 
 
 def _common(*kinds: Any) -> Any:
-    """Return the one type of vector among some operands, if there is just one."""
+    """Return the one type of vector among some operands. Beside numbers, truth counts as 0 or 1."""
     vectors = {kind for kind in kinds if isinstance(kind, Vector)}
+    if len(vectors) > 1:
+        vectors = {kind for kind in vectors if kind.dtype != types.boolean}
     return vectors.pop() if len(vectors) == 1 else None
 
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, kind: Any) -> Any:
     """Give a number, or a vector, the type `kind`."""
     if isinstance(given, Vector):
-        return value
+        return value if given == kind else builder.uitofp(value, context.get_value_type(kind))
     value = context.cast(builder, value, given, _cell(kind))
     if not isinstance(kind, Vector):
         return value
@@ -117,12 +120,12 @@ for _name, _instructions in {
 }.items():  # fmt: skip
     for _form in (f"__{_name}__", f"__i{_name}__"):
         _define(getattr(operator, _form), 2, _instruction(*_instructions))
-for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
     _define(getattr(operator, _name), 2, _comparison(_sign), compares=True)
 _define(operator.neg, 1, _instruction("fneg", "neg"))
 _define(operator.invert, 1, _instruction(None, "not_"))
-_define(min, 2, _choice("<"))
-_define(max, 2, _choice(">"))
+for _function, _sign in {min: "<", np.minimum: "<", max: ">", np.maximum: ">"}.items():
+    _define(_function, 2, _choice(_sign))
 for _function, _name in {abs: "fabs", np.sqrt: "sqrt", np.floor: "floor", np.rint: "rint"}.items():
     _define(_function, 1, _call(_name))
 
@@ -144,7 +147,7 @@ def _loader(size: int) -> Any:
 
 
 # `load(row, start)` is `row[start : start + WIDTH]`, which must all be there.
-load, load_half, load_two = _loader(WIDTH), _loader(WIDTH // 2), _loader(2 * WIDTH)
+load, load_half, load_two = _loader(WIDTH), _loader(HALF), _loader(2 * WIDTH)
 
 
 @intrinsic
@@ -155,6 +158,47 @@ def put(_typing: Any, row: Any, start: Any, vector: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values, vector), align=1)
 
     return (types.none(row, start, vector), generate) if row.dtype == vector.dtype else None
+
+
+def _cell_address(context: Any, builder: Any, kind: Any, array: Any, row: int, lane: Any) -> Any:
+    rows = context.make_array(kind)(context, builder, array)
+    return cgutils.get_item_pointer(context, builder, kind, rows, [lane.type(row), lane])
+
+
+def _column_loader(size: int | None) -> Any:
+    def typer(_typing: Any, kind: Any, array: Any, start: Any) -> Any:
+        fields, cell = kind.instance_class, Vector(array.dtype, size) if size else array.dtype
+        result = types.NamedUniTuple(cell, len(fields._fields), fields)
+
+        def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            pointer = context.get_value_type(cell).as_pointer()
+            places = (
+                _cell_address(context, builder, array, values[1], row, values[2])
+                for row in range(result.count)
+            )
+            cells = [builder.load(builder.bitcast(place, pointer), align=1) for place in places]
+            return context.make_tuple(builder, result, cells)
+
+        return result(kind, array, types.intp), generate
+
+    return intrinsic(typer)
+
+
+# `column(Kind, array, i)` is `Kind(*array[:, i])`. `columns` has `HALF` lanes from `i` on,
+# since the rates need many numbers at once.
+column, columns = _column_loader(None), _column_loader(HALF)
+
+
+@intrinsic
+def put_rows(_typing: Any, array: Any, start: Any, vectors: Any) -> Any:
+    """Write a tuple of vectors to the first rows of an array, from lane `start` on."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        for row, vector in enumerate(cgutils.unpack_tuple(builder, values[2])):
+            place = _cell_address(context, builder, array, values[0], row, values[1])
+            builder.store(vector, builder.bitcast(place, vector.type.as_pointer()), align=1)
+
+    return types.none(array, types.intp, vectors), generate
 
 
 @intrinsic

@@ -27,8 +27,6 @@ class Space(NamedTuple):
     live: Array
     """1 in the lanes of a group that are asked for, and 0 in those that fill up its vectors."""
     room: Room
-    spare: Array
-    """A loop that writes to an array as it reads it is not vectorised, so it writes here."""
 
 
 class Groups(NamedTuple):
@@ -45,15 +43,15 @@ class Groups(NamedTuple):
 
 def make_space(size: int, live: Array, grouping: Grouping | None) -> tuple[Space, Groups | None]:
     """Make room for `size` lanes in all, of which each group has as many as `live`."""
-    rows = aligned((2 * _SHARED + 4 + len(TRANSITIONS), size))
-    own, met, moved = rows[:_SHARED], rows[_SHARED : 2 * _SHARED], rows[2 * _SHARED + 4 :]
-    own_contact, spare, left, chance = rows[2 * _SHARED : 2 * _SHARED + 4]
+    rows = aligned((2 * _SHARED + 3 + len(TRANSITIONS), size))
+    own, met, moved = rows[:_SHARED], rows[_SHARED : 2 * _SHARED], rows[2 * _SHARED + 3 :]
+    own_contact, left, chance = rows[2 * _SHARED : 2 * _SHARED + 3]
     own_contact.fill(1)
     # Single precision takes two vectors at a time.
     singles = aligned((SINGLES + 1, (size + size % (2 * WIDTH)) // 2)).view(np.float32)
     singles.fill(0)
     room = Room(moved, left, chance, Rough(singles[:SINGLES], singles[SINGLES].view(np.int32)))
-    space = Space(own, met if grouping else own, own_contact, live, room, spare)
+    space = Space(own, met if grouping else own, own_contact, live, room)
     if grouping is None:
         return space, None
     totals = aligned((len(RECORDED), len(live)))

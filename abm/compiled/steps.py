@@ -7,13 +7,13 @@ import numpy as np
 
 from abm.compiled.elementary import exp
 from abm.compiled.groups import add_up, for_each_group, mix, total_for_each
-from abm.compiled.jit import allow_in_kernels, column, helper, kernel, store
+from abm.compiled.jit import allow_in_kernels, helper, kernel
 from abm.compiled.luck import drift_normals, gains
 from abm.compiled.moves import Stages, Table, take_stage
 from abm.compiled.philox import Stream
 from abm.compiled.recording import Log, record
-from abm.compiled.rows import copy, fill
-from abm.compiled.simd import WIDTH, load, put
+from abm.compiled.rows import fill
+from abm.compiled.simd import HALF, WIDTH, column, columns, load, load_half, put, put_rows
 from abm.compiled.space import Groups, Space
 from deterministic import rates as model
 from deterministic.parameters import VALUES, Values
@@ -35,9 +35,8 @@ _TEST, _MOVE = int(Stage.TEST), int(Stage.MOVE)
 _FIRST_MIXING = DAILY_RATES.index(Mixing._fields[0])
 _FIRST_TESTING = DAILY_RATES.index(Testing._fields[0])
 _DAILY_FROM, _DAILY_TO = DAILY.start, DAILY.stop
-_BEDS, _H_DIE, _H_REC = (ROW[name] for name in ("hospital_beds", "H_die", "H_rec"))
 _TESTS_USED, _TESTS_USED_RATE = ROW["tests_used"], RATE["tests_used"]
-_CONTACT, _CONTACT_RATE, _REPRODUCTION = ROW["contact"], RATE["contact"], ROW["reproduction_number"]
+_BEDS, _CONTACT, _REPRODUCTION = ROW["hospital_beds"], ROW["contact"], ROW["reproduction_number"]
 _DRIFT, _DRIFT_GAIN, _FREE_GAIN = ROW["drift"], ROW["drift_gain"], ROW["free_gain"]
 _DRIFT_PATH, _SUPERSPREADING = VALUES.index("drift_path"), VALUES.index("superspreading")
 _ALARM, _NEW_INFECTIONS, _ADMISSIONS = ROW["alarm"], ROW["new_infections"], ROW["admissions"]
@@ -67,21 +66,20 @@ def advance(
                         total_for_each(space.own[row], width, space.met[row])
                 _testing(space.met, values, day, rates)
                 if groups is not None:
-                    _tests_taken(space.own, rates, space.spare)
+                    _tests_taken(space.own, rates)
             if stage == _MOVE:
                 if drifts:
-                    _drift(x, values, day, stream, today, space.spare)
+                    _drift(x, values, day, stream, today)
                 if superspreads:
-                    _superspread(x, values, stream, today, space.own)
+                    _superspread(x, values, stream, today)
                 _given_off(x, values, space.own)
                 if groups is not None:
                     _meet(groups, day, space)
-                _mixing(x, values, day, space.met, space.own_contact, rates)
+                _mixing(x, values, day, rates, space)
             if stage == _MOVE and reproduces:
-                _caused(x, values, rates, space.own)
                 if groups is not None:
                     _reach(groups, x, rates, space)
-                _reproduction(x, values, rates, space.met, space.spare)
+                _reproduction(x, values, rates, space.met)
             take_stage(x, rates, table, start, end, stream, today, space.room)
 
         infections, admissions = x[_NEW_INFECTIONS], x[_ADMISSIONS]
@@ -89,7 +87,7 @@ def advance(
             total_for_each(infections, width, space.met[0])
             total_for_each(admissions, width, space.met[1])
             infections, admissions = space.met[0], space.met[1]
-        _finish(x, values, rates, day, infections, chance and groups is None, space.spare)
+        _finish(x, values, rates, day, infections, chance and groups is None)
         if recloses:
             _reclose(x, admissions, day)
         if groups is not None:
@@ -100,37 +98,37 @@ def advance(
 
 @helper
 def _pools(x: Array, own: Array) -> None:
-    for i in range(x.shape[1]):
-        store(own, 0, i, model.pools(column(State, x, i)))
+    for i in range(0, x.shape[1], HALF):
+        put_rows(own, i, model.pools(columns(State, x, i)))
 
 
 @helper
 def _testing(whole: Array, values: Array, day: Day, rates: Array) -> None:
-    for i in range(rates.shape[1]):
-        found = model.testing(column(Pools, whole, i), column(Values, values, i), day)
-        store(rates, _FIRST_TESTING, i, found)
+    for i in range(0, rates.shape[1], HALF):
+        found = model.testing(columns(Pools, whole, i), columns(Values, values, i), day)
+        put_rows(rates[_FIRST_TESTING:], i, found)
 
 
 @helper
-def _tests_taken(own: Array, rates: Array, spare: Array) -> None:
-    for i in range(len(spare)):
-        spare[i] = model.tests_taken(column(Pools, own, i), column(DailyRates, rates, i))
-    copy(spare, rates[_TESTS_USED_RATE])
+def _tests_taken(own: Array, rates: Array) -> None:
+    for i in range(0, rates.shape[1], HALF):
+        taken = model.tests_taken(columns(Pools, own, i), columns(DailyRates, rates, i))
+        put(rates[_TESTS_USED_RATE], i, taken)
 
 
 @helper
 def _given_off(x: Array, values: Array, own: Array) -> None:
-    for i in range(x.shape[1]):
-        store(own, 0, i, model.given_off(column(State, x, i), column(Values, values, i)))
+    for i in range(0, x.shape[1], HALF):
+        put_rows(own, i, model.given_off(columns(State, x, i), columns(Values, values, i)))
 
 
 @helper
 def _meet(groups: Groups, day: Day, space: Space) -> None:
     own, met = space.own, space.met
     contacts, whole = own[_CONTACTS], met[_CONTACTS]
-    total_for_each(contacts, groups.totals.shape[1], whole)
-    for i in range(len(contacts)):
-        contacts[i] = model.traceable(contacts[i], whole[i], day)
+    total_for_each(contacts, len(space.live), whole)
+    for i in range(0, len(contacts), WIDTH):
+        put(contacts, i, model.traceable(load(contacts, i), load(whole, i), day))
     mix(groups.infection, own[_FREE], met[_FREE])
     mix(groups.infection, own[_SHUT], met[_SHUT])
     mix(groups.tracing, contacts, met[_CONTACTS])
@@ -138,74 +136,66 @@ def _meet(groups: Groups, day: Day, space: Space) -> None:
 
 
 @helper
-def _mixing(x: Array, values: Array, day: Day, met: Array, contact: Array, rates: Array) -> None:
-    for i in range(x.shape[1]):
-        state, p = column(State, x, i), column(Values, values, i)
-        found = model.mixing(state, p, day, column(Exposure, met, i), contact[i])
-        store(rates, _FIRST_MIXING, i, found)
-
-
-@helper
-def _caused(x: Array, values: Array, rates: Array, reach: Array) -> None:
-    for i in range(x.shape[1]):
-        state, p = column(State, x, i), column(Values, values, i)
-        store(reach, 0, i, model.caused(state, p, column(DailyRates, rates, i)))
+def _mixing(x: Array, values: Array, day: Day, rates: Array, space: Space) -> None:
+    """Find the rates, and what a case causes in each lane."""
+    for i in range(0, x.shape[1], HALF):
+        state, p = columns(State, x, i), columns(Values, values, i)
+        met, own_contact = columns(Exposure, space.met, i), load_half(space.own_contact, i)
+        found = model.mixing(state, p, day, met, own_contact)
+        put_rows(rates[_FIRST_MIXING:], i, found)
+        put_rows(space.own, i, model.caused(state, p, found))
 
 
 @helper
 def _reach(groups: Groups, x: Array, rates: Array, space: Space) -> None:
     for row in range(_REACH_ROWS):
         mix(groups.infection_transposed, space.own[row], space.met[row])
-    for i in range(x.shape[1]):
-        groups.cases[i] = model.expected_cases(column(State, x, i), column(DailyRates, rates, i))
+    for i in range(0, x.shape[1], HALF):
+        cases = model.expected_cases(columns(State, x, i), columns(DailyRates, rates, i))
+        put(groups.cases, i, cases)
 
 
 @helper
-def _reproduction(x: Array, values: Array, rates: Array, reach: Array, spare: Array) -> None:
-    for i in range(x.shape[1]):
-        spare[i] = model.reproduction_number(
-            column(State, x, i), column(Values, values, i), column(DailyRates, rates, i),
-            column(Reach, reach, i),
-        )  # fmt: skip
-    copy(spare, x[_REPRODUCTION])
+def _reproduction(x: Array, values: Array, rates: Array, reach: Array) -> None:
+    for i in range(0, x.shape[1], HALF):
+        state, p = columns(State, x, i), columns(Values, values, i)
+        today, caused = columns(DailyRates, rates, i), columns(Reach, reach, i)
+        put(x[_REPRODUCTION], i, model.reproduction_number(state, p, today, caused))
 
 
 @helper
-def _drift(x: Array, values: Array, day: Day, stream: Stream, today: int, spare: Array) -> None:
-    if day.drifting:
-        for i in range(0, x.shape[1], len(stream.replicates)):
-            drift_normals(values[_DRIFT_PATH, i:], stream.seed, stream.replicates, today, spare[i:])
-        for i in range(x.shape[1]):
-            spare[i] = model.drifted(column(State, x, i), column(Values, values, i), day, spare[i])
-        copy(spare, x[_DRIFT])
-    for i in range(0, x.shape[1], WIDTH):
-        put(x[_DRIFT_GAIN], i, exp(load(x[_DRIFT], i)) - 1)
+def _drift(x: Array, values: Array, day: Day, stream: Stream, today: int) -> None:
+    drift, gain = x[_DRIFT], x[_DRIFT_GAIN]
+    for i in range(0, len(drift) if day.drifting else 0, len(stream.replicates)):
+        drift_normals(values[_DRIFT_PATH, i:], stream.seed, stream.replicates, today, gain[i:])
+    for i in range(0, len(drift), HALF):
+        if day.drifting:
+            state, p = columns(State, x, i), columns(Values, values, i)
+            put(drift, i, model.drifted(state, p, day, load_half(gain, i)))
+        put(gain, i, exp(load_half(drift, i)) - 1)
 
 
 @helper
-def _superspread(x: Array, values: Array, stream: Stream, today: int, spare: Array) -> None:
-    for i in range(x.shape[1]):
-        store(spare, 0, i, model.infectious(column(State, x, i)))
+def _superspread(x: Array, values: Array, stream: Stream, today: int) -> None:
+    for i in range(0, x.shape[1], HALF):
+        put_rows(x[_FREE_GAIN:], i, model.infectious(columns(State, x, i)))
     for group, i in enumerate(range(0, x.shape[1], len(stream.replicates))):
         for kind, key in enumerate((FREE_KEY, SHUT_KEY)):
-            gains(
-                spare[kind, i:], values[_SUPERSPREADING, i:], stream.seed, stream.replicates, today,
-                key + group * GROUP_STEP, x[_FREE_GAIN + kind, i:],
-            )  # fmt: skip
+            people, variance = x[_FREE_GAIN + kind, i:], values[_SUPERSPREADING, i:]
+            gains(people, variance, stream.seed, stream.replicates, today, key + group * GROUP_STEP)
 
 
 @helper
 def _finish(
-    x: Array, values: Array, rates: Array, day: Day, infections: Array, whole: bool, spare: Array
+    x: Array, values: Array, rates: Array, day: Day, infections: Array, whole: bool
 ) -> None:
-    for i in range(0, x.shape[1], WIDTH):
-        put(x[_BEDS], i, load(x[_H_DIE], i) + load(x[_H_REC], i))
-        tests_used = load(rates[_TESTS_USED_RATE], i)
-        put(x[_TESTS_USED], i, np.rint(tests_used) if whole else tests_used)
-    copy(rates[_CONTACT_RATE], x[_CONTACT])
-    for i in range(x.shape[1]):
-        spare[i] = model.alarmed(x[_ALARM, i], infections[i], column(Values, values, i), day)
-    copy(spare, x[_ALARM])
+    for i in range(0, x.shape[1], HALF):
+        state, today = columns(State, x, i), columns(DailyRates, rates, i)
+        put(x[_BEDS], i, state.H_die + state.H_rec)
+        put(x[_TESTS_USED], i, np.rint(today.tests_used) if whole else today.tests_used)
+        put(x[_CONTACT], i, today.contact)
+        p, new = columns(Values, values, i), load_half(infections, i)
+        put(x[_ALARM], i, model.alarmed(state.alarm, new, p, day))
 
 
 @helper
