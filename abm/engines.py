@@ -44,7 +44,8 @@ class Engine(NamedTuple):
         groups = len(scenario.groups)
         if self.batched or self.lanes == 1:
             return max(self.lanes // max(groups, 1), 1)
-        vectors = math.ceil(self.lanes / max(groups, 1) / WIDTH)
+        # Twice the lanes with groups, which take more steps in Python for each run.
+        vectors = math.ceil(2 * self.lanes / groups / WIDTH) if groups else self.lanes // WIDTH
         fitting = _HISTORY_CELLS // (scenario.days * len(RECORDED) * (1 + groups))
         return min(WIDTH * vectors, fitting // WIDTH * WIDTH or max(fitting // 2 * 2, 2))
 

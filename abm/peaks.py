@@ -54,11 +54,14 @@ class _Tracks:
     def extended(self, lanes: Lanes, piece: Array, places: Lanes) -> "_Tracks":
         """Return some lanes with more days, given their `places` in that piece of history."""
         days, _, width = self.history.shape
-        so_far = self.history.reshape(days, -1).take(self.rows[:, None] * width + lanes, axis=1)
-        more = piece[:, : len(_READ)].reshape(len(piece), len(_READ), -1).take(places, axis=2)
+        history = np.empty((days + len(piece), len(self.rows), len(lanes)))
+        cells = self.rows[:, None] * width + lanes
+        # Only when it need not check the places does `take` write straight to `out`.
+        self.history.reshape(days, -1).take(cells, axis=1, out=history[:days], mode="clip")
+        history[days:] = piece.reshape(*piece.shape[:2], -1)[:, : len(self.rows), places]
         by_lane = self.people, self.lags, self.noise, self.imports
         own = (np.ascontiguousarray(rows[..., lanes]) for rows in by_lane)
-        fewer = _Tracks(np.concatenate([so_far, more]), np.arange(len(_READ)), *own)
+        fewer = _Tracks(history, np.arange(len(self.rows)), *own)
         fewer.over = _at_risk(piece[-1, len(_READ) :])[places] + fewer.imports == 0
         return fewer
 
