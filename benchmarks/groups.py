@@ -12,15 +12,13 @@ from benchmarks.common import race, show
 from deterministic import Group, Scenario
 from experiments.output.wording import amount
 
-COUNTS = (0, 2, 4, 8, 16, 100)
+COUNTS = (2, 4, 8, 16, 100)
 # Replicates times groups in each timed run.
-LANES = 12_800
+LANES = 25_600
 
 
 def ages(count: int) -> Scenario:
     """Return New York in bands of age, with made-up figures. The young meet the most."""
-    if not count:
-        return Scenario.nyc()
     age = (np.arange(count) + 0.5) / count
     shares = (1.5 - age) / (1.5 - age).sum()
     likeness = 1 + 4 * np.exp(-10 * np.abs(age[:, None] - age))
@@ -31,6 +29,11 @@ def ages(count: int) -> Scenario:
     activity = 2 - age
     mixing = np.outer(activity, activity * shares) * likeness
     return Scenario.nyc().replace(groups=groups, mixing=mixing)
+
+
+def alike(count: int) -> Scenario:
+    """Return New York in equal groups that mix evenly, which is the same epidemic."""
+    return Scenario.nyc().replace(groups={f"part {i}": 1 / count for i in range(count)})
 
 
 def ensemble(scenario: Scenario, replicates: int, keep: int = 0) -> float:
@@ -54,18 +57,19 @@ def peak_memory(scenario: Scenario) -> int:
 
 def growth() -> None:
     """Print the cost of a group, over that of an ungrouped replicate."""
-    scenarios = {max(count, 1): ages(count) for count in COUNTS}
-    runs = {n: partial(ensemble, scenario, LANES // n) for n, scenario in scenarios.items()}
-    race(runs, 1)  # Compile.
-    seconds, memory = race(runs, 7), {n: peak_memory(s) for n, s in scenarios.items()}
-    show("A group's time and memory, over an ungrouped replicate's.", [
+    whole = partial(ensemble, Scenario.nyc(), LANES)
+    runs = {(n, of): partial(ensemble, of(n), LANES // n) for n in COUNTS for of in (alike, ages)}
+    whole(), ensemble(alike(2), 1)  # Compile.
+    seconds, memory = race({"whole": whole, **runs}), peak_memory(Scenario.nyc())
+    show("A group's time and memory, over those of an ungrouped replicate.", [
         {
             "Groups": n,
-            "Time": f"{seconds[n] / seconds[1]:.2f}",
-            "Memory": f"{memory[n] / memory[1] / n:.2f}",
-            "MB for 1,000 replicates": round(memory[n] / 1e6),
+            "Time, alike": f"{seconds[n, alike] / seconds['whole']:.2f}",
+            "Time, ages": f"{seconds[n, ages] / seconds['whole']:.2f}",
+            "Memory": f"{(own := peak_memory(ages(n))) / memory / n:.2f}",
+            "MB for 1,000 replicates": round(own / 1e6),
         }
-        for n in scenarios
+        for n in COUNTS
     ])  # fmt: skip
 
 
