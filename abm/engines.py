@@ -15,7 +15,9 @@ from abm.limits import check_size
 from abm.numpy_engine import BATCH, numpy_days
 from abm.peaks import SPANS, Onward
 from abm.streams import fixed
+from abm.thinning import can_thin, run_thinning
 from deterministic import Scenario, checks
+from deterministic.parameters import VALUES
 from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
 from deterministic.state import RECORDED, ROW, Array, Lanes
@@ -59,9 +61,13 @@ def _lengthened(scenario: Scenario) -> Scenario:
 def _compiled(scenario: Scenario, values: Varied, seed: int, first: int, log: Log) -> Onward:
     inputs = compiled_inputs(_lengthened(scenario), log.history.shape[-1], values)
     kernel, days, done = Kernel(inputs, seed, first), inputs.days, len(log.history)
-    kernel.run(days[:done], log)
-    log.history[-1:] = kernel.latest()
     places = np.arange(log.history.shape[-1])
+    if can_thin(log, recloses=inputs.recloses):
+        imports = inputs.values[VALUES.index("imported_infections")].reshape(-1, len(places))
+        kernel, places = run_thinning(kernel, days[:done], log, imports.any(axis=0))
+    else:
+        kernel.run(days[:done], log)
+        log.history[-1:] = kernel.latest()
 
     def onward(lanes: Lanes, count: int, rows: Sequence[str]) -> Array:
         nonlocal kernel, done

@@ -16,7 +16,7 @@ from deterministic.state import HOSPITAL, INFECTIOUS, ROW, Array, Lanes
 CURVES = ("new_infections", "admissions", "new_deaths", "hospital_beds")
 _READ = (*CURVES, "closed")
 # With nobody in these, no curve can rise again without imports.
-_AT_RISK = (*INFECTIOUS, "KI_hosp", *HOSPITAL)
+AT_RISK = (*INFECTIOUS, "KI_hosp", *HOSPITAL)
 # A peak in doubt is looked at again after each of these spans of days, which add up to a year.
 SPANS = (14, 14, 28, 56, 84, 168)
 # Computes the next days after the end, for lanes of which it has passed over none before. It takes
@@ -83,7 +83,7 @@ def date_peaks(
     days, search = len(history), _Search(scenario)
     rows = np.array([ROW[name] for name in _READ])
     tracks = _tracks(scenario, history, rows, values, parts, counted=counted)
-    tracks.over = _at_risk(history[-1, [ROW[name] for name in _AT_RISK]]) + tracks.imports == 0
+    tracks.over = _at_risk(history[-1, [ROW[name] for name in AT_RISK]]) + tracks.imports == 0
     onset, count, peaks = search(tracks)
     # Views, which follow `peaks`.
     day, earliest, height, verdict = np.moveaxis(peaks, 2, 0)
@@ -179,7 +179,7 @@ def _look_ahead(search: _Search, tracks: _Tracks, peaks: Array, onward: Onward, 
         doubts = (dipped & (verdict < CERTAIN) & (earliest < days)).any(axis=0)[lanes]
         lanes = lanes[doubts]
         replicates, places = np.unique(lanes % width, return_inverse=True)
-        if not len(lanes) or not len(piece := onward(replicates, span, _READ + _AT_RISK)):
+        if not len(lanes) or not len(piece := onward(replicates, span, _READ + AT_RISK)):
             return
         places += lanes // width * len(replicates)
         tracks = tracks.extended(np.flatnonzero(doubts), piece, places)

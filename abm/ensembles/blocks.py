@@ -17,12 +17,13 @@ from abm.parts import WHOLE
 from abm.peaks import Onward
 from abm.waves import MEASURED, measure
 from deterministic import InputError, Scenario
-from deterministic.state import RECORDED, SERIES, Array
+from deterministic.state import RECORDED, ROW, SERIES, Array
 from deterministic.version import __version__
 
 _DIGEST = source_digest("abm/**/*.py", "deterministic/*.py", "deterministic/scenario/*.py")
 _ALL_ROWS = np.arange(len(RECORDED))
 _MEASURED_ROWS = np.where([name in MEASURED for name in RECORDED], _ALL_ROWS, -1)
+_DATED_ROWS = np.where(ROW["tests_used"] == _ALL_ROWS, -1, _MEASURED_ROWS)
 
 
 def build() -> str:
@@ -91,6 +92,8 @@ class Block:
     parquet: Parts | None = None
     summed: bool = True
     """Whether its moments have any series."""
+    counts_tests: bool = True
+    """If not, `total_tests` is NaN, and a replicate may stop once its epidemic is over."""
     build: str = field(default_factory=build)
 
     def histories(self, part: int = WHOLE) -> Iterator[Array]:
@@ -117,8 +120,11 @@ class Block:
             values = {name: column[start : start + lanes] for name, column in self.values.items()}
             history = space((days, len(RECORDED), parts, lanes))
             sums = np.empty((days, len(SERIES) * summed, parts, 2))
-            log = Log(history, _ALL_ROWS if start < whole else _MEASURED_ROWS, sums)
+            some = _MEASURED_ROWS if self.counts_tests else _DATED_ROWS
+            log = Log(history, _ALL_ROWS if start < whole else some, sums)
             onward = engine.run(scenario, values, self.seed, first, log)
+            if start >= whole and not self.counts_tests:
+                history[:, ROW["tests_used"]] = np.nan
             yield Run(history, Moments(lanes, sums[..., 0], sums[..., 1]), values, onward)
 
 

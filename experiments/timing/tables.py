@@ -45,6 +45,9 @@ def group_field_days(scenario: Scenario) -> FieldDays:
 
 def date_counts(ensemble: Ensemble) -> "pd.Series[int]":
     """Count the replicates that saw each event on each date."""
-    waves = ensemble.waves()
-    counts = {event: waves[f"{event}_date"].value_counts().sort_index() for event in EVENTS}
+    counts = {}
+    for event in EVENTS:
+        days = ensemble.outcomes[f"{event}_day"]
+        seen, replicates = np.unique(days[~np.isnan(days)], return_counts=True)
+        counts[event] = pd.Series(replicates, dates_of(ensemble.scenario, seen))
     return pd.concat(counts, names=["event", "date"]).rename("replicates")

@@ -147,7 +147,7 @@ def test_scouts_save_runs_and_change_neither_an_end_nor_a_date(monkeypatch):
     monkeypatch.setattr("experiments.timing.horizon._SCOUTS", 128)
     for a, b in zip(scouted, run_until_peaked(runner, plans, dt.date(2022, 1, 1)), strict=True):
         assert a.scenario.end == b.scenario.end > NYC.end
-        pd.testing.assert_frame_equal(a.waves(), b.waves())
+        pd.testing.assert_frame_equal(pd.DataFrame(a.outcomes), pd.DataFrame(b.outcomes))
     assert (whole, sizes.count(128) - whole) == (3, 4)
 
 

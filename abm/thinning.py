@@ -1,0 +1,51 @@
+"""Running only the lanes in which somebody is still infected or in hospital."""
+
+import numpy as np
+
+from abm.compiled.engine import Kernel
+from abm.compiled.recording import Log
+from abm.peaks import AT_RISK
+from deterministic.state import RECORDED, ROW, Array, Lanes
+
+_SPAN = 56
+_AT_RISK = [ROW[name] for name in AT_RISK]
+# With nobody at risk and no imports, these stay at 0 for good.
+_STILL = (
+    "new_infections", "positives", "admissions", "new_deaths", "hospital_beds", "contacts_traced",
+)  # fmt: skip
+# Unless it can close again, these say nothing more either.
+_SAID = ("closed", "scaled")
+
+
+def can_thin(log: Log, *, recloses: bool) -> bool:
+    """Tell whether a log wants nothing of a replicate once its epidemic is over."""
+    wanted = {RECORDED[row] for row in log.places if row >= 0}
+    return not (log.sums.size or recloses) and wanted <= {*_STILL, *_SAID}
+
+
+def run_thinning(kernel: Kernel, days: Array, log: Log, imports: Lanes) -> tuple[Kernel, Lanes]:
+    """Fill in a log, with zeros for lanes that are over. `imports` marks those that never are.
+
+    Returns the kernel that has the rest, and their places in it.
+    """
+    history, rows = log.history, np.flatnonzero(log.places >= 0)
+    places = np.arange(history.shape[-1])
+    alive = places.copy()
+    history[-1] = 0
+    for start in range(0, len(days), _SPAN):
+        span = slice(start, start + _SPAN)
+        if len(alive) == len(places):
+            kernel.run(days[span], log._replace(history=history[span], sums=log.sums[span]))
+        else:
+            history[span, rows] = 0
+            if not len(alive):
+                continue
+            kernel, places[alive] = kernel.narrowed(places[alive])
+            piece = kernel.advance(days[span], rows=[RECORDED[row] for row in rows], parts=True)
+            for place, row in enumerate(rows):
+                history[span, row][..., alive] = piece[:, place].take(places[alive], axis=-1)
+        latest = kernel.latest()[..., places[alive]]
+        if span.stop >= len(days):
+            history[-1][..., alive] = latest
+        alive = alive[imports[alive] | latest[_AT_RISK, 0].any(axis=0)]
+    return kernel, places
