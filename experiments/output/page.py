@@ -15,6 +15,10 @@ from experiments.output.section import Section
 from experiments.output.style import theme
 from experiments.output.wording import BULLET, Heading, Passage, Title, split_appendix
 
+_TEMPLATE = jinja2.Template(
+    Path(__file__).with_name("page.html").read_text(encoding="utf-8"),
+    autoescape=True, trim_blocks=True, lstrip_blocks=True,
+)  # fmt: skip
 # What fits across a phone, in a table's row.
 _PHONE_LETTERS = 28
 
@@ -29,10 +33,8 @@ def page_files(
         queue = sorted(sections, key=lambda section: -len(section.figure.axes))
         names = [section.name for section in queue]
         drawn = dict(zip(names, map_in_forks(render, queue, workers), strict=True))
-    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     body, appendix = split_appendix(answer)
-    page = template.render(
+    page = _TEMPLATE.render(
         kind=title,
         title=next((passage for passage in body if isinstance(passage, Title)), title),
         body=list(_blocks(body)),
