@@ -18,7 +18,10 @@ _READ = (*CURVES, "closed")
 # With nobody in these, no curve can rise again without imports.
 AT_RISK = (*INFECTIOUS, "KI_hosp", *HOSPITAL)
 # A peak in doubt is looked at again after each of these spans of days, which add up to a year.
-SPANS = (14, 14, 28, 56, 84, 168)
+# They are part of what a seed means: the first look that settles a peak is the last.
+SPANS = (14,) * 26
+# Among several groups some peak is nearly always in doubt, so there are fewer looks.
+_SPANS_OF_GROUPS = (14, 14, 28, 56, 84, 168)
 # Computes the next days after the end, for lanes of which it has passed over none before. It takes
 # those lanes, how many days and which rows, and returns days by rows by parts by lanes.
 # It gives fewer days, or none, if it can go no further.
@@ -91,7 +94,8 @@ def date_peaks(
         seen = verdict >= LIKELY
     else:
         unseen_since = np.where(verdict == UNSEEN, day, np.inf)
-        _look_ahead(search, tracks, peaks, onward, history.shape[3])
+        spans = _SPANS_OF_GROUPS if len(scenario.groups) > 1 else SPANS
+        _look_ahead(search, tracks, peaks, onward, history.shape[3], spans)
         seen = (verdict >= DOUBTFUL) & (day < np.minimum(days, unseen_since))
     seen &= seen[0]
     return Dates(
@@ -169,13 +173,15 @@ class _Search:
         return onsets, counts, peaks
 
 
-def _look_ahead(search: _Search, tracks: _Tracks, peaks: Array, onward: Onward, width: int) -> None:
+def _look_ahead(
+    search: _Search, tracks: _Tracks, peaks: Array, onward: Onward, width: int, spans: Sequence[int]
+) -> None:
     """Run on until each peak that has dipped is certain or later than the end. `peaks` changes."""
     days = len(tracks.history)
     _, earliest, _, verdict = np.moveaxis(peaks, 2, 0)
     dipped = (verdict > UNSEEN) & (verdict[0] > UNSEEN)
     lanes = np.arange(len(tracks.over))
-    for span in SPANS:
+    for span in spans:
         doubts = (dipped & (verdict < CERTAIN) & (earliest < days)).any(axis=0)[lanes]
         lanes = lanes[doubts]
         replicates, places = np.unique(lanes % width, return_inverse=True)

@@ -39,3 +39,10 @@ def test_a_row_may_stand_anywhere_in_the_table_but_needs_a_key_of_its_own():
     assert in_drawing_order(TRANSITIONS[::-1]) == TRANSITIONS
     with pytest.raises(ValueError, match="share a key"):
         in_drawing_order([*TRANSITIONS, TRANSITIONS[0]._replace(source="KR")])
+
+
+def test_a_seed_keeps_the_date_of_a_peak_that_is_settled_after_the_end():
+    # As at commit 8f2e8da. With other spans between the looks past the end, this peak is censored.
+    scenario = Scenario.nyc(population=2000, imported_infections=400, caution=0.5)
+    waves = run_ensemble(scenario, replicates=296, seed=1, workers=1, keep=0).waves()
+    assert waves["peak_deaths_date"][295] == pd.Timestamp("2020-08-30")
