@@ -10,7 +10,7 @@ from abm.compiled.engine import compiled_inputs, run_compiled
 from abm.parts import WHOLE, part_of
 from abm.peaks import CURVES, Onward, date_peaks
 from deterministic import InputError, Scenario
-from deterministic.state import COUNTS, INFECTIOUS, RECORDED, ROW, Array
+from deterministic.state import COUNTS, INFECTIOUS, RECORDED, ROW, Array, Lanes
 
 STATUSES = ("peaked", "censored", "extinct", "none")
 PEAKS = ("peak_infections", "peak_admissions", "peak_deaths")
@@ -23,6 +23,7 @@ OUTCOMES = (
     *PEAKS, "peak_beds", "peak_positives", "peak_contacts_traced", "total_tests",
     "first_closure_day", "days_closed", "scaled", "peak_beds_day", "wave_count", *EARLIEST,
 )  # fmt: skip
+_LAGGING = ("peak_admissions", "peak_deaths", "peak_beds")
 _BUSIEST = ("hospital_beds", "positives", "contacts_traced")
 # The rows that `measure` reads on every day. Of the others it needs only the last.
 MEASURED = frozenset([*CURVES, *_BUSIEST, "tests_used", "closed", "scaled"])
@@ -43,7 +44,8 @@ def measure(
     wave = date_peaks(scenario, history, values or {}, onward, parts, counted=counted)
     # A group without infections can still catch them from the others.
     infectious = np.tile(history[-1, [ROW[name] for name in INFECTIOUS], 0].sum(axis=0), count)
-    cases = [~np.isnan(wave.day[0]), ~np.isnan(wave.onset), infectious == 0]
+    sees_all = first_part == WHOLE or len(scenario.groups) == 1
+    cases = [~np.isnan(wave.day[0]), ~np.isnan(wave.onset), (infectious == 0) & sees_all]
     history = history.reshape(days, len(RECORDED), -1)
     reopened = history[start if start < days else 0 :]
     closed = history[: days if scenario.reclosing else 0, ROW["closed"]]
@@ -76,6 +78,19 @@ def mean_field_outcomes(scenario: Scenario, group: str | None = None) -> dict[st
 def _mean_field_outcomes(scenario: Scenario) -> Array:
     history = run_compiled(compiled_inputs(scenario), seed=None, parts=True)
     return measure(scenario, history, counted=False)[:, :, 0]
+
+
+def empty_peaks(outcomes: Mapping[str, Array], part: int) -> dict[str, Lanes]:
+    """Tell where some peaks are none, since a group's wave may pass without a death."""
+    return {peak: (outcomes[peak] == 0) & (part != WHOLE) for peak in _LAGGING}
+
+
+def without_empty_peaks(outcomes: Mapping[str, Array], part: int) -> dict[str, Array]:
+    """Return a part's outcomes with no days for its `empty_peaks`."""
+    return dict(outcomes) | {
+        f"{peak}_day": np.where(empty, np.nan, outcomes[f"{peak}_day"])
+        for peak, empty in empty_peaks(outcomes, part).items()
+    }
 
 
 def outcome_table(
@@ -112,6 +127,7 @@ def wave_timing(
 
     It cannot run a trajectory further, so a peak whose fall may be counting noise is censored.
     If the trajectory is one group's, name the `group`, whose size sets the threshold of a wave.
+    It is then never `extinct`, since others may yet infect it.
     """
     if missing := set(COUNTS) - set(trajectory.columns):
         raise InputError(f"the trajectory lacks the column {min(missing)}")
@@ -119,5 +135,5 @@ def wave_timing(
     counted = not (history[:, ROW["new_infections"]] % 1).any()
     part = part_of(scenario, group)
     found = measure(scenario, history[:, :, None, None], counted=counted, first_part=part)[:, 0]
-    outcomes = dict(zip(OUTCOMES, found, strict=True))
+    outcomes = without_empty_peaks(dict(zip(OUTCOMES, found, strict=True)), part)
     return outcome_table(scenario, outcomes, whole=False).iloc[0].rename(None)

@@ -17,7 +17,15 @@ from abm.ensembles.blocks import Moments, Reduction, reduce_block
 from abm.ensembles.plan import KEEP, MAX_KEPT_DAYS, Plan
 from abm.estimates import band_depth, describe_days, proportion, quantiles_by_date
 from abm.parts import WHOLE, part_of
-from abm.waves import EVENTS, OUTCOMES, STATUSES, dates_of, outcome_table
+from abm.waves import (
+    EVENTS,
+    OUTCOMES,
+    STATUSES,
+    dates_of,
+    empty_peaks,
+    outcome_table,
+    without_empty_peaks,
+)
 from deterministic import InputError, ModelWarning, Scenario, checks
 from deterministic.chain import run_chain
 from deterministic.display import facts_as_html
@@ -31,7 +39,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Which = int | Literal["kept", "all"] | None
-_LAGGING = ("peak_admissions", "peak_deaths", "peak_beds")
 
 
 class Ensemble:
@@ -57,20 +64,27 @@ class Ensemble:
         return f"<{self._title}, seed {self.seed}, {self.engine}>"
 
     @property
+    def _group(self) -> str | None:
+        return self.scenario.groups[self._part - 1].name if self._part else None
+
+    @property
     def _title(self) -> str:
-        group = f", group {self.scenario.groups[self._part - 1].name!r}" if self._part else ""
+        group = f", group {self._group!r}" if self._group else ""
         return f"Ensemble of {self.replicates:,} replicates{group}"
 
     def _repr_html_(self) -> str:
         deaths = np.quantile(self.outcomes["total_deaths"], [0.5, 0.025, 0.975])
         waves = np.count_nonzero(~np.isnan(self.outcomes["onset_day"]))
-        facts = {
-            "scenario": repr(self.scenario).removeprefix("<Scenario ").removesuffix(">"),
+        facts = {"scenario": repr(self.scenario).removeprefix("<Scenario ").removesuffix(">")}
+        if self._group:
+            people = self.scenario.group_sizes[self._group]
+            facts["group"] = f"{people:,} of those people; the figures below are theirs alone"
+        facts |= {
             "run": f"seed {self.seed}, {self.engine} engine, {self.kept:,} trajectories kept",
             "deaths": "median {:,.0f} (95% of replicates: {:,.0f} to {:,.0f})".format(*deaths),
             "second wave": f"in {waves:,} replicates",
         }
-        if waves:
+        if self._has("peak_deaths").any():
             peak = self.timing("peak_deaths").iloc[0][["q50", "q025", "q975"]]
             dates = ("not seen by the end" if pd.isna(date) else date.date() for date in peak)
             facts["its peak of deaths"] = "median {} (95% of waves: {} to {})".format(*dates)
@@ -136,11 +150,8 @@ class Ensemble:
 
     def waves(self) -> pd.DataFrame:
         """Return a row for each replicate: totals, the second wave, and any values it drew."""
-        blank = {
-            f"{peak}_day": np.where(self._has(peak), self.outcomes[f"{peak}_day"], np.nan)
-            for peak in _LAGGING
-        }
-        table = outcome_table(self.scenario, self.outcomes | blank, whole=True)
+        outcomes = without_empty_peaks(self.outcomes, self._part)
+        table = outcome_table(self.scenario, outcomes, whole=True)
         table.insert(0, "replicate", np.arange(self.replicates))
         return table.assign(**self._plan.values)
 
@@ -178,8 +189,8 @@ class Ensemble:
         return pd.DataFrame(table, index=pd.Index(events, name="event"))
 
     def _has(self, event: str) -> Lanes:
-        """Tell which replicates have an event. A group's wave may pass without a death."""
-        empty = self._part != WHOLE and event in _LAGGING and self.outcomes[event] == 0
+        """Tell which replicates have an event, whether or not it was seen."""
+        empty = empty_peaks(self.outcomes, self._part).get(event, False)
         return ~np.isnan(self.outcomes["onset_day"]) & np.logical_not(empty)
 
     def replicate(self, index: int) -> pd.DataFrame:
@@ -214,7 +225,8 @@ class Ensemble:
         return xarray.Dataset(
             {name: (("replicate", "date"), values.T) for name, values in curves.items()},
             {"replicate": np.arange(count), "date": self.scenario.dates, **drawn},
-            {"scenario": self.scenario.name, "seed": self.seed, "engine": self.engine},
+            {"scenario": self.scenario.name, "seed": self.seed, "engine": self.engine}
+            | ({"group": self._group} if self._group else {}),
         )
 
     def plot(
@@ -231,7 +243,10 @@ class Ensemble:
             quantiles = quantiles_by_date(self.trajectories(series, replicates="kept"))
             return quantiles.assign(deterministic=self.mean_field[series])
 
-        return draw_ensemble(self.scenario, band, self.waves, names, ax, log, label)
+        figure = draw_ensemble(self.scenario, band, self.waves, names, ax, log, label)
+        if self._group and ax is None:
+            figure.suptitle(f"Group {self._group}", parse_math=False)
+        return figure
 
     def by_depth(self, series: str = "new_infections") -> list[int]:
         """Rank the kept replicates from the most central on, by their curves since reopening."""

@@ -319,3 +319,29 @@ def test_a_groups_wave_without_deaths_has_no_peak_of_deaths():
     seen = ensemble.group_waves().groupby("group")[["peak_infections_date", "peak_deaths_date"]]
     assert seen.count().to_numpy().tolist() == [[10, 10], [10, 0]]
     assert list(ensemble.group("young").timing()["replicates"]) == [10, 10, 0, 0]
+    young = ensemble.group("young")
+    alone = wave_timing(young.replicate(0), scenario, group="young")
+    assert alone["peak_infections_date"] == young.waves()["peak_infections_date"][0]
+    assert alone[["peak_admissions_date", "peak_deaths_date", "peak_beds_date"]].isna().all()
+    assert "peak of deaths" not in young._repr_html_()
+    assert "peak of deaths" in ensemble.group("g0")._repr_html_()
+
+
+def test_a_group_that_others_may_yet_infect_is_not_extinct():
+    groups = [Group(name="near", share=0.5, initial_infected=50), *alike(0.5)]
+    scenario = plain(50_000, "2020-01-10", groups=groups, mixing=[[1, 1e-9], [1e-9, 1]])
+    far = run_ensemble(scenario, replicates=1, seed=1).group("g0")
+    alone = wave_timing(far.replicate(0), scenario, group="g0")
+    assert alone["total_infections"] == 0
+    assert alone["wave_status"] == far.waves()["wave_status"][0] == "none"
+
+
+def test_what_a_notebook_shows_of_a_group_names_it():
+    scenario = plain(1000, "2020-01-10", groups={"$^$": 0.25, "rest": 0.75})
+    ensemble = run_ensemble(scenario, replicates=2, seed=1)
+    group = ensemble.group("$^$")
+    assert "250 of those people" in group._repr_html_()
+    assert group.to_xarray("D").attrs["group"] == "$^$"
+    figure = group.plot("D")
+    figure.draw_without_rendering()  # As mathematics, the name would not parse.
+    assert (figure.get_suptitle(), ensemble.plot("D").get_suptitle()) == ("Group $^$", "")
