@@ -35,10 +35,10 @@ def as_reported(
     bed_days = beds * (fatal * dying_days + (1 - fatal) * stay) - deaths * fatal * dying_days
     admitted = factors.get("admissions", deaths * fatal + np.maximum(bed_days, 0) / stay)
     home = np.minimum(p["home_death_fraction"] * deaths, 0.5)
-    hospitalized = np.minimum(
-        p["hospitalized_fraction"] * np.maximum(admitted, deaths * fatal), 1 - home
-    )
-    admitted = hospitalized / np.maximum(p["hospitalized_fraction"], 1e-12)
+    usual, admitted = p["hospitalized_fraction"], np.maximum(admitted, deaths * fatal)
+    hospitalized = np.minimum(usual * admitted, 1 - home)
+    # A group that sends nobody to hospital gets the same stay and risk there as the others.
+    admitted = np.where(usual > 0, hospitalized / np.maximum(usual, 1e-12), admitted)
     dying = np.minimum(deaths * fatal / np.maximum(admitted, 1e-12), 1)
     recovering = np.maximum(admitted * (1 - dying), 1e-12)
     severity = {

@@ -201,6 +201,14 @@ def test_scaling_many_small_groups_keeps_their_total():
     assert (scaled[: len(COMPARTMENTS)].sum(axis=0) == 2).all()
 
 
+def test_a_group_without_admissions_is_not_given_an_absurd_stay_or_risk():
+    values = BLANK.values | {"hospitalized_fraction": np.array([[0.0], [0.2]])}
+    _, severity = as_reported(np.zeros((len(ROWS), 2, 1)), values, {"deaths": np.array([0.3])})
+    assert severity["hospitalized_fraction"].ravel() == pytest.approx([0, 0.06])
+    assert severity["hospital_death_fraction"].ravel() == pytest.approx([1 / 3, 1 / 3])
+    assert severity["hospital_recovery_days"].ravel() == pytest.approx([14, 14])
+
+
 def test_a_drift_of_a_groups_own_is_refused():
     with pytest.raises(InputError, match=r"'65\+' has its own contact_drift"):
         forecast(with_oldest(parameters={"contact_drift": 0.1}))
