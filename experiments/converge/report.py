@@ -64,7 +64,10 @@ def _verdict(summary: dict[str, Any]) -> str:
     if summary["drift"]:
         verdict += " That is with drift held off, since drift does not shrink with the population."
     if remote := summary.get("remote_groups"):
-        verdict += f" The checks add a few imported infections to {_listed(remote)}; see below."
+        verdict += (
+            f" That is for a copy of the scenario, with infections imported into {_listed(remote)}."
+            " The scenario as it is cannot be checked against the theory; see below."
+        )
     return verdict
 
 
@@ -130,9 +133,9 @@ def _describe_groups(names: list[str], summary: dict[str, Any], ladder: pd.DataF
 def _describe_remote(names: list[str], ladder: pd.DataFrame) -> str:
     return (
         f"Even among {ladder['population'].max():,} people, infection reaches {_listed(names)} "
-        "through so few that the theory does not hold. So the checks give each of them up to "
-        "one imported infection a day for every million people in the whole. The deaths above "
-        "are those of the scenario as it is."
+        "through so few that the theory does not hold. So the checks run on a copy that adds "
+        "imported infections there: in each such group, up to one a day for every million people "
+        "in the whole. The deaths above are those of the scenario as it is."
     )
 
 

@@ -106,7 +106,7 @@ def test_a_remote_town_is_given_imports_for_the_checks_alone(tmp_path):
     )
     field = simulate(scenario.rescale(10**9))["D"].iloc[-1]
     assert tested["deterministic_deaths"] > given["deterministic_deaths"] == pytest.approx(field)
-    assert "add a few imported infections to =c" in words(results)
+    assert "for a copy of the scenario, with infections imported into =c." in words(results)
     results.save(tmp_path, report=False)
     assert words(load_results(tmp_path)) == words(results)
 
