@@ -81,7 +81,7 @@ def _more(change: float) -> str:
 def describe(rows: pd.DataFrame) -> list[Passage]:
     """Lay out the mean changes in the groups whose deaths change most."""
     means = rows.set_index(["group", "outcome"])
-    deaths, labels = by_effect(rows), short_names(rows["group"])
+    deaths, labels = by_effect(rows), short_names(rows["group"].unique())
 
     def shift(name: str) -> str:
         peak = means.loc[name, "peak_infections_day"]
