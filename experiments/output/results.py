@@ -27,7 +27,7 @@ from experiments.output.folder import SUMMARY, publishing, read_summary
 from experiments.output.forks import begin, standby
 from experiments.output.notebook import as_html, one_figure
 from experiments.output.section import Section
-from experiments.output.tables import read_table, table_bytes, write_table
+from experiments.output.tables import is_written, read_table, write_table
 from experiments.output.wording import Passage, as_text
 
 if TYPE_CHECKING:
@@ -225,15 +225,15 @@ def read_results(folder: Path, reports: Mapping[str, Report]) -> Results:
     return Results(command, summary, tables, scenarios, [answer], report, {}, details)
 
 
-def changed_tables(results: Results, folder: Path) -> list[str]:
-    """Name the tables saved in a folder that `results` would not write in the same way."""
+def changed_tables(results: Results, folder: Path, *, exactly: bool = False) -> list[str]:
+    """Name the tables saved in a folder that `results` has otherwise. See `is_written`."""
     names = (read_summary(folder) or {}).get("files", [])
     return [
         name
         for name in names
         if (path := Path(name)).suffix == ".csv" and path.parent == Path()
         if path.stem not in results.tables
-        or table_bytes(results.tables[path.stem]) != (folder / name).read_bytes()
+        or not is_written(results.tables[path.stem], folder / name, exactly=exactly)
     ]
 
 

@@ -1,9 +1,11 @@
 """Tables as CSV files that read back exactly."""
 
+import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from deterministic import InputError
@@ -15,6 +17,8 @@ _FORMULA = r"'*[=+\-@\t\r]"
 _LABELS = ("scenario", "against", "place", "location", "output_type_id", "group", "infector_group")
 
 _ROWS_A_PIECE, _PIECES_AT_ONCE = 10_000, 24
+# Sums taken in another order differ by far less than this.
+_ROUNDING = 1e-10
 
 # Before 3.1, pandas rounds the last digit unless it is told not to.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -54,7 +58,7 @@ def _with_text_changed(table: pd.DataFrame, pattern: str, change: str) -> pd.Dat
     return table.assign(**changed)
 
 
-def read_table(path: Path) -> pd.DataFrame:
+def read_table(path: Path | io.BytesIO) -> pd.DataFrame:
     """Read a table that `write_table` wrote."""
     try:
         table = pd.read_csv(
@@ -68,3 +72,17 @@ def read_table(path: Path) -> pd.DataFrame:
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is missing or was changed: {error}") from None
     return _with_text_changed(table, f"^'({_FORMULA})", r"\1")
+
+
+def is_written(table: pd.DataFrame, path: Path, *, exactly: bool) -> bool:
+    """Tell whether a file holds a table: `exactly`, or but for the last digits of fractions."""
+    text = table_bytes(table)
+    if (same := text == path.read_bytes()) or exactly:
+        return same
+    ours, theirs = read_table(io.BytesIO(text)), read_table(path)
+    if ours.shape != theirs.shape or not ours.dtypes.equals(theirs.dtypes):
+        return False
+    real = ours.select_dtypes(float).columns
+    return ours.drop(columns=real).equals(theirs.drop(columns=real)) and np.allclose(
+        ours[real], theirs[real], rtol=_ROUNDING, atol=_ROUNDING, equal_nan=True
+    )

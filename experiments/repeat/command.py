@@ -34,6 +34,8 @@ def execute(arguments: Namespace) -> int:
     results = deliver(
         arguments, REPORTS[command], lambda options, _stack: repeat_results(folder, **options)
     )
-    if not changed_tables(results, folder):
+    if not changed_tables(results, folder, exactly=True):
         show(f"Every table is identical to that in {folder}.")
+    elif not changed_tables(results, folder):
+        show(f"Every table agrees with that in {folder}, but for rounding in the last digits.")
     return 0

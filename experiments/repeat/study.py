@@ -67,7 +67,8 @@ def repeat_results(
 ) -> Results:
     """Compute the results in a folder again, from that folder alone: `secondwave repeat`.
 
-    It warns if any table comes out otherwise. The other arguments are those of `abm.run_ensemble`.
+    It warns if any table comes out otherwise, beyond rounding in the last digits. The other
+    arguments are those of `abm.run_ensemble`.
     """
     folder, stored = Path(folder), load_results(folder)
     checks.known(f"command in {folder}", [stored.command], QUESTIONS)

@@ -6,6 +6,7 @@ import pytest
 
 from deterministic import InputError, ModelWarning, Scenario
 from experiments import load_results, repeat_results, run_scenario
+from experiments.output.tables import read_table, write_table
 from experiments.repeat.study import QUESTIONS
 from experiments.stored import REPORTS
 
@@ -65,6 +66,16 @@ def test_a_repeat_that_comes_out_otherwise_says_so_and_cannot_replace_its_source
     assert "differ from those in first (bands.csv, replicates.csv)" in errors
     status, _, errors = cli("repeat", "first", "--out", "./first/", "--force")
     assert (status, "would replace first itself" in errors) == (2, True)
+
+
+@pytest.mark.parametrize(("factor", "agrees"), [(1 + 1e-14, True), (1 + 1e-7, False)])
+def test_only_the_last_digits_of_an_sd_may_differ_without_a_warning(cli, factor, agrees):
+    cli("run", "--end", "2020-03-12", "--replicates", 3, "--seed", 1, "--no-report", "--out", "a")
+    bands = read_table(path := Path("a", "bands.csv"))
+    write_table(bands.assign(sd=factor * bands["sd"]), path)
+    _, output, errors = cli("repeat", "a", "--no-report")
+    assert ("but for rounding" in output, "differ" not in errors) == (agrees, agrees)
+    assert "identical" not in output
 
 
 def test_a_released_run_keeps_its_replicates(tmp_path):
