@@ -38,6 +38,13 @@ def kind(words):
     return words[0], *sorted({"--observed", "agents"} & set(words))
 
 
+def has_its_own_page(page, words):
+    """The README repeats some commands, which are run once."""
+    line = shlex.join(["secondwave", *words]) + "\n"
+    repeated = any(line in other.read_text("utf-8") for other in PAGES[1:])
+    return page == PAGES[0] and words[0] != "init" and repeated
+
+
 # Figures are slow, so only the first example of each kind is drawn. outputs.md draws a plain run.
 DRAWN = {
     kind(words): (page, words)
@@ -45,6 +52,7 @@ DRAWN = {
     for language, code in reversed(blocks(page))
     for words in reversed(commands(code) if language == "sh" else [])
     if "--no-report" not in words and not ELSEWHERE & set(words) and kind(words) != ("run",)
+    if not has_its_own_page(page, words)
 }
 
 
@@ -65,7 +73,7 @@ def smaller(code):
 
 def run_command(cli, page, words):
     arguments, drawn = build_parser().parse_args(words), (page, words) in DRAWN.values()
-    if ELSEWHERE & set(words):
+    if ELSEWHERE & set(words) or has_its_own_page(page, words):
         return
     if arguments.command not in ("init", "repeat"):
         words += ["--replicates", FEWER.get(arguments.command, 2 if "agents" in words else 100)]

@@ -21,16 +21,16 @@ from experiments.timing import command as timing
 # Each has `add_options`, whose docstring is its summary, and `execute`.
 COMMANDS = {
     "run": run,
-    "paper": paper,
     "converge": converge,
     "timing": timing,
-    "dashboard": dashboard,
-    "init": init,
     "forecast": forecast,
     "backtest": backtest,
+    "init": init,
     "fit": fit,
     "compare": compare,
     "capacity": capacity,
+    "paper": paper,
+    "dashboard": dashboard,
     "repeat": repeat,
 }
 

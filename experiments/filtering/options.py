@@ -20,8 +20,11 @@ def add_filter_options(command: ArgumentParser) -> Any:
     add("--by", metavar="COLUMN", help="every place that this column names")
     add("--population-column", metavar="COLUMN", help="with --by: the people in each place")
     add("--weeks", type=values.whole, metavar="N", help="weeks ahead (12)")
-    for end, text in (("from", "the trough before this wave"), ("until", "the last week forecast")):
-        text = f"the season whose highest week is sought ({text})"
+    season = {
+        "from": "the start of the season whose peak is sought (the trough before this wave)",
+        "until": "its end (the last week forecast)",
+    }
+    for end, text in season.items():
         add(f"--peak-{end}", type=values.date, metavar="DATE", help=text)
 
     add = command.add_argument_group("a forecast hub").add_argument
