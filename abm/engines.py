@@ -17,7 +17,6 @@ from abm.peaks import SPANS, Onward
 from abm.streams import fixed
 from abm.thinning import can_thin, run_thinning
 from deterministic import Scenario, checks
-from deterministic.parameters import VALUES
 from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
 from deterministic.state import RECORDED, ROW, Array, Lanes
@@ -63,8 +62,7 @@ def _compiled(scenario: Scenario, values: Varied, seed: int, first: int, log: Lo
     kernel, days, done = Kernel(inputs, seed, first), inputs.days, len(log.history)
     places = np.arange(log.history.shape[-1])
     if can_thin(log, recloses=inputs.recloses):
-        imports = inputs.values[VALUES.index("imported_infections")].reshape(-1, len(places))
-        kernel, places = run_thinning(kernel, days[:done], log, imports.any(axis=0))
+        kernel, places = run_thinning(scenario, values, kernel, days[:done], log)
     else:
         kernel.run(days[:done], log)
         log.history[-1:] = kernel.latest()

@@ -1,10 +1,14 @@
-"""Running only the lanes in which somebody is still infected or in hospital."""
+"""Running only the lanes whose waves are not yet dated."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from abm.compiled.engine import Kernel
 from abm.compiled.recording import Log
-from abm.peaks import AT_RISK
+from abm.parts import WHOLE, PartValues
+from abm.peaks import AT_RISK, are_certain
+from deterministic import Scenario
 from deterministic.state import RECORDED, ROW, Array, Lanes
 
 _SPAN = 56
@@ -23,14 +27,19 @@ def can_thin(log: Log, *, recloses: bool) -> bool:
     return not (log.sums.size or recloses) and wanted <= {*_STILL, *_SAID}
 
 
-def run_thinning(kernel: Kernel, days: Array, log: Log, imports: Lanes) -> tuple[Kernel, Lanes]:
-    """Fill in a log, with zeros for lanes that are over. `imports` marks those that never are.
+def run_thinning(
+    scenario: Scenario, values: Mapping[str, Array], kernel: Kernel, days: Array, log: Log
+) -> tuple[Kernel, Lanes]:
+    """Fill in a log, with zeros once a lane's epidemic is over or its peaks are certain.
 
     Returns the kernel that has the rest, and their places in it.
     """
     history, rows = log.history, np.flatnonzero(log.places >= 0)
     places = np.arange(history.shape[-1])
-    alive = places.copy()
+    alive, highest = places.copy(), np.zeros(len(places))
+    imports = PartValues(scenario, values, len(places))["imported_infections"][WHOLE] > 0
+    infections = history[:, ROW["new_infections"], WHOLE]
+    threshold = scenario.waves.threshold * scenario.population / 100_000
     history[-1] = 0
     for start in range(0, len(days), _SPAN):
         span = slice(start, start + _SPAN)
@@ -47,5 +56,15 @@ def run_thinning(kernel: Kernel, days: Array, log: Log, imports: Lanes) -> tuple
         latest = kernel.latest()[..., places[alive]]
         if span.stop >= len(days):
             history[-1][..., alive] = latest
-        alive = alive[imports[alive] | latest[_AT_RISK, 0].any(axis=0)]
+            break
+        alive = alive[imports[alive] | latest[_AT_RISK, WHOLE].any(axis=0)]
+        # The search is worth its time only where infections are well down from a wave's level.
+        since = infections[max(start, scenario.reopening_day) : span.stop]
+        highest = np.maximum(highest, since.max(axis=0, initial=0))
+        down = alive[
+            ((highest >= 2 * threshold) & (infections[span.stop - 1] < highest / 4))[alive]
+        ]
+        if len(down):
+            dated = down[are_certain(scenario, history[: span.stop], values, down)]
+            alive = np.setdiff1d(alive, dated, assume_unique=True)
     return kernel, places

@@ -24,6 +24,11 @@ OUTCOMES = (
     "first_closure_day", "days_closed", "scaled", "peak_beds_day", "wave_count", *EARLIEST,
 )  # fmt: skip
 _LAGGING = ("peak_admissions", "peak_deaths", "peak_beds")
+# Those that need every day up to the end.
+TOTALS = (
+    "total_deaths", "total_infections", "peak_beds", "peak_positives", "peak_contacts_traced",
+    "total_tests", "wave_count",
+)  # fmt: skip
 _BUSIEST = ("hospital_beds", "positives", "contacts_traced")
 # The rows that `measure` reads on every day. Of the others it needs only the last.
 MEASURED = frozenset([*CURVES, *_BUSIEST, "tests_used", "closed", "scaled"])

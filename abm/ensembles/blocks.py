@@ -15,7 +15,7 @@ from abm.engines import ENGINES, is_costly
 from abm.ensembles.parquet import Parts, trajectory_writer
 from abm.parts import WHOLE
 from abm.peaks import Onward
-from abm.waves import MEASURED, measure
+from abm.waves import MEASURED, OUTCOMES, TOTALS, measure
 from deterministic import InputError, Scenario
 from deterministic.state import RECORDED, ROW, SERIES, Array
 from deterministic.version import __version__
@@ -92,8 +92,8 @@ class Block:
     parquet: Parts | None = None
     summed: bool = True
     """Whether its moments have any series."""
-    counts_tests: bool = True
-    """If not, `total_tests` is NaN, and a replicate may stop once its epidemic is over."""
+    dates_only: bool = False
+    """Whether replicates may stop once their wave is dated. `TOTALS` are then NaN."""
     build: str = field(default_factory=build)
 
     def histories(self, part: int = WHOLE) -> Iterator[Array]:
@@ -120,11 +120,11 @@ class Block:
             values = {name: column[start : start + lanes] for name, column in self.values.items()}
             history = space((days, len(RECORDED), parts, lanes))
             sums = np.empty((days, len(SERIES) * summed, parts, 2))
-            some = _MEASURED_ROWS if self.counts_tests else _DATED_ROWS
+            some = _DATED_ROWS if self.dates_only else _MEASURED_ROWS
             log = Log(history, _ALL_ROWS if start < whole else some, sums)
             onward = engine.run(scenario, values, self.seed, first, log)
-            if start >= whole and not self.counts_tests:
-                history[:, ROW["tests_used"]] = np.nan
+            if start >= whole and self.dates_only:
+                history[:, ROW["tests_used"]] = 0
             yield Run(history, Moments(lanes, sums[..., 0], sums[..., 1]), values, onward)
 
 
@@ -157,4 +157,6 @@ def reduce_block(block: Block) -> Reduction:
                 kept.append(piece if as_it_is else piece.copy())
             write(run.history[:, :, WHOLE], block.first + done)
             done += run.moments.count
-    return Reduction(sum(moments[1:], moments[0]), np.concatenate(outcomes, axis=-1), kept)
+    found = np.concatenate(outcomes, axis=-1)
+    found[[OUTCOMES.index(name) for name in TOTALS if block.dates_only]] = np.nan
+    return Reduction(sum(moments[1:], moments[0]), found, kept)

@@ -34,7 +34,7 @@ class Plan:
     block_size: int
     summed: bool = True
     """Whether means and SDs are found as it runs, or only if they are asked for."""
-    counts_tests: bool = True
+    dates_only: bool = False
     """As in `Block`."""
 
     @cached_property
@@ -46,7 +46,7 @@ class Plan:
         """Describe some of the replicates."""
         values = {name: column[first : first + count] for name, column in self.values.items()}
         stream = self._plain, self.seed, self.engine
-        return Block(*stream, first, count, values, keep, parquet, self.summed, self.counts_tests)
+        return Block(*stream, first, count, values, keep, parquet, self.summed, self.dates_only)
 
     def batch_start(self, replicate: int) -> int:
         """Return the replicate from which the engine has to run, to reach this one."""
