@@ -1,18 +1,16 @@
 """A section's figure as files: wide as PNG and SVG, and narrow for a phone."""
 
 import io
-import struct
-import zlib
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
 
 from experiments.output.narrow import stack
 from experiments.output.section import Section
 
 DPI = 180
-_INCHES_A_METRE = 39.37
 
 
 class Images(NamedTuple):
@@ -41,23 +39,8 @@ def render(section: Section) -> Images:
 
 
 def as_png(canvas: FigureCanvasAgg) -> bytes:
-    """Draw a figure as a PNG file.
-
-    Pillow tries every filter on each row, which takes three times as long and suits photographs.
-    """
+    """Draw a figure as a PNG file. `savefig` would lay it out again, and keep an alpha channel."""
     canvas.draw()
-    pixels = np.asarray(canvas.buffer_rgba())
-    height, width, _ = pixels.shape
-    # Each row begins with the number of its filter, which is none.
-    rows = np.pad(pixels.reshape(height, -1), ((0, 0), (1, 0)))
-    density = round(canvas.figure.dpi * _INCHES_A_METRE)
-    chunks = [
-        b"IHDR" + struct.pack(">2I5B", width, height, 8, 6, 0, 0, 0),
-        b"pHYs" + struct.pack(">2IB", density, density, 1),
-        b"IDAT" + zlib.compress(rows.data, 3),
-        b"IEND",
-    ]
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-        for chunk in chunks
-    )
+    image, dpi = Image.fromarray(np.asarray(canvas.buffer_rgba())), canvas.figure.dpi
+    image.convert("RGB").save(png := io.BytesIO(), "png", compress_level=3, dpi=(dpi, dpi))
+    return png.getvalue()
