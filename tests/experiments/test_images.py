@@ -40,7 +40,7 @@ def test_a_png_holds_the_pixels_and_resolution_that_matplotlib_would_write():
     figure.set_layout_engine(None)
     figure.savefig(theirs := io.BytesIO())
     ours, theirs = Image.open(io.BytesIO(as_png(FigureCanvasAgg(figure)))), Image.open(theirs)
-    assert np.array_equal(ours, theirs)
+    assert np.array_equal(ours.convert("RGBA"), theirs)
     assert ours.info["dpi"] == theirs.info["dpi"]
 
 
