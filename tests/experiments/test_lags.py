@@ -152,6 +152,16 @@ def test_a_short_run_bounds_the_lag_that_a_longer_one_finds(towns):
     assert "0-4 100% not seen 0% or more" in early
 
 
+def test_no_group_is_called_first_while_most_replicates_leave_it_open():
+    alike = Scenario(
+        population=8000, start="2021-01-01", end="2021-02-12", initial_infected=16,
+        groups={"a": 0.5, "b": 0.5},
+    )  # fmt: skip
+    results = run_scenario(alike, replicates=20, seed=1)
+    assert 0.5 < results.summary["lags"]["peak_infections"]["first"]["unknown"] < 1
+    assert "too soon to say which group peaks first" in words(results)
+
+
 def test_stored_groups_keep_their_names_and_draw_and_repeat(towns, tmp_path):
     towns.save(tmp_path, report=False, workers=2)
     loaded = load_results(tmp_path)

@@ -58,10 +58,11 @@ def answer(results: Results) -> str:
         return ""
     leader, *others = in_order(results).to_dict("records")
     if not any(row["wave"] for row in (leader, *others)):
-        return "\nNo group has a wave."
-    if not leader["first"]:
-        return "\nThe run ends too soon to say which group peaks first."
+        return "\nNo wave has begun in any group."
     first = results.summary["lags"][HEADLINE]["first"]
+    # Where more are open than are settled, the lead so far says little.
+    if not leader["first"] or 2 * first["unknown"] > 1 - first["no_wave"]:
+        return "\nThe run ends too soon to say which group peaks first."
     how = "first, or jointly first," if leader["first_alone"] < leader["first"] else "first"
     often = "at least " * bool(first["unknown"]) + percent(leader["first"])
     text = f"\nInfections peak {how} in {leader['group']} in {often} of the simulated epidemics."
