@@ -66,6 +66,7 @@ def _answer(scenario: Scenario, summary: dict[str, Any]) -> str:
     if scenario.reopening_date > scenario.end:
         text = f"The run ends before the reopening, so it cannot show a {wave}; extend --end."
     elif not share:
+        wave += " of the whole population" * (len(scenario.groups) > 1)
         text = f"No {wave} begins by {day(scenario.end)} in {'any of ' * (total > 1)}{among}."
     else:
         how_many = f"{percent(share)} of " if share < 1 else "all " * (total > 1)
