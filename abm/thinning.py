@@ -7,24 +7,20 @@ import numpy as np
 from abm.compiled.engine import Kernel
 from abm.compiled.recording import Log
 from abm.parts import WHOLE, PartValues
-from abm.peaks import AT_RISK, are_certain
+from abm.peaks import AT_RISK, CURVES, are_certain
 from deterministic import Scenario
 from deterministic.state import RECORDED, ROW, Array, Lanes
 
 _SPAN = 56
 _AT_RISK = [ROW[name] for name in AT_RISK]
-# With nobody at risk and no imports, these stay at 0 for good.
-_STILL = (
-    "new_infections", "positives", "admissions", "new_deaths", "hospital_beds", "contacts_traced",
-)  # fmt: skip
-# Unless it can close again, these say nothing more either.
-_SAID = ("closed", "scaled")
+# The rows that dates need. With nobody at risk, no imports and no re-closing, they stay at 0.
+DATED = frozenset([*CURVES, "closed", "scaled"])
 
 
 def can_thin(log: Log, *, recloses: bool) -> bool:
     """Tell whether a log wants nothing of a replicate once its epidemic is over."""
     wanted = {RECORDED[row] for row in log.places if row >= 0}
-    return not (log.sums.size or recloses) and wanted <= {*_STILL, *_SAID}
+    return not (log.sums.size or recloses) and wanted <= DATED
 
 
 def run_thinning(
@@ -52,7 +48,8 @@ def run_thinning(
             kernel, places[alive] = kernel.narrowed(places[alive])
             piece = kernel.advance(days[span], rows=[RECORDED[row] for row in rows], parts=True)
             for place, row in enumerate(rows):
-                history[span, row][..., alive] = piece[:, place].take(places[alive], axis=-1)
+                if piece[:, place].any():
+                    history[span, row][..., alive] = piece[:, place].take(places[alive], axis=-1)
         latest = kernel.latest()[..., places[alive]]
         if span.stop >= len(days):
             history[-1][..., alive] = latest

@@ -82,7 +82,7 @@ def against_release() -> None:
 
 
 def options() -> None:
-    """Print what each option costs: in the days up to the end, and with those that follow."""
+    """Print what each option costs itself, and with what it does to the epidemic."""
     lanes = ENGINES["compiled"].lanes
 
     def days_alone(scenario: Scenario) -> None:
@@ -93,12 +93,19 @@ def options() -> None:
     def end_to_end(scenario: Scenario) -> None:
         run_ensemble(scenario, replicates=REPLICATES, seed=1, workers=1, progress=False).timing()
 
-    ways = {"The scenario's days": days_alone, "With waves, looking past the end": end_to_end}
+    # At a millionth of its strength an option takes all its steps, and leaves the epidemic alone.
+    ways = {
+        "Its steps": (end_to_end, 1e-6),
+        "Its epidemic, to the end": (days_alone, 1),
+        "And past the end": (end_to_end, 1),
+    }
     run_ensemble(Scenario.nyc(), replicates=1)
     seconds = race(
         {
-            (way, option): partial(run, Scenario.nyc(**values))
-            for way, run in ways.items()
+            (way, option): partial(
+                run, Scenario.nyc(**{k: v * strength for k, v in values.items()})
+            )
+            for way, (run, strength) in ways.items()
             for option, values in OPTIONS.items()
         },
         7,

@@ -89,10 +89,13 @@ def make_inputs(
     lanes: int = 1,
     varied: Mapping[str, Array] | None = None,
     engine: MeanField = Chain,
+    *,
+    state: Array | None = None,
 ) -> Inputs:
     """Set up `lanes` replicates. `varied` gives some parameters a value for each lane.
 
     `engine` settles an epidemic that is under way. All give the same result, at their own speed.
+    A `state` takes the place of the scenario's start.
     """
     given, groups = lane_values(scenario, varied or {}), grouping(scenario)
     shape = (len(groups.people), lanes) if groups else (lanes,)
@@ -107,8 +110,9 @@ def make_inputs(
     for name in STEADY_RATES:
         rates[RATE[name]] = 1 / given[name[2:]] if name.startswith("1/") else given[name]
 
-    state, days = plain_start(scenario, given, shape), daily_inputs(scenario)
-    inputs = Inputs(state, values, rates, days, scenario.reclosing is not None, groups)
-    if scenario.under_way:
+    start = plain_start(scenario, given, shape) if state is None else state
+    recloses = scenario.reclosing is not None
+    inputs = Inputs(start, values, rates, daily_inputs(scenario), recloses, groups)
+    if scenario.under_way and state is None:
         return inputs._replace(state=settled_start(scenario, inputs, engine))
     return inputs

@@ -15,15 +15,16 @@ from abm.engines import ENGINES, is_costly
 from abm.ensembles.parquet import Parts, trajectory_writer
 from abm.parts import WHOLE
 from abm.peaks import Onward
-from abm.waves import MEASURED, OUTCOMES, TOTALS, measure
+from abm.thinning import DATED
+from abm.waves import MEASURED, measure
 from deterministic import InputError, Scenario
-from deterministic.state import RECORDED, ROW, SERIES, Array
+from deterministic.state import RECORDED, SERIES, Array
 from deterministic.version import __version__
 
 _DIGEST = source_digest("abm/**/*.py", "deterministic/*.py", "deterministic/scenario/*.py")
 _ALL_ROWS = np.arange(len(RECORDED))
 _MEASURED_ROWS = np.where([name in MEASURED for name in RECORDED], _ALL_ROWS, -1)
-_DATED_ROWS = np.where(ROW["tests_used"] == _ALL_ROWS, -1, _MEASURED_ROWS)
+_DATED_ROWS = np.where([name in DATED for name in RECORDED], _ALL_ROWS, -1)
 
 
 def build() -> str:
@@ -123,8 +124,6 @@ class Block:
             some = _DATED_ROWS if self.dates_only else _MEASURED_ROWS
             log = Log(history, _ALL_ROWS if start < whole else some, sums)
             onward = engine.run(scenario, values, self.seed, first, log)
-            if start >= whole and self.dates_only:
-                history[:, ROW["tests_used"]] = 0
             yield Run(history, Moments(lanes, sums[..., 0], sums[..., 1]), values, onward)
 
 
@@ -151,12 +150,11 @@ def reduce_block(block: Block) -> Reduction:
     with trajectory_writer(block.parquet, block.scenario, block.first) as write:
         for run in block.runs(whole, aligned if as_it_is else _reused_space, summed=block.summed):
             moments.append(run.moments)
-            outcomes.append(measure(block.scenario, run.history, run.values, run.onward))
+            found = run.history, run.values, run.onward
+            outcomes.append(measure(block.scenario, *found, dates_only=block.dates_only))
             if done < block.keep:
                 piece = run.history[:, :, parts, : block.keep - done]
                 kept.append(piece if as_it_is else piece.copy())
             write(run.history[:, :, WHOLE], block.first + done)
             done += run.moments.count
-    found = np.concatenate(outcomes, axis=-1)
-    found[[OUTCOMES.index(name) for name in TOTALS if block.dates_only]] = np.nan
-    return Reduction(sum(moments[1:], moments[0]), found, kept)
+    return Reduction(sum(moments[1:], moments[0]), np.concatenate(outcomes, axis=-1), kept)

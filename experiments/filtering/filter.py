@@ -196,7 +196,7 @@ class Filter:
         jumps = generator.random(self.size) < JUMP_CHANCE
         state[ROW["drift"]] += JUMP * jumps * generator.standard_normal(self.size)
         values["contact_drift"] = looseness * values["contact_drift"]
-        inputs = make_inputs(self._scenario, self.size, values)
-        inputs = inputs._replace(state=state, days=self._days[7 * week : 7 * week + 7])
+        inputs = make_inputs(self._scenario, self.size, values, state=state)
+        inputs = inputs._replace(days=self._days[7 * week : 7 * week + 7])
         state, weekly = self.engine.run(inputs, int(generator.integers(2**63)))
         return latent, state, weekly[0]

@@ -71,7 +71,7 @@ def look_ahead(
     scenario = run.assumptions.future(origin, weeks, run.tests(step.week))
     values = run.assumptions.values(lanes.latent)
     values["contact_drift"] = np.minimum(values["contact_drift"] * (1 + doubtful), 2)
-    inputs = make_inputs(scenario, run.size, values)._replace(state=lanes.state)
+    inputs = make_inputs(scenario, run.size, values, state=lanes.state)
     _, weekly = run.engine.run(inputs, derived_seed(run.seed, f"ahead {step.week}"))
     counts = weekly[:, len(HIDDEN) :]
     counts = reportable(run.names, counts, np.concatenate([lanes.counts[None], counts[:-1]]))

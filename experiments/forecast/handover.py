@@ -37,9 +37,10 @@ class _Start:
 
     def spread(self) -> Array:
         """Return each lane's reproduction number on the first day."""
-        inputs = make_inputs(self.scenario, self.state.shape[-1], self.values)
-        kernel = Kernel(inputs._replace(state=self.state))
-        return np.asarray(kernel.advance(inputs.days[:1], rows=["reproduction_number"])[0, 0])
+        inputs = make_inputs(self.scenario, self.state.shape[-1], self.values, state=self.state)
+        return np.asarray(
+            Kernel(inputs).advance(inputs.days[:1], rows=["reproduction_number"])[0, 0]
+        )
 
     def give_groups(self, values: dict[str, Array]) -> None:
         """Make values, as groups by lanes, each group's own: the median over the lanes."""
