@@ -1,133 +1,17 @@
-"""Vectors of lanes in Numba, with NumPy's operators. LLVM fits them to any processor's registers.
+"""What kernels do with vectors beside arithmetic: load, store, convert, choose and reduce."""
 
-A number beside a vector takes the vector's type, so one source serves numbers and vectors alike.
-"""
-
-import operator
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic
+
+from abm.compiled.vector import Generate, Vector, cell_of, common_vector, shaped_like, spread
 
 # A few registers' worth: enough to hide the wait for each result, and few enough not to run out.
 WIDTH = 16
 HALF = WIDTH // 2
-Generate = Callable[..., Any]
-
-
-class Vector(types.Type):
-    """The type of `size` numbers, or truth values, that are worked on at once."""
-
-    def __init__(self, dtype: Any, size: int) -> None:
-        self.dtype, self.size = dtype, size
-        super().__init__(f"{dtype}x{size}")
-
-
-@register_model(Vector)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Vector) -> None:
-        cell = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(cell, kind.size))
-
-
-def _cell(kind: Any) -> Any:
-    return kind.dtype if isinstance(kind, Vector) else types.unliteral(kind)
-
-
-def _like(kind: Any, dtype: Any) -> Any:
-    return Vector(dtype, kind.size) if isinstance(kind, Vector) else dtype
-
-
-def _common(*kinds: Any) -> Any:
-    """Return the one type of vector among some operands. Beside numbers, truth counts as 0 or 1."""
-    vectors = {kind for kind in kinds if isinstance(kind, Vector)}
-    if len(vectors) > 1:
-        vectors = {kind for kind in vectors if kind.dtype != types.boolean}
-    return vectors.pop() if len(vectors) == 1 else None
-
-
-def _spread(context: Any, builder: Any, value: Any, given: Any, kind: Any) -> Any:
-    """Give a number, or a vector, the type `kind`."""
-    if isinstance(given, Vector):
-        return value if given == kind else builder.uitofp(value, context.get_value_type(kind))
-    value = context.cast(builder, value, given, _cell(kind))
-    if not isinstance(kind, Vector):
-        return value
-    empty, index = ir.Constant(context.get_value_type(kind), ir.Undefined), ir.IntType(32)
-    first = builder.insert_element(empty, value, index(0))
-    return builder.shuffle_vector(first, empty, ir.VectorType(index, kind.size)(None))
-
-
-def _define(function: Any, arity: int, emit: Generate, *, compares: bool = False) -> None:
-    """Extend a function to vectors. `emit` takes a builder, the cells' type and the operands."""
-
-    def result(*kinds: Any) -> Any:
-        kind = _common(*kinds)
-        return _like(kind, types.boolean) if kind and compares else kind
-
-    typer = (lambda a: result(a)) if arity == 1 else (lambda a, b: result(a, b))
-    type_callable(function)(lambda _context: typer)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind, pairs = _common(*signature.args), zip(values, signature.args, strict=True)
-        return emit(
-            builder, kind.dtype, *(_spread(context, builder, *pair, kind) for pair in pairs)
-        )
-
-    mixed = [(Vector, types.Number), (types.Number, Vector)] if arity == 2 else []
-    for kinds in [(Vector,) * arity, *mixed]:
-        lower_builtin(function, *kinds)(generate)
-
-
-def _instruction(real: str | None, whole: str | None, signed: str | None = None) -> Generate:
-    def emit(builder: Any, cell: Any, *operands: Any) -> Any:
-        name = real if isinstance(cell, types.Float) else whole
-        return getattr(builder, signed if signed and cell.signed else name or "")(*operands)
-
-    return emit
-
-
-def _comparison(sign: str) -> Generate:
-    def emit(builder: Any, cell: Any, a: Any, b: Any) -> Any:
-        if isinstance(cell, types.Float):
-            return builder.fcmp_ordered(sign, a, b)
-        return (builder.icmp_signed if cell.signed else builder.icmp_unsigned)(sign, a, b)
-
-    return emit
-
-
-def _choice(sign: str) -> Generate:
-    return lambda builder, cell, a, b: builder.select(_comparison(sign)(builder, cell, a, b), a, b)
-
-
-def _call(name: str) -> Generate:
-    def emit(builder: Any, cell: Any, a: Any) -> Any:
-        full = f"llvm.{name}.v{a.type.count}f{cell.bitwidth}"
-        kind = ir.FunctionType(a.type, [a.type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full), [a])
-
-    return emit
-
-
-for _name, _instructions in {
-    "add": ("fadd", "add"), "sub": ("fsub", "sub"), "mul": ("fmul", "mul"),
-    "truediv": ("fdiv", None), "and": (None, "and_"), "or": (None, "or_"), "xor": (None, "xor"),
-    "lshift": (None, "shl"), "rshift": (None, "lshr", "ashr"),
-}.items():  # fmt: skip
-    for _form in (f"__{_name}__", f"__i{_name}__"):
-        _define(getattr(operator, _form), 2, _instruction(*_instructions))
-for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _define(getattr(operator, _name), 2, _comparison(_sign), compares=True)
-_define(operator.neg, 1, _instruction("fneg", "neg"))
-_define(operator.invert, 1, _instruction(None, "not_"))
-for _function, _sign in {min: "<", np.minimum: "<", max: ">", np.maximum: ">"}.items():
-    _define(_function, 2, _choice(_sign))
-for _function, _name in {abs: "fabs", np.sqrt: "sqrt", np.floor: "floor", np.rint: "rint"}.items():
-    _define(_function, 1, _call(_name))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Vector) -> Any:
@@ -204,11 +88,11 @@ def put_rows(_typing: Any, array: Any, start: Any, vectors: Any) -> Any:
 @intrinsic
 def where(_typing: Any, mask: Any, a: Any, b: Any) -> Any:
     """Choose as `np.where` does. Between two numbers, the result has the type of the first."""
-    kind = _common(a, b) or _like(mask, _cell(a))
+    kind = common_vector(a, b) or shaped_like(mask, cell_of(a))
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         pairs = zip(values[1:], (a, b), strict=True)
-        return builder.select(values[0], *(_spread(context, builder, *p, kind) for p in pairs))
+        return builder.select(values[0], *(spread(context, builder, *p, kind) for p in pairs))
 
     return kind(mask, a, b), generate
 
@@ -216,8 +100,8 @@ def where(_typing: Any, mask: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def filled(_typing: Any, like: Any, number: Any) -> Any:
     """Return `number` with the type of `like`. A vector stays as it is."""
-    kind = _like(like, _cell(like))
-    return kind(like, number), lambda c, builder, _, v: _spread(c, builder, v[1], number, kind)
+    kind = shaped_like(like, cell_of(like))
+    return kind(like, number), lambda c, builder, _, v: spread(c, builder, v[1], number, kind)
 
 
 @intrinsic
@@ -307,7 +191,7 @@ def polynomial(_typing: Any, coefficients: Any, x: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         cells = cgutils.unpack_tuple(builder, values[0])
-        odd, even, *rest = (_spread(context, builder, c, coefficients.dtype, x) for c in cells)
+        odd, even, *rest = (spread(context, builder, c, coefficients.dtype, x) for c in cells)
         # Odd and even powers apart: two short chains run at once, where Horner's one would stall.
         square = builder.fmul(values[1], values[1])
         for next_odd, next_even in zip(rest[::2], rest[1::2], strict=True):
