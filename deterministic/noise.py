@@ -14,6 +14,7 @@ from deterministic.nudges import gain_variances, linearised, nudge_for, side_by_
 from deterministic.parameters import Values
 from deterministic.rates import Day, alarmed
 from deterministic.scenario.core import Scenario
+from deterministic.scenario.groups import in_each
 from deterministic.state import COMPARTMENTS, DAILY, FLOWS, RECORDED, ROW, ROWS, Array
 from deterministic.transitions import Stage
 
@@ -34,8 +35,7 @@ def linear_noise(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     if by_group and not scenario.groups:
         raise InputError("by_group needs a scenario with groups")
     (mean,), (sd,) = noise_histories([scenario])
-    own = [group.parameters for group in scenario.groups] or [{}]
-    if any(values.get("contact_drift", scenario.parameters.contact_drift) for values in own):
+    if any(in_each(scenario.groups, "contact_drift", scenario.parameters.contact_drift)):
         message = "the linear noise approximation leaves out the spread from contact_drift"
         warnings.warn(message, ModelWarning, stacklevel=2)
     if remote := remote_groups(scenario, mean):

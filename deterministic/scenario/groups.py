@@ -91,6 +91,11 @@ def own_values(group: Group) -> dict[str, float]:
     return {**group.parameters, **({} if infected is None else {"initial_infected": infected})}
 
 
+def in_each(groups: Sequence[Group], name: str, shared: Lanes) -> list[Lanes]:
+    """Return a parameter in each group: its own, or else the `shared`. No groups count as one."""
+    return [group.parameters.get(name, shared) for group in groups] or [shared]
+
+
 def without_own(group: Group, names: Iterable[str]) -> Group:
     """Return a group that follows the scenario in these values."""
     names = set(names)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from deterministic import Change, Parameters, Scenario, Schedule
+from deterministic.scenario.groups import in_each
 from experiments.common.groups import assumptions as grouped
 from experiments.output.wording import (
     Heading,
@@ -33,7 +34,7 @@ _PAPERS = "the defaults, from a paper on New York in 2020"
 def schedules(scenario: Scenario) -> pd.DataFrame:
     """Return the planned contact, tests and tracing on each date, for the average person."""
     levels, lockdown = {}, scenario.parameters.lockdown_contact_ratio
-    own = [group.parameters.get("lockdown_contact_ratio", lockdown) for group in scenario.groups]
+    own = in_each(scenario.groups, "lockdown_contact_ratio", lockdown)
     if any(ratio != lockdown for ratio in own):
         lockdown = float(np.average(own, weights=list(scenario.group_sizes.values())))
     for name, before in _BEFORE.items():

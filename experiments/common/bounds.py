@@ -9,6 +9,7 @@ import pandas as pd
 from abm import Ensemble
 from abm.waves import STATUSES
 from deterministic import Scenario
+from deterministic.scenario.groups import in_each
 from deterministic.state import Array, Lanes
 
 # Later than any date, but unlike infinity it does come.
@@ -19,8 +20,7 @@ def has_imports(scenario: Scenario, drawn: Mapping[str, Array] | pd.DataFrame) -
     """Tell whether infections come from outside into any group, in replicates with these values."""
     name = "imported_infections"
     shared = np.asarray(drawn.get(name, scenario.values[name]))
-    owners = [group.parameters for group in scenario.groups] or [{}]
-    return sum(own.get(name, shared) for own in owners) > 0
+    return sum(in_each(scenario.groups, name, shared)) > 0
 
 
 class Bounds(NamedTuple):

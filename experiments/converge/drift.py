@@ -12,6 +12,7 @@ from abm.streams import derived_seed, draw_values
 from deterministic import Scenario
 from deterministic.parameters import RANGES
 from deterministic.scenario.core import with_values_everywhere
+from deterministic.scenario.groups import in_each
 from deterministic.scenario.states import States
 from experiments.common.runner import Runner
 from experiments.converge.checks import Rung, holds_from
@@ -47,8 +48,7 @@ def with_drift(given: Scenario, rungs: Sequence[Rung], runner: Runner) -> list[R
     drawn = draw_values(given, runner.seed, 0, runner.replicates)
     values = {name: drawn[name] for name in _DRIFT if name in drawn}
     shared = np.any(values.get("contact_drift", given.parameters.contact_drift))
-    own = [group.parameters for group in given.groups] or [{}]
-    drifts = any(parameters.get("contact_drift", shared) for parameters in own)
+    drifts = any(in_each(given.groups, "contact_drift", shared))
     if not drifts or checked.reopening_date > checked.end:
         return []
     plain = given.without_uncertainty().replace(end=checked.end, reclosing=checked.reclosing)

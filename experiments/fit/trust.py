@@ -3,6 +3,7 @@
 import pandas as pd
 
 from deterministic import Scenario
+from deterministic.scenario.groups import in_each
 from experiments.common.runner import Runner
 from experiments.fit import mcmc
 from experiments.output.wording import day
@@ -75,8 +76,7 @@ def unlearned(estimates: pd.DataFrame) -> list[str]:
 def drifting(scenario: Scenario, until: pd.Timestamp) -> list[str]:
     """Warn of a scenario whose contact drifts on the days that were fitted."""
     whole = scenario.parameters.contact_drift or "contact_drift" in scenario.uncertain
-    own = [group.parameters.get("contact_drift", whole) for group in scenario.groups]
-    drifts = any(own or [whole])
+    drifts = any(in_each(scenario.groups, "contact_drift", whole))
     if not drifts or scenario.reopening_date > until.date():
         return []
     return [
