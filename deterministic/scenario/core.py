@@ -374,6 +374,12 @@ class Scenario:
         return np.asarray((a + b * self.parameters.lockdown_contact_ratio).round(12))
 
 
+def inhabited(scenario: Scenario) -> list[Group]:
+    """Return the groups that have people."""
+    sizes = scenario.group_sizes
+    return [group for group in scenario.groups if sizes[group.name]]
+
+
 def with_values_everywhere(scenario: Scenario, **values: float) -> Scenario:
     """Return a copy in which these values hold in every group too, to switch an option off."""
     groups = [without_own(group, values) for group in scenario.groups]

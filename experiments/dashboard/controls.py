@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deterministic import Draws, Group, InputError, Scenario, checks
+from deterministic import Draws, InputError, Scenario, checks
+from deterministic.scenario.core import inhabited
 from experiments.common.assumptions import schedules
 from experiments.options import values
 from experiments.output.wording import amount, day
@@ -93,8 +94,8 @@ class Controls:
             sliders["contact"] = Slider(label.format, now["contact"], (0, 1.5, 0.05))
         for name, (label, form, grid) in _PARAMETERS.items():
             own = _own_values(base, name)
-            others = len(_peopled(base)) - len(own)
-            where = f", in {others} of {len(_peopled(base))} groups" * bool(own)
+            others = len(inhabited(base)) - len(own)
+            where = f", in {others} of {len(inhabited(base))} groups" * bool(own)
             if own and not others:
                 if any(own):  # No multiple of nothing would change anything.
                     text = f"{label}: {{:.0%}} of each group's own"
@@ -110,7 +111,7 @@ class Controls:
         """Return the scenario and the seed."""
         scenario, moved = self.base, self.moved
         for name in moved.keys() & _PARAMETERS:
-            if (own := _own_values(scenario, name)) and len(own) == len(_peopled(scenario)):
+            if (own := _own_values(scenario, name)) and len(own) == len(inhabited(scenario)):
                 scenario = _multiplied_in_groups(scenario, name, moved[name])
             elif name in scenario.space.varied and moved[name]:
                 scenario = _multiplied(scenario, name, moved[name])
@@ -140,14 +141,9 @@ def _count(people: float) -> str:
     return amount(round(people) if people >= 10 else people)
 
 
-def _peopled(scenario: Scenario) -> list[Group]:
-    sizes = scenario.group_sizes
-    return [group for group in scenario.groups if sizes[group.name]]
-
-
 def _own_values(scenario: Scenario, name: str) -> list[float]:
     """Return the values that groups have in place of the scenario's."""
-    return [group.parameters[name] for group in _peopled(scenario) if name in group.parameters]
+    return [group.parameters[name] for group in inhabited(scenario) if name in group.parameters]
 
 
 def _multiplied_in_groups(scenario: Scenario, name: str, factor: float) -> Scenario:

@@ -4,16 +4,11 @@ from collections.abc import Sequence
 
 from deterministic import Scenario
 from deterministic.parameters import HEAD_COUNTS
-from deterministic.scenario.groups import Group, own_values
+from deterministic.scenario.core import inhabited
+from deterministic.scenario.groups import own_values
 from experiments.output.wording import listed, percent
 
 _MOST_NAMED = 4
-
-
-def inhabited(scenario: Scenario) -> list[Group]:
-    """Return the groups that have people."""
-    sizes = scenario.group_sizes
-    return [group for group in scenario.groups if sizes[group.name]]
 
 
 def reach(scenario: Scenario, name: str) -> float:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from deterministic import Distribution, InputError, Scenario, checks
 from deterministic.parameters import HEAD_COUNTS, RANGES, UNSEEN_BY_MEAN_FIELD
+from deterministic.scenario.core import inhabited
 from deterministic.scenario.groups import refuse_overridden
 from deterministic.state import Array
-from experiments.fit.groups import inhabited
 
 # The dispersion is the CV of reports beyond Poisson noise: variance = mean + (dispersion * mean)^2.
 DISPERSION_PRIOR = Distribution("lognormal", median=0.25, sigma=1)
