@@ -140,8 +140,7 @@ def _describe_remote(names: list[str], ladder: pd.DataFrame) -> str:
 
 
 def _listed(names: list[str]) -> str:
-    *first, last = names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more"]
-    return f"{', '.join(first)} and {last}" if first else last
+    return wording.listed(names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more"])
 
 
 def _describe_drift(drift: dict[str, Any], summary: dict[str, Any]) -> str:
