@@ -15,8 +15,10 @@ from deterministic.state import HOSPITAL, INFECTIOUS, ROW, Array, Lanes
 
 CURVES = ("new_infections", "admissions", "new_deaths", "hospital_beds")
 _READ = (*CURVES, "closed")
+_READ_ROWS = np.array([ROW[name] for name in _READ])
 # With nobody in these, no curve can rise again without imports.
 AT_RISK = (*INFECTIOUS, "KI_hosp", *HOSPITAL)
+AT_RISK_ROWS = [ROW[name] for name in AT_RISK]
 # Half of this many a day lies six standard errors of a week's mean below it.
 _CLEAR_OF_NOISE = 16
 # A peak in doubt is looked at again after each of these spans of days, which add up to a year.
@@ -86,9 +88,8 @@ def date_peaks(
     `counted` says that the history has the noise of whole people.
     """
     days, search = len(history), _Search(scenario)
-    rows = np.array([ROW[name] for name in _READ])
-    tracks = _tracks(scenario, history, rows, values, parts, counted=counted)
-    tracks.over = _at_risk(history[-1, [ROW[name] for name in AT_RISK]]) + tracks.imports == 0
+    tracks = _tracks(scenario, history, _READ_ROWS, values, parts, counted=counted)
+    tracks.over = _at_risk(history[-1, AT_RISK_ROWS]) + tracks.imports == 0
     onset, count, peaks = search(tracks)
     # Views, which follow `peaks`.
     day, earliest, height, verdict = np.moveaxis(peaks, 2, 0)
@@ -127,11 +128,10 @@ def are_certain(
     of the peak of infections, and the other peaks be too high for noise to make up the difference.
     """
     days, _, parts, width = history.shape
-    rows = np.array([ROW[name] for name in _READ])
-    cells = (rows[:, None, None] * parts + np.arange(parts)[:, None]) * width + lanes
+    cells = (_READ_ROWS[:, None, None] * parts + np.arange(parts)[:, None]) * width + lanes
     own = {name: column[lanes] for name, column in values.items()}
     read = history.reshape(days, -1).take(cells, axis=1)
-    tracks = _tracks(scenario, read, np.arange(len(rows)), own, slice(parts), counted=True)
+    tracks = _tracks(scenario, read, np.arange(len(_READ)), own, slice(parts), counted=True)
     _, count, peaks = _Search(scenario)(tracks)
     _, _, height, verdict = np.moveaxis(peaks, 2, 0)
     waves, latest = scenario.waves, tracks.history[-7:, 0].mean(axis=0)

@@ -7,12 +7,11 @@ import numpy as np
 from abm.compiled.engine import Kernel
 from abm.compiled.recording import Log
 from abm.parts import WHOLE, PartValues
-from abm.peaks import AT_RISK, CURVES, are_certain
+from abm.peaks import AT_RISK_ROWS, CURVES, are_certain
 from deterministic import Scenario
 from deterministic.state import RECORDED, ROW, Array, Lanes
 
 _SPAN = 56
-_AT_RISK = [ROW[name] for name in AT_RISK]
 # The rows that dates need. With nobody at risk, no imports and no re-closing, they stay at 0.
 DATED = frozenset([*CURVES, "closed", "scaled"])
 
@@ -54,7 +53,7 @@ def run_thinning(
         if span.stop >= len(days):
             history[-1][..., alive] = latest
             break
-        alive = alive[imports[alive] | latest[_AT_RISK, WHOLE].any(axis=0)]
+        alive = alive[imports[alive] | latest[AT_RISK_ROWS, WHOLE].any(axis=0)]
         # The search is worth its time only where infections are well down from a wave's level.
         since = infections[max(start, scenario.reopening_day) : span.stop]
         highest = np.maximum(highest, since.max(axis=0, initial=0))
