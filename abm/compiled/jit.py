@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import codegen, compiler, event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -54,11 +54,36 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
+class _OnlyLinked(codegen.JITCodeLibrary):
+    """A helper's code, which is optimised and made into machine code only as part of a kernel.
+
+    Numba would do both again at each level of calls, which takes a quarter of the first compile.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # Kernels get this copy.
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
+class _HelperCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = _OnlyLinked(state.targetctx.codegen(), state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
 def helper(function: F, **options: Any) -> F:
     """Compile a function that kernels call."""
     # Without a wrapper for Python it compiles sooner, and only other compiled code can call it.
     # It is compiled again for each whole number that is written out in a call; np.int64 hides one.
-    unwrapped = {"no_cpython_wrapper": True, "fastmath": False}
+    unwrapped = {"no_cpython_wrapper": True, "fastmath": False, "pipeline_class": _HelperCompiler}
     return cast(F, numba.njit(**_PLAIN | unwrapped | options)(function))
 
 
