@@ -101,7 +101,7 @@ def fill_log(log: Log, records: Iterator[Array], model: Model) -> Onward:
 
 ENGINES = {
     # Whole vectors. Rows of 512 would all share the same cache sets.
-    "compiled": Engine(_compiled, lanes=528),
+    "compiled": Engine(_compiled, lanes=544),
     "numpy": Engine(_numpy, lanes=BATCH, batched=True),
     "agents": Engine(_agents, lanes=1, holds_gil=True),
 }

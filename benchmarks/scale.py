@@ -38,7 +38,7 @@ def main() -> None:
         "Steady epidemic, 213 days": endemic,
         "Steady epidemic, 852 days": endemic.replace(end="2022-07-01"),
     }
-    run = partial(run_ensemble, replicates=5280, seed=1, workers=1, keep=0, progress=False)
+    run = partial(run_ensemble, replicates=5440, seed=1, workers=1, keep=0, progress=False)
     seconds = race({name: partial(run, scenario) for name, scenario in cases.items()})
     show(
         "Time on one core, over that of NYC.",

@@ -51,7 +51,7 @@ def random_bits(stream: Stream, count: int) -> None:
     words = np.empty(LANES, np.int32)
     for first in range(0, count, LANES):
         for draw in range(DRAWS):
-            first_words(stream, first + (draw >> 6), draw & 63, words)
+            first_words(stream, first + (draw >> 6), draw & 63, LANES, words)
 
 
 def contenders(scenario: Scenario) -> dict[str, tuple[Callable[[int], float | None], int]]:

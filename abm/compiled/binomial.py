@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.compiled.elementary import ROUGH_ERROR, ROUGH_TAIL, rough_none, rough_ratio
-from abm.compiled.jit import fused
+from abm.compiled.jit import fused, inlined
 from abm.compiled.philox import Stream, first_words, move_uniform
 from abm.compiled.quantile import LEAST_VARIANCE, SHORT_VARIANCE, expansion, quantile
 from abm.compiled.simd import (
-    HALF,
+    STRIDE,
     WIDTH,
     anywhere,
     as_bits,
@@ -23,7 +23,8 @@ from abm.compiled.simd import (
     first_lane,
     lane_max,
     load,
-    load_half,
+    load_half_stride,
+    load_stride,
     put,
     view,
     where,
@@ -63,35 +64,46 @@ class Rough(NamedTuple):
 
 @fused
 def binomials(
-    n: Array, p: Array, stream: Stream, day: int, key: int, rough: Rough, out: Array
-) -> None:
-    """Draw one move of every lane into `out`, and take those people from `n`."""
-    most, least, flips = survey(n, p, rough, out)
-    # A certain move needs no random numbers, and skipping them shifts no others.
+    n: Array, p: Array, mask: int, stream: Stream, day: int, key: int, rough: Rough, out: Array,
+    target: Array,
+) -> bool:  # fmt: skip
+    """Draw one move of every lane into `out`, and `send` those people from `n` to `target`.
+
+    If its `mask` is 0, `p` is read from its first vector. If no lane is left to chance, this does
+    nothing and returns False.
+    """
+    most, least, flips = survey(n, p, mask, rough, out)
     if most <= 0:
-        for i in range(0, len(out), WIDTH):
-            put(out, i, where(load(p, i) > 0.5, load(n, i), 0.0))
-            put(n, i, load(n, i) - load(out, i))
-        return
-    first_words(stream, day, key, rough.words)
-    settle(p, rough, most, least, flips)
-    for i in range(0, len(out), WIDTH):
-        people, k = load(n, i), load(out, i) + convert(load(rough.counts, i), np.float64)
-        if flips:
-            k = where(load(p, i) > 0.5, people - k, k)
-        put(out, i, k)
-        put(n, i, people - k)
-    for i in range(0, len(out), WIDTH):
-        doubts = as_bits(load(rough.safety, i) <= 0)
+        return False
+    first_words(stream, day, key, len(n), rough.words)
+    settle(p, mask, rough, most, least, flips)
+    for i in range(0, len(n), STRIDE):
+        doubts = as_bits(load_stride(rough.safety, i) <= 0) & ((1 << min(len(n) - i, STRIDE)) - 1)
         while doubts:
             j, doubts = i + first_lane(doubts), doubts & (doubts - 1)
-            trials = n[j] + out[j]
-            out[j] = quantile(trials, p[j], move_uniform(stream, day, key, j))
-            n[j] = trials - out[j]
+            k = quantile(n[j], p[j & mask], move_uniform(stream, day, key, j))
+            out[j], rough.counts[j] = n[j] - k if flips and p[j & mask] > 0.5 else k, 0
+    for i in range(0, len(n), WIDTH):
+        drawn = load(out, i) + convert(load(rough.counts, i), np.float64)
+        if flips:
+            drawn = where(load(p, i & mask) > 0.5, load(n, i) - drawn, drawn)
+        send(drawn, i, n, out, target)
+    return True
+
+
+@inlined
+def send(people: Lanes, i: int, source: Array, out: Array, target: Array) -> None:
+    """Move a vector of people from one row to another, and note in `out` how many.
+
+    Those who have to wait are sent to `out` itself.
+    """
+    put(source, i, load(source, i) - people)
+    put(target, i, load(target, i) + people)
+    put(out, i, people)
 
 
 @fused
-def survey(n: Array, p: Array, rough: Rough, bases: Array) -> tuple[float, float, bool]:
+def survey(n: Array, p: Array, mask: int, rough: Rough, bases: Array) -> tuple[float, float, bool]:
     """Find the rough means and chances, and the whole numbers from which the draws count.
 
     Returns the largest mean, a lower bound on the variances, and whether any chance is over 1/2.
@@ -100,12 +112,13 @@ def survey(n: Array, p: Array, rough: Rough, bases: Array) -> tuple[float, float
     chances, flips = p, False
     # Few rows have a lane to flip, and only those take a second round.
     while True:
-        most = likeliest = filled(load_half(rough.means, 0), 0)
+        most = likeliest = filled(load_half_stride(rough.means, 0), 0)
         least = filled(most, np.inf)
-        for i in range(0, len(n), HALF):
-            exact = load_half(n, i) * load_half(chances, i)
+        for i in range(0, len(n), STRIDE // 2):
+            own = load_half_stride(chances, i & mask)
+            exact = load_half_stride(n, i) * own
             base = (exact + _ROUND) - _ROUND
-            mean, chance = convert(exact, np.float32), convert(load_half(chances, i), np.float32)
+            mean, chance = convert(exact, np.float32), convert(own, np.float32)
             put(bases, i, base)
             put(rough.means, i, mean)
             put(rough.chances, i, chance)
@@ -114,65 +127,70 @@ def survey(n: Array, p: Array, rough: Rough, bases: Array) -> tuple[float, float
         if flips or lane_max(likeliest) <= 0.5:
             return lane_max(most), -lane_max(least * (likeliest - 1)), flips
         for i in range(0, len(n), WIDTH):
-            put(bases, i, min(load(p, i), 1 - load(p, i)))
-        chances, flips = bases, True
+            put(bases, i, min(load(p, i & mask), 1 - load(p, i & mask)))
+        chances, mask, flips = bases, -1, True
 
 
 @fused
-def settle(p: Array, rough: Rough, most: float, least: float, flips: bool) -> None:
+def settle(p: Array, mask: int, rough: Rough, most: float, least: float, flips: bool) -> None:
     """Find the counts and their safety, given the words and a `survey`."""
-    words, wide = rough.words, most > SEARCH_MEAN
-    for i in range(0, len(p) * flips, WIDTH):
-        put(words, i, where(load(p, i) > 0.5, ~load(words, i), load(words, i)))
+    words, wide, lanes = rough.words, most > SEARCH_MEAN, len(p)
+    for i in range(0, lanes * flips, WIDTH):
+        put(words, i, where(load(p, i & mask) > 0.5, ~load(words, i), load(words, i)))
     if wide:
-        _normals(words, rough.normals)
+        _normals(words, rough.normals, lanes)
         # Two calls, so that neither loop has a branch.
         if least >= SHORT_VARIANCE:
-            _expand(rough, np.True_)
+            _expand(rough, lanes, np.True_)
         else:
-            _expand(rough, np.False_)
+            _expand(rough, lanes, np.False_)
     if least < LEAST_VARIANCE or not wide:
-        _search_narrow(rough, wide)
+        if mask:
+            _search_narrow(rough, lanes, wide, np.False_)
+        else:
+            _search_narrow(rough, lanes, wide, np.True_)
 
 
 @fused
-def _normals(words: Lanes, out: Lanes) -> None:
+def _normals(words: Lanes, out: Lanes, lanes: int) -> None:
     """Find the normal quantiles."""
-    for i in range(0, len(words), WIDTH):
-        tails = abs(convert(load(words, i), np.float32) * 2.0**-31 + 2.0**-32)
+    for i in range(0, lanes, STRIDE):
+        tails = abs(convert(load_stride(words, i), np.float32) * 2.0**-31 + 2.0**-32)
         put(out, i, np.sqrt(tails * (2 - tails)))
-    for i in range(0, len(words), WIDTH):
-        root, centred = load(out, i), convert(load(words, i) ^ _SIGN, np.float32) * 2.0**-31
+    for i in range(0, lanes, STRIDE):
+        root = load_stride(out, i)
+        centred = convert(load_stride(words, i) ^ _SIGN, np.float32) * 2.0**-31
         # Far enough out, the bound on the expansion's error is above 1/2.
         put(out, i, where(root > _LEAST_ROOT, centred * rough_ratio(root), 1e4))
 
 
 @fused
-def _expand(rough: Rough, short: Lanes) -> None:
+def _expand(rough: Rough, lanes: int, short: Lanes) -> None:
     """Settle the lanes in which the expansion, give or take its error, rounds just one way."""
     _, normals, means, chances, counts, safety = rough
-    for i in range(0, len(means), WIDTH):
-        mean = load(means, i)
-        excess, error = expansion(mean, load(chances, i), load(normals, i), ROUGH_ERROR, short)
-        x = excess + load(counts, i)
+    for i in range(0, lanes, STRIDE):
+        mean, chance = load_stride(means, i), load_stride(chances, i)
+        excess, error = expansion(mean, chance, load_stride(normals, i), ROUGH_ERROR, short)
+        x = excess + load_stride(counts, i)
         margin = 0.5 - EXPANSION_ROUNDING - error - abs(x - np.rint(x))
         put(counts, i, np.rint(x))
         put(safety, i, margin if short else min(margin, mean + excess + 0.5))
 
 
 @fused
-def _search_narrow(rough: Rough, wide: bool) -> None:
+def _search_narrow(rough: Rough, lanes: int, wide: bool, alike: Lanes) -> None:
     """Settle the lanes that the expansion has not."""
     words, _, means, chances, counts, safety = rough
-    for i in range(0, len(means), WIDTH):
-        mean, chance = load(means, i), load(chances, i)
+    first = filled(load_stride(chances, 0), chances[0])
+    for i in range(0, lanes, STRIDE):
+        mean, chance = load_stride(means, i), first if alike else load_stride(chances, i)
         if not wide or anywhere(mean * (1 - chance) < LEAST_VARIANCE):
-            u = convert(load(words, i) ^ _SIGN, np.float32) * 2.0**-32 + 0.5
+            u = convert(load_stride(words, i) ^ _SIGN, np.float32) * 2.0**-32 + 0.5
             expanded = mean > SEARCH_MEAN
             counted, margin = _search(where(expanded, 0, mean), chance, u)
             # A plain choice would become a masked store, which some processors are slow at.
-            put(counts, i, where(expanded, load(counts, i) + 0.0, counted))
-            put(safety, i, where(expanded, load(safety, i) + 0.0, margin))
+            put(counts, i, where(expanded, load_stride(counts, i) + 0.0, counted))
+            put(safety, i, where(expanded, load_stride(safety, i) + 0.0, margin))
 
 
 @fused

@@ -10,7 +10,7 @@ from abm.compiled import steps
 from abm.compiled.philox import Stream
 from abm.compiled.recording import Log
 from abm.compiled.rows import aligned
-from abm.compiled.simd import WIDTH
+from abm.compiled.simd import STRIDE, WIDTH
 from abm.compiled.space import Groups, Space, make_room
 from abm.compiled.tape import compile_model
 from deterministic import Scenario
@@ -50,13 +50,14 @@ class Kernel:
         self._state[..., lanes], self._values[..., lanes] = inputs[:2]
         self.x = self._state[..., lanes]
         replicates = np.arange(width, dtype=np.uint64) + np.uint64(first - first % 2)
-        self._stream = Stream(draws, np.uint64(seed or 0), replicates, replicates[::2] // 2)
+        pairs = np.arange((width + STRIDE) // 2, dtype=np.uint64) + np.uint64(first // 2)
+        self._stream = Stream(draws, np.uint64(seed or 0), replicates, pairs)
 
         flat, live, varies = memory.reshape(rows, -1), np.zeros(width), np.full(rows, -1)
         live[lanes], values = 1, flat[model.height : registers]
         varies[model.height : registers] *= (values != values[:, :1]).any(axis=1)
         room = make_room(flat.shape[1], self._whole.waiting)
-        self._space = Space(flat, varies, registers, live, room)
+        self._space = Space(flat, varies, model.height, live, room)
         self._totals = aligned((len(model.recorded), width * bool(inputs.groups)))
         self._groups: dict[tuple[str, ...], Groups] = {}
 

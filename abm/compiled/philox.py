@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.compiled.jit import helper, inlined
-from abm.compiled.simd import HALF, filled, load_half, put, view
+from abm.compiled.simd import STRIDE, filled, load_half_stride, put, view
 from deterministic.model.table import GROUP_STEP
 from deterministic.state import Lanes
 
@@ -26,7 +26,10 @@ class Stream(NamedTuple):
     seed: np.uint64
     replicates: NDArray[np.uint64]
     pairs: NDArray[np.uint64]
-    """Each j, for replicates 2j and 2j + 1. They stand side by side, and share a counter."""
+    """Each j, for replicates 2j and 2j + 1. They stand side by side, and share a counter.
+
+    It has room for a whole `STRIDE` at its end.
+    """
 
 
 @inlined
@@ -73,12 +76,13 @@ def move_uniform(stream: Stream, day: int, key: int, lane: int) -> float:
 
 
 @helper
-def first_words(stream: Stream, day: int, key: int, out: NDArray[np.int32]) -> None:
+def first_words(stream: Stream, day: int, key: int, lanes: int, out: NDArray[np.int32]) -> None:
     """Find the first 32 bits of every lane's `move_uniform`, as signed numbers."""
-    for start in range(0, len(out), len(stream.replicates)):
-        for i in range(0, len(stream.pairs), HALF):
-            pairs = load_half(stream.pairs, i)
+    for start in range(0, lanes, len(stream.replicates)):
+        # What a stride puts past the end of one group, the next writes over.
+        for i in range(0, len(stream.replicates), STRIDE):
+            pairs = load_half_stride(stream.pairs, i // 2)
             counter = filled(pairs, day), pairs, filled(pairs, key), filled(pairs, key >> 32)
             a, _, c, _ = philox(counter, stream.seed)
-            put(out, start + 2 * i, view(a | (c << _HALF), np.int32))
+            put(out, start + i, view(a | (c << _HALF), np.int32))
         key += GROUP_STEP

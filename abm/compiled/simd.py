@@ -4,7 +4,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic
 
 from abm.compiled.vector import Generate, Vector, cell_of, common_vector, shaped_like, spread
@@ -12,6 +12,9 @@ from abm.compiled.vector import Generate, Vector, cell_of, common_vector, shaped
 # A few registers' worth: enough to hide the wait for each result, and few enough not to run out.
 WIDTH = 16
 HALF = WIDTH // 2
+# AVX-512 has the registers to take two vectors at once through the sampler's long calculations.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+STRIDE = 2 * WIDTH if "+avx512f" in _FEATURES else WIDTH
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Vector) -> Any:
@@ -32,6 +35,7 @@ def _loader(size: int) -> Any:
 
 # `load(row, start)` is `row[start : start + WIDTH]`, which must all be there.
 load, load_half = _loader(WIDTH), _loader(HALF)
+load_stride, load_half_stride = _loader(STRIDE), _loader(STRIDE // 2)
 
 
 @intrinsic

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from abm.compiled.binomial import Rough
 from abm.compiled.rows import aligned
+from abm.compiled.simd import STRIDE
 from deterministic.state import Array
 
 
@@ -28,8 +29,8 @@ class Space(NamedTuple):
     memory: Array
     varies: NDArray[np.int64]
     """For each row, -1; or 0 if it is the same in all lanes, so that its first vector will do."""
-    registers: int
-    """The first row after the values."""
+    height: int
+    """The first row after the state, whose rows are always filled in every lane."""
     live: Array
     """1 in the lanes of a group that are asked for, and 0 in those that fill up its vectors."""
     room: Room
@@ -49,6 +50,8 @@ class Groups(NamedTuple):
 def make_room(size: int, moves: int) -> Room:
     """Make room for some moves of `size` lanes in all."""
     rows = aligned((2 + moves, size))
-    words, *singles = aligned((len(Rough._fields), size // 2)).view(np.float32)
+    spare = aligned((len(Rough._fields), (size + STRIDE) // 2))
+    spare.fill(0)
+    words, *singles = spare.view(np.float32)
     rough = Rough(words.view(np.int32), *singles)
     return Room(rows[2:], np.zeros(moves, dtype=bool), rows[:2], rough)

@@ -27,6 +27,8 @@ def advance(
     for index in range(len(days)):
         for row in tape.daily:
             fill(x[row], 0.0)
+        for row in range(space.height):
+            space.varies[row] = -1
         # What holds on every day is found on the first.
         for step in range(index > 0, len(ends)):
             line, move = (ends[step - 1, 0], ends[step - 1, 1]) if step else (0, 0)

@@ -12,24 +12,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from deterministic.model.formulas import ARITHMETIC, Formula, node, parts, postorder
+from deterministic.model.formulas import ARITHMETIC, ONE, Formula, node, parts, postorder
 from deterministic.model.program import Step, day_steps
 from deterministic.model.table import Model, Move, Phase
 from deterministic.state import Array
 
 Table = NDArray[np.int64]
 NONE = -1
-# The last two add a third row to their result, which saves a pass over the lanes.
-_ELEMENTWISE = (*ARITHMETIC, "add, add", "multiply, add")
+# Those with ", add" add a third row to their result, which saves a pass over the lanes.
+_ELEMENTWISE = (*ARITHMETIC, "add, add", "multiply, add", "copy")
 OPERATIONS = (
-    *_ELEMENTWISE, "constant", "scheduled", "copy", "expm1", "own_contact", "total", "mix",
-    "normal", "gain",
+    *_ELEMENTWISE, "constant", "scheduled", "expm1", "own_contact", "total", "mix", "normal", "gain"
 )  # fmt: skip
 # The columns of a move. `WAITS` is the row in which its people wait for the end of the step,
 # or 0 if they can arrive at once.
 SOURCE, RATE, EXITS_END, RIVALS, KEY, WAITS, DESTINATION, FLOWS = range(8)
-# These read and write every lane. Arithmetic on rows that are alike in all lanes takes one vector.
-_IN_EVERY_LANE = ("copy", "expm1", "own_contact", "total", "mix", "normal", "gain")
 _STATE = ("count", "row")
 
 
@@ -62,14 +59,12 @@ def compile_model(model: Model, off: frozenset[str], *, draws: bool) -> Compiled
     steps = [step for step in day_steps(model, off) if draws or step.phase != Phase.LUCK]
     writer = _Writer(model)
     outputs = [writer.outputs(step) for step in steps]
-    writer.write(
-        [part for part in parts(f for own in outputs for f in own) if writer.is_steady(part)]
-    )
+    writer.write_steady([ONE, *(formula for own in outputs for formula in own)])
     ends = [(len(writer.instructions), 0)]
     moves: list[list[int]] = []
     for step, own in zip(steps, outputs, strict=True):
         rates = dict(zip(step.rates, writer.write_step(step, own), strict=True))
-        moves += _moves(model, step, rates, len(moves))
+        moves += _moves(model, step, rates, writer.place(ONE), len(moves))
         ends.append((len(writer.instructions), len(moves)))
     daily = [model.row[name] for name in (*model.flows, "scaled")]
     instructions, table, bounds, zeroed = (
@@ -79,8 +74,13 @@ def compile_model(model: Model, off: frozenset[str], *, draws: bool) -> Compiled
     return Compiled(tape, writer.rows, tuple(writer.matrices), 1 + int(table[:, WAITS].max()))
 
 
-def _moves(model: Model, step: Step, rates: dict[Move, int], first: int) -> list[list[int]]:
-    """Tabulate a step's moves, whose `rates` are in some rows, as the lines from `first` on."""
+def _moves(
+    model: Model, step: Step, rates: dict[Move, int], one: int, first: int
+) -> list[list[int]]:
+    """Tabulate a step's moves, whose `rates` are in some rows, as the lines from `first` on.
+
+    A move without a rate takes all who are left, at the chance in the row `one`.
+    """
     turn = {exits.source: place for place, exits in enumerate(step.exits)}
     # People must not arrive in a compartment before its exits are drawn.
     later = {
@@ -99,7 +99,8 @@ def _moves(model: Model, step: Step, rates: dict[Move, int], first: int) -> list
                 model.place[move.destination],
             )
             flows = [model.row[flow] for flow in move.flows] + [NONE] * (most - len(move.flows))
-            lines.append([source, rates.get(move, NONE), end, rivals, move.key, *arrival, *flows])
+            rate, among = (rates[move], rivals) if move in rates else (one, 0)
+            lines.append([source, rate, end, among, move.key, *arrival, *flows])
     return lines
 
 
@@ -113,29 +114,26 @@ class _Writer:
         self.matrices: list[str] = []
         self._held: dict[Formula, int] = {}
         self._free: list[int] = []
-        self._kinds: dict[Formula, tuple[bool, bool]] = {}
-
-    def is_steady(self, part: Formula) -> bool:
-        """Tell whether a part is the same on every day."""
-        return self._kind(part)[0]
+        self._steady: dict[Formula, bool] = {}
 
     def outputs(self, step: Step) -> list[Formula]:
-        """Return the formulas of a step's rows and rates, such that each fills a row of its own."""
+        """Return the formulas of a step's rows and rates, as they will be computed."""
+        # The rows are set at once, so one that passes its value on has to be copied first.
         rows = [
             node("copy", (own,)) if self._fixed(own) in step.rows else own
             for own in step.rows.values()
         ]
-        return self._fitted([*rows, *map(self._filled, step.rates.values())])
+        return self._joined([*rows, *step.rates.values()])
 
-    def write(self, steady: list[Formula]) -> None:
-        """Compute some parts, and keep them."""
-        for part in steady:
-            if part.op != "value":
+    def write_steady(self, formulas: list[Formula]) -> None:
+        """Compute the parts that are the same on every day, and keep them."""
+        for part in parts(formulas):
+            if part.op != "value" and self._is_steady(part):
                 self._emit(part, self._register())
 
     def write_step(self, step: Step, outputs: list[Formula]) -> list[int]:
         """Compute a step's outputs and set its rows. Returns where the rates are."""
-        order = [p for p in parts(outputs) if self._fixed(p) is None and not self.is_steady(p)]
+        order = [p for p in parts(outputs) if self._fixed(p) is None and not self._is_steady(p)]
         read = {self._fixed(part) for part in parts(outputs)}
         # A row that the step does not read can take its result at once.
         direct = {f: row for row, f in zip(step.rows, outputs, strict=False) if row not in read}
@@ -143,51 +141,46 @@ class _Writer:
         for part in order:
             uses.subtract(part.args)
             done = [a for a in dict.fromkeys(part.args) if a in own and not uses[a]]
-            # Only arithmetic on whole rows may overwrite what it reads.
-            early = [a for a in done if part.op in _ELEMENTWISE and self._kind(a)[1]]
+            # Only arithmetic may overwrite what it reads.
+            early = done if part.op in _ELEMENTWISE else []
             self._free += [self._held[arg] for arg in early]
-            if part in direct and self._kind(part)[1]:
+            if part in direct:
                 self._emit(part, direct[part])
             else:
                 self._emit(part, self._register())
                 own.add(part)
             self._free += [self._held[arg] for arg in done if arg not in early]
-        places = [self._place(formula) for formula in outputs]
+        places = [self.place(formula) for formula in outputs]
         for row, place in zip(step.rows, places, strict=False):
             if place != row:
                 self.instructions.append((OPERATIONS.index("copy"), row, place, place, place, 0))
         self._free += [self._held[part] for part in dict.fromkeys(outputs) if part in own]
         return places[len(step.rows) :]
 
-    def _fitted(self, formulas: list[Formula]) -> list[Formula]:
-        """Join operations where that saves a pass, and fill rows that are read in every lane."""
+    def place(self, part: Formula) -> int:
+        """Return the row that has a part."""
+        return self._held[part] if (fixed := self._fixed(part)) is None else fixed
+
+    def _joined(self, formulas: list[Formula]) -> list[Formula]:
+        """Join operations where that saves a pass."""
         new: dict[Formula, Formula] = {}
         uses = Counter([*formulas, *(arg for part in parts(formulas) for arg in part.args)])
         for part in parts(formulas):
             op, args = part.op, [new[arg] for arg in part.args]
-            if op in _IN_EVERY_LANE and op != "copy":
-                args = list(map(self._filled, args))
             for place, inner in enumerate(args if op == "add" else ()):
-                alone = uses[part.args[place]] == 1 and self._kind(inner)[1]
+                alone = uses[part.args[place]] == 1 and not self._is_steady(inner)
                 if alone and f"{inner.op}, add" in OPERATIONS:
                     op, args = f"{inner.op}, add", [*inner.args, args[1 - place]]
                     break
             new[part] = node(op, tuple(args), part.label)
         return [new[formula] for formula in formulas]
 
-    def _filled(self, formula: Formula) -> Formula:
-        whole = formula.op in ("value", "copy") or self._kind(formula)[1]
-        return formula if whole else node("copy", (formula,))
-
-    def _kind(self, formula: Formula) -> tuple[bool, bool]:
-        """Tell whether a formula is steady, and whether it surely differs between lanes."""
-        if formula not in self._kinds:
-            for part in postorder([formula], lambda f: (a for a in f.args if a not in self._kinds)):
-                own = [self._kinds[arg] for arg in part.args]
-                plain = part.op in (*ARITHMETIC, "constant", "value", "copy")
-                wide = part.op in (*_STATE, *_IN_EVERY_LANE[1:]) or any(w for _, w in own)
-                self._kinds[part] = plain and all(steady for steady, _ in own), wide
-        return self._kinds[formula]
+    def _is_steady(self, formula: Formula) -> bool:
+        known = self._steady
+        for part in postorder([formula], lambda f: (a for a in f.args if a not in known)):
+            plain = part.op in (*ARITHMETIC, "constant", "value")
+            known[part] = plain and all(known[arg] for arg in part.args)
+        return known[formula]
 
     def _fixed(self, part: Formula) -> int | None:
         """Return the row of the state or the values that a part names, if it does."""
@@ -195,9 +188,6 @@ class _Writer:
         if part.op in _STATE:
             return (model.place if part.op == "count" else model.row)[part.label]
         return model.height + model.values.index(part.label) if part.op == "value" else None
-
-    def _place(self, part: Formula) -> int:
-        return self._held[part] if (fixed := self._fixed(part)) is None else fixed
 
     def _register(self) -> int:
         # The latest to be freed is the likeliest to be in the cache.
@@ -214,6 +204,6 @@ class _Writer:
             listed: list[object] = self.numbers if part.op == "constant" else self.matrices  # type: ignore[assignment]
             listed += [part.label] * (part.label not in listed)
             label = listed.index(part.label)
-        args = [self._place(arg) for arg in part.args] or [out]
+        args = [self.place(arg) for arg in part.args] or [out]
         self.instructions.append((OPERATIONS.index(part.op), out, *(args * 3)[:3], label))
         self._held[part] = out

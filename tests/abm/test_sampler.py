@@ -39,10 +39,10 @@ def in_rows(*arrays, lanes=ROW):
 @numba.njit
 def rough_row(n, p, u, rough, out):
     """The sampler's passes and its way out of doubt, on uniform numbers that are given."""
-    most, least, flips = survey(n, p, rough, out)
+    most, least, flips = survey(n, p, -1, rough, out)
     for i in range(len(u)):
         rough.words[i] = np.int64(u[i] * 2**32)
-    settle(p, rough, most, least, flips)
+    settle(p, -1, rough, most, least, flips)
     for i in range(len(u)):
         k = out[i] + rough.counts[i]
         k = n[i] - k if flips and p[i] > 0.5 else k
@@ -56,7 +56,7 @@ def passes(n, p, u, lanes=ROW):
     for row in zip(*in_rows(n, p, u, lanes=lanes), strict=True):
         out.append(np.empty(lanes))
         rough_row(*row, rough, out[-1])
-        singles.append(np.array([rough.normals, rough.safety], dtype=float))
+        singles.append(np.array([rough.normals, rough.safety], dtype=float)[:, :lanes])
     return np.concatenate(out)[:size], np.hstack(singles)[:, :size]
 
 
@@ -104,11 +104,11 @@ def test_every_draw_is_the_exact_quantile_in_the_body_and_tails(n, p):
 def test_mixed_lanes_are_exact_and_do_not_depend_on_their_neighbours():
     size = 100_000
     (n, p), u = hard_cases(size), stream(2, 0, size, 3, 4)
-    numbers, left, k = np.arange(size, dtype=np.uint64), n.copy(), np.empty(size)
-    own = Stream(True, np.uint64(2), numbers, numbers[: size // 2])
-    numba.njit(lambda *given: binomials(*given))(left, p, own, 3, 4, room(size), k)
+    numbers, left, k, arrived = np.arange(size, dtype=np.uint64), n.copy(), 0 * n, 1 + 0 * n
+    own = Stream(True, np.uint64(2), numbers, numbers)
+    numba.njit(lambda *given: binomials(*given))(left, p, -1, own, 3, 4, room(size), k, arrived)
     assert wrong(k, n, p, u) == 0
-    np.testing.assert_array_equal(left, n - k)
+    np.testing.assert_array_equal([left, arrived], [n - k, 1 + k])
     order = np.argsort(n * p * (1 - p))
     for lanes in (ROW, simd.WIDTH):
         np.testing.assert_array_equal(draw(n[order], p[order], u[order], lanes), k[order])
