@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,10 @@ from experiments.output.wording import day, percent
 
 Rows = Iterator[list[object]]
 TOWN, CITY = 85_510, 8_550_971
+VARIANT = sw.Variant(
+    name="B", date="2020-11-01", imported_infections=2, transmissibility=1.5, escape=0.4,
+    severity=0.7,
+)  # fmt: skip
 
 
 def disease() -> Rows:
@@ -23,8 +28,7 @@ def disease() -> Rows:
 
 def dispersion() -> Rows:
     """Convert `superspreading` to the dispersion k, for model.md."""
-    for value in (0, 10, 30, 100, 200):
-        yield [value, sw.offspring_dispersion(sw.Parameters(superspreading=value))]
+    yield [sw.offspring_dispersion(sw.Parameters(superspreading=v)) for v in (0, 10, 30, 100, 200)]
 
 
 def options() -> Rows:
@@ -35,16 +39,12 @@ def options() -> Rows:
         doses=[sw.Change("2020-07-01", 30_000)], uptake=0.7, against_infection=0.6,
         against_severe=0.8, protection_days=365,
     )  # fmt: skip
-    variant = sw.Variant(
-        name="B", date="2020-11-01", imported_infections=2, transmissibility=1.5, escape=0.4,
-        severity=0.7,
-    )  # fmt: skip
     scenarios = {
         "None": city,
         "Latent stage": latent,
         "Vaccine": city.replace(vaccination=vaccine),
-        "Variant": city.replace(variants=[variant]),
-        "All": latent.replace(vaccination=vaccine, variants=[variant]).with_values(
+        "Variant": city.replace(variants=[VARIANT]),
+        "All": latent.replace(vaccination=vaccine, variants=[VARIANT]).with_values(
             waning_rate=1 / 180
         ),
     }
@@ -111,6 +111,16 @@ def grid() -> Rows:
         yield [*policy, *sds]
 
 
+def imports() -> Rows:
+    """Date the peak of a variant with many imports and with few, for variants.md."""
+    city = sw.Scenario.nyc(tests=100_000, relaxation=0.75, end="2021-12-31")
+    for daily in (2, 0.05):
+        scenario = city.replace(variants=[replace(VARIANT, imported_infections=daily)])
+        timing = sw.run_ensemble(scenario, replicates=2000, seed=1).variant_timing().loc["B"]
+        dates = timing.loc["peak", ["deterministic", "q50", "q25", "q75"]]
+        yield [daily, timing.loc["takes_hold", "chance"], *map(day, dates)]
+
+
 def fits(data: str) -> Rows:
     """Fit New York's data up to three dates, for calibration.md."""
     days = sw.read_series(Path(data) / "as_published" / "nyc_data_by_day_july_2021.csv")
@@ -125,7 +135,10 @@ def fits(data: str) -> Rows:
         yield [day(until), *estimates, *fit.scenario.cautions]
 
 
-TABLES = {f.__name__: f for f in (disease, dispersion, options, seasons, dips, drift, grid, fits)}
+TABLES = {
+    table.__name__: table
+    for table in (disease, dispersion, options, seasons, dips, drift, grid, imports, fits)
+}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] not in TABLES:
