@@ -5,9 +5,14 @@ A table, list or paragraph is marked with the commands that give its figures, a 
     <!-- rerun: secondwave paper --seed 1 -->
     <!-- rerun: cat results/paper/paper.csv -->
 
-They run in a folder with the page's examples and data, and the manual's scenario files. Each date
-and number of the passage must then be one that they print, to as many decimals as it has. A table's
-header and first column are labels, and so is anything in backticks. The order is not compared.
+They run in a folder with the page's examples and data, and the manual's scenario files; the word
+DATA stands for the folder of data. The passage's dates and numbers must then be printed in the same
+order, to as many decimals as it has. A row of a table must be within one printed line, below that
+of the row before. A table's header, a cell that cites a source and anything in backticks are
+left out.
+
+A table of figures that is too slow to rerun names its benchmark in its section. One that holds no
+results is marked `<!-- inputs -->`.
 """
 
 import re
@@ -44,11 +49,18 @@ def figures(text: str) -> list[str]:
     return [match[0] for match in FIGURE.finditer(text)]
 
 
-def claims(passage: str) -> list[str]:
-    """Return the figures of a passage, without its labels."""
-    if passage.startswith("|"):
-        passage = "\n".join(row.split("|", 2)[2] for row in passage.splitlines()[2:])
-    return figures(re.sub(r"`[^`]*`|\]\([^)]*\)", "", passage))
+def cells(table: str) -> list[list[str]]:
+    """Return the cells of each row of a table, the header first."""
+    header, _, *rows = table.splitlines()
+    return [[cell.strip() for cell in re.split(r"(?<!\\)\|", row)[1:-1]] for row in (header, *rows)]
+
+
+def claims(passage: str) -> list[list[str]]:
+    """Return the figures of each row of a table, or those of any other passage as one row."""
+    passage = re.sub(r"`[^`]*`|\]\([^)]*\)", "", passage)
+    rows = cells(passage)[1:] if passage.startswith("|") else [[passage]]
+    own = (" | ".join(cell for cell in row if not re.search(r"\[\d+\]", cell)) for row in rows)
+    return [found for row in own if (found := figures(row))]
 
 
 def agrees(claim: str, printed: str) -> bool:
@@ -60,10 +72,53 @@ def agrees(claim: str, printed: str) -> bool:
     return abs(value - float(number)) <= 0.500001 / 10 ** len(number.partition(".")[2])
 
 
+def missing(row: list[str], printed: list[str]) -> list[str]:
+    """Return the fewest figures to take out of a row, for the rest to be printed in that order."""
+    # For each number of printed figures, the fewest claims so far that those leave unmatched.
+    left: list[list[str]] = [[]] * (len(printed) + 1)
+    for claim in row:
+        before, left = left, [[*left[0], claim]]
+        for index, figure in enumerate(printed):
+            matched = [before[index]] if agrees(claim, figure) else []
+            left.append(min(*matched, left[-1], [*before[index + 1], claim], key=len))
+    return left[-1]
+
+
 def stale(passage: str, output: str) -> list[str]:
-    """Return the figures of a passage that are not in the output."""
-    printed = set(figures(output))
-    return [claim for claim in claims(passage) if not any(agrees(claim, p) for p in printed)]
+    """Return the figures of a passage that are not in their place in the output."""
+    lines = output.splitlines() if passage.startswith("|") else [output]
+    printed, wrong = [figures(line) for line in lines], []
+    for row in claims(passage):
+        misses = [missing(row, line) for line in printed]
+        if [] in misses:
+            del printed[: misses.index([]) + 1]
+        else:
+            wrong += min(misses, key=len, default=row)
+    return wrong
+
+
+def unaccounted(text: str) -> list[str]:
+    """Return the header of each table of figures in a page that does not say what makes it."""
+    names = "|".join(path.stem for path in (ROOT / "benchmarks").glob("*.py"))
+    # A page may say once how to run any benchmark, and then give just their names.
+    named = rf"`({names})`" if "benchmarks.NAME" in text else rf"benchmarks\.({names})\b"
+    found = []
+    for section in re.split(r"^#+ ", re.sub(r"(?ms)^```.*?^```", "", text), flags=re.M):
+        for mark, table in re.findall(
+            r"(^<!-- (?:rerun: .*|inputs) -->\n+)?((?:^\|.*\n)+)", section, re.M
+        ):
+            if has_figures(table) and not mark and not re.search(named, section):
+                found.append(table.splitlines()[0])
+    return found
+
+
+def has_figures(table: str) -> bool:
+    """Whether most cells of some column begin with a number. Labels and defaults do not count."""
+    for title, *column in list(zip(*cells(table), strict=True))[1:]:
+        numeric = [bool(re.match(r"[*+-]*\d", cell)) for cell in column if cell]
+        if title != "Default" and sum(numeric) > len(numeric) / 2:
+            return True
+    return False
 
 
 @cache
@@ -101,9 +156,11 @@ def check(page: Path, data: Path) -> int:
     with tempfile.TemporaryDirectory() as name:
         prepare(page, Path(name), data)
         for commands, passage in marked(page):
-            printed = "\n".join(output(command, Path(name)) for command in commands)
+            filled = (command.replace("DATA", shlex.quote(str(data))) for command in commands)
+            printed = "\n".join(output(command, Path(name)) for command in filled)
             wrong = stale(passage, printed)
-            verdict = f"STALE: {', '.join(wrong)}" if wrong else f"{len(claims(passage))} agree"
+            total = sum(map(len, claims(passage)))
+            verdict = f"STALE: {', '.join(wrong)}" if wrong else f"{total} agree"
             print(f"{page.name}: {commands[0]}\n  {verdict}", flush=True)
             if wrong:
                 print(f"\nThe page has:\n{passage}\nThe commands print:\n{printed}")
@@ -113,4 +170,4 @@ def check(page: Path, data: Path) -> int:
 
 if __name__ == "__main__":
     pages = [Path(name) for name in sys.argv[2:]] or [page for page in PAGES if any(marked(page))]
-    sys.exit(sum(check(page, Path(sys.argv[1])) for page in pages) > 0)
+    sys.exit(sum(check(page, Path(sys.argv[1]).resolve()) for page in pages) > 0)

@@ -138,14 +138,22 @@ def test_each_mark_has_a_command_and_figures_to_check(page):
             build_parser().parse_args(words)
 
 
-PRINTED = "Peak 7 Sep to 9 Sep 2020; 12,345 deaths, change -21.44\n2020-10-02 0.996"
-QUOTED = "| Top 5 | 6 |\n|---|---|\n| 75% | 7 to 9 September | 12,345 | -21.4 | 2 Oct | 99.6% |\n"
+PRINTED = """Peak by relaxation, in 1,000 replicates
+75%  7 Sep to 9 Sep 2020; 12,345 deaths, change -21.44, 2020-10-02 0.996
+50%  3 Nov to 8 Nov 2020; 2,345 deaths, change -3.04, 2020-12-01 0.5
+"""
+HEADER = "| Top 5 | 6 | a | b | c | d |\n|---|---|---|---|---|---|\n"
+FIRST = "| 75% | 7 to 9 September | 12,345 | -21.4 | 2 Oct | 99.6% |\n"
+SECOND = "| 50% | 3 to 8 November | 2,345 | -3.0 | 1 Dec | 50% |\n"
 
 
 @pytest.mark.parametrize(
     ("old", "new", "found"),
     [
-        ("75%", "50%", []),
+        ("Top 5", "Top 4", []),
+        ("2 Oct", "`r0` 2 Oct", []),
+        ("2 Oct", "8 Feb [3]", []),
+        ("75%", "70%", ["70%"]),
         ("12,345", "12,346", ["12346"]),
         ("7 to", "8 to", ["8 Sep"]),
         ("2 Oct", "2 Nov", ["2 Nov"]),
@@ -154,7 +162,52 @@ QUOTED = "| Top 5 | 6 |\n|---|---|\n| 75% | 7 to 9 September | 12,345 | -21.4 | 
     ],
 )
 def test_a_figure_that_its_command_does_not_print_is_stale(old, new, found):
-    assert manual.stale(QUOTED.replace(old, new), PRINTED) == found
+    assert manual.stale((HEADER + FIRST + SECOND).replace(old, new), PRINTED) == found
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        (HEADER + FIRST + SECOND, HEADER + SECOND + FIRST),
+        (HEADER + FIRST, HEADER + FIRST + FIRST),
+        (HEADER + FIRST, HEADER + FIRST.replace("12,345 | -21.4", "-21.4 | 12,345")),
+        (HEADER + FIRST, HEADER + FIRST.replace("99.6%", "50%")),
+        ("Deaths fall from 12,345 to 2,345.", "Deaths rise from 2,345 to 12,345."),
+    ],
+    ids=["rows swapped", "row repeated", "columns swapped", "another row's figure", "prose"],
+)
+def test_a_printed_figure_in_the_wrong_place_is_stale(right, wrong):
+    assert not manual.stale(right, PRINTED)
+    assert manual.stale(wrong, PRINTED)
+
+
+@pytest.mark.parametrize(("quoted", "count"), [("| 1 | 2 |", 0), ("| 2 | 1 |", 1)])
+def test_the_check_runs_a_pages_command_and_counts_its_stale_tables(quoted, count, tmp_path):
+    page, mark = tmp_path / "page.md", "<!-- rerun: python -c 'print(1, 2)' -->"
+    page.write_text(f"{mark}\n\n| a | b |\n|---|---|\n{quoted}\n")
+    assert manual.check(page, tmp_path) == count
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_table_of_results_is_checked_or_names_its_benchmark(page):
+    assert manual.unaccounted(page.read_text("utf-8")) == [], "see benchmarks/manual.py"
+
+
+@pytest.mark.parametrize(
+    ("before", "accounted"),
+    [
+        ("", False),
+        ("<!-- rerun: secondwave run -->", True),
+        ("<!-- inputs -->", True),
+        ("From `benchmarks.coverage`:", True),
+        ("From `benchmarks.removed`:", False),
+        ("From `benchmarks.coverage`.\n\n## Another section", False),
+        ("<!-- rerun: secondwave run -->\n\nThe mark is for these 2 sentences. Not more.", False),
+    ],
+)
+def test_a_table_without_a_source_is_found(before, accounted):
+    found = manual.unaccounted(f"# Page\n\n{before}\n\n{HEADER}{FIRST}")
+    assert found == ([] if accounted else HEADER.splitlines()[:1])
 
 
 def test_every_parameter_is_documented():
