@@ -131,14 +131,16 @@ def date_peaks(
     parts: slice,
     *,
     counted: bool,
+    curves: int = len(CURVES),
 ) -> Dates:
     """Date the first wave in a history of days by rows by `parts` by lanes, with these `values`.
 
     Without `onward`, a peak in doubt is censored.
     `counted` says that the history has the noise of whole people.
+    Only so many of the `CURVES` are read and dated, which must be all if there is an `onward`.
     """
     days, search, row = len(history), _search_of(scenario), scenario.model.row
-    rows = np.array([row[name] for name in search.read])
+    rows = np.array([row[name] for name in (*search.read[:curves], "closed")])
     tracks = _tracks(scenario, history, rows, values, parts, counted=counted)
     at_risk = history[-1, [row[name] for name in search.at_risk]]
     tracks.over = _at_risk(at_risk) + tracks.imports == 0

@@ -1,28 +1,29 @@
 """What each trajectory comes to by variant and by vaccination, as docs/variants.md defines it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from abm.compiled.wave_search import PAST
 from abm.parts import WHOLE, PartValues
-from abm.peaks import starts_mid_epidemic
+from abm.peaks import date_peaks
 from abm.waves import first_true
 from deterministic import Model, Scenario, Variant
 from deterministic.model.strata import split_flows
 from deterministic.model.vaccination import VACCINATED
-from deterministic.state import Array, Lanes
+from deterministic.state import Array
 
 # A variant takes hold once some stretch of days has this many of its infections, or this share
 # of the people if that is fewer, beyond so many for each import. Chains that die out seldom grow
 # so long, and imports bring fewer than ten cases each while the reproduction number is under 0.9.
 OUTBREAK, OUTBREAK_SHARE, PER_IMPORT = 200, 0.1, 10
 EVENTS = ("takes_hold", "takeover", "peak")
-# Days count from the start, and are NaN if not seen. A peak comes no sooner than `peak_earliest`.
+# Days count from the start, and are NaN if not seen. A peak comes no sooner than `peak_earliest`,
+# which is NaN if the variant has had no wave of its own.
 FACTS = (*(f"{event}_day" for event in EVENTS), "peak_earliest", "peak_infections")
 _CASES = "new_infections"
-# A fall is beyond noise if it exceeds this many standard errors.
-_STANDARD_ERRORS = 3
 
 
 def strata(model: Model) -> list[str]:
@@ -61,13 +62,12 @@ def measure_split(
     if VACCINATED in model.sums:
         rows.append(history[-1, model.row[VACCINATED]])
     for variant in scenario.variants:
-        p = PartValues(scenario, values, history.shape[-1])
-        rows += _dated(scenario, variant, history, p, counted)
+        rows += _dated(scenario, variant, history, values, counted)
     return np.reshape(rows, (len(rows), *history.shape[2:]))
 
 
 def _dated(
-    scenario: Scenario, variant: Variant, history: Array, p: PartValues, counted: bool
+    scenario: Scenario, variant: Variant, history: Array, values: Mapping[str, Array], counted: bool
 ) -> list[Array]:
     """Return one variant's `FACTS`, each as parts by lanes."""
     row, name, window = scenario.model.row, variant.name, scenario.waves.window
@@ -77,14 +77,21 @@ def _dated(
     # The days well before its first case in any lane change nothing.
     skipped = max(int(own[:, WHOLE].any(axis=1).argmax()) - window, 0)
     own, arrival = own[skipped:], (variant.date - scenario.start).days - skipped
-    imports = p[f"{name}.imported_infections"][WHOLE] * (np.arange(len(own))[:, None] >= arrival)
-    held, curve = _takes_hold(scenario, own[:, WHOLE], imports), smoothed(own, window)
-    # Each case's daily infections vary with superspreading, on top of the count's own noise.
-    daily = p["r0"] * p[f"{name}.transmissibility"] / p["symptomatic_recovery_days"]
-    *peak, height = _peak(scenario, curve, held, counted * (1 + p["superspreading"] * daily))
-    takeover = _takeover(scenario, curve, smoothed(everybody[skipped:], window), held)
-    found = *(skipped + day for day in (held, takeover, *peak)), height
-    return [np.where(np.isnan(held), np.nan, np.broadcast_to(f, height.shape)) for f in found]
+    daily = PartValues(scenario, values, own.shape[-1])[f"{name}.imported_infections"][WHOLE]
+    held = _takes_hold(scenario, own[:, WHOLE], daily * (np.arange(len(own))[:, None] >= arrival))
+    curves = smoothed(own, window), smoothed(everybody[skipped:], window)
+    takeover = _takeover(scenario, *curves, held)
+    timed = timing_variant(scenario, name)
+    wave = date_peaks(timed, history, values, None, slice(None), counted=counted, curves=1)
+    peak = np.where(wave.past, PAST, wave.day), wave.earliest, wave.height
+    found = skipped + held, skipped + takeover, *(fact.reshape(takeover.shape) for fact in peak)
+    return [np.where(np.isnan(held), np.nan, np.broadcast_to(f, takeover.shape)) for f in found]
+
+
+@lru_cache(maxsize=16)
+def timing_variant(scenario: Scenario, name: str) -> Scenario:
+    """Return the scenario whose wave is that of one variant's own infections."""
+    return scenario.replace(waves=replace(scenario.waves, variant=name))
 
 
 def smoothed(curves: Array, window: int) -> Array:
@@ -96,10 +103,6 @@ def smoothed(curves: Array, window: int) -> Array:
     return np.asarray(((sums[after] - sums[first]).T / (after - first)).T)
 
 
-def _days(curve: Array) -> Lanes:
-    return np.arange(len(curve))[:, None, None]
-
-
 def _takes_hold(scenario: Scenario, infections: Array, imports: Array) -> Array:
     """Date it for each lane of the whole population, by Page's cumulative sum."""
     excess = np.cumsum(infections - PER_IMPORT * imports, axis=0)
@@ -109,26 +112,6 @@ def _takes_hold(scenario: Scenario, infections: Array, imports: Array) -> Array:
 
 def _takeover(scenario: Scenario, curve: Array, everybody: Array, held: Array) -> Array:
     """Date the first lead that is not lost again before the variant takes hold."""
-    leads, days = 2 * curve > everybody * (1 + 1e-9), _days(curve)
+    leads, days = 2 * curve > everybody * (1 + 1e-9), np.arange(len(curve))[:, None, None]
     lost = np.where(~leads & (days <= held), days, -1).max(axis=0)
     return first_true(leads & (days > lost) & (days < len(curve) - scenario.waves.window // 2))
-
-
-def _peak(scenario: Scenario, curve: Array, held: Array, noise: Array) -> tuple[Array, ...]:
-    """Return the day of the first wave's peak, the earliest that it can be, and its height."""
-    rule, days, reach = scenario.waves, _days(curve), scenario.waves.window // 2
-    # The square root of a count has the same standard error at any level.
-    margin, root = _STANDARD_ERRORS * np.sqrt(noise / (2 * rule.window)), np.sqrt(curve.clip(0))
-    highest = np.maximum.accumulate(root * (days < max(len(curve) - reach, 1)))
-    trough = root + margin < np.sqrt(min(rule.trough, rule.decline)) * highest
-    over = first_true(trough & (days >= held))
-    last = np.nan_to_num(over, nan=len(curve) - 1).astype(int)
-    top = np.take_along_axis(highest, last[None], axis=0)[0]
-    day = (highest >= top).argmax(axis=0)
-    seen = ~np.isnan(over) | (root[-1] + margin < np.sqrt(rule.decline) * top)
-    # A few cases a week can never fall beyond noise, but they do run out.
-    seen |= (root[-1] == 0) & (seen | (root[-1] == 0))[WHOLE]
-    past = seen & (day <= reach) & (root[0] + margin >= top) & starts_mid_epidemic(scenario)
-    day = np.where(top > 0, np.where(past, PAST, day), len(curve))
-    dated = seen & (top > 0)
-    return np.where(dated, day, np.nan), day, np.where(seen & (day != PAST), top**2, np.nan)

@@ -37,7 +37,7 @@ def variant_table(scenario: Scenario, outcomes: Outcomes) -> pd.DataFrame:
         none = np.full(len(totals["total_deaths"]), np.nan)
         own = {fact: outcomes.get(f"{name}.{fact}", none) for fact in FACTS}
         peak, held = own["peak_day"], ~np.isnan(own["takes_hold_day"])
-        cases = [peak >= 0, peak == PAST, held & _reached(outcomes, name), held]
+        cases = [peak >= 0, peak == PAST, ~np.isnan(own["peak_earliest"]), held]
         status = np.select(cases, range(len(cases)), len(cases) if name in _names(scenario) else -1)
         tables.append(pd.DataFrame({
             "variant": name,
@@ -54,13 +54,8 @@ def _names(scenario: Scenario) -> tuple[str, ...]:
     return strains(scenario)[1:]
 
 
-def _reached(outcomes: Outcomes, name: str) -> Array:
-    """Tell where a variant has a peak, seen or not. It may come and go without reaching a group."""
-    return np.asarray(outcomes.get(f"{name}.peak_infections", np.nan) != 0)
-
-
 def timing_table(scenario: Scenario, outcomes: Outcomes, field: Outcomes) -> pd.DataFrame:
-    """Describe each variant's dates, over the replicates in which it takes hold."""
+    """Describe each variant's dates where it takes hold, and its peak where it has a wave too."""
     rows: dict[tuple[str, str], dict[str, Any]] = {}
     for name in _names(scenario):
         held = ~np.isnan(outcomes[f"{name}.takes_hold_day"])
@@ -68,16 +63,16 @@ def timing_table(scenario: Scenario, outcomes: Outcomes, field: Outcomes) -> pd.
             days, own = outcomes[f"{name}.{event}_day"], field[f"{name}.{event}_day"][0]
             has, earliest, bound = held, None, own
             if event == "peak":
-                has = held & _reached(outcomes, name)
                 earliest, bound = (o[f"{name}.peak_earliest"] for o in (outcomes, field))
+                has = ~np.isnan(earliest)
                 earliest, bound = earliest[has], bound[0]
             seen = proportion(~np.isnan(days))
             rows[name, event] = {
                 "chance": seen["estimate"], "chance_low": seen["low"], "chance_high": seen["high"],
                 "deterministic": own, "deterministic_earliest": bound,
                 "deterministic_past": own == PAST,
-                # Imports go on, so a variant that has not taken hold may yet do so.
-                **describe_days(days[has], earliest, int(np.count_nonzero(~held))),
+                # Imports go on, so a variant may yet take hold, or have a wave.
+                **describe_days(days[has], earliest, int(np.count_nonzero(~has))),
             }  # fmt: skip
     table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["variant", "event"]))
     dated = [*(name for name in table if name[0] == "q"), "deterministic", "deterministic_earliest"]

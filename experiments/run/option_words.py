@@ -70,6 +70,8 @@ def _variant(name: str, found: Row, scenario: Scenario) -> str:
     ]
     text += f" It {'then ' * (share < 1)}{' and '.join(filter(None, clauses))}"
     row = found["peak"]
+    if not row["replicates"]:
+        return f"{text}, but has no wave of its own by {day(end)}."
     if not peak:
         return f"{text}; the run ends too soon to say when it peaks."
     if row["replicates"] >= 4 and all(row[q] and not is_bound(row, q, end) for q in ("q25", "q75")):
@@ -167,7 +169,7 @@ def _notes(found: Mapping[str, Row], scenario: Scenario) -> Iterator[str]:
     yield (
         f"A variant takes hold once it has caused {outbreak} infections beyond {PER_IMPORT} for "
         "each import, and takes over when it causes over half of all infections. The dates are of "
-        "the replicates in which it takes hold."
+        "the replicates in which it takes hold, and its peak is that of its own wave."
     )
     rows = [
         events[e] for events in found.values() for e in VARIANT_EVENTS if events[e]["replicates"]
@@ -180,6 +182,11 @@ def _notes(found: Mapping[str, Row], scenario: Scenario) -> Iterator[str]:
                 "high": row["chance_high"],
             }
             yield f"The chance that {name} takes hold by {day(scenario.end)} is {chance(share)}."
+        if without := row["replicates"] - events["peak"]["replicates"]:
+            yield (
+                f"In {counted(without, 'replicate')}, {name} takes hold but has had no wave, which "
+                f"needs {scenario.waves.threshold:g} of its infections a day per 100,000 people."
+            )
         if censored := events["peak"]["censored"]:
             yield f"The peak of {name} is not yet seen in {counted(censored, 'replicate')}."
     if any(is_bound(row, q, scenario.end) for row in rows for q in QUANTILES):

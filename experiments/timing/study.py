@@ -3,13 +3,13 @@
 import datetime as dt
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from itertools import product
 from typing import Any, Unpack
 
 import pandas as pd
 
 from abm.ensembles.plan import KEEP
+from abm.variants import timing_variant
 from deterministic import InputError, ModelWarning, Scenario, checks
 from deterministic.checks import DateLike
 from deterministic.scenario import nyc
@@ -138,7 +138,7 @@ def _time_variant(
     scenario: Scenario, name: str, runner: Runner, limit: dt.date
 ) -> tuple[pd.DataFrame, dict[str, Any], "pd.Series[int]"]:
     """Time a variant's own wave. Returns its rows, its split of the variance and its dates."""
-    own = scenario.replace(waves=replace(scenario.waves, variant=name))
+    own = timing_variant(scenario, name)
     (run,) = run_until_peaked(runner, [runner.plan(own, summed=False)], limit)
     split = split_variance(run.scenario, "peak_infections", people.for_variance(runner), limit)
     return event_rows({"variant": name}, run, limit), split, date_counts(run)

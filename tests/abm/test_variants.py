@@ -125,10 +125,10 @@ def test_a_variant_that_only_imports_keep_going_does_not_take_hold():
 
 @pytest.mark.parametrize(("engine", "count"), [("compiled", 40), ("numpy", 10), ("agents", 1)])
 def test_the_tables_agree_with_each_trajectory(engine, count):
-    # With no wave of the whole, the slow engines do not run on past the end.
-    ensemble = run(town(waves=WaveRule(threshold=100_000)), count, engine=engine, keep=1)
+    # With no wave of the whole before its reopening, the slow engines do not run on past the end.
+    ensemble = run(town(reopening="2020-04-10"), count, engine=engine, keep=1)
     held = ensemble.variants().query("variant == 'B'")["takes_hold_date"].to_numpy()
-    assert not np.isnat(held).all()
+    assert "peaked" in set(ensemble.variants()["status"])
     for view in (ensemble, ensemble.group("old")):
         data = view.to_xarray(replicates="all")
         table, doses = view.variants(), view.vaccination()
@@ -155,7 +155,7 @@ def test_the_tables_agree_with_each_trajectory(engine, count):
 def test_a_shorter_run_censors_dates_and_changes_none():
     long, short = (run(city(0.05, end=end), 200, keep=0) for end in ("2021-12-31", "2021-06-15"))
     whole, cut = (each.variants().query("variant == 'B'") for each in (long, short))
-    assert set(cut["status"]) == {"peaked", "censored", "none"}
+    assert set(cut["status"]) == {"peaked", "censored", "absent", "none"}
     for name in ("takes_hold_date", "takeover_date", "peak_date"):
         assert cut[name].dropna().equals(whole[name][cut[name].notna()])
     truth, peak = (each.variant_timing().loc["B", "peak"] for each in (long, short))
@@ -173,9 +173,17 @@ def test_the_peak_is_that_of_the_variants_own_wave():
 
 
 def test_a_variant_that_falls_from_the_start_has_its_peak_past():
-    ensemble = run(simple(0.7, 0, states=States({"I_An_rec.B": [10_000]})), 10)
+    ensemble = run(simple(0.7, 0, states=States({"I_An_rec.B": [100_000]})), 10)
     assert set(ensemble.variants().query("variant == 'B'")["status"]) == {"past"}
     assert ensemble.variant_timing().loc["B", "peak"]["past"] == 10
+
+
+def test_a_variant_under_the_threshold_of_a_wave_takes_hold_but_has_no_peak():
+    ensemble = run(city(waves=WaveRule(threshold=100_000)), 10, keep=0)
+    assert set(ensemble.variants().query("variant == 'B'")["status"]) == {"absent"}
+    timing = ensemble.variant_timing().loc["B"]
+    assert list(timing["replicates"]) == [10, 10, 0]
+    assert pd.isna(timing.loc["peak", "deterministic"])
 
 
 def test_checkpoints_and_parquet_hold_the_variants(tmp_path):
