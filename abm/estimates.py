@@ -29,7 +29,8 @@ def standard_deviation(values: Array) -> tuple[float, float]:
     sd = float(np.std(values, ddof=1))
     if sd == 0:
         return 0.0, 0.0
-    kurtosis = np.mean(((values - values.mean()) / np.std(values)) ** 4)
+    squares = np.square((values - values.mean()) / np.std(values))
+    kurtosis = np.mean(np.square(squares))  # NumPy takes a fourth power far more slowly.
     return sd, sd * float(np.sqrt((kurtosis - (n - 3) / (n - 1)) / n)) / 2
 
 
