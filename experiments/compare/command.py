@@ -1,6 +1,7 @@
 """`secondwave compare`. Heavy imports wait for `execute`, so that `--help` answers at once."""
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
 from experiments.options.shared import add_beds_over, add_shared_options, given
@@ -26,23 +27,25 @@ def execute(arguments: Namespace) -> int:
     from deterministic import InputError
     from experiments.compare.report import REPORT
     from experiments.compare.study import compare_policies
-    from experiments.options.conduct import POLICY, Request, conduct
-    from experiments.output.results import Results
+    from experiments.options.conduct import conduct
+    from experiments.options.inputs import build_scenario, read_data
 
-    labels, policy = _labels(arguments.scenario), given(arguments, *POLICY)
-    if len(labels) < 2:
-        if not policy:
-            raise InputError(
-                "there is nothing to compare; give two scenarios, or a change such as --contact 70%"
-            )
-        changes = [_CHANGES[name].format(value) for name, value in policy.items()]
-        labels = ["baseline", " with ".join(changes)]
-
-    def study(request: Request) -> Results:
-        named = dict(zip(labels, request.scenarios, strict=True))
-        return compare_policies(named, beds_over=arguments.beds_over, **request.options)
-
-    conduct(arguments, REPORT, study, paired=True)
+    paths, policy = arguments.scenario or [None], given(arguments, *_CHANGES)
+    if len(paths) > 1:
+        asked = {
+            label: (path, arguments) for label, path in zip(_labels(paths), paths, strict=True)
+        }
+    elif policy:
+        label = " with ".join(_CHANGES[name].format(value) for name, value in policy.items())
+        unchanged = Namespace(**vars(arguments) | dict.fromkeys(policy))
+        asked = {"baseline": (paths[0], unchanged), label: (paths[0], arguments)}
+    else:
+        raise InputError(
+            "there is nothing to compare; give two scenarios, or a change such as --contact 70%"
+        )
+    tests, _ = read_data(arguments)
+    named = {label: build_scenario(*own, tests, rescale=True) for label, own in asked.items()}
+    conduct(arguments, REPORT, partial(compare_policies, named, beds_over=arguments.beds_over))
     return 0
 
 

@@ -4,18 +4,17 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from experiments.options import values
-from experiments.options.shared import add_beds_over, add_contact, given
+from experiments.options.shared import Options, add_beds_over, add_contact, given
 
 
 def add_options(command: ArgumentParser) -> None:
     """Play with the model in a browser."""
-    command.add_argument(
-        "scenario", nargs="?", type=Path, help="a scenario file, or a forecast's folder"
-    )
-    add_contact(command.add_argument)
-    add_beds_over(command.add_argument)
-    command.add_argument("--port", type=values.whole, metavar="N", help="on 127.0.0.1 (8765)")
-    command.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    own = Options(command)
+    own.add("scenario", Path, "a scenario file, or a forecast's folder", nargs="?")
+    add_contact(own)
+    add_beds_over(own)
+    own.add("--port", values.whole, "on 127.0.0.1 (8765)")
+    own.flag("--no-browser", "do not open a browser")
 
 
 def execute(arguments: Namespace) -> int:

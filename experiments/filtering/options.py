@@ -4,52 +4,42 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from experiments.options import values
-from experiments.options.shared import add_shared_options, given
+from experiments.options.shared import Options, add_shared_options, given
 
 
-def add_filter_options(command: ArgumentParser) -> Any:
-    """Add the shared options. Returns the function that adds a command's own."""
+def add_filter_options(command: ArgumentParser) -> Options:
+    """Add the shared options. Returns the group for a command's own."""
     own = add_shared_options(
         command,
         without=["tests", "relaxation", "population", "end", "engine"],
         observed=True,
         replicates="the filter's particles (4,608)",
     )
-    add = command.add_argument_group("the place, and what is asked of it").add_argument
-    add("--population", type=values.whole, metavar="N", help="the people whom the data cover")
-    add("--by", metavar="COLUMN", help="every place that this column names")
-    add("--population-column", metavar="COLUMN", help="with --by: the people in each place")
-    add("--weeks", type=values.whole, metavar="N", help="weeks ahead (12)")
-    season = {
-        "from": "the start of the season whose peak is sought (the trough before this wave)",
-        "until": "its end (the last week forecast, and at least the 12th)",
-    }
-    for end, text in season.items():
-        add(f"--peak-{end}", type=values.date, metavar="DATE", help=text)
+    place = Options(command, "the place, and what is asked of it")
+    place.add("--population", values.whole, "the people whom the data cover")
+    place.add("--by", str, "every place that this column names", metavar="COLUMN")
+    place.add("--population-column", str, "with --by: the people in each place", metavar="COLUMN")
+    place.add("--weeks", values.whole, "weeks ahead (12)")
+    text = "the start of the season whose peak is sought (the trough before this wave)"
+    place.add("--peak-from", values.date, text)
+    text = "its end (the last week forecast, and at least the 12th)"
+    place.add("--peak-until", values.date, text)
 
-    add = command.add_argument_group("what is learned from the data").add_argument
-    add(
-        "--completeness", type=_shares, metavar="90%,98%",
-        help="how much of the last weeks' reports is in, newest first (learned from releases)",
-    )  # fmt: skip
-    add("--alone", action="store_true", help="with --by: let no place learn from the others")
+    learned = Options(command, "what is learned from the data")
+    text = "how much of the last weeks' reports is in, newest first (learned from releases)"
+    learned.add("--completeness", _shares, text, metavar="90%,98%")
+    learned.flag("--alone", "with --by: let no place learn from the others")
     text = "run the model on from today's contact, without a regression's projection to steer it"
-    add("--no-steering", dest="steer", action="store_false", help=text)
+    learned.flag("--no-steering", text, "store_false", dest="steer")
 
-    add = command.add_argument_group("a forecast hub").add_argument
-    add("--hub-tasks", metavar="FILE", help="the hub's tasks.json, whose rules hub.csv follows")
-    add("--hub-model", metavar="TEAM-MODEL", help="also write the file under the hub's name for it")
-    add("--hub-location", metavar="CODE", help="also write hub.csv; with --by, give its column")
-    add(
-        "--hub-target", type=values.named(str), action="append", default=[], metavar="SERIES=NAME",
-        help="write this series only, under the hub's name for it; repeatable",
-    )  # fmt: skip
-    add(
-        "--hub-first-horizon",
-        type=int,
-        metavar="N",
-        help="the hub's horizon of next week (1, or by its tasks)",
-    )
+    hub = Options(command, "a forecast hub")
+    hub.add("--hub-tasks", str, "the hub's tasks.json, whose rules hub.csv follows", metavar="FILE")
+    text = "also write the file under the hub's name for it"
+    hub.add("--hub-model", str, text, metavar="TEAM-MODEL")
+    hub.add("--hub-location", str, "also write hub.csv; with --by, give its column", metavar="CODE")
+    text = "write this series only, under the hub's name for it; repeatable"
+    hub.pairs("--hub-target", str, text, "SERIES=NAME")
+    hub.add("--hub-first-horizon", int, "the hub's horizon of next week (1, or by its tasks)")
     return own
 
 
@@ -91,4 +81,4 @@ def read_filter_options(arguments: Namespace) -> dict[str, Any]:
     found["hub_targets"] = dict(arguments.hub_target)
     asked: tuple[str, ...] = "weeks", "peak_from", "peak_until", "hub_location", "hub_first_horizon"
     asked += "hub_tasks", "hub_model", "completeness", "alone", "steer"
-    return found | given(arguments, *asked, "replicates", "seed")
+    return found | given(arguments, *asked)

@@ -1,6 +1,7 @@
 """`secondwave forecast`. Heavy imports wait for `execute`, so that `--help` answers at once."""
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 
 from experiments.filtering.options import add_filter_options, read_filter_options
 from experiments.options import values
@@ -10,8 +11,7 @@ from experiments.options.shared import add_beds_over, add_contact, given
 def add_options(command: ArgumentParser) -> None:
     """Forecast from the data so far: what comes next, and when is the peak."""
     own = add_filter_options(command)
-    text = "the last day of data to use (the last complete one)"
-    own("--until", type=values.date, metavar="DATE", help=text)
+    own.add("--until", values.date, "the last day of data to use (the last complete one)")
     add_contact(own, since="the origin")
     add_beds_over(own)
 
@@ -20,8 +20,8 @@ def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
     from experiments.forecast.report import REPORT
     from experiments.forecast.study import forecast_scenario
-    from experiments.options.conduct import deliver
+    from experiments.options.conduct import conduct
 
     asked = read_filter_options(arguments) | given(arguments, "until", "contact", "beds_over")
-    deliver(arguments, REPORT, lambda options, _: forecast_scenario(**asked, **options))
+    conduct(arguments, REPORT, partial(forecast_scenario, **asked))
     return 0

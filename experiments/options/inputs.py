@@ -112,6 +112,15 @@ def set_values(arguments: Namespace) -> dict[str, float]:
     return values
 
 
+def read_inputs(
+    arguments: Namespace, *, rescale: bool = True
+) -> tuple[Scenario, pd.DataFrame | None]:
+    """Return the scenario of a command that takes one, and any observed series."""
+    tests, observed = read_data(arguments)
+    path = vars(arguments).get("scenario")
+    return build_scenario(path, arguments, tests, rescale=rescale), observed
+
+
 def _put(table: dict[str, Any], name: str, value: object, option: str) -> None:
     if name in table:
         raise InputError(f"{option} names {name} twice; keep one")
@@ -121,7 +130,7 @@ def _put(table: dict[str, Any], name: str, value: object, option: str) -> None:
 def build_scenario(
     path: Path | None, arguments: Namespace, tests: "pd.Series[float] | None", *, rescale: bool
 ) -> Scenario:
-    """Apply the options to a file's scenario, or to New York City. Rescaling comes last."""
+    """Apply the options to a file's scenario, or New York's. Counts come before rescaling."""
     options = vars(arguments)
     scenario = (Scenario.load(path) if path else Scenario.nyc()).with_values(
         **set_values(arguments)
@@ -141,11 +150,15 @@ def build_scenario(
             "other days keep the scenario's",
             len(tests), tests.index[0].date(), tests.index[-1].date(),
         )  # fmt: skip
-    if options.get("population") in (None, scenario.population):
+    if options.get("population") not in (None, scenario.population):
+        rescaled = scenario.rescale(options["population"])
+        _say_rescaling(scenario, rescaled, arguments, tests, path)
+        scenario = rescaled if rescale else scenario
+    if options.get("contact") is None:
         return scenario
-    rescaled = scenario.rescale(options["population"])
-    _say_rescaling(scenario, rescaled, arguments, tests, path)
-    return rescaled if rescale else scenario
+    if options.get("relaxation") is not None:
+        raise InputError("--relaxation and --contact both set the level of contact; give one")
+    return scenario.with_policy(contact=options["contact"])
 
 
 def _say_rescaling(

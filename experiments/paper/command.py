@@ -1,6 +1,7 @@
 """`secondwave paper`. Heavy imports wait for `execute`, so that `--help` answers at once."""
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 
 from experiments.options.shared import add_shared_options
 
@@ -14,13 +15,11 @@ def add_options(command: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
-    from experiments.options.conduct import Request, conduct
-    from experiments.output.results import Results
+    from experiments.options.conduct import conduct
+    from experiments.options.inputs import read_inputs
     from experiments.paper.report import REPORT
     from experiments.paper.study import reproduce_paper
 
-    def study(request: Request) -> Results:
-        return reproduce_paper(request.scenario, observed=request.observed, **request.options)
-
-    conduct(arguments, REPORT, study)
+    scenario, observed = read_inputs(arguments)
+    conduct(arguments, REPORT, partial(reproduce_paper, scenario, observed=observed))
     return 0

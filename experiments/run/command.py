@@ -1,6 +1,7 @@
 """`secondwave run`. Heavy imports wait for `execute`, so that `--help` answers at once."""
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from typing import cast
 
 from experiments.options import values
@@ -11,33 +12,27 @@ def add_options(command: ArgumentParser) -> None:
     """Run an ensemble beside the mean field, with second-wave timing."""
     own = add_shared_options(command, observed=True)
     add_beds_over(own)
-    own(
-        "--contacts-per-tracer",
-        type=values.count,
-        metavar="N",
-        help="contacts that one tracer reaches in a day (10)",
-    )
-    own("--resume", action="store_true", help="go on with a run that was cut off in --out")
-    own("--trajectories", action="store_true", help="also write every trajectory, as Parquet")
+    own.add("--contacts-per-tracer", values.count, "contacts that one tracer reaches in a day (10)")
+    own.flag("--resume", "go on with a run that was cut off in --out")
+    own.flag("--trajectories", "also write every trajectory, as Parquet")
 
 
 def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
     from experiments.common.runner import EnsembleOptions, Runner
-    from experiments.options.conduct import Request, conduct
-    from experiments.output.results import Results
+    from experiments.options.conduct import conduct
+    from experiments.options.inputs import read_inputs
     from experiments.run.report import REPORT
-    from experiments.run.resuming import checkpoint_folder
+    from experiments.run.resuming import CHECKPOINT, checkpointing
     from experiments.run.study import run_scenario
 
-    def study(request: Request) -> Results:
-        scenario, options = request.scenario, request.options
-        # A mistyped option must be refused before --force clears an unfinished run away.
-        Runner.of(scenario, cast(EnsembleOptions, options)).plan(scenario, replicates=1)
-        checkpoint = request.stack.enter_context(checkpoint_folder(arguments))
-        options |= given(arguments, "contacts_per_tracer", "beds_over")
-        options["trajectories"] = checkpoint / "trajectories" if arguments.trajectories else None
-        return run_scenario(scenario, observed=request.observed, checkpoint=checkpoint, **options)
-
-    conduct(arguments, REPORT, study, also_writes=["trajectories/part-*"] * arguments.trajectories)
+    scenario, observed = read_inputs(arguments)
+    # A mistyped option must be refused before --force clears an unfinished run away.
+    options = cast(EnsembleOptions, given(arguments, *EnsembleOptions.__annotations__))
+    Runner.of(scenario, options).plan(scenario, replicates=1)
+    own, folder = given(arguments, "contacts_per_tracer", "beds_over"), arguments.out / CHECKPOINT
+    own["trajectories"] = folder / "trajectories" if arguments.trajectories else None
+    study = partial(run_scenario, scenario, observed=observed, checkpoint=folder, **own)
+    parts = ["trajectories/part-*"] * arguments.trajectories
+    conduct(arguments, REPORT, study, also_writes=parts, within=checkpointing(arguments))
     return 0

@@ -4,7 +4,6 @@ import shutil
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from deterministic import InputError
 
@@ -12,8 +11,8 @@ CHECKPOINT = ".checkpoint"
 
 
 @contextmanager
-def checkpoint_folder(arguments: Namespace) -> Iterator[Path]:
-    """Yield the folder for finished blocks. It outlives only a run that was cut off.
+def checkpointing(arguments: Namespace) -> Iterator[None]:
+    """Look after the folder for finished blocks. It outlives only a run that was cut off.
 
     The caller holds the lock of the output folder.
     """
@@ -30,7 +29,7 @@ def checkpoint_folder(arguments: Namespace) -> Iterator[Path]:
             raise InputError(f"{out} holds an unfinished run; --resume it, or --force a new start")
         shutil.rmtree(folder, ignore_errors=True)
     try:
-        yield folder
+        yield
     except BaseException as error:
         if holds_work():
             if not isinstance(error, InputError):

@@ -1,7 +1,7 @@
 """`secondwave timing`. Heavy imports wait for `execute`, so that `--help` answers at once."""
 
 from argparse import ArgumentParser, Namespace
-from typing import Any
+from functools import partial
 
 from experiments.options import values
 from experiments.options.shared import add_shared_options
@@ -14,40 +14,28 @@ def add_options(command: ArgumentParser) -> None:
         "--tests, --relaxation and --population narrow the grid to one value. Runs go on until "
         "their waves have peaked; --end limits that (three years)."
     )
-    own(
-        "--grid-tests",
-        type=values.count,
-        nargs="+",
-        metavar="N",
-        help="tests a day, before rescaling (the paper's four, per head)",
-    )
-    own("--grid-relaxation", type=values.fraction, nargs="+", metavar="X", help="(50%% 75%% 100%%)")
-    own(
-        "--grid-population",
-        type=values.whole,
-        nargs="+",
-        metavar="N",
-        help="(1%%, 10%% and all of the scenario's)",
-    )
+    text = "tests a day, before rescaling (the paper's four, per head)"
+    own.add("--grid-tests", values.count, text, nargs="+")
+    own.add("--grid-relaxation", values.fraction, "(50%% 75%% 100%%)", nargs="+")
+    own.add("--grid-population", values.whole, "(1%%, 10%% and all of the scenario's)", nargs="+")
 
 
 def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
-    from experiments.options.conduct import Request, axis, conduct
-    from experiments.output.results import Results
+    from experiments.options.conduct import axis, conduct
+    from experiments.options.inputs import read_inputs
     from experiments.timing.report import REPORT
     from experiments.timing.study import study_timing
 
-    def study(request: Request) -> Results:
-        grid: dict[str, Any] = {
-            "tests": axis(arguments, "tests"),
-            "relaxations": axis(arguments, "relaxation"),
-            "populations": axis(arguments, "population"),
-        }
-        illustrate = arguments.scenario is None and not arguments.set
-        return study_timing(
-            request.scenario, **grid, limit=arguments.end, illustrate=illustrate, **request.options
-        )
-
-    conduct(arguments, REPORT, study, rescale=False)  # The study rescales, cell by cell.
+    scenario, _ = read_inputs(arguments, rescale=False)  # The study rescales, cell by cell.
+    study = partial(
+        study_timing,
+        scenario,
+        tests=axis(arguments, "tests"),
+        relaxations=axis(arguments, "relaxation"),
+        populations=axis(arguments, "population"),
+        limit=arguments.end,
+        illustrate=arguments.scenario is None and not arguments.set,
+    )
+    conduct(arguments, REPORT, study)
     return 0
