@@ -1,6 +1,9 @@
 """The figures of `backtest`."""
 
+from typing import Any
+
 import pandas as pd
+from matplotlib.axes import Axes
 
 from experiments.common.curves import one_series
 from experiments.filtering.figures import fan, label_series, ranges
@@ -43,21 +46,17 @@ def _forecasts(results: Results) -> Section:
     return Section("forecasts", "What would have been said", text, style.legend(figure, axes), alt)
 
 
+def _curve(ax: Axes, x: Any, y: Any, series: str) -> None:
+    ax.plot(x, y, "o-", ms=3, color=PALETTE[list(NOUNS).index(series)], label=series.capitalize())
+
+
 def _skill(scores: pd.DataFrame) -> Section:
     figure, axes = style.panels(1, 2, height=3, sharey=True)
     for ax, score, title in zip(
         axes, ("mae", "wis"), ("Error of the median", "Interval score"), strict=True
     ):
         for name, rows in scores.groupby("series"):
-            color = PALETTE[list(NOUNS).index(name)]
-            ax.plot(
-                rows["weeks_ahead"],
-                rows[f"relative_{score}"],
-                "o-",
-                ms=3,
-                color=color,
-                label=name.capitalize(),
-            )
+            _curve(ax, rows["weeks_ahead"], rows[f"relative_{score}"], name)
         ax.axhline(1, color=INK, ls="--", lw=1)
         ax.set(title=title, xlabel="Weeks ahead")
         ax.locator_params(axis="x", integer=True)
@@ -78,8 +77,7 @@ def _calibration(errors: pd.DataFrame) -> Section:
     figure, axes = style.panels(1, len(parts), height=3.4, sharey=True)
     for ax, (title, part) in zip(axes, parts.items(), strict=True):
         for name, rows in part.groupby("series"):
-            held, color = 100 * rows[list(widths)].mean(), PALETTE[list(NOUNS).index(name)]
-            ax.plot(list(widths.values()), held, "o-", ms=3, color=color, label=name.capitalize())
+            _curve(ax, list(widths.values()), 100 * rows[list(widths)].mean(), name)
         ax.plot([0, 100], [0, 100], color=INK, ls="--", lw=1)
         ax.set(title=title, xlabel="Range, %")
     axes[0].set_ylabel("Reports inside it, %")

@@ -25,29 +25,16 @@ def draw(results: Results) -> list[Section]:
 def _frontier(table: pd.DataFrame, target: float) -> Section:
     figure, axes = style.panels(1, 2, height=3.4, sharex=True)
     x, field = 100 * table["relaxation"], table["deterministic_tests"]
+    share = f"{percent(target)} of replicates"
     for ax, origin in zip(axes, (0, field), strict=True):
         ax.plot(x, field - origin, "s--", ms=3, color=INK, label=FIELD)
-        ax.plot(
-            x,
-            table["estimate"] - origin,
-            "o-",
-            ms=3,
-            color=BLUE,
-            label=f"{percent(target)} of replicates",
-        )
+        ax.plot(x, table["estimate"] - origin, "o-", ms=3, color=BLUE, label=share)
         low, high = table["low"] - origin, table["high"] - origin
         ax.vlines(x, low, high, color=BLUE, lw=5, alpha=0.35, label="95% interval")
         ax.plot(x, table["tests"] - origin, "d", ms=4, color=ORANGE, label="Confirmed answer")
         if (never := x[table["estimate"].isna()]).size:
-            top = ax.get_xaxis_transform()
-            ax.plot(
-                never,
-                [0.97] * len(never),
-                "^",
-                color=RED,
-                transform=top,
-                label="No capacity is enough",
-            )
+            top, label = ax.get_xaxis_transform(), "No capacity is enough"
+            ax.plot(never, [0.97] * len(never), "^", color=RED, transform=top, label=label)
         if field.isna().all():
             ax.set_yticks([])
         ax.set_xlabel("Relaxation, %")

@@ -7,7 +7,6 @@ import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from abm.peaks import first_day
 from deterministic import Scenario
@@ -28,14 +27,6 @@ LIMIT = "0.35"
 def is_thin(band: pd.DataFrame) -> bool:
     """Tell whether a frame of quantiles has a 95% band that could not be seen."""
     return bool((band["q975"] - band["q025"]).max() <= _THIN * band["q975"].max())
-
-
-def series_panels(count: int, height: float = 2.7) -> tuple[Figure, list[Axes]]:
-    """Make panels for some series over the same dates, in two columns."""
-    figure, axes = style.panels((count + 1) // 2, 2, height=height, sharex=count % 2 == 0)
-    for spare in axes[count:]:
-        spare.remove()
-    return figure, axes[:count]
 
 
 def draw_dates(ax: Axes, waves: pd.DataFrame, event: str, field: Any) -> None:
@@ -105,8 +96,7 @@ def log_section(deaths: Mapping[str, pd.DataFrame], scenario: Scenario) -> list[
         return []
     figure, (ax,) = style.panels(height=2.4)
     for (name, band), color in zip(deaths.items(), PALETTE, strict=False):
-        style.shade(ax, band.clip(lower=0.1), color, None)
-        style.line(ax, band["mean"].clip(lower=0.1), style.label(name), color=color, lw=1.2)
+        style.banded(ax, band.clip(lower=0.1), "mean", style.label(name), color)
     style.finish_timeline(ax, scenario, "Deaths a day, log scale", floor=False)
     style.log_axis(ax, "y")
     ax.set_ylim(min(1, first / 5), 2 * second)

@@ -24,8 +24,8 @@ def observed_section(bands: pd.DataFrame, observed: pd.DataFrame, scenario: Scen
     if "deaths" in data and (so_far := _deaths_so_far(data["deaths"], scenario)):
         shown[DEATHS] = so_far
     days = max(reports.last[-1] for reports in data.values()) + 1
-    figure, axes = style.panels((len(shown) + 1) // 2, min(len(shown), 2))
-    for ax, (series, reports) in zip(axes, shown.items(), strict=False):
+    figure, axes = style.grid(len(shown))
+    for ax, (series, reports) in zip(axes, shown.items(), strict=True):
         band = one_series(bands, series).loc[dates[:days]]
         style.shade(ax, band)
         style.field(ax, band["deterministic"])
@@ -34,8 +34,6 @@ def observed_section(bands: pd.DataFrame, observed: pd.DataFrame, scenario: Scen
             mark(ax, dates[long.first], dates[long.last], model, "Model, same days", INK)
         mark(ax, dates[reports.first], dates[reports.last], reports.values / reports.lengths)
         style.finish_timeline(ax, scenario, UNITS[series])
-    for ax in axes[len(shown) :]:
-        ax.set_visible(False)
     text = (
         "The data are drawn over the model as it stands: nothing was fitted here. The bands leave "
         "out reporting noise. The table above gives the misfit."

@@ -46,10 +46,8 @@ def schedules_section(
     if not (panels := panels | others):
         return []
     columns = min(len(panels), 2 if len(panels) == 4 else 3)
-    figure, axes = style.panels(-(-len(panels) // columns), columns, height=2.1)
-    for spare in axes[len(panels) :]:
-        spare.remove()
-    for ax, (label, curves) in zip(axes, panels.items(), strict=False):
+    figure, axes = style.grid(len(panels), columns, height=2.1)
+    for ax, (label, curves) in zip(axes, panels.items(), strict=True):
         for index, (name, values) in enumerate(zip(scenarios, curves, strict=True)):
             style.line(
                 ax, values, style.label(name) if several else None, color=style.PALETTE[index],

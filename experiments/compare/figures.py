@@ -1,14 +1,16 @@
 """The figures of `compare`."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from abm.estimates import QUANTILES
 from experiments.common.curves import one_series
-from experiments.common.figures import beds_section, draw_limit, log_section, series_panels
+from experiments.common.figures import beds_section, draw_limit, log_section
 from experiments.common.schedules_figure import schedules_section
 from experiments.compare.groups import by_effect
 from experiments.compare.outcomes import NAMES, group_differences, named_scenarios, worth_showing
@@ -24,30 +26,58 @@ _BY_GROUP = ("total_deaths", "peak_infections_day")
 
 def draw(results: Results) -> list[Section]:
     """Draw the policies, and their paired differences."""
-    first, *others = results.summary["scenarios"]
-    colors = dict(zip([first, *others], PALETTE, strict=False))
-    waves = dict(list(results.tables["replicates"].set_index("replicate").groupby("scenario")))
+    names, scenario = results.summary["scenarios"], results.scenario
+    colors = dict(zip(names, PALETTE, strict=False))
+    replicates = results.tables["replicates"].set_index("replicate")
+    waves = dict(list(replicates.groupby("scenario", sort=False)))
+    bands = dict(list(results.details["bands"].groupby("scenario", sort=False)))
+    limit = results.summary.get("beds_over", {}).get(names[0])
+    return [
+        _policies(results, bands, colors, limit),
+        *beds_section(waves, limit, scenario),
+        *log_section(
+            {name: one_series(own, "new_deaths") for name, own in bands.items()}, scenario
+        ),
+        *schedules_section(named_scenarios(results)),
+        _differences(results, waves, colors),
+        *_groups(results, colors),
+    ]
 
-    limit = results.summary.get("beds_over", {}).get(first)
 
+def _legend(figure: Figure, colors: dict[str, str]) -> Figure:
+    handles = [Line2D([], [], color=color, lw=4) for color in colors.values()]
+    figure.legend(handles, map(style.label, colors), loc="outside upper center", ncols=4)
+    return figure
+
+
+def _policies(
+    results: Results, bands: dict[str, pd.DataFrame], colors: dict[str, str], limit: Any
+) -> Section:
     shown = results.details["bands"]["series"].unique()
-    policies, axes = series_panels(len(shown))
+    figure, axes = style.grid(len(shown), sharex=len(shown) % 2 == 0)
     for ax, series in zip(axes, shown, strict=True):
-        for name, rows in results.details["bands"].groupby("scenario", sort=False):
-            band = one_series(rows, series)
-            style.shade(ax, band, colors[name], None)
-            style.line(ax, band["mean"], color=colors[name], lw=1.2)
+        for name, rows in bands.items():
+            style.banded(ax, one_series(rows, series), "mean", None, colors[name])
         style.finish_timeline(ax, results.scenario, UNITS.get(series, f"People in {series}"))
         draw_limit(ax, series, limit)
+    text = (
+        "Means, with bands that hold half and 95% of the first "
+        f"{results.summary['kept_trajectories']:,} replicates, where they can be seen."
+    ) + (f" The level line is at {amount(limit['beds'])} beds." if limit else "")
+    totals = results.tables["outcomes"].itertuples()
+    deaths = listed([f"{amount(row.total_deaths)} under {row.scenario}" for row in totals])
+    alt = f"Infections, admissions, beds and deaths by date. Mean deaths in all are {deaths}."
+    return Section("policies", "The epidemic under each policy", text, _legend(figure, colors), alt)
 
+
+def _differences(
+    results: Results, waves: dict[str, pd.DataFrame], colors: dict[str, str]
+) -> Section:
+    first, *others = colors
     rows = worth_showing(results.tables["differences"])
     outcomes = rows["outcome"][rows["pairs"] > 0].unique()
-    differences, axes = style.panels(
-        (len(outcomes) + 2) // 3, min(len(outcomes), 3), height=0.9 + 0.35 * len(others)
-    )
-    for spare in axes[len(outcomes) :]:
-        spare.remove()
-    for ax, outcome in zip(axes, outcomes, strict=False):
+    figure, axes = style.grid(len(outcomes), min(len(outcomes), 3), height=0.9 + 0.35 * len(others))
+    for ax, outcome in zip(axes, outcomes, strict=True):
         for place, name in enumerate(others):
             if (change := _changes(waves[first], waves[name], outcome)).size:
                 low, q25, median, q75, high = np.quantile(change, list(QUANTILES.values()))
@@ -57,39 +87,17 @@ def draw(results: Results) -> list[Section]:
         ax.locator_params(axis="x", nbins=3)
         style.count_axis(ax.xaxis)
         ax.set(xlabel=NAMES[outcome], yticks=[], ylim=(len(others) - 0.5, -0.5))
-
-    for figure, names in ((policies, [first, *others]), (differences, others)):
-        handles = [Line2D([], [], color=colors[name], lw=4) for name in names]
-        figure.legend(handles, map(style.label, names), loc="outside upper center", ncols=4)
-    bands = results.details["bands"].groupby("scenario", sort=False)
-    daily = {str(name): one_series(rows, "new_deaths") for name, rows in bands}
-    totals = results.tables["outcomes"].itertuples()
-    deaths = listed([f"{amount(row.total_deaths)} under {row.scenario}" for row in totals])
-    return [
-        Section(
-            "policies",
-            "The epidemic under each policy",
-            "Means, with bands that hold half and 95% of the first "
-            f"{results.summary['kept_trajectories']:,} replicates, where they can be seen."
-            + (f" The level line is at {amount(limit['beds'])} beds." if limit else ""),
-            policies,
-            f"Infections, admissions, beds and deaths by date. Mean deaths in all are {deaths}.",
-        ),
-        *beds_section({name: waves[name] for name in colors}, limit, results.scenario),
-        *log_section(daily, results.scenario),
-        *schedules_section(named_scenarios(results)),
-        Section(
-            "differences",
-            f"The change from {first}",
-            f"Each replicate is set against that of {first} with the same random numbers. Left of "
-            "the line is fewer, or earlier. The dot is the median; the bar holds half of the "
-            "pairs, and the line 95%.",
-            differences,
-            f"The range of the change from {first} under {listed(others)}, in these outcomes: "
-            f"{'; '.join(NAMES[outcome].lower() for outcome in outcomes)}.",
-        ),
-        *_groups(results, colors),
-    ]
+    _legend(figure, {name: colors[name] for name in others})
+    text = (
+        f"Each replicate is set against that of {first} with the same random numbers. Left of "
+        "the line is fewer, or earlier. The dot is the median; the bar holds half of the "
+        "pairs, and the line 95%."
+    )
+    alt = (
+        f"The range of the change from {first} under {listed(others)}, in these outcomes: "
+        f"{'; '.join(NAMES[outcome].lower() for outcome in outcomes)}."
+    )
+    return Section("differences", f"The change from {first}", text, figure, alt)
 
 
 def _groups(results: Results, colors: dict[str, str]) -> list[Section]:

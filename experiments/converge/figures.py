@@ -14,6 +14,11 @@ from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, RED, UNITS
 from experiments.output.wording import FIELD, amount
 
+_DISTANCE = (
+    "The root mean square distance between replicates and the deterministic model, over all days "
+    "and compartments."
+)
+
 
 def draw(results: Results) -> list[Section]:
     """Draw each check."""
@@ -42,14 +47,8 @@ def _by_population(
 
 
 def _root_law(ax: Axes, x: "pd.Series[float]", through: tuple[float, float]) -> None:
-    ax.plot(
-        x,
-        through[1] * np.sqrt(through[0] / x),
-        color=INK,
-        ls="--",
-        lw=1,
-        label="Theory: slope -1/2",
-    )
+    y = through[1] * np.sqrt(through[0] / x)
+    ax.plot(x, y, color=INK, ls="--", lw=1, label="Theory: slope -1/2")
     style.log_axis(ax, "x")
     style.log_axis(ax, "y")
 
@@ -60,10 +59,7 @@ def _distance(table: pd.DataFrame, results: Results) -> Section:
     _by_population(ax, tested, tested["distance"].where(tested["distance"] > 0))
     _root_law(ax, tested["population"], tuple(tested[["population", "distance"]].iloc[-1]))
     ax.set_ylabel("Typical distance per head")
-    text = (
-        "The root mean square distance between replicates and the deterministic model, over all "
-        "days and compartments. A hundred times the people should give a tenth of the distance."
-    )
+    text = f"{_DISTANCE} A hundred times the people should give a tenth of the distance."
     if tested is not table:
         distance = table["distance"].where(table["distance"] > 0)
         ax.plot(table["population"], distance, "^", color=GREY, label="Without the added imports")
@@ -89,9 +85,8 @@ def _beside_counts(table: pd.DataFrame, results: Results) -> Section:
     _root_law(ax, people, tuple(table[["population", "counts_distance"]].iloc[-1]))
     ax.set(xlabel="Population", ylabel="Typical distance per head")
     text = (
-        "The root mean square distance between replicates and the deterministic model, over all "
-        "days and compartments. The agents should lie near the line of the counts; the bars "
-        "are rough 95% intervals. Both reach the theory's slope only where chance is small."
+        f"{_DISTANCE} The agents should lie near the line of the counts; the bars are rough 95% "
+        "intervals. Both reach the theory's slope only where chance is small."
     )
     alt = (
         "The distance against the population, on log scales. Its slope is "

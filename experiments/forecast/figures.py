@@ -1,12 +1,9 @@
 """The figures of `forecast`."""
 
-import math
-
 import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from experiments.common.curves import one_series
 from experiments.common.figures import draw_limit
@@ -139,24 +136,15 @@ def _places(results: Results) -> list[Section]:
     sections = []
     for first in range(0, len(shown), _A_FIGURE):
         places = shown[first : first + _A_FIGURE]
-        figure, axes = _charts(results, {place: rows[place] for place in places})
+        figure, axes = style.grid(len(places), min(len(names), _COLUMNS), height=1.6)
+        for ax, place in zip(axes, places, strict=True):
+            own = results.summary["places"][place]
+            _series(
+                ax, rows[place], next(iter(own["series"])), pd.Timestamp(own["origin"]), ticks=5
+            )
+            ax.set_title(f"{place[:24]}: {odds(own['growing'])}")
         name = f"places_{first // _A_FIGURE + 1}" if first else "places"
         title = "The forecasts" + f": {places[0]} to {places[-1]}" * (len(shown) > _A_FIGURE)
         alt = f"The reports so far, and a fan of forecasts, for {listed(places)}."
         sections.append(Section(name, title, text, style.legend(figure, axes, 4), alt))
     return sections
-
-
-def _charts(
-    results: Results, tables: dict[str, dict[str, pd.DataFrame]]
-) -> tuple[Figure, list[Axes]]:
-    columns = min(len(results.summary["places"]), _COLUMNS)
-    figure, axes = style.panels(math.ceil(len(tables) / columns), columns, height=1.6)
-    for ax, place in zip(axes, tables, strict=False):
-        own = results.summary["places"][place]
-        name, origin = next(iter(own["series"])), pd.Timestamp(own["origin"])
-        _series(ax, tables[place], name, origin, ticks=5)
-        ax.set_title(f"{place[:24]}: {odds(own['growing'])}")
-    for ax in axes[len(tables) :]:
-        ax.set_visible(False)
-    return figure, axes

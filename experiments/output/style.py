@@ -1,5 +1,6 @@
 """The look that all figures share, and the pieces that several draw."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -74,6 +75,15 @@ def panels(
     figure = Figure(figsize=(9, height * rows + 0.4), layout="constrained")
     figure.get_layout_engine().set(w_pad=0.08)  # type: ignore[union-attr, call-arg]
     return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
+
+
+def grid(count: int, columns: int | None = None, **options: Any) -> tuple[Figure, list[Axes]]:
+    """Make so many `panels`, by default two to a row. The last row may be short."""
+    columns = columns or min(count, 2)
+    figure, axes = panels(math.ceil(count / columns), columns, **options)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
 
 
 def _tick(value: float, _position: int) -> str:
@@ -170,6 +180,14 @@ def line(ax: Axes, values: "pd.Series[float]", label: str | None = None, **style
         label=label,
         **(style or {"color": INK, "lw": 1.1, "ls": "--"}),
     )
+
+
+def banded(
+    ax: Axes, band: pd.DataFrame, column: str, label: str | None, color: Any, lw: float = 1.2
+) -> None:
+    """Draw one column of a frame of quantiles as a line, within its bands."""
+    shade(ax, band, color, None)
+    line(ax, band[column], label, color=color, lw=lw)
 
 
 def field(ax: Axes, values: "pd.Series[float]") -> None:

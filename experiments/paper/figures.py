@@ -48,9 +48,8 @@ def _daily_deaths(curves: pd.DataFrame, scenario: Scenario) -> Section:
         style.shade(ax, common, GREY, None)
         style.line(ax, common["deterministic"], color=INK, lw=1.2)
         for (relaxation, band), color in zip(rows.groupby("relaxation"), PALETTE, strict=False):
-            style.shade(ax, band[part:], color, None)
             label = f"{relaxation:.0%}: {amount(dead + band['deterministic'].sum())}"
-            style.line(ax, band["deterministic"][part:], label, color=color, lw=1.2)
+            style.banded(ax, band[part:], "deterministic", label, color)
         ax.legend(title="Relaxation: all deaths", loc="upper left", reverse=True)
         ax.set_title(f"{capacity:,} tests a day")
         style.finish_timeline(ax, scenario, "Deaths a day")
@@ -92,9 +91,7 @@ def _tradeoff(tables: Mapping[str, pd.DataFrame]) -> Section:
 def _overview(lockdown: pd.DataFrame, scenario: Scenario) -> Section:
     figure, (ax,) = style.panels(height=3.4)
     for label, color in zip(GROUPS, PALETTE, strict=False):
-        band = one_series(lockdown, label)
-        style.shade(ax, band, color, None)
-        style.line(ax, band["deterministic"], label, color=color, lw=1.2)
+        style.banded(ax, one_series(lockdown, label), "deterministic", label, color)
     style.finish_timeline(ax, scenario, "People")
     text = f"With {CAPACITIES[0]:,} tests a day and no relaxation."
     alt = f"The number of people by date in these groups: {listed(list(GROUPS)).lower()}."

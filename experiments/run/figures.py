@@ -12,7 +12,6 @@ from experiments.common.figures import (
     draw_limit,
     is_thin,
     log_section,
-    series_panels,
 )
 from experiments.common.flow_figure import flow_section
 from experiments.common.groups.figures import group_sections
@@ -85,7 +84,7 @@ def _highest(results: Results, series: str) -> str:
 
 def _bands(results: Results) -> Section:
     shown = shown_series(results.scenario)
-    figure, axes = series_panels(len(shown), height=2.4)
+    figure, axes = style.grid(len(shown), height=2.4, sharex=len(shown) % 2 == 0)
     for ax, series in zip(axes, shown, strict=True):
         draw_series(ax, results, series)
         draw_limit(ax, series, results.summary.get("beds_over"))
@@ -126,11 +125,9 @@ def _timing(results: Results) -> list[Section]:
         seen.pop("onset", None)
     if with_wave < 2 or not seen:
         return []
-    figure, axes = style.panels((len(seen) + 1) // 2, min(len(seen), 2), height=1.9)
-    for ax, event in zip(axes, seen, strict=False):
+    figure, axes = style.grid(len(seen), height=1.9)
+    for ax, event in zip(axes, seen, strict=True):
         draw_dates(ax, waves, event, field[f"{event}_date"])
-    for spare in axes[len(seen) :]:
-        spare.remove()
     text = (
         f"The dates in the {counted(with_wave, 'replicate')} with a wave, where they were seen by "
         f"{day(results.scenario.end)}. They differ by {causes(results.scenario)}."

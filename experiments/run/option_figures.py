@@ -9,7 +9,7 @@ from experiments.common.figures import date_histogram
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
-from experiments.output.style import BLUE, PALETTE, UNITS
+from experiments.output.style import BLUE, ORANGE, PALETTE, UNITS
 from experiments.output.wording import amount, day, listed, percent, shortened
 from experiments.run.option_words import VARIANT_EVENTS, strain_label
 
@@ -28,9 +28,8 @@ def option_sections(results: Results) -> list[Section]:
     ]
 
 
-def _draw(ax: Axes, band: pd.DataFrame, label: str | None, color: str) -> None:
-    style.shade(ax, band, color, None)
-    style.line(ax, band["q50"], label, color=color, lw=1.3)
+def _median_and_field(ax: Axes, band: pd.DataFrame, label: str | None, color: str) -> None:
+    style.banded(ax, band, "q50", label, color, lw=1.3)
     style.field(ax, band["deterministic"])
 
 
@@ -40,8 +39,9 @@ def _variants(results: Results) -> Section:
     shares = results.tables["variant_shares"].set_index("date").groupby("variant", sort=False)
     for (name, rows), color in zip(shares, PALETTE, strict=False):
         label = strain_label(str(name))
-        _draw(top, 100 * rows.select_dtypes("number"), label, color)
-        _draw(bottom, one_series(results.tables["bands"], f"{name}.new_infections"), label, color)
+        infections = one_series(results.tables["bands"], f"{name}.new_infections")
+        _median_and_field(top, 100 * rows.select_dtypes("number"), label, color)
+        _median_and_field(bottom, infections, label, color)
         ends.append(f"{percent(rows['q50'].ffill().iloc[-1])} for {label}")
     style.finish_timeline(top, results.scenario, "Share of infections, %")
     style.finish_timeline(bottom, results.scenario, UNITS["new_infections"])
@@ -91,7 +91,7 @@ def _vaccination(results: Results) -> Section:
     scenario, bands = results.scenario, results.tables["bands"]
     figure, (left, right) = style.panels(1, 2, height=2.6)
     share = one_series(bands, "vaccinated") * 100 / scenario.population
-    _draw(left, share, "Everybody", BLUE)
+    _median_and_field(left, share, "Everybody", BLUE)
     groups = results.tables.get("group_bands")
     sizes = {name: people for name, people in scenario.group_sizes.items() if people}
     if groups is not None and 1 < len(sizes) <= 6 and "vaccinated" in set(groups["series"]):
@@ -100,13 +100,9 @@ def _vaccination(results: Results) -> Section:
         ):
             own = one_series(groups[groups["group"] == name], "vaccinated")["q50"] * 100 / people
             style.line(left, own, style.label(name), color=color, lw=1)
-    _draw(right, one_series(bands, "admissions"), None, BLUE)
-    _draw(
-        right,
-        one_series(bands, "vaccinated.admissions"),
-        "Admissions of the vaccinated",
-        PALETTE[1],
-    )
+    _median_and_field(right, one_series(bands, "admissions"), None, BLUE)
+    theirs = one_series(bands, "vaccinated.admissions")
+    _median_and_field(right, theirs, "Admissions of the vaccinated", ORANGE)
     style.finish_timeline(left, scenario, "Vaccinated, % of the people", ticks=6)
     style.finish_timeline(right, scenario, UNITS["admissions"], ticks=6)
     text = f"The vaccinated are those alive whose protection has not waned. {_BANDS}"
@@ -119,16 +115,14 @@ def _vaccination(results: Results) -> Section:
 
 def _compartments(results: Results) -> Section:
     names = [own.name for own in results.scenario.compartments][:_MOST_PANELS]
-    figure, axes = style.panels((len(names) + 1) // 2, min(len(names), 2), height=2.4)
+    figure, axes = style.grid(len(names), height=2.4)
     told = []
-    for ax, name in zip(axes, names, strict=False):
+    for ax, name in zip(axes, names, strict=True):
         band = one_series(results.tables["bands"], name)
         style.shade(ax, band)
         style.field(ax, band["deterministic"])
         style.finish_timeline(ax, results.scenario, f"People in {shortened(name)}")
         told.append(f"{amount(band['q50'].max())} in {name} on {day(band['q50'].idxmax())}")
-    for spare in axes[len(names) :]:
-        spare.remove()
     text = "The people in each on every day. bands.csv has the numbers."
     alt = f"Curves by date, with bands. The median reaches {listed(told)}."
     return Section("compartments", "Your own compartments", text, style.legend(figure, axes), alt)

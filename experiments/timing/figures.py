@@ -11,6 +11,7 @@ from matplotlib.collections import PolyCollection
 from scipy.ndimage import gaussian_filter1d
 
 from abm.estimates import QUANTILES
+from abm.waves import EVENTS
 from deterministic import Scenario
 from deterministic.state import Array
 from experiments.common.figures import curves_section
@@ -40,16 +41,19 @@ class _Run(NamedTuple):
         return float(self.events["wave"].iloc[0])
 
 
+def _runs(timing: pd.DataFrame, dates: pd.DataFrame, by: list[str]) -> dict[Any, _Run]:
+    """Take the two tables apart, by the columns that tell their ensembles apart."""
+    seen = dict(list(dates.groupby([*by, "event"])))
+    return {
+        key: _Run(rows.set_index("event"), {e: seen[*key, e] for e in EVENTS if (*key, e) in seen})
+        for key, rows in timing.groupby(by, sort=False)
+    }
+
+
 def draw(results: Results) -> list[Section]:
     """Draw what moves the scenario's own peak, and then the grid."""
     tables, summary, dates = results.tables, results.summary, results.details["dates"]
-    seen = dict(list(dates.groupby([*CELL, "event"])))
-    grid = {
-        cell: _Run(
-            rows.set_index("event"), {e: seen[*cell, e] for e in EVENT_NAMES if (*cell, e) in seen}
-        )
-        for cell, rows in tables["timing"].groupby(CELL)
-    }
+    grid = _runs(tables["timing"].sort_values(CELL, kind="stable"), dates, CELL)
     note = "The drift and the distributions are illustrative." if summary["illustrative"] else ""
     lead = lead_of(summary)
     peaks = (results.details["source_dates"]["event"] == f"peak_{lead}").any()
@@ -110,14 +114,8 @@ def _sources(results: Results, lead: str, note: str) -> Section:
 
 
 def _variants(results: Results) -> Section:
-    dates = results.details["variant_dates"]
-    seen = dict(list(dates.groupby(["variant", "event"])))
-    runs = {
-        str(name): _Run(
-            rows.set_index("event"), {e: seen[name, e] for e in EVENT_NAMES if (name, e) in seen}
-        )
-        for name, rows in results.tables["variant_timing"].groupby("variant", sort=False)
-    }
+    found = _runs(results.tables["variant_timing"], results.details["variant_dates"], ["variant"])
+    runs = {name: run for (name,), run in found.items()}
     figure, (ax,) = style.panels(height=0.8 + 0.8 * len(runs))
     _ridges(ax, runs)
     text = f"The dates of each variant's own wave, where they were seen. {_RIDGES}"

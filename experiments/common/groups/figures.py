@@ -1,7 +1,6 @@
 """The groups' waves, and the lags between them, drawn."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import matplotlib as mpl
 import matplotlib.dates as mdates
@@ -102,7 +101,7 @@ def _shades(results: Results, peaks: pd.DataFrame) -> Section:
 
 def _lags(results: Results, peaks: pd.DataFrame) -> Section:
     names, behind = list(peaks["group"]), after_leader(results)
-    few = len(names) <= MOST_SHOWN
+    few, size = len(names) <= MOST_SHOWN, by_row.mark(len(names))
     figure, (left, right) = style.panels(1, 2, height=by_row.height(len(names), few), sharey=True)
 
     dates = mdates.date2num(peaks[[f"{level}_earliest" for level in QUANTILES]].to_numpy("M8[s]"))
@@ -122,14 +121,7 @@ def _lags(results: Results, peaks: pd.DataFrame) -> Section:
         [lag.get("deterministic") for lag in lags],
     )
     for ax, field in zip((left, right), fields, strict=True):
-        ax.plot(
-            np.array(field, float),
-            range(len(names)),
-            "|",
-            color=INK,
-            ms=by_row.mark(len(names)),
-            label=FIELD,
-        )
+        ax.plot(np.array(field, float), range(len(names)), "|", color=INK, ms=size, label=FIELD)
     by_row.name_rows(left, names, results.scenario, room=0.35 * few)
     style.date_axis(left, 6)
     left.set_title("Date of the peak of infections")
@@ -162,19 +154,10 @@ def _histograms(ax: Axes, rows: Sequence[Array]) -> None:
     width = 1 + np.ptp(every) // 80
     for place, days in enumerate(rows):
         if days.size:
-            counts, edges = np.histogram(
-                days, np.arange(days.min() - 0.5, days.max() + width, width)
-            )
-            base = place - 0.1
-            ax.stairs(
-                base - 0.6 * counts / counts.max(),
-                edges,
-                baseline=base,
-                fill=True,
-                color=BLUE,
-                alpha=0.3,
-                lw=0,
-            )
+            edges = np.arange(days.min() - 0.5, days.max() + width, width)
+            counts, base = np.histogram(days, edges)[0], place - 0.1
+            tops = base - 0.6 * counts / counts.max()
+            ax.stairs(tops, edges, baseline=base, fill=True, color=BLUE, alpha=0.3, lw=0)
 
 
 def _firsts(results: Results, peaks: pd.DataFrame) -> Section:
@@ -193,16 +176,13 @@ def _firsts(results: Results, peaks: pd.DataFrame) -> Section:
     by_row.name_rows(ax, list(shown["group"]), results.scenario)
     ax.set_xlabel("Share of all replicates, %")
     ax.set_xlim(left=0)
-    first: Mapping[str, Any] = results.summary["lags"][HEADLINE]["first"]
-    parts = {
-        f"In {percent(first['no_wave'])}, no group has a wave.": first["no_wave"],
-        f"In {percent(first['unknown'])} it is not known; the intervals allow for that.": first[
-            "unknown"
-        ],
-        f"These are the first {len(shown)} of {len(peaks)} groups.": len(shown) < len(peaks),
-    }
-    text = " ".join(
-        ["How often a group's infections peak before any other's.", *filter(parts.get, parts)]
-    )
+    first = results.summary["lags"][HEADLINE]["first"]
+    text = "How often a group's infections peak before any other's."
+    if first["no_wave"]:
+        text += f" In {percent(first['no_wave'])}, no group has a wave."
+    if first["unknown"]:
+        text += f" In {percent(first['unknown'])} it is not known; the intervals allow for that."
+    if len(shown) < len(peaks):
+        text += f" These are the first {len(shown)} of {len(peaks)} groups."
     alt = f"Bars: {listed([f'{row.group} {percent(row.first)}' for row in shown.itertuples()])}."
     return Section("first", "Which group peaks first", text, style.legend(figure, [ax]), alt)
