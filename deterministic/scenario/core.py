@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -67,6 +67,9 @@ class Scenario:
     number or a list of `Change`, and `parameters` as a dict. `print` shows what it holds.
     """
 
+    # What is found once stays out of `vars`, which the package reads as the fields.
+    __slots__ = ("__dict__", "__weakref__", "_hash", "_model")
+
     population: int
     start: dt.date
     end: dt.date
@@ -108,6 +111,9 @@ class Scenario:
             **fields: Any,
         ) -> None: ...  # fmt: skip
 
+        _hash: ClassVar[int]
+        _model: ClassVar[Model]
+
     def __post_init__(self) -> None:
         checks.settle(self, **checked_fields(vars(self)))
         self.space.check()
@@ -115,9 +121,16 @@ class Scenario:
         check_infected(self.groups, self.population, placed_counts(vars(self)))
 
     def __hash__(self) -> int:
-        # Enough to tell most apart. Engines look scenarios up often, and tables of draws are long.
-        last = (schedule.changes[-1:] for schedule in (self.contact, self.tests))
-        return hash((self.population, self.start, self.end, self.parameters, *last))
+        if not hasattr(self, "_hash"):
+            # Enough to tell most apart: tables of draws are long.
+            last = (schedule.changes[-1:] for schedule in (self.contact, self.tests))
+            key = (self.population, self.start, self.end, self.parameters, *last)
+            checks.settle(self, _hash=hash(key))
+        return self._hash
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Another process hashes dates differently, and builds its own model.
+        return vars(self)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {self.population:,} people, {self.start} to {self.end}>"
@@ -255,7 +268,9 @@ class Scenario:
     @property
     def model(self) -> Model:
         """The compartments and moves that it runs."""
-        return model_of(vars(self))
+        if not hasattr(self, "_model"):
+            checks.settle(self, _model=model_of(vars(self)))
+        return self._model
 
     @property
     def days(self) -> int:

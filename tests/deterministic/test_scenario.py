@@ -82,6 +82,21 @@ def test_a_scenario_cannot_change_and_can_be_hashed_and_pickled():
     assert {NYC, pickle.loads(pickle.dumps(NYC))} == {Scenario.nyc()}
 
 
+def test_the_model_and_hash_are_found_once_and_are_no_part_of_a_copy(monkeypatch):
+    scenario = NYC.replace(name="Asked")
+    saved, model, key = pickle.dumps(scenario), scenario.model, hash(scenario)
+    assert list(vars(scenario)) == [field.name for field in dataclasses.fields(Scenario)]
+    assert pickle.dumps(scenario) == saved
+    assert b"_model" not in saved
+    assert pickle.loads(saved).model is model
+    latent = scenario.with_values(latent_days=2)
+    assert latent.model is not model
+    assert hash(latent) != key
+    monkeypatch.delattr("deterministic.scenario.core.model_of")
+    monkeypatch.setattr(Parameters, "__hash__", None)
+    assert (scenario.model, hash(scenario)) == (model, key)
+
+
 def test_rescaling_rounds_people_half_up_and_leaves_tests_unrounded():
     small = NYC.rescale(4276)
     state = make_inputs(small).state[:, 0]
