@@ -44,18 +44,14 @@ from deterministic.scenario.model_checks import (
     refuse_both,
     with_solved_r0,
 )
-from deterministic.scenario.model_fields import (
-    model_of,
-    plain_values,
-    with_plain_values,
-)
+from deterministic.scenario.model_fields import model_of, plain_values, with_plain_values
 from deterministic.scenario.reader import ScenarioFile
-from deterministic.scenario.schedule import DAY, Change, Schedule, ScheduleLike
+from deterministic.scenario.schedule import DAY, SCHEDULES, Change, Schedule, ScheduleLike
 from deterministic.scenario.settings import Reclosing, WaveRule
 from deterministic.scenario.space import ParameterSpace
 from deterministic.scenario.states import States
 from deterministic.scenario.uncertainty import Distribution, Draws
-from deterministic.scenario.writer import SCHEDULES, write_scenario
+from deterministic.scenario.writer import write_scenario
 from deterministic.state import Array, Lanes
 
 

@@ -1,4 +1,4 @@
-"""The parts of a scenario that stand in data files: schedules, joint draws and small tables."""
+"""The parts of a scenario file that may name a data file: schedules, draws and small tables."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -22,7 +22,8 @@ from deterministic.files.tables.opening import Data, name_of
 from deterministic.files.tables.table import fold
 from deterministic.model.vaccination import VACCINE_RANGES
 from deterministic.parameters import RANGES
-from deterministic.scenario.schedule import Change
+from deterministic.scenario.given import as_table, need
+from deterministic.scenario.schedule import Change, Schedule
 from deterministic.scenario.uncertainty import Draws
 
 # Every result holds its scenario, and so every draw.
@@ -31,7 +32,29 @@ _TABLE_KEYS = ("decimal", "encoding", "sheet")
 _READ_KEYS = [field.name for field in fields(ReadOptions) if field.name != "columns"]
 
 
-def changes_from_file(name: str, entry: dict[str, Any], folder: Path) -> list[Change]:
+def with_schedule(table: dict[str, Any], key: str, folder: Path) -> dict[str, Any]:
+    """Read the change or list of changes under `key` in a table. A number is left as it is."""
+    if isinstance(entries := table.get(key), str):
+        raise InputError(
+            f"{key} cannot be text; write a number without quotes or, to name a file, "
+            f'{key} = {{ file = "{entries}" }}'
+        )
+    if not isinstance(entries, list | dict):
+        return table
+    changes = []
+    with checks.within(key):
+        for item in entries if isinstance(entries, list) else [entries]:
+            entry = as_table("each change", item)
+            if "file" in entry:
+                changes += _changes_from_file(key, entry, folder)
+            else:
+                checks.known("key", entry, (*Change.__dataclass_fields__, "file"))
+                need("each change", entry, "date")
+                changes.append(Change(**entry))
+        return table | {key: Schedule(changes)}
+
+
+def _changes_from_file(name: str, entry: dict[str, Any], folder: Path) -> list[Change]:
     """Read the schedule `name` from the file that `entry` names."""
     checks.known("key", entry, ("file", "column", "date", "until", "gaps", *_READ_KEYS))
     checks.known("value of gaps", [entry.get("gaps", "hold")], ["hold"])

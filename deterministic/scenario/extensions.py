@@ -2,19 +2,16 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import MISSING, dataclass, field, fields
-from numbers import Real
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from deterministic import checks
 from deterministic.checks import DateLike, InputError
 from deterministic.model.table import FIRST_STRAIN
 from deterministic.model.vaccination import VACCINATED, VACCINE_RANGES
 from deterministic.model.variants import VARIANT_RANGES
-from deterministic.scenario.schedule import Schedule, ScheduleLike, as_schedule
-
-T = TypeVar("T")
+from deterministic.scenario.schedule import Schedule, ScheduleLike, checked_levels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +47,9 @@ class Vaccination:
             names = tuple(names)
             if twice := [name for place, name in enumerate(names) if name in names[:place]]:
                 raise InputError(f"priority names {twice[0]!r} twice")
-            checks.settle(self, doses=plain_levels("doses", self.doses), priority=names, **numbers)
+            checks.settle(
+                self, doses=checked_levels("doses", self.doses), priority=names, **numbers
+            )
 
     @property
     def values(self) -> dict[str, float]:
@@ -103,7 +102,7 @@ class Setting:
     """Multiplies the matrix: 0 closes the setting. It is 1 until its first change."""
 
     def __post_init__(self) -> None:
-        checks.settle(self, contact=plain_levels("contact", self.contact, most=10))
+        checks.settle(self, contact=checked_levels("contact", self.contact))
 
 
 def check_label(kind: str, name: object) -> None:
@@ -113,38 +112,3 @@ def check_label(kind: str, name: object) -> None:
             f"a {kind}'s name must be text of up to 40 letters, digits, spaces, dots and dashes "
             f"that begins with a letter or digit, unlike {name!r}"
         )
-
-
-def plain_levels(name: str, given: object, most: float = 1e15) -> Schedule | float:
-    """Return a schedule of plain values, or a number that holds on every day."""
-    if isinstance(given, Real):
-        return checks.number(name, given, 0, most)
-    schedule = as_schedule(name, given)
-    for change in schedule.changes:
-        if change.value is None:
-            raise InputError(f"{name} on {change.date} needs a value, not a relaxation")
-        checks.number(f"{name} on {change.date}", change.value, 0, most)
-    return schedule
-
-
-def as_kind(kind: type[T], given: object) -> T:
-    """Return one of a scenario's parts, given as such or as a table of its fields."""
-    if isinstance(given, kind):
-        return given
-    name, own = kind.__name__.lower(), fields(kind)  # type: ignore[arg-type]
-    if not isinstance(given, Mapping):
-        raise InputError(f"a {name} must be a table of keys and values, not {given!r}")
-    checks.known(f"key of a {name}", given, [each.name for each in own])
-    needed = (f.name for f in own if f.default is MISSING and f.default_factory is MISSING)
-    if missing := [key for key in needed if key not in given]:
-        which = f"{name} {given['name']!r}" if "name" in given else f"a {name}"
-        raise InputError(f"{which} needs {' and '.join(missing)}")
-    return kind(**given)
-
-
-def as_kinds(kind: type[T], given: object) -> tuple[T, ...]:
-    """Return a list of such parts."""
-    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
-        name = f"{kind.__name__.lower()}s"
-        raise InputError(f"{name} must be a list; in a file, write [[{name}]] above each")
-    return tuple(as_kind(kind, each) for each in given)

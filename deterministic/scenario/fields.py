@@ -1,7 +1,6 @@
 """A scenario's fields, checked alone and against each other."""
 
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,17 +20,16 @@ from deterministic.scenario.model_checks import (
     checked_own,
     checked_settings,
 )
-from deterministic.scenario.model_fields import model_of, plain_values
-from deterministic.scenario.schedule import Schedule, as_schedule
+from deterministic.scenario.model_fields import Fields, is_zero, model_of
+from deterministic.scenario.schedule import SCHEDULES, TREND, as_schedule, checked_levels
 from deterministic.scenario.states import States
-from deterministic.scenario.writer import SCHEDULES, TREND
 
 MAX_DAYS = 3660
 INITIAL_COUNTS = ("initial_infected", "initial_recovered", "initial_in_hospital")
 INITIAL_FRACTIONS = ("initial_immune_fraction", "initial_vaccinated_fraction")
 
 
-def checked_fields(given: Mapping[str, Any]) -> dict[str, Any]:
+def checked_fields(given: Fields) -> dict[str, Any]:
     """Return the fields in the forms in which a scenario keeps them."""
     fields = dict(given)
     if not isinstance(given["name"], str):
@@ -46,7 +44,9 @@ def checked_fields(given: Mapping[str, Any]) -> dict[str, Any]:
         "cautions": tuple(cautions),
         **_dates(given),
     }
-    fields |= {name: _schedule(name, fields) for name in (*SCHEDULES, TREND)}
+    for name in (*SCHEDULES, TREND):
+        schedule = as_schedule(name, given[name], fields["start"])
+        fields[name] = checked_levels(name, schedule, relaxing=name == "contact")
     fields["groups"] = checked_groups(fields)
     fields["mixing"] = checked_mixing(given["mixing"], [group.name for group in fields["groups"]])
     fields["settings"] = checked_settings(fields)
@@ -59,7 +59,7 @@ def checked_fields(given: Mapping[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def _cautions(fields: Mapping[str, Any]) -> tuple[str, ...]:
+def _cautions(fields: Fields) -> tuple[str, ...]:
     """Keep a doubt about the matrix for as long as it holds, and warn when it arises."""
     others = tuple(caution for caution in fields["cautions"] if caution != TRANSPOSED)
     mixing, groups = all_contacts(fields), fields["groups"]
@@ -70,7 +70,7 @@ def _cautions(fields: Mapping[str, Any]) -> tuple[str, ...]:
     return (*others, TRANSPOSED)
 
 
-def placed_counts(fields: Mapping[str, Any]) -> list[int]:
+def placed_counts(fields: Fields) -> list[int]:
     """Return the initial counts but for the infected, in the order in which groups share them."""
     return [
         fields["initial_recovered"],
@@ -83,7 +83,7 @@ def placed_counts(fields: Mapping[str, Any]) -> list[int]:
     ]
 
 
-def _dates(given: Mapping[str, Any]) -> dict[str, Any]:
+def _dates(given: Fields) -> dict[str, Any]:
     start, end = checks.date("start", given["start"]), checks.date("end", given["end"])
     reopening = None if given["reopening"] is None else checks.date("reopening", given["reopening"])
     if end < start:
@@ -95,17 +95,7 @@ def _dates(given: Mapping[str, Any]) -> dict[str, Any]:
     return {"start": start, "end": end, "reopening": reopening}
 
 
-def _schedule(name: str, fields: Mapping[str, Any]) -> Schedule:
-    schedule = as_schedule(name, fields[name], fields["start"])
-    for change in schedule.changes:
-        if name == "contact":
-            checks.number(f"contact on {change.date} (1 is normal)", change.level[0], 0, 10)
-        elif change.value is None:
-            raise InputError(f"{name} on {change.date} needs a value, not a relaxation")
-    return schedule
-
-
-def _counts(given: Mapping[str, Any]) -> dict[str, Any]:
+def _counts(given: Fields) -> dict[str, Any]:
     if given["initial"]:
         checks.known("compartment in initial", given["initial"], model_of(given).named())
     if UNTOUCHED in given["initial"]:
@@ -119,7 +109,7 @@ def _counts(given: Mapping[str, Any]) -> dict[str, Any]:
     return {"initial": frozendict(initial), **counts}
 
 
-def _check_start(fields: Mapping[str, Any]) -> None:
+def _check_start(fields: Fields) -> None:
     initial, under_way, states = fields["initial"], fields["under_way"], fields["states"]
     if not isinstance(under_way, bool):
         raise InputError(f"under_way must be true or false, not {under_way!r}")
@@ -137,12 +127,10 @@ def _check_start(fields: Mapping[str, Any]) -> None:
         return
     if not isinstance(states, States):
         raise InputError(f"states must be those of a forecast, not {states!r}")
-    varied = {*fields["uncertain"], *(fields["draws"].columns if fields["draws"] else ())}
-    if any(fields[name] or name in varied for name in INITIAL_COUNTS) or initial or under_way:
+    if initial or under_way or not all(is_zero(fields, name) for name in INITIAL_COUNTS):
         raise InputError("states say where everybody starts; leave out the initial counts")
-    own = plain_values(fields), *(group.parameters for group in fields["groups"])
     for name in INITIAL_FRACTIONS:
-        if name in varied or any(values.get(name) for values in own):
+        if not is_zero(fields, name):
             raise InputError(f"states say where everybody starts; leave out {name}")
     states.check(model)
     if fields["groups"]:

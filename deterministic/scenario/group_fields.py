@@ -11,6 +11,7 @@ import pandas as pd
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.parameters import NAMES
+from deterministic.scenario.given import refuse_namesakes
 from deterministic.scenario.groups import GROUP_KEYS, Group, group_room, group_sizes
 from deterministic.scenario.groups_file import check_count, groups_from_frame
 from deterministic.scenario.schedule import Schedule, as_schedule
@@ -46,11 +47,7 @@ def as_groups(given: Any) -> tuple[Group, ...]:
         raise InputError(f"groups must be a list of groups, not {given!r}")
     check_count(len(given := list(given)))
     groups = tuple(item if isinstance(item, Group) else _group(item) for item in given)
-    seen = set()
-    for group in groups:
-        if group.name.casefold() in seen:
-            raise InputError(f"two groups are named {group.name!r}; rename one")
-        seen.add(group.name.casefold())
+    refuse_namesakes("groups", (group.name for group in groups))
     shared = {group.share is not None: group.name for group in reversed(groups)}
     if len(shared) > 1:
         raise InputError(

@@ -9,12 +9,13 @@ from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.files.tables.opening import Data
 from deterministic.model.variants import VARIANT_RANGES
+from deterministic.scenario.data_files import with_schedule
+from deterministic.scenario.given import as_table, need
 from deterministic.scenario.group_fields import as_groups, check_keys, total_population
 from deterministic.scenario.groups import Group
 from deterministic.scenario.groups_file import GroupsRead, groups_from_file
 from deterministic.scenario.mixing_file import mixing_from_file
 from deterministic.scenario.mixing_forms import PERCENT
-from deterministic.scenario.toml_values import as_changes, as_table, need
 
 
 class GroupKeys:
@@ -65,7 +66,7 @@ class GroupKeys:
     def matrix(self, given: Any, groups: Sequence[Group], *, part: bool = False) -> Any:
         """Return a key `mixing` for `checked_mixing`. A setting's is only a `part` of contacts."""
         names = [group.name for group in groups]
-        _refuse_path("mixing", given)
+        _refuse_bare_path("mixing", given)
         if isinstance(given, dict) and names and not set(given) & set(names) - {"file"}:
             with checks.within("mixing"):
                 need("a table without the groups' names", given, "file")
@@ -103,9 +104,10 @@ def _added_names(document: Mapping[str, Any]) -> list[str]:
     return own + [name for name in rates if isinstance(name, str)]
 
 
-def _refuse_path(key: str, value: object) -> None:
-    if isinstance(value, str):
-        raise InputError(f'to name a file, write {key} = {{ file = "{value}" }}')
+def _refuse_bare_path(key: str, given: object) -> None:
+    """Refuse text where a key takes numbers or a file."""
+    if isinstance(given, str):
+        raise InputError(f'to name a file, write {key} = {{ file = "{given}" }}')
 
 
 def _groups(given: object, folder: Path, added: Collection[str] | None = None) -> GroupsRead:
@@ -114,24 +116,22 @@ def _groups(given: object, folder: Path, added: Collection[str] | None = None) -
             read = groups_from_file(given, folder, added)
             return read._replace(groups=as_groups(read.groups))
     if not isinstance(given, list):
-        _refuse_path("groups", given)
+        _refuse_bare_path("groups", given)
         raise InputError(
             'groups must be [[groups]] tables or { file = "groups.csv" }; '
             'to change one of them, write [group."NAME"]'
         )
-    tables = [as_table("each group", keys) for keys in given]
-    return GroupsRead(as_groups([_with_schedule(t, t.get("name"), folder) for t in tables]))
+    return GroupsRead(as_groups([_with_contact(as_table("each group", t), folder) for t in given]))
 
 
-def _with_schedule(keys: dict[str, Any], name: object, folder: Path) -> dict[str, Any]:
-    if not isinstance(keys.get("contact"), list | dict):
-        return keys
-    with checks.within(f"group {name!r}: contact"):
-        return keys | {"contact": as_changes("contact", keys["contact"], folder)}
+def _with_contact(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    with checks.within(f"group {keys.get('name')!r}"):
+        return with_schedule(keys, "contact", folder)
 
 
 def _amended(group: Group, keys: dict[str, Any], folder: Path) -> Group:
     with checks.within(f"group {group.name!r}"):
         check_keys(keys, ("parameters", "initial_infected", "contact"))
         own = {**group.parameters, **as_table("parameters", keys.get("parameters", {}))}
-    return replace(group, **_with_schedule(keys | {"parameters": own}, group.name, folder))
+        keys = with_schedule(keys | {"parameters": own}, "contact", folder)
+    return replace(group, **keys)

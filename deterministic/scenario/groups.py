@@ -3,8 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from frozendict import frozendict
@@ -13,8 +12,8 @@ from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.model.paper import SEVERE
 from deterministic.parameters import MAX_POPULATION, NAMES, R0, RANGES, check_fates, is_imports
-from deterministic.scenario.names import dotted
-from deterministic.scenario.schedule import DAY, Change, Schedule, ScheduleLike, as_schedule
+from deterministic.scenario.given import as_table, dotted
+from deterministic.scenario.schedule import DAY, Change, Schedule, ScheduleLike, checked_levels
 from deterministic.state import Array, Lanes
 
 MAX_GROUPS = 250
@@ -57,16 +56,16 @@ class Group:
             for count in ("population", "initial_infected"):
                 if (people := getattr(self, count)) is not None:
                     checks.settle(self, **{count: checks.whole(count, people, 0, MAX_POPULATION)})
-            own, contact = _parameters(self.parameters), _contact(self.contact)
+            own = _parameters(as_table("parameters", self.parameters))
+            # A number becomes a schedule in a scenario, which has a start.
+            contact = checked_levels("contact", self.contact)
             checks.settle(self, name=name, parameters=own, contact=contact)
 
 
 GROUP_KEYS = tuple(Group.__dataclass_fields__)
 
 
-def _parameters(given: object) -> Mapping[str, float]:
-    if not isinstance(given, Mapping):
-        raise InputError(f"parameters must be a table of names and values, not {given!r}")
+def _parameters(given: dict[str, Any]) -> Mapping[str, float]:
     if "initial_infected" in given:
         raise InputError("initial_infected belongs beside its name, not among its parameters")
     if R0 in given:
@@ -77,20 +76,6 @@ def _parameters(given: object) -> Mapping[str, float]:
     own = {name: checks.number(name, given[name], *RANGES.get(name, ())) for name in names}
     check_fates(sum(own.get(name, 0) for name in SEVERE))
     return frozendict(own)
-
-
-def _contact(given: object) -> Schedule | float:
-    if isinstance(given, Real):  # It becomes a schedule in a scenario, which has a start.
-        return checks.number("contact (1 is normal)", given, 0, 10)
-    schedule = as_schedule("contact", given)
-    for change in schedule.changes:
-        if change.value is None:
-            raise InputError(
-                f"contact on {change.date} needs a value, not a relaxation: "
-                "it multiplies the scenario's contact"
-            )
-        checks.number(f"contact on {change.date} (1 is normal)", change.value, 0, 10)
-    return schedule
 
 
 def own_values(group: Group) -> dict[str, float]:

@@ -3,25 +3,19 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from deterministic.scenario.model_fields import Fields, plain_values
+from deterministic.scenario.model_fields import Fields, is_zero
 from deterministic.scenario.schedule import Schedule
 
 
 def idle_options(fields: Fields) -> Iterator[str]:
     """Say what a scenario's vaccination, variants and settings would leave unchanged."""
     end, vaccination, variants = fields["end"], fields["vaccination"], fields["variants"]
-    varied = {*fields["uncertain"], *(fields["draws"].columns if fields["draws"] else ())}
-    given = plain_values(fields), *(group.parameters for group in fields["groups"])
-
-    def is_zero(*names: str) -> bool:
-        return not any(name in varied or own.get(name) for name in names for own in given)
-
-    if vaccination and is_zero("against_infection", "against_severe"):
+    if vaccination and is_zero(fields, "against_infection") and is_zero(fields, "against_severe"):
         yield "the vaccine protects nobody; give it against_infection or against_severe"
     schedules = {f"setting {name!r}": own.contact for name, own in fields["settings"].items()}
     if vaccination:
         schedules["doses"] = vaccination.doses
-        if vaccination.doses == Schedule() and is_zero("initial_vaccinated_fraction"):
+        if vaccination.doses == Schedule() and is_zero(fields, "initial_vaccinated_fraction"):
             yield "nobody is vaccinated; give the vaccination doses or initial_vaccinated_fraction"
     for name, own in schedules.items():
         if isinstance(own, Schedule) and own.changes and own.changes[0].date > end:
@@ -30,7 +24,8 @@ def idle_options(fields: Fields) -> Iterator[str]:
         if variant.date > end:
             yield f"variant {variant.name!r} arrives on {variant.date}, after the end"
         placed = any(name.endswith(f".{variant.name}") for name in fields["initial"])
-        if is_zero(f"{variant.name}.imported_infections") and not (placed or fields["states"]):
+        imports = f"{variant.name}.imported_infections"
+        if is_zero(fields, imports) and not (placed or fields["states"]):
             yield f"variant {variant.name!r} never arrives, since its imported_infections is 0"
     for earlier, later in pairwise(variants):
         if later.date < earlier.date:

@@ -20,12 +20,7 @@ from deterministic.scenario.ages import (
 )
 from deterministic.scenario.data_files import opened_cells
 from deterministic.scenario.groups import Group, group_weights
-from deterministic.scenario.mixing import (
-    TRANSPOSED,
-    looks_transposed,
-    positions,
-    same_names,
-)
+from deterministic.scenario.mixing import TRANSPOSED, looks_transposed, positions, same_names
 from deterministic.scenario.mixing_forms import per_person
 from deterministic.scenario.mixing_layouts import Matrix, read_list, read_square
 from deterministic.state import Array

@@ -16,13 +16,8 @@ from deterministic.files.advice import hint, listed, log
 from deterministic.files.cells import Cells
 from deterministic.files.tables.numbers import looks_like_number
 from deterministic.files.tables.table import is_missing, words
-from deterministic.scenario.ages import (
-    span,
-)
-from deterministic.scenario.mixing import (
-    same_names,
-    spelling,
-)
+from deterministic.scenario.ages import span
+from deterministic.scenario.mixing import same_names, spelling
 from deterministic.state import Array
 
 # The title of the side that is met or travelled to.

@@ -14,14 +14,8 @@ from deterministic.model.own import Compartment, Transition
 from deterministic.model.stages import MAX_STAGES
 from deterministic.model.variants import MAX_VARIANTS
 from deterministic.parameters import NAMES, R0, RANGES, Parameters
-from deterministic.scenario.extensions import (
-    Setting,
-    Vaccination,
-    Variant,
-    as_kind,
-    as_kinds,
-    check_label,
-)
+from deterministic.scenario.extensions import Setting, Vaccination, Variant, check_label
+from deterministic.scenario.given import as_kind, as_kinds, as_table, refuse_namesakes
 from deterministic.scenario.mixing import checked_mixing
 from deterministic.scenario.model_fields import Fields, model_of, solved_r0
 from deterministic.scenario.space import check_names
@@ -32,31 +26,23 @@ OPTIONS = ("stages", "compartments", "transitions", "vaccination", "variants")
 
 def checked_options(given: Fields) -> dict[str, Any]:
     """Return `OPTIONS` and the parameters in the forms in which a scenario keeps them."""
-    variants, transitions = as_kinds(Variant, given["variants"]), given["transitions"]
+    variants = as_kinds(Variant, given["variants"])
     if len(variants) > MAX_VARIANTS:
         raise InputError(f"there are {len(variants)} variants, over the limit of {MAX_VARIANTS}")
-    names = [variant.name.casefold() for variant in variants]
-    if twice := [v.name for place, v in enumerate(variants) if names[place] in names[:place]]:
-        raise InputError(f"two variants are named {twice[0]!r}; rename one")
+    refuse_namesakes("variants", (variant.name for variant in variants))
     stages = {
         name: checks.whole(f"stages.{name}", count, 1, MAX_STAGES)
-        for name, count in _table("stages", given["stages"]).items()
+        for name, count in as_table("stages", given["stages"]).items()
     }
     vaccination = given["vaccination"]
     return {
         "stages": frozendict(stages),
         "compartments": as_kinds(Compartment, given["compartments"]),
-        "transitions": as_kinds(Transition, transitions),
+        "transitions": as_kinds(Transition, given["transitions"]),
         "vaccination": None if vaccination is None else as_kind(Vaccination, vaccination),
         "variants": variants,
-        **_parameters(given["parameters"], _table("own_parameters", given["own_parameters"])),
+        **_parameters(given["parameters"], as_table("own_parameters", given["own_parameters"])),
     }
-
-
-def _table(name: str, given: object) -> Mapping[str, Any]:
-    if not isinstance(given, Mapping):
-        raise InputError(f"{name} must be a table of names and values, not {given!r}")
-    return given
 
 
 def _parameters(given: object, own: Mapping[str, float]) -> dict[str, Any]:
@@ -78,7 +64,7 @@ def refuse_both(values: Mapping[str, Any]) -> None:
 def checked_settings(fields: Fields) -> Mapping[str, Setting]:
     """Return the settings with their matrices as rows, in the groups' order."""
     settings, names = {}, [group.name for group in fields["groups"]]
-    for name, given in _table("settings", fields["settings"]).items():
+    for name, given in as_table("settings", fields["settings"]).items():
         check_label("setting", name)
         with checks.within(f"settings.{name}"):
             setting = as_kind(Setting, given)

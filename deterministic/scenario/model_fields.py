@@ -58,6 +58,14 @@ def plain_values(fields: Fields) -> dict[str, float]:
     }
 
 
+def is_zero(fields: Fields, name: str) -> bool:
+    """Tell whether a parameter or an initial count is 0, in every group and replicate too."""
+    if name in fields["uncertain"] or (fields["draws"] and name in fields["draws"].columns):
+        return False
+    given = fields, plain_values(fields), *(group.parameters for group in fields["groups"])
+    return not any(own.get(name) for own in given)
+
+
 def with_plain_values(fields: Fields, values: Mapping[str, float]) -> dict[str, Any]:
     """Return the fields that change when these parameters are set. Others are the user's own."""
     left, changes = dict(values), {}

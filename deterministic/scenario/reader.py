@@ -1,8 +1,8 @@
 """A scenario's TOML file, checked and turned into fields."""
 
-import datetime as dt
 import re
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +10,17 @@ from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.files.text import decode, read_bytes
 from deterministic.parameters import NAMES, R0, RANGES
-from deterministic.scenario.data_files import draws_from_file
+from deterministic.scenario.data_files import draws_from_file, with_schedule
+from deterministic.scenario.given import as_table, dotted, need
 from deterministic.scenario.group_keys import GroupKeys
+from deterministic.scenario.groups import Group
+from deterministic.scenario.model_checks import OPTIONS
 from deterministic.scenario.model_fields import Fields, added_values
-from deterministic.scenario.model_keys import MODEL_KEYS, read_options, read_settings
-from deterministic.scenario.names import dotted
-from deterministic.scenario.schedule import Change, Schedule
+from deterministic.scenario.schedule import SCHEDULES, TREND
 from deterministic.scenario.settings import Reclosing, WaveRule
 from deterministic.scenario.states import States
-from deterministic.scenario.toml_values import as_changes, as_table, need
 from deterministic.scenario.uncertainty import Distribution, Draws
-from deterministic.scenario.writer import FORMAT_VERSION, PLAIN, SCHEDULES, TREND
+from deterministic.scenario.writer import FORMAT_VERSION, PLAIN
 
 _TABLES = (
     "initial", "parameters", "policy", "uncertain", "draws", "states", "waves", "reclosing",
@@ -28,7 +28,7 @@ _TABLES = (
 )  # fmt: skip
 _KEYS = (
     "format_version", "base", *PLAIN, *SCHEDULES, TREND, *_TABLES, "groups", "group", "mixing",
-    *MODEL_KEYS,
+    *OPTIONS, "settings",
 )  # fmt: skip
 _FRAME = ("population", "start", "end")
 
@@ -50,7 +50,7 @@ class ScenarioFile:
             document.setdefault("population", people)
         if "base" not in document:
             need('a scenario without base = "nyc"', document, *_FRAME)
-        self._tables = {name: as_table(name, document.get(name, {})) for name in _TABLES}
+        self._tables = {name: _heading(name, document.get(name, {})) for name in _TABLES}
         self.frame = {key: document[key] for key in _FRAME if key in document}
         self.parameters, self.policy = dotted(self._tables["parameters"]), self._tables["policy"]
         if stray := [key for key in self.parameters if key in PLAIN]:
@@ -89,19 +89,18 @@ class ScenarioFile:
         """Return the fields that the file changes in its `base`, apart from the parameters."""
         document, tables, folder = self._document, self._tables, self._path.parent
         fields: dict[str, Any] = {"name": self._path.stem}
-        fields |= {key: document[key] for key in PLAIN if key in document}
-        start = checks.date("start", fields.get("start", base["start"]))
+        fields |= {key: document[key] for key in (*PLAIN, *OPTIONS) if key in document}
         fields |= self.groups.fields(
             base["groups"],
             mixed=bool(base["mixing"]) and "settings" not in document,
             added=added_values(base),
         )
-        fields |= read_settings(document, base, self.groups, fields["groups"], folder)
-        fields |= read_options(document, base, folder)
+        fields |= self._settings(base, fields["groups"])
+        if "vaccination" in document:
+            fields["vaccination"] = self._vaccination(base)
         for name in (*SCHEDULES, TREND):
             if name in document:
-                with checks.within(name):
-                    fields[name] = _schedule(name, document[name], start, folder)
+                fields[name] = with_schedule(document, name, folder)[name]
         if "initial" in document:
             fields["initial"] = dotted(tables["initial"])
         for name, kind in (("waves", WaveRule), ("reclosing", Reclosing)):
@@ -118,6 +117,32 @@ class ScenarioFile:
             given = dotted(tables["uncertain"], "distribution")
             fields["uncertain"] = {name: _distribution(name, v) for name, v in given.items()}
         return fields
+
+    def _vaccination(self, base: Fields) -> dict[str, Any] | None:
+        """Return the base's vaccination as the file amends it. `false` takes it away."""
+        if (given := self._document["vaccination"]) is False:
+            return None
+        table = _heading("vaccination", given)
+        with checks.within("vaccination"):
+            table = with_schedule(table, "doses", self._path.parent)
+        return vars(old) | table if (old := base["vaccination"]) else table
+
+    def _settings(self, base: Fields, groups: Sequence[Group]) -> dict[str, Any]:
+        """Return the settings. Each amends the base's of that name, and they replace its matrix."""
+        if "settings" not in self._document:
+            return {"settings": {}} if "mixing" in self._document or not groups else {}
+        tables = _heading("settings.NAME", self._document["settings"])
+        settings = {name: vars(setting) for name, setting in base["settings"].items() if tables}
+        for name, given in tables.items():
+            table = _heading(f"settings.{name}", given)
+            if settings and "mixing" not in table:
+                checks.known("setting", [name], settings)
+            with checks.within(f"settings.{name}"):
+                table = with_schedule(table, "contact", self._path.parent)
+                if "mixing" in table:
+                    table["mixing"] = self.groups.matrix(table["mixing"], groups, part=True)
+            settings[name] = settings.get(name, {}) | table
+        return {"settings": settings} | ({} if "mixing" in self._document else {"mixing": None})
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -139,14 +164,14 @@ def _refuse_sunk(document: dict[str, Any]) -> None:
                 raise InputError(f"{key} = ... belongs above the first [heading] or [[heading]]")
 
 
-def _schedule(name: str, entries: object, start: dt.date, folder: Path) -> Schedule:
-    if not isinstance(entries, list | dict):
-        return Schedule([Change(start, checks.number("a constant level", entries))])
-    return as_changes(name, entries, folder)
+def _heading(name: str, given: object) -> dict[str, Any]:
+    if isinstance(given, list):
+        raise InputError(f"write [{name}], in single brackets")
+    return as_table(name, given)
 
 
 def _distribution(name: str, value: object) -> Distribution:
-    arguments = dict(as_table(f"uncertain.{name}", value))
+    arguments = as_table(f"uncertain.{name}", value)
     need(f"uncertain.{name}", arguments, "distribution")
     with checks.within(f"uncertain.{name}"):
         checks.known("key", [key for key in arguments if key in ("kind", "self")], ["distribution"])

@@ -13,6 +13,8 @@ from deterministic.checks import DateLike, InputError
 from deterministic.state import Array
 
 DAY = dt.timedelta(days=1)
+# A scenario's own schedules. Unlike the first three, no policy moves the trend.
+SCHEDULES, TREND = ("contact", "tests", "tracing"), "contact_trend"
 
 
 @dataclass(frozen=True, init=False)
@@ -174,6 +176,21 @@ def as_schedule(name: str, given: object, start: dt.date | None = None) -> Sched
     if isinstance(given, list | tuple) and all(isinstance(item, Change) for item in given):
         return Schedule(given)
     raise InputError(f"{name} must be a Schedule, a list of Change or a number, not {given!r}")
+
+
+def checked_levels(name: str, given: object, *, relaxing: bool = False) -> Schedule | float:
+    """Return a schedule, or a number that always holds. It has relaxations only if `relaxing`."""
+    hint, most = (" (1 is normal)", 10) if name == "contact" else ("", 1e15)
+    if isinstance(given, Real):
+        return checks.number(name + hint, given, 0, most)
+    schedule = as_schedule(name, given)
+    for change in schedule.changes:
+        if change.value is None and not relaxing:
+            why = ": it multiplies the scenario's contact" if name == "contact" else ""
+            raise InputError(f"{name} on {change.date} needs a value, not a relaxation{why}")
+        if change.level[0] > most:
+            checks.number(f"{name} on {change.date}{hint}", change.level[0], 0, most)
+    return schedule
 
 
 def daily_levels(given: Schedule | float, start: dt.date, days: int, *, before: float) -> Array:

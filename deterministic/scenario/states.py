@@ -1,19 +1,16 @@
 """Whole states of an epidemic, from which replicates can go on."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from frozendict import frozendict
 
 from deterministic import checks
-from deterministic.checks import InputError
 from deterministic.model.behaviour import ADMITTED
 from deterministic.model.paper import UNTOUCHED
 from deterministic.model.table import Model
 from deterministic.parameters import MAX_POPULATION
-from deterministic.scenario.columns import is_plain
+from deterministic.scenario.columns import Columns, is_plain
 from deterministic.state import Array, Lanes
 
 # The columns that are no compartments. The admissions are those of all groups together.
@@ -21,23 +18,20 @@ _LIMITS = {"drift": (-30, 30), "alarm": (0, 100_000)} | dict.fromkeys(ADMITTED, 
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class States:
+class States(Columns):
     """A column for each compartment, the drift, the alarm, and the last seven days' admissions.
 
     A row is one state. With groups, a state takes a row for each, one after the other.
     """
 
-    columns: Mapping[str, tuple[float, ...]]
-
-    def __init__(self, columns: Mapping[str, Iterable[float]]) -> None:
-        checked = {name: _checked(name, list(column)) for name, column in columns.items()}
-        lengths = {len(column) for column in checked.values()}
-        if len(lengths) != 1 or 0 in lengths:
-            raise InputError("states needs one or more columns, all of one length and not empty")
-        checks.settle(self, columns=frozendict(checked))
-
-    def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
+    def _checked(self, name: str, column: list[float]) -> tuple[float, ...]:
+        label = f"states.{name}"
+        if name not in _LIMITS:
+            plain = is_plain(column, 0, MAX_POPULATION, whole=True)
+            return tuple(map(int if plain else partial(checks.whole, label), column))
+        if is_plain(column, *_LIMITS[name]):
+            return tuple(map(float, column))
+        return tuple(checks.number(label, value, *_LIMITS[name]) for value in column)
 
     def __repr__(self) -> str:
         return f"<{len(self):,} states>"
@@ -76,13 +70,3 @@ class States:
 def placed_compartments(model: Model) -> list[str]:
     """Name the compartments that a state lists. Everybody else is in the one that is left."""
     return [name for name in model.named() if name != UNTOUCHED]
-
-
-def _checked(name: str, column: list[float]) -> tuple[float, ...]:
-    label = f"states.{name}"
-    if name not in _LIMITS:
-        plain = is_plain(column, 0, MAX_POPULATION, whole=True)
-        return tuple(map(int if plain else partial(checks.whole, label), column))
-    if is_plain(column, *_LIMITS[name]):
-        return tuple(map(float, column))
-    return tuple(checks.number(label, value, *_LIMITS[name]) for value in column)

@@ -1,7 +1,7 @@
 """Parameters that differ between replicates: distributions, and tables of joint draws."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,8 @@ from frozendict import frozendict
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.parameters import RANGES, counts_people
-from deterministic.scenario.columns import is_plain
+from deterministic.scenario.columns import Columns, is_plain
+from deterministic.scenario.given import need
 from deterministic.state import Array, Lanes
 
 ARGUMENTS = {
@@ -41,8 +42,7 @@ class Distribution:
         checks.known(f"argument of the {kind} distribution", arguments, ARGUMENTS[kind])
         if kind == "beta":
             arguments = {"low": 0, "high": 1, **arguments}
-        if missing := [name for name in ARGUMENTS[kind] if name not in arguments]:
-            raise InputError(f"the {kind} distribution needs {' and '.join(missing)}")
+        need(f"the {kind} distribution", arguments, *ARGUMENTS[kind])
         given = {n: checks.number(n, arguments[n], -1e15, 1e15) for n in ARGUMENTS[kind]}
         for name in _POSITIVE:
             if given.get(name, 1) <= 0:
@@ -94,20 +94,18 @@ class Distribution:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Draws:
+class Draws(Columns):
     """Joint draws of some parameters, as a column for each. A replicate takes one whole row."""
 
-    columns: Mapping[str, tuple[float, ...]]
-
-    def __init__(self, columns: Mapping[str, Iterable[float]]) -> None:
-        checked = {name: _checked(name, list(column)) for name, column in columns.items()}
-        lengths = {len(column) for column in checked.values()}
-        if len(lengths) != 1 or 0 in lengths:
-            raise InputError("draws needs one or more columns, all of one length and not empty")
-        checks.settle(self, columns=frozendict(checked))
-
-    def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
+    def _checked(self, name: str, column: list[float]) -> tuple[float, ...]:
+        # The scenario checks the names that its options add.
+        valid = RANGES.get(name, (0, 1e15))
+        if is_plain(column, *valid):
+            return tuple(map(float, column))
+        return tuple(
+            checks.number(f"{name} in row {row} of draws", value, *valid)
+            for row, value in enumerate(column, start=1)
+        )
 
     def __repr__(self) -> str:
         return f"<{len(self):,} joint draws of {', '.join(self.columns)}>"
@@ -129,14 +127,3 @@ class Draws:
         """Drop some columns."""
         kept = {name: column for name, column in self.columns.items() if name not in names}
         return Draws(kept) if kept else None
-
-
-def _checked(name: str, column: list[float]) -> tuple[float, ...]:
-    # The scenario checks the names that its options add.
-    valid = RANGES.get(name, (0, 1e15))
-    if is_plain(column, *valid):
-        return tuple(map(float, column))
-    return tuple(
-        checks.number(f"{name} in row {row} of draws", value, *valid)
-        for row, value in enumerate(column, start=1)
-    )

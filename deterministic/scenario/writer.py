@@ -1,6 +1,7 @@
 """A scenario's fields as TOML text that is complete in itself."""
 
 from collections.abc import Mapping
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,8 @@ import tomli_w
 from deterministic.parameters import R0
 from deterministic.scenario.groups import overridden
 from deterministic.scenario.mixing import TRANSPOSED
-from deterministic.scenario.model_keys import written_options
-from deterministic.scenario.toml_values import without_empty, written
+from deterministic.scenario.model_fields import Fields
+from deterministic.scenario.schedule import SCHEDULES, TREND, Schedule
 
 FORMAT_VERSION = 1
 # The fields that stand in the file as they are.
@@ -27,15 +28,13 @@ PLAIN = (
     "under_way",
     "start_state",
 )
-SCHEDULES = ("contact", "tests", "tracing")
-# Unlike those, no policy moves it.
-TREND = "contact_trend"
+_EXTENSIONS = ("stages", "vaccination", "settings", "compartments", "transitions", "variants")
 
 
-def scenario_text(fields: Mapping[str, Any]) -> str:
+def scenario_text(fields: Fields) -> str:
     """Return TOML that reads back as an equal scenario."""
-    reclosing, draws, states = fields["reclosing"], fields["draws"], fields["states"]
-    parameters = written(fields["parameters"]) | dict(fields["own_parameters"])
+    draws, states = fields["draws"], fields["states"]
+    parameters = _written(fields["parameters"]) | dict(fields["own_parameters"])
     if R0 in parameters:
         del parameters["r0"]
     values = {**parameters, "initial_infected": fields["initial_infected"]}
@@ -44,18 +43,18 @@ def scenario_text(fields: Mapping[str, Any]) -> str:
     document: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         **{name: fields[name] for name in PLAIN if states or name != "start_state"},
-        **{name: written(fields[name]) for name in (*SCHEDULES, TREND)},
+        **{name: _written(fields[name]) for name in (*SCHEDULES, TREND)},
         "mixing": fields["mixing"],
-        "groups": list(map(written, fields["groups"])),
+        "groups": _written(fields["groups"]),
         "cautions": [caution for caution in fields["cautions"] if caution != TRANSPOSED],
         "initial": dict(fields["initial"]),
         "parameters": {k: v for k, v in parameters.items() if k not in unused},
         "overridden": unused,
-        **written_options(fields),
+        **{name: _written(fields[name]) for name in _EXTENSIONS},
         "waves": {
             k: v for k, v in vars(fields["waves"]).items() if v is not None and v is not True
         },
-        "reclosing": reclosing and vars(reclosing),
+        "reclosing": _written(fields["reclosing"]),
         "uncertain": {
             name: {"distribution": spread.kind, **spread.arguments}
             for name, spread in fields["uncertain"].items()
@@ -69,13 +68,29 @@ def scenario_text(fields: Mapping[str, Any]) -> str:
         if rows := table["mixing"]:
             table["mixing"] = True
             matrices.append("".join(f"    {list(row)},\n" for row in rows))
-    text = tomli_w.dumps(without_empty({k: v for k, v in document.items() if k not in unused}))
+    text = tomli_w.dumps(_without_empty({k: v for k, v in document.items() if k not in unused}))
     for rows in matrices:
         text = text.replace("\nmixing = true\n", f"\nmixing = [\n{rows}]\n", 1)
     return text
 
 
-def write_scenario(fields: Mapping[str, Any], path: Path) -> None:
+def _written(part: object) -> Any:
+    """Return a part of a scenario as tables and lists, without its empty fields."""
+    if isinstance(part, Schedule):
+        return _written(part.changes)
+    if is_dataclass(part):
+        return _without_empty(_written(vars(part)))
+    if isinstance(part, Mapping):
+        return {key: _written(value) for key, value in part.items()}
+    return list(map(_written, part)) if isinstance(part, tuple) else part
+
+
+def _without_empty(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out the keys that hold nothing."""
+    return {key: value for key, value in table.items() if value not in (None, (), [], {})}
+
+
+def write_scenario(fields: Fields, path: Path) -> None:
     """Write a scenario file, whole or not at all."""
     unfinished = path.with_name(f".{path.name}.unfinished")
     try:
