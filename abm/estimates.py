@@ -1,6 +1,7 @@
 """Estimates from replicates, with their Monte Carlo error."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,11 @@ def proportion(hits: Lanes) -> dict[str, float]:
     reach = Z95 * float(np.sqrt(share * (1 - share) / n + shrink / (4 * n))) / (1 + shrink)
     low, high = centre - reach if share > 0 else 0.0, centre + reach if share < 1 else 1.0
     return {"estimate": share, "low": low, "high": high}
+
+
+def share_columns(name: str, share: Mapping[str, float]) -> dict[str, float]:
+    """Return a `proportion` as a table holds it: under a name, with its `_low` and `_high`."""
+    return {name: share["estimate"], f"{name}_low": share["low"], f"{name}_high": share["high"]}
 
 
 def standard_deviation(values: Array) -> tuple[float, float]:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from abm.compiled.wave_search import PAST
-from abm.estimates import QUANTILES, describe_days, proportion
+from abm.estimates import QUANTILES, describe_days, proportion, share_columns
 from abm.variants import EVENTS, FACTS, smoothed
 from abm.waves import dates_of
 from deterministic import InputError, Scenario
 from deterministic.model.strata import SPLIT_FLOWS
+from deterministic.model.table import FIRST_STRAIN
 from deterministic.model.vaccination import VACCINATED
 from deterministic.state import Array
 
@@ -38,7 +39,7 @@ def variant_table(scenario: Scenario, outcomes: Outcomes) -> pd.DataFrame:
         own = {fact: outcomes.get(f"{name}.{fact}", none) for fact in FACTS}
         peak, held = own["peak_day"], ~np.isnan(own["takes_hold_day"])
         cases = [peak >= 0, peak == PAST, ~np.isnan(own["peak_earliest"]), held]
-        status = np.select(cases, range(len(cases)), len(cases) if name in _names(scenario) else -1)
+        status = np.select(cases, range(len(cases)), -1 if name == FIRST_STRAIN else len(cases))
         tables.append(pd.DataFrame({
             "variant": name,
             "replicate": np.arange(len(none)),
@@ -50,14 +51,10 @@ def variant_table(scenario: Scenario, outcomes: Outcomes) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _names(scenario: Scenario) -> tuple[str, ...]:
-    return strains(scenario)[1:]
-
-
 def timing_table(scenario: Scenario, outcomes: Outcomes, field: Outcomes) -> pd.DataFrame:
     """Describe each variant's dates where it takes hold, and its peak where it has a wave too."""
     rows: dict[tuple[str, str], dict[str, Any]] = {}
-    for name in _names(scenario):
+    for name in strains(scenario)[1:]:
         held = ~np.isnan(outcomes[f"{name}.takes_hold_day"])
         for event in EVENTS:
             days, own = outcomes[f"{name}.{event}_day"], field[f"{name}.{event}_day"][0]
@@ -66,9 +63,8 @@ def timing_table(scenario: Scenario, outcomes: Outcomes, field: Outcomes) -> pd.
                 earliest, bound = (o[f"{name}.peak_earliest"] for o in (outcomes, field))
                 has = ~np.isnan(earliest)
                 earliest, bound = earliest[has], bound[0]
-            seen = proportion(~np.isnan(days))
             rows[name, event] = {
-                "chance": seen["estimate"], "chance_low": seen["low"], "chance_high": seen["high"],
+                **share_columns("chance", proportion(~np.isnan(days))),
                 "deterministic": own, "deterministic_earliest": bound,
                 "deterministic_past": own == PAST,
                 # Imports go on, so a variant may yet take hold, or have a wave.

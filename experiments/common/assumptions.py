@@ -21,7 +21,8 @@ from experiments.output.wording import (
     bullets,
     counted,
     day,
-    digits,
+    exact,
+    extent,
     listed,
     percent,
     spread_caveat,
@@ -69,11 +70,7 @@ def levels_of(scenario: Scenario, schedule: Schedule, before: float) -> "pd.Seri
 
 def group_contact(scenario: Scenario) -> dict[str, "pd.Series[float]"]:
     """Return each group's own multiplier of contact on each date."""
-    start, dates = scenario.start, scenario.dates
-    return {
-        group.name: pd.Series(group.contact.levels(start, len(dates), before=1)[0], dates)
-        for group in scenario.groups
-    }
+    return {group.name: levels_of(scenario, group.contact, 1) for group in scenario.groups}
 
 
 def first_levels(scenario: Scenario) -> dict[object, float]:
@@ -105,8 +102,8 @@ def policy(scenario: Scenario) -> str:
     if np.ptp(since["contact"]) == 0 and changes and changes[-1].relaxation is not None:
         contact = f"{percent(changes[-1].relaxation)} relaxation"
     else:
-        contact = f"contact at {_range(since['contact'], _share)} of {normal(scenario)}"
-    tests = f"{_range(since['tests'], _count)} tests a day" if since["tests"].any() else "no tests"
+        contact = f"contact at {extent(since['contact'], _share)} of {normal(scenario)}"
+    tests = f"{extent(since['tests'], _count)} tests a day" if since["tests"].any() else "no tests"
     untested = not any(change.value for change in scenario.tests.changes)
     text = (
         contact if untested else f"{tests} and {contact}"
@@ -183,7 +180,7 @@ def plans(scenario: Scenario, *, own_policy: bool = True) -> list[str]:
         levels, spell = levels_of(scenario, schedule, before), _count if label == DOSES else _share
         # A forecast's trend changes every week.
         course = (
-            f"{_range(levels, spell)}, by date"
+            f"{extent(levels, spell)}, by date"
             if label == _TREND and len(schedule.changes) > _MOST_CHANGES
             else _course(scenario, schedule, levels, spell)
         )
@@ -199,8 +196,8 @@ def group_plans(scenario: Scenario, names: Iterable[str] | None = None) -> list[
         alike[_course(scenario, own[name], levels[name], _share)].append(name)
     courses = list(alike.items())
     if rest := [name for _, who in courses[_MOST_CHANGES:] for name in who]:
-        extent = _range(pd.concat([levels[name] for name in rest]), _share)
-        courses[_MOST_CHANGES:] = [(f"{extent}, by date", rest)]
+        theirs = pd.concat([levels[name] for name in rest])
+        courses[_MOST_CHANGES:] = [(f"{extent(theirs, _share)}, by date", rest)]
     return [
         f"Contact in {grouped.named(who, scenario)}, as a share of the general level: {course}."
         for course, who in courses
@@ -219,10 +216,9 @@ def parameters(
 
     With `explain` it says what they mean, unless some are left out as learned from data.
     """
-    varied = {name: f"from {spread}" for name, spread in scenario.uncertain.items()}
+    varied = {name: f"from {prior}" for name, prior in scenario.uncertain.items()}
     for name, column in (scenario.draws.columns if scenario.draws else {}).items():
-        low, high = map(digits, np.quantile(column, [0.05, 0.95]))
-        varied[name] = low if low == high else f"{low} to {high}"
+        varied[name] = extent(np.quantile(column, [0.05, 0.95]))
     # The scenario's value of what every group has of its own holds nowhere.
     own = [set(group.parameters) for group in scenario.groups] or [set()]
     hidden = {"start_state", *leave_out, *set.intersection(*own)}
@@ -230,7 +226,7 @@ def parameters(
     # r0 is then only solved from it.
     solved = {"r0"} if plain[R0] is not None or R0 in varied else set()
     fixed = [
-        f"{name} {digits(value, 4)}"
+        f"{name} {exact(value)}"
         for name, value in plain.items()
         if (name in ("r0", *also) or value != _DEFAULTS.get(name))
         and name not in hidden | set(varied) | solved | told(scenario)
@@ -273,11 +269,11 @@ def _course(
 
     before, since = levels.iloc[: scenario.reopening_day], levels.iloc[scenario.reopening_day :]
     if len(early) > _MOST_CHANGES:
-        parts = [f"{_range(before, spell)} until {day(before.index[-1])}"]
+        parts = [f"{extent(before, spell)} until {day(before.index[-1])}"]
     else:
         parts = [spell(levels.iloc[0]) + " at first" * bool(changes), *map(step, early)]
     if len(late) > _MOST_CHANGES:
-        parts.append(f"{_range(since, spell)} from {day(reopening)}")
+        parts.append(f"{extent(since, spell)} from {day(reopening)}")
     else:
         parts += map(step, late)
     return ", then ".join(parts)
@@ -287,10 +283,6 @@ def normal(scenario: Scenario) -> str:
     """Say what contact is a share of. After a forecast that is today's, unless a plan says more."""
     before = scenario.contact.levels(scenario.start - DAY, 1, before=1)[:, 0]
     return "today's" if scenario.states and list(before) == [1, 0] else "normal"
-
-
-def _range(levels: "pd.Series[float]", spell: Callable[[float], str]) -> str:
-    return " to ".join(dict.fromkeys([spell(levels.min()), spell(levels.max())]))
 
 
 def _share(contact: float) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from abm import Ensemble
 from abm.compiled.wave_search import PAST
-from abm.waves import STATUSES
+from abm.waves import STATUSES, empty_peaks
 from deterministic import Scenario
 from deterministic.parameters import is_imports
 from deterministic.scenario.groups import in_each
@@ -51,8 +51,7 @@ class Bounds(NamedTuple):
             np.select([past, began, never], [-np.inf, earliest, np.inf], ensemble.scenario.days),
             np.select([past, seen, began], [PAST, values, SOMETIME], np.inf),
         )
-        # A wave may have no deaths or admissions, and so no such peak.
-        flat = outcomes.get(name.removesuffix("_day"), np.nan) == 0
+        flat = empty_peaks(outcomes).get(name.removesuffix("_day"), False)
         return cls._make(np.where(flat, np.inf, bound) for bound in bounds)
 
     @property

@@ -2,7 +2,7 @@
 
 from deterministic import Scenario, describe_disease
 from deterministic.scenario.groups import in_each
-from experiments.output.wording import counted, day, digits, listed, percent
+from experiments.output.wording import counted, day, digits, extent, listed, percent
 
 
 def meaning(scenario: Scenario) -> str:
@@ -10,12 +10,12 @@ def meaning(scenario: Scenario) -> str:
     facts = describe_disease(scenario)
     values = "At their central values the" if scenario.sources else "The"
     of = " of the first strain" * bool(scenario.variants)
-    spread, days = facts["basic_reproduction_number"], facts["generation_time"]
+    others, days = facts["basic_reproduction_number"], facts["generation_time"]
     later = f", on average {days:.1f} days after its own infection (the generation time)"
     unvaccinated = " without the vaccine" * bool(scenario.vaccination)
     return (
         f"{values} parameters mean that with no immunity and no measures one case{of} infects "
-        f"{spread:.2f} others (the basic reproduction number){later * bool(spread)}. Of the "
+        f"{others:.2f} others (the basic reproduction number){later * bool(others)}. Of the "
         f"infected, {digits(100 * facts['infection_fatality_ratio'], 2)}% die{unvaccinated} (the "
         "infection fatality ratio)."
     )
@@ -26,12 +26,12 @@ def extensions(scenario: Scenario) -> list[str]:
     lines = [_vaccine(scenario)] if scenario.vaccination else []
     for variant in scenario.variants:
         name = variant.name
-        imports, spread, severity = (
+        imports, times, severity = (
             _value(scenario, f"{name}.{number}")
             for number in ("imported_infections", "transmissibility", "severity")
         )
         lines.append(
-            f"Variant {name}, with {imports} imports a day from {day(variant.date)}: {spread} "
+            f"Variant {name}, with {imports} imports a day from {day(variant.date)}: {times} "
             f"times as transmissible as the first strain and {severity} times as severe, and it "
             f"escapes {_value(scenario, f'{name}.escape', share=True)} of earlier immunity."
         )
@@ -72,5 +72,4 @@ def _vaccine(scenario: Scenario) -> str:
 def _value(scenario: Scenario, name: str, *, share: bool = False) -> str:
     """Write a parameter, with its range over the groups. An uncertain one is a central value."""
     own = in_each(scenario.groups, name, scenario.values[name])
-    ends = dict.fromkeys(map(percent if share else digits, (min(own), max(own))))
-    return "about " * (name in scenario.space.varied) + " to ".join(ends)
+    return "about " * (name in scenario.space.varied) + extent(own, percent if share else digits)

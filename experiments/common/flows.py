@@ -1,8 +1,7 @@
 """A scenario's model as a few boxes, and the flows between them in plain words."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from deterministic.model.table import (
 from deterministic.model.words import usual_moves
 from deterministic.scenario.model_fields import group_values
 from deterministic.state import Lanes
-from experiments.output.wording import digits
+from experiments.output.wording import extent
 
 # Shares follow a case through this many moves, by when any circle has all but emptied.
 _MOST_STEPS = 300
@@ -161,20 +160,15 @@ class Flows:
         rivals = {own for own, _, _ in self._drawn(source) if not self._cause(own)}
         rate = sum(map(self._rate, rivals))
         if not np.all(rate) or (len(rivals) > 1 and not shared):
-            return f"{_span(self._rate(move), _percent)} a day"
-        days = _span(1 / rate, digits)
+            return f"{extent(self._rate(move), _percent)} a day"
+        days = extent(1 / rate)
         return f"after {days} day{'s' * (days != '1')}"
 
 
 def _with_share(text: str, share: Lanes) -> str:
     told = np.any(share) and not np.allclose(share, 1)
-    return f"{_span(share, _percent)}, {text}" if told else text
+    return f"{extent(share, _percent)}, {text}" if told else text
 
 
 def _percent(share: float) -> str:
     return f"{100 * share:.{4 if share > 0.99 else 2}g}%"
-
-
-def _span(values: Any, spell: Callable[[float], str]) -> str:
-    """Write a number, or its range over the groups."""
-    return " to ".join(dict.fromkeys(spell(float(end(values))) for end in (np.min, np.max)))

@@ -56,6 +56,11 @@ def date_range(first: str, last: str) -> str:
     return f"{first.replace(year[0], '') if year and year[0] in last else first} to {last}"
 
 
+def of_event(table: pd.DataFrame, event: str) -> pd.DataFrame:
+    """Return one event's rows of a stored table, named again as in `Ensemble.timing`."""
+    return table[table["event"] == event].rename(columns=lambda name: name.removesuffix("_date"))
+
+
 def is_past(row: Mapping[Any, Any], level: str) -> bool:
     """Tell whether a quantile in a row of `Ensemble.timing` came before the start."""
     return estimates.is_past(level, row.get("past", 0), _waves(row))
@@ -75,6 +80,11 @@ def quantile_day(row: Mapping[Any, Any], level: str, end: Any) -> str:
     if pd.isna(earliest) or pd.Timestamp(earliest) >= pd.Timestamp(end) - _STILL_RISING:
         return UNSEEN
     return day(earliest)
+
+
+def quantile_range(row: Mapping[Any, Any], first: str, last: str, end: Any) -> str:
+    """Write the dates from one quantile to another."""
+    return date_range(quantile_day(row, first, end), quantile_day(row, last, end))
 
 
 def is_bound(row: Mapping[Any, Any], level: str, end: Any) -> bool:

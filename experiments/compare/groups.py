@@ -8,10 +8,19 @@ from deterministic import Scenario
 from deterministic.scenario.groups import own_values
 from deterministic.scenario.model_checks import all_contacts
 from experiments.common import assumptions
-from experiments.common.groups.assumptions import extent, named
+from experiments.common.groups.assumptions import named
 from experiments.common.groups.report import MOST_SHOWN
 from experiments.compare.outcomes import ADMISSION_NAMES
-from experiments.output.wording import Passage, amount, listed, short_names, size, span
+from experiments.output.wording import (
+    Passage,
+    amount,
+    exact,
+    extent,
+    listed,
+    more_or_fewer,
+    short_names,
+    span,
+)
 
 
 def same_groups(a: Scenario, b: Scenario) -> bool:
@@ -44,7 +53,8 @@ def what_differs(base: Scenario, own: Scenario) -> list[str]:
             elif old.get(name) != new[name]:
                 changed[name][group.name] = new[name]
     for name, values in changed.items():
-        lines.append(f"In {named(list(values), own)}, {name} is {extent(list(values.values()))}.")
+        who, what = named(list(values), own), extent(list(values.values()), exact)
+        lines.append(f"In {who}, {name} is {what}.")
     lines += [f"In {named(who, own)}, {name} is the scenario's." for name, who in dropped.items()]
     old_mixing, new_mixing = (all_contacts(vars(scenario)) for scenario in (base, own))
     if list(base.group_sizes) != list(own.group_sizes):
@@ -71,13 +81,10 @@ def answer(rows: pd.DataFrame, base: Scenario, own: Scenario) -> str:
     why = ", whose contact differs,"
     if len(chosen) in (0, len(deaths)):
         chosen, why = [deaths.index[0]], ""
-    inside, outside = (_more(part.sum()) for part in (deaths[chosen], deaths.drop(chosen)))
+    changes = deaths[chosen].sum(), deaths.drop(chosen).sum()
+    inside, outside = (more_or_fewer(change) if change else "no change" for change in changes)
     rest = listed(list(deaths.drop(chosen).index)) if len(deaths) == len(chosen) + 1 else "the rest"
     return f" By group, the mean is {inside} in {named(chosen, own)}{why} and {outside} in {rest}."
-
-
-def _more(change: float) -> str:
-    return f"{size(change)} {'fewer' if change < 0 else 'more'}" if change else "no change"
 
 
 def describe(rows: pd.DataFrame) -> list[Passage]:

@@ -1,5 +1,7 @@
 """What is compared, and under which names."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
 from abm.waves import EVENTS
@@ -24,10 +26,15 @@ GROUP_OUTCOMES = ("total_infections", *OUTCOME_NAMES)
 TOTALS = ("total_deaths", "peak_beds", "total_tests", "days_closed", "total_admissions")
 
 
+def scenario_files(names: Iterable[str]) -> dict[str, str]:
+    """Say under which file name each scenario is saved."""
+    return {name: f"scenario-{i + 1}" if i else "scenario" for i, name in enumerate(names)}
+
+
 def named_scenarios(results: Results) -> dict[str, Scenario]:
     """Return the scenarios under the names by which they were compared."""
-    scenarios = (results.scenarios[file] for file in sorted(results.scenarios))
-    return dict(zip(results.summary["scenarios"], scenarios, strict=True))
+    files = scenario_files(results.summary["scenarios"])
+    return {name: results.scenarios[file] for name, file in files.items()}
 
 
 def worth_showing(differences: pd.DataFrame) -> pd.DataFrame:

@@ -23,10 +23,11 @@ from experiments.output.wording import (
     Title,
     amount,
     chance,
-    counted,
     day,
-    digits,
+    exact,
+    later_or_earlier,
     listed,
+    more_or_fewer,
     percent,
     size,
     span,
@@ -75,10 +76,8 @@ def _answer(deaths: "pd.Series[Any]", scenario: Scenario) -> str:
     name, first, change = deaths["scenario"], deaths["against"], deaths["mean"]
     if deaths["tied"] == 1:
         return f"{name} has the same deaths as {first} in every simulated epidemic."
-    text = (
-        f"{name} has on average {size(change)} {'fewer' if change < 0 else 'more'} deaths than "
-        f"{first} by {day(scenario.end)}"
-    )
+    text = f"{name} has on average {more_or_fewer(change)} deaths than {first} by "
+    text += day(scenario.end)
     if deaths["low"] <= 0 <= deaths["high"]:
         text += ", too little to tell from none with these replicates"
     elif change < 0 and deaths["q975"] <= 0:
@@ -90,7 +89,7 @@ def _answer(deaths: "pd.Series[Any]", scenario: Scenario) -> str:
 def _admissions(rows: pd.DataFrame) -> str:
     """Give the change in admissions, if they were compared."""
     return "".join(
-        f" It has on average {size(row['mean'])} {'fewer' if row['mean'] < 0 else 'more'} "
+        f" It has on average {more_or_fewer(row['mean'])} "
         f"admissions (95% range of the change: {span(row['q025'], row['q975'], sign=True)})."
         for row in rows.to_dict("records")
         if row["tied"] < 1
@@ -104,9 +103,7 @@ def _peak_shift(rows: pd.DataFrame, summary: dict[str, Any]) -> str:
     share = peak["pairs"] / summary["replicates"]
     if share < 0.5 or peak["tied"] == 1 or pd.isna(peak.get("q50")):
         return ""
-    days = round(peak["q50"])
-    move = f"{counted(abs(days), 'day')} {'later' if days > 0 else 'earlier'}"
-    text = f" {lead.capitalize()} peak {move if days else 'on the same day'} in the median"
+    text = f" {lead.capitalize()} peak {later_or_earlier(round(peak['q50']))} in the median"
     among = f", in the {percent(share)} that date both peaks" * bool(share < 1)
     text += f" (95% range {span(round(peak['q025']), round(peak['q975']), sign=True)}){among}."
     if any(summary["two_clusters"][peak[key]] for key in ("scenario", "against")):
@@ -166,7 +163,7 @@ def _other_values(base: Scenario, own: Scenario) -> str:
     if (base.uncertain, base.draws, base.groups) != (own.uncertain, own.draws, own.groups):
         return ""
     before = base.values
-    values = [f"{k} {digits(v, 4)}" for k, v in own.values.items() if v != before.get(k)]
+    values = [f"{k} {exact(v)}" for k, v in own.values.items() if v != before.get(k)]
     return f"Parameters: {', '.join(values)}." if values else ""
 
 
@@ -271,7 +268,6 @@ def _precision(policies: Iterable[pd.DataFrame]) -> list[Passage]:
     ]
     for rows in policies:
         deaths = rows.iloc[0]
-        ends = {"estimate": "better", "low": "better_low", "high": "better_high"}
         table = pd.DataFrame([
             {
                 "": NAMES[row.outcome],
@@ -282,7 +278,7 @@ def _precision(policies: Iterable[pd.DataFrame]) -> list[Passage]:
         ])  # fmt: skip
         text = (
             f"{deaths['scenario']} has fewer deaths than {deaths['against']} with probability "
-            f"{chance({end: deaths[column] for end, column in ends.items()})}."
+            f"{chance(deaths, 'better')}."
         )
         passages += [text, table]
     return passages

@@ -1,6 +1,6 @@
 """Policies compared replicate by replicate, on common random numbers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any, Unpack
 
@@ -26,10 +26,12 @@ from experiments.compare.outcomes import (
     GROUP_OUTCOMES,
     OUTCOME_NAMES,
     TOTALS,
+    scenario_files,
 )
 from experiments.compare.pairs import paired
 from experiments.compare.report import REPORT
 from experiments.output.results import Results, reported
+from experiments.output.tables import labelled
 
 MAX_SCENARIOS = 8
 # What paired scenarios must share, and why.
@@ -75,23 +77,11 @@ def compare_policies(
         *[*CLOSURE_NAMES] * closes,
         *[*BEDS_NAMES] * (beds_over is not None),
     ]
-    differences = pd.DataFrame([
-        {"scenario": name, "against": first, "outcome": outcome}
-        | paired(
-            Bounds.of(ensembles[first], outcome, imports[first]),
-            Bounds.of(ensembles[name], outcome, imports[name]),
-            later_is_better=outcome.endswith("_day"),
-        )
-        for name in others
-        for outcome in outcomes
-    ])  # fmt: skip
-    waves = pd.concat({name: run.waves() for name, run in ensembles.items()}, names=["scenario"])
-    if closes:
-        waves["days_closed"] = waves["days_closed"].fillna(0).astype(np.int64)
+    differences = pd.DataFrame(_differences(ensembles, imports, outcomes))
     tables = {
         "differences": differences,
         "outcomes": pd.DataFrame([_absolute(*item, lead) for item in ensembles.items()]),
-        "replicates": waves.reset_index(level=0).reset_index(drop=True),
+        "replicates": _replicates({name: run.waves() for name, run in ensembles.items()}),
     }
     parting = {name: _parting(ensembles[first], ensembles[name]) for name in others}
     summary = runner.record(beds_over=beds_over) | {
@@ -112,13 +102,13 @@ def compare_policies(
     if beds_over is not None:
         summary["beds_over"] = {name: beds_summary(run) for name, run in ensembles.items()}
     if alike := [name for name in others if same_groups(scenarios[first], scenarios[name])]:
-        tables |= _by_group(
-            {name: ensembles[name] for name in (first, *alike)}, imports, admissions
-        )
+        grouped = {name: ensembles[name] for name in (first, *alike)}
+        tables |= _by_group(grouped, imports, [*GROUP_OUTCOMES, *admissions])
         summary["group_differences"] = tables["group_differences"].to_dict("records")
     shown = shown_series(*scenarios.values())
-    curves = pd.concat({k: bands(run, shown) for k, run in ensembles.items()}, names=["scenario"])
-    details = {"bands": curves.reset_index(level=0).reset_index(drop=True)}
+    details = {
+        "bands": labelled({k: bands(run, shown) for k, run in ensembles.items()}, "scenario")
+    }
     files = {file: scenarios[name] for name, file in scenario_files(scenarios).items()}
     return reported(REPORT, summary, tables, files, details)
 
@@ -137,30 +127,38 @@ def _same(field: str, a: Scenario, b: Scenario) -> bool:
     return shared(a) == shared(b)
 
 
-def scenario_files(names: Iterable[str]) -> dict[str, str]:
-    """Say under which file name each scenario is saved."""
-    return {name: f"scenario-{i + 1}" if i else "scenario" for i, name in enumerate(names)}
+def _differences(
+    runs: Mapping[str, Ensemble],
+    imports: Mapping[str, Lanes],
+    outcomes: Sequence[str],
+    **group: str,
+) -> Iterator[dict[str, Any]]:
+    """Yield a row for each outcome of each scenario after the first."""
+    first, *others = runs
+    for name, outcome in product(others, outcomes):
+        a, b = (Bounds.of(runs[key], outcome, imports[key]) for key in (first, name))
+        labels = {"scenario": name, "against": first, **group, "outcome": outcome}
+        yield labels | paired(a, b, later_is_better=outcome.endswith("_day"))
+
+
+def _replicates(waves: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    table = labelled(waves, "scenario")
+    if "days_closed" in table:  # Only the scenarios that can close have it.
+        table["days_closed"] = table["days_closed"].fillna(0).astype(np.int64)
+    return table
 
 
 def _by_group(
-    ensembles: Mapping[str, Ensemble], imports: Mapping[str, Lanes], more: Iterable[str]
+    ensembles: Mapping[str, Ensemble], imports: Mapping[str, Lanes], outcomes: Sequence[str]
 ) -> dict[str, pd.DataFrame]:
     """Return each group's differences from the first scenario, and its replicates."""
     first, *others = ensembles
-    rows = []
+    rows: list[dict[str, Any]] = []
     for name, group in product(others, ensembles[first].scenario.group_sizes):
-        parts = {key: ensembles[key].group(group) for key in (first, name)}
-        for outcome in (*GROUP_OUTCOMES, *more):
-            a, b = (Bounds.of(part, outcome, imports[key]) for key, part in parts.items())
-            labels = {"scenario": name, "against": first, "group": group, "outcome": outcome}
-            rows.append(labels | paired(a, b, later_is_better=outcome.endswith("_day")))
-    waves = pd.concat({k: run.group_waves() for k, run in ensembles.items()}, names=["scenario"])
-    if "days_closed" in waves:
-        waves["days_closed"] = waves["days_closed"].fillna(0).astype(np.int64)
-    return {
-        "group_differences": pd.DataFrame(rows),
-        "group_replicates": waves.reset_index(level=0).reset_index(drop=True),
-    }
+        pair = {key: ensembles[key].group(group) for key in (first, name)}
+        rows += _differences(pair, imports, outcomes, group=group)
+    waves = {name: run.group_waves() for name, run in ensembles.items()}
+    return {"group_differences": pd.DataFrame(rows), "group_replicates": _replicates(waves)}
 
 
 def _absolute(name: str, ensemble: Ensemble, lead: str) -> dict[str, Any]:

@@ -4,7 +4,15 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from experiments.converge.variants import NEAR_DAYS
-from experiments.output.wording import amount, counted, day, digits, listed, percent
+from experiments.output.wording import (
+    amount,
+    counted,
+    day,
+    digits,
+    later_or_earlier,
+    listed,
+    percent,
+)
 
 _VERBS = {"peak": "peaks", "takeover": "takes over"}
 
@@ -51,10 +59,7 @@ def _lag(own: Mapping[str, Any]) -> str:
     low, median, high = (own[f"lag_{level}"] for level in ("q25", "q50", "q75"))
     if median is None:
         return "too few replicates show that by the end to give a median"
-    lag = f"{counted(abs(median), 'day')} {'later' if median > 0 else 'earlier'}"
-    half = (
-        ""
-        if high is None or low is None
-        else f", and the middle half spans {counted(high - low, 'day')}"
-    )
-    return f"the median replicate is {lag if median else 'on that day'}{half}"
+    text = f"the median replicate is {later_or_earlier(median, 'on that day')}"
+    if high is None or low is None:
+        return text
+    return f"{text}, and the middle half spans {counted(high - low, 'day')}"

@@ -22,7 +22,7 @@ from experiments.common.spread import (
     wave_comes,
 )
 from experiments.output.style import UNITS
-from experiments.output.wording import amount, day, percent, rough
+from experiments.output.wording import amount, day, later_or_earlier, percent, rough
 
 REPLICATES = 576
 _USUAL = ("new_infections", "hospital_beds", "new_deaths")
@@ -113,8 +113,7 @@ class Outcome:
         if not (self._dated and pinned._dated and self.lead == pinned.lead):
             return f"{text}."
         days = (self.peak["q50"] - pinned.peak["q50"]).days
-        later = f"{abs(days)} day{'s' * (abs(days) > 1)} {'later' if days > 0 else 'earlier'}"
-        return f"{text}. The median peak is {later if days else 'on the same day'}."
+        return f"{text}. The median peak is {later_or_earlier(days)}."
 
     @property
     def _dated(self) -> bool:

@@ -17,6 +17,7 @@ from deterministic.files.tables.opening import Data
 from experiments.common.runner import Runner
 from experiments.filtering.records import Record
 from experiments.output.results import Results
+from experiments.output.tables import labelled
 
 READ = (*OBSERVED, "share", "tests")
 Places = Mapping[str, Place | InputError]
@@ -115,18 +116,15 @@ def _many(
 
     def joined(parts: Mapping[str, Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
         names = dict.fromkeys(name for tables in parts.values() for name in tables)
-        return {
-            name: _stacked({p: t[name] for p, t in parts.items() if name in t}) for name in names
-        }
+        return {n: labelled({p: t[n] for p, t in parts.items() if n in t}, "place") for n in names}
 
     tables = joined({name: own.tables for name, own in found.items()})
     if "hub" in tables:  # Its columns are fixed, and `location` has the place.
         tables["hub"] = tables["hub"].drop(columns="place")
     details = joined({name: own.details for name, own in found.items()})
     read = {n: place for n, place in places.items() if isinstance(place, Place) and n in records}
-    details["places"] = _stacked(
-        {n: _kept(records[n]).assign(population=p.population) for n, p in read.items()}
-    )
+    kept = {n: _kept(records[n]).assign(population=p.population) for n, p in read.items()}
+    details["places"] = labelled(kept, "place")
     for name, own in found.items():
         own.summary["notes"] += read[name].notes
     cautions = [f"{name} is left out: {why}" for name, why in failed.items()]
@@ -145,10 +143,6 @@ def _one(study: Study, scenario: Scenario, item: tuple[str, int, Any]) -> Findin
         return study(scenario.rescale(population).replace(name=name), known, name)
     except InputError as error:
         return str(error)
-
-
-def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(tables, names=["place"]).reset_index(level=0).reset_index(drop=True)
 
 
 def stored_data(stored: Results) -> dict[str, Any]:

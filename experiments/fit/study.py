@@ -87,16 +87,8 @@ def fit_scenario(
     estimates = _estimates(posterior, sample, mcmc.diagnose(chain, list(posterior.priors)))
 
     draws = sample[:POSTERIOR_DRAWS]
-    doubts = [
-        *trust.unsettled(estimates),
-        *trust.too_small(steady.replace(end=last_fitted), runner),
-        *(trust.misshapen(residuals) or trust.scattered(estimates, list(data.past))),
-    ]
-    warned = [
-        *doubts,
-        *trust.unlearned(estimates.loc[names]),
-        *trust.drifting(scenario, last_fitted),
-    ]
+    doubts = list(trust.doubts(estimates, residuals, steady.replace(end=last_fitted), runner))
+    warned = [*doubts, *trust.limits(estimates.loc[names], scenario, last_fitted)]
     for warning in warned:
         warnings.warn(warning, ModelWarning, stacklevel=2)
     fitted = central.replace(

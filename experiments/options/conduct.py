@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
+from typing import Any
 
 from tqdm import tqdm
 
@@ -53,7 +54,7 @@ def conduct(
     return results
 
 
-def axis(arguments: Namespace, name: str) -> list[float] | None:
+def axis(arguments: Namespace, name: str) -> list[Any] | None:
     """Return the values of one axis of a grid, from `--grid-NAME` or `--NAME`."""
     grid, single = getattr(arguments, f"grid_{name}"), getattr(arguments, name)
     if grid and single is not None:

@@ -2,8 +2,9 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,9 +35,14 @@ _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
-def table_bytes(table: pd.DataFrame) -> bytes:
-    """Return a table as its file would hold it."""
-    return b"".join(_pieces(table, 1))
+def named_as_dates(table: pd.DataFrame) -> pd.DataFrame:
+    """End the names of all columns of dates in `_date`, so that they read back as dates."""
+    return table.rename(columns={name: f"{name}_date" for name in table.select_dtypes("datetime")})
+
+
+def labelled(tables: Mapping[Any, pd.DataFrame], column: str) -> pd.DataFrame:
+    """Put named tables one below the other, with their names in a first column."""
+    return pd.concat(tables, names=[column]).reset_index(level=0).reset_index(drop=True)
 
 
 def write_table(table: pd.DataFrame, path: Path, workers: int = 1) -> None:
@@ -85,7 +91,7 @@ def read_table(path: Path | io.BytesIO) -> pd.DataFrame:
 
 def is_written(table: pd.DataFrame, path: Path, *, exactly: bool) -> bool:
     """Tell whether a file holds a table: `exactly`, or but for rounding and newer columns."""
-    text = table_bytes(table)
+    text = b"".join(_pieces(table, 1))
     if (same := text == path.read_bytes()) or exactly:
         return same
     ours, theirs = read_table(io.BytesIO(text)), read_table(path)

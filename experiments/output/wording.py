@@ -1,9 +1,10 @@
 """Numbers, dates and stock sentences as the summaries print them."""
 
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from deterministic import Scenario
@@ -57,6 +58,11 @@ def digits(value: float, figures: int = 3) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.{figures}g}"
 
 
+def exact(value: float) -> str:
+    """Write a parameter that the user gave."""
+    return digits(value, 4)
+
+
 def rough(value: float) -> str:
     """Write a count to three digits."""
     return f"{float(f'{value:.3g}'):,.0f}"
@@ -65,6 +71,16 @@ def rough(value: float) -> str:
 def size(change: float) -> str:
     """Write how large a change is, without its sign."""
     return rough(abs(change)) if abs(change) >= 100 else amount(abs(change))
+
+
+def more_or_fewer(change: float) -> str:
+    """Write "1,200 fewer" or "3 more"."""
+    return f"{size(change)} {'fewer' if change < 0 else 'more'}"
+
+
+def later_or_earlier(days: float, neither: str = "on the same day") -> str:
+    """Write "3 days later" or "1 day earlier"."""
+    return f"{counted(abs(days), 'day')} {'later' if days > 0 else 'earlier'}" if days else neither
 
 
 def counted(number: float, noun: str) -> str:
@@ -109,6 +125,11 @@ def span(low: float, high: float, *, sign: bool = False) -> str:
     return "-" if pd.isna(low) else f"{amount(low, sign=sign)} to {amount(high, sign=sign)}"
 
 
+def extent(values: Any, spell: Callable[[float], str] = digits) -> str:
+    """Write the least and the most of some values, or one if they read the same."""
+    return " to ".join(dict.fromkeys(spell(float(end(values))) for end in (np.min, np.max)))
+
+
 def percent(share: float) -> str:
     """Write a share, without rounding a near-certainty into a certainty."""
     if pd.isna(share):
@@ -118,10 +139,11 @@ def percent(share: float) -> str:
     return f"{share:.1%}".replace(".0%", "%")
 
 
-def chance(estimate: Mapping[str, float]) -> str:
-    """Write a probability with its 95% interval."""
-    low, high = percent(estimate["low"]), percent(estimate["high"])
-    return f"{percent(estimate['estimate'])} (95% interval {low} to {high})"
+def chance(found: Mapping[str, float], name: str | None = None) -> str:
+    """Write a `proportion` with its 95% interval, or that in a row's columns of some `name`."""
+    keys = (name, f"{name}_low", f"{name}_high") if name else ("estimate", "low", "high")
+    estimate, low, high = (percent(found[key]) for key in keys)
+    return f"{estimate} (95% interval {low} to {high})"
 
 
 def method(summary: Mapping[str, Any], *more: str, field: bool = True) -> str:

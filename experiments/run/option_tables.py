@@ -7,6 +7,7 @@ import pandas as pd
 from abm import Ensemble
 from abm.estimates import describe
 from experiments.common.curves import highest_levels
+from experiments.output.tables import labelled, named_as_dates
 
 
 def study_options(ensemble: Ensemble) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
@@ -16,27 +17,23 @@ def study_options(ensemble: Ensemble) -> tuple[dict[str, pd.DataFrame], dict[str
     if scenario.variants:
         replicates, timing = ensemble.variants(), ensemble.variant_timing()
         tables["variant_replicates"] = replicates
-        tables["variant_timing"] = _with_dates(timing)
+        tables["variant_timing"] = named_as_dates(timing).reset_index()
         tables["variant_shares"] = ensemble.variant_shares()
         if groups:
-            by_group = {name: group.variant_timing() for name, group in groups.items()}
-            tables["group_variant_timing"] = _with_dates(pd.concat(by_group, names=["group"]))
+            own = {name: group.variant_timing().reset_index() for name, group in groups.items()}
+            tables["group_variant_timing"] = named_as_dates(labelled(own, "group"))
         summary["variants"] = {
             name: _described(rows.filter(like="total_"))
-            | (
-                dict(timing.loc[[name]].droplevel(0).to_dict("index"))
-                if name in timing.index
-                else {}
-            )
             for name, rows in replicates.groupby("variant", sort=False)
         }
+        for (name, event), row in timing.to_dict("index").items():
+            summary["variants"][name][event] = row
     if scenario.vaccination:
         tables["vaccination_replicates"] = doses = ensemble.vaccination()
         summary["vaccination"] = _described(doses.drop(columns="replicate"))
         if groups:
             own = {name: group.vaccination() for name, group in groups.items()}
-            joined = pd.concat(own, names=["group"]).reset_index("group").reset_index(drop=True)
-            tables["group_vaccination_replicates"] = joined
+            tables["group_vaccination_replicates"] = labelled(own, "group")
     if scenario.compartments:
         summary["compartments"] = highest_levels(ensemble)
     return tables, summary
@@ -44,9 +41,3 @@ def study_options(ensemble: Ensemble) -> tuple[dict[str, pd.DataFrame], dict[str
 
 def _described(table: pd.DataFrame) -> dict[Any, Any]:
     return {name: describe(column.to_numpy(float)) for name, column in table.items()}
-
-
-def _with_dates(timing: pd.DataFrame) -> pd.DataFrame:
-    """Name the columns of dates as such, so that they read back as dates."""
-    dated = timing.select_dtypes("datetime")
-    return timing.rename(columns={name: f"{name}_date" for name in dated}).reset_index()

@@ -10,7 +10,15 @@ from abm.peaks import counted_from
 from abm.variants import OUTBREAK, OUTBREAK_SHARE, PER_IMPORT
 from deterministic import Scenario
 from deterministic.model.table import FIRST_STRAIN
-from experiments.common.spread import BOUND_NOTE, PAST, UNSEEN, date_range, is_bound, quantile_day
+from experiments.common.spread import (
+    BOUND_NOTE,
+    PAST,
+    UNSEEN,
+    date_range,
+    is_bound,
+    quantile_day,
+    quantile_range,
+)
 from experiments.output.results import Results
 from experiments.output.wording import (
     FIELD,
@@ -30,6 +38,7 @@ from experiments.output.wording import (
 Row = Mapping[str, Any]
 VARIANT_EVENTS = {"takes_hold": "takes hold", "takeover": "takes over", "peak": "peaks"}
 _TOTALS = ("infections", "admissions", "deaths")
+_BY_VACCINE = ("unvaccinated", "vaccinated")
 
 
 def answer(results: Results) -> str:
@@ -93,16 +102,13 @@ def describe(results: Results) -> list[Passage]:
     passages: list[Passage] = []
     if scenario.variants:
         found = {variant.name: summary["variants"][variant.name] for variant in scenario.variants}
-        passages += [
-            Heading("Variants"),
-            *_dates(found, scenario),
-            _by_variant(summary["variants"]),
-        ]
+        strains = {strain_label(name): (own, "total") for name, own in summary["variants"].items()}
+        passages += [Heading("Variants"), *_dates(found, scenario), _totals(strains)]
         passages.append(bullets(_notes(found, scenario)))
     if scenario.vaccination:
         passages += [
             Heading("Vaccination"),
-            _by_vaccination(summary["vaccination"]),
+            _totals({who.capitalize(): (summary["vaccination"], who) for who in _BY_VACCINE}),
             "These totals do not measure the vaccine's effect, since the vaccinated differ in "
             "number, in when they are exposed, and in risk if the frail come first. For the deaths "
             "that it averts, `compare` this scenario with one that has it as its `base` and sets "
@@ -116,13 +122,12 @@ def _dates(found: Mapping[str, Row], scenario: Scenario) -> list[Passage]:
     for name, events in found.items():
         for event, verb in VARIANT_EVENTS.items() if events["takes_hold"]["chance"] else ():
             row = events[event]
-            dates = {level: quantile_day(row, level, scenario.end) for level in QUANTILES}
             rows.append({
                 "": f"{shortened(name)} {verb}",
                 "Seen in": percent(row["chance"]),
-                "Median": dates["q50"],
-                "Middle half": date_range(dates["q25"], dates["q75"]),
-                "95% of replicates": date_range(dates["q025"], dates["q975"]),
+                "Median": quantile_day(row, "q50", scenario.end),
+                "Middle half": quantile_range(row, "q25", "q75", scenario.end),
+                "95% of replicates": quantile_range(row, "q025", "q975", scenario.end),
                 FIELD: _field_day(row, scenario),
             })  # fmt: skip
     return [pd.DataFrame(rows)] if rows else []
@@ -156,14 +161,6 @@ def strain_label(name: str) -> str:
     return "First strain" if name == FIRST_STRAIN else f"Variant {shortened(name)}"
 
 
-def _by_variant(variants: Mapping[str, Row]) -> pd.DataFrame:
-    return _totals({strain_label(name): (found, "total") for name, found in variants.items()})
-
-
-def _by_vaccination(found: Row) -> pd.DataFrame:
-    return _totals({who.capitalize(): (found, who) for who in ("unvaccinated", "vaccinated")})
-
-
 def _notes(found: Mapping[str, Row], scenario: Scenario) -> Iterator[str]:
     outbreak = amount(min(OUTBREAK, OUTBREAK_SHARE * scenario.population))
     yield (
@@ -176,12 +173,8 @@ def _notes(found: Mapping[str, Row], scenario: Scenario) -> Iterator[str]:
     ]
     for name, events in found.items():
         if (row := events["takes_hold"])["chance"] < 1:
-            share = {
-                "estimate": row["chance"],
-                "low": row["chance_low"],
-                "high": row["chance_high"],
-            }
-            yield f"The chance that {name} takes hold by {day(scenario.end)} is {chance(share)}."
+            share = chance(row, "chance")
+            yield f"The chance that {name} takes hold by {day(scenario.end)} is {share}."
         if without := row["replicates"] - events["peak"]["replicates"]:
             yield (
                 f"In {counted(without, 'replicate')}, {name} takes hold but has had no wave, which "

@@ -18,7 +18,7 @@ from experiments.common.figures import curves_section
 from experiments.common.groups.figures import group_sections
 from experiments.common.leading import lead_of
 from experiments.common.schedules_figure import schedules_section
-from experiments.common.spread import SOURCE_NAMES, date_range, is_past, quantile_day, source_name
+from experiments.common.spread import SOURCE_NAMES, is_past, of_event, quantile_range, source_name
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
@@ -75,17 +75,15 @@ def draw(results: Results) -> list[Section]:
 
 
 def _sources(results: Results, lead: str, note: str) -> Section:
-    steps, dates = (
-        table[table["event"] == f"peak_{lead}"]
-        for table in (results.tables["sources"], results.details["source_dates"])
-    )
+    steps = of_event(results.tables["sources"], f"peak_{lead}")
+    dates = of_event(results.details["source_dates"], f"peak_{lead}")
     figure, (ax,) = style.panels(height=0.7 + 0.8 * len(steps))
     rows, start = steps.to_dict("records")[::-1], results.scenario.start
     for level, (row, color) in enumerate(zip(rows, PALETTE[len(rows) - 1 :: -1], strict=True)):
         if len(seen := dates[dates["added"] == row["added"]]):
             _fill(ax, [_ridge(seen, level)], color=color)
         # A range with a censored end is drawn as far as it is known to reach.
-        ends = {q: start if is_past(row, q) else row[f"{q}_earliest_date"] for q in QUANTILES}
+        ends = {q: start if is_past(row, q) else row[f"{q}_earliest"] for q in QUANTILES}
         at = {q: mdates.date2num(date) for q, date in ends.items() if row["waves"]}
         if at:
             y = level - 0.1
@@ -97,7 +95,7 @@ def _sources(results: Results, lead: str, note: str) -> Section:
     ax.set_ylim(-0.3, len(rows))
     # A few very late waves would squeeze all the others into a corner.
     first, last = ax.get_xlim()
-    reach = mdates.date2num(steps["q975_earliest_date"].max())
+    reach = mdates.date2num(steps["q975_earliest"].max())
     ax.set_xlim(first, np.fmin(last, reach + 7 + (reach - first) / 8))
     style.date_axis(ax, 12)
     ax.set_title(f"Date of the peak of {lead}")
@@ -107,9 +105,9 @@ def _sources(results: Results, lead: str, note: str) -> Section:
         text += (
             " Peaks that are already past have no ridge, and a range with them begins at the start."
         )
-    alt = f"The distribution of the date on which {lead} peak, with its middle half. " + " ".join(
-        f"{name}: {_middle_half(row)}." for name, row in zip(names[::-1], rows[::-1], strict=True)
-    )
+    alt = f"The distribution of the date on which {lead} peak, with its middle half."
+    for name, row in zip(names[::-1], rows[::-1], strict=True):
+        alt += f" {name}: {quantile_range(row, 'q25', 'q75', row['end'])}."
     return Section("sources", "How sure the peak's date is", text, style.legend(figure, [ax]), alt)
 
 
@@ -123,11 +121,6 @@ def _variants(results: Results) -> Section:
     return Section(
         "variants", "When each variant's wave comes", text, style.legend(figure, [ax]), alt
     )
-
-
-def _middle_half(row: dict[Any, Any]) -> str:
-    row = {name.removesuffix("_date"): value for name, value in row.items()}
-    return date_range(*(quantile_day(row, level, row["end"]) for level in ("q25", "q75")))
 
 
 def _ridge(seen: pd.DataFrame, level: int) -> Array:

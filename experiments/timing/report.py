@@ -1,9 +1,11 @@
 """The answer of `timing`, in words."""
 
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
 
+from abm.estimates import QUANTILES
 from abm.peaks import starts_mid_epidemic
 from deterministic import Scenario
 from experiments.common import spread
@@ -34,7 +36,6 @@ from experiments.output.wording import (
 )
 from experiments.timing import people
 
-_LEVELS = ("q025", "q25", "q50", "q75", "q975")
 _PARTS = {
     "variant_arrival": spread.ARRIVAL_NAME,
     "parameter": "the parameters",
@@ -141,9 +142,7 @@ def _assumptions(results: Results) -> list[Passage]:
 
 def _leading(results: Results, name: str, series: str | None = None) -> pd.DataFrame:
     """Return a table's rows for the peak of a series, by default the leading one."""
-    table = results.tables[name]
-    rows = table[table["event"] == f"peak_{series or lead_of(results.summary)}"]
-    return rows.rename(columns=lambda column: column.removesuffix("_date"))
+    return spread.of_event(results.tables[name], f"peak_{series or lead_of(results.summary)}")
 
 
 def _variants(results: Results) -> list[dict[Any, Any]]:
@@ -177,7 +176,7 @@ def _describe_variants(results: Results) -> list[Passage]:
         for row in rows
     ]
     heading = Heading("The peak of each variant's own infections")
-    return [heading, table, *_limits(rows, _LEVELS), "\n".join(shares)]
+    return [heading, table, *_limits(rows), "\n".join(shares)]
 
 
 def _field(row: dict[Any, Any]) -> str:
@@ -189,11 +188,10 @@ def _largest(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _date(row: dict[Any, Any], *levels: str) -> str:
-    dates = [spread.quantile_day(row, level, row["end"]) for level in levels]
-    return spread.date_range(dates[0], dates[-1]) if row["waves"] else "-"
+    return spread.quantile_range(row, levels[0], levels[-1], row["end"]) if row["waves"] else "-"
 
 
-def _limits(rows: list[dict[Any, Any]], levels: tuple[str, ...]) -> list[Passage]:
+def _limits(rows: list[dict[Any, Any]], levels: Collection[str] = QUANTILES) -> list[Passage]:
     """Say what the end of the runs leaves open in a table of these rows."""
     bound = any(spread.is_bound(row, level, row["end"]) for row in rows for level in levels)
     lines = [spread.BOUND_NOTE] * bound
@@ -215,7 +213,7 @@ def _describe_sources(sources: pd.DataFrame) -> list[Passage]:
     table = pd.DataFrame(
         [{"What varies": spread.SOURCE_NAMES[row["added"]], **_spread_cells(row)} for row in rows]
     )
-    return [table, *_limits(rows, _LEVELS)]
+    return [table, *_limits(rows)]
 
 
 def _spread_cells(row: dict[Any, Any]) -> dict[str, str]:

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from abm import Ensemble
+from abm.estimates import share_columns
 from abm.waves import EVENTS, dates_of, mean_field_outcomes
 from deterministic import Scenario
 from experiments.common.groups.lags import FieldDays
+from experiments.output.tables import named_as_dates
 
 # Population, tests a day before rescaling, and relaxation.
 Cell = tuple[int, float, float]
@@ -20,15 +22,10 @@ def event_rows(labels: dict[str, Any], ensemble: Ensemble, limit: dt.date) -> pd
     """Return a row for each event, under `labels`."""
     # The replicates may all be over long before the mean field peaks.
     field = mean_field_outcomes(ensemble.scenario.replace(end=limit))
-    timing = ensemble.timing().rename(columns=lambda n: f"{n}_date" if n.startswith("q") else n)
+    timing = named_as_dates(ensemble.timing())
     shared = labels | {"end_date": pd.Timestamp(ensemble.scenario.end)}
-    for name, statuses in {"wave": (), "extinct": ("extinct",)}.items():
-        share = ensemble.probability(*statuses)
-        shared |= {
-            name: share["estimate"],
-            f"{name}_low": share["low"],
-            f"{name}_high": share["high"],
-        }
+    shared |= share_columns("wave", ensemble.probability())
+    shared |= share_columns("extinct", ensemble.probability("extinct"))
     days = np.array([field[f"{event}_day"] for event in EVENTS])
     rows = pd.DataFrame({
         **shared, "event": EVENTS, "deterministic_date": dates_of(ensemble.scenario, days),

@@ -10,7 +10,6 @@ from scipy import stats
 
 from abm import Ensemble
 from abm.compiled.wave_search import PAST
-from abm.ensembles.plan import Plan
 from abm.streams import derived_seed, stream
 from abm.waves import without_empty_peaks
 from deterministic import Scenario
@@ -18,20 +17,29 @@ from deterministic.state import Array
 from experiments.common.runner import Runner
 from experiments.timing.arrival import ARRIVAL, with_other_arrival
 from experiments.timing.horizon import run_until_peaked
-from experiments.timing.sources import SOURCES, Source, sources_of
+from experiments.timing.sources import draw_sources, drift_paths
 
 SET_SIZE = 4
 _RESAMPLES = 300
-PARTS = ("chance", ARRIVAL, *(source.key for source in SOURCES), "interaction")
+PARTS = ("chance", ARRIVAL, "parameter", "behaviour", "interaction")
 
 
 def split_variance(
     scenario: Scenario, event: str, runner: Runner, limit: dt.date
 ) -> dict[str, Any]:
     """Split the variance of a peak's date, from sets of replicates that share sources."""
-    sets, sources = max(runner.replicates, 32), sources_of(scenario)
-    designs = {"chance": sources} | {s.key: [s] for s in sources if len(sources) > 1}
-    plans = [_sharing(scenario, runner, shared, sets) for shared in designs.values()]
+    sets, seed = max(runner.replicates, 32), derived_seed(runner.seed, "nested")
+    drawn = draw_sources(scenario, seed, sets)
+    keys = list(drawn)
+    # The replicates of a set share these sources, and differ in all else.
+    designs = {"chance": keys} | {key: [key] for key in keys if len(keys) > 1}
+    plans = []
+    for shared in designs.values():
+        values = {n: np.repeat(own, SET_SIZE) for key in shared for n, own in drawn[key].items()}
+        count = sets * SET_SIZE
+        plans.append(
+            runner.plan(scenario, replicates=count, seed=seed, values=values, summed=False)
+        )
     runs = run_until_peaked(runner, plans, limit)
     days = {k: _days(run, event).reshape(sets, -1) for k, run in zip(designs, runs, strict=True)}
     if scenario.variants:
@@ -42,7 +50,6 @@ def split_variance(
     pooled = np.concatenate(list(days.values()))
     days = {key: np.where(found == PAST, np.nan, found) for key, found in days.items()}
 
-    keys = [source.key for source in sources]
     shares, total = shares_of(days, keys), sum(variance_components(days["chance"]))
     resamples = stream(runner.seed, "resamples").integers(sets, size=(_RESAMPLES, sets))
     again = pd.DataFrame([shares_of({k: d[r] for k, d in days.items()}, keys) for r in resamples])
@@ -59,16 +66,6 @@ def split_variance(
         split[f"{part}_share"] = shares[part]
         split[f"{part}_share_interval"] = again[part].quantile([0.025, 0.975]).tolist()
     return split
-
-
-def _sharing(scenario: Scenario, runner: Runner, shared: Sequence[Source], sets: int) -> Plan:
-    """Plan sets of replicates that share some sources, and differ in all else."""
-    seed = derived_seed(runner.seed, "nested")
-    values: dict[str, Array] = {}
-    for source in shared:
-        drawn = source.draw(scenario, derived_seed(seed, source.name), sets)
-        values |= {name: np.repeat(column, SET_SIZE) for name, column in drawn.items()}
-    return runner.plan(scenario, replicates=sets * SET_SIZE, seed=seed, values=values, summed=False)
 
 
 def _days(ensemble: Ensemble, event: str) -> Array:
@@ -119,8 +116,7 @@ def variance_components(days: Array) -> tuple[float, float]:
 
 def rank_sources(scenario: Scenario, event: str, runner: Runner, limit: dt.date) -> pd.DataFrame:
     """Return Sobol indices of a peak's date: for each uncertainty and other source."""
-    paths = [source for source in sources_of(scenario) if source.path]
-    sources = [*scenario.sources, *(source.name for source in paths)]
+    sources = [*scenario.sources, *["behaviour"] * scenario.drifts]
     power = max(int(np.log2(runner.replicates)) + 2, 6)
     design = stats.qmc.Sobol(2 * len(sources) or 2, rng=derived_seed(runner.seed, "design"))
     points = design.random_base2(power).T.reshape(2, -1, 2**power)[:, : len(sources)]
@@ -132,8 +128,8 @@ def rank_sources(scenario: Scenario, event: str, runner: Runner, limit: dt.date)
     plans = []
     for sample in [a, b, *(a | {name: b[name]} for name in a)]:
         values = scenario.values_at(sample)
-        for source in paths:
-            values |= source.at(sample[source.name])
+        if scenario.drifts:
+            values |= drift_paths(sample["behaviour"])
         plans.append(
             runner.plan(
                 scenario, replicates=2**power, seed=sample["chance"], values=values, summed=False

@@ -64,7 +64,7 @@ def test_deaths_so_far_stop_at_the_first_missing_day():
 
 
 def test_the_figure_sets_each_week_against_the_same_days_of_the_model():
-    deaths, beds, so_far, _ = drawn(by_week(2 * EXACT))
+    deaths, beds, so_far = drawn(by_week(2 * EXACT))
     model, data = (np.array(bars.get_segments())[:, 0, 1] for bars in deaths.collections[-2:])
     weeks = EXACT["deaths"].resample("W").mean()
     np.testing.assert_allclose([model, data], [weeks, 2 * weeks])

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Container, Sequence
 
 from deterministic import Scenario
-from experiments.output.wording import counted, digits, listed
+from experiments.output.wording import counted, exact, extent, listed
 
 _MOST_NAMED = 3
 
@@ -54,11 +54,6 @@ def own_parameters(scenario: Scenario, leave_out: Container[str] = ()) -> str:
                 values[name][group.name] = value
     by_owners = defaultdict(list)
     for name, own in values.items():
-        by_owners[named(list(own), scenario)].append(f"{name} {extent(list(own.values()))}")
+        by_owners[named(list(own), scenario)].append(f"{name} {extent([*own.values()], exact)}")
     parts = [f"{', '.join(texts)} in {owners}" for owners, texts in by_owners.items()]
     return f"Groups have their own: {'; '.join(parts)}." if parts else ""
-
-
-def extent(values: Sequence[float]) -> str:
-    """Write the range of some values of a parameter."""
-    return " to ".join(dict.fromkeys(digits(value, 4) for value in (min(values), max(values))))

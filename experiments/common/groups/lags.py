@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from abm import Ensemble, wave_timing
-from abm.estimates import QUANTILES, describe_days, proportion, standard_deviation
+from abm.estimates import QUANTILES, describe_days, proportion, share_columns, standard_deviation
 from abm.waves import EVENTS
 from deterministic import InputError, checks
 from deterministic.state import Array, Lanes
@@ -171,5 +171,4 @@ def _open(most: Array) -> Array:
 
 def _share(name: str, sure: Lanes, possible: Lanes) -> dict[str, float]:
     """Give a share, with a 95% interval that holds whichever way the open cases turn out."""
-    share, high = proportion(sure), proportion(possible)["high"]
-    return {name: share["estimate"], f"{name}_low": share["low"], f"{name}_high": high}
+    return share_columns(name, proportion(sure) | {"high": proportion(possible)["high"]})

@@ -17,6 +17,7 @@ from experiments.output.wording import (
     bullets,
     counted,
     day,
+    later_or_earlier,
     percent,
     short_names,
     span,
@@ -30,8 +31,7 @@ Row = Mapping[Any, Any]
 
 def in_order(results: Results) -> pd.DataFrame:
     """Return each group's peak of infections: the leader's, and then the others as they follow."""
-    timing = results.tables["group_timing"]
-    rows = timing[timing["event"] == HEADLINE].rename(columns=lambda n: n.removesuffix("_date"))
+    rows = spread.of_event(results.tables["group_timing"], HEADLINE)
     behind = after_leader(results)
     keys = pd.DataFrame({
         "follows": rows["group"].isin(behind),
@@ -102,8 +102,7 @@ def _follows(lag: Row) -> str:
     if lag["q50"] is None:
         least = bound(lag, "q50") if lag["q50_least"] is not None else 0
         return f"peaks at least {counted(least, 'day')} later" if least > 0 else _TOO_SOON
-    days = f"{counted(abs(lag['q50']), 'day')} {'later' if lag['q50'] > 0 else 'earlier'}"
-    text = f"peaks {days if lag['q50'] else 'on the same day'}"
+    text = f"peaks {later_or_earlier(lag['q50'])}"
     if lag["q025"] == lag["q50"] == lag["q975"]:
         return text
     return f"{text} in the median (95% range {_lags(lag, 'q025', 'q975')})"

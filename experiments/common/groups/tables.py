@@ -8,11 +8,12 @@ import pandas as pd
 
 from abm import Ensemble
 from abm.compiled.wave_search import PAST
-from abm.estimates import describe, describe_days, proportion
+from abm.estimates import describe, describe_days, proportion, share_columns
 from abm.waves import EVENTS, dates_of
 from experiments.common.bounds import Bounds
 from experiments.common.curves import MAIN_SERIES
 from experiments.common.groups import lags
+from experiments.output.tables import named_as_dates
 
 # Every group with a wave has this event, and it is the least noisy.
 HEADLINE = "peak_infections"
@@ -33,10 +34,8 @@ def study_groups(
     field, days = field or lags.field_days(ensemble), lags.event_bounds(ensemble, EVENTS)
     firsts = {event: lags.firsts(list(groups.values())) for event, groups in days.items()}
     timing = _timing(ensemble, days, field, {event: rows for event, (rows, _) in firsts.items()})
-    fits = (
-        len(sizes) * ensemble.scenario.days * len(series := ensemble.scenario.model.series)
-        <= MOST_ROWS
-    )
+    series = ensemble.scenario.model.series
+    fits = len(sizes) * ensemble.scenario.days * len(series) <= MOST_ROWS
     tables = {
         "group_bands": ensemble.group_bands(*series if fits else MAIN_SERIES),
         "group_replicates": ensemble.group_waves(),
@@ -69,22 +68,21 @@ def _timing(
     """Return a row for each group and event, over the replicates that have it."""
     rows = []
     for index, (name, people) in enumerate(ensemble.scenario.group_sizes.items()):
-        wave = proportion(days["onset"][name].comes)
+        wave = share_columns("wave", proportion(days["onset"][name].comes))
         for event, groups in days.items():
             bounds = groups[name]
             pending = np.count_nonzero(~bounds.comes & np.isfinite(bounds.least))
             seen = np.where(bounds.known | bounds.past, bounds.most, np.nan)[bounds.comes]
             earliest = np.maximum(bounds.least, PAST)[bounds.comes]
             rows.append({
-                "group": name, "people": people, "event": event,
-                "wave": wave["estimate"], "wave_low": wave["low"], "wave_high": wave["high"],
+                "group": name, "people": people, "event": event, **wave,
                 **firsts[event][index], "deterministic": field[name][event], "pending": pending,
                 **describe_days(seen, earliest, int(pending)),
             })  # fmt: skip
     table = pd.DataFrame(rows)
     dated = [name for name in table if name.startswith(("q", "deterministic"))]
     dates = {name: dates_of(ensemble.scenario, table[name].to_numpy(float)) for name in dated}
-    return table.assign(**dates).rename(columns={name: f"{name}_date" for name in dated})
+    return named_as_dates(table.assign(**dates))
 
 
 def _summaries(ensemble: Ensemble, timing: pd.DataFrame) -> dict[str, Any]:
