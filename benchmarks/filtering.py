@@ -82,7 +82,7 @@ def main() -> None:
         with CONTENDERS[name]():
             steps = Filter(assumptions, weeks, PARTICLES, seed=1).steps()
             found[name] = [
-                (step.particles.trail[-1, 1].mean(), bool(step.recovery)) for step in steps
+                (step.particles.path[-1, 1].mean(), bool(step.recovery)) for step in steps
             ]
 
     run("compiled")  # Loads the kernel.

@@ -97,7 +97,7 @@ def _rounded(people: Array) -> Array:
 
 
 def settled_start(scenario: Scenario, inputs: Inputs, engine: MeanField) -> Array:
-    """Spread a plain start over the compartments, as weeks of the first day's growth would have."""
+    """Place the start's totals in compartments, as weeks of the first day's growth would have."""
     model, calm = inputs.model, inputs._replace(values=inputs.values.copy())
     calm.value("caution")[:] = 0  # The alarm starts at 0.
     # Nothing that the scenario dates has happened in those weeks.
@@ -110,10 +110,10 @@ def settled_start(scenario: Scenario, inputs: Inputs, engine: MeanField) -> Arra
 
 
 class _Kinds:
-    """The kinds of people whose numbers a plain start gives, and whose spread is to be found."""
+    """The kinds of people whose totals the scenario gives, and whose compartments are unknown."""
 
-    def __init__(self, scenario: Scenario, plain: Array) -> None:
-        self._scenario, self._plain, model = scenario, plain, scenario.model
+    def __init__(self, scenario: Scenario, totals: Array) -> None:
+        self._scenario, self._totals, model = scenario, totals, scenario.model
         self._infected = model.places(health=INFECTED, hospital=False)
         self._hospital = model.places(hospital=True)
         self._admitted = [model.row[name] for name in ADMITTED]
@@ -132,12 +132,12 @@ class _Kinds:
             self._hospital
         )
         # The beds are filled from these, the unvaccinated first.
-        self._spare = plain[[rows[0] for rows in self._susceptible]]
+        self._spare = totals[[rows[0] for rows in self._susceptible]]
         self._wanted = self._unrounded_infected()
 
     def hold(self, x: Array, *, last: bool) -> None:
-        """Give each kind of people the number that it has today, and keep how it is spread."""
-        plain, grouped, infected = self._plain, bool(self._scenario.groups), self._wanted
+        """Give each kind of people the number that it has today, in the same proportions."""
+        totals, grouped, infected = self._totals, bool(self._scenario.groups), self._wanted
         reached = x[self._infected].sum(axis=0)
         common = ratio(total(infected), total(reached)) if grouped else ratio(infected, reached)
         if grouped and not last:
@@ -150,16 +150,16 @@ class _Kinds:
         counts = self._counts(beds if grouped else np.floor(beds + 0.5))
         for rows, people in zip(self._kinds, [infected, *counts[1:]], strict=True):
             if self._given.isdisjoint(rows):
-                shape = np.where(x[rows].sum(axis=0) > 1e-9, x[rows], plain[rows])
+                shape = np.where(x[rows].sum(axis=0) > 1e-9, x[rows], totals[rows])
                 x[rows] = ratio(shape, shape.sum(axis=0)) * people
-            else:  # A kind that the scenario spreads itself stays as it is given.
-                x[rows] = plain[rows]
-                x[rows[0]] -= plain[rows].sum(axis=0) - people
-        x[self._fixed] = plain[self._fixed]
+            else:  # A kind that the scenario places itself stays as it is given.
+                x[rows] = totals[rows]
+                x[rows[0]] -= totals[rows].sum(axis=0) - people
+        x[self._fixed] = totals[self._fixed]
 
     def in_whole_people(self, x: Array) -> Array:
-        """Return the start that is spread as `x` is."""
-        state = self._plain.copy()
+        """Return the start that has the proportions of `x`."""
+        state = self._totals.copy()
         state[self._admitted] = x[self._admitted]
         if not self._scenario.groups:
             for rows in self._kinds:
@@ -172,7 +172,7 @@ class _Kinds:
 
     def _counts(self, beds: Array) -> list[Array]:
         """Return the people of each kind, with these `beds` unless the scenario gives its own."""
-        counts = [self._plain[rows].sum(axis=0) for rows in self._kinds]
+        counts = [self._totals[rows].sum(axis=0) for rows in self._kinds]
         for place, spare in enumerate(self._spare if self._fills_beds else (), -len(self._spare)):
             taken = np.minimum(beds, spare)
             counts[1], counts[place], beds = counts[1] + taken, counts[place] - taken, beds - taken
@@ -180,7 +180,7 @@ class _Kinds:
 
     def _unrounded_infected(self) -> Array:
         """Return the infected, with those whom groups share in exact proportion to their people."""
-        infected, groups = self._plain[self._infected].sum(axis=0), self._scenario.groups
+        infected, groups = self._totals[self._infected].sum(axis=0), self._scenario.groups
         if sharing := [i for i, group in enumerate(groups) if group.initial_infected is None]:
             room = (infected + self._spare.sum(axis=0))[sharing]
             infected[sharing] = total(infected[sharing]) * ratio(room, total(room))
@@ -188,7 +188,7 @@ class _Kinds:
 
 
 def _rounded_by_group(exact: Array, people: Array) -> Array:
-    """Spread each group's whole `people` over some rows. Its rounding is made up in the next."""
+    """Share each group's whole `people` over some rows. Its rounding is made up in the next."""
     result, owed = np.empty_like(exact), np.zeros_like(exact[:, 0])
     for group, own in enumerate(people):
         wanted = exact[:, group] + owed

@@ -69,22 +69,17 @@ class Kernel:
         return Groups(groups.people, stacked, groups.contact, cases, self._totals)
 
     def advance(
-        self,
-        days: Array,
-        out: Array | None = None,
-        *,
-        rows: Sequence[str] | None = None,
-        parts: bool = False,
+        self, days: Array, *, rows: Sequence[str] | None = None, parts: bool = False
     ) -> Array:
         """Run the next days. Returns days by `rows` by lanes; by default, all that are recorded.
 
         These are totals. With `parts`, an axis before the lanes has the whole and then each group.
         """
         rows = self.model.recorded if rows is None else rows
-        shape = len(days), len(rows), self._inputs.parts if parts else 1, self.x.shape[-1]
-        history = np.empty(shape) if out is None else out[:, :, None]
+        count = self._inputs.parts if parts else 1
+        history = np.empty((len(days), len(rows), count, self.x.shape[-1]))
         places = np.array([self.model.row[name] for name in rows], dtype=np.int64)
-        self.run(days, Log(history, places, np.empty((len(days), 0, shape[2], 2))))
+        self.run(days, Log(history, places, np.empty((len(days), 0, count, 2))))
         return history if parts else history[:, :, 0]
 
     def run(self, days: Array, log: Log) -> None:

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic
 
-from abm.compiled.vector import Generate, Vector, cell_of, common_vector, shaped_like, spread
+from abm.compiled.vector import Generate, Vector, broadcast, cell_of, common_vector, shaped_like
 
 # A few registers' worth: enough to hide the wait for each result, and few enough not to run out.
 WIDTH = 16
@@ -57,7 +57,7 @@ def where(_typing: Any, mask: Any, a: Any, b: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         pairs = zip(values[1:], (a, b), strict=True)
-        return builder.select(values[0], *(spread(context, builder, *p, kind) for p in pairs))
+        return builder.select(values[0], *(broadcast(context, builder, *p, kind) for p in pairs))
 
     return kind(mask, a, b), generate
 
@@ -66,7 +66,7 @@ def where(_typing: Any, mask: Any, a: Any, b: Any) -> Any:
 def filled(_typing: Any, like: Any, number: Any) -> Any:
     """Return `number` with the type of `like`. A vector stays as it is."""
     kind = shaped_like(like, cell_of(like))
-    return kind(like, number), lambda c, builder, _, v: spread(c, builder, v[1], number, kind)
+    return kind(like, number), lambda c, builder, _, v: broadcast(c, builder, v[1], number, kind)
 
 
 @intrinsic
@@ -153,7 +153,7 @@ def polynomial(_typing: Any, coefficients: Any, x: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         cells = cgutils.unpack_tuple(builder, values[0])
-        odd, even, *rest = (spread(context, builder, c, coefficients.dtype, x) for c in cells)
+        odd, even, *rest = (broadcast(context, builder, c, coefficients.dtype, x) for c in cells)
         # Odd and even powers apart: two short chains run at once, where Horner's one would stall.
         square = builder.fmul(values[1], values[1])
         for next_odd, next_even in zip(rest[::2], rest[1::2], strict=True):

@@ -49,7 +49,7 @@ def common_vector(*kinds: Any) -> Any:
     return vectors.pop() if len(vectors) == 1 else None
 
 
-def spread(context: Any, builder: Any, value: Any, given: Any, kind: Any) -> Any:
+def broadcast(context: Any, builder: Any, value: Any, given: Any, kind: Any) -> Any:
     """Give a number, or a vector, the type `kind`."""
     if isinstance(given, Vector):
         return value if given == kind else builder.uitofp(value, context.get_value_type(kind))
@@ -73,7 +73,9 @@ def _define(function: Any, arity: int, emit: Generate, *, compares: bool = False
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind, pairs = common_vector(*signature.args), zip(values, signature.args, strict=True)
-        return emit(builder, kind.dtype, *(spread(context, builder, *pair, kind) for pair in pairs))
+        return emit(
+            builder, kind.dtype, *(broadcast(context, builder, *pair, kind) for pair in pairs)
+        )
 
     mixed = [(Vector, types.Number), (types.Number, Vector)] if arity == 2 else []
     for kinds in [(Vector,) * arity, *mixed]:

@@ -10,7 +10,7 @@ import pandas as pd
 from deterministic.checks import InputError
 from deterministic.files.advice import Notes
 from deterministic.files.counts import cumulative
-from deterministic.files.counts.assembly import as_table, assemble, running_totals, spread
+from deterministic.files.counts.assembly import as_table, assemble, by_day, running_totals
 from deterministic.files.counts.coverage import Clues
 from deterministic.files.counts.grid import Grid
 from deterministic.files.options import ReadOptions
@@ -101,7 +101,7 @@ class Reader:
         days = np.concatenate([grid.last for found in grids.values() for grid in found])
         complete = {name: found[~late[name]] for name, found in reports.items()}
         last = max(days.max(), *(found.last[-1] for found in reports.values()))
-        frame = spread(complete, int(days.min()), int(last))
+        frame = by_day(complete, int(days.min()), int(last))
         if day is None and not any(map(np.any, late.values())):
             return frame
         every = []

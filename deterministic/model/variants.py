@@ -49,8 +49,8 @@ def with_variants(first: Model, names: Sequence[str]) -> Model:
 
 def _force(first: Model, move: Move, name: str) -> Formula:
     """Return the rate of one of the first strain's infections, for a variant."""
-    spread = value(f"{name}.transmissibility")
-    changes = {s.met: spread * s._replace(variant=name).met for s in first.sources}
+    transmissibility = value(f"{name}.transmissibility")
+    changes = {s.met: transmissibility * s._replace(variant=name).met for s in first.sources}
     imported = scheduled(f"{name}.arrived") * value(f"{name}.imported_infections")
     return substitute(move.rate or ZERO, changes | {value("imported_infections"): imported})
 

@@ -101,9 +101,9 @@ def as_facts(model: Any) -> dict[str, str]:
 def _place(traits: Any) -> tuple[int, ...]:
     """Order compartments as an illness goes through them."""
     health = ("susceptible", "infected", "recovered", "dead").index(traits.health)
-    spreads = traits.infectious or (traits.fork and bool(traits.isolation))
+    infects = traits.infectious or (traits.fork and bool(traits.isolation))
     return (
-        health, traits.hospital, not traits.isolation, traits.symptoms, spreads, not traits.fork,
+        health, traits.hospital, not traits.isolation, traits.symptoms, infects, not traits.fork,
         ("An", "Ai", "Si", "").index(traits.isolation),
     )  # fmt: skip
 

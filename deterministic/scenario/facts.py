@@ -36,7 +36,9 @@ def scenario_facts(fields: Mapping[str, Any]) -> dict[str, str]:
         "contact_trend": _schedule(fields["contact_trend"]),
         **_options(fields),
         **_groups(fields),
-        "uncertain": ", ".join(f"{name} {spread}" for name, spread in fields["uncertain"].items()),
+        "uncertain": ", ".join(
+            f"{name} {distribution}" for name, distribution in fields["uncertain"].items()
+        ),
         **{name: repr(fields[name])[1:-1] for name in ("draws", "states") if fields[name]},
         "reclosing": _listed(vars(reclosing)) if reclosing else "",
         "waves": _listed(_changed(fields["waves"], WaveRule())),

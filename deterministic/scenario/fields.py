@@ -121,7 +121,7 @@ def _check_start(fields: Fields) -> None:
     placed = [name for name, own in traits.items() if own.health == INFECTED and not own.hospital]
     if under_way and placed:
         raise InputError(
-            f"under_way spreads the infected itself; count {min(placed)} in initial_infected"
+            f"under_way places the infected itself; count {min(placed)} in initial_infected"
         )
     if states is None:
         return

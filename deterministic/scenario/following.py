@@ -46,8 +46,8 @@ def rescaled(fields: Fields, population: int) -> dict[str, Any]:
         tests=fields["tests"].scaled(factor),
         tracing=fields["tracing"].scaled(factor),
         uncertain={
-            name: spread.scaled(factor) if counts_people(name) else spread
-            for name, spread in fields["uncertain"].items()
+            name: distribution.scaled(factor) if counts_people(name) else distribution
+            for name, distribution in fields["uncertain"].items()
         },
         draws=fields["draws"].scaled(factor, most) if fields["draws"] else None,
     )

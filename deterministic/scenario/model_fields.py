@@ -118,7 +118,7 @@ def group_values(fields: Fields, varied: Mapping[str, Lanes]) -> dict[str, Lanes
     for name in {name for group in groups for name in group.parameters}:
         own = np.array([[group.parameters.get(name, np.nan)] for group in groups])
         if is_imports(name):
-            # The rates spread imports over the whole population.
+            # The rates share imports among the whole population.
             own *= ratio(fields["population"], sizes_of(fields)[:, None])
         given[name] = np.where(np.isnan(own), given[name], own)
     return given

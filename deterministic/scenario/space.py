@@ -61,8 +61,8 @@ class ParameterSpace:
     def values_at(self, uniforms: Mapping[str, Array]) -> dict[str, Array]:
         """Turn a uniform number for each source and replicate into parameter values."""
         drawn = self.draws.pick(uniforms[JOINT]) if self.draws else {}
-        for name, spread in sorted(self.uncertain.items()):
-            drawn[name] = spread.quantile(uniforms[name], *self.valid_range(name, drawn))
+        for name, distribution in sorted(self.uncertain.items()):
+            drawn[name] = distribution.quantile(uniforms[name], *self.valid_range(name, drawn))
         return drawn
 
     def valid_range(self, name: str, drawn: Mapping[str, Lanes]) -> tuple[float, Lanes]:
@@ -133,10 +133,10 @@ class ParameterSpace:
             if twice := set(self.draws.columns) & set(self.uncertain):
                 raise InputError(f"{min(twice)} is in both uncertain and draws; keep one")
             self.check_values(self.draws.columns)
-        for name, spread in self.uncertain.items():
-            if not isinstance(spread, Distribution):
-                raise InputError(f"uncertain.{name} must be a Distribution, not {spread!r}")
-            spread.check_range(name, *self.valid_range(name, {}))
+        for name, distribution in self.uncertain.items():
+            if not isinstance(distribution, Distribution):
+                raise InputError(f"uncertain.{name} must be a Distribution, not {distribution!r}")
+            distribution.check_range(name, *self.valid_range(name, {}))
 
     def _owned(self, name: str) -> bool:
         return bool(self.groups) and all(name in group.parameters for group in self.groups)

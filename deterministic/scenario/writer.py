@@ -56,8 +56,8 @@ def scenario_text(fields: Fields) -> str:
         },
         "reclosing": _written(fields["reclosing"]),
         "uncertain": {
-            name: {"distribution": spread.kind, **spread.arguments}
-            for name, spread in fields["uncertain"].items()
+            name: {"distribution": distribution.kind, **distribution.arguments}
+            for name, distribution in fields["uncertain"].items()
         },
         "draws": draws and dict(draws.columns),
         "states": states and dict(states.columns),

@@ -118,7 +118,7 @@ class Judge:
         history = np.empty((len(days), *trunk.history.shape[1:]))
         history[:start], done = trunk.history, start
         for end in (*(start + look for look in _LOOKS if start + look < len(days)), len(days)):
-            kernel.advance(days[done:end], history[done:end], rows=_ROWS)
+            history[done:end] = kernel.advance(days[done:end], rows=_ROWS)
             met, done = self.goal.met(self._outcomes(policy, history[:end], trunk.values)), end
             if not met.any():
                 break

@@ -85,9 +85,9 @@ class Rung:
         squares = (run.mean() - field) ** 2 + run.sd() ** 2 * (1 - 1 / run.replicates)
         kept = ((n, run.trajectories(n, replicates="kept").to_numpy()) for n in names)
         each = sum(((curves.T - field[n].to_numpy()) ** 2).sum(axis=1) for n, curves in kept)
-        spread = float(np.std(each) / np.mean(each)) if np.any(each) else 0.0
+        relative_sd = float(np.std(each) / np.mean(each)) if np.any(each) else 0.0
         rms = float(np.sqrt(squares[names].to_numpy().mean()))
-        return rms / self.population, spread / 2 / run.replicates**0.5
+        return rms / self.population, relative_sd / 2 / run.replicates**0.5
 
     @cached_property
     def bias(self) -> pd.DataFrame:

@@ -221,7 +221,7 @@ def _multiplied(scenario: Scenario, name: str, factor: float) -> Scenario:
     """Scale an uncertain parameter. One value for all would part it from those fitted with it."""
     scaled = scenario.with_values(**{name: scenario.values[name] * factor})
     if name in scenario.uncertain:
-        spread = scenario.uncertain[name].scaled(factor)
-        return scaled.replace(uncertain={**scenario.uncertain, name: spread})
+        distribution = scenario.uncertain[name].scaled(factor)
+        return scaled.replace(uncertain={**scenario.uncertain, name: distribution})
     columns = scenario.draws.columns if scenario.draws else {}
     return scaled.replace(draws=Draws({**columns, name: np.multiply(columns[name], factor)}))

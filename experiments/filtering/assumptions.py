@@ -79,7 +79,7 @@ class Assumptions:
         """Tell whether neither the user nor any group has a value for a parameter."""
         return name in self.own and name not in owned_by(any, self.scenario)
 
-    def values(self, latent: Array, visibility: Array | float = 0) -> dict[str, Array]:
+    def values(self, latent: Array, ascertainment: Array | float = 0) -> dict[str, Array]:
         """Return the parameters that differ between particles, and those of `PARAMETER_SDS`."""
         uniforms = dict(
             zip(self.scenario.sources, special.ndtr(latent[len(PARAMETER_SDS) :]), strict=True)
@@ -90,7 +90,7 @@ class Assumptions:
         # Varying a value that only some groups take would change how the groups compare.
         for (name, sd), normal in zip(PARAMETER_SDS.items(), latent, strict=False):
             # People react to the illness that they see, and not to the model's hidden infections.
-            shift = sd * normal + visibility * (name == "caution")
+            shift = sd * normal + ascertainment * (name == "caution")
             own = self.scenario.values[name] * np.exp(shift * self.is_free(name))
             values.setdefault(name, np.minimum(own, RANGES[name][1]))
         return values

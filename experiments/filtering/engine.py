@@ -58,7 +58,7 @@ class WeeklyEngine:
         return state, weekly / self._days_each
 
     def settle(self, scenario: Scenario, inputs: Inputs) -> Array:
-        """Return the state of an epidemic that is under way, given its plain start."""
+        """Return the state of an epidemic that is under way, given its totals."""
 
         def settle_block(block: slice) -> Array:
             return settled_start(scenario, inputs.lane(block), Kernel)

@@ -158,8 +158,7 @@ def _enough(origin: pd.Timestamp, reports: pd.DataFrame) -> Evidence:
     known = pd.DatetimeIndex([])
     if len(reports):
         weeks = by_week(reports, origin)
-        seen = weeks.reports[:origin]
-        known = seen.index[(seen > 0).any(axis=1).cummax() & seen.notna().any(axis=1)]
+        known = weeks.known(origin)
     if len(known) < LEAST_WEEKS:
         raise InputError(
             f"a forecast needs {LEAST_WEEKS} weeks of reports from the first that is above 0, "

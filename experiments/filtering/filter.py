@@ -162,8 +162,8 @@ class Filter:
 
     def _step(self, particles: Particles, week: int, looseness: float, purpose: str) -> Step:
         generator = stream(self.seed, purpose, week)
-        visibility = self._visibility(particles, week)
-        latent, state, weekly = self._move(particles, visibility, week, looseness, generator)
+        ascertainment = self._ascertainment(particles, week)
+        latent, state, weekly = self._move(particles, ascertainment, week, looseness, generator)
         counts = weekly[len(HIDDEN) :]
         behind = reportable(self.names, counts, particles.counts)
         reports = self.reports.to_numpy()[: week + 1].T
@@ -178,30 +178,30 @@ class Filter:
         log_weights, unusual = np.zeros(self.size), {}
         for row in np.flatnonzero(~np.isnan(reports[:, -1])):
             found = reporting.update(
-                reporting.Belief(mean[row], variance[row]), behind[row], reports[row, -1],
+                reporting.Estimate(mean[row], variance[row]), behind[row], reports[row, -1],
                 np.hypot(slack * noise[row], self._revision[week, row] ** 0.5),
                 generator.random(self.size),
             )  # fmt: skip
             log_weights += found.log_likelihood
-            (mean[row], variance[row]), unusual[self.names[row]] = found.belief, found.unusual
+            (mean[row], variance[row]), unusual[self.names[row]] = found.estimate, found.unusual
 
         # A stream each, so that a series that begins later shifts no other.
         normals = [stream(self.seed, name, week).standard_normal(self.size) for name in self.names]
         factors = np.exp(mean + np.sqrt(variance) * np.array(normals))
         fitted = np.vstack([weekly[: len(HIDDEN)], (behind + reporting.FLOOR) * factors])
-        trail = np.concatenate([particles.trail[1 - LAG :], fitted[None]])
+        path = np.concatenate([particles.path[1 - LAG :], fitted[None]])
         chosen, weights = resample(log_weights, generator)
         missed = tuple(name for name, chance in unusual.items() if weights @ chance > 0.5)
         return Step(
             week,
-            Particles(state, latent, visibility, mean, variance, counts, trail).take(chosen),
+            Particles(state, latent, ascertainment, mean, variance, counts, path).take(chosen),
             noise,
             effective=float(1 / (weights @ weights) / self.size),
             missed=missed,
             surprised=2 * len(missed) > len(unusual),
         )
 
-    def _visibility(self, particles: Particles, week: int) -> Array:
+    def _ascertainment(self, particles: Particles, week: int) -> Array:
         """Return the mean logarithm of the factors over their usual, in the series seen so far."""
         seen = ~np.isnan(self.reports.to_numpy()[: week + 1]).all(axis=0)
         usual = np.log([[usual_factor(self.scenario, name)] for name in self.names])
@@ -210,7 +210,7 @@ class Filter:
     def _move(
         self,
         particles: Particles,
-        visibility: Array,
+        ascertainment: Array,
         week: int,
         looseness: float,
         generator: np.random.Generator,
@@ -221,8 +221,8 @@ class Filter:
         # A row of joint draws has no neighbours, so the user's are kept whole, or drawn again.
         kept = generator.random(latent[own:].shape) < PERSISTENCE
         latent[own:] = np.where(kept, particles.latent[own:], fresh[own:])
-        before = self.assumptions.values(particles.latent, particles.visibility)
-        values = self.assumptions.values(latent, visibility)
+        before = self.assumptions.values(particles.latent, particles.ascertainment)
+        values = self.assumptions.values(latent, ascertainment)
 
         state = particles.state.copy()
         # New parameters change what comes, and not today's transmission.

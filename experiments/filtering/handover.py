@@ -69,7 +69,7 @@ class Handover:
     contact: Array
     """The scenario's level of contact at the origin, as a `Change.level`."""
     target: Array
-    """What the steadiest series is steered to, in the terms of `Course.median`; or empty."""
+    """What the leading series is steered to, in the terms of `Course.median`; or empty."""
     warnings: list[str]
 
 
@@ -99,7 +99,7 @@ def hand_over(
         )
         for name, row in rows.items()
     }
-    values = run.assumptions.values(particles.latent, particles.visibility)
+    values = run.assumptions.values(particles.latent, particles.ascertainment)
     values["contact_drift"] = np.minimum(values["contact_drift"] * (1 + bool(doubts)), 2)
     # A state has these people already.
     initial = {name: 0.0 for name in INITIAL_FRACTIONS if name in ahead.values}
@@ -127,7 +127,7 @@ def hand_over(
 
     reporting = {
         name: Reporting(
-            logs[name], scales[name], particles.counts[row], particles.trail[-1, len(HIDDEN) + row],
+            logs[name], scales[name], particles.counts[row], particles.path[-1, len(HIDDEN) + row],
             noise[name] * steering.scatter[name], SERIES[name].walk * steering.scatter[name],
             matched=name in LEVERS,
         )
@@ -148,7 +148,7 @@ def _representative(
     particles: Particles, count: int, generator: np.random.Generator
 ) -> NDArray[np.int64]:
     """Choose about `count` particles, as many from each filter, evenly by reproduction number."""
-    growth = particles.trail[-1, list(HIDDEN).index("reproduction_number")].reshape(FILTERS, -1)
+    growth = particles.path[-1, list(HIDDEN).index("reproduction_number")].reshape(FILTERS, -1)
     size = growth.shape[1]
     each = min(-(-count // FILTERS), size)
     places = ((np.arange(each) + generator.random((FILTERS, 1))) * (size / each)).astype(np.int64)
@@ -262,7 +262,7 @@ class _Start:
         np.clip(drift + np.log(shortfall()), -30, 30, out=drift)
 
     def saved(self, central: int) -> Scenario:
-        """Return the scenario, whose plain values are those of the `central` particle."""
+        """Return the scenario, whose own values are those of the `central` particle."""
         values = self.values | {"start_state": np.arange(self.state.shape[-1], dtype=float)}
         model = self.scenario.model
         rows = {name: self.state[model.place[name]] for name in placed_compartments(model)}
@@ -270,11 +270,11 @@ class _Start:
         rows |= {name: self.state[model.row[name]] for name in BEHAVIOUR}
         rows |= {name: self.state[model.row[name]].round(2) for name in ADMITTED}
         states = States({name: row.T.ravel().tolist() for name, row in rows.items()})
-        plain = {name: column[central] for name, column in values.items()}
+        own = {name: column[central] for name, column in values.items()}
         if "lockdown_contact_ratio" in values:  # It has no bearing on how a state fits the data.
-            plain["lockdown_contact_ratio"] = np.median(values["lockdown_contact_ratio"])
+            own["lockdown_contact_ratio"] = np.median(values["lockdown_contact_ratio"])
         return (
             self.scenario.replace(states=states)
-            .with_values(**plain)
+            .with_values(**own)
             .replace(draws=Draws({name: column.tolist() for name, column in values.items()}))
         )

@@ -123,9 +123,7 @@ def forecast_from(scenario: Scenario, evidence: Evidence, task: Task) -> Forecas
 
 def _begun(weeks: Weeks, origin: pd.Timestamp, most: int | None) -> Weeks:
     """Return at `most` so many weeks up to the origin, from one that has a report."""
-    seen = weeks.reports[:origin]
-    # Weeks before anything is reported say nothing that imports would not.
-    known = seen.index[(seen > 0).any(axis=1).cummax() & seen.notna().any(axis=1)]
+    known = weeks.known(origin)
     if most:
         known = known[known >= min(origin - (most - 1) * WEEK, known[-LEAST_WEEKS])]
     return weeks.between(known[0], origin)
@@ -134,7 +132,7 @@ def _begun(weeks: Weeks, origin: pd.Timestamp, most: int | None) -> Weeks:
 def _courses(scenario: Scenario, evidence: Evidence, steps: list[Step]) -> dict[str, Course] | None:
     """Return the courses to follow, unless the model is the better guide."""
     arrived = any(variant.date <= evidence.origin.date() for variant in scenario.variants)
-    # A surprise in one series is far more often a mishap of reporting than a turn.
+    # A surprise in one series is far more often an error of reporting than a turn.
     turned = any(step.recovery for step in steps[-2:]) or len(steps[-1].missed) > 1
     if arrived or turned or scenario.contact_trend.changes:
         return None
@@ -158,7 +156,7 @@ def _follow(run: Filter) -> tuple[list[Step], pd.DataFrame]:
     history = History(run.reports.index, [*HIDDEN, *run.names])
     steps: list[Step] = []
     for step in run.steps():
-        history.note(step.week, step.particles.trail)
+        history.note(step.week, step.particles.path)
         steps = [*steps[1 - FILTER_WEEKS :], step]
     return steps, history.table()
 

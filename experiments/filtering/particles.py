@@ -23,26 +23,26 @@ class Particles:
     """Rows by any groups by particles. The groups of a particle have the same drift and alarm."""
     latent: Array
     """The standard normal numbers behind each particle's parameters."""
-    visibility: Array
+    ascertainment: Array
     """The logarithm of how much more of its epidemic each particle reports than is usual."""
     mean: Array
     variance: Array
-    """The belief about the logarithm of each series' factor."""
+    """The estimate of the logarithm of each series' factor."""
     counts: Array
     """The model's count of each series in the latest week."""
-    trail: Array
-    """For the latest weeks, the `HIDDEN` series and each observed one as fitted."""
+    path: Array
+    """The ancestral path of the latest weeks: the `HIDDEN` series, and each fitted one."""
 
     def take(self, chosen: NDArray[np.int64]) -> "Particles":
         """Return the particles at some positions."""
         return Particles(*(np.take(rows, chosen, axis=-1) for rows in vars(self).values()))
 
     def mixed(self, other: "Particles", every: int) -> "Particles":
-        """Return these with one in `every` from `other`, and as much trail as both have."""
+        """Return these with one in `every` from `other`, and as many weeks of path as both have."""
         theirs = np.arange(self.state.shape[-1]) % every == 0
-        weeks = min(len(self.trail), len(other.trail))
+        weeks = min(len(self.path), len(other.path))
         own, other = (
-            replace(particles, trail=particles.trail[-weeks:]) for particles in (self, other)
+            replace(particles, path=particles.path[-weeks:]) for particles in (self, other)
         )
         pairs = zip(vars(own).values(), vars(other).values(), strict=True)
         return Particles(*(np.where(theirs, b, a) for a, b in pairs))

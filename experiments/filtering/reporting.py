@@ -1,7 +1,7 @@
-"""From the model's counts to reports: a wandering factor, scatter, and now and then a mishap.
+"""The observation model: from the model's counts to reports, with noise and outliers.
 
-Each particle knows the logarithm of its factor as a normal distribution, which is updated in closed
-form by matching a Gamma to it. So no particles are spent on the factors.
+The factor between a count and its report changes slowly. Each particle estimates its logarithm as a
+Kalman filter would, by matching a Gamma to it, so no particles are spent on the factors.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ _USUAL, _SHIFTED, _ONE_OFF = range(3)
 _CHANCES = np.array([1 - SHIFT_CHANCE - OUTLIER_CHANCE, SHIFT_CHANCE, OUTLIER_CHANCE])
 
 
-class Belief(NamedTuple):
+class Estimate(NamedTuple):
     """The mean and variance of the logarithm of each particle's factor."""
 
     mean: Array
@@ -30,15 +30,15 @@ class Update(NamedTuple):
     """What one report tells each particle."""
 
     log_likelihood: Array
-    belief: Belief
+    estimate: Estimate
     unusual: Array
     """The chance that the report is a one-off, such as a dump, or that its factor has shifted."""
 
 
-def update(belief: Belief, count: Array, report: float, noise: float, uniform: Array) -> Update:
+def update(estimate: Estimate, count: Array, report: float, noise: float, uniform: Array) -> Update:
     """Weigh a report. For each particle, `uniform` chooses among the ways it can have arisen."""
-    expected = (count + FLOOR) * np.exp(belief.mean)
-    variances = belief.variance + np.array([[0], [SHIFT**2]])
+    expected = (count + FLOOR) * np.exp(estimate.mean)
+    variances = estimate.variance + np.array([[0], [SHIFT**2]])
     precision = 1 / (variances + noise**2)
     logs = np.vstack([
         _log_negative_binomial(report, expected, precision),
@@ -54,9 +54,9 @@ def update(belief: Belief, count: Array, report: float, noise: float, uniform: A
     variance = np.where(usual | one_off, variances[_USUAL], variances[_SHIFTED])
     shape = 1 / (variance + noise**2)
     gain = variance * shape * ~one_off
-    mean = belief.mean + gain * np.log((shape + report) / (shape + expected))
+    mean = estimate.mean + gain * np.log((shape + report) / (shape + expected))
     variance = variance - gain**2 * (1 / shape - 1 / (shape + report))
-    return Update(most + np.log(total), Belief(mean, variance), 1 - odds[_USUAL] / total)
+    return Update(most + np.log(total), Estimate(mean, variance), 1 - odds[_USUAL] / total)
 
 
 def simulate(
@@ -89,7 +89,7 @@ def own_noise(reports: Array, usual: float) -> float:
     bends, counting = bends[~np.isnan(bends)], counting[~np.isnan(bends)]
     variance = usual**2
     for _ in range(5):
-        # Each bend counts as far as counting noise lets it, and a mishap only as a large one.
+        # Each bend counts as far as counting noise lets it, and an outlier only as a large one.
         expected = 6 * variance + counting
         weights = (6 * variance / expected) ** 2
         seen = (np.minimum(bends, 6 * expected) - counting) / 6

@@ -21,7 +21,7 @@ class Series(NamedTuple):
     """Whether a week's count is reported in the next."""
 
 
-# The steadiest first: an answer leads with the first that the data have.
+# The least noisy first: an answer leads with the first that the data have.
 SERIES = {
     "beds": Series("hospital_beds", 0.4, 0.05, 0.05, 18),
     "admissions": Series("admissions", 0.4, 0.05, 0.08, 25),

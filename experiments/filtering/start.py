@@ -80,9 +80,9 @@ def first_particles(
     # How long the alarm has had to build is not known.
     state[model.row["alarm"]] = generator.random(particles) * week[0] / 7 * 100_000 / people
     state[model.row["drift"]] = np.log(r0) - log_transmission(scenario, values, state)
-    counts, trail = week[len(HIDDEN) :], np.empty((0, *week.shape))
+    counts, path = week[len(HIDDEN) :], np.empty((0, *week.shape))
     mean, variance = np.repeat(factors, particles, axis=1), np.full_like(counts, FACTOR_SD**2)
-    return Particles(state, latent, np.zeros(particles), mean, variance, counts, trail)
+    return Particles(state, latent, np.zeros(particles), mean, variance, counts, path)
 
 
 class _Settler:
@@ -101,10 +101,10 @@ class _Settler:
         values = {name: own[some] for name, own in self._values.items()}
         values["initial_infected"] = infected
         values |= {name: self._zoom * own for name, own in values.items() if counts_people(name)}
-        plain = make_inputs(self._week, len(infected), values)
-        plain.value("r0")[:] = r0 * self._proportions[..., some]
-        state = self._engine.settle(self._week, plain)
-        week = self._engine.run(plain._replace(state=state), None)[1][0]
+        inputs = make_inputs(self._week, len(infected), values)
+        inputs.value("r0")[:] = r0 * self._proportions[..., some]
+        state = self._engine.settle(self._week, inputs)
+        week = self._engine.run(inputs._replace(state=state), None)[1][0]
         state[model.places() + [model.row[name] for name in ADMITTED]] /= self._zoom
         week[[row not in REAL_SERIES for row in self._engine.rows]] /= self._zoom
         return state, week

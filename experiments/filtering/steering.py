@@ -64,7 +64,7 @@ class Steering:
 
     def hold_today(self) -> None:
         """Make today's median reproduction number the one to which drift returns."""
-        today = np.log(self.particles.trail[-1, list(HIDDEN).index("reproduction_number")] + 1e-3)
+        today = np.log(self.particles.path[-1, list(HIDDEN).index("reproduction_number")] + 1e-3)
         drift = today - np.median(today)
         moved = np.atleast_2d(self.state[self._drift])[0] - drift
         self.values["r0"] = np.minimum(self.values["r0"] * np.exp(moved), RANGES["r0"][1])
@@ -76,7 +76,7 @@ class Steering:
         self._set_drift(self.state[self._drift] - self.trend[0])
 
     def follow(self, courses: Mapping[str, Course], weeks: int) -> None:
-        """Follow the course of the steadiest series for some weeks."""
+        """Follow the course of the leading series for some weeks."""
         name = next(iter(self.logs))
         course, usual = courses[name], np.median(self.state[self._drift])
         weeks = min(weeks, len(course.median))

@@ -39,6 +39,14 @@ class Weeks:
         rows = self.reports.index.slice_indexer(first, last)
         return Weeks(*(part[rows] for part in vars(self).values()))
 
+    def known(self, origin: pd.Timestamp) -> pd.DatetimeIndex:
+        """Return the weeks up to the origin that have a report, from the first that is above 0."""
+        seen = self.reports[:origin]
+        # Weeks before anything is reported say nothing that imports would not.
+        return pd.DatetimeIndex(
+            seen.index[(seen > 0).any(axis=1).cummax() & seen.notna().any(axis=1)]
+        )
+
 
 def choose_origin(
     reports: pd.DataFrame, until: dt.date | None, weekday: int | None = None

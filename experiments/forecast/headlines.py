@@ -29,7 +29,7 @@ def headlines(forecast: Forecast, weeks: int) -> dict[str, Any]:
     """Summarise a forecast."""
     scenario, outlook = forecast.start.scenario, forecast.outlook
     planned = forecast.policies
-    today = forecast.step.particles.trail[-1, list(HIDDEN).index("reproduction_number")]
+    today = forecast.step.particles.path[-1, list(HIDDEN).index("reproduction_number")]
     series = {name: _series(forecast, name, weeks) for name in forecast.seasons}
     lead, notes = next(iter(series)), list(forecast.evidence.notes)
     now = series[lead]["now"] / forecast.unit(lead)
@@ -87,7 +87,7 @@ def _series(forecast: Forecast, name: str, weeks: int) -> dict[str, Any]:
     reports, near = outlook.reports[name][:weeks], min(_NEAR_WEEKS, weeks) - 1
     low, high = np.quantile(reports, [0.025, 0.975], axis=1)
     unsure = outlook.dates[:weeks][exceeds(high, low + 1, TOO_WIDE)]
-    now = forecast.step.particles.trail[-1, len(HIDDEN) + forecast.run.names.index(name)]
+    now = forecast.step.particles.path[-1, len(HIDDEN) + forecast.run.names.index(name)]
     saved = forecast.start.reporting[name].now
     filters, unit = _filters(forecast), forecast.unit(name)
     return {

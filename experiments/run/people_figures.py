@@ -36,7 +36,7 @@ def _transmission(results: Results) -> Section:
         )  # fmt: skip
     style.field(top, results.details["cohorts"].set_index("date")["deterministic"])
     unchecked = next_generation(scenario)
-    top.axhline(unchecked, color=GREY, lw=0.8, label=f"Unchecked spread, {unchecked:.2f}")
+    top.axhline(unchecked, color=GREY, lw=0.8, label=f"With no control, {unchecked:.2f}")
     style.finish_timeline(top, scenario, "Infections caused by each case")
     top.set(xlabel="Date of infection", ylim=(0, 2 * max(unchecked, 1)))
 
@@ -56,7 +56,7 @@ def _transmission(results: Results) -> Section:
     right.set(xlabel="Share of transmission, %", ylabel="The infector")
     text = (
         "From the line list of the most typical replicate. Each dot is the cases of one day; while "
-        "any of them is still infectious, it can only rise. Unchecked spread is what a case causes "
+        "any of them is still infectious, it can only rise. The grey line is what a case causes "
         "with no lockdown, tests or immunity; it is not the parameter r0."
     )
     alt = (

@@ -1,4 +1,4 @@
-"""The same replicates with other luck in the variants alone: their imports and their spread.
+"""The same replicates with other luck in the variants alone: their imports and infections.
 
 A move's random numbers depend on its variant's name, so another name is other luck.
 """

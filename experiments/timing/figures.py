@@ -127,8 +127,8 @@ def _ridge(seen: pd.DataFrame, level: int) -> Array:
     """Outline a density above `level`, from the number of `replicates` on each `date`."""
     days = np.repeat(mdates.date2num(seen["date"].to_numpy()), seen["replicates"].to_numpy(int))
     # Silverman's bandwidth, but never finer than the daily step.
-    spread = min(days.std(), np.ptp(np.quantile(days, [0.25, 0.75])) / 1.34)
-    width = max(1.06 * spread * len(days) ** -0.2, 0.7)
+    sd = min(days.std(), np.ptp(np.quantile(days, [0.25, 0.75])) / 1.34)
+    width = max(1.06 * sd * len(days) ** -0.2, 0.7)
     pad = int(4 * width) + 1
     counts = np.pad(np.bincount((days - days.min()).astype(int)), pad)
     density = gaussian_filter1d(counts * 1.0, width)

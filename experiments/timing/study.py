@@ -26,7 +26,7 @@ from experiments.timing import people
 from experiments.timing.horizon import run_until_peaked
 from experiments.timing.report import REPORT
 from experiments.timing.sources import add_sources
-from experiments.timing.tables import CELL, Cell, date_counts, event_rows, group_field_days
+from experiments.timing.tables import CELL, Cell, date_counts, event_rows
 from experiments.timing.variance import rank_sources, split_variance
 
 MAX_CELLS = 200
@@ -113,7 +113,7 @@ def study_timing(
             "central_replicate": central,
         },
     }  # fmt: skip
-    by_group, of_groups = study_groups(runs[focus], group_field_days(focus.replace(end=limit)))
+    by_group, of_groups = study_groups(runs[focus], limit)
     tables, summary = tables | by_group, summary | of_groups
     lead = summary["leading_series"] = leading_series(scenario)
     many = people.for_variance(runner)

@@ -9,8 +9,6 @@ import pandas as pd
 from abm import Ensemble
 from abm.estimates import share_columns
 from abm.waves import EVENTS, dates_of, mean_field_outcomes
-from deterministic import Scenario
-from experiments.common.groups.lags import FieldDays
 from experiments.output.tables import named_as_dates
 
 # Population, tests a day before rescaling, and relaxation.
@@ -32,12 +30,6 @@ def event_rows(labels: dict[str, Any], ensemble: Ensemble, limit: dt.date) -> pd
     })  # fmt: skip
     rows = rows.join(timing.rename(columns={"replicates": "waves"}), on="event")
     return rows.assign(deterministic_past=[bool(field.get(f"{e}_past")) for e in EVENTS])
-
-
-def group_field_days(scenario: Scenario) -> FieldDays:
-    """Time each group's wave in the mean field."""
-    fields = {name: mean_field_outcomes(scenario, name) for name in scenario.group_sizes}
-    return {name: {e: field[f"{e}_day"] for e in EVENTS} for name, field in fields.items()}
 
 
 def date_counts(ensemble: Ensemble) -> "pd.Series[int]":

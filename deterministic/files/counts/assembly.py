@@ -100,7 +100,7 @@ def as_table(reports: list[tuple[str, Reports]]) -> pd.DataFrame:
     })  # fmt: skip
 
 
-def spread(reports: dict[str, Reports], first: int, last: int) -> pd.DataFrame:
+def by_day(reports: dict[str, Reports], first: int, last: int) -> pd.DataFrame:
     """Spread the reports over their days, which reach at least from `first` to `last`."""
     if (contact := reports.get(CONTACT)) is not None:
         lengths = contact.lengths

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from abm import Ensemble, wave_timing
+from abm import Ensemble
 from abm.estimates import QUANTILES, describe_days, proportion, share_columns, standard_deviation
-from abm.waves import EVENTS
-from deterministic import InputError, checks
+from abm.waves import EVENTS, mean_field_outcomes
+from deterministic import InputError, Scenario, checks
 from deterministic.state import Array, Lanes
 from experiments.common.bounds import SOMETIME, Bounds, has_imports
 
@@ -29,8 +29,8 @@ def group_lags(ensemble: Ensemble, *events: str, against: str | None = None) -> 
         raise InputError("a lag is between groups, and this ensemble's scenario has fewer than two")
     if against is not None:
         checks.known("group", [against], names)
-    days = event_bounds(ensemble, events or EVENTS)
-    return lag_table(days, field_days(ensemble), names if against is None else [against])
+    days, field = event_bounds(ensemble, events or EVENTS), field_days(ensemble.scenario)
+    return lag_table(days, field, names if against is None else [against])
 
 
 def event_bounds(ensemble: Ensemble, events: Iterable[str]) -> dict[str, dict[str, Bounds]]:
@@ -45,13 +45,10 @@ def event_bounds(ensemble: Ensemble, events: Iterable[str]) -> dict[str, dict[st
     }
 
 
-def field_days(ensemble: Ensemble) -> FieldDays:
-    """Time each group's wave in the ensemble's mean field."""
-    scenario, days = ensemble.scenario, {}
-    for name in scenario.group_sizes:
-        wave = wave_timing(ensemble.group(name).mean_field, scenario, group=name)
-        days[name] = {event: (wave[f"{event}_date"] - scenario.dates[0]).days for event in EVENTS}
-    return days
+def field_days(scenario: Scenario) -> FieldDays:
+    """Time each group's wave in the mean field."""
+    fields = {name: mean_field_outcomes(scenario, name) for name in scenario.group_sizes}
+    return {name: {e: field[f"{e}_day"] for e in EVENTS} for name, field in fields.items()}
 
 
 def lag_table(

@@ -1,5 +1,6 @@
 """The tables and the summary of an ensemble's groups, for `run` and `timing`."""
 
+import datetime as dt
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,13 +26,14 @@ _TOTALS = ("total_deaths", "total_admissions", "total_infections")
 
 
 def study_groups(
-    ensemble: Ensemble, field: lags.FieldDays | None = None
+    ensemble: Ensemble, limit: dt.date | None = None
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """Return what groups add to the tables and to the summary. `field` times their mean field."""
+    """Return what groups add to the tables and to the summary. The mean field runs to `limit`."""
     sizes = ensemble.scenario.group_sizes
     if not sizes:
         return {}, {}
-    field, days = field or lags.field_days(ensemble), lags.event_bounds(ensemble, EVENTS)
+    field = lags.field_days(ensemble.scenario.replace(end=limit) if limit else ensemble.scenario)
+    days = lags.event_bounds(ensemble, EVENTS)
     firsts = {event: lags.firsts(list(groups.values())) for event, groups in days.items()}
     timing = _timing(ensemble, days, field, {event: rows for event, (rows, _) in firsts.items()})
     series = ensemble.scenario.model.series

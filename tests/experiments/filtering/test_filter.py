@@ -20,8 +20,8 @@ from tests.support import Z
 
 
 def weigh(report, count, variance, noise, uniform=0.5, size=1):
-    belief = reporting.Belief(np.zeros(size), np.full(size, variance))
-    return reporting.update(belief, np.full(size, count), report, noise, np.full(size, uniform))
+    estimate = reporting.Estimate(np.zeros(size), np.full(size, variance))
+    return reporting.update(estimate, np.full(size, count), report, noise, np.full(size, uniform))
 
 
 @pytest.mark.parametrize("count", [0.0, 4.0, 300.0])
@@ -49,14 +49,14 @@ def test_a_factors_update_is_close_to_the_exact_posterior(report, count):
     density = stats.norm.pdf(grid, 0, 0.3) * (blur @ stats.poisson.pmf(report, rates))
     mean = np.average(grid, weights=density)
     sd = np.average((grid - mean) ** 2, weights=density) ** 0.5
-    found = weigh(report, count, 0.3**2, 0.1, uniform=0).belief
+    found = weigh(report, count, 0.3**2, 0.1, uniform=0).estimate
     # The Gamma stands in for a lognormal, which costs a little.
     assert (found.mean[0], found.variance[0] ** 0.5) == pytest.approx((mean, sd), abs=sd / 5)
 
 
 def test_a_dump_is_unusual_and_moves_no_factor():
     found = weigh(3000, 100.0, 0.01, 0.1)
-    assert (found.unusual[0] > 0.999, found.belief.mean[0]) == (True, 0)
+    assert (found.unusual[0] > 0.999, found.estimate.mean[0]) == (True, 0)
 
 
 @pytest.mark.parametrize("planted", [False, True])
@@ -106,8 +106,8 @@ def test_the_filter_gives_the_exact_posterior_of_a_ward_that_empties(monkeypatch
 def weigh_all(report, patients):
     nothing = np.zeros(len(patients))
     noise = 2 * SERIES["beds"].noise  # The first weeks count double.
-    belief = reporting.Belief(nothing, nothing)
-    return reporting.update(belief, patients, report, noise, nothing).log_likelihood
+    estimate = reporting.Estimate(nothing, nothing)
+    return reporting.update(estimate, patients, report, noise, nothing).log_likelihood
 
 
 def test_resampling_gives_each_particle_its_share_within_its_own_filter():
@@ -145,7 +145,7 @@ def ranks(seed, population):
     *_, step = run.steps()
     outlook = run_ahead(hand_over(run, step, ["beds", "deaths"], 3), 3, 400, seed)
     pairs = {
-        "growth": (step.particles.trail[-1, 1], truth["reproduction_number"][:origin][-7:].mean())
+        "growth": (step.particles.path[-1, 1], truth["reproduction_number"][:origin][-7:].mean())
     }
     pairs |= {name: (paths[-1], table[name].iloc[-1]) for name, paths in outlook.reports.items()}
     tie, rows = np.random.default_rng(seed).random(), {}
