@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from platform import python_version
 from typing import Any, TypedDict
@@ -72,11 +73,15 @@ class Runner:
 
         `options` are the study's own arguments.
         """
-        versions = {name: version(name) for name in ("numpy", "numba", "pandas", "scipy", "mesa")}
         return {
             "seed": self.seed,
             "engine": self.engine,
             "replicates": self.replicates,
             "options": options,
-            "versions": {"secondwave": __version__, "python": python_version(), **versions},
+            "versions": {"secondwave": __version__, "python": python_version(), **_libraries()},
         }
+
+
+@cache
+def _libraries() -> dict[str, str]:
+    return {name: version(name) for name in ("numpy", "numba", "pandas", "scipy", "mesa")}
