@@ -27,7 +27,7 @@ _STEPS = Chain(make_inputs(Scenario.nyc())).steps
 DRAWS = Scenario.nyc().days * sum(len(step.rates) for step in _STEPS)
 LANES = ENGINES["compiled"].lanes
 _NUMBERS = np.arange(LANES, dtype=np.uint64)
-STREAM = Stream(True, np.uint64(1), _NUMBERS, _NUMBERS[: LANES // 2])
+STREAM = Stream(True, np.uint64(1), _NUMBERS, _NUMBERS)
 
 
 def ensemble(scenario: Scenario, engine: str, workers: int | None, count: int) -> float:
@@ -93,10 +93,10 @@ def samplers(scenario: Scenario) -> dict[str, float]:
 
 @numba.njit
 def _draw_all(n: Array, p: Array, stream: Stream, rough: Any) -> None:
-    left, out = np.empty((2, n.shape[1]))
+    left, out, arrived = np.zeros((3, n.shape[1]))
     for draw in range(len(n)):
         copy(n[draw], left)
-        binomials(left, p[draw], stream, draw, draw & 63, rough, out)
+        binomials(left, p[draw], -1, stream, draw, draw & 63, rough, out, arrived)
 
 
 def main() -> None:
