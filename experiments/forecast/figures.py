@@ -113,7 +113,7 @@ def _reproduction(results: Results) -> Section:
     mark_origin(ax, origin, "Infections caused by each case")
     text = (
         "Above 1 the epidemic grows. The last weeks are the least sure, since infections take time "
-        "to be reported. How far it is from 1 depends on the model's long infectious period."
+        "to be reported. How far it is from 1 depends on the model's generation time."
     )
     alt = (
         f"The reproduction number by week, with its ranges: {past['q50'].iloc[-1]:.2f} at the end "

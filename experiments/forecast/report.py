@@ -25,10 +25,11 @@ from experiments.output.wording import Heading, Passage, Title, bullets, counted
 # A median that moves less than this in two weeks is level, or thrice this if unsure of its way.
 _LEVEL = 0.03
 _FAR = "In backtests the ranges held for four weeks, and were too narrow after that."
-_PEAK = (
-    "Fitted is last week's level without the noise of reporting. A peak here is the highest "
-    "reported week of the season, which by default begins at the trough before the latest wave. "
-    "Passed is the chance that no later week of the season tops the highest so far."
+_TERMS = (
+    "Fitted is last week's level without the noise of reporting, and growth means a higher level "
+    "in two weeks. A peak here is the highest reported week of the season, which by default begins "
+    "at the trough before the latest wave. Passed is the chance that no later week of the season "
+    "tops the highest so far."
 )
 
 
@@ -61,7 +62,7 @@ def _words(results: Results) -> list[Passage]:
         *assumed([data, *_assumptions(results, summary)]),
         Heading("The weeks ahead"),
         _table(summary["series"]),
-        bullets([_reproduction(summary), *rest, *count_words(summary), _FAR, _PEAK]),
+        bullets([_reproduction(summary), *rest, *count_words(summary), _FAR, _TERMS]),
         Heading("Method"),
         f"{method(summary)} {_precision(summary, name, lead)}",
     ]
@@ -205,7 +206,7 @@ def _many(places: dict[str, Any]) -> list[Passage]:
     table = pd.DataFrame(rows)
     shared = [name for name in ("Series", "Data up to") if table[name].nunique() == 1]
     said = " ".join(f"{name}{':' * (name == 'Series')} {table[name][0]}." for name in shared)
-    return [*[said] * bool(said), table.drop(columns=shared), _PEAK]
+    return [*[said] * bool(said), table.drop(columns=shared), _TERMS]
 
 
 def _overview(places: dict[str, Any]) -> str:
