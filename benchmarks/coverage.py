@@ -13,9 +13,9 @@ import pandas as pd
 
 from abm.estimates import proportion
 from benchmarks.common import show
+from benchmarks.simulated_reports import by_week, join_midway, report, simulate_reports
 from deterministic import ModelWarning, Scenario
 from experiments import fit_scenario
-from experiments.fit.synthetic import by_week, join_midway, report, simulate_reports
 from experiments.output.wording import chance
 
 # The scenario to fit, its data, and the true values of the parameters to fit.

@@ -14,6 +14,7 @@ import pandas as pd
 from abm.compiled.luck import DaysLuck
 from abm.numpy_engine import BATCH
 from benchmarks.common import race, show, show_machine
+from benchmarks.simulated_places import START, simulate_place
 from deterministic import Scenario
 from deterministic.chain import Chain, Inputs, expected
 from deterministic.state import Array
@@ -22,7 +23,6 @@ from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.filter import Filter
 from experiments.filtering.records import Record
 from experiments.filtering.settings import PARTICLES
-from experiments.filtering.synthetic import START, simulate_place
 from experiments.filtering.weeks import by_week
 
 POPULATION, WEEKS, ROUNDS = 5_000_000, 52, 3

@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 import secondwave as sw
+from benchmarks.simulated_reports import by_week
 from experiments.examples.files import load_example
-from experiments.fit.synthetic import by_week
 from experiments.output.wording import day, percent
 
 Rows = Iterator[list[object]]

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
+from benchmarks.simulated_places import START, simulate_place, true_scale
 from deterministic import Scenario
 from experiments.filtering import filter as filtering
 from experiments.filtering import reporting
@@ -13,7 +14,6 @@ from experiments.filtering.handover import hand_over
 from experiments.filtering.outlook import run_ahead
 from experiments.filtering.particles import Particles
 from experiments.filtering.settings import FILTERS, SERIES
-from experiments.filtering.synthetic import START, simulate_place, true_scale
 from experiments.filtering.weeks import WEEK
 from tests.experiments.forecast.support import plain_weeks
 from tests.support import Z

@@ -4,12 +4,12 @@ import pytest
 from scipy import stats
 
 from abm import run_ensemble
+from benchmarks.simulated_reports import by_week, join_midway, report, simulate_reports
 from deterministic import Distribution, InputError, ModelWarning, Scenario, read_series, simulate
 from deterministic.files.periods import as_periods
 from experiments import fit_scenario, repeat_results, run_scenario
 from experiments.fit import mcmc
 from experiments.fit.data import split
-from experiments.fit.synthetic import by_week, join_midway, report, simulate_reports
 from tests.experiments.fit.support import BRIEF, DATA, TOWN, TRUTH, posterior_of, unmixed, untrusted
 from tests.support import Z
 

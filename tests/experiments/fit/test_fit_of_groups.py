@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.simulated_reports import simulate_reports
 from deterministic import Group, InputError
 from experiments import fit_scenario, repeat_results
 from experiments.examples.files import load_example
-from experiments.fit.synthetic import simulate_reports
 from experiments.fit.widening import widen
 from tests.experiments.fit.support import (
     BRIEF,

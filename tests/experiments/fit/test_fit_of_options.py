@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from abm import run_ensemble
+from benchmarks.simulated_reports import simulate_reports
 from deterministic import InputError, Scenario, Vaccination, Variant, next_generation
 from experiments import fit_scenario
 from experiments.examples.files import load_example
 from experiments.fit.priors import prior_for, usual_parameters
-from experiments.fit.synthetic import simulate_reports
 from tests.experiments.fit.support import BRIEF, untrusted
 from tests.support import Z
 

@@ -3,13 +3,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from benchmarks.simulated_reports import by_week, simulate_reports
 from deterministic import Distribution, simulate
 from experiments.common.observed import Reports
 from experiments.common.scores import HUB_QUANTILES
 from experiments.fit import hindcast, mcmc
 from experiments.fit.likelihood import BACKGROUND, ReportLaw
 from experiments.fit.priors import against_priors, log_density
-from experiments.fit.synthetic import by_week, simulate_reports
 from tests.experiments.fit.support import DATA, TOWN, TRUTH, posterior_of
 from tests.support import Z
 

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 from abm import run_ensemble
+from benchmarks.simulated_reports import by_week, report
 from deterministic import Distribution, Scenario, simulate
 from experiments.fit import residuals
 from experiments.fit.refits import REPLICATES
-from experiments.fit.synthetic import by_week, report
 from experiments.fit.widening import widen
 from tests.experiments.fit.support import posterior_of, refits_at
 from tests.support import Z

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from abm import run_ensemble
+from benchmarks.simulated_places import simulate_place
 from deterministic import (
     Change,
     Distribution,
@@ -21,7 +22,6 @@ from deterministic.files.periods import as_periods
 from experiments import compare_policies, forecast_scenario, load_results
 from experiments.examples.files import EXAMPLES
 from experiments.filtering.settings import PARAMETER_SDS
-from experiments.filtering.synthetic import simulate_place
 from tests.experiments.forecast.support import (
     BLANK,
     ORIGIN,

@@ -10,11 +10,11 @@ import pytest
 from scipy import stats
 
 from abm import run_ensemble
+from benchmarks.simulated_places import simulate_place
 from deterministic import Change, Distribution, Group, ModelWarning, Reclosing, Scenario
 from experiments import forecast_scenario, load_results, repeat_results
 from experiments.filtering.handover import hand_over
 from experiments.filtering.settings import SERIES
-from experiments.filtering.synthetic import simulate_place
 from experiments.filtering.task import Task
 from experiments.filtering.weeks import DAY
 from tests.experiments.forecast.support import (
