@@ -52,7 +52,7 @@ def week_scores(rows: pd.DataFrame) -> dict[str, str]:
 
 
 def peak_scores(rows: pd.DataFrame) -> dict[str, str]:
-    """Sum the ranked probability scores, over that of the hub's even guess."""
+    """Sum the ranked probability scores, over that of the uniform baseline."""
     return {
         "Rows": str(len(rows)),
         "Ours": f"{rows['rps'].sum() / rows['even'].sum():.3f}",

@@ -60,7 +60,7 @@ def peak_scores(results: Results, names: list[str]) -> dict[str, str]:
     """Score the week of the peak of beds."""
     rows = results.tables["peak_scores"].query("series == 'beds' and place in @names")
     return {
-        "Score / even guess": f"{rows['rps'].sum() / rows['even_rps'].sum():.2f}",
+        "vs uniform": f"{rows['rps'].sum() / rows['even_rps'].sum():.2f}",
         "In 90%": f"{rows['covered_90'].mean():.0%}",
     }
 
@@ -109,7 +109,7 @@ def main(folder: Path) -> None:
             results = runs[season] if series == SERIES else backtest(held_out, season, series)
             scores = dict.fromkeys(SERIES[:3], "-") | four_weeks_ahead(results, list(held_out))
             peak = season == "Autumn" and "beds" in series
-            score = peak_scores(results, list(held_out))["Score / even guess"] if peak else "-"
+            score = peak_scores(results, list(held_out))["vs uniform"] if peak else "-"
             rows.append({"Data": "+".join(series), "Season": season, **scores, "Peak": score})
     show("Held-out states, the fourth week ahead: error over last week's (in 50%, in 95%).", rows)
 

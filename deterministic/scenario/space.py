@@ -108,7 +108,7 @@ class ParameterSpace:
             )
 
     def check(self) -> None:
-        """Refuse plain values, draws or distributions that replicates could not take."""
+        """Refuse fixed values, draws or distributions that replicates could not take."""
         check_names(self.model, self.uncertain, "parameter in uncertain")
         check_names(self.model, self.draws.columns if self.draws else (), "parameter in draws")
         for group in self.groups:
