@@ -2,9 +2,9 @@
 
 import argparse
 import difflib
+from importlib.metadata import version
 from typing import Any, NoReturn
 
-from deterministic.version import __version__
 from experiments.backtest import command as backtest
 from experiments.capacity import command as capacity
 from experiments.compare import command as compare
@@ -66,7 +66,9 @@ def build_parser() -> Parser:
         "Without a scenario file: New York City in 2020, 20,000 tests a day, 100% relaxation.",
         epilog="Exit status: 0 done, 1 a check or the run failed, 2 bad input.",
     )
-    parser.add_argument("--version", action="version", version=f"secondwave {__version__}")
+    parser.add_argument(
+        "--version", action="version", version=f"secondwave {version('secondwave')}"
+    )
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, module in COMMANDS.items():
         summary = (module.add_options.__doc__ or "").strip()
