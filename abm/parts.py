@@ -1,12 +1,12 @@
 """The parts of a population that a history holds: the whole first, and then each group."""
 
+import datetime as dt
 from collections.abc import Mapping
 
 import numpy as np
 
 from deterministic import InputError, Scenario, checks
 from deterministic.inputs import lane_values
-from deterministic.parameters import is_imports
 from deterministic.state import Array
 
 WHOLE = 0
@@ -28,11 +28,13 @@ class PartValues:
     def __init__(self, scenario: Scenario, varied: Mapping[str, Array], lanes: int) -> None:
         self.people = np.array([scenario.population, *scenario.group_sizes.values()], dtype=float)
         self._given, self._lanes = lane_values(scenario, varied), lanes
+        self._variants = scenario.variants
 
-    @property
-    def imports(self) -> Array:
-        """Each lane's daily imports into the whole, of all variants, be they yet to arrive."""
-        return np.asarray(sum(self[name][WHOLE] for name in self._given if is_imports(name)))
+    def imported(self, by: dt.date = dt.date.max) -> Array:
+        """Return the daily imports as parts by lanes, of the strains that arrive `by` a date."""
+        strains = ["", *(f"{variant.name}." for variant in self._variants if variant.date <= by)]
+        rates = sum(self[f"{strain}imported_infections"] for strain in strains)
+        return np.asarray(rates * (self.people / self.people[WHOLE])[:, None])
 
     def __getitem__(self, name: str) -> Array:
         """Return a parameter as parts by lanes. That of the whole is the mean over its people."""

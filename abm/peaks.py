@@ -19,12 +19,15 @@ from abm.compiled.wave_search import (
     Rule,
     find_waves,
 )
-from abm.parts import PartValues
+from abm.parts import WHOLE, PartValues
 from deterministic import Scenario, describe_disease
 from deterministic.model.disease import delays
 from deterministic.state import Array, Lanes
 
 CURVES = ("new_infections", "admissions", "new_deaths", "hospital_beds")
+ONSET_ROWS = ("new_infections", "closed", "reproduction_number")
+# Imports alone reach the threshold of a wave on fewer days than this.
+_RARE = 1e-5
 # A peak in doubt is looked at again after each of these spans of days, which add up to a year.
 # They are part of what a seed means: the first look that settles a peak is the last.
 SPANS = (14,) * 26
@@ -59,7 +62,8 @@ class _Tracks:
     """Days by rows by lanes."""
     rows: Lanes
     """Where it has the curves, and last `closed`."""
-    people: Array
+    limits: Array
+    """Those of `find_waves`."""
     lags: Array
     noise: Array
     imports: Array
@@ -73,7 +77,7 @@ class _Tracks:
         # Only when it need not check the places does `take` write straight to `out`.
         self.history.reshape(days, -1).take(cells, axis=1, out=history[:days], mode="clip")
         history[days:] = piece.reshape(*piece.shape[:2], -1)[:, : len(self.rows), places]
-        by_lane = self.people, self.lags, self.noise, self.imports
+        by_lane = self.limits, self.lags, self.noise, self.imports
         own = (np.ascontiguousarray(rows[..., lanes]) for rows in by_lane)
         fewer = _Tracks(history, np.arange(len(self.rows)), *own)
         fewer.over = _at_risk(piece[-1, len(self.rows) :])[places] + fewer.imports == 0
@@ -141,7 +145,8 @@ def date_peaks(
     """
     days, search, row = len(history), _search_of(scenario), scenario.model.row
     rows = np.array([row[name] for name in (*search.read[:curves], "closed")])
-    tracks = _tracks(scenario, history, rows, values, parts, counted=counted)
+    reproduction = history[:, row["reproduction_number"]]
+    tracks = _tracks(scenario, history, rows, reproduction, values, parts, counted=counted)
     at_risk = history[-1, [row[name] for name in search.at_risk]]
     tracks.over = _at_risk(at_risk) + tracks.imports == 0
     (onset, next_onset), count, peaks = search(tracks)
@@ -167,30 +172,54 @@ def date_peaks(
     )
 
 
-def onset_days(
-    scenario: Scenario, infections: Array, closed: Array, values: Mapping[str, Array]
-) -> Array:
-    """Return just the onsets that `date_peaks` gives the whole, from days by replicates."""
-    history = np.stack([infections, closed], axis=1)[:, :, None]
-    tracks = _tracks(scenario, history, np.arange(2), values, slice(1), counted=True)
+def onset_days(scenario: Scenario, history: Array, values: Mapping[str, Array]) -> Array:
+    """Return just the onsets that `date_peaks` gives, from days by `ONSET_ROWS` by replicates."""
+    history = history[:, :, None]
+    tracks = _tracks(scenario, history, np.arange(2), history[:, 2], values, slice(1), counted=True)
     return np.asarray(_search_of(scenario)(tracks)[0][0])
 
 
 def _tracks(
-    scenario: Scenario, history: Array, rows: Lanes, values: Mapping[str, Array], parts: slice, *,
-    counted: bool,
+    scenario: Scenario, history: Array, rows: Lanes, reproduction: Array,
+    values: Mapping[str, Array], parts: slice, *, counted: bool,
 ) -> _Tracks:  # fmt: skip
     days, _, count, lanes = history.shape
     p, extra = PartValues(scenario, values, lanes), np.zeros((len(CURVES), count, lanes))
     # Each case's daily infections vary with superspreading, on top of the count's own noise.
     extra[0] = (p["superspreading"] * p["r0"] / p["symptomatic_recovery_days"])[parts]
     noise, lags = counted * (1 + extra), _lags(scenario)[:, parts].repeat(lanes, axis=2)
-    imports = np.tile(p.imports, count)
-    # An empty group is not to be at its threshold with no infections.
-    people = np.maximum(p.people[parts], 1).repeat(lanes)
+    imported, window = p.imported(scenario.end)[parts].ravel(), scenario.waves.window
+    limits = np.array([
+        # An empty group is not to be at its threshold with no infections.
+        np.maximum(p.people[parts], 1).repeat(lanes),
+        _most_by_chance(imported * window) / window if counted else imported,
+        np.tile(_first_spread(scenario, reproduction), count),
+    ])  # fmt: skip
     flat = np.ascontiguousarray(history).reshape(days, -1, count * lanes)
-    shape = len(CURVES), -1
-    return _Tracks(flat, rows, people, lags.reshape(shape), noise.reshape(shape), imports)
+    shape, imports = (len(CURVES), -1), np.tile(p.imported()[WHOLE], count)
+    return _Tracks(flat, rows, limits, lags.reshape(shape), noise.reshape(shape), imports)
+
+
+def _most_by_chance(mean: Array) -> Array:
+    """Return the Poisson count whose chance is under `_RARE`, by Chernoff's bound."""
+    mean, surprise = np.maximum(mean, 1e-300), -np.log(_RARE)
+    count = 2 * (mean + surprise)
+    for _ in range(12):  # Newton's method.
+        count = (count - mean + surprise) / np.log(count / mean)
+    return np.asarray(count)
+
+
+def _first_spread(scenario: Scenario, reproduction: Array) -> Array:
+    """Return each lane's first day, from reopening on, with a reproduction number over 1.
+
+    `reproduction` is days by parts by lanes, and any part may spread the virus to the others.
+    """
+    days, since = len(reproduction), scenario.reopening_day
+    # The number is that of all strains together, under which one of them may be growing.
+    if scenario.waves.variant is not None or since >= days:
+        return np.zeros(reproduction.shape[-1])
+    spreads = ~(reproduction[since:] <= 1).all(axis=1)
+    return np.where(spreads.any(axis=0), since + spreads.argmax(axis=0), days)
 
 
 @lru_cache(maxsize=8)
@@ -229,13 +258,13 @@ class _Search:
         self._windows = np.array([waves.window] * 3 + [1], dtype=float)
 
     def __call__(self, tracks: _Tracks) -> tuple[Array, Array, Array]:
-        history, (*rows, closed), lanes = tracks.history, tracks.rows, len(tracks.people)
+        history, (*rows, closed), lanes = tracks.history, tracks.rows, len(tracks.imports)
         if lanes < WIDTH:
             history = history.take(np.arange(WIDTH) % lanes, axis=2)
         onsets, counts = np.full((2, lanes), np.nan), np.zeros(lanes)
         peaks = np.full((len(rows), lanes, 4), np.nan)
         find_waves(
-            history, np.array(rows), closed if self._closes else NEVER, self._rule, tracks.people,
+            history, np.array(rows), closed if self._closes else NEVER, self._rule, tracks.limits,
             self._windows, tracks.lags, tracks.noise, np.empty((len(rows), len(history), WIDTH)),
             onsets, counts, peaks,
         )  # fmt: skip

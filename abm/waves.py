@@ -36,7 +36,8 @@ _BUSIEST = ("hospital_beds", "positives", "contacts_traced")
 
 def measured(scenario: Scenario) -> set[str]:
     """Name the rows that `measure` reads on every day. Of the others it needs only the last."""
-    return {*CURVES, *timed_series(scenario), *["closed"] * bool(scenario.reclosing)}
+    rows = {*CURVES, *timed_series(scenario), "reproduction_number"}
+    return rows | {"closed"} if scenario.reclosing else rows
 
 
 def new_tally(scenario: Scenario, lanes: int, also: Sequence[str]) -> Tally:
@@ -184,9 +185,11 @@ def wave_timing(
     """
     if missing := set(scenario.model.series) - {*REAL_SERIES, *trajectory.columns}:
         raise InputError(f"the trajectory lacks the column {min(missing)}")
-    history = trajectory.reindex(columns=scenario.model.recorded, fill_value=0).to_numpy(
-        dtype=float
-    )
+    recorded = trajectory.reindex(columns=scenario.model.recorded, fill_value=0)
+    # Without its reproduction number, or that of the other groups, the virus is taken to spread.
+    if group is not None or not recorded["reproduction_number"].any():
+        recorded["reproduction_number"] = np.inf
+    history = recorded.to_numpy(dtype=float)
     counted = not (history[:, ROW["new_infections"]] % 1).any()
     part = part_of(scenario, group)
     history = history[:, :, None, None]

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from deterministic.grouping import Grouping, mix, total
+from deterministic.grouping import Grouping, mix, padded, total
 from deterministic.model.behaviour import CLOSURE
 from deterministic.model.formulas import Formula, ratio
 from deterministic.model.paper import ROW
@@ -187,9 +187,11 @@ class Chain:
             case "total":
                 return total(self._for_each(*args))
             case "mix" if groups:
-                return mix(groups.matrices[part.label], self._for_each(*args))
-            case "own_contact" if groups:
-                return groups.contact_on(self.day[DAY["number"]], self.x[0])
+                return mix(
+                    groups.matrix(part.label, self.day[DAY["number"]]), self._for_each(*args)
+                )
+            case "daily" if groups:
+                return padded(groups.on(part.label, self.day[DAY["number"]]), self.x[0].ndim)
             case "expm1":
                 return np.expm1(*args)
             case "normal" if luck:

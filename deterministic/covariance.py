@@ -6,7 +6,7 @@ those held, one lane can nudge a row in every group at once. A Jacobian is then 
 group plus a thin term for what passes between them, so the cost grows as the groups' square.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -31,10 +31,12 @@ def side_by_side(scenarios: Sequence[Scenario]) -> Inputs:
     def stacked(arrays: Sequence[Array]) -> Array:
         return np.stack(arrays, axis=-1)[..., None]
 
+    def joined(tables: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+        return {name: stacked([some[name] for some in tables]) for name in tables[0]}
+
     if own := [inputs.groups for inputs in each if inputs.groups]:
-        people, matrices, contact = zip(*own, strict=True)
-        joined = {name: stacked([some[name] for some in matrices]) for name in matrices[0]}
-        groups = Grouping(stacked(people), joined, stacked(contact))
+        people, matrices, daily = zip(*own, strict=True)
+        groups = Grouping(stacked(people), joined(matrices), joined(daily))
     return Inputs(state, values, each[0].model, days, any(i.recloses for i in each), groups)
 
 
@@ -136,9 +138,9 @@ class _NudgedChain(Chain):
             return super().read(part, *args)
         terms, lanes = np.broadcast_to(args[0], self.x.shape[1:]), self.x.shape[-1]
         seen = np.broadcast_to(super().read(part, terms[..., :1]), terms[..., :1].shape)
-        matrix = (
-            groups.matrices[part.label][..., 0] if part.label else np.ones((len(seen),) * 2 + (1,))
-        )
+        matrix = np.ones((len(seen), len(seen), 1))
+        if part.op == "mix":
+            matrix = groups.matrix(part.label, self.day[DAY["number"]])[..., 0]
         self._sums.append((terms, np.moveaxis(matrix, -1, 0), nudge := self._nudge(seen)))
         return seen + nudge * (np.arange(lanes) == len(self._rows) + len(self._sums))
 

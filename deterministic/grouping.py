@@ -14,6 +14,8 @@ from deterministic.state import Array, Lanes
 
 # Where nobody is being infected, the whole's reproduction number weighs the groups by their people.
 CASES_PER_HEAD = 1e-200
+# The matrices that rank the groups for a vaccine.
+RANKS = ("ahead", "peers")
 
 
 class Grouping(NamedTuple):
@@ -22,17 +24,22 @@ class Grouping(NamedTuple):
     people: Array
     matrices: Mapping[str, Array]
     """Those that the model's formulas name. `make_grouping` explains them."""
-    contact: Array
-    """Each group's own multiplier of contact, as days by groups."""
+    daily: Mapping[str, Array]
+    """Days by groups: their own multiplier of `contact`, and their `contacts` in each setting."""
 
-    def contact_on(self, day: Lanes, like: Lanes) -> Array:
-        """Return the groups' own contact on a day from the start, to multiply a row."""
-        return _padded(self.contact[int(np.ravel(day)[0])], like.ndim)
+    def on(self, name: str, day: Lanes) -> Array:
+        """Return the groups' row of one of the `daily` tables, on a day from the start."""
+        return np.asarray(self.daily[name][int(np.ravel(day)[0])])
+
+    def matrix(self, name: str, day: Lanes) -> Array:
+        """Return a matrix on a day. Those of meetings follow the groups' own contact."""
+        matrix = self.matrices[name]
+        return matrix if name in RANKS else matrix * pair_contact(self.on("contact", day))
 
     def totals(self, record: Array, cases: Array) -> Array:
         """Add up a day's record, given the `cases` that each group expects."""
         result = np.cumsum(record, axis=1)[:, -1]
-        people = _padded(self.people, cases.ndim)
+        people = padded(self.people, cases.ndim)
         for name, weights in (
             ("contact", people),
             ("reproduction_number", cases + CASES_PER_HEAD * people),
@@ -48,13 +55,26 @@ def make_grouping(
     """Tabulate the matrices, from each setting's scaled `contacts` and the ranks for a vaccine."""
     rank = np.array(ranks)
     matrices = {"ahead": 1.0 * (rank < rank[:, None]), "peers": 1.0 * (rank == rank[:, None])}
+    daily = {"contact": own_contact}
+    levels, days = np.unique(own_contact, axis=0, return_inverse=True)
     for setting, matrix in contacts.items():
         # What one infectious person of the column's group counts for in the row's. Evenly mixed, 1.
         matrices[f"{setting}.infection"] = infection = ratio(matrix * people.sum(), people)
         matrices[f"{setting}.reach"] = infection.T
-        # The share of the column's traced contacts that falls in the row's group.
-        matrices[f"{setting}.tracing"] = ratio(matrix, matrix.sum(axis=1, keepdims=True)).T
-    return Grouping(people, matrices, own_contact)
+        # The contacts of a person of the column's group that fall in the row's.
+        matrices[f"{setting}.tracing"] = matrix.T
+        met = np.array([(matrix * pair_contact(level)).sum(axis=1) for level in levels])
+        daily[f"{setting}.contacts"] = met[days.ravel()]
+    return Grouping(people, matrices, daily)
+
+
+def pair_contact(own: Array) -> Array:
+    """Return how much each two groups meet, given their own contact.
+
+    A meeting needs both sides, so the deeper cut holds, and so does the larger rise.
+    """
+    cut, rise = np.minimum(own, 1), np.maximum(own, 1)
+    return np.asarray(np.minimum(cut[:, None], cut) * np.maximum(rise[:, None], rise))
 
 
 def total(row: Array) -> Lanes:
@@ -64,12 +84,13 @@ def total(row: Array) -> Lanes:
 
 def mix(matrix: Array, row: Array) -> Array:
     """Multiply a row by a matrix. Unlike BLAS, it rounds alike for any number of lanes."""
-    weights = _padded(matrix, row.ndim + 1)
+    weights = padded(matrix, row.ndim + 1)
     result = weights[:, 0] * row[0]
     for group in range(1, len(row)):
         result += weights[:, group] * row[group]
     return np.asarray(result)
 
 
-def _padded(array: Array, dimensions: int) -> Array:
+def padded(array: Array, dimensions: int) -> Array:
+    """Add axes at the end, for the lanes."""
     return array.reshape(array.shape + (1,) * (dimensions - array.ndim))

@@ -9,7 +9,7 @@ from deterministic.chain import Chain, Inputs
 from deterministic.grouping import Grouping
 from deterministic.parameters import R0
 from deterministic.scenario.core import Scenario
-from deterministic.scenario.model_fields import contacts_of, group_values, grouping_of, solved_r0
+from deterministic.scenario.model_fields import group_values, grouping_of, solved_r0
 from deterministic.scenario.schedule import Schedule, daily_levels
 from deterministic.start import MeanField, plain_start, settled_start
 from deterministic.state import Array, Lanes
@@ -93,8 +93,6 @@ def make_inputs(
     given["season_sin"] = given["seasonality"] * np.sin(angle)
     if groups:
         given["group_size"] = groups.people[:, None]
-    for name, matrix in contacts_of(vars(scenario)).items() if scenario.settings else ():
-        given[f"{name}.contacts"] = matrix.sum(axis=1, keepdims=True)
     values = np.empty((len(model.values), *shape))
     for row, name in enumerate(model.values):
         values[row] = given[name]

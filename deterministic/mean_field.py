@@ -17,7 +17,7 @@ from deterministic.state import Array
 def simulate(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     """Run the mean field. Each row has the counts at the end of a date, and that date's flows.
 
-    Uncertain parameters take their fixed values from `scenario.parameters`. With groups, the
+    An uncertain input takes its median, and joint draws their most central row. With groups, the
     counts are totals; `by_group` gives each group's instead, indexed by `group` and `date`.
     """
     if by_group and not scenario.groups:

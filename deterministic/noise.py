@@ -35,7 +35,7 @@ def linear_noise(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
 
     There is a row for each `date` and `series`, with `deterministic`, `sd`, `q025` and `q975`.
     With groups, of which it takes up to 100, these are totals; `by_group` gives each `group`'s.
-    Uncertain parameters take their fixed values, and drift is left out, since it does not shrink
+    Uncertain parameters take their central values, and drift is left out, since it does not shrink
     with the population. The theory does not hold across a re-closing:
     from the mean field's first closure on, the spread is NaN, with a warning. It also warns of a
     group that infection reaches through too few people for the theory.

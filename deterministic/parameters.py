@@ -90,6 +90,8 @@ RANGES: dict[str, tuple[float, float]] = {
     "initial_infected": (0, MAX_POPULATION),
     "start_state": (0, 10**6),
 }
+# Those whose value for the whole counts even if every group has its own.
+SHARED = ("symptomatic_recovery_days",)
 # Those that only shape chance.
 UNSEEN_BY_MEAN_FIELD = ("contact_drift", "drift_memory_days", "drift_path", "superspreading")
 

@@ -15,6 +15,7 @@ from abm.compiled.space import Groups, Space, make_room
 from abm.compiled.tape import compile_model
 from deterministic import Scenario
 from deterministic.chain import Inputs
+from deterministic.grouping import RANKS
 from deterministic.inputs import make_inputs
 from deterministic.model.paper import ROW
 from deterministic.model.program import REPRODUCTION
@@ -59,14 +60,17 @@ class Kernel:
         room = make_room(flat.shape[1], self._whole.waiting)
         self._space = Space(flat, varies, model.height, live, room)
         self._totals = aligned((len(model.recorded), width * bool(inputs.groups)))
-        self._groups: dict[tuple[str, ...], Groups] = {}
+        self._groups: dict[object, Groups] = {}
 
-    def _tabulated(self, matrices: Sequence[str]) -> Groups:
-        groups, cases = self._inputs.groups, self.model.row["expected_cases"]
-        if groups is None:
-            return Groups(np.empty(0), np.empty((0, 0, 0)), np.empty((0, 0)), cases, self._totals)
-        stacked = np.array([groups.matrices[name] for name in matrices], order="C")
-        return Groups(groups.people, stacked, groups.contact, cases, self._totals)
+    def _tabulated(self, matrices: Sequence[str], daily: Sequence[str]) -> Groups:
+        people, stacked, by_day = np.empty(0), np.empty((0, 0, 0)), np.empty((0, 0, 0))
+        if groups := self._inputs.groups:
+            people = groups.people
+            stacked = np.array([groups.matrices[name] for name in matrices], order="C")
+            by_day = np.array([groups.daily[name] for name in daily], order="C")
+        meetings = np.array([name not in RANKS for name in matrices], dtype=bool)
+        spare, cases = np.empty(stacked.shape[1:]), self.model.row["expected_cases"]
+        return Groups(people, stacked, meetings, spare, by_day, cases, self._totals)
 
     def advance(
         self, days: Array, *, rows: Sequence[str] | None = None, parts: bool = False
@@ -106,9 +110,9 @@ class Kernel:
         compiled = compile_model(self.model, off, draws=self._stream.draws)
         if compiled.rows > self._whole.rows or compiled.waiting > self._whole.waiting:
             compiled = self._whole
-        if compiled.matrices not in self._groups:
-            self._groups[compiled.matrices] = self._tabulated(compiled.matrices)
-        groups = self._groups[compiled.matrices]
+        if compiled.tables not in self._groups:
+            self._groups[compiled.tables] = self._tabulated(*compiled.tables)
+        groups = self._groups[compiled.tables]
         steps.advance(compiled.tape, self._space, days, self._stream, self._day, groups, log)
         self._day += len(days)
 

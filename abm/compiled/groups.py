@@ -5,6 +5,7 @@ import numpy as np
 from abm.compiled.jit import helper
 from abm.compiled.rows import copy, fill
 from abm.compiled.simd import WIDTH, filled, load, put
+from abm.compiled.space import Groups
 from deterministic.grouping import CASES_PER_HEAD
 from deterministic.model.paper import ROW
 from deterministic.state import Array
@@ -32,8 +33,17 @@ def total_for_each(row: Array, width: int, out: Array) -> None:
 
 
 @helper
-def mix(matrix: Array, row: Array, out: Array) -> None:
-    """Multiply a row by a matrix."""
+def mix(groups: Groups, label: int, day: int, row: Array, out: Array) -> None:
+    """Multiply a row by what `Grouping.matrix` gives."""
+    matrix, own, usual = groups.matrices[label], groups.daily[0, day], True
+    for level in own:
+        usual = usual and level == 1
+    if groups.meetings[label] and not usual:
+        for i in range(len(own)):
+            for j in range(len(own)):
+                pair = min(min(own[i], own[j]), 1.0) * max(max(own[i], own[j]), 1.0)
+                groups.spare[i, j] = matrix[i, j] * pair
+        matrix = groups.spare
     width = len(row) // len(matrix)
     for group in range(len(matrix)):
         for i in range(0, width, WIDTH):

@@ -16,7 +16,7 @@ from deterministic.state import Array
 
 (
     _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _MINIMUM, _MAXIMUM, _SHARE, _AT_LEAST, _ADD_ADD,
-    _MULTIPLY_ADD, _COPY, _CONSTANT, _SCHEDULED, _EXPM1, _OWN_CONTACT, _TOTAL, _MIX, _NORMAL, _GAIN,
+    _MULTIPLY_ADD, _COPY, _CONSTANT, _SCHEDULED, _EXPM1, _DAILY, _TOTAL, _MIX, _NORMAL, _GAIN,
 ) = np.arange(len(OPERATIONS), dtype=np.int64)  # fmt: skip
 _NUMBER = DAY["number"]
 
@@ -89,12 +89,12 @@ def carry_out(
         elif op == _EXPM1:
             for i in range(0, len(out), HALF):
                 put(out, i, exp(load_half(a, i)) - 1)
-        elif op == _OWN_CONTACT:
-            for_each_group(groups.contact[int(day[_NUMBER])], out)
+        elif op == _DAILY:
+            for_each_group(groups.daily[label, int(day[_NUMBER])], out)
         elif op == _TOTAL:
             total_for_each(a, width, out)
         elif op == _MIX:
-            mix(groups.matrices[label], a, out)
+            mix(groups, label, int(day[_NUMBER]), a, out)
         elif op == _NORMAL:
             for i in range(0, len(out), width):
                 drift_normals(a[i:], stream.seed, stream.replicates, today, out[i:])

@@ -41,7 +41,11 @@ class Groups(NamedTuple):
 
     people: Array
     matrices: Array
-    contact: Array
+    meetings: NDArray[np.bool_]
+    """Which of those follow the groups' own contact."""
+    spare: Array
+    """Room for one such matrix."""
+    daily: Array
     cases: int
     """The row of the expected cases."""
     totals: Array

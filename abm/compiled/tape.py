@@ -7,7 +7,7 @@ becomes instructions on those rows, and each move a line of a table.
 from collections import Counter
 from functools import lru_cache
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ NONE = -1
 # Those with ", add" add a third row to their result, which saves a pass over the lanes.
 _ELEMENTWISE = (*ARITHMETIC, "add, add", "multiply, add", "copy")
 OPERATIONS = (
-    *_ELEMENTWISE, "constant", "scheduled", "expm1", "own_contact", "total", "mix", "normal", "gain"
+    *_ELEMENTWISE, "constant", "scheduled", "expm1", "daily", "total", "mix", "normal", "gain"
 )  # fmt: skip
 # The columns of a move. `WAITS` is the row in which its people wait for the end of the step,
 # or 0 if they can arrive at once.
@@ -48,7 +48,8 @@ class Compiled(NamedTuple):
 
     tape: Tape
     rows: int
-    matrices: tuple[str, ...]
+    tables: tuple[tuple[str, ...], tuple[str, ...]]
+    """The groups' matrices, and their daily numbers, in the order of the instructions' labels."""
     waiting: int
     """How many rows the moving people need."""
 
@@ -70,8 +71,9 @@ def compile_model(model: Model, off: frozenset[str], *, draws: bool) -> Compiled
     instructions, table, bounds, zeroed = (
         np.array(rows, dtype=np.int64) for rows in (writer.instructions, moves, ends, daily)
     )
-    tape = Tape(instructions, np.array(writer.numbers), table, bounds, zeroed)
-    return Compiled(tape, writer.rows, tuple(writer.matrices), 1 + int(table[:, WAITS].max()))
+    tape = Tape(instructions, np.array(writer.labels["constant"]), table, bounds, zeroed)
+    tables = tuple(writer.labels["mix"]), tuple(writer.labels["daily"])
+    return Compiled(tape, writer.rows, tables, 1 + int(table[:, WAITS].max()))
 
 
 def _moves(
@@ -110,8 +112,8 @@ class _Writer:
     def __init__(self, model: Model) -> None:
         self._model, self.rows = model, model.height + len(model.values)
         self.instructions: list[tuple[int, ...]] = []
-        self.numbers: list[float] = []
-        self.matrices: list[str] = []
+        # The kernel finds the groups' own contact first.
+        self.labels: dict[str, list[Any]] = {"constant": [], "mix": [], "daily": ["contact"]}
         self._held: dict[Formula, int] = {}
         self._free: list[int] = []
         self._steady: dict[Formula, bool] = {}
@@ -200,10 +202,10 @@ class _Writer:
         label = part.label if part.op == "gain" else 0
         if part.op == "scheduled":
             label = self._model.day[part.label]
-        if part.op in ("constant", "mix"):
-            listed: list[object] = self.numbers if part.op == "constant" else self.matrices  # type: ignore[assignment]
-            listed += [part.label] * (part.label not in listed)
-            label = listed.index(part.label)
+        if part.op in self.labels:
+            if part.label not in self.labels[part.op]:
+                self.labels[part.op].append(part.label)
+            label = self.labels[part.op].index(part.label)
         args = [self.place(arg) for arg in part.args] or [out]
         self.instructions.append((OPERATIONS.index(part.op), out, *(args * 3)[:3], label))
         self._held[part] = out

@@ -37,7 +37,7 @@ class Rule(NamedTuple):
 
 @kernel
 def find_waves(
-    history: Array, rows: Lanes, closed_row: int, per_head: Rule, people: Array, windows: Array,
+    history: Array, rows: Lanes, closed_row: int, per_head: Rule, limits: Array, windows: Array,
     lags: Array, noise: Array, smooth: Array, onsets: Array, counts: Array, peaks: Array,
 ) -> None:  # fmt: skip
     """Fill in the `onsets`, `counts` and `peaks` of the lanes that have a wave.
@@ -45,8 +45,9 @@ def find_waves(
     `history` is days by rows by at least `WIDTH` lanes. Its `rows` have infections and then the
     series that follow them; `closed_row` is `NEVER` unless it can close. Each series has its
     smoothing window and, by lanes, its lag behind infections and its variance over its mean.
-    `smooth` is space for series by days by `WIDTH` lanes. `onsets` has a row for the first wave
-    and one for the next.
+    `limits` has by lanes the people, the infections that imports alone could bring, and the first
+    day on which the virus can spread. `smooth` is space for series by days by `WIDTH` lanes.
+    `onsets` has a row for the first wave and one for the next.
     """
     start, threshold, factor, decline, trough_share, when = per_head
     days, first, reach = len(history), 0, int(windows[0]) // 2
@@ -55,17 +56,18 @@ def find_waves(
             first = min(lane, history.shape[2] - WIDTH)
             for series, row in enumerate(rows):
                 _smooth(history, row, first, int(windows[series]) // 2, smooth[series])
-        infections, least = smooth[0, :, lane - first], threshold * people[lane] / 100_000
+        people, imported, spreads = limits[0, lane], limits[1, lane], int(limits[2, lane])
+        infections, least = smooth[0, :, lane - first], max(threshold * people / 100_000, imported)
         present = when == AT_THRESHOLD and infections[0] >= least
         if when == AT_ANY_LEVEL:
             for series in range(len(rows)):
                 present = present or smooth[series, 0, lane - first] > 0
-            least = min(least, infections[0]) if present else least
+            least = min(least, max(infections[0], imported)) if present else least
         rule = Rule(start, least, factor, decline, trough_share, when)
         closed = history[: days if closed_row != NEVER else 0, closed_row, lane]
         # From this day on, the end cuts the window short.
         whole, margin = days - reach, _margin(noise[0, lane], windows[0])
-        onset = 0 if present else _first_onset(infections, closed, rule, whole, margin)
+        onset = 0 if present else _first_onset(infections, closed, rule, spreads, whole, margin)
         if onset == NEVER:
             continue
         peak, crest, trough, passed, following = _follow(
@@ -133,11 +135,13 @@ def _clearly_under(low: float, high: float, margin: float) -> bool:
 
 
 @helper
-def _first_onset(infections: Array, closed: Array, rule: Rule, whole: int, margin: float) -> int:
+def _first_onset(
+    infections: Array, closed: Array, rule: Rule, spreads: int, whole: int, margin: float
+) -> int:
     onset, lowest = NEVER, np.inf
     for day in range(rule.start, len(infections)):
         lowest = min(lowest, infections[day])
-        if infections[day] >= rule.threshold and infections[day] >= rule.factor * lowest:
+        if day >= spreads and infections[day] >= max(rule.threshold, rule.factor * lowest):
             onset = day
             break
     if rule.start >= len(infections) or infections[rule.start] < rule.threshold:
@@ -147,7 +151,7 @@ def _first_onset(infections: Array, closed: Array, rule: Rule, whole: int, margi
     for day in range(rule.start + 1):
         before = max(before, infections[day])
     rises = before < infections[peak] and _clearly_under(before, infections[peak], margin)
-    return rule.start if rises and (onset == NEVER or onset > peak) else onset
+    return rule.start if rises and spreads <= peak and (onset == NEVER or onset > peak) else onset
 
 
 @helper

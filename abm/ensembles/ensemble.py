@@ -103,7 +103,7 @@ class Ensemble:
             facts["its peak of deaths"] = "median {} (95% of waves: {} to {})".format(*dates)
         return facts_as_html(self._title, facts)
 
-    @cached_property
+    @property
     def mean_field(self) -> pd.DataFrame:
         """The deterministic trajectory of the same scenario."""
         return as_frame(self.scenario, self._field.history[:, :, self._part].copy())
@@ -137,7 +137,6 @@ class Ensemble:
     def group(self, name: str) -> "Ensemble":
         """Return the same replicates as one group has them. Its trajectories are computed again."""
         view = copy.copy(self)
-        vars(view).pop("mean_field", None)
         view._part = part_of(self.scenario, name)
         view._curves = Trajectories(self._plan, self._reduction.kept, view._part)
         return view

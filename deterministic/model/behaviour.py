@@ -23,7 +23,7 @@ BEHAVIOUR = ("drift", "alarm")
 _MOST_DRIFT = 30.0
 
 
-def contact(mixing: Mixing) -> Derived:
+def contact(mixing: Mixing) -> list[Derived]:
     """Multiply the scheduled contact, or a closure's, by all that moves it."""
     lockdown = value("lockdown_contact_ratio")
     level = scheduled("contact_fixed") + scheduled("contact_per_lockdown") * lockdown
@@ -31,7 +31,9 @@ def contact(mixing: Mixing) -> Derived:
     cosine, sine = (value(f"season_{wave}") * scheduled(f"year_{wave}") for wave in ("cos", "sin"))
     caution = 1 + 0.01 * value("caution") * row("alarm")
     level *= maximum(1 + cosine + sine, 0) * (1 + row("drift_gain")) / caution
-    return Derived(Phase.MAIN, "contact", level * scheduled("contact_trend") * mixing.own_contact)
+    level *= scheduled("contact_trend")
+    rows = {mixing.contact: level, "contact": level * mixing.own_contact}
+    return [Derived(Phase.MAIN, name, formula) for name, formula in rows.items()]
 
 
 def drift() -> list[Derived]:

@@ -22,6 +22,11 @@ def mix(matrix: str, own: Formula) -> Formula:
     return node("mix", (own,), matrix)
 
 
+def daily(name: str) -> Formula:
+    """Refer to one of the numbers that `Grouping` has for each day and group."""
+    return node("daily", label=name)
+
+
 @dataclass(frozen=True)
 class Mixing:
     """Whether there are groups, and the settings in which they meet."""
@@ -37,7 +42,16 @@ class Mixing:
     @property
     def own_contact(self) -> Formula:
         """The day's multiplier of a group's contact."""
-        return node("own_contact") if self.grouped else ONE
+        return daily("contact") if self.grouped else ONE
+
+    @property
+    def contact(self) -> str:
+        """The row of the contact that multiplies the matrices, which have the groups' own."""
+        return "general_contact" if self.grouped else "contact"
+
+    def shared(self, name: str) -> Formula:
+        """Return the scenario's value of a parameter, whatever a group has of its own."""
+        return value(f"shared.{name}" if self.grouped else name)
 
     def total(self, own: Formula) -> Formula:
         """Give every group the sum over all."""
@@ -58,11 +72,8 @@ class Mixing:
             return minimum(contacts, capacity)
         whole = self.total(contacts)
         own = share(contacts, whole) * minimum(whole, capacity)
-        if self.settings == (EVERYWHERE,):
-            return mix(f"{EVERYWHERE}.tracing", own)
-        daily = {s: self._level(s) * value(f"{s}.contacts") for s in self.settings}
-        each = share(own, add_up(daily.values()))
-        return add_up(mix(f"{s}.tracing", each * daily[s]) for s in self.settings)
+        met = add_up(self._level(s) * daily(f"{s}.contacts") for s in self.settings)
+        return self._in_settings("tracing", share(own, met))
 
     def _in_settings(self, matrix: str, own: Formula) -> Formula:
         if not self.grouped:

@@ -61,7 +61,7 @@ def paper_model(mixing: Mixing) -> Model:
     derived = (
         *rates.testing(mixing),
         *behaviour.drift(),
-        behaviour.contact(mixing),
+        *behaviour.contact(mixing),
         behaviour.alarm(mixing),
         *behaviour.reclosing(mixing),
     )
@@ -105,7 +105,7 @@ def _main(mixing: Mixing) -> list[Move]:
             return after(rate, Move(key, Phase.MAIN, source, destination, None, flows))
         return Move(key, Phase.MAIN, source, destination, rate, flows)
 
-    (high, low), (traced, traced_infected) = rates.infection(), rates.tracing(mixing)
+    (high, low), (traced, traced_infected) = rates.infection(mixing), rates.tracing(mixing)
     other_illness, waning = value("other_illness_rate"), value("waning_rate")
     return [
         move(12, "N_An", "new_An", high, "new_infections"),

@@ -51,11 +51,13 @@ def found(pool: str) -> Formula:
     return value("test_sensitivity") * tested(pool)
 
 
-def infection() -> tuple[Formula, Formula]:
+def infection(mixing: Mixing) -> tuple[Formula, Formula]:
     """Return the chance of infection for those who are not isolated, and for those who are."""
     population = scheduled("population")
     free, shut = (Source(FIRST_STRAIN, free).met for free in (True, False))
-    high = value("r0") * row("contact") / (population * value("symptomatic_recovery_days"))
+    # These days only set the scale of r0. A group that is ill for longer is no harder to infect.
+    days = mixing.shared("symptomatic_recovery_days")
+    high = value("r0") * row(mixing.contact) / (population * days)
     low = high * value("isolated_contact_ratio")
     imported = value("imported_infections") / population
     return high * free + low * shut + imported, low * (free + shut)

@@ -1,6 +1,7 @@
 """A scenario: one place, one period, one policy."""
 
 import datetime as dt
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -113,6 +114,10 @@ class Scenario:
     def __post_init__(self) -> None:
         checks.settle(self, **checked_fields(vars(self)))
         self.space.check()
+        if central := self.space.central():
+            infected = math.floor(central.pop("initial_infected", self.initial_infected) + 0.5)
+            checks.settle(self, initial_infected=infected, **with_plain_values(vars(self), central))
+            checks.settle(self, own_parameters=frozendict(self.own_parameters))
         checks.settle(self, parameters=with_solved_r0(vars(self)))
         check_infected(self.groups, self.population, placed_counts(vars(self)))
 
@@ -218,15 +223,9 @@ class Scenario:
             return self
         if relaxation is not None and contact is not None:
             raise InputError("relaxation and contact both set the level of contact; give one")
-        date = self.reopening_date
-        from_now = self.under_way or self.states
-        unclear = date == self.start and not self.reopening and not from_now
-        if unclear and len(set(self._contact_levels())) > 1:
-            raise InputError(
-                "a policy applies from the reopening date, but contact never rises "
-                "in this scenario; set reopening"
-            )
-        changes: dict[str, Any] = {"reopening": date}
+        if not self.takes_policy:
+            raise InputError(self._without_reopening())
+        changes: dict[str, Any] = {"reopening": self.reopening_date}
         date = policy_date(self)
         if tests is not None:
             changes["tests"] = self.tests.ending_with(Change(date, checks.number("tests", tests)))
@@ -239,19 +238,20 @@ class Scenario:
         return self.replace(**changes)
 
     def with_observed_tests(self, tests: Data) -> "Scenario":
-        """Return a copy with the tests of a table or file on their dates before reopening."""
+        """Return a copy with the tests of a table or file on their dates, up to any reopening."""
         tests = as_observed(tests, ["tests"]).get("tests", pd.Series(dtype=float))
         days = zip(pd.DatetimeIndex(tests.index).date, tests, strict=True)
-        used = {d: n for d, n in days if self.start <= d < self.reopening_date and not np.isnan(n)}
+        last = self.last_day_of_data
+        used = {d: n for d, n in days if self.start <= d <= last and not np.isnan(n)}
         if not used:
+            until = "the day before reopening" if self.reopening_day else "the end"
             raise InputError(
-                f"the observed tests cover no date from the start, {self.start}, "
-                f"to the day before reopening, {self.reopening_date}"
+                f"the observed tests cover no date from the start, {self.start}, to {until}, {last}"
             )
         return self.replace(tests=self.tests.overlaid(used))
 
     def without_uncertainty(self) -> "Scenario":
-        """Return a copy in which all replicates share the plain parameter values."""
+        """Return a copy in which all replicates share the central values, as the mean field has."""
         return self.replace(uncertain={}, draws=None)
 
     def rescale(self, population: int) -> "Scenario":
@@ -280,11 +280,19 @@ class Scenario:
 
     @property
     def reopening_date(self) -> dt.date:
-        """`reopening` if it is set, else the first day on which contact rises, else the start."""
-        if self.reopening:
-            return self.reopening
-        rises = np.flatnonzero(np.diff(self._contact_levels()) > 0)
-        return self.start + (int(rises[0]) + 1) * DAY if len(rises) else self.start
+        """`reopening`, or the first rise in contact that is a `relaxation`, or else the start."""
+        return self.reopening or next(iter(self._rises(relaxing=True)), self.start)
+
+    @property
+    def takes_policy(self) -> bool:
+        """Whether a policy has a date: a reopening, or else the start if contact is constant."""
+        levels = self._contact_levels(self.end)
+        return bool(self.reopening or self.reopening_day or np.ptp(levels) == 0)
+
+    @property
+    def last_day_of_data(self) -> dt.date:
+        """The last day that data can speak of. From a reopening on, the policy is a what-if."""
+        return self.reopening_date - DAY if self.reopening_day else self.end
 
     @property
     def reopening_day(self) -> int:
@@ -335,10 +343,11 @@ class Scenario:
     @property
     def drifts(self) -> bool:
         """Whether contact drifts, and differently in each replicate."""
-        drift = self.parameters.contact_drift or "contact_drift" in self.space.varied
+        varied = self.space.varied
+        drift = self.parameters.contact_drift or "contact_drift" in varied
+        one_path = self.parameters.drift_path and "drift_path" not in varied
         return any(
-            own.get("contact_drift", drift)
-            and not own.get("drift_path", self.parameters.drift_path)
+            own.get("contact_drift", drift) and not own.get("drift_path", one_path)
             for own in [group.parameters for group in self.groups] or [{}]
         )
 
@@ -409,11 +418,27 @@ class Scenario:
         groups = [with_contact_postponed(group, old, date - old) for group in self.groups]
         return self.replace(reopening=date, groups=groups, **moved)
 
-    def _contact_levels(self) -> Array:
-        # Past the end too, so that a shorter run keeps its reopening date.
-        last = max([self.end, *(change.last for change in self.contact.changes)])
+    def _contact_levels(self, last: dt.date) -> Array:
         a, b = self.contact.levels(self.start, (last - self.start).days + 1, before=1)
         return np.asarray((a + b * self.parameters.lockdown_contact_ratio).round(12))
+
+    def _rises(self, *, relaxing: bool = False) -> list[dt.date]:
+        """Date the rises in contact after the start; if `relaxing`, just the relaxations."""
+        # Past the end too, so that a shorter run keeps its reopening date.
+        changes = [c for c in self.contact.changes if c.date > self.start]
+        changes = [c for c in changes if c.relaxation is not None or not relaxing]
+        if not changes:
+            return []
+        steps = np.diff(self._contact_levels(changes[-1].date))
+        return [c.date for c in changes if steps[(c.date - self.start).days - 1] > 0]
+
+    def _without_reopening(self) -> str:
+        rises = self._rises()
+        date, why = (rises[0], "its first rise") if rises else (self.start, "the start")
+        return (
+            "a policy applies from the reopening date, but this scenario has none, and its contact "
+            f"varies; state the date, such as reopening = {date} for {why}"
+        )
 
 
 def policy_date(scenario: Scenario) -> dt.date:
@@ -454,4 +479,13 @@ def _load(path: Path, within: tuple[Path, ...]) -> Scenario:
         refuse_overridden(changed.groups, news, "setting it")
         for doubt in () if within or file.is_saved else idle_options(vars(changed)):
             warnings.warn(f"{path}: {doubt}", ModelWarning, stacklevel=3)
+        if file.is_saved and file.version == 1 and not changed.reopening:
+            # Format 1 took any first rise in contact as the reopening, and left it unwritten.
+            changed = changed.replace(reopening=_first_rise(changed))
         return changed.with_policy(**file.policy)
+
+
+def _first_rise(scenario: Scenario) -> dt.date | None:
+    last = max([scenario.end, *(change.last for change in scenario.contact.changes)])
+    rises = np.flatnonzero(np.diff(scenario._contact_levels(last)) > 0)
+    return scenario.start + (int(rises[0]) + 1) * DAY if len(rises) else None

@@ -11,7 +11,15 @@ from frozendict import frozendict
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.model.paper import SEVERE
-from deterministic.parameters import MAX_POPULATION, NAMES, R0, RANGES, check_fates, is_imports
+from deterministic.parameters import (
+    MAX_POPULATION,
+    NAMES,
+    R0,
+    RANGES,
+    SHARED,
+    check_fates,
+    is_imports,
+)
 from deterministic.scenario.given import as_table, dotted
 from deterministic.scenario.schedule import DAY, Change, Schedule, ScheduleLike, checked_levels
 from deterministic.state import Array, Lanes
@@ -31,7 +39,7 @@ class Group:
     initial_infected: int | None = None
     """Takes the place of its share of the scenario's."""
     contact: Schedule = field(default_factory=Schedule)
-    """Multiplies the scenario's contact, in the infections that the group receives."""
+    """Multiplies the scenario's contact, in every meeting of one of its people."""
 
     if TYPE_CHECKING:
         # `contact` is given in more forms than it is kept in.
@@ -111,6 +119,7 @@ def with_contact_postponed(group: Group, since: dt.date, by: dt.timedelta) -> Gr
 
 def overridden(groups: Sequence[Group], names: Iterable[str]) -> list[str]:
     """Return those of a scenario's values that no group takes from it."""
+    names = (name for name in names if name not in SHARED)
     return [name for name in names if groups and all(name in own_values(g) for g in groups)]
 
 

@@ -13,7 +13,7 @@ from deterministic.model.formulas import ratio
 from deterministic.model.mixing import EVERYWHERE, Mixing
 from deterministic.model.table import Model
 from deterministic.model.vaccination import VACCINE_RANGES
-from deterministic.parameters import NAMES, R0, is_imports
+from deterministic.parameters import NAMES, R0, SHARED, is_imports
 from deterministic.scenario.groups import group_sizes
 from deterministic.state import Array, Lanes
 
@@ -114,6 +114,7 @@ def grouping_of(fields: Fields, own_contact: Array) -> Grouping:
 def group_values(fields: Fields, varied: Mapping[str, Lanes]) -> dict[str, Lanes]:
     """Return the values by name. One that some group has of its own becomes groups by lanes."""
     given: dict[str, Lanes] = {**plain_values(fields), **varied}
+    given |= {f"shared.{name}": given[name] for name in SHARED}
     groups = fields["groups"]
     for name in {name for group in groups for name in group.parameters}:
         own = np.array([[group.parameters.get(name, np.nan)] for group in groups])

@@ -41,6 +41,7 @@ class ScenarioFile:
         version = checks.whole("format_version", document.get("format_version", FORMAT_VERSION), 1)
         if version > FORMAT_VERSION:
             raise InputError(f"has format_version {version}, from a newer secondwave; upgrade")
+        self.version = version
         if stray := [key for key in document if key in (*NAMES, R0)]:
             raise InputError(f"{stray[0]} belongs under [parameters]")
         checks.known("key", document, _KEYS)
@@ -82,8 +83,10 @@ class ScenarioFile:
 
     @property
     def is_saved(self) -> bool:
-        """Whether secondwave wrote it, as far as can be told."""
-        return "format_version" in self._document and "waves" in self._document
+        """Whether secondwave wrote it: it then spells out the defaults that people leave out."""
+        values = self.parameters | self.overridden
+        whole = {"quarantine_days", "contact_odds_ratio", "test_sensitivity"} <= set(values)
+        return whole and {"format_version", "waves"} <= set(self._document) and not self.base
 
     def fields(self, base: Fields) -> dict[str, Any]:
         """Return the fields that the file changes in its `base`, apart from the parameters."""

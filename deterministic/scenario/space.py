@@ -65,6 +65,16 @@ class ParameterSpace:
             drawn[name] = distribution.quantile(uniforms[name], *self.valid_range(name, drawn))
         return drawn
 
+    def central(self) -> dict[str, float]:
+        """Return the most central row of the joint draws, and each distribution's median."""
+        # A forecast has chosen its central state already, by what the states hold.
+        values = dict(self.draws.central) if self.draws and "start_state" not in self.varied else {}
+        for name in sorted(self.uncertain.keys() - {"start_state"}):
+            values[name] = float(
+                self.uncertain[name].quantile(0.5, *self.valid_range(name, values))
+            )
+        return values
+
     def valid_range(self, name: str, drawn: Mapping[str, Lanes]) -> tuple[float, Lanes]:
         """Return the values that `name` may take, given those `drawn` so far."""
         self._check_use([name])

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from frozendict import frozendict
 
 from deterministic import checks
@@ -72,7 +74,7 @@ class Distribution:
             return stats.triang((given["mode"] - low) / width, low, width)
         return stats.beta(given["a"], given["b"], low, width)
 
-    def quantile(self, u: Array, low: Lanes, high: Lanes) -> Array:
+    def quantile(self, u: Lanes, low: Lanes, high: Lanes) -> Array:
         """Return quantiles of the distribution cut off at `low` and `high`."""
         frozen = self.frozen()
         below, within = frozen.cdf(low), frozen.cdf(high)
@@ -114,6 +116,13 @@ class Draws(Columns):
         """Choose a row for each uniform number."""
         rows = np.minimum((u * len(self)).astype(int), len(self) - 1)
         return {name: np.array(column)[rows] for name, column in self.columns.items()}
+
+    @cached_property
+    def central(self) -> Mapping[str, float]:
+        """The row whose ranks are nearest the middle."""
+        ranks = pd.DataFrame(dict(self.columns)).rank()
+        row = int(((ranks - (len(self) + 1) / 2) ** 2).sum(axis=1).argmin())
+        return {name: column[row] for name, column in self.columns.items()}
 
     def scaled(self, factor: float, most: Mapping[str, float]) -> "Draws":
         """Multiply the columns that count people, up to the `most` that each may be."""

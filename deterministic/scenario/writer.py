@@ -13,7 +13,7 @@ from deterministic.scenario.mixing import TRANSPOSED
 from deterministic.scenario.model_fields import Fields
 from deterministic.scenario.schedule import SCHEDULES, TREND, Schedule
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # The fields that stand in the file as they are.
 PLAIN = (
     "name",

@@ -14,7 +14,7 @@ import numpy as np
 from tqdm import tqdm
 
 from abm.compiled.engine import Kernel, compiled_inputs
-from abm.peaks import first_day, onset_days
+from abm.peaks import ONSET_ROWS, first_day, onset_days
 from deterministic import Scenario
 from deterministic.chain import Inputs
 from deterministic.inputs import daily_inputs, grouping
@@ -25,7 +25,7 @@ from experiments.common.blocks import blocks_of, on_threads
 from experiments.common.runner import Runner
 
 R = TypeVar("R")
-_ROWS = ("new_deaths", "hospital_beds", "new_infections", "closed", "scaled")
+_ROWS = ("scaled", "new_deaths", "hospital_beds")
 # A block is dropped once all of it has missed the goal. These are the days after reopening on
 # which that is asked; most that miss it do so at once.
 _LOOKS = (21, 42, 84, 168, 252, 336)
@@ -47,6 +47,7 @@ class Judge:
 
     def __init__(self, goal: Goal, runner: Runner) -> None:
         self.goal, self.runner = goal, runner
+        self._rows = (*_ROWS, *ONSET_ROWS) if goal.no_wave else _ROWS
         self._trunks: dict[int, list[_Trunk]] = {}
         self._lock, self._workers, self._stopped = Lock(), runner.workers, False
 
@@ -83,7 +84,7 @@ class Judge:
 
     def _can_branch(self, policy: Scenario) -> bool:
         runner, shared = self.runner, policy.reopening_day
-        cells = _CELLS_PER_LANE * max(len(policy.groups), 1) + len(_ROWS) * shared
+        cells = _CELLS_PER_LANE * max(len(policy.groups), 1) + len(self._rows) * shared
         return (
             runner.engine == "compiled"
             and runner.client is None
@@ -100,7 +101,7 @@ class Judge:
             values = {name: column[block] for name, column in varied.items()}
             inputs = compiled_inputs(policy, block.stop - block.start, values)
             kernel = Kernel(inputs, seed, block.start)
-            history = kernel.advance(inputs.days[: policy.reopening_day], rows=_ROWS)
+            history = kernel.advance(inputs.days[: policy.reopening_day], rows=self._rows)
             return _Trunk(block.start, values, inputs._replace(state=kernel.x.copy()), history)
 
         with self._lock:
@@ -118,7 +119,7 @@ class Judge:
         history = np.empty((len(days), *trunk.history.shape[1:]))
         history[:start], done = trunk.history, start
         for end in (*(start + look for look in _LOOKS if start + look < len(days)), len(days)):
-            history[done:end] = kernel.advance(days[done:end], rows=_ROWS)
+            history[done:end] = kernel.advance(days[done:end], rows=self._rows)
             met, done = self.goal.met(self._outcomes(policy, history[:end], trunk.values)), end
             if not met.any():
                 break
@@ -128,12 +129,12 @@ class Judge:
         self, policy: Scenario, history: Array, values: Mapping[str, Array]
     ) -> dict[str, Array]:
         """Return what the goal reads. Before the end, that is only what later days cannot undo."""
-        deaths, beds, infections, closed, _ = history.swapaxes(0, 1)
+        deaths, beds, waves = history[:, 1], history[:, 2], history[:, len(_ROWS) :]
         start, onset = policy.reopening_day, np.full(history.shape[-1], np.nan)
-        early, since = len(history) < policy.days, infections[start:]
+        early = len(history) < policy.days
         # The search is slow, so before the end it waits until every lane has risen enough.
-        if self.goal.no_wave and (not early or _all_rise(since, policy.waves.factor)):
-            onset = onset_days(policy, infections, closed, values)
+        if self.goal.no_wave and (not early or _all_rise(waves[start:, 0], policy.waves.factor)):
+            onset = onset_days(policy, waves, values)
         if early:
             onset[(onset == start) | (onset >= len(history) - policy.waves.window)] = np.nan
         return {

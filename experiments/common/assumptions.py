@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from abm.peaks import starts_mid_epidemic
 from deterministic import Change, Parameters, Scenario, Schedule
 from deterministic.parameters import R0
 from deterministic.scenario.groups import in_each
@@ -144,12 +145,14 @@ def period(scenario: Scenario) -> str:
     groups = f" in {counted(len(scenario.groups), 'group')}" * bool(scenario.groups)
     dates = f"from {day(scenario.start)} to {day(scenario.end)}"
     text = f"{scenario.population:,} people{groups}, {dates}"
-    more = grouped.who_starts(scenario) + grouped.mixing(scenario)
+    more = grouped.who_starts(scenario) + grouped.mixing(scenario) + _reopening(scenario)
     if scenario.states:
         return f"{text}, starting from the forecast's estimates of today.{more}"
+    infected = (
+        "infected (the median)" if "initial_infected" in scenario.space.varied else "infected"
+    )
     counts = {
-        "infected": scenario.total_initial_infected
-        * ("initial_infected" not in scenario.space.varied),
+        infected: scenario.total_initial_infected,
         "in hospital": scenario.initial_in_hospital,
         "immune": scenario.initial_recovered,
     }
@@ -157,6 +160,19 @@ def period(scenario: Scenario) -> str:
     immune = scenario.parameters.initial_immune_fraction
     start = listed(parts + [f"{percent(immune)} immune"] * bool(immune))
     return f"{text}, with {start} at the start.{more}" if start else f"{text}.{more}"
+
+
+def _reopening(scenario: Scenario) -> str:
+    """Name the date from which things count."""
+    counted = ["policies"] if starts_mid_epidemic(scenario) else ["waves", "bed limits", "policies"]
+    if scenario.drifts:
+        counted.append("drift")
+    if scenario.reclosing:
+        counted.append("re-closing")
+    if scenario.reopening_day:
+        date = day(scenario.reopening_date)
+        return f" Reopening is on {date}, and {listed(counted)} count from then."
+    return f" There is no reopening, so waves and any limits count from {day(scenario.start)}."
 
 
 def plans(scenario: Scenario, *, own_policy: bool = True) -> list[str]:

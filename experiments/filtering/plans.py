@@ -47,7 +47,7 @@ def acting(ahead: Scenario, today: Array, span: int) -> list[str]:
         return bool(np.any(levels != daily_levels(schedule, origin, 1, before=1)))
 
     contact = np.array([days[name] for name in CONTACT]).T
-    own = zip(groups.contact[:span].T if groups else (), ahead.groups, strict=True)
+    own = zip(groups.daily["contact"][:span].T if groups else (), ahead.groups, strict=True)
     policies = {
         "contact": np.any(contact != today) or any(changes(at, group.contact) for at, group in own),
         "settings": any(

@@ -33,7 +33,7 @@ def add_data_options(command: argparse.ArgumentParser, observed: bool) -> None:
             default=argparse.SUPPRESS,
         )
 
-    add("--tests-file", "FILE", "tests done, used on its dates before reopening", Path)
+    add("--tests-file", "FILE", "tests done, used on its dates before any reopening", Path)
     if observed:
         add("--observed", "FILE", "deaths, admissions, positives or beds in use; repeatable", Path)
     pair = values.named(str)

@@ -144,9 +144,9 @@ def build_scenario(
         scenario = scenario.with_observed_tests(tests)
         known = tests.dropna()
         days = pd.DatetimeIndex(known.index).date
-        tests = known[(days >= scenario.start) & (days < scenario.reopening_date)]
+        tests = known[(days >= scenario.start) & (days <= scenario.last_day_of_data)]
         log.info(
-            "The file's tests are used on %d days, from %s to %s, before reopening; "
+            "The file's tests are used on %d days, from %s to %s; "
             "other days keep the scenario's",
             len(tests), tests.index[0].date(), tests.index[-1].date(),
         )  # fmt: skip

@@ -54,6 +54,7 @@ def own_parameters(scenario: Scenario, leave_out: Container[str] = ()) -> str:
                 values[name][group.name] = value
     by_owners = defaultdict(list)
     for name, own in values.items():
-        by_owners[named(list(own), scenario)].append(f"{name} {extent([*own.values()], exact)}")
+        label = "susceptibility (as r0)" if name == "r0" else name
+        by_owners[named(list(own), scenario)].append(f"{label} {extent([*own.values()], exact)}")
     parts = [f"{', '.join(texts)} in {owners}" for owners, texts in by_owners.items()]
     return f"Groups have their own: {'; '.join(parts)}." if parts else ""
