@@ -250,6 +250,7 @@ class _Search:
             float(waves.decline),
             float(min(waves.trough, waves.decline)),
             _present(scenario),
+            waves.largest,
         )
         self.read = (*timed_series(scenario), "closed")
         # With nobody in these, no curve can rise again without imports.

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -168,6 +169,13 @@ def dates_of(scenario: Scenario, days: Array) -> pd.DatetimeIndex:
     seen = np.isfinite(days) & (days >= 0)
     dates = np.datetime64(scenario.start, "D") + np.where(seen, days, 0).astype(np.int64)
     return pd.DatetimeIndex(np.where(seen, dates, np.datetime64("NaT", "D")).astype("M8[us]"))
+
+
+def with_dates(scenario: Scenario, row: Mapping[str, float]) -> dict[str, Any]:
+    """Turn the quantiles of `describe_days` into dates."""
+    levels = [name for name in row if name.startswith("q")]
+    dates = dates_of(scenario, np.array([row[name] for name in levels]))
+    return {**row, **dict(zip(levels, dates, strict=True))}
 
 
 def wave_timing(

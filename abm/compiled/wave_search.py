@@ -33,6 +33,7 @@ class Rule(NamedTuple):
     trough: float
     present: int
     """When the first day counts as within a wave: `NEVER`, `AT_THRESHOLD` or `AT_ANY_LEVEL`."""
+    largest: bool
 
 
 @kernel
@@ -49,7 +50,7 @@ def find_waves(
     day on which the virus can spread. `smooth` is space for series by days by `WIDTH` lanes.
     `onsets` has a row for the first wave and one for the next.
     """
-    start, threshold, factor, decline, trough_share, when = per_head
+    start, threshold, factor, decline, trough_share, when, largest = per_head
     days, first, reach = len(history), 0, int(windows[0]) // 2
     for lane in range(len(counts)):
         if lane % WIDTH == 0:
@@ -63,28 +64,31 @@ def find_waves(
             for series in range(len(rows)):
                 present = present or smooth[series, 0, lane - first] > 0
             least = min(least, max(infections[0], imported)) if present else least
-        rule = Rule(start, least, factor, decline, trough_share, when)
+        rule = Rule(start, least, factor, decline, trough_share, when, largest)
         closed = history[: days if closed_row != NEVER else 0, closed_row, lane]
         # From this day on, the end cuts the window short.
         whole, margin = days - reach, _margin(noise[0, lane], windows[0])
         onset = 0 if present else _first_onset(infections, closed, rule, spreads, whole, margin)
         if onset == NEVER:
             continue
-        peak, crest, trough, passed, following = _follow(
-            infections, closed, onset, rule, whole, margin, present
-        )
+        wave = _follow(infections, closed, onset, rule, whole, margin, present)
+        counts[lane], later = 1, wave[4]
+        while later != NEVER:
+            counts[lane] += 1
+            other = _follow(infections, closed, later, rule, whole, margin, _LATER)
+            if largest and infections[other[0]] > infections[wave[0]]:
+                onset, wave, present = later, other, _LATER
+            later = other[4]
+        peak, crest, trough, passed, following = wave
         verdict = CERTAIN if passed != NEVER else _verdict(infections, peak, decline, margin)
         if crest != peak:  # An earlier hump may yet turn out to be a wave of its own.
             verdict = max(verdict, DOUBTFUL)
         day = PAST if present and _is_past(infections, peak, reach, margin) else peak
         _note(peaks[0, lane], day, day if crest == peak else crest, infections[peak], verdict)
 
-        onsets[0, lane], counts[lane], later = onset, 1, following
+        onsets[0, lane] = onset
         if following != NEVER:
             onsets[1, lane] = following
-        while later != NEVER:
-            counts[lane] += 1
-            later = _follow(infections, closed, later, rule, whole, margin, _LATER)[4]
 
         turn = trough if following != NEVER or (present and passed != NEVER) else NEVER
         for series in range(1, len(rows)):

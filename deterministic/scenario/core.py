@@ -433,11 +433,10 @@ class Scenario:
         return [c.date for c in changes if steps[(c.date - self.start).days - 1] > 0]
 
     def _without_reopening(self) -> str:
-        rises = self._rises()
-        date, why = (rises[0], "its first rise") if rises else (self.start, "the start")
+        rise = "".join(f"reopening = {date} for its first rise, or " for date in self._rises()[:1])
         return (
             "a policy applies from the reopening date, but this scenario has none, and its contact "
-            f"varies; state the date, such as reopening = {date} for {why}"
+            f"varies. Write {rise}reopening = {self.start} to replace it from the start"
         )
 
 

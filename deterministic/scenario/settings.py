@@ -21,6 +21,8 @@ class WaveRule:
     """Another wave can begin once infections have fallen to this share of their peak."""
     present: bool = True
     """Whether a run that starts in mid-epidemic times the wave that it is in, or else the next."""
+    largest: bool = False
+    """Whether the wave with the highest peak of infections is timed, in place of the first."""
     variant: str | None = None
     """The variant whose own wave is timed, in place of that of all infections."""
     lead: str | None = None
@@ -35,8 +37,9 @@ class WaveRule:
             decline=checks.number("waves.decline", self.decline, 0, 1),
             trough=checks.number("waves.trough", self.trough, 0, 1),
         )
-        if not isinstance(self.present, bool):
-            raise checks.InputError(f"waves.present must be true or false, not {self.present!r}")
+        for name in ("present", "largest"):
+            if not isinstance(flag := getattr(self, name), bool):
+                raise checks.InputError(f"waves.{name} must be true or false, not {flag!r}")
         for name in ("variant", "lead"):
             if not isinstance(text := getattr(self, name), str | None):
                 raise checks.InputError(f"waves.{name} must be text in quotes, not {text!r}")

@@ -51,9 +51,7 @@ def scenario_text(fields: Fields) -> str:
         "parameters": {k: v for k, v in parameters.items() if k not in unused},
         "overridden": unused,
         **{name: _written(fields[name]) for name in _EXTENSIONS},
-        "waves": {
-            k: v for k, v in vars(fields["waves"]).items() if v is not None and v is not True
-        },
+        "waves": _written(fields["waves"]),
         "reclosing": _written(fields["reclosing"]),
         "uncertain": {
             name: {"distribution": distribution.kind, **distribution.arguments}

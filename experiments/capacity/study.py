@@ -19,7 +19,7 @@ from experiments.capacity.goal import Goal
 from experiments.capacity.report import REPORT
 from experiments.capacity.trials import Judge
 from experiments.common.runner import EnsembleOptions, Runner
-from experiments.output.results import Results, reported
+from experiments.output.results import Results, keeping_warnings, reported
 
 RELAXATIONS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _SCAN_POINTS = 13
@@ -31,6 +31,7 @@ _YEAR = 365
 Trials = dict[int, dict[str, float]]
 
 
+@keeping_warnings
 def find_capacity(
     scenario: Scenario | None = None,
     *,

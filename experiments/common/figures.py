@@ -13,6 +13,8 @@ from deterministic import Scenario
 from deterministic.state import Array
 from experiments.common.curves import ENVELOPES, one_series
 from experiments.output import style
+from experiments.output.dates import DateRange
+from experiments.output.rows import date_ranges
 from experiments.output.section import Section
 from experiments.output.style import BLUE, INK, ORANGE, PALETTE, RED, UNITS
 from experiments.output.wording import EVENT_NAMES, FIELD, amount, listed, percent
@@ -56,8 +58,16 @@ def date_histogram(ax: Axes, days: Array, field: Any) -> None:
     ax.locator_params(axis="y", integer=True)
 
 
+def range_above(ax: Axes, row: Mapping[str, Any], scenario: Scenario) -> None:
+    """Draw a row of `Ensemble.timing` over its histogram, which has only the dates seen."""
+    top, dates = ax.get_ylim()[1], DateRange.of(row, scenario.end)
+    date_ranges(ax, [dates], scenario.start, scenario.end, places=[1.08 * top], color=INK)
+    ax.set_ylim(0, 1.2 * top)
+    style.date_axis(ax, 8)
+
+
 def draw_limit(ax: Axes, series: str, limit: Mapping[str, Any] | None) -> None:
-    """Mark a limit of beds, if there is one and this is their panel. It is as in `passing`."""
+    """Mark a limit of beds, if there is one and this is their panel. It is as in `beds_summary`."""
     # A limit far above the curves would flatten them.
     if limit and series == "hospital_beds" and limit["beds"] < 3 * ax.get_ylim()[1]:
         ax.axhline(limit["beds"], color=LIMIT, lw=1, ls="-.", label=f"{amount(limit['beds'])} beds")

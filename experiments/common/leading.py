@@ -1,8 +1,5 @@
 """Which peak an answer leads with. A disease with few deaths cannot be timed by them."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from abm.parts import WHOLE, PartValues
 from deterministic import Scenario, describe_disease
 
@@ -22,8 +19,3 @@ def leading_series(scenario: Scenario) -> str:
     values = PartValues(scenario, {}, 1)
     admitted = (values["symptomatic_fraction"] * values["hospitalized_fraction"])[WHOLE, 0]
     return "admissions" if admitted * scenario.population >= _ADMISSIONS else "infections"
-
-
-def lead_of(summary: Mapping[str, Any]) -> str:
-    """Return the series that some results lead with. Those that do not say lead with deaths."""
-    return str(summary.get("leading_series", DEATHS))

@@ -46,7 +46,10 @@ def draw(results: Results) -> list[Section]:
 
 def _legend(figure: Figure, colors: dict[str, str]) -> Figure:
     handles = [Line2D([], [], color=color, lw=4) for color in colors.values()]
-    figure.legend(handles, map(style.label, colors), loc="outside upper center", ncols=4)
+    labels = [style.label(name) for name in colors]
+    figure.legend(
+        handles, labels, loc="outside upper center", ncols=style.legend_columns(labels, 4)
+    )
     return figure
 
 
@@ -80,9 +83,9 @@ def _differences(
     for ax, outcome in zip(axes, outcomes, strict=True):
         for place, name in enumerate(others):
             if (change := _changes(waves[first], waves[name], outcome)).size:
-                low, q25, median, q75, high = np.quantile(change, list(QUANTILES.values()))
+                low, q25, _, q75, high = np.quantile(change, list(QUANTILES.values()))
                 ax.hlines([place] * 2, [low, q25], [high, q75], color=colors[name], lw=[1.5, 7])
-                ax.plot(median, place, "o", color=colors[name], mec=INK, ms=6)
+                ax.plot(change.mean(), place, "o", color=colors[name], mec=INK, ms=6)
         ax.axvline(0, color=INK, lw=0.8)
         ax.locator_params(axis="x", nbins=3)
         style.count_axis(ax.xaxis)
@@ -90,7 +93,7 @@ def _differences(
     _legend(figure, {name: colors[name] for name in others})
     text = (
         f"Each replicate is set against that of {first} with the same random numbers. Left of "
-        "the line is fewer, or earlier. The dot is the median; the bar holds half of the "
+        "the line is fewer, or earlier. The dot is the mean; the bar holds half of the "
         "pairs, and the line 95%."
     )
     alt = (

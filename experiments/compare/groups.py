@@ -95,7 +95,7 @@ def describe(rows: pd.DataFrame) -> list[Passage]:
     def shift(name: str) -> str:
         peak = means.loc[name, "peak_infections_day"]
         pairs = peak["pairs"]
-        if peak.get("past", 0) > 0.5:
+        if peak["past"] > 0.5:
             return "mostly past"
         some = 1 < pairs < deaths["pairs"].iloc[0]
         return amount(peak["mean"], sign=True) + f" ({pairs:,} pairs)" * bool(some)

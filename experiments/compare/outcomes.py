@@ -42,8 +42,6 @@ def worth_showing(differences: pd.DataFrame) -> pd.DataFrame:
 
     If a peak is mostly past, the pairs that date it twice are those that the policy moved least.
     """
-    if "past" not in differences:
-        return differences
     rows = differences[(differences["outcome"] != "onset_day") | (differences["tied"] != 1)].copy()
     rows.loc[rows["past"] > 0.5, ["mean", "low", "high", "q025", "q50", "q975", "gain"]] = float(
         "nan"

@@ -1,6 +1,6 @@
 """The answer of `compare`, in words."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,11 @@ from deterministic import Scenario, describe_disease
 from experiments.common import assumptions
 from experiments.common.beds import beds_answer
 from experiments.common.disease import meaning
-from experiments.common.leading import DEATHS, lead_of
-from experiments.common.spread import PAST
+from experiments.common.leading import DEATHS
 from experiments.compare import groups
 from experiments.compare.outcomes import NAMES, group_differences, named_scenarios, worth_showing
 from experiments.output import wording
+from experiments.output.dates import PAST, DateRange, date_change
 from experiments.output.results import Report, Results
 from experiments.output.wording import (
     Appendix,
@@ -25,7 +25,6 @@ from experiments.output.wording import (
     chance,
     day,
     exact,
-    later_or_earlier,
     listed,
     more_or_fewer,
     percent,
@@ -47,12 +46,13 @@ def _words(results: Results) -> list[Passage]:
     for name, rows in policies.items():
         headlines[name] += _admissions(rows[rows["outcome"] == "total_admissions"])
         headlines[name] += _peak_shift(rows.set_index("outcome"), summary)
-    beds = [f"{name}: {beds_answer(own)}" for name, own in summary.get("beds_over", {}).items()]
+    beds = _beds(summary, policies)
     answer: list[Passage] = [
         Title(f"{place}: {listed(others)} against {first}"),
         "\n".join([*headlines.values(), *beds, *_unfinished(results)]),
         *assumptions.cautions(*scenarios.values()),
         *_other_starts(scenarios),
+        *_other_periods(scenarios),
         *_assumptions(scenarios),
         Heading("Each policy, on average"),
         _absolute(tables["outcomes"], results),
@@ -65,7 +65,9 @@ def _words(results: Results) -> list[Passage]:
         "random numbers, which makes a pair. Dates are subtracted only in the pairs that saw both, "
         "which may be unlike the rest."
     )
-    if "peak_deaths_past" in tables["replicates"]:
+    if summary["timed_wave"] == "largest":
+        method += " They are those of each replicate's largest wave, not of its first."
+    elif "peak_deaths_past" in tables["replicates"]:
         method += f" They are those of any wave that the run starts in; a peak {PAST} has none."
     if tables["differences"]["unknown"].any():
         method += " A share is a range if the run ends before the order of some pairs is known."
@@ -98,17 +100,40 @@ def _admissions(rows: pd.DataFrame) -> str:
 
 def _peak_shift(rows: pd.DataFrame, summary: dict[str, Any]) -> str:
     """Say how far the leading peak moves, if most pairs can tell."""
-    lead = lead_of(summary)
-    peak: Any = rows.loc[f"peak_{lead}_day"]
-    share = peak["pairs"] / summary["replicates"]
-    if share < 0.5 or peak["tied"] == 1 or pd.isna(peak.get("q50")):
+    lead = summary["leading_series"]
+    peak = rows.loc[f"peak_{lead}_day"].to_dict()
+    change = date_change(peak, summary["replicates"])
+    if not change or peak["tied"] == 1:
         return ""
-    text = f" {lead.capitalize()} peak {later_or_earlier(round(peak['q50']))} in the median"
-    among = f", in the {percent(share)} that date both peaks" * bool(share < 1)
-    text += f" (95% range {span(round(peak['q025']), round(peak['q975']), sign=True)}){among}."
+    subject = f"In the largest wave, {lead}" if summary["timed_wave"] == "largest" else lead
+    text = f" {subject[0].upper()}{subject[1:]} peak {change}."
     if any(summary["two_clusters"][peak[key]] for key in ("scenario", "against")):
         text += " The dates fall in two clusters, so some pairs subtract different humps."
     return text
+
+
+def _beds(summary: dict[str, Any], policies: Mapping[Any, pd.DataFrame]) -> list[str]:
+    """Give each one's chance of passing a limit. Two medians would be of different replicates."""
+    lines = []
+    for name, own in summary.get("beds_over", {}).items():
+        change = None
+        if name in policies:
+            row = policies[name].set_index("outcome").loc["beds_over_day"].to_dict()
+            change = date_change(row, own["replicates"]) if row["pairs"] else None
+        text = f"{name}: {beds_answer(own, dated=not change)}"
+        lines.append(f"{text} Where both pass it, that is {change}." if change else text)
+    return lines
+
+
+def _other_periods(scenarios: dict[str, Scenario]) -> list[Passage]:
+    """Warn if only some have a reopening, since their waves, beds and drift then count from it."""
+    late = [name for name, own in scenarios.items() if own.reopening_day]
+    if len(late) in (0, len(scenarios)):
+        return []
+    return [
+        f"Warning: waves, beds and any drift count from a reopening in {listed(late)}, and from "
+        "the start in the rest. To count alike, give them all the same reopening."
+    ]
 
 
 def _other_starts(scenarios: dict[str, Scenario]) -> list[Passage]:
@@ -179,7 +204,9 @@ def _dropped(base: Scenario, own: Scenario) -> list[str]:
 
 
 def _absolute(outcomes: pd.DataFrame, results: Results) -> pd.DataFrame:
-    lead = lead_of(results.summary)
+    lead, end = results.summary["leading_series"], results.scenario.end
+    timing = results.summary["timing"]
+    peaks = {name: DateRange.of(own[f"peak_{lead}"], end) for name, own in timing.items()}
     table = pd.DataFrame([
         {
             "": row.scenario,
@@ -189,7 +216,8 @@ def _absolute(outcomes: pd.DataFrame, results: Results) -> pd.DataFrame:
             "Peak beds": amount(row.peak_beds),
             "Tests used": amount(row.total_tests),
             "Days closed": amount(row.days_closed),
-            f"{lead.capitalize()} peak": _median_peak(row, lead),
+            f"{lead.capitalize()} peak": peaks[row.scenario].median if row.wave else "no wave",
+            "Middle half of peaks": peaks[row.scenario].middle_half,
         }
         for row in outcomes.itertuples()
     ])  # fmt: skip
@@ -203,20 +231,15 @@ def _absolute(outcomes: pd.DataFrame, results: Results) -> pd.DataFrame:
     return table
 
 
-def _median_peak(row: Any, lead: str) -> str:
-    if getattr(row, f"peak_{lead}_past", 0) >= 0.5:
-        return PAST
-    return day(getattr(row, f"peak_{lead}_date"), "not known" if row.wave else "no wave")
-
-
 def _unfinished(results: Results) -> list[str]:
     cut = [
         f"{percent(row.unfinished)} of the replicates of {row.scenario}"
         for row in results.tables["outcomes"].itertuples()
         if row.unfinished >= 0.005
     ]
+    lead = results.summary["leading_series"]
     caution = (
-        f"Counts stop on {day(results.scenario.end)}, before {lead_of(results.summary)} are seen "
+        f"Counts stop on {day(results.scenario.end)}, before {lead} are seen "
         f"to peak in {' and '.join(cut)}. A delay can then look like a saving; extend --end."
     )
     return [caution] if cut else []
@@ -231,7 +254,7 @@ def _share_better(better: float, unknown: float) -> str:
 
 
 def _mean_change(row: Any) -> str:
-    return "mostly past" if getattr(row, "past", 0) > 0.5 else amount(row.mean, sign=True)
+    return "mostly past" if row.past > 0.5 else amount(row.mean, sign=True)
 
 
 def _describe(rows: pd.DataFrame, summary: dict[str, Any], start: Any) -> list[Passage]:

@@ -1,6 +1,6 @@
 """Policies compared replicate by replicate, on common random numbers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any, Unpack
 
@@ -17,6 +17,7 @@ from experiments.common.bounds import Bounds, has_imports
 from experiments.common.clusters import peak_clusters
 from experiments.common.curves import bands, highest_levels, shown_series
 from experiments.common.leading import DEATHS, leading_series
+from experiments.common.pairs import on_the_same_wave, paired
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.compare.groups import same_groups
 from experiments.compare.outcomes import (
@@ -28,9 +29,8 @@ from experiments.compare.outcomes import (
     TOTALS,
     scenario_files,
 )
-from experiments.compare.pairs import paired
 from experiments.compare.report import REPORT
-from experiments.output.results import Results, reported
+from experiments.output.results import Results, keeping_warnings, reported
 from experiments.output.tables import labelled
 
 MAX_SCENARIOS = 8
@@ -46,6 +46,7 @@ _SHARED = {
 }
 
 
+@keeping_warnings
 def compare_policies(
     scenarios: Mapping[str, Scenario],
     *,
@@ -64,7 +65,11 @@ def compare_policies(
                 raise InputError(f"{first} and {name} differ in {field}, so {reason}")
     runner = Runner.of(scenarios[first], options)
     checks.whole("replicates (to compare)", runner.replicates, 2)
-    runs = runner.run([runner.plan(s, keep=288, beds_over=beds_over) for s in scenarios.values()])
+
+    def run(each: Iterable[Scenario]) -> list[Ensemble]:
+        return runner.run([runner.plan(own, keep=288, beds_over=beds_over) for own in each])
+
+    runs = on_the_same_wave(run(scenarios.values()), run)
     ensembles = dict(zip(scenarios, runs, strict=True))
 
     lead = leading_series(scenarios[first])
@@ -86,6 +91,8 @@ def compare_policies(
     parting = {name: _parting(ensembles[first], ensembles[name]) for name in others}
     summary = runner.record(beds_over=beds_over) | {
         "leading_series": lead,
+        "timed_wave": "largest" if runs[0].scenario.waves.largest else "first",
+        "timing": {name: own.timing().to_dict("index") for name, own in ensembles.items()},
         "scenarios": list(scenarios),
         "kept_trajectories": runs[0].kept,
         "first_difference": parting,

@@ -189,25 +189,30 @@ def check_bias(largest: Rung, tenth: Rung) -> Check:
     )
 
 
-def check_replicates(values: Array, seed: int) -> tuple[Check, pd.DataFrame]:
-    """Test that the error of a mean of consecutive replicates falls as one over their root."""
+def batch_errors(values: Array) -> pd.DataFrame:
+    """Return the SD of the means of batches of consecutive replicates, by the batches' size."""
+    sizes, batches, errors = _batch_errors(values)
+    return pd.DataFrame({"replicates": sizes, "batches": batches, "error": errors})
+
+
+def _batch_errors(values: Array) -> tuple[Lanes, Lanes, Array]:
     sizes = 2 ** np.arange(int(np.log2(len(values) / 30)) + 1)
     batches = len(values) // sizes
+    means = (
+        values[: n * k].reshape(k, n).mean(axis=1) for n, k in zip(sizes, batches, strict=True)
+    )
+    return sizes, batches, np.array([max(batch.std(ddof=1), 1e-12) for batch in means])
 
-    def errors(sample: Array) -> Array:
-        means = (
-            sample[: n * k].reshape(k, n).mean(axis=1) for n, k in zip(sizes, batches, strict=True)
-        )
-        return np.array([max(batch.std(ddof=1), 1e-12) for batch in means])
+
+def check_replicates(values: Array, seed: int) -> Check:
+    """Test that the error of a mean of consecutive replicates falls as one over their root."""
 
     def slope(sample: Array) -> float:
-        return fit_slope(sizes, errors(sample), (2 * batches) ** -0.25)[0]
+        sizes, batches, errors = _batch_errors(sample)
+        return fit_slope(sizes, errors, (2 * batches) ** -0.25)[0]
 
     # Shuffled replicates are independent whatever the engine did, so they show the sampling error.
     generator, shuffles = stream(seed, "shuffles"), 200
     error = np.std([slope(generator.permutation(values)) for _ in range(shuffles)], ddof=1)
     allowed = stats.t.isf(ALPHA / 2, shuffles - 1) * error
-    table = pd.DataFrame({"replicates": sizes, "batches": batches, "error": errors(values)})
-    return Check(
-        "Slope of the mean's error against replicates", slope(values), SLOPE, allowed
-    ), table
+    return Check("Slope of the mean's error against replicates", slope(values), SLOPE, allowed)

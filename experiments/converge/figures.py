@@ -179,12 +179,11 @@ def _precision(batches: pd.DataFrame) -> Section:
     figure, (ax,) = style.panels(height=2.8)
     sns.scatterplot(batches, x="replicates", y="error", color=BLUE, label="Measured", ax=ax)
     _root_law(ax, batches["replicates"], (1, batches["error"].iloc[0]))
-    ax.set(xlabel="Replicates", ylabel="Error of mean infections")
+    what = batches["outcome"].iloc[0].removeprefix("total_")
+    ax.set(xlabel="Replicates", ylabel=f"Standard error of mean {what}")
     text = (
         "Four times the replicates should halve the error of a mean. It is measured in batches, "
-        "cut from the replicates of the largest population."
+        f"cut from the replicates at {batches['population'].iloc[0]:,} people."
     )
-    alt = (
-        "The error of mean infections against the number of replicates, beside the line of theory."
-    )
+    alt = f"The error of mean {what} against the number of replicates, beside the line of theory."
     return Section("precision", "More replicates", text, style.legend(figure, [ax]), alt)

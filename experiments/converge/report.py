@@ -47,15 +47,31 @@ def _words(results: Results) -> list[Passage]:
         _checks(tables["checks"]),
         _worst(tables["checks"], scenario.model.series) + f" {_BIAS}" * (not people),
         Heading("Method"),
-        f"{wording.method(summary)} SD is the standard deviation between replicates, and N the "
-        f"population. A correct engine fails in at most {percent(summary['false_alarm_rate'])} of "
-        "seeds.",
+        f"{wording.method(summary, *_larger(summary))} SD is the standard deviation between "
+        "replicates, and N the population. A correct engine fails in at most "
+        f"{percent(summary['false_alarm_rate'])} of seeds.",
+    ]
+
+
+def _larger(summary: dict[str, Any]) -> list[str]:
+    if "own_population" not in summary:
+        return []
+    count = summary["own_population"]["replicates"]
+    return [
+        "That is for each population of the ladder. The figures at the scenario's own population, "
+        f"and the checks of spread, have {count:,}."
     ]
 
 
 def _meaning(results: Results) -> list[str]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
     findings = _findings(summary, tables.get("convergence_with_imports", tables["convergence"]))
+    if pd.Timestamp(summary["checked_until"]) < pd.Timestamp(scenario.end):
+        findings.insert(
+            0,
+            f"All deaths here stop on {day(summary['checked_until'])}, before the first closure. "
+            f"For those up to {day(scenario.end)}, use `run`.",
+        )
     findings += variant_words.findings(summary)
     if scenario.groups:
         findings.append(
@@ -138,7 +154,8 @@ def _findings(summary: dict[str, Any], ladder: pd.DataFrame) -> list[str]:
     lines = [
         f"The deterministic model is within 1% of mean deaths {mean}, and of the deaths in 95% of "
         f"single replicates {single}.",
-        f"At {own['population']:,} people, mean deaths are {amount(own['mean_deaths'])} against a "
+        f"At {own['population']:,} people, mean deaths by {day(summary['checked_until'])} are "
+        f"{amount(own['mean_deaths'])} in {own['replicates']:,} replicates, against a "
         f"deterministic {amount(own['deterministic_deaths'])}. {_describe_gap(own)}",
         f"From one replicate to the next they vary with a standard deviation (SD) of "
         f"{amount(own['sd_deaths'])}, where theory gives {amount(own['theory_sd_deaths'])}."

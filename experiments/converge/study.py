@@ -24,7 +24,7 @@ from experiments.converge.remote import remote_at, with_imports
 from experiments.converge.report import REPORT
 from experiments.converge.rows import replicates_needed, row
 from experiments.converge.theory import with_theory
-from experiments.output.results import Results, reported
+from experiments.output.results import Results, keeping_warnings, reported
 
 POPULATIONS = (*(step * 10**power for power in range(4, 9) for step in (1, 3)), 10**9)
 # The spread is tested on this many times the replicates.
@@ -38,6 +38,7 @@ _LINEAR = 0.1
 _BOTTLENECK = 0.15
 
 
+@keeping_warnings
 def check_convergence(
     scenario: Scenario | None = None,
     *,
@@ -78,9 +79,6 @@ def check_convergence(
     table = _table(shown, [False] * len(shown)) if copied else tested
     fit = tested[tested["in_fit"]]
     slope, error = tests.fit_slope(fit["population"], fit["distance"], fit["distance_error"])
-    by_replicates, batches = tests.check_replicates(
-        largest.ensemble.outcomes["total_infections"], runner.seed
-    )
     own_checked = own is largest or (
         not copied and _large_enough(own, leading) and not _has_bottleneck(own)
     )
@@ -91,7 +89,7 @@ def check_convergence(
         *tests.check_deaths(largest),
         tests.check_spread(largest),
         tests.check_bias(ladder[-1], ladder[-3]),
-        by_replicates,
+        tests.check_replicates(largest.ensemble.outcomes["total_infections"], runner.seed),
     ]
     if checked:
         found.append(groups.check_spread(largest, checked))
@@ -121,7 +119,7 @@ def check_convergence(
     tables = {
         "convergence": table,
         "checks": pd.DataFrame(found).assign(passed=[check.passed for check in found]),
-        "precision": batches,
+        "precision": _precision(own),
         **({"convergence_with_imports": tested} if copied else {}),
     }
     if given.variants:
@@ -218,6 +216,14 @@ def _has_bottleneck(rung: Rung) -> bool:
     people, sd = rung.field[rung.free].sum(axis=1), rung.theory[rung.free].sum(axis=1)
     doubles = people[::-1].cummax()[::-1] > 2 * people
     return bool((doubles & (sd > _BOTTLENECK * people)).any())
+
+
+def _precision(rung: Rung) -> pd.DataFrame:
+    """Tabulate the error of mean deaths by the number of replicates."""
+    table = tests.batch_errors(rung.ensemble.outcomes["total_deaths"])
+    table.insert(0, "population", rung.population)
+    table.insert(1, "outcome", "total_deaths")
+    return table
 
 
 def _table(ladder: list[Rung], fitted: list[bool]) -> pd.DataFrame:

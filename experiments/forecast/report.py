@@ -24,6 +24,7 @@ from experiments.output.wording import Heading, Passage, Title, bullets, counted
 
 # A median that moves less than this in two weeks is level, or thrice this if unsure of its way.
 _LEVEL = 0.03
+_WEEKS_SHOWN = 4
 _FAR = "In backtests the ranges held for four weeks, and were too narrow after that."
 _TERMS = (
     "Fitted is last week's level without the noise of reporting, and growth means a higher level "
@@ -61,6 +62,7 @@ def _words(results: Results) -> list[Passage]:
         *remarks(summary),
         *assumed([data, *_assumptions(results, summary)]),
         Heading("The weeks ahead"),
+        _weeks(results.tables["forecast"], summary["series"]),
         _table(summary["series"]),
         bullets([_reproduction(summary), *rest, *count_words(summary), _FAR, _TERMS]),
         Heading("Method"),
@@ -171,21 +173,38 @@ def _near(name: str, series: dict[str, Any]) -> str:
     return f"{middle} ({low} to {high})"
 
 
-def _row(name: str, series: dict[str, Any], ahead: str) -> dict[str, str]:
+def _row(name: str, series: dict[str, Any], ahead: str = "") -> dict[str, str]:
     peak = series["peak"]
     return {
         "Fitted": amount(name, series["now"]),
-        f"{ahead} (90% range)": _near(name, series),
+        **({f"{ahead} (90% range)": _near(name, series)} if ahead else {}),
         "Highest so far": day(peak["highest_week"]) if peak["highest_week"] else "-",
         "Passed": odds(peak["passed"]),
         "If not, peak": _peak_week(peak),
     }
 
 
-def _table(series: dict[str, Any]) -> pd.DataFrame:
-    ahead = day(next(iter(series.values()))["near"]["week_ending"], year=False)
+def _weeks(forecast: pd.DataFrame, series: dict[str, Any]) -> pd.DataFrame:
+    """Lay out the next weeks' medians and 90% ranges."""
+    rows = forecast[(forecast["kind"] == "week") & forecast["weeks_ahead"].between(1, _WEEKS_SHOWN)]
+    levels = rows.set_index(["series", "week_ending", "quantile"])["value"]
+
+    def cell(name: str, week: pd.Timestamp) -> str:
+        if (name, week, 0.5) not in levels.index:
+            return "-"
+        low, middle, high = (amount(name, levels[name, week, q]) for q in (0.05, 0.5, 0.95))
+        return f"{middle} ({low} to {high})"
+
     return pd.DataFrame(
-        {"": NOUNS[name].capitalize(), **_row(name, own, ahead)} for name, own in series.items()
+        {"Week ending (90% range)": day(week)}
+        | {NOUNS[name].capitalize(): cell(name, week) for name in series}
+        for week in sorted(set(rows["week_ending"]))
+    )
+
+
+def _table(series: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"": NOUNS[name].capitalize(), **_row(name, own)} for name, own in series.items()
     )
 
 

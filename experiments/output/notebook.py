@@ -15,9 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# What the tables of any release's `run` can show, under the names of its report's figures.
-_FROM_TABLES = {"bands": (), "timing": EVENTS}
-
 
 def as_html(passages: Sequence[Passage]) -> str:
     """Lay out paragraphs and tables for a notebook."""
@@ -45,7 +42,7 @@ def one_figure(
 
     panels = (*run[0].model.series, *EVENTS) if run else ()
     with theme():
-        if run and (name in panels or (ax and not name)):
+        if run and (name in panels if name else ax or not draw):
             figure = _from_tables(*run, [name] if name else [], ax)
         elif ax:
             instead = "; name one series of the run, such as new_deaths" if run else ""
@@ -59,11 +56,6 @@ def one_figure(
                     f"there is no figure {name!r}; choose from {', '.join(figures)}{others}"
                 )
             figure = displayable(figures[name])
-        elif run:
-            checks.known(
-                "figure of an earlier release", [name or "bands"], (*_FROM_TABLES, *panels)
-            )
-            figure = _from_tables(*run, _FROM_TABLES[name or "bands"], None)
         else:
             raise InputError(
                 "these results are from a release that did not store what its figures need; "

@@ -3,19 +3,20 @@
 import datetime as dt
 import json
 import math
+import re
 import shutil
 import sys
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, wraps
 from html import escape
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ParamSpec
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ from abm.ensembles.workers import resolve_workers
 from deterministic import InputError, ModelWarning, Scenario, checks
 from experiments.output.folder import SUMMARY, publishing, read_summary
 from experiments.output.forks import begin, standby
+from experiments.output.migration import migrate, with_options
 from experiments.output.notebook import as_html, one_figure
 from experiments.output.section import Section
 from experiments.output.tables import is_written, read_table, write_table
@@ -35,9 +37,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
-# Raise it when a report comes to need what the results of an earlier release do not hold.
-REPORT_VERSION = 1
+# Raise it, and add to `migrate`, when a report comes to need more than earlier results hold.
+REPORT_VERSION = 2
 DETAILS = "details"
+RUN_WARNINGS = "run_warnings"
+
+P = ParamSpec("P")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +58,12 @@ class Report:
     details: str = ""
     scenarios: str = "scenario"
 
+    def passages(self, results: "Results") -> list[Passage]:
+        """Return the words, with any warnings of the run right after the answer."""
+        title, answer, *rest = self.words(results)
+        lines = [f"Warning: {text}." for text in results.summary.get(RUN_WARNINGS, ())]
+        return [title, answer, "\n".join(lines), *rest] if lines else [title, answer, *rest]
+
     def draw(self, results: "Results") -> list[Section]:
         """Call `draw` in the question's figures.py, which is not imported before it is needed."""
         return list(self._figures().draw(results))
@@ -61,7 +72,7 @@ class Report:
         """Return the files of the page and its figures."""
         from experiments.output.page import page_files  # It imports the plotting libraries.
 
-        return page_files(self.title, self.words(results), partial(self.draw, results), workers)
+        return page_files(self.title, self.passages(results), partial(self.draw, results), workers)
 
     def expected(self, workers: int | None) -> AbstractContextManager[None]:
         """Let another core load the plotting libraries meanwhile, and draw the next page saved."""
@@ -110,12 +121,14 @@ class Results:
         return f"<Results of {self.command}, with the tables {', '.join(self.tables)}>"
 
     def __str__(self) -> str:
-        return as_text(self._report.words(self) if self._report else self._answer or [])
+        return as_text(self._report.passages(self) if self._report else self._answer or [])
 
     def _repr_html_(self) -> str:
         if not self._report:
             return f"<pre>{escape(str(self))}</pre>"
-        return as_html(self._report.words(self)) + as_html([f"Tables: {', '.join(self.tables)}."])
+        return as_html(self._report.passages(self)) + as_html(
+            [f"Tables: {', '.join(self.tables)}."]
+        )
 
     @property
     def scenario(self) -> Scenario:
@@ -208,6 +221,30 @@ def reported(
     return Results(report.command, summary, tables, scenarios, None, report, *extras)
 
 
+def keeping_warnings(study: Callable[P, Results]) -> Callable[P, Results]:
+    """Make a study keep its warnings in its results, as its report is read without them."""
+
+    @wraps(study)
+    def kept(*args: P.args, **kwargs: P.kwargs) -> Results:
+        caught: list[warnings.WarningMessage] = []
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", ModelWarning)
+                results = study(*args, **kwargs)
+        finally:
+            for each in caught:
+                warnings.warn(each.message, stacklevel=2)
+        said = {text for scenario in results.scenarios.values() for text in scenario.cautions}
+        texts = [str(each.message) for each in caught if each.category is ModelWarning]
+        # Each of a study's ensembles may give the same warning, with its own numbers.
+        kinds = {re.sub(r"[\d,]+", "", text): text for text in sorted(set(texts) - said)}
+        if kinds:
+            results.summary[RUN_WARNINGS] = list(kinds.values())
+        return results
+
+    return kept
+
+
 def read_results(folder: Path, reports: Mapping[str, Report]) -> Results:
     """Open a folder of results, with its command's report if that can still draw them."""
     summary = read_summary(folder)
@@ -216,13 +253,19 @@ def read_results(folder: Path, reports: Mapping[str, Report]) -> Results:
     if summary.pop("format_version") > FORMAT_VERSION:
         raise InputError(f"{folder} was written by a newer secondwave; upgrade to open it")
     command, answer = summary.pop("command"), summary.pop("answer")
-    report = reports.get(command) if summary.pop("report_version", 0) == REPORT_VERSION else None
+    version = summary.pop("report_version", 0)
     paths = [folder / name for name in summary.pop("files")]
     tables, details = (
         {p.stem: read_table(p) for p in paths if p.suffix == ".csv" and p.parent == parent}
         for parent in (folder, folder / DETAILS)
     )
     scenarios = {path.stem: Scenario.load(path) for path in paths if path.suffix == ".toml"}
+    # The first release stored too little for a report, so its results keep their words.
+    report = reports.get(command) if 0 < version <= REPORT_VERSION else None
+    if version == 0:
+        with_options(command, summary, tables)
+    elif version == 1:
+        migrate(command, summary, tables, scenarios.get("scenario"))
     return Results(command, summary, tables, scenarios, [answer], report, {}, details)
 
 

@@ -4,11 +4,15 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib.dates as mdates
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
+from abm.estimates import QUANTILES
 from deterministic import Scenario
 from deterministic.state import Array
+from experiments.output.dates import DateRange, Known
 from experiments.output.style import BLUE, INK, ORANGE
 from experiments.output.wording import short_names
 
@@ -39,19 +43,45 @@ def name_rows(ax: Axes, names: Sequence[str], scenario: Scenario, room: float = 
     ax.set_ylim(len(names) - 0.5, -0.5 - room)
 
 
-def ranges(ax: Axes, levels: Array, unknown: Any = False, color: Any = BLUE) -> None:
-    """Draw each row's five `QUANTILES`. Those that are `unknown` are only bounds."""
-    places, size = np.arange(len(levels)), mark(len(levels))
-    drawn = ~np.isnan(levels).all(axis=1)
-    unknown = np.broadcast_to(unknown, levels.shape)
-    bounds = drawn & unknown.any(axis=1)
-    for rows, ink, labels in (
-        (drawn & ~bounds, color, ("95% range", "Middle half")),
-        (bounds, ORANGE, ("As far as is known", "")),
-    ):
-        low, q25, _, q75, high = levels[rows].T
-        if rows.any():
-            ax.hlines(places[rows], low, high, color=ink, lw=max(size / 8, 0.7), label=labels[0])
-            ax.hlines(places[rows], q25, q75, color=ink, lw=max(size / 2, 2), label=labels[1])
-    dot, medians = max(size / 2.4, 2.2), np.where(unknown, np.nan, levels)[:, 2]
-    ax.plot(medians, places, "o", ms=dot, mfc="w", mec=INK, mew=0.6, label="Median", zorder=3)
+def ranges(
+    ax: Axes, levels: Array, color: Any = BLUE, *, places: Any = None, open_: Any = False
+) -> None:
+    """Draw each row's five `QUANTILES`, at some `places` or else one below the other.
+
+    Those that are `open_` are only bounds. They get no dot, and their row ends in an arrow.
+    """
+    places = np.arange(len(levels)) if places is None else np.asarray(places)
+    size, unsure = mark(len(levels)), np.broadcast_to(open_, levels.shape)
+    low, q25, median, q75, high = levels.T
+    if np.isnan(levels).all():
+        return
+    ax.hlines(places, low, high, color=color, lw=max(size / 8, 0.7), label="95% range")
+    ax.hlines(places, q25, q75, color=color, lw=max(size / 2, 2), label="Middle half")
+    dot: dict[str, Any] = {
+        "ms": max(size / 2.4, 2.2),
+        "mfc": "w",
+        "mec": INK,
+        "mew": 0.6,
+        "zorder": 3,
+    }
+    if (seen := ~unsure[:, 2] & ~np.isnan(median)).any():
+        ax.plot(median[seen], places[seen], "o", label="Median", **dot)
+    if (rows := unsure.any(axis=1) & ~np.isnan(levels).all(axis=1)).any():
+        ends = np.nanmax(levels[rows], axis=1)
+        ax.plot(ends, places[rows], ">", ms=size / 1.6, color=ORANGE, label="Or later", zorder=3)
+
+
+def date_ranges(
+    ax: Axes, dates: Sequence[DateRange], start: Any, end: Any, *, places: Any = None,
+    color: Any = BLUE,
+) -> None:  # fmt: skip
+    """Draw dates likewise. What is past is drawn from `start`, and what is not seen up to `end`."""
+    bounds = {Known.PAST: start, Known.UNSEEN: end}
+    levels, unsure = np.full((2, len(dates), len(QUANTILES)), np.nan)
+    for row, own in enumerate(dates):
+        for column, (date, known) in enumerate(own.quantiles.values() if own.replicates else ()):
+            levels[row, column] = mdates.date2num(pd.Timestamp(date or bounds[known]))
+            unsure[row, column] = known in (Known.OR_LATER, Known.UNSEEN)
+        if own.quantiles["q50"].known == Known.PAST:
+            levels[row, 2] = np.nan
+    ranges(ax, levels, color, places=places, open_=unsure == 1)

@@ -38,6 +38,8 @@ UNITS = {
     "contacts_traced": "Contacts traced a day",
     DEATHS: "Deaths so far",
 }
+# The width of a figure, and of a legend's key with its gaps, in letters.
+_PAGE_LETTERS, _KEY_LETTERS = 125, 9
 _DATED: WeakSet[Axes] = WeakSet()
 
 
@@ -214,8 +216,18 @@ def legend(figure: Figure, axes: Iterable[Axes], columns: int = 6) -> Figure:
         if own := ax.get_legend():
             own.remove()
     if entries:
+        columns = legend_columns(list(entries), columns)
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
     return figure
+
+
+def legend_columns(labels: Sequence[str], most: int) -> int:
+    """Return how many columns of a legend fit across the page. They are filled one by one."""
+    for columns in range(min(most, len(labels)), 1, -1):
+        parts = np.array_split([len(label) for label in labels], columns)
+        if sum(part.max() + _KEY_LETTERS for part in parts) <= _PAGE_LETTERS:
+            return columns
+    return 1
 
 
 def nothing(axes: Sequence[Axes], text: str) -> None:

@@ -35,13 +35,6 @@ QUESTIONS: dict[str, Callable[..., Results]] = {
     "run": run_scenario,
     "timing": study_timing,
 }
-# The first release saved no `options`. These keys of its summaries hold them all.
-_RELEASED = {
-    "compare": (),
-    "converge": ("precision",),
-    "paper": (),
-    "run": ("contacts_per_tracer",),
-}
 
 
 def repeat_results(
@@ -67,9 +60,7 @@ def repeat_results(
         raise InputError(f"{folder} cannot be repeated: its results lack {error}") from None
     results = study(subject, **options, workers=workers, client=client, progress=progress)
     if changed := changed_tables(results, folder):
-        if summary.get("method", 1) != results.summary.get("method", 1):
-            cause = "the forecast's method has changed since they were made"
-        elif made_by != __version__:
+        if made_by != __version__:
             cause = f"they come from secondwave {made_by}, and this is {__version__}"
         else:
             cause = "its files were edited, or come from another kind of machine or other libraries"
@@ -87,17 +78,13 @@ def _subject(stored: Results) -> Any:
 
 def _options(stored: Results, folder: Path) -> dict[str, Any]:
     """Gather a study's own arguments, and the data that it was given."""
-    if "options" in stored.summary:
-        options = dict(stored.summary["options"])
-    elif stored.command not in _RELEASED or "misfit" in stored.tables:
-        missing = "observed data" if stored.command in _RELEASED else "options"
+    if "options" not in stored.summary:
         raise InputError(
-            f"{folder} cannot be repeated: the release that wrote it did not save its {missing}; "
-            f"run `secondwave {stored.command}` as you did then, with --seed "
+            f"{folder} cannot be repeated: the release that wrote it did not save its options or "
+            f"observed data; run `secondwave {stored.command}` as you did then, with --seed "
             f"{stored.summary['seed']}"
         )
-    else:
-        options = {name: stored.summary[name] for name in _RELEASED[stored.command]}
+    options = dict(stored.summary["options"])
     known = inspect.signature(QUESTIONS[stored.command]).parameters
     checks.known(f"option in {folder}", options, set(known) - {"checkpoint", "trajectories"})
     if "places" in known:

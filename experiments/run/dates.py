@@ -3,24 +3,17 @@
 import datetime as dt
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from abm.estimates import QUANTILES
 from abm.peaks import first_day
 from deterministic import Scenario
 from experiments.common.bounds import has_imports
-from experiments.common.spread import (
-    BOUND_NOTE,
-    EVENT_ROWS,
-    PAST,
-    UNSEEN,
-    date_range,
-    is_bound,
-    quantile_day,
-)
+from experiments.common.spread import EVENT_ROWS
+from experiments.output.dates import PAST, UNSEEN, DateRange
 from experiments.output.wording import (
     FIELD,
     Heading,
@@ -106,29 +99,35 @@ def _since(scenario: Scenario) -> dt.date:
 
 
 def _table(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
-    field, start = summary["deterministic"], day(_since(scenario))
+    field, since = summary["deterministic"], pd.Timestamp(_since(scenario))
 
-    def cell(event: str, first: str, last: str) -> str:
-        text = date_range(first, last)
-        if event == "onset" and first == start:
-            text = "under way" if last == start else f"by {last}" if last != UNSEEN else text
+    def cell(text: str) -> str:
         # Within a year, a day and a month are one date.
         return text if scenario.days > 365 else re.sub(r" \d{4}", "", text)
 
-    rows, any_past = [], any(row.get("past") for row in summary["timing"].values())
+    def onset(dates: DateRange, first: str, last: str) -> str:
+        """Word a range that begins with waves that are under way as the search begins."""
+        low, high = dates.quantiles[first].date, dates.quantiles[last].date
+        if low != since or high is None:
+            return dates.between(first, last)
+        return "under way" if high == since else f"by {dates.between(last, last)}"
+
+    rows, any_past = [], any(row["past"] for row in summary["timing"].values())
     for event, row in summary["timing"].items():
-        dates = {level: quantile_day(row, level, scenario.end) for level in QUANTILES}
+        dates = DateRange.of(row, scenario.end)
         own = day(field[f"{event}_date"], UNSEEN if field["onset_date"] else "no wave")
         own = "none" if field.get(event) == 0 else own
         own = PAST if field.get(f"{event}_past") else own
-        past = percent(row.get("past", 0) / (row["replicates"] or 1)) if event != "onset" else ""
+        own = "under way" if event == "onset" and own == day(since) else own
+        past = percent(row["past"] / (row["replicates"] or 1)) if event != "onset" else ""
+        between = partial(onset, dates) if event == "onset" else dates.between
         rows.append({
             "": _ROWS[event],
             **({"Already past": past} if any_past else {}),
-            "Median": cell(event, dates["q50"], dates["q50"]),
-            "Middle half": cell(event, dates["q25"], dates["q75"]),
-            "95% of replicates": cell(event, dates["q025"], dates["q975"]),
-            FIELD: cell(event, own, own),
+            "Median": cell(between("q50", "q50")),
+            "Middle half": cell(between("q25", "q75")),
+            "95% of replicates": cell(between("q025", "q975")),
+            FIELD: cell(own),
         })  # fmt: skip
     # The answer has said so if every wave is under way.
     return pd.DataFrame(rows[1:] if present(summary) == summary["replicates"] else rows)
@@ -148,11 +147,7 @@ def _notes(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
     if status["none"]:
         unfinished.append(f"a wave may yet begin in {some(status['none'])}")
     if unfinished:
-        bound = any(is_bound(row, q, scenario.end) for row in rows.values() for q in QUANTILES)
-        yield (
-            f"On {day(scenario.end)}, {' and '.join(unfinished)}. "
-            f"{(BOUND_NOTE + ' ') * bound}Extend --end to see more."
-        )
+        yield f"On {day(scenario.end)}, {' and '.join(unfinished)}. Extend --end to see more."
     if status["extinct"]:
         back = ", though imports can bring it back" * bool(np.any(has_imports(scenario, {})))
         yield f"The virus died out without a wave in {some(status['extinct'])}{back}."
@@ -178,9 +173,10 @@ def _notes(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
         most = max(map(int, summary["wave_count"]))
         share = percent(several / summary["replicates"])
         extent = f", with up to {most} in all" if most > 2 else ""
-        if onset := summary.get("next_wave", {}).get("onset"):
-            extent += f". It begins around {day(onset['q50'])}"
+        onset = summary.get("next_wave", {}).get("onset")
+        if onset and onset["replicates"] and not scenario.waves.largest:
+            extent += f". It begins {DateRange.of(onset, scenario.end).around()}"
         yield (
-            f"Another wave follows in {some(several)} ({share}){extent}. "
-            "The dates above are those of the first."
+            f"Another wave follows in {some(several)} ({share}){extent}. The dates above are those "
+            f"of the {'largest' if scenario.waves.largest else 'first'}."
         )

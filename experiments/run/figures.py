@@ -12,6 +12,7 @@ from experiments.common.figures import (
     draw_limit,
     is_thin,
     log_section,
+    range_above,
 )
 from experiments.common.flow_figure import flow_section
 from experiments.common.groups.figures import group_sections
@@ -128,6 +129,7 @@ def _timing(results: Results) -> list[Section]:
     figure, axes = style.grid(len(seen), height=1.9)
     for ax, event in zip(axes, seen, strict=True):
         draw_dates(ax, waves, event, field[f"{event}_date"])
+        range_above(ax, results.summary["timing"][event], results.scenario)
     text = (
         f"The dates in the {counted(with_wave, 'replicate')} with a wave, where they were seen by "
         f"{day(results.scenario.end)}. They differ by {causes(results.scenario)}."

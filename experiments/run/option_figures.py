@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from experiments.common.curves import one_series
-from experiments.common.figures import date_histogram
+from experiments.common.figures import date_histogram, range_above
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
@@ -73,6 +73,7 @@ def _variant_dates(results: Results) -> list[Section]:
             style.nothing([ax], "Not seen by the end date")
             continue
         date_histogram(ax, mdates.date2num(dates.to_numpy()), row["deterministic"])
+        range_above(ax, row, results.scenario)
         low, high = ax.get_xlim()
         ax.set_xlim(min(low, every.min()), max(high, every.max()))
         style.date_axis(ax, 6)

@@ -5,20 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from abm.estimates import QUANTILES
 from abm.peaks import counted_from
 from abm.variants import OUTBREAK, OUTBREAK_SHARE, PER_IMPORT
 from deterministic import Scenario
 from deterministic.model.table import FIRST_STRAIN
-from experiments.common.spread import (
-    BOUND_NOTE,
-    PAST,
-    UNSEEN,
-    date_range,
-    is_bound,
-    quantile_day,
-    quantile_range,
-)
+from experiments.output.dates import PAST, UNSEEN, DateRange, Known
 from experiments.output.results import Results
 from experiments.output.wording import (
     FIELD,
@@ -72,28 +63,19 @@ def _variant(name: str, found: Row, scenario: Scenario) -> str:
         return f"Variant {name} does not take hold by {day(end)} in any replicate."
     often = "every replicate" if share == 1 else f"{percent(share)} of the replicates by {day(end)}"
     text = f"Variant {name} takes hold in {often}."
-    over, peak = (_around(found[event], end) for event in ("takeover", "peak"))
-    clauses = [
-        f"takes over {over}" if over else "has mostly not taken over by the end",
-        "is past its peak" if peak == PAST else f"peaks {peak}" if peak else "",
-    ]
-    text += f" It {'then ' * (share < 1)}{' and '.join(filter(None, clauses))}"
-    row = found["peak"]
-    if not row["replicates"]:
+    over, peak = (DateRange.of(found[event], end) for event in ("takeover", "peak"))
+    text += " It" if share == 1 else " It then"
+    if over.is_dated:
+        text += f" takes over {over.around()}"
+    else:
+        text += " has mostly not taken over by the end"
+    if not peak.replicates:
         return f"{text}, but has no wave of its own by {day(end)}."
-    if not peak:
+    if peak.quantiles["q50"].known == Known.PAST:
+        return f"{text} and is past its peak."
+    if not peak.is_dated:
         return f"{text}; the run ends too soon to say when it peaks."
-    if row["replicates"] >= 4 and all(row[q] and not is_bound(row, q, end) for q in ("q25", "q75")):
-        half = date_range(day(row["q25"]), day(row["q75"]))
-        text += f"; half of its peaks fall {'on' if row['q25'] == row['q75'] else 'from'} {half}"
-    return f"{text}."
-
-
-def _around(row: Row, end: Any) -> str:
-    date = quantile_day(row, "q50", end)
-    if date in (UNSEEN, PAST):
-        return PAST * (date == PAST)
-    return f"around {date}{' or later' * is_bound(row, 'q50', end)}"
+    return f"{text} and peaks {peak.around()}."
 
 
 def describe(results: Results) -> list[Passage]:
@@ -122,12 +104,13 @@ def _dates(found: Mapping[str, Row], scenario: Scenario) -> list[Passage]:
     for name, events in found.items():
         for event, verb in VARIANT_EVENTS.items() if events["takes_hold"]["chance"] else ():
             row = events[event]
+            dates = DateRange.of(row, scenario.end)
             rows.append({
                 "": f"{shortened(name)} {verb}",
                 "Seen in": percent(row["chance"]),
-                "Median": quantile_day(row, "q50", scenario.end),
-                "Middle half": quantile_range(row, "q25", "q75", scenario.end),
-                "95% of replicates": quantile_range(row, "q025", "q975", scenario.end),
+                "Median": dates.median,
+                "Middle half": dates.middle_half,
+                "95% of replicates": dates.most,
                 FIELD: _field_day(row, scenario),
             })  # fmt: skip
     return [pd.DataFrame(rows)] if rows else []
@@ -168,9 +151,6 @@ def _notes(found: Mapping[str, Row], scenario: Scenario) -> Iterator[str]:
         "each import, and takes over when it causes over half of all infections. The dates are of "
         "the replicates in which it takes hold, and its peak is that of its own wave."
     )
-    rows = [
-        events[e] for events in found.values() for e in VARIANT_EVENTS if events[e]["replicates"]
-    ]
     for name, events in found.items():
         if (row := events["takes_hold"])["chance"] < 1:
             share = chance(row, "chance")
@@ -182,5 +162,3 @@ def _notes(found: Mapping[str, Row], scenario: Scenario) -> Iterator[str]:
             )
         if censored := events["peak"]["censored"]:
             yield f"The peak of {name} is not yet seen in {counted(censored, 'replicate')}."
-    if any(is_bound(row, q, scenario.end) for row in rows for q in QUANTILES):
-        yield f"{BOUND_NOTE} Extend --end to see more."

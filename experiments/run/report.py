@@ -13,10 +13,11 @@ from experiments.common.assumptions import assumptions, cautions, title
 from experiments.common.beds import beds_answer
 from experiments.common.clusters import clusters_answer
 from experiments.common.groups import report as groups_report
-from experiments.common.leading import DEATHS, lead_of
+from experiments.common.leading import DEATHS
 from experiments.common.observed import describe_misfit
-from experiments.common.spread import deaths_peak, wave_comes
+from experiments.common.spread import causes, wave_comes, when_it_peaks
 from experiments.output import wording
+from experiments.output.dates import DateRange
 from experiments.output.results import Report, Results
 from experiments.output.wording import (
     FIELD,
@@ -49,7 +50,7 @@ def _words(results: Results) -> list[Passage]:
     answer = [title(scenario), headline, *cautions(scenario)]
     answer += [*assumptions(scenario), *dates.describe(scenario, summary)]
     answer += [Heading(f"Totals to {day(scenario.end)}"), _totals(scenario, summary)]
-    closing = [_describe_reclosing(summary["reclosing"])] if scenario.reclosing else []
+    closing = [_describe_reclosing(summary)] if scenario.reclosing else []
     closing += [_describe_tracers(scenario, summary)] * bool(summary["total_tests"]["mean"])
     answer += ["\n".join(closing)] * bool(closing)
     answer += option_words.describe(results) + groups_report.describe(results, scenario.end)
@@ -68,11 +69,12 @@ def _words(results: Results) -> list[Passage]:
 
 
 def _answer(scenario: Scenario, summary: dict[str, Any]) -> str:
-    lead, total = lead_of(summary), summary["replicates"]
+    lead, total = summary["leading_series"], summary["replicates"]
     waves, row = summary["timing"]["onset"]["replicates"], summary["timing"][f"peak_{lead}"]
     text = wave_comes(scenario, total, waves, dates.present(summary))
     if waves:
-        text += f" {deaths_peak(row, scenario, scenario.end, sure=waves == total, series=lead)}"
+        peak, sure = DateRange.of(row, scenario.end), waves == total
+        text += f" {when_it_peaks(peak, lead, scenario.end, sure=sure, cause=causes(scenario))}"
         text += clusters_answer(summary)
     if "beds_over" in summary:
         text += f"\n{beds_answer(summary['beds_over'])}"
@@ -110,7 +112,7 @@ def _precision(summary: dict[str, Any]) -> Iterator[str]:
     """Say how far another seed could move the answer."""
     if summary["replicates"] < 2:
         return
-    lead = lead_of(summary)
+    lead = summary["leading_series"]
     share, error = summary["wave_probability"], summary[f"total_{lead}"]["mean_error"]
     parts = [f"+/-{amount(Z95 * error)} in mean {lead}"]
     if (days := dates.median_error(summary["timing"][f"peak_{lead}"])) is not None:
@@ -158,13 +160,14 @@ def _describe_tracers(scenario: Scenario, summary: dict[str, Any]) -> str:
     return text
 
 
-def _describe_reclosing(closing: dict[str, Any]) -> str:
+def _describe_reclosing(summary: dict[str, Any]) -> str:
+    closing = summary["reclosing"]
     text = f"Probability of closing again: {chance(closing['probability'])}."
     if closing["probability"]["estimate"]:
-        first, days = closing["first_closure"], closing["days_closed"]
+        first, days = DateRange.of(closing["first_closure"], summary["end"]), closing["days_closed"]
         text += (
-            f" First closure: {day(first['q50'])} (95%: {day(first['q025'])} to "
-            f"{day(first['q975'])}). Days closed: {amount(days['mean'])} on average "
+            f" The first closure comes {first.around(wide=True)}. "
+            f"Days closed: {amount(days['mean'])} on average "
             f"(95%: {span(days['q025'], days['q975'])})."
         )
     return text

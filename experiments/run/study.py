@@ -10,7 +10,7 @@ import pandas as pd
 from abm import Ensemble, measure_transmission, run_ensemble, wave_timing
 from abm.estimates import describe, describe_days, proportion
 from abm.peaks import first_day, starts_mid_epidemic, timed_series
-from abm.waves import EVENTS, STATUSES, dates_of
+from abm.waves import EVENTS, STATUSES, with_dates
 from deterministic import Scenario, checks, next_generation, offspring_dispersion
 from deterministic.files.periods import as_periods
 from deterministic.model.paper import REAL_SERIES
@@ -23,7 +23,7 @@ from experiments.common.groups.tables import study_groups
 from experiments.common.leading import leading_series
 from experiments.common.observed import align, misfit
 from experiments.common.runner import EnsembleOptions, Runner
-from experiments.output.results import Results, reported
+from experiments.output.results import Results, keeping_warnings, reported
 from experiments.run.option_tables import study_options
 from experiments.run.report import REPORT
 
@@ -32,6 +32,7 @@ _TOTALS = ("total_deaths", "total_infections", "total_admissions", "peak_beds")
 _SHOWN, _DRAWN = 3, ("tests_used", "contacts_traced", *REAL_SERIES)
 
 
+@keeping_warnings
 def run_scenario(
     scenario: Scenario | None = None,
     *,
@@ -126,9 +127,11 @@ def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> di
 
 def _if_it_comes(scenario: Scenario, days: Array, name: str) -> dict[str, Any]:
     """Return the chance of an event, and under `name` its dates in the replicates that have it."""
-    found, levels = describe_days(days[~np.isnan(days)]), ("q025", "q50", "q975")
-    dates = dates_of(scenario, np.array([found[level] for level in levels]))
-    return {"probability": proportion(~np.isnan(days)), name: dict(zip(levels, dates, strict=True))}
+    comes = ~np.isnan(days)
+    return {
+        "probability": proportion(comes),
+        name: with_dates(scenario, describe_days(days[comes])),
+    }
 
 
 def _contacts_per_case(ensemble: Ensemble, waves: pd.DataFrame) -> Array:

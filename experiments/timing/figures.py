@@ -10,21 +10,21 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from scipy.ndimage import gaussian_filter1d
 
-from abm.estimates import QUANTILES
 from abm.waves import EVENTS
 from deterministic import Scenario
 from deterministic.state import Array
 from experiments.common.figures import curves_section
 from experiments.common.groups.figures import group_sections
-from experiments.common.leading import lead_of
 from experiments.common.schedules_figure import schedules_section
-from experiments.common.spread import SOURCE_NAMES, is_past, of_event, quantile_range, source_name
+from experiments.common.spread import SOURCE_NAMES, of_event, source_name
 from experiments.output import style
+from experiments.output.dates import FEW, DateRange
 from experiments.output.results import Results
+from experiments.output.rows import date_ranges
 from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, short
 from experiments.output.wording import EVENT_NAMES, amount, listed, percent
-from experiments.timing.tables import CELL, Cell
+from experiments.timing.tables import CELL, Cell, has_grid, tests_a_day
 
 _RIDGES = "Each ridge is drawn to the same height, and the tick under it is the deterministic date."
 _SHOWN = "Distributions of the dates on which the wave starts and peaks,"
@@ -53,9 +53,8 @@ def _runs(timing: pd.DataFrame, dates: pd.DataFrame, by: list[str]) -> dict[Any,
 def draw(results: Results) -> list[Section]:
     """Draw what moves the scenario's own peak, and then the grid."""
     tables, summary, dates = results.tables, results.summary, results.details["dates"]
-    grid = _runs(tables["timing"].sort_values(CELL, kind="stable"), dates, CELL)
     note = "The drift and the distributions are illustrative." if summary["illustrative"] else ""
-    lead = lead_of(summary)
+    lead = summary["leading_series"]
     peaks = (results.details["source_dates"]["event"] == f"peak_{lead}").any()
     # The first figure stands under the answer, so it has to show the answer's date.
     sections = [_sources(results, lead, note)] if peaks else []
@@ -65,10 +64,14 @@ def draw(results: Results) -> list[Section]:
         sections.append(_sobol(tables["sobol"], results.scenario, lead, note))
     sections += group_sections(results)
     sections += schedules_section({results.scenario.name: results.scenario})
-    sections.append(_heat_maps(tables["timing"], lead))
-    if not dates.empty:
-        sections.append(_policies(grid))
-        sections += [_populations(grid)] if tables["timing"]["population"].nunique() > 1 else []
+    if has_grid(summary):
+        timing = tables["timing"].sort_values(CELL, kind="stable")
+        timing = timing.assign(daily_tests=tests_a_day(timing, summary))
+        sections.append(_heat_maps(timing, lead))
+        if not dates.empty:
+            grid = _runs(timing, dates, CELL)
+            sections.append(_policies(grid))
+            sections += [_populations(grid)] if timing["population"].nunique() > 1 else []
     central = summary["focus"]["central_replicate"]
     note = f"This is the scenario's own policy. {note}"
     return sections + curves_section(results.details["curves"], results.scenario, central, note)
@@ -82,14 +85,8 @@ def _sources(results: Results, lead: str, note: str) -> Section:
     for level, (row, color) in enumerate(zip(rows, PALETTE[len(rows) - 1 :: -1], strict=True)):
         if len(seen := dates[dates["added"] == row["added"]]):
             _fill(ax, [_ridge(seen, level)], color=color)
-        # A range with a censored end is drawn as far as it is known to reach.
-        ends = {q: start if is_past(row, q) else row[f"{q}_earliest"] for q in QUANTILES}
-        at = {q: mdates.date2num(date) for q, date in ends.items() if row["waves"]}
-        if at:
-            y = level - 0.1
-            ax.hlines(y, at["q025"], at["q975"], color=INK, lw=1, label="95% range")
-            ax.hlines(y, at["q25"], at["q75"], color=INK, lw=5, label="Middle half")
-            ax.plot(at["q50"], y, "o", ms=3.5, mfc="w", mec=INK, mew=0.5, label="Median")
+    ranges = [DateRange.of(row, row["end"]) for row in rows]
+    date_ranges(ax, ranges, start, steps["end"].max(), places=np.arange(len(rows)) - 0.1, color=INK)
     names = [SOURCE_NAMES[row["added"]] for row in rows]
     ax.set_yticks(range(len(rows)), ["\n".join(name.rsplit(" ", 1)) for name in names], va="bottom")
     ax.set_ylim(-0.3, len(rows))
@@ -101,13 +98,13 @@ def _sources(results: Results, lead: str, note: str) -> Section:
     ax.set_title(f"Date of the peak of {lead}")
     adds = "Each row adds a source of variation to those above it, and is drawn to the same height."
     text = f"The scenario's own policy. {adds * (len(rows) > 1)} {note}"
-    if any(row.get("past") for row in rows):
+    if any(row["past"] for row in rows):
         text += (
             " Peaks that are already past have no ridge, and a range with them begins at the start."
         )
     alt = f"The distribution of the date on which {lead} peak, with its middle half."
-    for name, row in zip(names[::-1], rows[::-1], strict=True):
-        alt += f" {name}: {quantile_range(row, 'q25', 'q75', row['end'])}."
+    for name, own in zip(names[::-1], ranges[::-1], strict=True):
+        alt += f" {name}: {own.middle_half}."
     return Section("sources", "How sure the peak's date is", text, style.legend(figure, [ax]), alt)
 
 
@@ -129,13 +126,13 @@ def _ridge(seen: pd.DataFrame, level: int) -> Array:
     # Silverman's bandwidth, but never finer than the daily step.
     sd = min(days.std(), np.ptp(np.quantile(days, [0.25, 0.75])) / 1.34)
     width = max(1.06 * sd * len(days) ** -0.2, 0.7)
-    pad = int(4 * width) + 1
-    counts = np.pad(np.bincount((days - days.min()).astype(int)), pad)
-    density = gaussian_filter1d(counts * 1.0, width)
+    # It is reflected at the first and the last date, so that none lies where no replicate did.
+    density = gaussian_filter1d(np.bincount((days - days.min()).astype(int)) * 1.0, width)
     shown = np.flatnonzero(density > density.max() / 200)
     x = np.arange(shown[0], shown[-1] + 1)
     top = level + 0.75 * density[x] / density.max()
-    return np.column_stack([days.min() - pad + np.pad(x, 1, "edge"), [level, *top, level]])
+    edges = np.array([x[0] - 0.5, x[0] - 0.5, *x, x[-1] + 0.5, x[-1] + 0.5])
+    return np.column_stack([days.min() + edges, [level, top[0], *top, top[-1], level]])
 
 
 def _fill(ax: Axes, ridges: list[Array], **look: Any) -> None:
@@ -144,34 +141,36 @@ def _fill(ax: Axes, ridges: list[Array], **look: Any) -> None:
 
 
 def _heat_maps(timing: pd.DataFrame, lead: str) -> Section:
-    deaths = timing[timing["event"] == f"peak_{lead}"]
+    deaths = of_event(timing, f"peak_{lead}")
+    deaths["sd"] = [DateRange.of(row, row["end"]).sd for row in deaths.to_dict("records")]
     rows = list(deaths.groupby("population"))
     height = 1 + 0.35 * deaths["relaxation"].nunique()
     figure, axes = style.panels(len(rows), 3, height=height)
     maps = {
-        "wave": ("Chance of a wave", "Blues", 1, percent),
-        "extinct": ("Chance that the virus dies out", "Greens", 1, percent),
-        "sd_seen": ("SD of the peak's date, days", "Oranges", deaths["sd_seen"].max(), amount),
+        "wave": ("Chance of a wave", "Blues", 1),
+        "extinct": ("Chance that the virus dies out", "Greens", 1),
+        "sd_seen": ("SD of the peak's date, days", "Oranges", deaths["sd_seen"].max()),
     }
     panel = iter(axes)
     for population, cells in rows:
-        for name, (title, colors, most, spell) in maps.items():
+        for name, (title, colors, most) in maps.items():
             ax = next(panel)
-            values, censored = (
-                cells.pivot(index="relaxation", columns="tests", values=column)[::-1]
-                for column in (name, "censored")
+            cells["label"] = cells["sd"] if name == "sd_seen" else cells[name].map(percent)
+            values, words = (
+                cells.pivot(index="relaxation", columns="daily_tests", values=column)[::-1]
+                for column in (name, "label")
             )
-            stars = np.where((censored > 0) & (name == "sd_seen"), "*", "")
-            labels = values.map(spell).map(_brief).to_numpy() + stars.astype(object)
+            labels = words.map(_brief).to_numpy()
             _heat_map(ax, values, labels, colors, most if most > 0 else 1)
             ax.set(
                 title=title if ax in axes[:3] else "",
-                xlabel="Tests a day, before rescaling" if ax in axes[-3:] else "",
+                xlabel="Tests a day" if ax in axes[-3:] else "",
                 ylabel=f"{population:,} people\nRelaxation" if name == "wave" else "",
             )
     text = (
         "Timing varies most near the epidemic threshold, where a wave grows slowly, and in small "
-        "populations. An empty cell had too few peaks for an SD; * marks one with peaks not seen."
+        "populations. An empty cell had too few peaks for an SD; * marks one with peaks not seen, "
+        f"and † one from fewer than {FEW} dates."
     )
     alt = (
         "Grids of tests against relaxation, for each population. The chance of a wave runs from "
@@ -218,15 +217,15 @@ def _ridges(ax: Axes, runs: Mapping[str, _Run]) -> None:
         ax.set_xticks([])
 
 
-def _policy(cell: Cell) -> str:
-    return f"{short(cell[1])} tests, {percent(cell[2])}"
+def _tests(run: _Run) -> float:
+    return float(run.events["daily_tests"].iloc[0])
 
 
 def _policies(grid: Mapping[Cell, _Run]) -> Section:
     population = max(cell[0] for cell in grid)
     cells = sorted((c for c in grid if c[0] == population), key=lambda c: (-c[2], c[1]))
     figure, (ax,) = style.panels(height=0.8 + 0.5 * len(cells))
-    _ridges(ax, {_policy(cell): grid[cell] for cell in cells})
+    _ridges(ax, {f"{short(_tests(grid[c]))} tests, {percent(c[2])}": grid[c] for c in cells})
     text = f"At {population:,} people, for the replicates in which each date was seen. {_RIDGES}"
     text += " A row is named by its tests a day and its relaxation."
     alt = f"{_SHOWN} under {len(cells)} policies, one above the other."
@@ -240,7 +239,8 @@ def _populations(grid: Mapping[Cell, _Run]) -> Section:
     for ax, relaxation in zip(axes, relaxations, strict=True):
         cells = [cell for cell in grid if cell[1:] == (tests, relaxation)]
         _ridges(ax, {f"{cell[0]:,} people": grid[cell] for cell in cells})
-        ax.set_title(f"{_policy(cells[0])} relaxation")
+        per_head = short(_tests(grid[cells[0]]) / cells[0][0] * 100_000)
+        ax.set_title(f"{per_head} tests a day per 100,000 people, {percent(relaxation)} relaxation")
     text = f"With the least capacity of the grid. Each panel has its own date axis. {_RIDGES}"
     alt = f"{_SHOWN} at {listed([f'{n:,}' for n in sorted({cell[0] for cell in grid})])} people."
     return Section("populations", "Dates in each population", text, style.legend(figure, axes), alt)

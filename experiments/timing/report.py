@@ -1,11 +1,9 @@
 """The answer of `timing`, in words."""
 
-from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
 
-from abm.estimates import QUANTILES
 from abm.peaks import starts_mid_epidemic
 from deterministic import Scenario
 from experiments.common import spread
@@ -20,9 +18,9 @@ from experiments.common.assumptions import (
 )
 from experiments.common.clusters import clusters_answer
 from experiments.common.groups import report as groups_report
-from experiments.common.leading import lead_of
 from experiments.common.spread import source_name
 from experiments.output import wording
+from experiments.output.dates import FEW_NOTE, PAST, DateRange
 from experiments.output.results import Report, Results
 from experiments.output.wording import (
     FIELD,
@@ -30,11 +28,14 @@ from experiments.output.wording import (
     Heading,
     Passage,
     amount,
+    counted,
     day,
     listed,
     percent,
+    rough,
 )
 from experiments.timing import people
+from experiments.timing.tables import has_grid, tests_a_day
 
 _PARTS = {
     "variant_arrival": spread.ARRIVAL_NAME,
@@ -59,7 +60,9 @@ def _words(results: Results) -> list[Passage]:
         *people.caveat(summary),
         *cautions(scenario),
         *_assumptions(results),
-        Heading(f"The peak of {lead_of(summary)} at {summary['focus']['population']:,} people"),
+        Heading(
+            f"The peak of {summary['leading_series']} at {summary['focus']['population']:,} people"
+        ),
         *_describe_sources(sources),
         _describe_variance(split, scenario, results.tables["sobol"])
         if split
@@ -67,8 +70,7 @@ def _words(results: Results) -> list[Passage]:
         "behaviour, or give the scenario an [uncertain] table.",
         *_describe_variants(results),
         *groups_report.describe(results, end),
-        Heading("Under other policies"),
-        *_describe_grid(results, timing, own),
+        *(_describe_grid(results, timing, own) if has_grid(summary) else _describe_sizes(own)),
         Heading("Method"),
         f"{wording.method(summary)} SD is the standard deviation of the date.",
         *appendix,
@@ -89,12 +91,12 @@ def _answer(results: Results, rows: list[dict[Any, Any]]) -> str:
         if last["waves"]:
             text += (
                 "\nWith ILLUSTRATIVE uncertainty and "
-                f"drift, which are not estimates, the middle half is {_date(last, 'q25', 'q75')}."
+                f"drift, which are not estimates, the middle half is {_dates(last).middle_half}."
             )
         return text
     text += _when(last, focus, results) + clusters_answer(summary)
-    if len(rows) > 1 and pd.notna(plain["q75"]) and not spread.is_bound(plain, "q75", plain["end"]):
-        text += f" With chance alone, the middle half is {_date(plain, 'q25', 'q75')}."
+    if len(rows) > 1 and _dates(plain).is_dated:
+        text += f" With chance alone, the middle half is {_dates(plain).middle_half}."
     return text
 
 
@@ -108,19 +110,16 @@ def _when(row: dict[Any, Any], scenario: Scenario, results: Results) -> str:
         text = "The first dates are those of the first wave, whatever its strain. "
     if row["wave"] < 1:
         text += f"A wave comes in {percent(row['wave'])} of the simulated epidemics. "
-    sure, lead = row["wave"] == 1, lead_of(results.summary)
-    return text + spread.deaths_peak(row, scenario, row["end"], sure=sure, series=lead)
+    sure, lead = row["wave"] == 1, results.summary["leading_series"]
+    cause = spread.causes(scenario)
+    return text + spread.when_it_peaks(_dates(row), lead, row["end"], sure=sure, cause=cause)
 
 
 def _is_present(results: Results) -> bool:
     """Tell whether most of the scenario's own waves are under way at its start."""
     sources, scenario = results.tables["sources"], results.scenario
     onset = sources.loc[sources["event"] == "onset", "q50_date"].iloc[-1]
-    return (
-        "past" in sources
-        and starts_mid_epidemic(scenario)
-        and bool(onset == pd.Timestamp(scenario.start))
-    )
+    return starts_mid_epidemic(scenario) and bool(onset == pd.Timestamp(scenario.start))
 
 
 def _assumptions(results: Results) -> list[Passage]:
@@ -142,7 +141,9 @@ def _assumptions(results: Results) -> list[Passage]:
 
 def _leading(results: Results, name: str, series: str | None = None) -> pd.DataFrame:
     """Return a table's rows for the peak of a series, by default the leading one."""
-    return spread.of_event(results.tables[name], f"peak_{series or lead_of(results.summary)}")
+    return spread.of_event(
+        results.tables[name], f"peak_{series or results.summary['leading_series']}"
+    )
 
 
 def _variants(results: Results) -> list[dict[Any, Any]]:
@@ -153,12 +154,12 @@ def _variants(results: Results) -> list[dict[Any, Any]]:
 
 def _variant_answer(row: dict[Any, Any], results: Results) -> str:
     """Say when a variant's own wave peaks, and how much of the spread its arrival makes."""
-    name, scenario = row["variant"], results.scenario
+    name = row["variant"]
     if not row["waves"]:
         return f"\nVariant {name} has no wave of its own by {day(row['end'])}."
     text = f"\nVariant {name} has a wave of its own"
     text += "." if row["wave"] == 1 else f" in {percent(row['wave'])} of the simulated epidemics."
-    when = spread.deaths_peak(row, scenario, row["end"], sure=True, series="its infections")
+    when = spread.when_it_peaks(_dates(row), "its infections", row["end"], sure=True)
     share = results.summary["variant_variance"][name]["variant_arrival_share"]
     cause = f" Its chance arrival makes {percent(share)} of that date's variance."
     return f"{text} {when}" + cause * (share is not None)
@@ -180,30 +181,27 @@ def _describe_variants(results: Results) -> list[Passage]:
 
 
 def _field(row: dict[Any, Any]) -> str:
-    return spread.PAST if row.get("deterministic_past") else day(row["deterministic"])
+    return PAST if row.get("deterministic_past") else day(row["deterministic"])
 
 
 def _largest(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["population"] == table["population"].max()]
 
 
-def _date(row: dict[Any, Any], *levels: str) -> str:
-    return spread.quantile_range(row, levels[0], levels[-1], row["end"]) if row["waves"] else "-"
+def _dates(row: dict[Any, Any]) -> DateRange:
+    return DateRange.of(row, row["end"])
 
 
-def _limits(rows: list[dict[Any, Any]], levels: Collection[str] = QUANTILES) -> list[Passage]:
-    """Say what the end of the runs leaves open in a table of these rows."""
-    bound = any(spread.is_bound(row, level, row["end"]) for row in rows for level in levels)
-    lines = [spread.BOUND_NOTE] * bound
-    if any(row["censored"] for row in rows):
+def _limits(rows: list[dict[Any, Any]]) -> list[Passage]:
+    """Explain the marks on the SDs in a table of these rows."""
+    marks, lines = "".join(_dates(row).sd for row in rows), []
+    if "*" in marks:
         lines.append("* Of the peaks seen by the limit; others are not. Extend --end to see them.")
-    if any(row.get("past") for row in rows):
+    if "†" in marks:
+        lines.append(FEW_NOTE)
+    if any(row["past"] for row in rows):
         lines.append("An SD leaves out the peaks that are already past.")
     return ["\n".join(lines)] if lines else []
-
-
-def _sd(row: dict[Any, Any]) -> str:
-    return amount(row["sd_seen"]) + ("*" if row["censored"] else "")
 
 
 def _describe_sources(sources: pd.DataFrame) -> list[Passage]:
@@ -217,47 +215,62 @@ def _describe_sources(sources: pd.DataFrame) -> list[Passage]:
 
 
 def _spread_cells(row: dict[Any, Any]) -> dict[str, str]:
+    dates = _dates(row)
     return {
         "Wave": percent(row["wave"]),
-        "Median": _date(row, "q50"),
-        "Middle half": _date(row, "q25", "q75"),
-        "95% range": _date(row, "q025", "q975"),
-        "SD, days": _sd(row),
+        "Median": dates.median,
+        "Middle half": dates.middle_half,
+        "95% range": dates.most,
+        "SD, days": dates.sd,
     }
 
 
+def _grid_cells(row: dict[Any, Any]) -> dict[str, str]:
+    dates = _dates(row)
+    return {
+        "Wave": percent(row["wave"]),
+        "Dies out": percent(row["extinct"]),
+        "Median": dates.median,
+        "SD, days": dates.sd,
+        FIELD: _field(row),
+    }
+
+
+def _describe_sizes(own: pd.DataFrame) -> list[Passage]:
+    rows = own.to_dict("records")
+    table = pd.DataFrame(
+        [{"People": amount(row["population"]), **_grid_cells(row)} for row in rows]
+    )
+    return [Heading("In other populations"), table, *_limits(rows)] if len(rows) > 1 else []
+
+
 def _describe_grid(results: Results, timing: pd.DataFrame, own: pd.DataFrame) -> list[Passage]:
+    timing = timing.assign(tests=tests_a_day(timing, results.summary))
     rows = [*_largest(own).to_dict("records"), *_largest(timing).to_dict("records")]
     table = pd.DataFrame([
         {
-            "Tests a day": amount(row["tests"]) if "tests" in row else "Own policy",
+            "Tests a day": rough(row["tests"]) if "tests" in row else "Own policy",
             "Relaxation": percent(row["relaxation"]) if "tests" in row else "",
-            "Wave": percent(row["wave"]),
-            "Dies out": percent(row["extinct"]),
-            "Median": _date(row, "q50"),
-            "SD, days": _sd(row),
-            FIELD: _field(row),
+            **_grid_cells(row),
         }
         for row in rows
     ])  # fmt: skip
     scenario, population = results.scenario, rows[0]["population"]
     opening = (
-        f"The peak of {lead_of(results.summary)} at {population:,} people, with "
+        f"The peak of {results.summary['leading_series']} at {population:,} people, with "
         f"{spread.causes(scenario)}. "
         f"Each policy is one step on {day(scenario.reopening_date)}, in place of any "
         "ramp or later change in the scenario."
     )
     if own_contact(scenario):
         opening += " The groups keep their own contact."
-    if (basis := results.summary["options"]["tests_population"]) != population:
-        opening += f" Tests are for {basis:,} people, before rescaling."
     likely = timing[(timing["wave"] >= 0.5) & timing["sd_seen"].notna()].sort_values("sd_seen")
     spreads = [
-        f"{_sd(row)} days ({amount(row['population'])} people, "
-        f"{amount(row['tests'])} tests, {percent(row['relaxation'])} relaxation)"
+        f"{_dates(row).sd} days ({amount(row['population'])} people, "
+        f"{rough(row['tests'])} tests, {percent(row['relaxation'])} relaxation)"
         for row in likely.to_dict("records")
     ]
-    passages: list[Passage] = [opening, table, *_limits(rows, ("q50",))]
+    passages: list[Passage] = [Heading("Under other policies"), opening, table, *_limits(rows)]
     if not spreads:
         passages.append("Nowhere on this grid is a wave likely to come and peak.")
     elif len(spreads) > 1:
@@ -271,7 +284,7 @@ def _describe_variance(
 ) -> str:
     if pd.isna(split["chance_share"]):
         return "There are too few dated peaks for their variance to be split."
-    names = {"chance": "chance"} | {
+    names = {"chance": "chance alone"} | {
         key: name for key, name in _PARTS.items() if any(split.get(f"{key}_share_interval", ()))
     }
     if "variant_arrival" in names:
@@ -285,7 +298,9 @@ def _describe_variance(
         f"({' to '.join(map(percent, split[f'{key}_share_interval']))})"
         for key in sorted(names, key=lambda key: (key == "interaction", -split[f"{key}_share"]))
     ]
-    text = f"That date's variance, with 95% intervals, comes {listed(parts)}."
+    total = sum((split.get(f"{key}_sd") or 0) ** 2 for key in ("chance", *_PARTS)) ** 0.5
+    text = f"That date has an SD of {counted(round(total, 1), 'day')}. "
+    text += f"Its variance, with 95% intervals, comes {listed(parts)}."
     if "interaction" in names:
         text += (
             " Interaction is what the sources add together beyond their own shares: drift, for "

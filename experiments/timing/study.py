@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from abm.ensembles.plan import KEEP
@@ -21,7 +22,7 @@ from experiments.common.groups.tables import study_groups
 from experiments.common.leading import leading_series
 from experiments.common.runner import EnsembleOptions, Runner
 from experiments.examples.files import load_example
-from experiments.output.results import Results, reported
+from experiments.output.results import Results, keeping_warnings, reported
 from experiments.timing import people
 from experiments.timing.horizon import run_until_peaked
 from experiments.timing.report import REPORT
@@ -33,6 +34,7 @@ MAX_CELLS = 200
 DEFAULT_LIMIT_DAYS = 1096
 
 
+@keeping_warnings
 def study_timing(
     scenario: Scenario | None = None,
     *,
@@ -49,7 +51,10 @@ def study_timing(
     The default grid has the paper's four capacities per head, relaxations of 50, 75 and 100%, and
     1, 10 and 100% of the population. `tests` are for `tests_population` people, by default the
     scenario's. Runs go on until their waves have peaked, or to `limit`, by default three years
-    from the start. The variance is explained for the scenario's own policy, at the grid's largest
+    from the start. After a forecast, or if contact varies and there is no reopening, the default
+    grid has the scenario's own policy alone.
+
+    The variance is explained for the scenario's own policy, at the grid's largest
     population. With `illustrate`, the default if no scenario is given, that part borrows
     illustrative distributions and drift. For agents the default grid is four policies among at
     most 20,000 people, and counts explain the variance.
@@ -62,6 +67,9 @@ def study_timing(
     basis = checks.whole("tests_population", basis, 1)
     cells = _grid(scenario.population, basis, tests, relaxations, populations, runner.engine)
     sizes, capacities, shares = (sorted(set(axis)) for axis in zip(*cells, strict=True))
+    # The paper's policies mean nothing after a forecast, or with no date to apply from.
+    if tests is None and relaxations is None and (scenario.states or not scenario.takes_policy):
+        cells, capacities, shares = [], [], []
     own = _rescaled(scenario, sizes)
     if len(sizes) == 1:
         scenario = own[sizes[0]]
@@ -89,6 +97,7 @@ def study_timing(
         found = {key: date_counts(runs[case]) for key, case in cases.items()}
         return pd.concat(found, names=names).reset_index()
 
+    grid = grid or {(n, np.nan, np.nan): case for n, case in own.items()}
     tables = {
         "timing": table((dict(zip(CELL, c, strict=True)), case) for c, case in grid.items()),
         "own_policy": table(({"population": n}, case) for n, case in own.items()),
@@ -101,7 +110,7 @@ def study_timing(
         "curves": whole_curves(runs[focus], central),
     }
     summary = runner.record(
-        populations=sizes, tests=capacities, relaxations=shares, limit=limit,
+        populations=sizes, tests=capacities or None, relaxations=shares or None, limit=limit,
         illustrate=illustrate, tests_population=basis,
     ) | {
         "limit": limit,

@@ -1,6 +1,7 @@
 """An ensemble's dates, as rows of the tables of `timing`."""
 
 import datetime as dt
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -40,3 +41,13 @@ def date_counts(ensemble: Ensemble) -> "pd.Series[int]":
         seen, replicates = np.unique(days[~np.isnan(days)], return_counts=True)
         counts[event] = pd.Series(replicates, dates_of(ensemble.scenario, seen))
     return pd.concat(counts, names=["event", "date"]).rename("replicates")
+
+
+def has_grid(summary: Mapping[str, Any]) -> bool:
+    """Tell whether other policies were run than the scenario's own."""
+    return summary["options"]["tests"] is not None
+
+
+def tests_a_day(timing: pd.DataFrame, summary: Mapping[str, Any]) -> "pd.Series[float]":
+    """Return each row's tests as its own population has them."""
+    return timing["tests"] * timing["population"] / summary["options"]["tests_population"]

@@ -17,10 +17,12 @@ from deterministic.state import Array
 from experiments.common.runner import Runner
 from experiments.timing.arrival import ARRIVAL, with_other_arrival
 from experiments.timing.horizon import run_until_peaked
-from experiments.timing.sources import draw_sources, drift_paths
+from experiments.timing.sources import add_sources, draw_sources, drift_paths
 
 SET_SIZE = 4
 _RESAMPLES = 300
+# The replicates in which nothing varies but chance.
+ALONE = "alone"
 PARTS = ("chance", ARRIVAL, "parameter", "behaviour", "interaction")
 
 
@@ -48,6 +50,9 @@ def split_variance(
         runs = run_until_peaked(runner, others, limit)
         days[ARRIVAL] = np.column_stack([_days(run, event) for run in runs])
     pooled = np.concatenate(list(days.values()))
+    if keys:
+        plan = runner.plan(add_sources(scenario)["chance"], replicates=sets, summed=False)
+        days[ALONE] = _days(run_until_peaked(runner, [plan], limit)[0], event)
     days = {key: np.where(found == PAST, np.nan, found) for key, found in days.items()}
 
     shares, total = shares_of(days, keys), sum(variance_components(days["chance"]))
@@ -79,7 +84,8 @@ def shares_of(days: Mapping[str, Array], keys: Sequence[str]) -> dict[str, float
     `days` are sets by replicates. The sets of "chance" share every source, so only chance is left
     within them. If there are several sources, the sets under each key share that one alone, and
     what lies between them is its own share. The rest is interaction. Sets under `ARRIVAL` differ in
-    the variants' luck alone, which is then told apart from the other chance.
+    the variants' luck alone, which is then told apart from the other chance. Chance moves a slow
+    wave most, so its own share is that of the days `ALONE`, and the rest of it is interaction.
     """
 
     def between(key: str) -> float:
@@ -95,9 +101,12 @@ def shares_of(days: Mapping[str, Array], keys: Sequence[str]) -> dict[str, float
     # Sampling error can make the sources seem to explain more apart than together.
     own *= min(together / (own.sum() or 1), 1)
     shares = dict.fromkeys(PARTS, 0.0) | dict(zip(keys, own.tolist(), strict=True))
-    shares[ARRIVAL] = min(arrival, 1 - together)
-    shares["chance"] = 1 - together - shares[ARRIVAL]
-    return shares | {"interaction": max(together - own.sum(), 0.0)}
+    chance = 1 - together
+    arriving = min(arrival, chance) / (chance or 1)
+    if ALONE in days and len(seen := days[ALONE][~np.isnan(days[ALONE])]) > 1:
+        chance = min(chance, seen.var(ddof=1) / sum(variance_components(days["chance"])))
+    shares[ARRIVAL], shares["chance"] = chance * arriving, chance * (1 - arriving)
+    return shares | {"interaction": max(1 - chance - own.sum(), 0.0) if keys else 0.0}
 
 
 def variance_components(days: Array) -> tuple[float, float]:

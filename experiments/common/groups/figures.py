@@ -15,6 +15,7 @@ from experiments.common.groups.report import MOST_SHOWN, after_leader, answer, b
 from experiments.common.groups.tables import HEADLINE
 from experiments.output import rows as by_row
 from experiments.output import style
+from experiments.output.dates import DateRange
 from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, PALETTE, UNITS
@@ -104,11 +105,12 @@ def _lags(results: Results, peaks: pd.DataFrame) -> Section:
     few, size = len(names) <= MOST_SHOWN, by_row.mark(len(names))
     figure, (left, right) = style.panels(1, 2, height=by_row.height(len(names), few), sharey=True)
 
-    dates = mdates.date2num(peaks[[f"{level}_earliest" for level in QUANTILES]].to_numpy("M8[s]"))
-    by_row.ranges(left, dates, peaks[list(QUANTILES)].isna().to_numpy())
+    start, end = results.scenario.start, results.tables["group_bands"]["date"].max()
+    dates = [DateRange.of(row, end) for row in peaks.to_dict("records")]
+    by_row.date_ranges(left, dates, start, end)
     lags = [behind.get(name, {}) for name in names]
     days = np.array([[bound(lag, level) for level in QUANTILES] for lag in lags])
-    by_row.ranges(right, days, [[lag.get(q) is None for q in QUANTILES] for lag in lags])
+    by_row.ranges(right, days, open_=[[lag.get(q) is None for q in QUANTILES] for lag in lags])
     if few:
         seen = _seen_days(results)
         _histograms(left, [seen[name] for name in names])

@@ -7,7 +7,8 @@ import pandas as pd
 
 from experiments.common import spread
 from experiments.common.groups.tables import HEADLINE
-from experiments.common.leading import DEATHS, lead_of
+from experiments.common.leading import DEATHS
+from experiments.output.dates import PAST, UNSEEN, DateRange
 from experiments.output.results import Results
 from experiments.output.wording import (
     FIELD,
@@ -64,7 +65,7 @@ def answer(results: Results) -> str:
     if _mostly_past(results):
         return (
             f"\nIn {percent(first['past'])} of the simulated epidemics, the peak of infections is "
-            f"{spread.PAST} in several groups, so the run cannot say which was first."
+            f"{PAST} in several groups, so the run cannot say which was first."
         )
     # Where more are open than are settled, the lead so far says little.
     if not leader["first"] or 2 * first["unknown"] > 1 - first["no_wave"]:
@@ -95,7 +96,7 @@ def _mostly_past(results: Results) -> bool:
 
 
 def _is_open(first: Row) -> bool:
-    return bool(first["unknown"] or first.get("past"))
+    return bool(first["unknown"] or first["past"])
 
 
 def _follows(lag: Row) -> str:
@@ -114,7 +115,7 @@ def _lags(lag: Row, first: str, last: str) -> str:
     if not lag["replicates"]:
         return "-"
     if low is None:
-        return spread.UNSEEN if high is None else f"{amount(high)} or fewer"
+        return UNSEEN if high is None else f"{amount(high)} or fewer"
     if high is None:
         return f"{amount(low)} or more"
     return amount(low) if low == high else span(low, high)
@@ -141,22 +142,17 @@ def _table(results: Results, end: Any) -> pd.DataFrame:
         cells = {
             "Group": labels[name],
             "Wave": percent(row["wave"]),
-            "Median date": _median(row, end),
+            "Median date": DateRange.of(row, end).median,
+            "Middle half": DateRange.of(row, end).middle_half,
         }
         if behind and not _mostly_past(results):
             cells["First in"] = percent(row["first"]) + " or more" * bool(unknown)
             cells["Lag, days"] = _lags(lag, "q50", "q50") if lag else ""
             cells["95% of lags"] = _lags(lag, "q025", "q975") if lag else ""
         own = results.summary["groups"][name]
-        totals = dict.fromkeys([lead_of(results.summary), DEATHS])
+        totals = dict.fromkeys([results.summary["leading_series"], DEATHS])
         rows.append(cells | {f"Mean {t}": amount(own[f"total_{t}"]["mean"]) for t in totals})
     return pd.DataFrame(rows)
-
-
-def _median(row: Row, end: Any) -> str:
-    if not row["replicates"]:
-        return "-"
-    return spread.quantile_day(row, "q50", end) + " or later" * spread.is_bound(row, "q50", end)
 
 
 def _notes(results: Results, end: Any) -> Iterator[str]:
@@ -181,8 +177,8 @@ def _notes(results: Results, end: Any) -> Iterator[str]:
         yield _precision(rows[0], after_leader(results))
         if first["unknown"]:
             yield f"In {percent(first['unknown'])}, the run ends before it is known which is first."
-        if first.get("past"):
-            yield f"In {percent(first['past'])}, several peaks are {spread.PAST}."
+        if first["past"]:
+            yield f"In {percent(first['past'])}, several peaks are {PAST}."
     if pd.Timestamp(end) != pd.Timestamp(results.scenario.end):
         yield f"Deaths are counted to {day(end)}."
     unfinished = []
@@ -192,8 +188,7 @@ def _notes(results: Results, end: Any) -> Iterator[str]:
         unfinished.append(f"a wave may yet begin in {_some(pending)}")
     if unfinished:
         yield (
-            f"On {day(end)}, {' and '.join(unfinished)}. Dates are the earliest that they can be, "
-            "and a later --end may move the lags."
+            f"On {day(end)}, {' and '.join(unfinished)}. A later --end may move the dates and lags."
         )
 
 
@@ -223,7 +218,7 @@ def appendix(results: Results, end: Any) -> list[Passage]:
     labels = spread.EVENT_ROWS
     dates = pd.DataFrame([
         {"Group": row.group, "People": amount(row.people)}
-        | {labels[event]: _median(events[row.group, event], end) for event in labels}
+        | {labels[event]: DateRange.of(events[row.group, event], end).median for event in labels}
         | {f"{FIELD} peak of infections": day(row.deterministic)}
         for row in in_order(results).itertuples()
     ])  # fmt: skip

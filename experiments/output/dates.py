@@ -1,0 +1,154 @@
+"""A date and its range, and a change in a date, worded so that neither seems surer than it is."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from abm.estimates import QUANTILES, is_past
+from experiments.output.wording import amount, counted, day, percent, span
+
+UNSEEN, PAST = "not seen", "already past"
+# A smoothed curve whose highest day is this near the end has not turned.
+_STILL_RISING = pd.Timedelta(days=3)
+# Fewer dates than this cannot give a 95% range, and leave an SD unsure by more than a ninth.
+FEW = 39
+FEW_NOTE = f"† From fewer than {FEW} dates."
+
+
+class Known(Enum):
+    """How much a run shows of one quantile."""
+
+    SEEN = "seen"
+    OR_LATER = "or later"
+    """A longer run may move it later, since peaks are censored or waves have yet to begin."""
+    UNSEEN = UNSEEN
+    PAST = PAST
+
+
+class Quantile(NamedTuple):
+    """The earliest that a quantile can be, and whether it is just that."""
+
+    date: pd.Timestamp | None
+    known: Known
+
+
+@dataclass(frozen=True)
+class DateRange:
+    """When an event comes, over the replicates that have it."""
+
+    quantiles: Mapping[str, Quantile]
+    replicates: int
+    censored: int
+    past: int
+    sd_seen: float
+
+    @classmethod
+    def of(cls, row: Mapping[Any, Any], end: Any) -> "DateRange":
+        """Read a row of `Ensemble.timing`, from a run that ended on `end`."""
+        # Stored tables keep `replicates` for all of them, if they have `waves`.
+        count, past = int(row["waves" if "waves" in row else "replicates"]), int(row["past"])
+
+        def quantile(level: str) -> Quantile:
+            date, earliest, latest, high = (
+                pd.Timestamp(row[level + suffix])
+                for suffix in ("", "_earliest", "_latest", "_high")
+            )
+            if is_past(level, past, count):
+                return Quantile(None, Known.PAST)
+            if pd.notna(date):
+                # Waves that have yet to begin matter if they could move it more than sampling does.
+                moves = pd.isna(latest) or (pd.notna(high) and latest > high)
+                return Quantile(date, Known.OR_LATER if moves else Known.SEEN)
+            if pd.isna(earliest) or earliest >= pd.Timestamp(end) - _STILL_RISING:
+                return Quantile(None, Known.UNSEEN)
+            return Quantile(earliest, Known.OR_LATER)
+
+        sd = float("nan") if row["sd_seen"] is None else row["sd_seen"]
+        return cls({q: quantile(q) for q in QUANTILES}, count, int(row["censored"]), past, sd)
+
+    @property
+    def median(self) -> str:
+        """The median, for a table that has the ranges too."""
+        return self.between("q50", "q50")
+
+    @property
+    def middle_half(self) -> str:
+        """The range from the first quartile to the third."""
+        return self.between("q25", "q75")
+
+    @property
+    def most(self) -> str:
+        """The 95% range."""
+        return self.between("q025", "q975")
+
+    @property
+    def sd(self) -> str:
+        """The SD in days, marked * if it leaves out censored dates and † if it rests on few."""
+        if pd.isna(self.sd_seen):
+            return "-"
+        marks = "*" if self.censored else ""
+        if self.replicates - self.censored - self.past < FEW:
+            marks += "†"
+        return amount(self.sd_seen) + marks
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the median has a date, be it only the earliest."""
+        return self.quantiles["q50"].date is not None
+
+    def reaches(self, level: str) -> bool:
+        """Tell whether there are enough replicates to have some beyond a quantile."""
+        return (self.replicates + 1) * min(QUANTILES[level], 1 - QUANTILES[level]) >= 1 - 1e-9
+
+    def between(self, first: str, last: str) -> str:
+        """Write the dates from one quantile to another, with any end that is open."""
+        low, high = self.quantiles[first], self.quantiles[last]
+        if not self.replicates:
+            return "-"
+        if low.known == Known.UNSEEN or high.known == Known.PAST:
+            return str(low.known.value)
+        if high.date is None:
+            return f"{PAST if low.date is None else day(low.date)} or later"
+        text = f"up to {day(high.date)}" if low.date is None else date_span(low.date, high.date)
+        if not self.reaches(last):
+            return f"{text} or wider" if low != high else "too few to say"
+        return f"{text} or later" if Known.OR_LATER in (low.known, high.known) else text
+
+    def around(self, *, wide: bool = False) -> str:
+        """Write the median of a range that `is_dated`, never without its range."""
+        if self.replicates == 1:
+            return f"on {self.median} (in one replicate)"
+        extent = f"95% range {self.most}" if wide else f"middle half {self.middle_half}"
+        if self.replicates < FEW:
+            extent += f", from only {self.replicates} replicates"
+        return f"around {self.median} ({extent})"
+
+
+def date_span(first: Any, last: Any) -> str:
+    """Write "4 Sep to 14 Sep 2020", or one date if they are the same."""
+    first, last = pd.Timestamp(first), pd.Timestamp(last)
+    if first == last:
+        return day(first)
+    return f"{day(first, year=first.year != last.year)} to {day(last)}"
+
+
+def date_change(change: Mapping[Any, Any], replicates: int) -> str | None:
+    """Write how far a date moves, from a row of `paired`; or None if few pairs can tell.
+
+    It gives the mean: pairs share their noise, so the same day of a flat top is often highest.
+    """
+    pairs, mean = change["pairs"], change["mean"]
+    if pairs < replicates / 2 or pd.isna(mean):
+        return None
+    text = "on the same day"
+    if round(mean, 1):
+        text = f"{counted(abs(round(mean, 1)), 'day')} {'later' if mean > 0 else 'earlier'}"
+    extent = f"95% of pairs {span(round(change['q025']), round(change['q975']), sign=True)}"
+    if pairs < FEW:
+        extent = f"from only {pairs} pairs"
+    elif pairs < replicates:
+        extent += f", in the {percent(pairs / replicates)} that date both"
+    return f"{text} on average ({extent})"

@@ -1,0 +1,98 @@
+"""Results that earlier releases stored, brought to today's form as they are opened.
+
+No stored value changes. Keys and columns are added, so that nothing else has to ask for them.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.estimates import QUANTILES, describe_days
+from abm.waves import EVENTS, with_dates
+from deterministic import Scenario
+
+Summary = dict[str, Any]
+Tables = dict[str, pd.DataFrame]
+
+# The first release saved no `options`. Without observed data, these keys hold them all.
+_FIRST_OPTIONS = {
+    "compare": (),
+    "converge": ("precision",),
+    "paper": (),
+    "run": ("contacts_per_tracer",),
+}
+# The tables that say how many peaks were already past.
+_WITH_PAST = ("timing", "own_policy", "sources", "group_timing", "differences", "group_differences")
+
+
+def with_options(command: str, summary: Summary, tables: Tables) -> None:
+    """Gather the options of the first release, where it stored enough."""
+    names = _FIRST_OPTIONS.get(command)
+    if names is not None and "misfit" not in tables and set(names) <= set(summary):
+        summary.setdefault("options", {name: summary[name] for name in names})
+
+
+def migrate(command: str, summary: Summary, tables: Tables, scenario: Scenario | None) -> None:
+    """Add what reports of version 1 did without."""
+    if command in ("run", "compare", "timing"):
+        summary.setdefault("leading_series", "deaths")
+    for name in _WITH_PAST:
+        if name in tables and "past" not in tables[name]:
+            tables[name]["past"] = 0
+    for row in _tables_within(summary):
+        # A row of dates, or of which group is first.
+        if "q50_earliest" in row or {"shared", "no_wave"} <= set(row):
+            row.setdefault("past", 0)
+        if "at_once" in row and "replicates" not in row:
+            row |= _bed_dates(row, summary["replicates"])
+    if command == "run" and scenario:
+        waves = tables["replicates"]
+        for key, name, column in (
+            ("reclosing", "first_closure", "first_closure_date"),
+            ("next_wave", "onset", "next_onset_date"),
+        ):
+            if key in summary:
+                summary[key][name] = (
+                    _described(scenario, waves[column].dropna()) | summary[key][name]
+                )
+    if command == "compare" and scenario:
+        summary["timed_wave"] = "first"
+        summary["timing"] = {
+            name: _timing(scenario, rows) for name, rows in tables["replicates"].groupby("scenario")
+        }
+    if command == "converge" and "precision" in tables:
+        largest = tables["convergence"]["population"].max()
+        tables["precision"] = tables["precision"].assign(
+            population=largest, outcome="total_infections"
+        )
+
+
+def _tables_within(value: Any) -> Iterator[Summary]:
+    if isinstance(value, dict):
+        yield value
+        for each in list(value.values()):
+            yield from _tables_within(each)
+
+
+def _bed_dates(found: Mapping[str, Any], replicates: int) -> Summary:
+    """Return the rest of a row of dates, of which only the quantiles were stored."""
+    bounds = ("low", "high", "earliest", "latest")
+    row = {f"{level}_{bound}": found[level] for level in QUANTILES for bound in bounds}
+    count = round(found["probability"]["estimate"] * replicates)
+    return row | {"replicates": count, "censored": 0, "past": 0, "sd_seen": None}
+
+
+def _timing(scenario: Scenario, waves: pd.DataFrame) -> dict[str, Summary]:
+    waves = waves[waves["onset_date"].notna()]
+    found = {}
+    for event in EVENTS:
+        rows = waves[waves[event] != 0] if event in waves else waves
+        found[event] = _described(scenario, rows[f"{event}_date"], rows.get(f"{event}_past", False))
+    return found
+
+
+def _described(scenario: Scenario, dates: "pd.Series[Any]", past: Any = False) -> Summary:
+    days = (dates - pd.Timestamp(scenario.start)).dt.days.to_numpy(float)
+    return with_dates(scenario, describe_days(np.where(past, -1, days)))
