@@ -35,7 +35,7 @@ def serve_dashboard(
         raise InputError(f"scenario must be a Scenario, not {scenario!r}; try Scenario.load")
     served = Controls.at_first(scenario, contact, beds_over)
     port = checks.whole("port", port, 0, 65_535)
-    for module in ("solara", "altair"):
+    for module in ("solara", "solara_assets", "altair"):
         checks.require(module, "dashboard", "the dashboard")
     try:
         listener = socket.create_server((HOST, port))
@@ -58,10 +58,13 @@ def serve_dashboard(
     with listener:
         import uvicorn
 
+        # Solara reads the settings above when it is imported.
+        from experiments.dashboard.routes import web_app
+
         # Compile before the first visit.
         run_ensemble(Scenario.nyc(), replicates=1, progress=False)
         config = uvicorn.Config(
-            "solara.server.starlette:app", log_level="warning", timeout_graceful_shutdown=1
+            web_app(HOST), log_level="warning", timeout_graceful_shutdown=1, proxy_headers=False
         )
         config.load()
         address = f"http://{HOST}:{listener.getsockname()[1]}"
