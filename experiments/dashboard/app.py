@@ -16,15 +16,13 @@ from mesa.visualization.utils import update_counter
 
 from abm import CountModel, PeopleModel
 from abm.agents.people_model import release
-from abm.limits import MAX_AGENTS
 from deterministic import InputError, Scenario
-from deterministic.scenario.writer import scenario_text
 from experiments.common.assumptions import policy
 from experiments.common.figures import LIMIT
 from experiments.dashboard import server
 from experiments.dashboard.controls import Controls, Slider
-from experiments.dashboard.crowd import Crowd
-from experiments.dashboard.outcome import Outcome
+from experiments.dashboard.crowd import Crowd, playable
+from experiments.dashboard.outcome import Outcome, saved_text
 from experiments.dashboard.view import PINNED, View
 from experiments.output.style import BLUE, GREY, INK, RED
 from experiments.output.wording import amount, day, spread_caveat
@@ -52,7 +50,7 @@ class PeopleReplay(PeopleModel):
     """The same, person by person."""
 
     def __init__(self, run: tuple[Scenario, int], **_from_mesa: Any) -> None:
-        super().__init__(run[0], rng=run[1])
+        super().__init__(playable(run[0]), rng=run[1])
         self.crowd = Crowd(self)
         release(self)
 
@@ -90,8 +88,14 @@ def Player(outcome: Outcome, view: View, legend: str, people: bool) -> None:
         so_far = replay.trajectory()
         deaths, beds = amount(so_far["new_deaths"].sum()), amount(replay.counts["hospital_beds"])
         tags = [_crowd(replay.crowd)] if people else []
-        tags += [_image(alt, png) for alt, png in view.frames(so_far).items()]
         text = f"Day {replay.day}, {day(replay.date)}: {deaths} deaths, {beds} in hospital"
+        scale = outcome.scenario.population / replay.setting.population
+        if scale != 1:
+            text += (
+                f", in a copy with {replay.setting.population:,} people. "
+                f"Its red curves are multiplied by {amount(scale)}, and chance moves them more."
+            )
+        tags += [_image(alt, png) for alt, png in view.frames(so_far * scale).items()]
         show((text, "".join(tags)))
 
     def follow() -> Any:
@@ -125,7 +129,8 @@ def Inputs(controls: Controls, scale: float, move: Callable[[str, Any], None]) -
     for section, sliders in sections.items():
         with solara.Details(section) if section else solara.Div():
             for name, slider in sliders.items():
-                stops, level = slider.stops, controls.moved.get(name, slider.rest)
+                level = controls.moved.get(name, slider.rest)
+                stops = slider.stops(level)
 
                 def slide(index: int, name: str = name, stops: list[float] = stops) -> None:
                     move(name, stops[index])
@@ -190,13 +195,12 @@ def Page() -> None:
                 else:
                     solara.Button("Pin to compare", lambda: pinned.set(outcome), disabled=busy)
                 solara.FileDownload(
-                    solara.use_memo(lambda: partial(scenario_text, vars(scenario)), [scenario]),
+                    solara.use_memo(lambda: partial(saved_text, *run), [run]),
                     "scenario.toml", "Save TOML", icon_name=None,
                 )  # fmt: skip
         with solara.Div(classes=["pictures"]):
             if outcome and view:
-                small = outcome.scenario.population <= MAX_AGENTS
-                Pictures(outcome, compared, view, controls.people and small)
+                Pictures(outcome, compared, view, controls.people)
 
 
 @solara.component

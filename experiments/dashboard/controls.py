@@ -1,29 +1,30 @@
 """The dashboard's controls, and the scenario that they make of the one that it serves.
 
-A control that was not moved changes nothing, so schedules and uncertainty stay whole.
+A control changes only what it names. One that is at rest changes nothing.
 """
 
+import datetime as dt
 import math
 from argparse import ArgumentTypeError
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.limits import MAX_AGENTS
-from deterministic import Change, Draws, InputError, Scenario, Schedule, checks
+from deterministic import Draws, InputError, Scenario, checks
 from deterministic.scenario.core import inhabited, policy_date
-from deterministic.scenario.schedule import daily_levels
-from experiments.common.assumptions import normal, schedules
-from experiments.dashboard.options import SETTINGS, VACCINATION, Grid, knobs
+from deterministic.scenario.schedule import as_schedule, scaled
+from experiments.common.assumptions import normal
+from experiments.dashboard.options import SETTINGS, SHARES, VACCINATION, Grid, knobs
+from experiments.dashboard.plans import Plan
 from experiments.options import values
 from experiments.output.wording import amount, day
 
 _MULTIPLES = (0, 2, 0.05)
-# The population to which one is cut that is too large to play person by person.
-_TOWN = 100_000
+_CONTACT = (0, 1.5, 0.05)
 
 
 class Slider(NamedTuple):
@@ -34,12 +35,11 @@ class Slider(NamedTuple):
     grid: Grid
     section: str = ""
 
-    @property
-    def stops(self) -> list[float]:
-        """The levels that can be chosen, in order."""
+    def stops(self, *also: float) -> list[float]:
+        """Return the levels that can be chosen, in order, with any that lie off the grid."""
         low, high, step = self.grid
         levels = np.arange(low, high + step / 1000, step).round(10).tolist()
-        return sorted([self.rest, *(x for x in levels if not math.isclose(x, self.rest))])
+        return sorted({self.rest, *also, *(x for x in levels if not math.isclose(x, self.rest))})
 
 
 @dataclass(frozen=True)
@@ -57,31 +57,34 @@ class Controls:
         typed = {} if scenario else {"population": "85,510"}
         if beds_over is not None:
             typed["beds_over"] = f"{checks.whole('beds_over', beds_over):,}"
-        base = scenario or Scenario.nyc(end="2021-03-31")
-        return cls(base.with_policy(contact=contact), typed)
+        controls = cls(scenario or Scenario.nyc(end="2021-03-31"), typed)
+        if contact is not None and not controls.reopens and "contact" in controls.sliders():
+            # As a move of the slider, it follows the policy's date.
+            return controls.moving("contact", checks.number("contact", contact, 0, 10))
+        return cls(controls.base.with_policy(contact=contact), typed)
 
     def moving(self, name: str, value: Any) -> "Controls":
         """Move one control. A slider that is back at rest gives the scenario's own again."""
         moved = {**self.moved, name: value}
         if name in (sliders := self.sliders()) and value == sliders[name].rest:
             del moved[name]
-        if name == "people" and value:
-            with suppress(InputError):  # A population that cannot be read is refused later.
-                if self._whole("population") > MAX_AGENTS:
-                    moved["population"] = f"{_TOWN:,}"
         return Controls(self.base, moved)
 
     @property
     def people(self) -> bool:
-        """Whether the epidemic that plays is one of agents."""
+        """Whether the epidemic that plays is one of agents. No answer depends on it."""
         return bool(self.moved.get("people"))
+
+    @property
+    def reopens(self) -> bool:
+        """Whether the policy's date is a reopening. If not, it dates the sliders and no more."""
+        return self.base.reopening_day > 0
 
     def texts(self) -> dict[str, tuple[str, str]]:
         """Return the label and the content of each text field."""
         base = self.base
-        since = "Reopening date" if base.reopening_day else "Policy from"
         fields = {
-            "reopening": (since, base.reopening_date),
+            "since": ("Reopening date" if self.reopens else "Policy from", policy_date(base)),
             "end": ("End date", base.end),
             "population": ("Population", f"{base.population:,}"),
             "seed": ("Seed", 1),
@@ -93,21 +96,7 @@ class Controls:
     def sliders(self, scale: float = 1) -> dict[str, Slider]:
         """Return the sliders. Tests are written for a population `scale` times the scenario's."""
         base = self.base
-        now = schedules(base.replace(end=base.reopening_date)).iloc[-1]
-        step = 10.0 ** round(math.log10(base.population / 1000))
-        most = max(60 * step, 2 * now["tests"])
-        tests = (0, most, max(step, most / 1000))
-        sliders = {
-            "tests": Slider(lambda n: f"Tests a day: {_count(n * scale)}", now["tests"], tests)
-        }
-        begun = [change for change in base.contact.changes if change.date <= base.reopening_date]
-        if begun and begun[-1].relaxation is not None:
-            sliders["relaxation"] = Slider(
-                "Relaxation: {:.0%}".format, begun[-1].relaxation, (0, 1, 0.05)
-            )
-        else:
-            label = "Contact: {:.0%} of " + normal(base)
-            sliders["contact"] = Slider(label.format, now["contact"], (0, 1.5, 0.05))
+        sliders = self._plan_sliders(scale)
         for name, (label, form, grid, section) in knobs(base).items():
             own = _own_values(base, name)
             others = len(inhabited(base)) - len(own)
@@ -122,46 +111,73 @@ class Controls:
             else:
                 text = f"{label}: {form}{where}"
                 sliders[name] = Slider(text.format, base.values[name], grid, section)
-        return sliders | self._schedule_sliders()
+        doses = as_schedule("doses", base.vaccination.doses if base.vaccination else 0, base.start)
+        if any(change.value for change in doses.changes):
+            label = "Doses: {:.0%} of the plan"
+            sliders["doses"] = Slider(label.format, 1, (0, 3, 0.05), VACCINATION)
+        # The settings come last.
+        return dict(sorted(sliders.items(), key=lambda item: item[1].section == SETTINGS))
 
-    def _schedule_sliders(self) -> dict[str, Slider]:
-        base, sliders = self.base, {}
-        if base.vaccination:
-            sliders["doses"] = Slider(
-                "Doses: {:.0%} of the plan".format, 1, (0, 3, 0.05), VACCINATION
-            )
-        for name, own in base.settings.items():
-            now = daily_levels(own.contact, base.reopening_date, 1, before=1)[0]
-            label = f"Contact in {name}: {{:.0%}}"
-            sliders[f"{name}.contact"] = Slider(label.format, now, (0, 1.5, 0.05), SETTINGS)
-        return sliders
-
-    def _with_options(self, scenario: Scenario) -> Scenario:
-        """Apply the controls of doses, settings and variants that are no parameters."""
-        moved, changes = self.moved, dict[str, Any]()
-        if "doses" in moved and (vaccine := scenario.vaccination):
-            doses, factor = vaccine.doses, moved["doses"]
-            doses = doses.scaled(factor) if isinstance(doses, Schedule) else doses * factor
-            changes["vaccination"] = replace(vaccine, doses=doses)
-        for name, own in scenario.settings.items():
-            if (level := moved.get(f"{name}.contact")) is not None:
-                plan = own.contact
-                if not isinstance(plan, Schedule):
-                    plan = Schedule([Change(scenario.start, plan)])
-                plan = plan.ending_with(Change(policy_date(scenario), level))
-                changes.setdefault("settings", {**scenario.settings})[name] = replace(
-                    own, contact=plan
-                )
-        if any(f"{own.name}.date" in moved for own in scenario.variants):
-            changes["variants"] = [
-                replace(own, date=moved.get(f"{own.name}.date", own.date))
-                for own in scenario.variants
-            ]
-        return scenario.replace(**changes) if changes else scenario
+    def _plan_sliders(self, scale: float) -> dict[str, Slider]:
+        base = self.base
+        plans = _plans(base, policy_date(base))
+        with suppress(InputError):  # `build` refuses a bad date.
+            plans = _plans(*self._dated(base))
+        step = 10.0 ** round(math.log10(base.population / 1000))
+        most = max(60 * step, 2 * max(plans["tests"].levels))
+        tests, share = (0, most, max(step, most / 1000)), "{:.0%}".format
+        apart = ", outside lockdown" * ("relaxation" in plans)
+        looks: dict[str, tuple[str, Callable[[float], str], Grid, str]] = {
+            "tests": ("Tests a day: {}", lambda n: _count(n * scale), tests, ""),
+            "relaxation": ("Relaxation: {}", share, SHARES, ""),
+            "contact": (f"Contact: {{}} of {normal(base)}{apart}", share, _CONTACT, ""),
+            **{
+                f"{name}.contact": (f"Contact in {name}: {{}}", share, _CONTACT, SETTINGS)
+                for name in base.settings
+            },
+        }
+        return {
+            name: Slider(partial(_extent, text, spell, plan), max(plan.levels), grid, section)
+            for name, (text, spell, grid, section) in looks.items()
+            if (plan := plans.get(name))
+        }
 
     def build(self) -> tuple[Scenario, int]:
         """Return the scenario and the seed."""
-        scenario, moved = self.base, self.moved
+        scenario, date = self._dated(self.base.replace(end=self._date("end")))
+        untouched = (date, scenario.end) == (policy_date(self.base), self.base.end)
+        if date > scenario.end and not untouched:
+            raise InputError(
+                f"{self._since}, {day(date)}, is after the end, {day(scenario.end)}; "
+                "move one of them"
+            )
+        reopening = scenario.reopening_date
+        scenario = self._with_options(self._with_plans(self._with_values(scenario), date))
+        if scenario.reopening_date != reopening:
+            # Unless it is stated, a relaxation that comes or goes would move it.
+            scenario = scenario.replace(reopening=reopening)
+        if (population := self._whole("population")) != scenario.population:
+            scenario = scenario.rescale(population)
+        return scenario, checks.whole("seed", self._whole("seed"), 0, 2**64 - 1)
+
+    @property
+    def _since(self) -> str:
+        return "the reopening" if self.reopens else "the policy's date"
+
+    def _dated(self, scenario: Scenario) -> tuple[Scenario, dt.date]:
+        """Return the scenario with any reopening moved, and the first day of the policy."""
+        date = self._date("since")
+        if date < scenario.start:
+            raise InputError(
+                f"{self._since}, {day(date)}, is before the start, {day(scenario.start)}"
+            )
+        if self.reopens and date != scenario.reopening_date:
+            scenario = scenario.with_policy(reopening=date)
+        return scenario, max(date, policy_date(scenario))
+
+    def _with_values(self, scenario: Scenario) -> Scenario:
+        """Apply the sliders of parameters."""
+        moved = self.moved
         for name in (name for name in knobs(scenario) if name in moved):
             if (own := _own_values(scenario, name)) and len(own) == len(inhabited(scenario)):
                 scenario = _multiplied_in_groups(scenario, name, moved[name])
@@ -169,21 +185,28 @@ class Controls:
                 scenario = _multiplied(scenario, name, moved[name])
             else:
                 scenario = scenario.with_values(**{name: moved[name]})
-        policy = {k: moved[k] for k in ("tests", "relaxation", "contact") if k in moved}
-        if policy or "reopening" in moved:
-            policy["reopening"] = moved.get("reopening", scenario.reopening_date)
-        scenario = scenario.replace(end=moved.get("end", scenario.end)).with_policy(**policy)
-        if moved.keys() & {"reopening", "end"} and scenario.reopening_date > scenario.end:
-            raise InputError(
-                f"the reopening, {day(scenario.reopening_date)}, is after the end, "
-                f"{day(scenario.end)}; move one of them"
-            )
-        scenario = self._with_options(scenario)
-        if "population" in moved:
-            scenario = scenario.rescale(self._whole("population"))
-        if self.people and scenario.population > MAX_AGENTS:
-            raise InputError(f"at most {MAX_AGENTS:,} people can be played one by one")
-        return scenario, checks.whole("seed", self._whole("seed"), 0, 2**64 - 1)
+        return scenario
+
+    def _with_plans(self, scenario: Scenario, date: dt.date) -> Scenario:
+        """Apply the sliders of tests and of every kind of contact."""
+        for name in (name for name in _plans(scenario, date) if name in self.moved):
+            # Found anew, since relaxation and contact share a schedule.
+            plan = _plans(scenario, date)[name]
+            schedule = plan.up_to(self.moved[name], scenario.parameters.lockdown_contact_ratio)
+            if setting := name.rpartition(".")[0]:
+                own = replace(scenario.settings[setting], contact=schedule)
+                scenario = scenario.replace(settings={**scenario.settings, setting: own})
+            else:
+                scenario = scenario.replace(**{"tests" if name == "tests" else "contact": schedule})
+        return scenario
+
+    def _with_options(self, scenario: Scenario) -> Scenario:
+        """Apply the controls of doses and variants that are no parameters."""
+        if "doses" in self.moved and (vaccine := scenario.vaccination):
+            doses = scaled(vaccine.doses, self.moved["doses"])
+            scenario = scenario.replace(vaccination=replace(vaccine, doses=doses))
+        variants = [replace(own, date=self._date(f"{own.name}.date")) for own in scenario.variants]
+        return scenario.replace(variants=variants) if variants else scenario
 
     def beds_over(self) -> int | None:
         """Return the limit of beds, if one was typed."""
@@ -193,11 +216,33 @@ class Controls:
         """Return all that an `Outcome` needs."""
         return *self.build(), self.beds_over()
 
+    def _date(self, name: str) -> dt.date:
+        return checks.date(*self.texts()[name])
+
     def _whole(self, name: str) -> int:
         try:
             return values.whole(self.texts()[name][1])
         except ArgumentTypeError as error:
             raise InputError(f"{name}: {error}") from None
+
+
+def _plans(scenario: Scenario, date: dt.date) -> dict[str, Plan]:
+    """Return what the policy's sliders scale, by their names."""
+    plans = {
+        "tests": Plan(scenario.tests, date, before=0),
+        "relaxation": Plan(scenario.contact, date, before=1, unit="relaxation"),
+        "contact": Plan(scenario.contact, date, before=1),
+    }
+    for name, own in scenario.settings.items():
+        schedule = as_schedule(name, own.contact, scenario.start)
+        plans[f"{name}.contact"] = Plan(schedule, date, before=1)
+    return {name: plan for name, plan in plans.items() if plan.levels}
+
+
+def _extent(text: str, spell: Callable[[float], str], plan: Plan, highest: float) -> str:
+    """Label a plan's slider with its level, or with its lowest and its highest."""
+    ends = spell(plan.following(min(plan.levels), highest)), spell(highest)
+    return text.format(" to ".join(dict.fromkeys(ends)))
 
 
 def _count(people: float) -> str:
@@ -210,18 +255,20 @@ def _own_values(scenario: Scenario, name: str) -> list[float]:
 
 
 def _multiplied_in_groups(scenario: Scenario, name: str, factor: float) -> Scenario:
-    def scaled(own: Mapping[str, float]) -> dict[str, float]:
+    def multiplied(own: Mapping[str, float]) -> dict[str, float]:
         return {key: value * factor if key == name else value for key, value in own.items()}
 
-    groups = [replace(group, parameters=scaled(group.parameters)) for group in scenario.groups]
+    groups = [replace(group, parameters=multiplied(group.parameters)) for group in scenario.groups]
     return scenario.replace(groups=groups)
 
 
 def _multiplied(scenario: Scenario, name: str, factor: float) -> Scenario:
     """Scale an uncertain parameter. One value for all would part it from those fitted with it."""
-    scaled = scenario.with_values(**{name: scenario.values[name] * factor})
-    if name in scenario.uncertain:
-        distribution = scenario.uncertain[name].scaled(factor)
-        return scaled.replace(uncertain={**scenario.uncertain, name: distribution})
-    columns = scenario.draws.columns if scenario.draws else {}
-    return scaled.replace(draws=Draws({**columns, name: np.multiply(columns[name], factor)}))
+    uncertain, draws = dict(scenario.uncertain), scenario.draws
+    if name in uncertain:
+        uncertain[name] = uncertain[name].scaled(factor)
+    elif draws:
+        draws = Draws({**draws.columns, name: np.multiply(draws.columns[name], factor)})
+    if name in scenario.values:
+        scenario = scenario.with_values(**{name: scenario.values[name] * factor})
+    return scenario.replace(uncertain=uncertain, draws=draws)

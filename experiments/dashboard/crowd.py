@@ -8,10 +8,13 @@ from matplotlib.colors import to_hex, to_rgb
 from PIL import Image
 
 from abm import PeopleModel, Person
+from abm.limits import MAX_AGENTS
+from deterministic import Scenario
 from deterministic.model.table import INFECTED, SUSCEPTIBLE
 from experiments.output.style import INK, RED
 
 SHOWN = 6000
+_TOWN = 100_000
 _WIDE, _PIXELS = 3.75, 1200
 _SUSCEPTIBLE, _VACCINATED = "Susceptible", "Susceptible and vaccinated"
 _FREE, _ISOLATED, _HOSPITAL = "Infected", "Infected and isolated", "In hospital"
@@ -24,6 +27,11 @@ _COLORS = {
     "Recovered": "#9fd4b8",
     "Dead": INK,
 }
+
+
+def playable(scenario: Scenario) -> Scenario:
+    """Return the scenario, or a smaller copy if it has too many people to play one by one."""
+    return scenario.rescale(_TOWN) if scenario.population > MAX_AGENTS else scenario
 
 
 class Crowd:

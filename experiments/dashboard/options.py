@@ -27,7 +27,7 @@ def knobs(scenario: Scenario) -> dict[str, Knob]:
     found = {
         **(
             {R0: Knob("Basic reproduction number", "{:.2f}", (0.5, 6, 0.05))}
-            if values.get(R0)
+            if R0 in (*values, *scenario.space.varied)
             else {"r0": Knob("r0", "{:.2f}", (1, 6, 0.05))}
         ),
         "contact_drift": Knob("Drift of behaviour", "{:.0%} a week", (0, 0.3, 0.01)),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from abm import run_ensemble
 from deterministic import Scenario
+from deterministic.scenario.writer import scenario_text
 from experiments.common.assumptions import policy
 from experiments.common.beds import beds_answer, beds_summary
 from experiments.common.curves import band
@@ -37,6 +38,13 @@ def titles(scenario: Scenario) -> dict[str, str]:
         **({"vaccinated": "People vaccinated"} if scenario.vaccination else {}),
         **{own.name: f"People in {own.name}" for own in scenario.compartments},
     }
+
+
+def saved_text(scenario: Scenario, seed: int, beds_over: int | None) -> str:
+    """Return the scenario as a file, under the command that gives the page's figures."""
+    limit = f" --beds-over {beds_over}" * (beds_over is not None)
+    command = f"secondwave run scenario.toml --replicates {REPLICATES} --seed {seed}{limit}"
+    return f"# {command}\n{scenario_text(vars(scenario))}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +93,7 @@ class Outcome:
     def against(self, pinned: "Outcome") -> str:
         """Say what is pinned, and how this differs from it."""
         then, now = pinned.scenario, self.scenario
-        values = [f"{k} {v:.3g}" for k, v in then.values.items() if v != now.values[k]]
+        values = [f"{k} {v:.3g}" for k, v in then.values.items() if v != now.values.get(k)]
         changed = {
             name: None
             for before, after in zip(then.groups, now.groups, strict=True)
@@ -110,10 +118,15 @@ class Outcome:
         if self.beds:
             before = np.mean(pinned.waves["peak_beds"] > self.beds["beds"])
             text += f". Its chance of passing {amount(self.beds['beds'])} beds is {percent(before)}"
+        return f"{text}.{self._shift(pinned)}"
+
+    # Dates, their ranges and their changes are worded from here on, and nowhere else.
+
+    def _shift(self, pinned: "Outcome") -> str:
         if not (self._dated and pinned._dated and self.lead == pinned.lead):
-            return f"{text}."
+            return ""
         days = (self.peak["q50"] - pinned.peak["q50"]).days
-        return f"{text}. The median peak is {later_or_earlier(days)}."
+        return f" The median peak is {later_or_earlier(days)}."
 
     @property
     def _dated(self) -> bool:

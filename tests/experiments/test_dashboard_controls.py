@@ -18,10 +18,15 @@ from deterministic import (
     Variant,
     simulate,
 )
+from deterministic.inputs import daily_inputs, lane_values
+from deterministic.scenario.schedule import DAY
+from experiments import load_results
+from experiments.common.beds import beds_answer
 from experiments.dashboard.controls import Controls
-from experiments.dashboard.crowd import Crowd
-from experiments.dashboard.outcome import REPLICATES, Outcome
-from experiments.output.wording import day
+from experiments.dashboard.crowd import Crowd, playable
+from experiments.dashboard.outcome import REPLICATES, Outcome, saved_text
+from experiments.examples.files import EXAMPLES, load_example
+from experiments.output.wording import day, rough
 
 OWN = Scenario(
     population=30_000, start="2026-01-01", end="2026-03-01", initial_infected=50, tests=123,
@@ -52,23 +57,151 @@ TODAY = Scenario(
     transitions=[Transition("H_die", "ICU", days=4), Transition("ICU", "D", days="icu_days")],
     parameters={"icu_days": 9, "latent_days": 2, "basic_reproduction_number": 2},
 )  # fmt: skip
+GRADUAL = Scenario(
+    population=50_000, start="2026-01-01", end="2026-05-31", initial_infected=200,
+    contact=[Change("2026-01-01", 1), Change("2026-01-15", relaxation=0),
+             Change("2026-02-10", relaxation=0.8, until="2026-03-10"), Change("2026-04-01", 0.6)],
+    tests=[Change("2026-01-01", 50), Change("2026-01-20", 400, until="2026-03-01")],
+    uncertain={"basic_reproduction_number": Distribution("uniform", low=2, high=3)},
+)  # fmt: skip
+NUMBERS = ("population", "seed", "beds_over")
+FLU = load_example("flu")
+SCENARIOS = {
+    **{path.stem: load_example(path.stem) for path in sorted(EXAMPLES.glob("*.toml"))},
+    **{"own": OWN, "grouped": GROUPED, "options": TODAY, "gradual": GRADUAL},
+    "ended early": TOWN.replace(end="2020-04-01"),
+}
+every_scenario = pytest.mark.parametrize("scenario", SCENARIOS.values(), ids=SCENARIOS)
 
 
-@pytest.mark.parametrize("scenario", [OWN, TOWN, GROUPED, TODAY, TOWN.replace(end="2020-04-01")])
-def test_sliders_that_return_to_rest_give_the_scenario_back(scenario):
-    controls = Controls(scenario)
+def levels(schedule, scenario, before=1):
+    a, b = schedule.levels(scenario.start, scenario.days, before=before)
+    return a + b * scenario.parameters.lockdown_contact_ratio
+
+
+def changed(scenario, base):
+    return {name for name, value in vars(scenario).items() if value != vars(base)[name]}
+
+
+@every_scenario
+def test_controls_that_are_untouched_or_moved_back_give_the_scenario(scenario):
+    controls, rng = Controls(scenario), np.random.default_rng(1)
+    assert controls.question() == (scenario, 1, None)
+    home = {name: slider.rest for name, slider in controls.sliders().items()}
     for name, slider in controls.sliders().items():
-        away = controls.moving(name, slider.stops[-2])
-        assert away.build()[0] != scenario
-        controls = away.moving(name, slider.stops[slider.stops.index(slider.rest)])
-    assert controls.build() == (scenario, 1)
+        away = next(stop for stop in slider.stops()[3:] if stop != slider.rest)
+        assert Controls(scenario).moving(name, away).build()[0] != scenario, name
+        controls = controls.moving(name, away)
+    texts = {name: text for name, (_, text) in controls.texts().items()}
+    for name in texts:
+        controls = controls.moving(name, "77777" if name in NUMBERS else str(scenario.end - DAY))
+    controls = controls.moving("people", True)
+    for name in [*rng.permutation(list(texts)), *rng.permutation(list(home))]:
+        controls = controls.moving(name, (texts | home)[name])
+    assert controls.question() == (scenario, 1, None)
+
+
+@every_scenario
+def test_a_tiny_move_of_any_slider_changes_little(scenario):
+    rng = np.random.default_rng(2)
+    date = scenario.start + int(rng.integers(scenario.days // 3, scenario.days // 2)) * DAY
+    for controls in (Controls(scenario), Controls(scenario, {"since": str(date)})):
+        base, _ = controls.build()
+        for name, slider in controls.sliders().items():
+            inwards = 1 if slider.rest < slider.stops()[-1] else -1
+            nudged, _ = controls.moving(name, slider.rest * (1 + inwards * 1e-7) or 1e-9).build()
+            assert nudged.reopening_date == base.reopening_date, name
+            assert nudged.space.varied == base.space.varied, name
+            for now, then in zip(engine_inputs(nudged), engine_inputs(base), strict=True):
+                np.testing.assert_allclose(now, then, rtol=1e-5, atol=1e-5, err_msg=name)
+
+
+def engine_inputs(scenario):
+    """Return each day's schedules, and the parameters at two draws of those that are uncertain."""
+    drawn = scenario.values_at(dict.fromkeys(scenario.sources, np.array([0.3, 0.8])))
+    values = lane_values(scenario, drawn)
+    return [daily_inputs(scenario), *(values[name] for name in sorted(values))]
+
+
+@every_scenario
+def test_a_policy_changes_its_own_schedule_from_its_date_and_no_more(scenario):
+    date = scenario.start + scenario.days // 3 * DAY
+    controls = Controls(scenario, {"since": str(date)})
+    base, _ = controls.build()
+    assert controls.reopens or base == scenario
+    for name, slider in controls.sliders().items():
+        if name not in ("tests", "contact", "relaxation") and not name.endswith(".contact"):
+            continue
+        for level in (0, slider.stops()[-1]):
+            moved, _ = controls.moving(name, level).build()
+            field = "settings" if "." in name else name.replace("relaxation", "contact")
+            assert changed(moved, base) <= {field, "reopening"}, name
+            assert moved.reopening_date == base.reopening_date, name
+            earlier = (daily_inputs(own)[: scenario.days // 3] for own in (moved, base))
+            np.testing.assert_allclose(*earlier, atol=1e-12, err_msg=name)
+
+
+def test_less_contact_in_school_keeps_the_holidays_and_saves_lives():
+    controls = Controls(FLU)
+    assert controls.sliders()["school.contact"].label(0.95) == "Contact in school: 0% to 95%"
+    scenario, _ = controls.moving("school.contact", 0.95).build()
+    now, then = (levels(own.settings["school"].contact, own) for own in (scenario, FLU))
+    assert list(now) == [1, *(0.95 * then[1:])]
+    assert simulate(scenario)["D"].iloc[-1] < simulate(FLU)["D"].iloc[-1]
+
+
+def test_a_slider_keeps_ramps_and_the_later_changes():
+    controls = Controls(GRADUAL.replace(reopening="2026-02-10"))
+    assert controls.sliders()["contact"].label(0.3) == "Contact: 30% of normal, outside lockdown"
+    scenario, _ = controls.moving("relaxation", 0.4).moving("contact", 0.3).build()
+    assert scenario.contact.changes[2:] == (
+        Change("2026-02-10", relaxation=0.4, until="2026-03-10"),
+        Change("2026-04-01", 0.3),
+    )
+
+
+def test_a_relaxation_does_not_make_a_reopening_of_the_policys_date():
+    locked = GRADUAL.replace(contact=GRADUAL.contact.changes[:2])
+    scenario, _ = Controls(locked, {"since": "2026-03-01", "relaxation": 0.5}).build()
+    assert scenario.contact.changes[-1] == Change("2026-03-01", relaxation=0.5)
+    assert scenario.reopening_date == locked.start
+
+
+def test_the_contact_that_the_page_opens_with_follows_the_policys_date():
+    scenario, _ = Controls.at_first(FLU, contact=0.72).moving("since", "2026-12-21").build()
+    assert scenario == FLU.replace(contact=[Change("2026-12-21", 0.72)])
+
+
+@pytest.mark.parametrize(
+    ("scenario", "moved"),
+    [
+        (OWN, {"since": "2026-01-20", "contact": 0.9, "r0": 1.1, "beds_over": "150", "seed": "5"}),
+        (GRADUAL, {"relaxation": 0.9, "tests": 100, "population": "40k", "beds_over": "300"}),
+        (TODAY, {"school.contact": 0.5, "doses": 2, "B.date": "2026-02-15", "beds_over": "40"}),
+    ],
+)
+def test_the_page_agrees_with_run_on_the_file_that_it_saves(scenario, moved, cli, tmp_path):
+    question = Controls(scenario, moved | {"people": True}).question()
+    (file := tmp_path / "scenario.toml").write_text(text := saved_text(*question))
+    assert Scenario.load(file) == question[0]
+    options = text.splitlines()[0].removeprefix("# secondwave run scenario.toml").split()
+    status, said, _ = cli("run", file, *options, "--no-report", "--out", tmp_path / "run")
+    assert status == 0
+    outcome, summary = Outcome.of(*question), load_results(tmp_path / "run").summary
+    low, middle, high = (rough(summary["total_deaths"][q]) for q in ("q025", "q50", "q975"))
+    assert f"about {middle} (95% range {low} to {high})" in outcome.answer()
+    assert outcome.waves["total_deaths"].mean() == pytest.approx(summary["total_deaths"]["mean"])
+    said = " ".join(said.split())
+    assert outcome.answer().split(". ")[0] in said
+    assert beds_answer(outcome.beds) in said
+    assert day(outcome.peak["q50"]) == day(summary["timing"][f"peak_{outcome.lead}"]["q50"])
 
 
 def test_the_controls_mean_what_the_options_do():
     moved = {"tests": 1e5, "relaxation": 0.5, "contact_drift": 0.1, "caution": 2, "r0": 3}
-    typed = {"reopening": "2020-07-01", "end": "2020-12-01"}
-    controls = Controls(Scenario.nyc(), moved | typed | {"population": "50k", "seed": " 7"})
-    assert controls.build() == (Scenario.nyc(**moved, **typed, population=50_000), 7)
+    typed = {"since": "2020-07-01", "end": "2020-12-01", "population": "50k", "seed": " 7"}
+    same = Scenario.nyc(**moved, reopening="2020-07-01", end="2020-12-01", population=50_000)
+    assert Controls(Scenario.nyc(), moved | typed).build() == (same, 7)
 
 
 def test_a_slider_multiplies_uncertain_values_and_keeps_their_rows():
@@ -82,7 +215,7 @@ def test_with_groups_every_slider_changes_the_epidemic_and_says_whom_it_reaches(
     sliders = controls.sliders()
     assert list(sliders) == ["tests", "relaxation", "r0", "caution"]
     for name, slider in sliders.items():
-        assert simulate(controls.moving(name, slider.stops[5]).build()[0])["D"].iloc[-1] != deaths
+        assert simulate(controls.moving(name, slider.stops()[5]).build()[0])["D"].iloc[-1] != deaths
     assert sliders["r0"].label(0.5) == "r0: 50% of each group's own"
     assert sliders["caution"].label(2) == "Caution amid illness: 2, in 1 of 2 groups"
     halved = controls.moving("r0", 0.5).build()[0]
@@ -92,17 +225,18 @@ def test_with_groups_every_slider_changes_the_epidemic_and_says_whom_it_reaches(
     assert "fewer deaths" in text
 
 
-def test_a_later_policy_leaves_the_days_before_it_alone():
-    scenario, _ = Controls(OWN, {"contact": 1.2, "reopening": "2026-01-04"}).build()
-    assert list(scenario.contact.levels(OWN.start, 40, before=1)[0]) == [0.73] * 3 + [1.2] * 37
+def test_a_later_policy_leaves_the_days_before_it_alone_and_scales_the_rest():
+    scenario, _ = Controls(OWN, {"contact": 1.46, "since": "2026-01-04"}).build()
+    assert list(levels(scenario.contact, OWN)[:40]) == [0.73] * 3 + [1.46] * 28 + [0.8] * 9
 
 
 @pytest.mark.parametrize(
     ("typed", "message"),
     [
-        ({"reopening": "2020-12-01"}, "1 Dec 2020, is after the end, 30 Nov 2020"),
+        ({"since": "2020-01-01"}, "is before the start"),
+        ({"since": "2020-12-01"}, "1 Dec 2020, is after the end, 30 Nov 2020"),
         ({"end": "2020-05-01"}, "is after the end"),
-        ({"reopening": "soon"}, "reopening must be a date"),
+        ({"since": "soon"}, "Reopening date must be a date"),
         ({"population": "many"}, "population: 'many' is not a number"),
         ({"seed": "-1"}, "seed"),
     ],
@@ -151,11 +285,10 @@ def test_each_option_of_a_scenario_has_controls_that_mean_what_they_say():
     assert days["B.new_infections"].ne(0).idxmax().date().isoformat() == "2026-02-15"
 
 
-def test_playing_the_people_cuts_a_large_population_and_shows_each_as_they_are():
-    controls = Controls(TODAY).moving("people", True)
-    assert controls.build()[0].population == 100_000
-    with pytest.raises(InputError, match="at most 250,000 people"):
-        controls.moving("population", "1m").build()
+def test_playing_the_people_changes_no_answer_and_shows_each_as_they_are():
+    controls = Controls.at_first(TODAY, beds_over=40)
+    assert controls.moving("people", True).question() == (TODAY, 1, 40)
+    assert (playable(TODAY), playable(TOWN)) == (TODAY.rescale(100_000), TOWN)
     model = PeopleModel(TODAY.with_values(initial_infected=30_000).rescale(2000), rng=1)
     for _ in range(20):
         model.step()
