@@ -65,9 +65,15 @@ class Controls:
 
     def moving(self, name: str, value: Any) -> "Controls":
         """Move one control. A slider that is back at rest gives the scenario's own again."""
-        moved = {**self.moved, name: value}
-        if name in (sliders := self.sliders()) and value == sliders[name].rest:
+        moved, sliders = {**self.moved, name: value}, self.sliders()
+        if name in sliders and value == sliders[name].rest:
             del moved[name]
+        # From another date a schedule may have another highest level. A cut of 10% stays one.
+        for key, slider in Controls(self.base, moved).sliders().items():
+            old = sliders.get(key, slider).rest
+            if key in moved and old and slider.rest not in (0, old):
+                level = round(moved[key] * slider.rest / old, 10)
+                moved[key] = min(level, 1) if key == "relaxation" else level
         return Controls(self.base, moved)
 
     @property

@@ -160,6 +160,13 @@ def test_a_slider_keeps_ramps_and_the_later_changes():
     )
 
 
+def test_a_cut_stays_the_same_share_when_its_date_passes_a_change():
+    before = Controls(OWN, {"since": "2026-01-31"}).moving("contact", 0.365)
+    after = before.moving("since", "2026-02-01")
+    assert list(levels(after.build()[0].contact, OWN)[30:33]) == [0.73, 0.2, 0.2]
+    assert after.moving("since", "2026-01-31") == before
+
+
 def test_a_relaxation_does_not_make_a_reopening_of_the_policys_date():
     locked = GRADUAL.replace(contact=GRADUAL.contact.changes[:2])
     scenario, _ = Controls(locked, {"since": "2026-03-01", "relaxation": 0.5}).build()
