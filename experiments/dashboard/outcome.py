@@ -1,29 +1,26 @@
 """What the controls' scenario comes to, and how the dashboard says it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from abm import run_ensemble
+from abm import Ensemble, run_ensemble
 from deterministic import Scenario
 from deterministic.scenario.writer import scenario_text
 from experiments.common.assumptions import policy
 from experiments.common.beds import beds_answer, beds_summary
+from experiments.common.bounds import Bounds, has_imports
 from experiments.common.curves import band
 from experiments.common.leading import leading_series
-from experiments.common.spread import (
-    UNSEEN,
-    date_range,
-    deaths_peak,
-    is_bound,
-    is_past,
-    quantile_day,
-    wave_comes,
-)
+from experiments.common.pairs import on_the_same_wave, paired
+from experiments.common.spread import wave_comes, when_it_peaks
+from experiments.output.dates import DateRange, date_change
 from experiments.output.style import UNITS
-from experiments.output.wording import amount, day, later_or_earlier, percent, rough
+from experiments.output.wording import amount, day, percent, rough
 
 REPLICATES = 576
 _USUAL = ("new_infections", "hospital_beds", "new_deaths")
@@ -120,40 +117,49 @@ class Outcome:
             text += f". Its chance of passing {amount(self.beds['beds'])} beds is {percent(before)}"
         return f"{text}.{self._shift(pinned)}"
 
-    # Dates, their ranges and their changes are worded from here on, and nowhere else.
+    def paired_with(self, pinned: "Outcome") -> Sequence[Ensemble]:
+        """Return the pinned ensemble and this one, timing the same wave; or none, if unpaired."""
+        shared = [(own.seed, own.scenario.population, own.scenario.end) for own in (pinned, self)]
+        return _pair(pinned.scenario, self.scenario, self.seed) if shared[0] == shared[1] else ()
 
     def _shift(self, pinned: "Outcome") -> str:
-        if not (self._dated and pinned._dated and self.lead == pinned.lead):
+        if not (runs := self.paired_with(pinned)):
             return ""
-        days = (self.peak["q50"] - pinned.peak["q50"]).days
-        return f" The median peak is {later_or_earlier(days)}."
-
-    @property
-    def _dated(self) -> bool:
-        return pd.notna(self.peak["q50"]) and not is_bound(self.peak, "q50", self.scenario.end)
+        a, b = (
+            Bounds.of(run, f"peak_{self.lead}_day", has_imports(run.scenario, run.waves()))
+            for run in runs
+        )
+        if not (change := date_change(paired(a, b, later_is_better=True), REPLICATES)):
+            return ""
+        if runs[1].scenario.waves == self.scenario.waves:
+            return f" {self.lead.capitalize()} peak {change}."
+        peak = DateRange.of(dict(runs[1].timing(f"peak_{self.lead}").iloc[0]), self.scenario.end)
+        when = f" That is {peak.around()}." if peak.is_dated else ""
+        return f" In the largest wave, {self.lead} peak {change}.{when}"
 
     def _wave(self) -> str:
-        scenario, peak, waves = self.scenario, self.peak, int(self.waves["onset_date"].count())
+        scenario, waves = self.scenario, int(self.waves["onset_date"].count())
         present = int((self.waves["onset_date"] == pd.Timestamp(scenario.start)).sum())
-        text = wave_comes(scenario, REPLICATES, waves, present).replace("; extend --end", "")
-        if not waves:
-            return text
-        if is_past(peak, "q50") or not peak["replicates"]:
-            sure = waves == REPLICATES
-            return (
-                f"{text} {deaths_peak(peak, scenario, scenario.end, sure=sure, series=self.lead)}"
-            )
-        middle = quantile_day(peak, "q50", scenario.end)
-        if middle == UNSEEN:
-            return f"{text} The run ends too soon to say when its {self.lead} peak."
-        text += f" Its {self.lead} peak around {middle}" + " or later" * (not self._dated)
-        # The widest range that the end of the run does not cut off.
-        for width, low, high in ((95, "q025", "q975"), (50, "q25", "q75")):
-            if (pd.notna(peak[low]) or is_past(peak, low)) and pd.notna(peak[high]):
-                later = " or later" * is_bound(peak, high, scenario.end)
-                dates = date_range(quantile_day(peak, low, scenario.end), day(peak[high]))
-                return f"{text} ({width}% range {dates}{later})."
-        return f"{text}."
+        text = wave_comes(scenario, REPLICATES, waves, present)
+        if waves:
+            peak = DateRange.of(self.peak, scenario.end)
+            text += f" {when_it_peaks(peak, self.lead, scenario.end, sure=waves == REPLICATES)}"
+        if several := np.mean(self.waves["wave_count"] > 1):
+            text += f" There is more than one wave in {percent(float(several))}."
+        return text.replace("extend --end", "extend the end date")
+
+
+@lru_cache(maxsize=8)
+def _pair(then: Scenario, now: Scenario, seed: int) -> Sequence[Ensemble]:
+    def run(scenarios: list[Scenario]) -> list[Ensemble]:
+        return [_without_curves(scenario, seed) for scenario in scenarios]
+
+    return on_the_same_wave(run([then, now]), run)
+
+
+@lru_cache(maxsize=8)
+def _without_curves(scenario: Scenario, seed: int) -> Ensemble:
+    return run_ensemble(scenario, replicates=REPLICATES, seed=seed, keep=0, progress=False)
 
 
 def _other_plans(then: Scenario, now: Scenario) -> list[str]:

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from abm.ensembles.drawing import draw_event
-from experiments.common.figures import draw_limit
+from experiments.common.figures import draw_limit, range_above
 from experiments.dashboard.outcome import Outcome, titles
 from experiments.output import style
 from experiments.output.style import BLUE, RED
@@ -36,10 +36,7 @@ class View:
                 for name, title in self._titles.items()
             }
             canvas, ax = _panel()
-            earlier = {PINNED: pinned.waves} if pinned else {}
-            draw_event(ax, f"peak_{outcome.lead}", earlier | {BLUE: outcome.waves})
-            if ax.has_data():
-                style.date_axis(ax, 6)
+            _draw_peaks(ax, outcome, pinned)
             canvas.draw()
             self._peaks = _png(canvas)
 
@@ -51,6 +48,25 @@ class View:
                 for name, panel in self._series.items()
             }
         return frames | {f"Histogram of the dates on which {self._lead} peak": self._peaks}
+
+
+def _draw_peaks(ax: Axes, outcome: Outcome, pinned: Outcome | None) -> None:
+    """Draw the dates of the peak that the words give, and that they compare."""
+    event, row = f"peak_{outcome.lead}", outcome.peak
+    waves = {PINNED: pinned.waves, BLUE: outcome.waves} if pinned else {BLUE: outcome.waves}
+    runs = outcome.paired_with(pinned) if pinned else ()
+    if largest := bool(runs) and runs[1].scenario.waves.largest:
+        waves = {PINNED: runs[0].waves(), BLUE: runs[1].waves()}
+        row = dict(runs[1].timing(event).iloc[0])
+    draw_event(ax, event, waves)
+    if largest:
+        ax.set_title(
+            ax.get_title().replace("Peak of", "Largest peak of").removesuffix(" replicates"),
+            fontsize="medium",
+        )
+    if ax.has_data():
+        range_above(ax, row, outcome.scenario)
+        style.date_axis(ax, 6)
 
 
 class _SeriesPanel:

@@ -93,20 +93,22 @@ def study_timing(
         rows = [event_rows(labels, runs[case], limit) for labels, case in cases]
         return pd.concat(rows, ignore_index=True)
 
-    def counts(cases: dict[Any, Scenario], names: list[str]) -> pd.DataFrame:
-        found = {key: date_counts(runs[case]) for key, case in cases.items()}
-        return pd.concat(found, names=names).reset_index()
+    def counts(cases: Iterable[tuple[dict[str, Any], Scenario]]) -> pd.DataFrame:
+        rows = [date_counts(labels, runs[case]) for labels, case in cases]
+        return pd.concat(rows, ignore_index=True)
 
     grid = grid or {(n, np.nan, np.nan): case for n, case in own.items()}
+    labelled_cells = [(dict(zip(CELL, cell, strict=True)), case) for cell, case in grid.items()]
+    labelled_steps = [({"added": source}, case) for source, case in steps.items()]
     tables = {
-        "timing": table((dict(zip(CELL, c, strict=True)), case) for c, case in grid.items()),
+        "timing": table(labelled_cells),
         "own_policy": table(({"population": n}, case) for n, case in own.items()),
-        "sources": table(({"added": source}, case) for source, case in steps.items()),
+        "sources": table(labelled_steps),
     }
     central = runs[focus].by_depth()[0]
     details = {
-        "dates": counts(grid, CELL),
-        "source_dates": counts(steps, ["added"]),
+        "dates": counts(labelled_cells),
+        "source_dates": counts(labelled_steps),
         "curves": whole_curves(runs[focus], central),
     }
     summary = runner.record(
@@ -137,20 +139,20 @@ def study_timing(
         tables["variant_timing"] = pd.concat(
             [rows for rows, _, _ in found.values()], ignore_index=True
         )
-        dates = {name: own for name, (_, _, own) in found.items()}
-        details["variant_dates"] = pd.concat(dates, names=["variant"]).reset_index()
+        dates = [own for _, _, own in found.values()]
+        details["variant_dates"] = pd.concat(dates, ignore_index=True)
     scenarios = {"scenario": scenario} | ({"illustration": focus} if illustrate else {})
     return reported(REPORT, summary, tables, scenarios, details)
 
 
 def _time_variant(
     scenario: Scenario, name: str, runner: Runner, limit: dt.date
-) -> tuple[pd.DataFrame, dict[str, Any], "pd.Series[int]"]:
+) -> tuple[pd.DataFrame, dict[str, Any], pd.DataFrame]:
     """Time a variant's own wave. Returns its rows, its split of the variance and its dates."""
     own = timing_variant(scenario, name)
     (run,) = run_until_peaked(runner, [runner.plan(own, summed=False)], limit)
     split = split_variance(run.scenario, "peak_infections", people.for_variance(runner), limit)
-    return event_rows({"variant": name}, run, limit), split, date_counts(run)
+    return event_rows({"variant": name}, run, limit), split, date_counts({"variant": name}, run)
 
 
 def _limit(scenario: Scenario, limit: DateLike | None) -> dt.date:

@@ -33,14 +33,15 @@ def event_rows(labels: dict[str, Any], ensemble: Ensemble, limit: dt.date) -> pd
     return rows.assign(deterministic_past=[bool(field.get(f"{e}_past")) for e in EVENTS])
 
 
-def date_counts(ensemble: Ensemble) -> "pd.Series[int]":
+def date_counts(labels: dict[str, Any], ensemble: Ensemble) -> pd.DataFrame:
     """Count the replicates that saw each event on each date."""
     counts = {}
     for event in EVENTS:
         days = ensemble.outcomes[f"{event}_day"]
         seen, replicates = np.unique(days[~np.isnan(days)], return_counts=True)
         counts[event] = pd.Series(replicates, dates_of(ensemble.scenario, seen))
-    return pd.concat(counts, names=["event", "date"]).rename("replicates")
+    table = pd.concat(counts, names=["event", "date"]).rename("replicates").reset_index()
+    return table.assign(**labels)[[*labels, *table]]
 
 
 def has_grid(summary: Mapping[str, Any]) -> bool:

@@ -156,7 +156,7 @@ def test_the_dashboard_answers_its_controls_offline(served):
         expect(pictures).to_have_count(4)
         expect(page.get_by_role("heading")).to_have_text("<i>Town, 85,510 people in 2 groups")
         expect(page.get_by_text("totals over 2 groups")).to_be_visible()
-        expect(page.get_by_text(re.compile(r"deaths peak around \d+ Sep 2020"))).to_be_visible()
+        expect(page.get_by_text(re.compile(r"Deaths peak around \d+ Sep 2020"))).to_be_visible()
 
         def press(name, then):
             page.get_by_role("button", name=name).click()

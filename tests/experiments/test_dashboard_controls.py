@@ -257,14 +257,15 @@ def test_the_words_give_the_peak_and_the_difference_from_the_pinned_policy():
     scenarios = TOWN, TOWN.with_policy(relaxation=0.9)
     pinned, outcome = (Outcome.of(scenario, 1) for scenario in scenarios)
     a, b = (run_ensemble(s, replicates=REPLICATES, seed=1, keep=0) for s in scenarios)
-    before, after = (run.timing().loc["peak_deaths"] for run in (a, b))
+    before = a.timing().loc["peak_deaths"]
     assert (
         f"peak around {day(before['q50'])} "
-        f"(95% range {day(before['q025'], year=False)} to {day(before['q975'])})"
+        f"(middle half {day(before['q25'], year=False)} to {day(before['q75'])})"
     ) in pinned.answer()
     saved = np.mean(a.outcomes["total_deaths"] - b.outcomes["total_deaths"])
     assert f"{saved:,.0f} fewer deaths" in outcome.against(pinned)
-    assert f"{(after['q50'] - before['q50']).days} days later" in outcome.against(pinned)
+    shift = np.nanmean(b.outcomes["peak_deaths_day"] - a.outcomes["peak_deaths_day"])
+    assert f"{shift:.1f} days later on average" in outcome.against(pinned)
     assert f"{saved:,.0f} more deaths" in pinned.against(outcome)
 
     short = Outcome.of(TOWN.replace(end="2020-08-01"), 1)
