@@ -210,7 +210,7 @@ def _most_by_chance(mean: Array) -> Array:
 
 
 def _first_spread(scenario: Scenario, reproduction: Array) -> Array:
-    """Return each lane's first day, from reopening on, with a reproduction number over 1.
+    """Return each lane's first day, from reopening on, with a reproduction number of 1 or more.
 
     `reproduction` is days by parts by lanes, and any part may spread the virus to the others.
     """
@@ -218,7 +218,7 @@ def _first_spread(scenario: Scenario, reproduction: Array) -> Array:
     # The number is that of all strains together, under which one of them may be growing.
     if scenario.waves.variant is not None or since >= days:
         return np.zeros(reproduction.shape[-1])
-    spreads = ~(reproduction[since:] <= 1).all(axis=1)
+    spreads = (reproduction[since:] >= 1).any(axis=1)
     return np.where(spreads.any(axis=0), since + spreads.argmax(axis=0), days)
 
 

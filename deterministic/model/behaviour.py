@@ -32,7 +32,8 @@ def contact(mixing: Mixing) -> list[Derived]:
     caution = 1 + 0.01 * value("caution") * row("alarm")
     level *= maximum(1 + cosine + sine, 0) * (1 + row("drift_gain")) / caution
     level *= scheduled("contact_trend")
-    rows = {mixing.contact: level, "contact": level * mixing.own_contact}
+    # Infection reads the first, since the groups' own contact is in their matrices.
+    rows = {"general_contact": level, "contact": level * mixing.own_contact}
     return [Derived(Phase.MAIN, name, formula) for name, formula in rows.items()]
 
 

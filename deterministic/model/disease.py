@@ -92,7 +92,7 @@ def _settled(offspring: Array, people: Array) -> Array:
 
 def _unchecked(model: Model, formulas: Iterable[Formula]) -> Evaluator:
     """Put in that everybody is susceptible and that nothing is being done."""
-    given = {row(name): ZERO for name in model.row} | {row(model.mixing.contact): ONE}
+    given = {row(name): ZERO for name in model.row} | {row("general_contact"): ONE}
     given |= {count(name): ZERO for name in model.compartments if name != UNTOUCHED}
     given |= {scheduled(name): ZERO for name in model.day if name != "population"}
     return Evaluator(resolved(model, formulas, given))

@@ -44,11 +44,6 @@ class Mixing:
         """The day's multiplier of a group's contact."""
         return daily("contact") if self.grouped else ONE
 
-    @property
-    def contact(self) -> str:
-        """The row of the contact that multiplies the matrices, which have the groups' own."""
-        return "general_contact" if self.grouped else "contact"
-
     def shared(self, name: str) -> Formula:
         """Return the scenario's value of a parameter, whatever a group has of its own."""
         return value(f"shared.{name}" if self.grouped else name)

@@ -57,7 +57,7 @@ def infection(mixing: Mixing) -> tuple[Formula, Formula]:
     free, shut = (Source(FIRST_STRAIN, free).met for free in (True, False))
     # These days only set the scale of r0. A group that is ill for longer is no harder to infect.
     days = mixing.shared("symptomatic_recovery_days")
-    high = value("r0") * row(mixing.contact) / (population * days)
+    high = value("r0") * row("general_contact") / (population * days)
     low = high * value("isolated_contact_ratio")
     imported = value("imported_infections") / population
     return high * free + low * shut + imported, low * (free + shut)

@@ -480,7 +480,8 @@ def _load(path: Path, within: tuple[Path, ...]) -> Scenario:
             warnings.warn(f"{path}: {doubt}", ModelWarning, stacklevel=3)
         if file.is_saved and file.version == 1 and not changed.reopening:
             # Format 1 took any first rise in contact as the reopening, and left it unwritten.
-            changed = changed.replace(reopening=_first_rise(changed))
+            rise = _first_rise(changed)
+            changed = changed if rise == changed.reopening_date else changed.replace(reopening=rise)
         return changed.with_policy(**file.policy)
 
 

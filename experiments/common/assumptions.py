@@ -164,15 +164,10 @@ def period(scenario: Scenario) -> str:
 
 def _reopening(scenario: Scenario) -> str:
     """Name the date from which things count."""
-    counted = ["policies"] if starts_mid_epidemic(scenario) else ["waves", "bed limits", "policies"]
-    if scenario.drifts:
-        counted.append("drift")
-    if scenario.reclosing:
-        counted.append("re-closing")
+    what = "Policies" if starts_mid_epidemic(scenario) else "Waves and bed limits"
     if scenario.reopening_day:
-        date = day(scenario.reopening_date)
-        return f" Reopening is on {date}, and {listed(counted)} count from then."
-    return f" There is no reopening, so waves and any limits count from {day(scenario.start)}."
+        return f" {what} count from the reopening on {day(scenario.reopening_date)}."
+    return f" There is no reopening, so waves and bed limits count from {day(scenario.start)}."
 
 
 def plans(scenario: Scenario, *, own_policy: bool = True) -> list[str]:
@@ -194,12 +189,7 @@ def plans(scenario: Scenario, *, own_policy: bool = True) -> list[str]:
         )
     for label, (schedule, before) in other_schedules(scenario).items():
         levels, spell = levels_of(scenario, schedule, before), _count if label == DOSES else _share
-        # A forecast's trend changes every week.
-        course = (
-            f"{extent(levels, spell)}, by date"
-            if label == _TREND and len(schedule.changes) > _MOST_CHANGES
-            else _course(scenario, schedule, levels, spell)
-        )
+        course = _course(scenario, schedule, levels, spell)
         lines.append(f"{label}: {course}.")
     return lines + group_plans(scenario) + extensions(scenario)
 
@@ -283,6 +273,8 @@ def _course(
             return f"moving to {text} between {day(change.date)} and {day(date)}"
         return f"{text} from {day(date)}"
 
+    if len(changes) > _MOST_CHANGES and not scenario.reopening_day:
+        return f"{extent(levels, spell)}, by date"
     before, since = levels.iloc[: scenario.reopening_day], levels.iloc[scenario.reopening_day :]
     if len(early) > _MOST_CHANGES:
         parts = [f"{extent(before, spell)} until {day(before.index[-1])}"]

@@ -23,7 +23,9 @@ class Known(Enum):
 
     SEEN = "seen"
     OR_LATER = "or later"
-    """A longer run may move it later, since peaks are censored or waves have yet to begin."""
+    """Waves that have yet to begin may move it later."""
+    CENSORED = "censored"
+    """It falls among peaks that were not seen, which can be no earlier than its date."""
     UNSEEN = UNSEEN
     PAST = PAST
 
@@ -64,7 +66,7 @@ class DateRange:
                 return Quantile(date, Known.OR_LATER if moves else Known.SEEN)
             if pd.isna(earliest) or earliest >= pd.Timestamp(end) - _STILL_RISING:
                 return Quantile(None, Known.UNSEEN)
-            return Quantile(earliest, Known.OR_LATER)
+            return Quantile(earliest, Known.CENSORED)
 
         sd = float("nan") if row["sd_seen"] is None else row["sd_seen"]
         return cls({q: quantile(q) for q in QUANTILES}, count, int(row["censored"]), past, sd)
@@ -96,8 +98,8 @@ class DateRange:
 
     @property
     def is_dated(self) -> bool:
-        """Whether the median has a date, be it only the earliest."""
-        return self.quantiles["q50"].date is not None
+        """Whether the median was seen."""
+        return self.quantiles["q50"].known in (Known.SEEN, Known.OR_LATER)
 
     def reaches(self, level: str) -> bool:
         """Tell whether there are enough replicates to have some beyond a quantile."""
@@ -114,13 +116,15 @@ class DateRange:
             return f"{PAST if low.date is None else day(low.date)} or later"
         text = f"up to {day(high.date)}" if low.date is None else date_span(low.date, high.date)
         if not self.reaches(last):
-            return f"{text} or wider" if low != high else "too few to say"
-        return f"{text} or later" if Known.OR_LATER in (low.known, high.known) else text
+            return "too few"
+        sure = {low.known, high.known} <= {Known.SEEN, Known.PAST}
+        return text if sure else f"{text} or later"
 
     def around(self, *, wide: bool = False) -> str:
         """Write the median of a range that `is_dated`, never without its range."""
-        if self.replicates == 1:
-            return f"on {self.median} (in one replicate)"
+        if not self.reaches("q75"):
+            return f"around {self.median} (from only {counted(self.replicates, 'replicate')})"
+        wide = wide and self.reaches("q975")
         extent = f"95% range {self.most}" if wide else f"middle half {self.middle_half}"
         if self.replicates < FEW:
             extent += f", from only {self.replicates} replicates"

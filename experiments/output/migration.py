@@ -1,6 +1,6 @@
-"""Results that earlier releases stored, brought to today's form as they are opened.
+"""Results that earlier releases stored, brought to today's form for reports and repeats.
 
-No stored value changes. Keys and columns are added, so that nothing else has to ask for them.
+Keys and columns are added to a copy, so users get the files' own content, and can save it again.
 """
 
 from collections.abc import Iterator, Mapping
@@ -27,27 +27,35 @@ _FIRST_OPTIONS = {
 _WITH_PAST = ("timing", "own_policy", "sources", "group_timing", "differences", "group_differences")
 
 
-def with_options(command: str, summary: Summary, tables: Tables) -> None:
-    """Gather the options of the first release, where it stored enough."""
+def migrate(
+    version: int, command: str, summary: Summary, tables: Tables, scenario: Scenario | None
+) -> None:
+    """Add what was not stored with a `report_version`."""
+    if version == 0:
+        _add_options(command, summary, tables)
+    elif version == 1 and scenario:
+        _add_dates(command, summary, tables, scenario)
+
+
+def _add_options(command: str, summary: Summary, tables: Tables) -> None:
     names = _FIRST_OPTIONS.get(command)
     if names is not None and "misfit" not in tables and set(names) <= set(summary):
         summary.setdefault("options", {name: summary[name] for name in names})
 
 
-def migrate(command: str, summary: Summary, tables: Tables, scenario: Scenario | None) -> None:
-    """Add what reports of version 1 did without."""
+def _add_dates(command: str, summary: Summary, tables: Tables, scenario: Scenario) -> None:
     if command in ("run", "compare", "timing"):
         summary.setdefault("leading_series", "deaths")
     for name in _WITH_PAST:
         if name in tables and "past" not in tables[name]:
-            tables[name]["past"] = 0
+            tables[name] = tables[name].assign(past=0)
     for row in _tables_within(summary):
         # A row of dates, or of which group is first.
         if "q50_earliest" in row or {"shared", "no_wave"} <= set(row):
             row.setdefault("past", 0)
         if "at_once" in row and "replicates" not in row:
             row |= _bed_dates(row, summary["replicates"])
-    if command == "run" and scenario:
+    if command == "run":
         waves = tables["replicates"]
         for key, name, column in (
             ("reclosing", "first_closure", "first_closure_date"),
@@ -57,7 +65,7 @@ def migrate(command: str, summary: Summary, tables: Tables, scenario: Scenario |
                 summary[key][name] = (
                     _described(scenario, waves[column].dropna()) | summary[key][name]
                 )
-    if command == "compare" and scenario:
+    if command == "compare":
         summary["timed_wave"] = "first"
         summary["timing"] = {
             name: _timing(scenario, rows) for name, rows in tables["replicates"].groupby("scenario")

@@ -1,5 +1,6 @@
 """What an experiment returns, and how it is saved and opened again."""
 
+import copy
 import datetime as dt
 import json
 import math
@@ -26,7 +27,7 @@ from abm.ensembles.workers import resolve_workers
 from deterministic import InputError, ModelWarning, Scenario, checks
 from experiments.output.folder import SUMMARY, publishing, read_summary
 from experiments.output.forks import begin, standby
-from experiments.output.migration import migrate, with_options
+from experiments.output.migration import migrate
 from experiments.output.notebook import as_html, one_figure
 from experiments.output.section import Section
 from experiments.output.tables import is_written, read_table, write_table
@@ -60,13 +61,13 @@ class Report:
 
     def passages(self, results: "Results") -> list[Passage]:
         """Return the words, with any warnings of the run right after the answer."""
-        title, answer, *rest = self.words(results)
+        title, answer, *rest = self.words(results._migrated)
         lines = [f"Warning: {text}." for text in results.summary.get(RUN_WARNINGS, ())]
         return [title, answer, "\n".join(lines), *rest] if lines else [title, answer, *rest]
 
     def draw(self, results: "Results") -> list[Section]:
         """Call `draw` in the question's figures.py, which is not imported before it is needed."""
-        return list(self._figures().draw(results))
+        return list(self._figures().draw(results._migrated))
 
     def page(self, results: "Results", workers: int) -> dict[str, bytes]:
         """Return the files of the page and its figures."""
@@ -113,6 +114,7 @@ class Results:
     _folders: Mapping[str, Path] = field(default_factory=dict)
     details: dict[str, pd.DataFrame] = field(default_factory=dict)
     _ensemble: Ensemble | None = field(default=None, compare=False)
+    _version: int = REPORT_VERSION
 
     def __post_init__(self) -> None:
         checks.settle(self, summary=_plain(self.summary))
@@ -129,6 +131,15 @@ class Results:
         return as_html(self._report.passages(self)) + as_html(
             [f"Tables: {', '.join(self.tables)}."]
         )
+
+    @cached_property
+    def _migrated(self) -> "Results":
+        """These results, with what today's code reads and an earlier release did not store."""
+        if self._version == REPORT_VERSION:
+            return self
+        summary, tables = copy.deepcopy(self.summary), dict(self.tables)
+        migrate(self._version, self.command, summary, tables, self.scenarios.get("scenario"))
+        return replace(self, summary=summary, tables=tables, _version=REPORT_VERSION)
 
     @property
     def scenario(self) -> Scenario:
@@ -197,7 +208,7 @@ class Results:
             files = [path.relative_to(staging) for path in staging.rglob("*") if path.is_file()]
             summary = {
                 "format_version": FORMAT_VERSION,
-                **({"report_version": REPORT_VERSION} if self._report else {}),
+                **({"report_version": self._version} if self._report else {}),
                 "command": self.command,
                 **self.summary,
                 "answer": str(self),
@@ -262,11 +273,9 @@ def read_results(folder: Path, reports: Mapping[str, Report]) -> Results:
     scenarios = {path.stem: Scenario.load(path) for path in paths if path.suffix == ".toml"}
     # The first release stored too little for a report, so its results keep their words.
     report = reports.get(command) if 0 < version <= REPORT_VERSION else None
-    if version == 0:
-        with_options(command, summary, tables)
-    elif version == 1:
-        migrate(command, summary, tables, scenarios.get("scenario"))
-    return Results(command, summary, tables, scenarios, [answer], report, {}, details)
+    return Results(
+        command, summary, tables, scenarios, [answer], report, {}, details, None, version
+    )
 
 
 def changed_tables(results: Results, folder: Path, *, exactly: bool = False) -> list[str]:

@@ -48,10 +48,10 @@ def ranges(
 ) -> None:
     """Draw each row's five `QUANTILES`, at some `places` or else one below the other.
 
-    Those that are `open_` are only bounds. They get no dot, and their row ends in an arrow.
+    A row that is `open_` may reach further, and ends in an arrow. What is NaN is left out.
     """
     places = np.arange(len(levels)) if places is None else np.asarray(places)
-    size, unsure = mark(len(levels)), np.broadcast_to(open_, levels.shape)
+    size = mark(len(levels))
     low, q25, median, q75, high = levels.T
     if np.isnan(levels).all():
         return
@@ -64,9 +64,9 @@ def ranges(
         "mew": 0.6,
         "zorder": 3,
     }
-    if (seen := ~unsure[:, 2] & ~np.isnan(median)).any():
-        ax.plot(median[seen], places[seen], "o", label="Median", **dot)
-    if (rows := unsure.any(axis=1) & ~np.isnan(levels).all(axis=1)).any():
+    if not np.isnan(median).all():
+        ax.plot(median, places, "o", label="Median", **dot)
+    if (rows := np.asarray(open_) & ~np.isnan(levels).all(axis=1)).any():
         ends = np.nanmax(levels[rows], axis=1)
         ax.plot(ends, places[rows], ">", ms=size / 1.6, color=ORANGE, label="Or later", zorder=3)
 
@@ -77,11 +77,10 @@ def date_ranges(
 ) -> None:  # fmt: skip
     """Draw dates likewise. What is past is drawn from `start`, and what is not seen up to `end`."""
     bounds = {Known.PAST: start, Known.UNSEEN: end}
-    levels, unsure = np.full((2, len(dates), len(QUANTILES)), np.nan)
+    levels, unsure = np.full((len(dates), len(QUANTILES)), np.nan), np.zeros(len(dates), bool)
     for row, own in enumerate(dates):
-        for column, (date, known) in enumerate(own.quantiles.values() if own.replicates else ()):
-            levels[row, column] = mdates.date2num(pd.Timestamp(date or bounds[known]))
-            unsure[row, column] = known in (Known.OR_LATER, Known.UNSEEN)
-        if own.quantiles["q50"].known == Known.PAST:
-            levels[row, 2] = np.nan
-    ranges(ax, levels, color, places=places, open_=unsure == 1)
+        for column, (level, (date, known)) in enumerate(own.quantiles.items()):
+            if own.reaches(level) and (own.is_dated or level != "q50"):
+                levels[row, column] = mdates.date2num(pd.Timestamp(date or bounds[known]))
+                unsure[row] |= known not in (Known.SEEN, Known.PAST)
+    ranges(ax, levels, color, places=places, open_=unsure)

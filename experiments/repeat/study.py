@@ -49,7 +49,7 @@ def repeat_results(
     It warns if any table comes out otherwise, beyond rounding in the last digits. The other
     arguments are those of `abm.run_ensemble`.
     """
-    folder, stored = Path(folder), load_results(folder)
+    folder, stored = Path(folder), load_results(folder)._migrated
     checks.known(f"command in {folder}", [stored.command], QUESTIONS)
     study, summary = QUESTIONS[stored.command], stored.summary
     try:

@@ -195,8 +195,8 @@ def _dates(row: dict[Any, Any]) -> DateRange:
 def _limits(rows: list[dict[Any, Any]]) -> list[Passage]:
     """Explain the marks on the SDs in a table of these rows."""
     marks, lines = "".join(_dates(row).sd for row in rows), []
-    if "*" in marks:
-        lines.append("* Of the peaks seen by the limit; others are not. Extend --end to see them.")
+    if any(row["censored"] for row in rows):
+        lines.append("Extend --end to see all peaks. An SD with * is of those that were seen.")
     if "†" in marks:
         lines.append(FEW_NOTE)
     if any(row["past"] for row in rows):

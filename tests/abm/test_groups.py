@@ -1,6 +1,7 @@
 """Groups in the mean field and the count engines."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -165,14 +166,60 @@ def test_tests_and_traced_contacts_are_shared_as_the_rules_say():
         assert list(field["contacts_traced"]) == pytest.approx([0.75 * contacts, 0.25 * contacts])
 
 
-def test_a_groups_contact_scales_what_it_receives_and_not_what_it_gives():
+def test_a_groups_contact_scales_what_it_receives_and_what_it_gives():
     shielded = Group(name="old", share=0.5, contact=Schedule([Change("2020-01-01", 0.25)]))
     fields = [
         simulate(plain(10**4, "2020-01-01", initial_infected=100, groups=groups), by_group=True)
         for groups in (alike(0.5, 0.5), [*alike(0.5), shielded])
     ]
     ratios = fields[1]["new_infections"].to_numpy() / fields[0]["new_infections"].to_numpy()
-    assert list(ratios) == pytest.approx([1, 0.25])
+    assert list(ratios) == pytest.approx([(1 + 0.25) / 2, 0.25])
+
+
+@pytest.mark.parametrize("engine", ["compiled", "numpy", "agents"])
+def test_a_group_without_contact_passes_nothing_on_and_is_not_traced(engine):
+    groups = [
+        Group(name="shut", share=0.5, contact=0, initial_infected=100),
+        Group(name="open", share=0.5, initial_infected=0),
+    ]
+    scenario = plain(2000, "2020-01-20", groups=groups, tests=500)
+    run = run_ensemble(scenario, replicates=2, seed=1, engine=engine, workers=1)
+    assert run.mean()["positives"].any()
+    assert not run.mean()[["new_infections", "contacts_traced"]].any().any()
+
+
+@pytest.mark.parametrize("level", [0.5, 1.5])
+def test_all_groups_at_one_contact_are_the_whole_at_it(level):
+    whole = plain(10**5, "2020-02-20", initial_infected=100, tests=500, mixing=None)
+    groups = [Group(name=name, share=0.5, contact=level) for name in "ab"]
+    parted = whole.replace(groups=groups, mixing=[[4, 1], [1, 4]])
+    expected = simulate(whole.replace(contact=level))
+    np.testing.assert_allclose(simulate(parted), expected, rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(run_ensemble(parted, replicates=1).mean_field, expected, atol=1e-6)
+
+
+def test_a_cut_and_a_rise_in_two_groups_both_act_on_their_meetings():
+    groups = [
+        Group(name="cut", share=0.5, contact=0.4, initial_infected=0),
+        Group(name="rise", share=0.5, contact=2, initial_infected=100),
+    ]
+    own, usual = (
+        simulate(plain(10**4, "2020-01-01", groups=each), by_group=True)["new_infections"]
+        for each in (groups, [replace(group, contact=1) for group in groups])
+    )
+    assert list(own / usual) == pytest.approx([0.4 * 2, 2])
+
+
+def test_a_group_that_is_ill_for_longer_infects_more_and_is_infected_no_less():
+    def field(**own):
+        groups = [Group(name="a", share=0.8), Group(name="b", share=0.2, parameters=own)]
+        scenario = plain(10**5, "2021-06-30", initial_infected=50, groups=groups)
+        return simulate(scenario.with_values(r0=1.8), by_group=True).groupby("group").sum()
+
+    usual, longer = field(), field(symptomatic_recovery_days=28)
+    attack = longer["new_infections"] / [80_000, 20_000]
+    assert attack["b"] == pytest.approx(attack["a"], rel=1e-6)
+    assert longer["new_deaths"].sum() > usual["new_deaths"].sum()
 
 
 def test_the_reproduction_number_is_the_growth_of_a_settled_epidemic_by_generation():

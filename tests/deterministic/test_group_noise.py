@@ -42,7 +42,8 @@ def test_the_theory_gives_the_spread_of_each_group_and_of_the_whole():
     ]
     scenario = WHOLE.replace(groups=groups, mixing=matrix)
     run = run_ensemble(scenario, replicates=replicates, seed=1, keep=0)
-    cells = ["2020-03-12", "2020-04-05"], ["D", "I_An_rec", "hospital_beds", "positives", "N_Ai"]
+    # On 12 March the isolated just use up the tests, and the theory does not hold at such a kink.
+    cells = ["2020-03-15", "2020-04-05"], ["D", "I_An_rec", "hospital_beds", "positives", "N_Ai"]
 
     def worst(scenario):
         tables = [linear_noise(scenario), linear_noise(scenario, by_group=True)]

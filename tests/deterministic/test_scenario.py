@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+from scipy import stats
 
 from deterministic import (
     Change,
@@ -19,6 +20,7 @@ from deterministic import (
     Scenario,
     Schedule,
     WaveRule,
+    simulate,
 )
 from deterministic.inputs import daily_inputs, make_inputs
 from tests.support import ROW
@@ -118,14 +120,48 @@ def test_rescaling_carries_imports_tracing_and_uncertain_head_counts():
     assert double.uncertain["initial_infected"].arguments == {"median": 2e4, "sigma": 0.3}
 
 
-def test_reopening_is_the_first_rise_in_contact_unless_it_is_set():
+def test_reopening_is_the_first_relaxation_unless_it_is_set():
     assert NYC.replace(reopening=None).reopening_date == dt.date(2020, 6, 1)
     assert NYC.replace(reopening=None, end="2020-04-01").reopening_date == dt.date(2020, 6, 1)
     assert Scenario.nyc(relaxation=0).reopening_date == dt.date(2020, 6, 1)
     shut = Scenario.nyc(relaxation=0).replace(reopening=None)
     assert shut.reopening_date == shut.start
-    with pytest.raises(InputError, match="set reopening"):
+    with pytest.raises(InputError, match="Write reopening = 2020-03-02 to replace it"):
         shut.with_policy(relaxation=0.5)
+
+
+def test_a_holiday_is_no_reopening_and_moves_nothing_else():
+    usual = Scenario(
+        population=10**6, start="2026-10-01", end="2027-04-30", initial_infected=200,
+        reclosing=Reclosing(close_above=5, release_below=2),
+    )  # fmt: skip
+    holiday = usual.replace(contact=[Change("2027-02-13", 0.9), Change("2027-02-21", 1)])
+    assert holiday.reopening_date == holiday.start
+    deaths = [simulate(scenario)["D"].iloc[-1] for scenario in (usual, holiday)]
+    assert deaths[1] == pytest.approx(deaths[0], rel=0.03)
+    for policy in ({"tests": 100}, {"contact": 0.5}):
+        with pytest.raises(InputError, match="reopening = 2027-02-21 for its first rise"):
+            holiday.with_policy(**policy)
+    tests = pd.Series(7.0, pd.date_range("2027-03-01", periods=3), name="tests")
+    assert Change("2027-03-03", 7) in holiday.with_observed_tests(tests).tests.changes
+
+
+def test_uncertain_inputs_take_their_central_values_whatever_plain_ones_they_had():
+    uncertain = {
+        "basic_reproduction_number": Distribution("uniform", low=1.4, high=1.6),
+        "initial_infected": Distribution("lognormal", median=200, sigma=1),
+        # Cut off at 0, its median is above its mean.
+        "caution": Distribution("normal", mean=0.1, sd=1),
+    }
+    draws = Draws({"incubation_days": [3, 4, 9, 5, 6], "quarantine_days": [20, 9, 5, 8, 7]})
+    scenario = NYC.replace(uncertain=uncertain, draws=draws)
+    expected = NYC.with_values(
+        basic_reproduction_number=1.5, initial_infected=200, incubation_days=5, quarantine_days=8,
+        caution=stats.truncnorm.median(-0.1, np.inf, 0.1),
+    )  # fmt: skip
+    assert scenario.values == pytest.approx(expected.values)
+    np.testing.assert_allclose(simulate(scenario), simulate(expected))
+    np.testing.assert_allclose(simulate(scenario.without_uncertainty()), simulate(expected))
 
 
 def test_a_policy_cuts_a_ramp_short_without_changing_its_slope():

@@ -99,7 +99,7 @@ def test_joint_draws_come_from_a_file(load):
         (FRAME + 'tests = { file = "none.csv" }', "none.csv: cannot be read"),
         (FRAME + "[uncertain]\nr0 = { distribution = 'norml' }", "did you mean 'normal'"),
         (FRAME + "[reclosing]\nmin_days = 5", "needs close_above and release_below"),
-        (FRAME + "format_version = 2", "newer secondwave"),
+        (FRAME + "format_version = 3", "newer secondwave"),
         ("population = 1,000", "not valid TOML.*population = 1,000"),
         ("", "needs population and start and end"),
     ],

@@ -2,7 +2,7 @@
 
 import pytest
 
-from deterministic import Change, InputError, Parameters, Scenario, Schedule
+from deterministic import Change, InputError, Parameters, Scenario
 from deterministic.inputs import daily_inputs
 
 FRAME = {"population": 1000, "start": "2020-03-10", "end": "2020-03-20"}
@@ -74,7 +74,9 @@ def test_the_policy_moves_with_the_reopening(date):
 
 def test_the_stages_of_a_reopening_move_together():
     stages = [Change("2020-03-10", 0.25), Change("2020-03-12", 0.5), Change("2020-03-14", 1)]
-    moved = Scenario(**FRAME, contact=Schedule(stages)).with_policy(reopening="2020-03-15")
+    moved = Scenario(**FRAME, contact=stages, reopening="2020-03-12").with_policy(
+        reopening="2020-03-15"
+    )
     assert levels(moved, "contact") == [0.25] * 5 + [0.5] * 2 + [1] * 4
 
 

@@ -212,7 +212,7 @@ def test_own_infected_take_the_place_of_a_share_and_must_fit():
     assert pair(old={"initial_infected": 3}, initial_infected=100).total_initial_infected == 83
     spread = {"initial_infected": Distribution("uniform", low=0, high=500)}
     fields = {"initial_recovered": 400, "initial": {"N_Si": 100}, "uncertain": spread}
-    assert pair(old={"initial_infected": 100}, **fields).total_initial_infected == 100
+    assert pair(old={"initial_infected": 100}, **fields).total_initial_infected == 100 + 0.8 * 250
     with pytest.raises(InputError, match=r"101 initial_infected, but only 200 people, .* take 100"):
         pair(old={"initial_infected": 101}, **fields)
 

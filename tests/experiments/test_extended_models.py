@@ -75,8 +75,8 @@ def test_a_campaign_with_uncertain_protection_is_compared_with_none():
     a, b = (run_ensemble(s, replicates=20, seed=1).outcomes for s in (FLU, campaign))
     averted = np.mean(a["total_deaths"] - b["total_deaths"])
     assert results.summary["deaths_averted"]["campaign"]["mean"] == pytest.approx(averted)
-    shift = np.median(b["peak_admissions_day"] - a["peak_admissions_day"])
-    assert f"Admissions peak {round(shift)} days later in the median" in words(results)
+    shift = np.mean(b["peak_admissions_day"] - a["peak_admissions_day"])
+    assert f"Admissions peak {shift:.1f} days later on average" in words(results)
     assert "Vaccine doses a day: 5,000. The vaccine prevents about 50%" in words(results)
 
 

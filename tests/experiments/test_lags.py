@@ -146,7 +146,7 @@ def test_a_short_run_bounds_the_lag_that_a_longer_one_finds(towns):
     assert 0 < cut["q50_least"] < whole["q50"]
     assert cut[["q50", "q50_most", "mean"]].isna().all()
     assert f"{cut['q50_least']:.0f} or more" in words(short)
-    assert "a later --end may move the lags" in words(short)
+    assert "A later --end may move the dates and lags" in words(short)
     early = words(run_scenario(TOWNS.replace(end="2021-01-25"), replicates=4, seed=1))
     assert "too soon to say which group peaks first" in early
     assert "0-4 100% not seen 0% or more" in early
@@ -289,7 +289,8 @@ def test_the_assumptions_are_true_of_the_groups():
     drawn = TOWNS.replace(uncertain={"initial_infected": Distribution("uniform", low=1, high=9)})
     assert "30 in 0-4; the other groups have their share" in period(drawn)
     text = parameters(two({"r0": 3}, r0=2, caution=1))
-    assert ("3.38" in text, "r0 2 to 3 in every group; caution 1 in A." in text) == (False, True)
+    assert "3.38" not in text
+    assert "susceptibility (as r0) 2 to 3 in every group; caution 1 in A." in text
 
     locked = two(lockdown_contact_ratio=0.6).with_values(lockdown_contact_ratio=0.2)
     assert schedules(locked.with_policy(relaxation=0))["contact"].iloc[0] == pytest.approx(0.3)

@@ -55,6 +55,7 @@ def test_schedules_are_told_in_order_and_many_changes_as_a_range():
         contact=Schedule([Change("2020-12-01", 0.5), ramp, Change("2022-01-01", 2)]),
         tests=Schedule([*daily, Change("2021-03-01", 500)]),
         tracing=Schedule([Change("2021-02-01", 40)]),
+        reopening="2021-03-01",
     )
     assert plans(scenario) == [
         "Contact, as a share of normal: 50% at first, then moving to 90% between 1 Mar 2021 and "

@@ -41,7 +41,9 @@ def test_run_compare_and_the_dashboard_agree_with_the_trajectories(cli, tmp_path
     assert 0.1 < over.any().mean() < 0.9
     for text in map(words, said):
         assert f"1,200 beds are needed in {percent(over.any().mean())} of" in text
-        assert f"passed around {day(dates.iloc[(len(dates) - 1) // 2])} " in text
+        # Compare gives the change from the baseline instead.
+        passed = f"passed around {day(dates.iloc[(len(dates) - 1) // 2])} "
+        assert ("Where both pass it, that is" if "against baseline" in text else passed) in text
         assert day(cut.timing().loc["peak_deaths", "q50"]) in text
     stored = load_results(tmp_path / "run")
     assert list(stored.tables["replicates"]["beds_over_date"].dropna()) == list(dates.sort_index())

@@ -54,9 +54,8 @@ def test_an_unknown_figure_is_answered_with_the_names(compared):
 def test_a_released_run_draws_what_its_tables_hold():
     results = load_results(RELEASED)
     assert list(results.tables["deterministic"]["hospital_beds"]) in curves(results.plot())
-    for name in ("curves", "contact"):
-        with pytest.raises(InputError, match=f"unknown .*'{name}'"):
-            results.plot(name)
+    with pytest.raises(InputError, match=r"unknown .*'contact'"):
+        results.plot("contact")
     with pytest.raises(InputError, match=r"open their report\.html"):
         replace(results, command="fit").plot()
 

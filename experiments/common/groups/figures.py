@@ -110,7 +110,8 @@ def _lags(results: Results, peaks: pd.DataFrame) -> Section:
     by_row.date_ranges(left, dates, start, end)
     lags = [behind.get(name, {}) for name in names]
     days = np.array([[bound(lag, level) for level in QUANTILES] for lag in lags])
-    by_row.ranges(right, days, open_=[[lag.get(q) is None for q in QUANTILES] for lag in lags])
+    days[[lag.get("q50") is None for lag in lags], 2] = np.nan
+    by_row.ranges(right, days, open_=[any(lag.get(q) is None for q in QUANTILES) for lag in lags])
     if few:
         seen = _seen_days(results)
         _histograms(left, [seen[name] for name in names])

@@ -7,7 +7,7 @@ from deterministic import COMPARTMENTS, Distribution, InputError, Reclosing, Sce
 from deterministic.scenario.states import States
 from experiments import compare_policies
 from experiments.common.bounds import SOMETIME, Bounds
-from experiments.compare.pairs import paired
+from experiments.common.pairs import paired
 from tests.support import Z
 
 NYC = Scenario.nyc()

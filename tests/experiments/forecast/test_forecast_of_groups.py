@@ -109,6 +109,7 @@ def test_groups_with_a_case_or_none_each_begin_as_one_population_would():
 
 
 @pytest.mark.filterwarnings("ignore:the last week's .* under what")
+@pytest.mark.filterwarnings("ignore:the last week is far from")  # To the forecast that is blind.
 def test_the_turn_that_one_groups_past_contact_made_is_recovered_without_any_drift():
     closed = [Change(SUNDAYS[-3], 0.1)]
     groups = [Group(name="open", share=0.3), Group(name="closed", share=0.7, contact=closed)]

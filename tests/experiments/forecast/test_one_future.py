@@ -184,7 +184,7 @@ def test_scaling_the_severity_leaves_transmission_as_it_was(filtered):
     assert severe["reproduction_number"] == pytest.approx(mild["reproduction_number"], rel=0.01)
 
 
-def test_a_released_forecast_opens_and_runs_as_it_did_and_its_repeat_names_the_method(tmp_path):
+def test_a_released_forecast_opens_and_runs_as_it_did_and_its_repeat_names_the_release(tmp_path):
     with zipfile.ZipFile(RELEASED) as archive:
         archive.extractall(tmp_path)
     stored = load_results(tmp_path)
@@ -192,6 +192,6 @@ def test_a_released_forecast_opens_and_runs_as_it_did_and_its_repeat_names_the_m
     stored.save(tmp_path / "again", report=False)
     run = run_ensemble(stored.scenario.replace(end="2026-04-30"), replicates=4, seed=1)
     assert list(run.trajectories("new_deaths").sum()) == [397, 281, 498, 573]
-    with pytest.warns(ModelWarning, match="method has changed"):
+    with pytest.warns(ModelWarning, match="they come from secondwave 0.2.0"):
         again = repeat_results(tmp_path)
     assert ahead(stored, "beds", 2, 0.05) < ahead(again, "beds", 2) < ahead(stored, "beds", 2, 0.95)

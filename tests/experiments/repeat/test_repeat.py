@@ -111,8 +111,11 @@ def test_a_released_run_with_groups_opens_whole_and_repeats(cli):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"command": "timing"}, "did not save its options; run `secondwave timing`"),
-        ({"files": ["scenario.toml", "misfit.csv"]}, "did not save its observed data"),
+        (
+            {"command": "timing"},
+            "did not save its options or observed data; run `secondwave timing`",
+        ),
+        ({"files": ["scenario.toml", "misfit.csv"]}, "or observed data"),
         ({"files": []}, "its results lack 'scenario'"),
         ({"options": {"trajectories": "elsewhere"}}, "trajectories"),
         ({"command": "dance"}, "dance"),

@@ -22,8 +22,8 @@ def test_the_answer_comes_first_and_agrees_with_the_replicates():
     waves, summary = results.tables["replicates"], results.summary
     q025, q25, q50, q75, q975 = waves["peak_deaths_date"].sort_values().iloc[[0, 9, 19, 29, 38]]
     assert (
-        f"Deaths peak around {q50.day} {q50:%b %Y}; with chance, the uncertain parameters and "
-        f"drifting behaviour, half of the peaks fall from {day(q25, year=False)} to {day(q75)}."
+        f"Deaths peak around {q50.day} {q50:%b %Y} (middle half {day(q25, year=False)} to "
+        f"{day(q75)}), with chance, the uncertain parameters and drifting behaviour."
     ) in words(results)
     assert words(results).index("Deaths peak") < words(results).index("Assumptions")
     ranges = (
@@ -53,8 +53,8 @@ def test_a_censored_median_is_printed_as_a_bound_or_as_not_seen():
         for end in ("2020-09-14", "2020-08-01")
     )
     assert "ends too soon to say when deaths peak" in seen
-    assert "Deaths peak 8 Sep " in seen
-    assert "a peak is not yet seen in up to 20 replicates. Dates are the earliest" in seen
+    assert "Deaths peak 8 Sep or later " in seen
+    assert "a peak is not yet seen in up to 20 replicates. Extend --end" in seen
     assert "Infections peak not seen not seen not seen not seen " in unseen
 
 
@@ -63,8 +63,8 @@ def test_a_date_that_waves_yet_to_begin_could_move_is_marked():
     results = run_scenario(scenario, replicates=200, seed=1)
     deaths, text = results.summary["timing"]["peak_deaths"], words(results)
     assert results.summary["wave_status"]["none"] > 40
-    assert f"If it comes, deaths peak around {day(deaths['q50'])} or later." in text
-    assert "Dates are the earliest that they can be" in text
+    assert f"If it comes, deaths peak around {day(deaths['q50'])} or later (middle half " in text
+    assert "a wave may yet begin in" in text
 
 
 def test_later_waves_and_closures_are_counted():
