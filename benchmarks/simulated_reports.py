@@ -9,7 +9,6 @@ from deterministic import Scenario
 from deterministic.files.periods import LEVELS, as_daily
 from deterministic.model.table import DEAD, INFECTED, RECOVERED
 from experiments.common.observed import MODEL_SERIES
-from experiments.fit.likelihood import ReportLaw
 
 
 def simulate_reports(scenario: Scenario, *, dispersion: float, seed: int) -> pd.DataFrame:
@@ -19,14 +18,13 @@ def simulate_reports(scenario: Scenario, *, dispersion: float, seed: int) -> pd.
 
 
 def report(truth: pd.DataFrame, *, dispersion: float, seed: int) -> pd.DataFrame:
-    """Return what might be reported each day of a trajectory."""
-    flows = [name for name in MODEL_SERIES if name not in LEVELS]
-    generator, reports = stream(seed, "reports"), []
-    for names in (flows, [name for name in MODEL_SERIES if name in LEVELS]):
-        counts = truth[[MODEL_SERIES[name] for name in names]].to_numpy()
-        drawn = ReportLaw.daily(counts, dispersion).quantile(1 - generator.random(counts.shape))
-        reports.append(pd.DataFrame(drawn.astype(int), index=truth.index, columns=names))
-    return pd.concat(reports, axis=1)
+    """Return each day's counts times gamma noise, in whole people.
+
+    This shares no code with the fit's likelihood, or a fault in that would go unseen.
+    """
+    counts = truth[list(MODEL_SERIES.values())].set_axis(list(MODEL_SERIES), axis=1)
+    noise = stream(seed, "reports").gamma(dispersion**-2, dispersion**2, counts.shape)
+    return (counts * noise).round().astype(int)
 
 
 def join_midway(

@@ -40,9 +40,8 @@ def score_series(
     week = _last_week(past)
     level = np.full(len(unfitted), week.values.sum() / week.lengths.sum())
     return {
-        "fitted": score(
-            future, np.median(samples, axis=1), np.quantile(samples, HUB_QUANTILES, axis=1)
-        ),
+        # Its mean, as the baselines' are: a median of 0 would beat them on any rare event.
+        "fitted": score(future, samples.mean(axis=1), np.quantile(samples, HUB_QUANTILES, axis=1)),
         "unfitted": score_curve(unfitted, past, future),
         "last week's mean": score_curve(level, past[-max(len(week), _LEAST_MISSES) :], future),
     }

@@ -17,30 +17,25 @@ from experiments.fit.data import last_day
 from experiments.fit.groups import reach
 from experiments.fit.priors import DISPERSION_PRIOR, log_density, prior_for
 
-# Reports a day that the model cannot explain. Without them, one on a day when it has none
-# would rule out every parameter.
-BACKGROUND = 0.5
+# The least that a day is expected to report: one event in three years. At 0, a report on a day when
+# the model has none would rule out every parameter. Added to every day, it would bias the fit.
+LEAST_MEAN = 0.001
 
 
 class ReportLaw(NamedTuple):
-    """The negative binomial of some reports."""
+    """The negative binomial of some reports: Poisson events, and gamma noise in reporting them."""
 
     mean: Lanes
     size: Lanes
 
     @classmethod
-    def daily(cls, counts: Lanes, dispersion: Lanes) -> "ReportLaw":
-        """Return the law of a day's report, given the true count."""
-        return cls(counts + BACKGROUND, dispersion**-2.0)
-
-    @classmethod
     def of(cls, reports: Reports, curves: Array, dispersion: Lanes) -> "ReportLaw":
-        """Return the law of each report, given true `curves` of days by lanes.
+        """Return the law of each report, given `curves` of days by lanes.
 
         A report of several days has the mean and variance of its days' reports added up, so
         that the dispersion means the same whatever the period.
         """
-        day = cls.daily(curves, dispersion)
+        day = cls(np.maximum(curves, LEAST_MEAN), dispersion**-2.0)
         mean = reports.totals(day.mean)
         if len(reports.days) == len(reports):
             return cls(mean, day.size)
@@ -66,9 +61,9 @@ class ReportLaw(NamedTuple):
         """Return quantiles of the reports."""
         return np.asarray(stats.nbinom.ppf(level, self.size, self.p))
 
-    def draw(self, generator: np.random.Generator) -> Array:
-        """Return what might be reported."""
-        return np.asarray(generator.negative_binomial(self.size, self.p), dtype=float)
+    def with_noise(self, generator: np.random.Generator) -> Array:
+        """Return what might be reported of replicates, whose counts hold the Poisson part."""
+        return np.asarray(np.rint(generator.gamma(self.size, self.mean / self.size)))
 
 
 class Posterior:

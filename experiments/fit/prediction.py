@@ -12,7 +12,7 @@ from experiments.common.observed import MODEL_SERIES, Reports
 from experiments.common.runner import Runner
 from experiments.fit.data import Split
 from experiments.fit.hindcast import score_series
-from experiments.fit.likelihood import ReportLaw
+from experiments.fit.likelihood import LEAST_MEAN, ReportLaw
 
 
 def predict(
@@ -32,7 +32,7 @@ def predict(
         spans = _every_day([past, future], fitted.days)
         true = run.trajectories(MODEL_SERIES[name]).to_numpy()
         law = ReportLaw.of(spans, true, rows[f"dispersion_{name}"].to_numpy())
-        samples = law.draw(stream(runner.seed, name))
+        samples = law.with_noise(stream(runner.seed, name))
         before = unfitted[MODEL_SERIES[name]].to_numpy()
         parts.append(_by_day(spans, spans.last > past.last[-1], samples, before, fitted.dates))
         if future:
@@ -60,12 +60,14 @@ def _by_day(
 ) -> pd.DataFrame:
     """Give each day the daily means of the report that covers it."""
     observed, daily = spans.values / spans.lengths, pd.DataFrame(samples / spans.lengths[:, None])
+    # Where no replicate has an event, a report of one must still show as a miss.
+    sd = np.sqrt(daily.var(axis=1).clip(lower=LEAST_MEAN / spans.lengths))
     table = pd.DataFrame({
         "series": spans.name,
         "held_out": held_out,
         "observed": observed,
         "unfitted": spans.totals(unfitted) / spans.lengths,
-        "residual": (observed - daily.mean(axis=1)) / daily.std(axis=1).where(lambda sd: sd > 0),
+        "residual": (observed - daily.mean(axis=1)) / sd,
     }).join(quantiles_by_date(daily))  # fmt: skip
     table = table.assign(first_date=dates[spans.first], last_date=dates[spans.last])
     return table.loc[table.index.repeat(spans.lengths)].set_axis(dates).reset_index()

@@ -16,6 +16,8 @@ from deterministic.state import Array
 
 # The dispersion is the CV of reports beyond Poisson noise: variance = mean + (dispersion * mean)^2.
 DISPERSION_PRIOR = Distribution("lognormal", median=0.25, sigma=1)
+# Jeffreys' prior for a rate of events. A uniform one would weigh like one more event than was seen.
+_SHARE_OF_CASES = Distribution("beta", a=0.5, b=1)
 # These are off by default, so the scenario's value is seldom a guess. The ranges are judgements.
 _OPTIONS = {
     "caution": Distribution("lognormal", median=0.5, sigma=1.5),
@@ -100,7 +102,8 @@ def prior_for(name: str, scenario: Scenario) -> Distribution:
     if name in _OPTIONS and value == 0:
         return _OPTIONS[name]
     if scenario.model.ranges[name] == (0, 1) and name not in _daily_rates(scenario):
-        return Distribution("uniform", low=0, high=1)
+        of_cases = name.endswith("_fraction") and not name.startswith("initial_")
+        return _SHARE_OF_CASES if of_cases else Distribution("uniform", low=0, high=1)
     if value == 0:
         raise InputError(f"{name} is 0; to fit it, give it a first guess or a prior in [uncertain]")
     return Distribution("lognormal", median=value, sigma=2 if counts_people(name) else 0.5)
@@ -116,11 +119,13 @@ def _daily_rates(scenario: Scenario) -> set[str | None]:
 def log_density(prior: Distribution) -> Callable[[Array], Array]:
     """Return the log density of a prior, up to a constant."""
     given = prior.arguments
-    # The two usual kinds are written out, since SciPy's checks took half the time of a fit.
+    # The usual kinds are written out, since SciPy's checks took half the time of a fit.
     if prior.kind == "lognormal":
         return lambda x: -0.5 * (np.log(x / given["median"]) / given["sigma"]) ** 2 - np.log(x)
     if prior.kind == "uniform":
         return lambda x: np.where((given["low"] <= x) & (x <= given["high"]), 0, -np.inf)
+    if prior == _SHARE_OF_CASES:
+        return lambda x: np.where(x <= 1, (given["a"] - 1) * np.log(x), -np.inf)
     logpdf: Callable[[Array], Array] = prior.frozen().logpdf
     return logpdf
 

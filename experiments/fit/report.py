@@ -39,7 +39,8 @@ def _words(results: Results) -> list[Passage]:
         _describe_estimates(estimates),
         "A dispersion is the noise in a series' reports, beyond that of counting: 0.2 is about 20% "
         "of a day's count. scenario.toml carries these estimates with their uncertainty: give it "
-        "to `run` or `timing`.",
+        "to `run` or `timing`, which start again from its first day, or to `forecast`, which goes "
+        "on from the data.",
         meaning(median),
         *assumed(_assumptions(results, median)),
     ]  # fmt: skip
@@ -161,7 +162,8 @@ def _describe_hindcast(scores: pd.DataFrame, dates: "pd.Series[Any]", label: str
         }
         for row in scores.itertuples()
     ])  # fmt: skip
-    errors = scores.pivot(index="series", columns="forecast", values="mae")
+    # Not by the absolute error, which at small counts favours whatever predicts nothing.
+    errors = scores.pivot(index="series", columns="forecast", values="wis")
     verdicts = (
         f"{'better' if row['fitted'] < row[label] else 'worse'} on {name}"
         for name, row in errors.iterrows()
@@ -170,8 +172,8 @@ def _describe_hindcast(scores: pd.DataFrame, dates: "pd.Series[Any]", label: str
     return [
         Heading(f"On data held out, {day(dates.min(), year=False)} to {day(dates.max())}"),
         table,
-        f"By mean absolute error the fit does {' and '.join(verdicts)} than {rival}. The interval "
-        "score also counts the width of the ranges; lower is better.",
+        f"By the interval score the fit does {' and '.join(verdicts)} than {rival}. That score "
+        "counts both the errors and the width of the ranges; lower is better.",
     ]
 
 

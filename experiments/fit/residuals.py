@@ -7,7 +7,6 @@ from scipy import sparse
 from abm.streams import stream
 from deterministic.state import Array
 from experiments.common.observed import Reports
-from experiments.fit.likelihood import BACKGROUND
 from experiments.fit.refits import Refits
 
 # The chance of any alarm when the model is right, shared out among the series.
@@ -17,6 +16,8 @@ _WINDOW_DAYS = 14
 # In SDs, so that one dump of old reports neither hides a run nor makes one.
 _LARGEST = 2.5
 _REPORTS_OF_EACH_REPLICATE = 4
+# Cochran's rule. With fewer events, both seen and expected, a series has no shape to test.
+_LEAST_EVENTS = 5
 
 
 def lack_of_fit(refits: Refits, draws: pd.DataFrame, seed: int) -> pd.DataFrame:
@@ -28,28 +29,27 @@ def lack_of_fit(refits: Refits, draws: pd.DataFrame, seed: int) -> pd.DataFrame:
     posterior, generator = refits.posterior, stream(seed, "lack of fit")
     curves = posterior.curves({name: draws[name].to_numpy() for name in posterior.parameters})
     fitted = np.vstack([law.mean for law in posterior.laws(curves, refits.dispersions)])
-    seen = np.concatenate([reports.values for reports in posterior.reports]) - fitted.mean(axis=1)
+    expected = np.median(fitted, axis=1)  # After few events, the posterior has a long tail.
+    seen = np.concatenate([reports.values for reports in posterior.reports]) - expected
 
     misses = np.hstack([
-        np.vstack([law.draw(generator) for law in refits.replicates]) - refits.mean
+        np.vstack([law.with_noise(generator) for law in refits.replicates]) - refits.mean
         for _ in range(_REPORTS_OF_EACH_REPLICATE)
     ])  # fmt: skip
     off_centre = refits.prior_sd * generator.normal(size=(len(refits.prior_sd), misses.shape[1]))
     misses -= refits.slopes @ refits.step(misses, off_centre)
 
-    # The background is an allowance and not a prediction, so falling short by that much is no miss.
-    allowance = BACKGROUND * np.concatenate([reports.lengths for reports in posterior.reports])
-    misses = np.column_stack([seen, misses])
-    misses -= np.clip(misses, -allowance[:, None], 0)
-    residuals = np.clip(misses / refits.sd, -_LARGEST, _LARGEST)
+    residuals = np.clip(np.column_stack([seen, misses]) / refits.sd, -_LARGEST, _LARGEST)
     ends, rows = np.cumsum([len(reports) for reports in posterior.reports]), []
-    for reports, part in zip(posterior.reports, np.split(residuals, ends[:-1]), strict=True):
-        found = autocovariance(reports, part)
+    for reports, end in zip(posterior.reports, ends, strict=True):
+        own = slice(end - len(reports), end)
+        found = autocovariance(reports, residuals[own])
+        events = max(reports.values.sum(), expected[own].sum())
         rows.append({
             "series": reports.name,
             "reports": len(reports),
             "autocovariance": found[0],
-            "p_value": np.mean(found >= found[0]),
+            "p_value": np.mean(found >= found[0]) if events >= _LEAST_EVENTS else 1.0,
         })  # fmt: skip
     return judge(pd.DataFrame(rows))
 

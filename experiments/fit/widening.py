@@ -2,8 +2,10 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from abm.streams import stream
+from deterministic.state import Array
 from experiments.fit.refits import Refits
 
 _STEPS = 16
@@ -17,8 +19,7 @@ def widen(refits: Refits, draws: pd.DataFrame, seed: int) -> pd.DataFrame:
     """
     posterior, generator = refits.posterior, stream(seed, "widening")
     names = posterior.parameters
-    errors = refits.step(np.vstack([law.mean for law in refits.replicates]) - refits.mean)
-    covariance = np.atleast_2d(np.cov(errors)) / _STEPS
+    covariance = _missing_covariance(refits) / _STEPS
 
     points = np.log(draws[names].to_numpy())
     # If the data ruled out a start with nobody infected, it stays ruled out.
@@ -32,3 +33,13 @@ def widen(refits: Refits, draws: pd.DataFrame, seed: int) -> pd.DataFrame:
         taken &= (np.exp(moved[:, seeded]) >= least).all(axis=1)
         points[taken], density[taken] = moved[taken], proposed[taken]
     return draws.assign(**dict(zip(names, np.exp(points).T, strict=True)))
+
+
+def _missing_covariance(refits: Refits) -> Array:
+    """Return the covariance of refitted replicates, less the Poisson part that a posterior has."""
+    errors = refits.step(np.vstack([law.mean for law in refits.replicates]) - refits.mean)
+    # How far the estimates move if one report is off by its Poisson standard deviation.
+    poisson = refits.step(sparse.diags_array(np.sqrt(refits.mean[:, 0])))
+    variances, directions = np.linalg.eigh(np.cov(errors) - poisson @ poisson.T)
+    # A linear refit gives relative errors. These are the variances of their logarithms.
+    return np.asarray(directions * np.log1p(np.maximum(variances, 0)) @ directions.T)

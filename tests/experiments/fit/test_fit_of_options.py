@@ -5,7 +5,7 @@ import pytest
 
 from abm import run_ensemble
 from benchmarks.simulated_reports import simulate_reports
-from deterministic import InputError, Scenario, Vaccination, Variant, next_generation
+from deterministic import Distribution, InputError, Scenario, Vaccination, Variant, next_generation
 from experiments import fit_scenario
 from experiments.examples.files import load_example
 from experiments.fit.priors import prior_for, usual_parameters
@@ -67,9 +67,14 @@ def test_the_usual_parameters_follow_the_scenario():
     assert usual_parameters(ICU.with_values(**{R0: 3})) == [R0, *usual_parameters(ICU)[1:]]
 
 
-def test_shares_have_flat_priors_and_rates_are_near_their_guess():
-    for scenario, name in ((ICU, "icu_fraction"), (WINTER, "B.escape"), (WINTER, "uptake")):
+def test_shares_have_wide_priors_and_rates_are_near_their_guess():
+    for scenario, name in (
+        (ICU, "initial_immune_fraction"),
+        (WINTER, "B.escape"),
+        (WINTER, "uptake"),
+    ):
         assert prior_for(name, scenario).kind == "uniform"
+    assert prior_for("icu_fraction", ICU) == Distribution("beta", a=0.5, b=1)
     for scenario, name in ((ICU, "icu_death_chance"), (WINTER, "latent_days"), (WINTER, R0)):
         assert prior_for(name, scenario).arguments["median"] == pytest.approx(scenario.values[name])
 

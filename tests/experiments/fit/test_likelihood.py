@@ -8,7 +8,7 @@ from deterministic import Distribution, simulate
 from experiments.common.observed import Reports
 from experiments.common.scores import HUB_QUANTILES
 from experiments.fit import hindcast, mcmc
-from experiments.fit.likelihood import BACKGROUND, ReportLaw
+from experiments.fit.likelihood import ReportLaw
 from experiments.fit.priors import against_priors, log_density
 from tests.experiments.fit.support import DATA, TOWN, TRUTH, posterior_of
 from tests.support import Z
@@ -25,14 +25,14 @@ def test_the_tutorials_data_are_what_their_label_says():
 
 
 def test_the_likelihood_is_the_negative_binomial_with_the_stated_variance():
-    ours, counts = ReportLaw.daily(40 - BACKGROUND, 0.2), np.arange(100)
-    law = stats.nbinom(ours.size, ours.p)
+    ours, counts = ReportLaw.of(reports("deaths", (0, 0, 0)), np.array([40]), 0.2), np.arange(100)
+    law = stats.nbinom(ours.size, ours.p[0])
     assert law.stats() == pytest.approx((40, 40 + 8**2))
     np.testing.assert_allclose(ours.log_probability(counts), law.logpmf(counts))
 
 
 def test_a_report_of_several_days_has_the_mean_and_variance_of_their_sum():
-    curve = np.array([1, 10, 20, 40, 1, 80]) - BACKGROUND
+    curve = np.array([1, 10, 20, 40, 1, 80])
     law = ReportLaw.of(reports("deaths", (1, 3, 0), (5, 5, 0)), curve, 0.1)
     np.testing.assert_allclose([law.mean, law.variance], [[70, 80], [70 + 1 + 4 + 16, 80 + 64]])
 
@@ -49,7 +49,7 @@ def test_each_report_adds_its_own_term_and_a_missing_one_nothing(name, series, w
         for data in (seen, missing)
     )
     days = slice(28 if weekly and name == "deaths" else 34, 35)
-    means = simulate(truth)[series].iloc[days] + BACKGROUND
+    means = simulate(truth)[series].iloc[days]
     mean, variance = means.sum(), (means + (0.2 * means) ** 2).sum()
     law = stats.nbinom(mean**2 / (variance - mean), mean / variance)
     assert a - b == pytest.approx(law.logpmf(seen[name].iloc[days].sum()))
@@ -61,11 +61,12 @@ def test_each_report_adds_its_own_term_and_a_missing_one_nothing(name, series, w
         Distribution("lognormal", median=3, sigma=0.4),
         Distribution("uniform", low=2, high=4),
         Distribution("triangular", low=2, mode=3, high=6),
+        Distribution("beta", a=0.5, b=1),
     ],
     ids=str,
 )
 def test_the_density_of_a_prior_is_scipys(prior):
-    x = np.array([3, 1, 2.5, 3.9, 7])
+    x = np.array([3, 1, 2.5, 3.9, 7]) / (5 if prior.kind == "beta" else 1)
     ours, theirs = log_density(prior)(x), prior.frozen().logpdf(x)
     np.testing.assert_allclose(ours - ours[0], theirs - theirs[0])
 

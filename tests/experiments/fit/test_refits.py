@@ -42,11 +42,17 @@ def test_widening_adds_the_scatter_that_chance_gives_real_refits(population, nam
     data = by_week(admissions(curves[0])) if weekly else admissions(curves[0])
     posterior = posterior_of(scenario, [name], data)
     (law,) = posterior.laws(posterior.curves({name: grid}), [0.15])
-    totals = posterior.reports[0].totals(curves.to_numpy())
-    best = [grid[law.log_probability(seen[:, None]).sum(axis=0).argmax()] for seen in totals.T]
-
     refits, centre = refits_at(scenario, data, **{name: scenario.values[name]})
-    found = np.log(widen(refits, pd.DataFrame([centre] * DRAWS), seed=1)[name]).std()
+    totals = posterior.reports[0].totals(curves.to_numpy())
+    poisson = np.random.default_rng(1).poisson(refits.mean, (len(totals), DRAWS))
+    best, before = (
+        [grid[law.log_probability(seen[:, None]).sum(axis=0).argmax()] for seen in each.T]
+        for each in (totals, poisson)
+    )
+
+    # A posterior has the scatter of Poisson counts already.
+    draws = pd.DataFrame([centre] * DRAWS).assign(**{name: before})
+    found = np.log(widen(refits, draws, seed=1)[name]).std()
     error = np.sqrt((1 / count + 1 / REPLICATES + 1 / DRAWS) / 2)
     # The refits are linear, so they know the relative scatter and not its skew.
     assert found == pytest.approx(stats.variation(best), rel=Z * error)
