@@ -131,6 +131,12 @@ def cautions(*scenarios: Scenario) -> list[Passage]:
 def assumptions(scenario: Scenario, *more: str, own_policy: bool = True) -> list[Passage]:
     """List all that a result rests on. Without `own_policy`, the schedules stop at reopening."""
     lines = [period(scenario), *plans(scenario, own_policy=own_policy), parameters(scenario)]
+    if scenario.draws and not scenario.states:
+        lines.append(
+            f"Each replicate starts again from {day(scenario.start)}, not from any data that its "
+            "parameters were fitted to, so its past may differ from the counts. To go on from the "
+            "data, give this scenario to `forecast` with --observed."
+        )
     return assumed([*lines, *more, spread_caveat(scenario)])
 
 
