@@ -34,7 +34,7 @@ def doubts(
             f"the population or the outbreak is too small for a mean-field likelihood: chance "
             f"alone moves infections by {share:.0%}, so the intervals may be wrong"
         )
-    series, least = residuals["series"], estimates["q05"]
+    series, median = residuals["series"], estimates["q50"]
     if failed := list(series[residuals["lacks_fit"]]):
         yield (
             f"the model does not fit the observed {' and '.join(failed)}: the residuals run on one "
@@ -42,7 +42,7 @@ def doubts(
             "cannot be trusted"
         )
     # In a few weekly reports, the dispersion can swallow the misfit.
-    elif wild := [name for name in series if least[f"dispersion_{name}"] > _DISPERSION_LIMIT]:
+    elif wild := [name for name in series if median[f"dispersion_{name}"] > _DISPERSION_LIMIT]:
         yield (
             f"the dispersion of {' and '.join(wild)} is over {_DISPERSION_LIMIT}, a daily noise as "
             "large as the count itself: unless the reports are that erratic, the model misses "
