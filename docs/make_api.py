@@ -16,7 +16,16 @@ PAGE = Path(__file__).with_name("api.md")
 # Members that serve the engines, which users have no need of.
 INNER = {
     *("Change", "Distribution", "Draws", "Schedule"),
-    *("check_values", "infect", "space", "valid_range", "values_at", "warn"),
+    *(
+        "takes_policy",
+        "last_day_of_data",
+        "check_values",
+        "infect",
+        "space",
+        "valid_range",
+        "values_at",
+        "warn",
+    ),
 }
 OPENING = """# API reference
 

@@ -67,6 +67,7 @@ def _add_dates(command: str, summary: Summary, tables: Tables, scenario: Scenari
                 )
     if command == "compare":
         summary["timed_wave"] = "first"
+        summary.setdefault("two_clusters", dict.fromkeys(summary["scenarios"]))
         summary["timing"] = {
             name: _timing(scenario, rows) for name, rows in tables["replicates"].groupby("scenario")
         }

@@ -82,10 +82,11 @@ def _sources(results: Results, lead: str, note: str) -> Section:
     dates = of_event(results.details["source_dates"], f"peak_{lead}")
     figure, (ax,) = style.panels(height=0.7 + 0.8 * len(steps))
     rows, start = steps.to_dict("records")[::-1], results.scenario.start
-    for level, (row, color) in enumerate(zip(rows, PALETTE[len(rows) - 1 :: -1], strict=True)):
-        if len(seen := dates[dates["added"] == row["added"]]):
-            _fill(ax, [_ridge(seen, level)], color=color)
     ranges = [DateRange.of(row, row["end"]) for row in rows]
+    for level, (row, color) in enumerate(zip(rows, PALETTE[len(rows) - 1 :: -1], strict=True)):
+        # The few dates that were seen would pass for the whole.
+        if ranges[level].is_dated:
+            _fill(ax, [_ridge(dates[dates["added"] == row["added"]], level)], color=color)
     date_ranges(ax, ranges, start, steps["end"].max(), places=np.arange(len(rows)) - 0.1, color=INK)
     names = [SOURCE_NAMES[row["added"]] for row in rows]
     ax.set_yticks(range(len(rows)), ["\n".join(name.rsplit(" ", 1)) for name in names], va="bottom")

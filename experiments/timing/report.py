@@ -28,7 +28,6 @@ from experiments.output.wording import (
     Heading,
     Passage,
     amount,
-    counted,
     day,
     listed,
     percent,
@@ -298,9 +297,7 @@ def _describe_variance(
         f"({' to '.join(map(percent, split[f'{key}_share_interval']))})"
         for key in sorted(names, key=lambda key: (key == "interaction", -split[f"{key}_share"]))
     ]
-    total = sum((split.get(f"{key}_sd") or 0) ** 2 for key in ("chance", *_PARTS)) ** 0.5
-    text = f"That date has an SD of {counted(round(total, 1), 'day')}. "
-    text += f"Its variance, with 95% intervals, comes {listed(parts)}."
+    text = f"That date's variance, with 95% intervals, comes {listed(parts)}."
     if "interaction" in names:
         text += (
             " Interaction is what the sources add together beyond their own shares: drift, for "

@@ -42,7 +42,7 @@ def test_the_theory_gives_the_spread_of_each_group_and_of_the_whole():
     ]
     scenario = WHOLE.replace(groups=groups, mixing=matrix)
     run = run_ensemble(scenario, replicates=replicates, seed=1, keep=0)
-    # On 12 March the isolated just use up the tests, and the theory does not hold at such a kink.
+    # On 12 March the contacts just reach the tracing capacity, a kink where the theory fails.
     cells = ["2020-03-15", "2020-04-05"], ["D", "I_An_rec", "hospital_beds", "positives", "N_Ai"]
 
     def worst(scenario):

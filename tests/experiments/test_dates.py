@@ -13,8 +13,22 @@ import pytest
 from abm import run_ensemble, wave_timing
 from abm.estimates import describe_days
 from abm.waves import with_dates
-from deterministic import Change, Distribution, ModelWarning, Reclosing, Scenario, WaveRule, simulate
-from experiments import check_convergence, compare_policies, load_results, run_scenario, study_timing
+from deterministic import (
+    Change,
+    Distribution,
+    ModelWarning,
+    Reclosing,
+    Scenario,
+    WaveRule,
+    simulate,
+)
+from experiments import (
+    check_convergence,
+    compare_policies,
+    load_results,
+    run_scenario,
+    study_timing,
+)
 from experiments.examples.files import load_example
 from experiments.output.dates import DateRange
 from experiments.output.style import theme
@@ -87,7 +101,7 @@ def test_a_bump_before_the_large_wave_is_not_set_against_that_wave():
 
 
 def test_the_largest_wave_can_be_timed_in_place_of_the_first():
-    contact = [Change("2026-02-20", 0.1), Change("2026-04-01", 1)]
+    contact = [Change("2026-01-20", 0.1), Change("2026-04-01", 1)]
     twice = YEAR.replace(contact=contact)
     field = simulate(twice)
     first, largest = (
@@ -101,7 +115,13 @@ def test_the_largest_wave_can_be_timed_in_place_of_the_first():
 
 @pytest.mark.parametrize(
     ("population", "reproduction", "imports", "infected"),
-    [(1000, 0, 0.02, 0), (100, 0, 1, 0), (1000, 0.8, 0.3, 0), (500, 0.6, 0, 20), (10**5, 0.7, 30, 0)],
+    [
+        (1000, 0, 0.02, 0),
+        (100, 0, 1, 0),
+        (1000, 0.8, 0.3, 0),
+        (500, 0.6, 0, 20),
+        (10**5, 0.7, 30, 0),
+    ],
 )
 def test_a_virus_that_cannot_spread_has_no_wave(population, reproduction, imports, infected):
     values = {"basic_reproduction_number": reproduction, "imported_infections": imports}
@@ -114,7 +134,10 @@ def test_a_wave_does_not_begin_with_a_few_imports_whose_chains_die_out():
     values = {"basic_reproduction_number": 2, "imported_infections": 0.02}
     town = YEAR.replace(population=1000, initial_infected=0, parameters=values, end="2028-12-31")
     run = run_ensemble(town, replicates=300, seed=1)
-    infected, onsets = run.trajectories("new_infections").cumsum(), run.waves()["onset_date"].dropna()
+    infected, onsets = (
+        run.trajectories("new_infections").cumsum(),
+        run.waves()["onset_date"].dropna(),
+    )
     later = pd.Timedelta(days=150)
     cases = [infected[i][: date + later].iloc[-1] - infected[i][date] for i, date in onsets.items()]
     assert len(onsets) > 290
@@ -125,7 +148,11 @@ def test_changing_the_mean_field_that_an_ensemble_gave_leaves_the_ensemble_alone
     run = run_ensemble(YEAR, replicates=2, seed=1)
     field = run.mean_field
     field["D"] = 0
-    assert run.mean_field["D"].iloc[-1] == run.bands().query("series == 'D'")["deterministic"].max() > 0
+    assert (
+        run.mean_field["D"].iloc[-1]
+        == run.bands().query("series == 'D'")["deterministic"].max()
+        > 0
+    )
 
 
 def test_timing_gives_chance_its_own_spread_and_the_rest_to_interaction():

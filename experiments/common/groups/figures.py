@@ -129,6 +129,7 @@ def _lags(results: Results, peaks: pd.DataFrame) -> Section:
     style.date_axis(left, 6)
     left.set_title("Date of the peak of infections")
     right.axvline(0, color=GREY, lw=0.8)
+    right.set_xlim(min(right.get_xlim()[0], -1), max(right.get_xlim()[1], 1))
     right.locator_params(axis="x", integer=True, nbins=6)
     right.set_title(f"Days after {short_names(results.scenario.group_sizes)[names[0]]}")
     text = (
