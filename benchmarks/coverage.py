@@ -1,4 +1,4 @@
-"""How often the 90% intervals of `fit` hold the truth, and how often it cries lack of fit in vain.
+"""The bias of `fit`, how often its 90% intervals hold the truth, and its false warnings.
 
 The arguments are the number of data sets (each setting's own), and the settings to try (all).
 """
@@ -14,7 +14,7 @@ import pandas as pd
 from abm.estimates import proportion
 from benchmarks.common import show
 from benchmarks.simulated_reports import by_week, join_midway, report, simulate_reports
-from deterministic import ModelWarning, Scenario
+from deterministic import ModelWarning, Scenario, simulate
 from experiments import fit_scenario
 from experiments.output.wording import chance
 
@@ -60,7 +60,48 @@ def under_way(seed: int) -> Case:
     return scenario, data, {"r0": scenario.parameters.r0, "initial_infected": infected}
 
 
-DATA_SETS = {daily: 200, weekly: 60, town: 40, under_way: 20}
+COUNTY = Scenario(
+    population=100_000, start="2025-10-06", end="2026-02-22", initial_infected=500
+).with_values(basic_reproduction_number=1.5, home_death_fraction=0)
+
+
+def _county(seed: int, a_week: float, **truth: float) -> Case:
+    """Simulate 20 weeks of a wave, in which about `a_week` admissions a week are expected."""
+    scenario = COUNTY.with_values(**truth)
+    usual = 7 * simulate(scenario)["admissions"].mean()
+    a_week *= np.random.default_rng(seed).uniform(0.8, 1.2)
+    truth["hospitalized_fraction"] = scenario.parameters.hospitalized_fraction * a_week / usual
+    return COUNTY, simulate_reports(COUNTY.with_values(**truth), dispersion=0.15, seed=seed), truth
+
+
+def few_daily(seed: int) -> Case:
+    """One admission a week, reported daily for 20 weeks."""
+    scenario, data, truth = _county(seed, 1)
+    return scenario, data[["admissions"]], truth
+
+
+def few_weekly(seed: int) -> Case:
+    """Five admissions and one death a week, reported weekly for 20 weeks."""
+    scenario, data, truth = _county(seed, 5, hospital_death_fraction=0.2)
+    return scenario, by_week(data[USUAL]), truth
+
+
+def few_beds(seed: int) -> Case:
+    """One admission a week, with only the beds in use reported, daily for 20 weeks."""
+    scenario, data, truth = _county(seed, 1)
+    return scenario, data[["beds"]], truth
+
+
+def few_growth(seed: int) -> Case:
+    """Three admissions a week, reported daily for 20 weeks, with the reproduction number fitted."""
+    scenario, data, truth = _county(seed, 3, basic_reproduction_number=1.6)
+    return scenario, data[["admissions"]], truth
+
+
+DATA_SETS = {
+    daily: 200, weekly: 60, town: 40, under_way: 20,
+    few_daily: 100, few_weekly: 100, few_beds: 100, few_growth: 100,
+}  # fmt: skip
 
 
 def measure(setting: Callable[[int], Case], cases: int) -> None:
@@ -76,10 +117,11 @@ def measure(setting: Callable[[int], Case], cases: int) -> None:
         hit["lack of fit found"] = tests["lacks_fit"].any()
         hit["p under 0.1 in the first series"] = tests["p_value"].iloc[0] <= 0.1
         hits.append(hit)
-        errors.append(found["initial_infected"]["q50"] / truth["initial_infected"] - 1)
+        errors.append({k: found[k]["q50"] / v - 1 for k, v in truth.items()})
     rows = [{"": k, "Share": chance(proportion(hit))} for k, hit in pd.DataFrame(hits).items()]
-    middle = "{:+.1%} ({:+.1%} to {:+.1%})".format(*np.quantile(errors, [0.5, 0.05, 0.95]))
-    rows.append({"": "error of initial_infected: median (5% to 95%)", "Share": middle})
+    for name, error in pd.DataFrame(errors).items():
+        bias = f"{error.mean():+.1%} ({error.sem():.1%})"
+        rows.append({"": f"{name} bias (standard error)", "Share": bias})
     show(f"{cases} data sets. {setting.__doc__}", rows)
 
 
