@@ -8,7 +8,7 @@ from abm.streams import stream
 from deterministic import Scenario
 from deterministic.files.periods import LEVELS, as_daily
 from deterministic.model.table import DEAD, INFECTED, RECOVERED
-from experiments.common.observed import MODEL_SERIES
+from experiments.observed.misfit import MODEL_SERIES
 
 
 def simulate_reports(scenario: Scenario, *, dispersion: float, seed: int) -> pd.DataFrame:

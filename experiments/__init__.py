@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from experiments.backtest.study import backtest_scenario
     from experiments.capacity.study import find_capacity
-    from experiments.common.groups.lags import group_lags
     from experiments.compare.study import compare_policies
     from experiments.converge.study import check_convergence
     from experiments.dashboard.server import serve_dashboard
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
     from experiments.forecast.study import forecast_scenario
     from experiments.output.results import Results
     from experiments.paper.study import reproduce_paper
+    from experiments.parts.lags import group_lags
     from experiments.repeat.study import repeat_results
     from experiments.run.study import run_scenario
     from experiments.stored import load_results

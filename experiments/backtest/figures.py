@@ -5,7 +5,6 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.common.curves import one_series
 from experiments.filtering.figures import fan, label_series, ranges
 from experiments.filtering.words import NOUNS
 from experiments.output import style
@@ -13,6 +12,7 @@ from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import INK, PALETTE
 from experiments.output.wording import day, listed
+from experiments.waves.curves import one_series
 
 _FAN_WEEKS = 4
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from experiments.common.assumptions import assumed
+from experiments.assumptions.words import assumed
 from experiments.filtering.words import NOUNS, disease, fixed, groups, method, outlook, remarks
 from experiments.output.results import Report, Results
 from experiments.output.wording import Heading, Passage, Title, amount, bullets, day

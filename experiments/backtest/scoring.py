@@ -6,15 +6,15 @@ from scipy import special
 
 from deterministic import WaveRule
 from deterministic.state import Array
-from experiments.common.scores import (
+from experiments.filtering.origin import Forecast
+from experiments.filtering.weeks import WEEK
+from experiments.observed.scores import (
     HUB_QUANTILES,
     MEDIAN,
     covers,
     interval_score,
     ranked_probability_score,
 )
-from experiments.filtering.origin import Forecast
-from experiments.filtering.weeks import WEEK
 
 RIVALS = ("last_week", "trend")
 WIDTHS = (10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 98)

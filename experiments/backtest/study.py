@@ -13,8 +13,6 @@ from deterministic.checks import DateLike
 from deterministic.files.tables.opening import Data
 from experiments.backtest.report import REPORT
 from experiments.backtest.scoring import peak_errors, summarise, week_errors
-from experiments.common.curves import stacked
-from experiments.common.runner import EnsembleOptions
 from experiments.filtering.evidence import (
     Evidence,
     Learning,
@@ -31,6 +29,8 @@ from experiments.filtering.task import Task
 from experiments.filtering.weeks import WEEK, by_week, choose_origin
 from experiments.output.results import Results
 from experiments.output.wording import counted, day
+from experiments.runner import EnsembleOptions
+from experiments.waves.curves import stacked
 
 
 def backtest_scenario(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 
-from experiments.common.schedules_figure import schedules_section
+from experiments.assumptions.figures import schedules_section
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from experiments.common.assumptions import assumptions, cautions, normal
+from experiments.assumptions.words import assumptions, cautions, normal
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.wording import (

@@ -18,8 +18,8 @@ from deterministic.scenario.schedule import DAY
 from experiments.capacity.goal import Goal
 from experiments.capacity.report import REPORT
 from experiments.capacity.trials import Judge
-from experiments.common.runner import EnsembleOptions, Runner
 from experiments.output.results import Results, keeping_warnings, reported
+from experiments.runner import EnsembleOptions, Runner
 
 RELAXATIONS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _SCAN_POINTS = 13

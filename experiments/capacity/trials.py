@@ -21,8 +21,7 @@ from deterministic.inputs import daily_inputs, grouping
 from deterministic.mean_field import warn_of_scaling
 from deterministic.state import Array, Lanes
 from experiments.capacity.goal import Goal
-from experiments.common.blocks import blocks_of, on_threads
-from experiments.common.runner import Runner
+from experiments.runner import Runner, blocks_of, on_threads
 
 R = TypeVar("R")
 _ROWS = ("scaled", "new_deaths", "hospital_beds")

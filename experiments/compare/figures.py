@@ -9,9 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from abm.estimates import QUANTILES
-from experiments.common.curves import one_series
-from experiments.common.figures import beds_section, draw_limit, log_section
-from experiments.common.schedules_figure import schedules_section
+from experiments.assumptions.figures import schedules_section
 from experiments.compare.groups import by_effect
 from experiments.compare.outcomes import NAMES, group_differences, named_scenarios, worth_showing
 from experiments.output import rows as by_row
@@ -20,6 +18,8 @@ from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import INK, PALETTE, UNITS
 from experiments.output.wording import amount, listed, shortened
+from experiments.waves.curves import one_series
+from experiments.waves.figures import beds_section, draw_limit, log_section
 
 _BY_GROUP = ("total_deaths", "peak_infections_day")
 

@@ -7,9 +7,8 @@ import pandas as pd
 from deterministic import Scenario
 from deterministic.scenario.groups import own_values
 from deterministic.scenario.model_checks import all_contacts
-from experiments.common import assumptions
-from experiments.common.groups.assumptions import named
-from experiments.common.groups.report import MOST_SHOWN
+from experiments.assumptions import words as assumptions
+from experiments.assumptions.groups import named
 from experiments.compare.outcomes import ADMISSION_NAMES
 from experiments.output.wording import (
     Passage,
@@ -21,6 +20,7 @@ from experiments.output.wording import (
     short_names,
     span,
 )
+from experiments.parts.words import MOST_SHOWN
 
 
 def same_groups(a: Scenario, b: Scenario) -> bool:

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from deterministic import Scenario, describe_disease
-from experiments.common import assumptions
-from experiments.common.beds import beds_answer
-from experiments.common.disease import meaning
-from experiments.common.leading import DEATHS
+from experiments.assumptions import words as assumptions
+from experiments.assumptions.disease import meaning
 from experiments.compare import groups
 from experiments.compare.outcomes import NAMES, group_differences, named_scenarios, worth_showing
 from experiments.output import wording
@@ -31,6 +29,8 @@ from experiments.output.wording import (
     size,
     span,
 )
+from experiments.waves.beds import beds_answer
+from experiments.waves.peaks import DEATHS
 
 
 def _words(results: Results) -> list[Passage]:

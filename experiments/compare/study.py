@@ -12,13 +12,6 @@ from abm.estimates import describe
 from abm.waves import PEAKS
 from deterministic import COMPARTMENTS, InputError, Scenario, checks
 from deterministic.state import Lanes
-from experiments.common.beds import beds_summary
-from experiments.common.bounds import Bounds, has_imports
-from experiments.common.clusters import peak_clusters
-from experiments.common.curves import bands, highest_levels, shown_series
-from experiments.common.leading import DEATHS, leading_series
-from experiments.common.pairs import on_the_same_wave, paired
-from experiments.common.runner import EnsembleOptions, Runner
 from experiments.compare.groups import same_groups
 from experiments.compare.outcomes import (
     ADMISSION_NAMES,
@@ -32,6 +25,11 @@ from experiments.compare.outcomes import (
 from experiments.compare.report import REPORT
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.output.tables import labelled
+from experiments.runner import EnsembleOptions, Runner
+from experiments.waves.beds import beds_summary
+from experiments.waves.curves import bands, highest_levels, shown_series
+from experiments.waves.pairs import Bounds, has_imports, on_the_same_wave, paired
+from experiments.waves.peaks import DEATHS, leading_series, peak_clusters
 
 MAX_SCENARIOS = 8
 # What paired scenarios must share, and why.

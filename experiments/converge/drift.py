@@ -14,8 +14,8 @@ from deterministic.parameters import RANGES
 from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.groups import in_each
 from deterministic.scenario.states import States
-from experiments.common.runner import Runner
 from experiments.converge.checks import Rung, holds_from
+from experiments.runner import Runner
 
 _DRIFT = ("contact_drift", "drift_memory_days")
 

@@ -6,13 +6,13 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from deterministic.noise import Z95
-from experiments.common.curves import one_series
-from experiments.common.schedules_figure import schedules_section
+from experiments.assumptions.figures import schedules_section
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, RED, UNITS
 from experiments.output.wording import FIELD, amount
+from experiments.waves.curves import one_series
 
 _DISTANCE = (
     "The root mean square distance between replicates and the deterministic model, over all days "

@@ -15,13 +15,13 @@ from abm.streams import derived_seed, stream
 from deterministic import InputError, Scenario, checks, simulate
 from deterministic.noise import Z95
 from deterministic.state import Array
-from experiments.common.runner import EnsembleOptions, Runner
 from experiments.converge import drift
 from experiments.converge.checks import ALPHA, Check, Rung, fit_slope
 from experiments.converge.report import REPORT
 from experiments.converge.rows import replicates_needed, row
 from experiments.converge.theory import with_theory
 from experiments.output.results import Results, reported
+from experiments.runner import EnsembleOptions, Runner
 
 POPULATIONS = (1000, 3000, 10_000, 30_000, 100_000)
 REPLICATES, _LEAST_REPLICATES = 40, 10

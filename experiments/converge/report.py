@@ -7,7 +7,7 @@ import pandas as pd
 
 from deterministic.model.words import plain_name
 from deterministic.noise import Z95
-from experiments.common.assumptions import assumed, cautions, parameters, period, plans, title
+from experiments.assumptions.words import assumed, cautions, parameters, period, plans, title
 from experiments.converge import people_words, variant_words
 from experiments.output import wording
 from experiments.output.results import Report, Results

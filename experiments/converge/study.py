@@ -14,8 +14,6 @@ from deterministic import InputError, Scenario, checks
 from deterministic.model.paper import DEATHS
 from deterministic.noise import Z95, check_groups
 from deterministic.scenario.schedule import DAY
-from experiments.common.curves import stacked
-from experiments.common.runner import EnsembleOptions, Runner
 from experiments.converge import checks as tests
 from experiments.converge import drift, groups, variants
 from experiments.converge.checks import Rung
@@ -25,6 +23,8 @@ from experiments.converge.report import REPORT
 from experiments.converge.rows import replicates_needed, row
 from experiments.converge.theory import with_theory
 from experiments.output.results import Results, keeping_warnings, reported
+from experiments.runner import EnsembleOptions, Runner
+from experiments.waves.curves import stacked
 
 POPULATIONS = (*(step * 10**power for power in range(4, 9) for step in (1, 3)), 10**9)
 # The spread is tested on this many times the replicates.

@@ -17,8 +17,7 @@ from mesa.visualization.utils import update_counter
 from abm import CountModel, PeopleModel
 from abm.agents.people_model import release
 from deterministic import InputError, Scenario
-from experiments.common.assumptions import policy
-from experiments.common.figures import LIMIT
+from experiments.assumptions.words import policy
 from experiments.dashboard import server
 from experiments.dashboard.controls import Controls, Slider
 from experiments.dashboard.crowd import Crowd, playable
@@ -26,6 +25,7 @@ from experiments.dashboard.outcome import Outcome, saved_text
 from experiments.dashboard.view import PINNED, View
 from experiments.output.style import BLUE, GREY, INK, RED
 from experiments.output.wording import amount, day, spread_caveat
+from experiments.waves.figures import LIMIT
 
 _CSS = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
 _FOR_EACH_GROUP = "For each group, save the TOML and give it to secondwave run."

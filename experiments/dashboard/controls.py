@@ -17,7 +17,7 @@ import numpy as np
 from deterministic import Draws, InputError, Scenario, checks
 from deterministic.scenario.core import inhabited, policy_date
 from deterministic.scenario.schedule import as_schedule, scaled
-from experiments.common.assumptions import normal
+from experiments.assumptions.words import normal
 from experiments.dashboard.options import SETTINGS, SHARES, VACCINATION, Grid, knobs
 from experiments.dashboard.plans import Plan
 from experiments.options import values

@@ -11,16 +11,14 @@ import pandas as pd
 from abm import Ensemble, run_ensemble
 from deterministic import Scenario
 from deterministic.scenario.writer import scenario_text
-from experiments.common.assumptions import policy
-from experiments.common.beds import beds_answer, beds_summary
-from experiments.common.bounds import Bounds, has_imports
-from experiments.common.curves import band
-from experiments.common.leading import leading_series
-from experiments.common.pairs import on_the_same_wave, paired
-from experiments.common.spread import wave_comes, when_it_peaks
+from experiments.assumptions.words import policy
 from experiments.output.dates import DateRange, date_change
 from experiments.output.style import UNITS
 from experiments.output.wording import amount, day, percent, rough
+from experiments.waves.beds import beds_answer, beds_summary
+from experiments.waves.curves import band
+from experiments.waves.pairs import Bounds, has_imports, on_the_same_wave, paired
+from experiments.waves.peaks import leading_series, wave_comes, when_it_peaks
 
 REPLICATES = 576
 _USUAL = ("new_infections", "hospital_beds", "new_deaths")

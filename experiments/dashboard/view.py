@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from abm.ensembles.drawing import draw_event
-from experiments.common.figures import draw_limit, range_above
 from experiments.dashboard.outcome import Outcome, titles
 from experiments.output import style
 from experiments.output.style import BLUE, RED
+from experiments.waves.figures import draw_limit, range_above
 
 PINNED = style.PALETTE[2]
 # Matplotlib's settings are global, and each visitor has a thread.

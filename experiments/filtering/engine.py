@@ -10,8 +10,8 @@ from deterministic.chain import Inputs
 from deterministic.model.paper import REAL_SERIES
 from deterministic.start import settled_start
 from deterministic.state import Array
-from experiments.common.blocks import blocks_of, on_threads
 from experiments.filtering.settings import SERIES
+from experiments.runner import blocks_of, on_threads
 
 HIDDEN = {
     "infections": "new_infections",

@@ -10,11 +10,11 @@ import pandas as pd
 
 from deterministic import InputError, checks
 from deterministic.state import Array
-from experiments.common.scores import HUB_QUANTILES
 from experiments.filtering.hub_rules import Target, targets_of
 from experiments.filtering.origin import Forecast
 from experiments.filtering.task import Task
 from experiments.filtering.weeks import WEEK
+from experiments.observed.scores import HUB_QUANTILES
 from experiments.output.wording import day, listed
 
 TARGETS = {

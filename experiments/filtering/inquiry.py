@@ -8,7 +8,6 @@ from typing import Any
 from deterministic import Scenario
 from deterministic.checks import DateLike
 from deterministic.files.tables.opening import Data
-from experiments.common.runner import EnsembleOptions, Runner
 from experiments.filtering.evidence import Learning
 from experiments.filtering.hub import Hub
 from experiments.filtering.hub_rules import HubTasks, read_tasks
@@ -17,6 +16,7 @@ from experiments.filtering.settings import METHOD
 from experiments.filtering.task import Task, make_task
 from experiments.filtering.weeks import SATURDAY
 from experiments.output.results import Report, Results, reported
+from experiments.runner import EnsembleOptions, Runner
 
 _HUB = "hub_location", "hub_targets", "hub_first_horizon", "hub_tasks", "hub_model"
 

@@ -10,12 +10,12 @@ from abm.streams import draw_values, stream
 from deterministic.files.periods import LEVELS
 from deterministic.inputs import make_inputs
 from deterministic.state import Array
-from experiments.common.scores import HUB_QUANTILES
 from experiments.filtering import reporting
 from experiments.filtering.engine import HIDDEN, WeeklyEngine
 from experiments.filtering.handover import Handover
 from experiments.filtering.settings import SERIES, unit
 from experiments.filtering.weeks import DAY, WEEK
+from experiments.observed.scores import HUB_QUANTILES
 
 
 @dataclass(frozen=True)

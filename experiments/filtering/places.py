@@ -14,10 +14,10 @@ from deterministic import InputError, ModelWarning, Place, Scenario
 from deterministic.files.periods import as_daily, as_known
 from deterministic.files.series import OBSERVED, as_observed
 from deterministic.files.tables.opening import Data
-from experiments.common.runner import Runner
 from experiments.filtering.records import Record
 from experiments.output.results import Results
 from experiments.output.tables import labelled
+from experiments.runner import Runner
 
 READ = (*OBSERVED, "share", "tests")
 Places = Mapping[str, Place | InputError]

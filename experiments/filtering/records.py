@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from deterministic import InputError, checks
 from deterministic.files.periods import releases_of
-from experiments.common.observed import check_counts
 from experiments.filtering.settings import SERIES, unit
+from experiments.observed.misfit import check_counts
 from experiments.projection.nowcast import AGES, Completion, Revisions
 
 _DAY = np.timedelta64(1, "D")

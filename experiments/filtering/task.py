@@ -9,11 +9,11 @@ import pandas as pd
 from deterministic import InputError, Scenario, checks
 from deterministic.checks import DateLike
 from deterministic.model.build import PAPER
-from experiments.common.runner import EnsembleOptions, Runner
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.settings import FILTERS, PARTICLES
 from experiments.filtering.weeks import WEEK
 from experiments.output.wording import counted, day
+from experiments.runner import EnsembleOptions, Runner
 
 MOST_WEEKS_AHEAD = 104
 # The peak is sought at least this far ahead, however few weeks are forecast.

@@ -10,7 +10,7 @@ from deterministic import InputError, Scenario, checks
 from deterministic.checks import DateLike
 from deterministic.files.periods import LEVELS
 from deterministic.scenario.schedule import DAY
-from experiments.common.observed import Reports, by_series, check_counts, name_periods
+from experiments.observed.misfit import Reports, by_series, check_counts, name_periods
 from experiments.output.wording import day
 
 _LEAST_DAYS, _LEAST_REPORTS = 7, 4

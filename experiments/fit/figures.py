@@ -6,9 +6,9 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.ticker import MaxNLocator
 
-from experiments.common.observed import MODEL_SERIES
-from experiments.common.observed_figure import mark
-from experiments.common.schedules_figure import schedules_section
+from experiments.assumptions.figures import schedules_section
+from experiments.observed.figures import mark
+from experiments.observed.misfit import MODEL_SERIES
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section

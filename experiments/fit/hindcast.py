@@ -5,9 +5,9 @@ from scipy import optimize
 
 from deterministic.files.periods import LEVELS
 from deterministic.state import Array
-from experiments.common.observed import Reports
-from experiments.common.scores import HUB_QUANTILES, covers, interval_score
 from experiments.fit.likelihood import ReportLaw
+from experiments.observed.misfit import Reports
+from experiments.observed.scores import HUB_QUANTILES, covers, interval_score
 
 # A single weekly report never misses its own mean, so it cannot give a dispersion.
 _LEAST_MISSES = 3

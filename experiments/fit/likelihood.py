@@ -11,11 +11,11 @@ from deterministic import Scenario
 from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.schedule import DAY
 from deterministic.state import Array, Lanes
-from experiments.common.blocks import blocks_of, on_threads
-from experiments.common.observed import MODEL_SERIES, Reports
 from experiments.fit.data import last_day
 from experiments.fit.groups import reach
 from experiments.fit.priors import DISPERSION_PRIOR, log_density, prior_for
+from experiments.observed.misfit import MODEL_SERIES, Reports
+from experiments.runner import blocks_of, on_threads
 
 # The least that a day is expected to report: one event in three years. At 0, a report on a day when
 # the model has none would rule out every parameter. Added to every day, it would bias the fit.

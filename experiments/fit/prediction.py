@@ -8,11 +8,11 @@ from abm.estimates import quantiles_by_date
 from abm.streams import stream
 from deterministic import Scenario
 from deterministic.state import Array, Lanes
-from experiments.common.observed import MODEL_SERIES, Reports
-from experiments.common.runner import Runner
 from experiments.fit.data import Split
 from experiments.fit.hindcast import score_series
 from experiments.fit.likelihood import LEAST_MEAN, ReportLaw
+from experiments.observed.misfit import MODEL_SERIES, Reports
+from experiments.runner import Runner
 
 
 def predict(

@@ -6,8 +6,8 @@ from scipy import sparse
 
 from abm.streams import stream
 from deterministic.state import Array
-from experiments.common.observed import Reports
 from experiments.fit.refits import Refits
+from experiments.observed.misfit import Reports
 
 # The chance of any alarm when the model is right, shared out among the series.
 FALSE_ALARMS = 0.01

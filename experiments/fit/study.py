@@ -12,8 +12,6 @@ from abm.streams import draw_values, fixed, stream
 from deterministic import Draws, ModelWarning, Scenario, checks
 from deterministic.checks import DateLike
 from deterministic.mean_field import as_frame
-from experiments.common.observed import overlapping
-from experiments.common.runner import EnsembleOptions, Runner
 from experiments.fit import mcmc, trust
 from experiments.fit.data import last_day, split
 from experiments.fit.groups import group_notes, out_of_reach
@@ -30,7 +28,9 @@ from experiments.fit.refits import REPLICATES, Refits
 from experiments.fit.report import REPORT
 from experiments.fit.residuals import lack_of_fit
 from experiments.fit.widening import widen
+from experiments.observed.misfit import overlapping
 from experiments.output.results import Results, reported
+from experiments.runner import EnsembleOptions, Runner
 
 POSTERIOR_DRAWS = 2000
 # The draws that the quantiles come from: several times the effective size of a usual run.

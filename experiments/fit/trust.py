@@ -6,9 +6,9 @@ import pandas as pd
 
 from deterministic import Scenario
 from deterministic.scenario.groups import in_each
-from experiments.common.runner import Runner
 from experiments.fit import mcmc
 from experiments.output.wording import day
+from experiments.runner import Runner
 
 # Widening treats chance in the epidemic as small, which holds up to about this CV.
 _CHANCE_LIMIT = 0.05

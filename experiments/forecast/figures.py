@@ -5,9 +5,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.common.curves import one_series
-from experiments.common.figures import draw_limit
-from experiments.common.schedules_figure import schedules_section
+from experiments.assumptions.figures import schedules_section
 from experiments.filtering.figures import fan, label_series, mark_origin, ranges
 from experiments.filtering.settings import SERIES
 from experiments.filtering.words import NOUNS, amount, odds
@@ -16,6 +14,8 @@ from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE
 from experiments.output.wording import day, listed
+from experiments.waves.curves import one_series
+from experiments.waves.figures import draw_limit
 
 _WEEKS_SHOWN = 26
 # Places are drawn in so many columns, so many to a figure, and up to so many in all.

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.common.assumptions import assumed, plans
+from experiments.assumptions.words import assumed, plans
 from experiments.filtering.words import (
     NOUNS,
     amount,

@@ -13,8 +13,6 @@ from abm.estimates import quantiles_by_date
 from deterministic import Scenario, checks
 from deterministic.checks import DateLike
 from deterministic.files.tables.opening import Data
-from experiments.common.curves import stacked
-from experiments.common.runner import EnsembleOptions
 from experiments.filtering.evidence import Evidence, latest_evidence
 from experiments.filtering.hub import Hub
 from experiments.filtering.hub_rules import HubTasks
@@ -26,6 +24,8 @@ from experiments.forecast.headlines import LEVELS, headlines
 from experiments.forecast.model_counts import model_counts
 from experiments.forecast.report import REPORT
 from experiments.output.results import Results
+from experiments.runner import EnsembleOptions
+from experiments.waves.curves import stacked
 
 
 def forecast_scenario(

@@ -8,16 +8,16 @@ import seaborn as sns
 from deterministic import Scenario
 from deterministic.model.paper import DEATHS
 from deterministic.scenario.nyc import CAPACITIES
-from experiments.common.curves import one_series
-from experiments.common.figures import log_section
-from experiments.common.observed_figure import observed_section
-from experiments.common.schedules_figure import schedules_section
+from experiments.assumptions.figures import schedules_section
+from experiments.observed.figures import observed_section
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import GREY, INK, PALETTE, short
 from experiments.output.wording import amount, listed
 from experiments.paper.published import GROUPS
+from experiments.waves.curves import one_series
+from experiments.waves.figures import log_section
 
 
 def draw(results: Results) -> list[Section]:

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from deterministic.paper_equations import CORRECTIONS
-from experiments.common.assumptions import assumptions, cautions
-from experiments.common.observed import describe_misfit
+from experiments.assumptions.words import assumptions, cautions
+from experiments.observed.misfit import describe_misfit
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.wording import FIELD, Heading, Passage, Title, amount, day, percent, span

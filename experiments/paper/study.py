@@ -15,12 +15,12 @@ from deterministic.model.paper import DEATHS
 from deterministic.paper_equations import CORRECTIONS, within_the_paper
 from deterministic.scenario.nyc import CAPACITIES
 from deterministic.scenario.schedule import DAY
-from experiments.common.curves import band, stacked
-from experiments.common.observed import MODEL_SERIES, align, misfit
-from experiments.common.runner import EnsembleOptions, Runner
+from experiments.observed.misfit import MODEL_SERIES, align, misfit
 from experiments.output.results import Results, reported
 from experiments.paper.published import GROUPS, PUBLISHED, Policy
 from experiments.paper.report import REPORT
+from experiments.runner import EnsembleOptions, Runner
+from experiments.waves.curves import band, stacked
 
 CURVES = [(tests, step / 4) for tests in CAPACITIES[:2] for step in range(5)]
 

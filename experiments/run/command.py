@@ -19,12 +19,12 @@ def add_options(command: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Carry out the command. Returns the exit status."""
-    from experiments.common.runner import EnsembleOptions, Runner
     from experiments.options.conduct import conduct
     from experiments.options.inputs import read_inputs
     from experiments.run.report import REPORT
     from experiments.run.resuming import CHECKPOINT, checkpointing
     from experiments.run.study import run_scenario
+    from experiments.runner import EnsembleOptions, Runner
 
     scenario, observed = read_inputs(arguments)
     # A mistyped option must be refused before --force clears an unfinished run away.

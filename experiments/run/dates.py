@@ -11,8 +11,6 @@ import pandas as pd
 
 from abm.peaks import first_day
 from deterministic import Scenario
-from experiments.common.bounds import has_imports
-from experiments.common.spread import EVENT_ROWS
 from experiments.output.dates import PAST, UNSEEN, DateRange
 from experiments.output.wording import (
     FIELD,
@@ -24,6 +22,8 @@ from experiments.output.wording import (
     digits,
     percent,
 )
+from experiments.waves.pairs import has_imports
+from experiments.waves.peaks import EVENT_ROWS
 
 _ROWS = EVENT_ROWS | {"peak_beds": "Beds peak"}
 

@@ -3,9 +3,21 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.common.assumptions import schedules
-from experiments.common.curves import one_series, shown_series
-from experiments.common.figures import (
+from experiments.assumptions.figures import schedules_section
+from experiments.assumptions.words import schedules
+from experiments.observed.figures import observed_section
+from experiments.output import style
+from experiments.output.results import Results
+from experiments.output.section import Section
+from experiments.output.style import BLUE, INK, ORANGE, UNITS
+from experiments.output.wording import EVENT_NAMES, amount, counted, day, listed
+from experiments.parts.figures import group_sections
+from experiments.run.dates import present
+from experiments.run.flow_figure import flow_section
+from experiments.run.option_figures import option_sections
+from experiments.run.people_figures import people_sections
+from experiments.waves.curves import one_series, shown_series
+from experiments.waves.figures import (
     beds_section,
     curves_section,
     draw_dates,
@@ -14,19 +26,7 @@ from experiments.common.figures import (
     log_section,
     range_above,
 )
-from experiments.common.flow_figure import flow_section
-from experiments.common.groups.figures import group_sections
-from experiments.common.observed_figure import observed_section
-from experiments.common.schedules_figure import schedules_section
-from experiments.common.spread import causes
-from experiments.output import style
-from experiments.output.results import Results
-from experiments.output.section import Section
-from experiments.output.style import BLUE, INK, ORANGE, UNITS
-from experiments.output.wording import EVENT_NAMES, amount, counted, day, listed
-from experiments.run.dates import present
-from experiments.run.option_figures import option_sections
-from experiments.run.people_figures import people_sections
+from experiments.waves.peaks import causes
 
 _UNITS = UNITS | {
     "reproduction_number": "Reproduction number",

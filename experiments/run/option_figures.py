@@ -4,14 +4,14 @@ import matplotlib.dates as mdates
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.common.curves import one_series
-from experiments.common.figures import date_histogram, range_above
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import BLUE, ORANGE, PALETTE, UNITS
 from experiments.output.wording import amount, day, listed, percent, shortened
 from experiments.run.option_words import VARIANT_EVENTS, strain_label
+from experiments.waves.curves import one_series
+from experiments.waves.figures import date_histogram, range_above
 
 _BANDS = "Bands hold half and 95% of the replicates, and dashed lines are the deterministic model."
 # No more panels than this show a user's compartments.

@@ -6,8 +6,8 @@ import pandas as pd
 
 from abm import Ensemble
 from abm.estimates import describe
-from experiments.common.curves import highest_levels
 from experiments.output.tables import labelled, named_as_dates
+from experiments.waves.curves import highest_levels
 
 
 def study_options(ensemble: Ensemble) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:

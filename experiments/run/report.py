@@ -9,13 +9,8 @@ import pandas as pd
 from abm.peaks import counted_from
 from deterministic import Scenario
 from deterministic.noise import Z95
-from experiments.common.assumptions import assumptions, cautions, title
-from experiments.common.beds import beds_answer
-from experiments.common.clusters import clusters_answer
-from experiments.common.groups import report as groups_report
-from experiments.common.leading import DEATHS
-from experiments.common.observed import describe_misfit
-from experiments.common.spread import causes, wave_comes, when_it_peaks
+from experiments.assumptions.words import assumptions, cautions, title
+from experiments.observed.misfit import describe_misfit
 from experiments.output import wording
 from experiments.output.dates import DateRange
 from experiments.output.results import Report, Results
@@ -32,7 +27,10 @@ from experiments.output.wording import (
     rough,
     span,
 )
+from experiments.parts import words as groups_report
 from experiments.run import dates, option_words
+from experiments.waves.beds import beds_answer
+from experiments.waves.peaks import DEATHS, causes, clusters_answer, wave_comes, when_it_peaks
 
 _TOTALS = {
     "total_deaths": "Deaths",

@@ -16,16 +16,15 @@ from deterministic.files.periods import as_periods
 from deterministic.model.paper import REAL_SERIES
 from deterministic.reproduction import cohort_reproduction
 from deterministic.state import Array
-from experiments.common.beds import beds_summary
-from experiments.common.clusters import peak_clusters
-from experiments.common.curves import shown_series, stacked, whole_curves
-from experiments.common.groups.tables import study_groups
-from experiments.common.leading import leading_series
-from experiments.common.observed import align, misfit
-from experiments.common.runner import EnsembleOptions, Runner
+from experiments.observed.misfit import align, misfit
 from experiments.output.results import Results, keeping_warnings, reported
+from experiments.parts.tables import study_groups
 from experiments.run.option_tables import study_options
 from experiments.run.report import REPORT
+from experiments.runner import EnsembleOptions, Runner
+from experiments.waves.beds import beds_summary
+from experiments.waves.curves import shown_series, stacked, whole_curves
+from experiments.waves.peaks import leading_series, peak_clusters
 
 _TOTALS = ("total_deaths", "total_infections", "total_admissions", "peak_beds")
 # The single replicates that figures show, and the series in which they do.

@@ -11,7 +11,7 @@ from abm import Ensemble
 from abm.limits import MAX_REPLICATES
 from deterministic import InputError, Scenario, checks
 from deterministic.scenario.fields import INITIAL_COUNTS
-from experiments.common.runner import EnsembleOptions, Runner
+from experiments.runner import EnsembleOptions, Runner
 
 _POLICY = ("tests", "relaxation", "contact", "reopening")
 _DATES = ("reopening", "end")

@@ -13,10 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from abm.waves import EVENTS
 from deterministic import Scenario
 from deterministic.state import Array
-from experiments.common.figures import curves_section
-from experiments.common.groups.figures import group_sections
-from experiments.common.schedules_figure import schedules_section
-from experiments.common.spread import SOURCE_NAMES, of_event, source_name
+from experiments.assumptions.figures import schedules_section
 from experiments.output import style
 from experiments.output.dates import FEW, DateRange
 from experiments.output.results import Results
@@ -24,7 +21,10 @@ from experiments.output.rows import date_ranges
 from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, short
 from experiments.output.wording import EVENT_NAMES, amount, listed, percent
+from experiments.parts.figures import group_sections
 from experiments.timing.tables import CELL, Cell, has_grid, tests_a_day
+from experiments.waves.figures import curves_section
+from experiments.waves.peaks import SOURCE_NAMES, of_event, source_name
 
 _RIDGES = "Each ridge is drawn to the same height, and the tick under it is the deterministic date."
 _SHOWN = "Distributions of the dates on which the wave starts and peaks,"

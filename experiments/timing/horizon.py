@@ -12,8 +12,8 @@ from abm.ensembles.plan import Plan
 from abm.waves import EVENTS
 from deterministic import ModelWarning
 from deterministic.scenario.schedule import DAY
-from experiments.common.bounds import Bounds, has_imports
-from experiments.common.runner import Runner
+from experiments.runner import Runner
+from experiments.waves.pairs import Bounds, has_imports
 
 _GROWTH = 2.5
 # So many replicates go ahead of an ensemble, if it has at least four times as many.

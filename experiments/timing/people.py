@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from deterministic.scenario import nyc
-from experiments.common.runner import EnsembleOptions, Runner
+from experiments.runner import EnsembleOptions, Runner
 
 POPULATION, REPLICATES = 20_000, 20
 # New York's tests a day, and relaxations.

@@ -6,8 +6,7 @@ import pandas as pd
 
 from abm.peaks import starts_mid_epidemic
 from deterministic import Scenario
-from experiments.common import spread
-from experiments.common.assumptions import (
+from experiments.assumptions.words import (
     assumed,
     cautions,
     own_contact,
@@ -16,9 +15,6 @@ from experiments.common.assumptions import (
     plans,
     title,
 )
-from experiments.common.clusters import clusters_answer
-from experiments.common.groups import report as groups_report
-from experiments.common.spread import source_name
 from experiments.output import wording
 from experiments.output.dates import FEW_NOTE, PAST, DateRange
 from experiments.output.results import Report, Results
@@ -33,8 +29,11 @@ from experiments.output.wording import (
     percent,
     rough,
 )
+from experiments.parts import words as groups_report
 from experiments.timing import people
 from experiments.timing.tables import has_grid, tests_a_day
+from experiments.waves import peaks as spread
+from experiments.waves.peaks import clusters_answer, source_name
 
 _PARTS = {
     "variant_arrival": spread.ARRIVAL_NAME,

@@ -15,20 +15,19 @@ from deterministic import InputError, ModelWarning, Scenario, checks
 from deterministic.checks import DateLike
 from deterministic.scenario import nyc
 from deterministic.scenario.schedule import DAY
-from experiments.common.clusters import peak_clusters
-from experiments.common.curves import whole_curves
-from experiments.common.groups.assumptions import named
-from experiments.common.groups.tables import study_groups
-from experiments.common.leading import leading_series
-from experiments.common.runner import EnsembleOptions, Runner
+from experiments.assumptions.groups import named
 from experiments.examples.files import load_example
 from experiments.output.results import Results, keeping_warnings, reported
+from experiments.parts.tables import study_groups
+from experiments.runner import EnsembleOptions, Runner
 from experiments.timing import people
 from experiments.timing.horizon import run_until_peaked
 from experiments.timing.report import REPORT
 from experiments.timing.sources import add_sources
 from experiments.timing.tables import CELL, Cell, date_counts, event_rows
 from experiments.timing.variance import rank_sources, split_variance
+from experiments.waves.curves import whole_curves
+from experiments.waves.peaks import leading_series, peak_clusters
 
 MAX_CELLS = 200
 DEFAULT_LIMIT_DAYS = 1096

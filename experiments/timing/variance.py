@@ -14,7 +14,7 @@ from abm.streams import derived_seed, stream
 from abm.waves import without_empty_peaks
 from deterministic import Scenario
 from deterministic.state import Array
-from experiments.common.runner import Runner
+from experiments.runner import Runner
 from experiments.timing.arrival import ARRIVAL, with_other_arrival
 from experiments.timing.horizon import run_until_peaked
 from experiments.timing.sources import add_sources, draw_sources, drift_paths

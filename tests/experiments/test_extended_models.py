@@ -17,12 +17,11 @@ from deterministic import (
     WaveRule,
 )
 from experiments import compare_policies, run_scenario, study_timing
-from experiments.common.clusters import two_clusters
-from experiments.common.leading import leading_series
-from experiments.common.runner import Runner
 from experiments.examples.files import load_example
 from experiments.output.wording import day
+from experiments.runner import Runner
 from experiments.timing.arrival import with_other_arrival
+from experiments.waves.peaks import leading_series, two_clusters
 from tests.support import Z
 
 FLU = Scenario(population=500_000, start="2025-11-01", end="2026-05-31", initial_infected=200)

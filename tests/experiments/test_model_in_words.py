@@ -7,8 +7,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from deterministic import Compartment, Group, Scenario, Transition, Vaccination, Variant
 from deterministic.model.words import MEANINGS, plain_name
-from experiments.common.flow_figure import flow_section
-from experiments.common.flows import Flows
+from experiments.run.flow_figure import flow_section
+from experiments.run.flows import Flows
 
 PAPER = Scenario.nyc()
 ICU = PAPER.replace(

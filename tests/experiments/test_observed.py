@@ -5,9 +5,9 @@ import pytest
 from benchmarks.simulated_reports import by_week
 from deterministic import InputError, ModelWarning, Scenario, simulate
 from deterministic.files.periods import as_periods
-from experiments.common.curves import stacked
-from experiments.common.observed import MODEL_SERIES, align, describe_misfit, misfit
-from experiments.common.observed_figure import observed_section
+from experiments.observed.figures import observed_section
+from experiments.observed.misfit import MODEL_SERIES, align, describe_misfit, misfit
+from experiments.waves.curves import stacked
 
 # It starts on a Monday, reopens on a Wednesday and ends on a Sunday.
 CITY = Scenario.nyc(reopening="2020-04-15", end="2020-05-10")

@@ -10,15 +10,15 @@ from matplotlib.lines import Line2D
 
 from deterministic import Change, Distribution, Draws, Reclosing, Scenario, Schedule
 from experiments import compare_policies, run_scenario
-from experiments.common.assumptions import parameters, plans, policy
-from experiments.common.curves import one_series
-from experiments.common.figures import log_section
+from experiments.assumptions.words import parameters, plans, policy
 from experiments.output import narrow, style
 from experiments.output.page import page_files
 from experiments.output.section import Section
 from experiments.output.wording import WIDTH, Appendix, Heading, Title, as_text
 from experiments.run.figures import draw
 from experiments.run.report import REPORT
+from experiments.waves.curves import one_series
+from experiments.waves.figures import log_section
 
 BROWSER = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 TOWN = Scenario(name="Town", population=9000, start="2021-01-01", end="2021-06-30")

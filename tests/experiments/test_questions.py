@@ -6,12 +6,12 @@ import pytest
 from abm import run_ensemble
 from deterministic import Change, Group, Scenario, Setting, simulate
 from experiments import compare_policies, load_results, repeat_results, run_scenario
+from experiments.assumptions.words import plans
 from experiments.capacity.goal import Goal
-from experiments.common.assumptions import plans
-from experiments.common.beds import beds_answer
 from experiments.dashboard.controls import Controls
 from experiments.dashboard.outcome import REPLICATES, Outcome
 from experiments.output.wording import day, percent
+from experiments.waves.beds import beds_answer
 
 TODAY = Scenario(
     population=200_000, start="2026-11-01", end="2027-04-30", under_way=True,

@@ -7,7 +7,7 @@ import pytest
 from deterministic import read_series
 from experiments import backtest_scenario, forecast_scenario
 from experiments.backtest.scoring import even_guess, is_peak, rival
-from experiments.common.scores import HUB_QUANTILES, MEDIAN
+from experiments.observed.scores import HUB_QUANTILES, MEDIAN
 
 pytestmark = pytest.mark.filterwarnings("ignore::deterministic.ModelWarning")
 DAYS = pd.date_range("2026-01-01", "2026-04-30")

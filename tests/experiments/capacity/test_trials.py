@@ -7,7 +7,7 @@ from abm import run_ensemble
 from deterministic import Change, Distribution, Group, ModelWarning, Scenario, Vaccination, Variant
 from experiments.capacity import trials
 from experiments.capacity.goal import Goal
-from experiments.common.runner import Runner
+from experiments.runner import Runner
 from tests.support import with_behaviour, with_every_option
 
 TOWN = Scenario.nyc(population=60_000, reopening="2020-04-20", end="2020-07-10", relaxation=0.8)

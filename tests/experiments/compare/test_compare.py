@@ -6,8 +6,7 @@ from abm import run_ensemble
 from deterministic import COMPARTMENTS, Distribution, InputError, Reclosing, Scenario
 from deterministic.scenario.states import States
 from experiments import compare_policies
-from experiments.common.bounds import SOMETIME, Bounds
-from experiments.common.pairs import paired
+from experiments.waves.pairs import SOMETIME, Bounds, paired
 from tests.support import Z
 
 NYC = Scenario.nyc()

@@ -5,10 +5,10 @@ import pytest
 
 from deterministic import read_series
 from deterministic.files.periods import as_periods
-from experiments.common.observed import by_series
 from experiments.examples.files import EXAMPLES, load_example
 from experiments.fit.likelihood import Posterior
 from experiments.fit.refits import Refits
+from experiments.observed.misfit import by_series
 
 TRUTH = {"r0": 3.6, "initial_infected": 4000, "lockdown_contact_ratio": 0.3}
 TOWN = load_example("town")

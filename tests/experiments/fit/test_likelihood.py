@@ -5,11 +5,11 @@ from scipy import stats
 
 from benchmarks.simulated_reports import by_week, simulate_reports
 from deterministic import Distribution, simulate
-from experiments.common.observed import Reports
-from experiments.common.scores import HUB_QUANTILES
 from experiments.fit import hindcast, mcmc
 from experiments.fit.likelihood import ReportLaw
 from experiments.fit.priors import against_priors, log_density
+from experiments.observed.misfit import Reports
+from experiments.observed.scores import HUB_QUANTILES
 from tests.experiments.fit.support import DATA, TOWN, TRUTH, posterior_of
 from tests.support import Z
 

@@ -9,9 +9,9 @@ from abm import run_ensemble
 from benchmarks.simulated_reports import by_week
 from deterministic import Scenario, simulate
 from experiments import fit_scenario, run_scenario
-from experiments.common.observed import MODEL_SERIES
 from experiments.fit import residuals
 from experiments.fit.widening import widen
+from experiments.observed.misfit import MODEL_SERIES
 from tests.experiments.fit.support import BRIEF, posterior_of, refits_at, untrusted
 from tests.support import Z
 

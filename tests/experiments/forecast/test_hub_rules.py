@@ -9,7 +9,7 @@ import pytest
 
 from deterministic import InputError
 from experiments import forecast_scenario, load_results
-from experiments.common.scores import HUB_QUANTILES
+from experiments.observed.scores import HUB_QUANTILES
 
 SATURDAYS = pd.date_range("2025-09-06", "2026-02-28", freq="7D")
 DATES = list(SATURDAYS.strftime("%Y-%m-%d"))

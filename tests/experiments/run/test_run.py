@@ -4,8 +4,8 @@ import pytest
 from abm import run_ensemble
 from deterministic import Change, Distribution, Reclosing, Scenario, offspring_dispersion
 from experiments import run_scenario
-from experiments.common.curves import one_series
 from experiments.output.wording import day
+from experiments.waves.curves import one_series
 
 NYC = Scenario.nyc()
 

@@ -8,8 +8,8 @@ from abm import run_ensemble
 from abm.estimates import QUANTILES
 from deterministic import Change, Distribution, Draws, ModelWarning, Scenario
 from experiments import study_timing
-from experiments.common.runner import Runner
 from experiments.output.wording import day
+from experiments.runner import Runner
 from experiments.timing.horizon import run_until_peaked
 from experiments.timing.variance import shares_of, sobol_table, variance_components
 from tests.support import Z

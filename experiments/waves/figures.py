@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from abm.peaks import first_day
 from deterministic import Scenario
 from deterministic.state import Array
-from experiments.common.curves import ENVELOPES, one_series
 from experiments.output import style
 from experiments.output.dates import DateRange
 from experiments.output.rows import date_ranges
 from experiments.output.section import Section
 from experiments.output.style import BLUE, INK, ORANGE, PALETTE, RED, UNITS
 from experiments.output.wording import EVENT_NAMES, FIELD, amount, listed, percent
+from experiments.waves.curves import ENVELOPES, one_series
 
 # A band is widest where its curve is steep. Under this share of the peak, the line hides it there.
 _THIN = 0.1

@@ -1,17 +1,17 @@
-"""The options that every experiment passes on to its ensembles."""
+"""Running a study's ensembles, with the options that all studies share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeVar
 
 from abm import Ensemble
 from abm.engines import ENGINES, default_replicates
 from abm.ensembles.plan import Plan, make_plan
 from abm.ensembles.runner import run_plans
-from abm.ensembles.workers import resolve_workers
+from abm.ensembles.workers import map_in_order, resolve_workers
 from abm.limits import MAX_REPLICATES
 from abm.streams import resolve_seed
 from deterministic import Scenario, checks
@@ -85,3 +85,20 @@ class Runner:
 @cache
 def _libraries() -> dict[str, str]:
     return {name: version(name) for name in ("numpy", "numba", "pandas", "scipy", "mesa")}
+
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def blocks_of(scenario: Scenario, lanes: int, times: int = 1) -> list[slice]:
+    """Divide lanes into blocks of `times` what stays in the cache. No result depends on that."""
+    size = times * ENGINES["compiled"].at_once(scenario)
+    return [slice(first, min(first + size, lanes)) for first in range(0, lanes, size)]
+
+
+def on_threads(work: Callable[[T], R], items: Sequence[T], workers: int) -> Iterator[R]:
+    """Yield the `work` of each item, in order. It should spend its time in the kernel."""
+    if min(workers, len(items)) == 1:
+        return map(work, items)
+    return map_in_order(work, items, workers, None, holds_gil=False)

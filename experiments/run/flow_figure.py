@@ -12,11 +12,11 @@ from matplotlib.path import Path
 from deterministic import Scenario
 from deterministic.model.table import DEAD, RECOVERED, SUSCEPTIBLE, Traits
 from deterministic.model.words import copies
-from experiments.common.flows import Flows
-from experiments.common.layers import Edge, Layout, Point, lay_out
 from experiments.output.section import Section
 from experiments.output.style import INK
 from experiments.output.wording import counted, listed, shortened
+from experiments.run.flows import Flows
+from experiments.run.layers import Edge, Layout, Point, lay_out
 
 # In inches: a layer, a box's height, the space between neighbours, and a letter's width.
 _LAYER, _HEIGHT, _GAP, _LETTER = 0.47, 0.34, 0.3, 0.072

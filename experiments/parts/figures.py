@@ -11,8 +11,6 @@ from matplotlib.patches import Patch
 
 from abm.estimates import QUANTILES
 from deterministic.state import Array
-from experiments.common.groups.report import MOST_SHOWN, after_leader, answer, bound, in_order
-from experiments.common.groups.tables import HEADLINE
 from experiments.output import rows as by_row
 from experiments.output import style
 from experiments.output.dates import DateRange
@@ -20,6 +18,8 @@ from experiments.output.results import Results
 from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, PALETTE, UNITS
 from experiments.output.wording import FIELD, day, listed, percent, rough, short_names
+from experiments.parts.tables import HEADLINE
+from experiments.parts.words import MOST_SHOWN, after_leader, answer, bound, in_order
 
 # More curves than this cannot be told apart.
 _MOST_CURVES = 6

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from deterministic import Scenario
 from deterministic.model.paper import DEATHS
 from deterministic.state import Array
-from experiments.common.curves import one_series
-from experiments.common.observed import MODEL_SERIES, Reports, by_series
+from experiments.observed.misfit import MODEL_SERIES, Reports, by_series
 from experiments.output import style
 from experiments.output.section import Section
 from experiments.output.style import INK, RED, UNITS
 from experiments.output.wording import listed
+from experiments.waves.curves import one_series
 
 
 def observed_section(bands: pd.DataFrame, observed: pd.DataFrame, scenario: Scenario) -> Section:

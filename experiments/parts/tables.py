@@ -11,10 +11,10 @@ from abm import Ensemble
 from abm.compiled.wave_search import PAST
 from abm.estimates import describe, describe_days, proportion, share_columns
 from abm.waves import EVENTS, dates_of
-from experiments.common.bounds import Bounds
-from experiments.common.curves import MAIN_SERIES
-from experiments.common.groups import lags
 from experiments.output.tables import named_as_dates
+from experiments.parts import lags
+from experiments.waves.curves import MAIN_SERIES
+from experiments.waves.pairs import Bounds
 
 # Every group with a wave has this event, and it is the least noisy.
 HEADLINE = "peak_infections"

@@ -12,8 +12,8 @@ from deterministic import Change, Parameters, Scenario, Schedule
 from deterministic.parameters import R0
 from deterministic.scenario.groups import in_each
 from deterministic.scenario.schedule import DAY, as_schedule
-from experiments.common.disease import extensions, meaning, told
-from experiments.common.groups import assumptions as grouped
+from experiments.assumptions import groups as grouped
+from experiments.assumptions.disease import extensions, meaning, told
 from experiments.output.wording import (
     Heading,
     Passage,

@@ -5,9 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.common import spread
-from experiments.common.groups.tables import HEADLINE
-from experiments.common.leading import DEATHS
 from experiments.output.dates import PAST, UNSEEN, DateRange
 from experiments.output.results import Results
 from experiments.output.wording import (
@@ -23,6 +20,9 @@ from experiments.output.wording import (
     short_names,
     span,
 )
+from experiments.parts.tables import HEADLINE
+from experiments.waves import peaks as spread
+from experiments.waves.peaks import DEATHS
 
 # A table with more groups than this leaves its middle to the page's appendix.
 MOST_SHOWN = 8

@@ -9,7 +9,7 @@ from abm import Ensemble
 from abm.estimates import describe, quantiles_by_date
 from abm.peaks import counted_from
 from deterministic import Scenario
-from experiments.common.leading import DEATHS, leading_series
+from experiments.waves.peaks import DEATHS, leading_series
 
 MAIN_SERIES = ("new_infections", "admissions", "hospital_beds", "new_deaths")
 ENVELOPES = (95, 50)

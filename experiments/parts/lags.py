@@ -11,7 +11,7 @@ from abm.estimates import QUANTILES, describe_days, proportion, share_columns, s
 from abm.waves import EVENTS, mean_field_outcomes
 from deterministic import InputError, Scenario, checks
 from deterministic.state import Array, Lanes
-from experiments.common.bounds import SOMETIME, Bounds, has_imports
+from experiments.waves.pairs import SOMETIME, Bounds, has_imports
 
 # The mean field's day of each event in each group, or NaN.
 FieldDays = Mapping[str, Mapping[str, float]]

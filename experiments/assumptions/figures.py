@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from deterministic import Scenario, Schedule
-from experiments.common.assumptions import (
+from experiments.assumptions.words import (
     DOSES,
     group_contact,
     levels_of,

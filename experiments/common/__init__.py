@@ -1,1 +1,0 @@
-"""What several questions compute or draw."""

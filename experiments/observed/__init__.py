@@ -1,0 +1,1 @@
+"""Observed data set against the model."""

@@ -1,0 +1,1 @@
+"""The parts of an ensemble: its groups and its variants."""
