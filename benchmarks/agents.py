@@ -8,7 +8,7 @@ from functools import partial
 import mesa
 
 from abm import PeopleModel, Person
-from abm.agents.people_model import finished_model, release
+from abm.agents.people_model import finished_model
 from benchmarks.common import race, show
 from deterministic import Scenario
 
@@ -56,14 +56,13 @@ def bare(how: str) -> None:
     mesa.Agent.create_agents(model, TOWN.population)
     for _ in range(TOWN.days):
         getattr(model.agents, how)("step")
-    release(model)
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)  # Or Mesa 3.3 would never free it.
 
 
 def people(kind: type[Person]) -> None:
     """Make and run the town."""
     model = PeopleModel(TOWN, rng=1, person_class=kind)
     model.run_model()
-    release(model)
 
 
 def main() -> None:

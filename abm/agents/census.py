@@ -1,6 +1,7 @@
 """Who is where. Every change to a person passes through here, so the counts cannot go astray."""
 
 from collections import Counter
+from typing import Any
 
 import mesa
 import numpy as np
@@ -45,6 +46,14 @@ class Census:
         """Where the next person who is made goes."""
         self._values = inputs.values.reshape(len(self.model.values), -1)
         self._rng, self._steps, self._numbers = rng, dict[type, bool](), dict[object, float]()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_numbers": {}}  # Its keys are code, which does not pickle.
+
+    def everybody(self) -> list[Person]:
+        """List the people of all rosters, and those who were removed."""
+        rosters = (roster for own in self.rosters for roster in own.values())
+        return [*(person for roster in rosters for person in roster.people), *self.removed]
 
     def counts(self) -> Array:
         """Count the people, as the rows of the state by groups. Other rows are 0."""

@@ -1,8 +1,9 @@
 """What the two Mesa models share: a calendar, a policy to steer and a data collector."""
 
+import copy
 from abc import ABC, abstractmethod
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import mesa
 import numpy as np
@@ -64,7 +65,7 @@ class DailyModel(mesa.Model, ABC):
         check_size(self.engine, self.setting)
         super().__init__(rng=self.run_seed)
 
-        self.day, self._warned = 0, False
+        self.day, self._warned, self._last_id = 0, False, 0
         self.contact: float | None = None
         self.tests: float | None = None
         self._inputs = make_inputs(self.setting)
@@ -75,6 +76,10 @@ class DailyModel(mesa.Model, ABC):
         reporters = {name: partial(_count, name) for name in model.series}
         self.datacollector = mesa.DataCollector({"date": "date", **reporters})
         self._begin()
+
+    def __copy__(self) -> Self:
+        # A shallow copy's `step` would be that of its original.
+        return copy.deepcopy(self)
 
     @property
     def date(self) -> pd.Timestamp:
@@ -106,6 +111,13 @@ class DailyModel(mesa.Model, ABC):
         """Return the days so far, of the whole or one group, as `Ensemble.replicate` does."""
         history = self._history[: self.day, :, part_of(self.setting, group)]
         return as_counts(as_frame(self.setting, history))
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        """Give a new agent the next `unique_id`. Mesa calls this for each agent that is made."""
+        # Mesa 3.3 counts in a global table, which knows no copy and never lets a model be freed.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        agent.unique_id = self._last_id = self._last_id + 1
+        super().register_agent(agent)
 
     def _simulate_day(self) -> Array:
         self._morning()

@@ -1,5 +1,7 @@
 """The chain's day, taken by people: it draws how many make each move, and then who they are."""
 
+from typing import Any
+
 import numpy as np
 
 from abm.agents.census import NO_CAUSE, Cause, Census
@@ -21,12 +23,19 @@ class PeopleChain(Chain):
     def __init__(self, inputs: Inputs, census: Census, rng: np.random.Generator) -> None:
         super().__init__(inputs)
         self._census, self._rng = census, rng
-        self._state = self.x.reshape(len(self.x), -1)  # A view, by groups even without any.
         self._infectors = Infectors(census, np.ravel(inputs.value("superspreading")), rng)
         self._caught = frozenset(self.model.infections)
         self._off, self._population = inputs.off, inputs.days[0, DAY["population"]]
         self.edits = census.edits
         """How many of the census's it has taken in."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"steps": ()}  # They hold code, and each day looks them up again.
+
+    @property
+    def _state(self) -> Array:
+        """A view of the state, by groups even without any."""
+        return self.x.reshape(len(self.x), -1)
 
     def take_day(self, day: Array, luck: Luck) -> Array:
         """Move people through a day, and return its record as rows by parts."""
@@ -35,7 +44,8 @@ class PeopleChain(Chain):
             self.edits = census.edits
             self._recount()
         if "infectiousness" in census.weights.used:
-            self.steps = day_steps(self.model, self._off - {s.gain for s in self.model.sources})
+            self._off -= {source.gain for source in self.model.sources}
+        self.steps = day_steps(self.model, self._off)
         day[DAY["population"]] = self._population
         return self.parts(self.step(day, self._how_many, luck=luck), whole=True)
 

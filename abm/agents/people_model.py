@@ -12,7 +12,7 @@ from abm.agents.census import Census
 from abm.agents.daily_model import DailyModel
 from abm.agents.line_list import line_list
 from abm.agents.people_chain import PeopleChain
-from abm.agents.person import Person
+from abm.agents.person import Attributes, Person
 from abm.compiled.luck import DaysLuck
 from abm.limits import MAX_AGENTS
 from abm.streams import stream
@@ -37,6 +37,13 @@ class PeopleModel(DailyModel):
     ) -> None:
         self.person_class = checked_class(person_class)
         super().__init__(scenario, **options)
+
+    def __getstate__(self) -> tuple[dict[str, Any], list[Attributes]]:
+        # All people are made before any is filled in, so no link between them leads deeper.
+        return vars(self), [Attributes(person) for person in self._census.everybody()]
+
+    def __setstate__(self, state: tuple[dict[str, Any], list[Person]]) -> None:
+        vars(self).update(state[0])
 
     @property
     def rosters(self) -> dict[str, list[Person]]:
@@ -84,15 +91,24 @@ class PeopleModel(DailyModel):
     def deregister_agent(self, agent: mesa.Agent) -> None:
         """Stop counting a person. Mesa calls this for `remove`."""
         if isinstance(agent, Person) and not agent.removed:
-            if agent.health == DEAD and self.running:
-                raise InputError(
-                    f"the dead cannot be removed during a run, since {agent.compartment} counts "
-                    "all deaths so far"
-                )
+            self._check_removal(agent)
             self._census.remove(agent)
             self._enrolled -= 1
         self._others.discard(agent)
         super().deregister_agent(agent)
+
+    def remove_all_agents(self) -> None:
+        """Remove everybody, or nobody if that is refused for any."""
+        for person in self._census.everybody():
+            self._check_removal(person)
+        super().remove_all_agents()
+
+    def _check_removal(self, person: Person) -> None:
+        if person.health == DEAD and self.running and not person.removed:
+            raise InputError(
+                f"the dead cannot be removed during a run, since {person.compartment} counts "
+                "all deaths so far"
+            )
 
     def _begin(self) -> None:
         # Users' behaviour draws apart from the model, so it shifts nothing unless it acts.
@@ -169,15 +185,9 @@ def _replicate(scenario: Scenario, seed: int, replicate: int, kind: type | None)
     return model
 
 
-def release(model: PeopleModel) -> None:
-    """Let a model be freed. Mesa 3.3 holds on to every one that has had agents."""
-    getattr(mesa.Agent, "_ids", {}).pop(model, None)
-
-
 def finished_model(scenario: Scenario, seed: int, replicate: int) -> PeopleModel:
     """Run one replicate of an ensemble to its end."""
     model = _replicate(scenario, seed, replicate, None)
-    release(model)
     model.run_model()
     return model
 
@@ -187,8 +197,5 @@ def people_days(
 ) -> Iterator[Array]:
     """Yield each day's record of one replicate, as rows by parts."""
     model = _replicate(scenario, seed, replicate, person_class)
-    try:
-        for _ in range(scenario.days):
-            yield model._simulate_day()  # Nobody reads its data collector, which is slow.
-    finally:
-        release(model)
+    for _ in range(scenario.days):
+        yield model._simulate_day()  # Nobody reads its data collector, which is slow.

@@ -1,7 +1,7 @@
 """One person, and what has happened to them."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, SupportsIndex
 
 import mesa
 
@@ -46,6 +46,10 @@ class Person(mesa.Agent):
         if not hasattr(model, "_census"):
             raise InputError(f"a Person lives in a PeopleModel, not in {type(model).__name__}")
         super().__init__(model, *args, **kwargs)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        # The model brings their other `Attributes`.
+        return object.__new__, (type(self),), {"model": self.model}
 
     @classmethod
     def setup(cls, model: Any) -> None:
@@ -147,3 +151,20 @@ class Person(mesa.Agent):
         if not hasattr(self, "model"):
             raise InputError("call super().__init__(model) before changing a person")
         return self.model._census
+
+
+class Attributes:
+    """What a person holds. Copied or unpickled, it fills in the copy of that person.
+
+    Were people copied whole, a long chain of infectors or friends would overflow Python's stack.
+    """
+
+    def __init__(self, person: Person) -> None:
+        self._person = person
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _itself, (self._person,), self._person.__getstate__()
+
+
+def _itself(person: Person) -> Person:
+    return person

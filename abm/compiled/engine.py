@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -60,6 +61,16 @@ class Kernel:
         self._space = Space(flat, varies, model.height, live, room)
         self._totals = aligned((len(model.recorded), width * bool(inputs.groups)))
         self._groups: dict[tuple[str, ...], Groups] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The arrays are views of one memory, which copying would part. So a copy is laid out anew.
+        now = self._inputs._replace(state=self.x), self._seed, self._lanes.start, self._day
+        return Kernel, (*now, self._off), (self._stream.replicates, self._totals)
+
+    def __setstate__(self, state: tuple[Lanes, Array]) -> None:
+        replicates, self._totals[:] = state
+        self._stream.replicates[:] = replicates
+        self._stream.pairs[: len(replicates) // 2] = replicates[::2] // 2
 
     def _tabulated(self, matrices: Sequence[str]) -> Groups:
         groups, cases = self._inputs.groups, self.model.row["expected_cases"]

@@ -15,7 +15,6 @@ from mesa.visualization.solara_viz import ModelController
 from mesa.visualization.utils import update_counter
 
 from abm import CountModel, PeopleModel
-from abm.agents.people_model import release
 from abm.limits import MAX_AGENTS
 from deterministic import InputError, Scenario
 from deterministic.scenario.writer import scenario_text
@@ -54,7 +53,6 @@ class PeopleReplay(PeopleModel):
     def __init__(self, run: tuple[Scenario, int], **_from_mesa: Any) -> None:
         super().__init__(run[0], rng=run[1])
         self.crowd = Crowd(self)
-        release(self)
 
 
 def _image(alt: str, png: bytes) -> str:
