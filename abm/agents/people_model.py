@@ -40,10 +40,10 @@ class PeopleModel(DailyModel):
 
     def __getstate__(self) -> tuple[dict[str, Any], list[Attributes]]:
         # All people are made before any is filled in, so no link between them leads deeper.
-        return vars(self), [Attributes(person) for person in self._census.everybody()]
+        return self.__dict__, [Attributes(person) for person in self._census.everybody()]
 
     def __setstate__(self, state: tuple[dict[str, Any], list[Person]]) -> None:
-        vars(self).update(state[0])
+        self.__dict__.update(state[0])
 
     @property
     def rosters(self) -> dict[str, list[Person]]:
