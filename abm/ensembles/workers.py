@@ -1,17 +1,23 @@
 """Running blocks side by side: on threads, in processes or on a cluster."""
 
+import multiprocessing
 import os
+import signal
+import sys
+import threading
+import time
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
+
+import psutil
 
 from abm.engines import ENGINES
 from abm.ensembles import cluster
 from abm.ensembles.blocks import Block, Reduction, reduce_block
-from abm.ensembles.processes import Processes
 from deterministic import checks
 
 MAX_WORKERS = 1024
@@ -51,20 +57,12 @@ def map_in_order(
         yield from _in_order(items, submit, partial(cluster.wait_for, client), ahead)
         return
     workers = max(min(workers, len(items)), 1)
-    with ExitStack() as stack:
-        if workers > 1 and holds_gil:
-            processes = Processes(workers)
-            stack.callback(processes.stop)
-            function = partial(processes.call, function)
-        # Even one worker is a thread, which leaves this one free to hear Ctrl-C.
-        pool = ThreadPoolExecutor(workers)
-        stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-        try:
-            yield from _in_order(
-                items, lambda item: pool.submit(function, item), Future.result, 4 * workers
-            )
-        except BrokenExecutor:
-            raise ChildProcessError("a worker died; if memory ran out, use fewer workers") from None
+    # Even one worker is a thread, which leaves this one free to hear Ctrl-C.
+    kind = _processes if workers > 1 and holds_gil and may_have_children() else _threads
+    with kind(workers) as pool, reporting_deaths():
+        yield from _in_order(
+            items, lambda item: pool.submit(function, item), Future.result, 4 * workers
+        )
 
 
 def _in_order(
@@ -77,3 +75,63 @@ def _in_order(
             yield result(running.popleft())
     while running:
         yield result(running.popleft())
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[Executor]:
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    # Unlike the standard pool, loky needs no `__main__` guard, and sends a notebook's classes.
+    from loky import ProcessPoolExecutor
+
+    # Its helper process inherits this option, and so tidies up after a killed run in silence.
+    sys.warnoptions.append("ignore:resource_tracker")
+    try:
+        pool = ProcessPoolExecutor(count, initializer=follower())
+    finally:
+        sys.warnoptions.pop()
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def follower() -> Callable[[], None]:
+    """Return what a worker calls to leave Ctrl-C to this process, and to end when it is killed."""
+    parent = os.getpid()
+
+    # Nested functions are sent whole, so a fresh worker calls them before our slow imports.
+    def watch() -> None:
+        try:
+            process = psutil.Process(parent)
+            while process.status() != psutil.STATUS_ZOMBIE and process.is_running():
+                time.sleep(0.1)
+        finally:
+            os._exit(1)
+
+    def follow() -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        threading.Thread(target=watch, name="follower", daemon=True).start()
+
+    return follow
+
+
+def may_have_children() -> bool:
+    """Tell whether this process may start others. One in a user's own pool may not."""
+    return not multiprocessing.current_process().daemon
+
+
+@contextmanager
+def reporting_deaths() -> Iterator[None]:
+    """Turn the loss of a worker process into an error of one line."""
+    try:
+        yield
+    except BrokenExecutor:
+        raise ChildProcessError("a worker died; if memory ran out, use fewer workers") from None

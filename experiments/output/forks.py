@@ -1,136 +1,86 @@
-"""Work on objects that are hard to send to a process, such as figures, shared with forks.
+"""Sharing figures and long tables with the standard pool, where it can fork; elsewhere, in turn.
 
-The forks are only a help: whatever they do not hand back, this process does itself.
+A fresh process would spend longer on its imports than it saves.
 """
 
-import os
-import pickle
-import signal
+import multiprocessing
 import sys
 import threading
-import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import BinaryIO, TypeVar, cast
+from typing import Any, TypeVar
+
+from abm.ensembles.workers import follower, may_have_children, reporting_deaths
 
 T = TypeVar("T")
 R = TypeVar("R")
-# An item's number is one byte.
-_MOST_SHARED = 256
-_WATCH = "parent_watch"
-_HARMLESS = {"MainThread", "tqdm_monitor", _WATCH}
-_UNREADABLE = (EOFError, pickle.UnpicklingError)
-# The pipes to and from a fork that waits for a task.
-_standing_by: ContextVar[tuple[BinaryIO, BinaryIO] | None] = ContextVar("standby", default=None)
+# These threads hold no lock that a fork needs. The last two belong to a pool on standby.
+_HARMLESS = {
+    "MainThread",
+    "tqdm_monitor",
+    "follower",
+    "QueueFeederThread",
+    "_ExecutorManagerThread",
+}
+# A fork inherits these, so they need not be pickled.
+_work: ContextVar[tuple[Callable[[Any], Any], Sequence[Any]]] = ContextVar("work")
+_standing_by: ContextVar[Executor | None] = ContextVar("standby", default=None)
 
 
 def can_fork() -> bool:
     """Tell whether a fork is safe: on Linux, and with no other thread that might hold a lock."""
-    others = {thread.name for thread in threading.enumerate()} - _HARMLESS
-    return sys.platform == "linux" and not others
+    alone = all({each.name, type(each).__name__} & _HARMLESS for each in threading.enumerate())
+    return sys.platform == "linux" and alone and may_have_children()
 
 
 def map_in_forks(function: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
     """Return `function` of each item, using up to `workers` processes. It must have no effects."""
-    done: dict[int, R] = {}
-    forks = min(workers, len(items)) - 1
-    if forks > 0 and can_fork():
-        with ExitStack() as stack:
-            # Each process takes the next item's number from one pipe.
-            queue, writer = os.pipe()
-            stack.callback(os.close, queue)
-            os.write(writer, bytes(range(min(len(items), _MOST_SHARED))))
-            os.close(writer)
+    workers = min(workers, len(items))
+    if workers < 2 or not can_fork():
+        return [function(item) for item in items]
+    with _forks(workers, lambda: _work.set((function, items))) as pool:
+        return list(pool.map(_do, range(len(items))))
 
-            def work() -> dict[int, R]:
-                found = {}
-                while number := os.read(queue, 1):
-                    found[number[0]] = function(items[number[0]])
-                return found
 
-            answers = []
-            with suppress(OSError):  # There may be no room for another process.
-                for _ in range(forks):
-                    answers.append(_fork(work, stack))
-            done = work()
-            for answer in answers:
-                with suppress(*_UNREADABLE):
-                    done |= pickle.load(answer)
-    return [done[i] if i in done else function(item) for i, item in enumerate(items)]
+def _do(number: int) -> Any:
+    function, items = _work.get()
+    return function(items[number])
 
 
 @contextmanager
 def standby(prepare: Callable[[], object]) -> Iterator[None]:
-    """Have a fork call `prepare` meanwhile, and then take the task of the next `begin`."""
-    with ExitStack() as stack:
-        if can_fork():
-            reader, writer = os.pipe()
-            tasks = stack.enter_context(os.fdopen(writer, "wb"))
-            with os.fdopen(reader, "rb") as inbox, suppress(OSError):
-
-                def work() -> object:
-                    tasks.close()  # So it sees the pipe's end, should this process die.
-                    prepare()
-                    return pickle.load(inbox)()
-
-                _standing_by.set((tasks, _fork(work, stack)))
-                stack.callback(_standing_by.set, None)
+    """Have a fork call `prepare` meanwhile, and then take the tasks of `begin`."""
+    if not can_fork():
         yield
+        return
+    with _forks(1, prepare) as pool:
+        _standing_by.set(pool)
+        try:
+            yield
+        finally:
+            _standing_by.set(None)
 
 
 def begin(task: Callable[[], R]) -> Callable[[], R]:
     """Hand a task with no effects to any fork on `standby`. Returns a call for its result."""
-    if not (pipes := _standing_by.get()):
-        return task
-    _standing_by.set(None)
-    tasks, answer = pipes
-    with suppress(OSError, pickle.PicklingError), tasks:
-        pickle.dump(task, tasks, pickle.HIGHEST_PROTOCOL)
-
-    def result() -> R:
-        with suppress(*_UNREADABLE):
-            return cast(R, pickle.load(answer))
-        return task()
-
-    return result
+    pool = _standing_by.get()
+    return pool.submit(task).result if pool else task
 
 
-def _fork(work: Callable[[], object], stack: ExitStack) -> BinaryIO:
-    """Start `work` in a fork that lasts no longer than `stack`. Returns the pipe of its answer."""
-    (reader, writer), parent = os.pipe(), os.getpid()
-    answer = stack.enter_context(os.fdopen(reader, "rb"))
-    # The fork never hears Ctrl-C, and this process only once it knows whom to stop.
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+@contextmanager
+def _forks(count: int, prepare: Callable[[], object]) -> Iterator[Executor]:
+    follow = follower()
+    pool = ProcessPoolExecutor(
+        count, multiprocessing.get_context("fork"), initializer=lambda: (follow(), prepare())
+    )
     try:
         # Python warns of the idle threads of NumPy's and Arrow's libraries, which allow for forks.
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            process = os.fork()
-        if not process:
-            try:
-                answer.close()
-                threading.Thread(target=_end_with, args=(parent,), name=_WATCH, daemon=True).start()
-                pipe = os.fdopen(writer, "wb")
-                pickle.dump(work(), pipe)
-                pipe.flush()
-            finally:
-                os._exit(0)
-        stack.callback(_stop, process)
+            pool.submit(int)  # The first task starts them all.
+        with reporting_deaths():
+            yield pool
     finally:
-        os.close(writer)
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-    return answer
-
-
-def _end_with(parent: int) -> None:
-    """End this fork if its parent is killed. It shares the parent's lock on the output folder."""
-    while os.getppid() == parent:
-        time.sleep(0.1)
-    os._exit(0)
-
-
-def _stop(process: int) -> None:
-    with suppress(ProcessLookupError, ChildProcessError):
-        os.kill(process, signal.SIGKILL)
-        os.waitpid(process, 0)
+        pool.shutdown(wait=not isinstance(sys.exception(), KeyboardInterrupt), cancel_futures=True)

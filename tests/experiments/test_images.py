@@ -3,6 +3,7 @@
 import io
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -18,6 +19,17 @@ from experiments.output.forks import begin, map_in_forks, standby
 from experiments.output.images import as_png
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+# As the command does: forks beside one on standby, and no waiting after Ctrl-C.
+BUSY = r"""
+import os, signal, time
+from experiments.output.forks import map_in_forks, standby
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts deaf to it.
+try:
+    with standby(lambda: time.sleep(600)):
+        map_in_forks(lambda _: (os.write(2, b"busy\n"), time.sleep(600)), "ab", 2)
+except KeyboardInterrupt:
+    os._exit(130)
+"""
 
 
 @pytest.fixture
@@ -52,36 +64,28 @@ def test_forks_share_the_work_and_keep_its_order(forking):
 
 
 @linux
-def test_what_a_dead_fork_took_is_done_all_the_same(forking):
-    parent = os.getpid()
-
-    def fatal(item):
-        return who(item)[0] if os.getpid() == parent else os.kill(os.getpid(), signal.SIGKILL)
-
-    assert map_in_forks(fatal, "abcd", 3) == list("abcd")
+def test_a_fork_passes_on_its_error_and_its_death_is_one_in_a_line(forking):
+    with pytest.raises(ValueError, match="many"):
+        map_in_forks(int, ["1", "many"], 2)
+    with pytest.raises(OSError, match="a worker died"):
+        map_in_forks(os._exit, [1, 1], 2)
 
 
 @linux
-def test_ctrl_c_stops_the_forks(forking):
-    parent = os.getpid()
-
-    def interrupted(_item):
-        if os.getpid() == parent:
-            raise KeyboardInterrupt
-        time.sleep(600)
-
-    with pytest.raises(KeyboardInterrupt):
-        map_in_forks(interrupted, "ab", 2)
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+def test_busy_forks_end_in_silence_with_their_parent(name):
+    parent = subprocess.Popen([sys.executable, "-c", BUSY], stderr=subprocess.PIPE, text=True)
+    assert [parent.stderr.readline() for _ in range(2)] == ["busy\n"] * 2
+    parent.send_signal(getattr(signal, name))
+    # The pipe stays open for as long as any fork lives.
+    assert parent.communicate(timeout=30)[1] == ""
 
 
 @linux
-def test_a_fork_on_standby_prepares_and_takes_one_task(forking):
+def test_a_fork_on_standby_prepares_and_takes_the_tasks(forking):
     with standby(lambda: os.chdir("/")):
-        assert (begin(os.getcwd)(), begin(os.getpid)()) == ("/", os.getpid())
-    with standby(lambda: 1 / 0):
-        assert begin(os.getpid)() == os.getpid()
-    with standby(lambda: time.sleep(600)):
-        pass  # It is never needed, and must not be waited for.
+        assert begin(os.getcwd)() == "/"
+        assert begin(os.getpid)() != os.getpid()
     assert begin(os.getpid)() == os.getpid()
 
 
