@@ -52,11 +52,12 @@ def remove_if_empty(folder: Path) -> None:
 
 @contextmanager
 def _lock_file(path: Path) -> Iterator[None]:
-    lock = FileLock(path, timeout=0)
+    # A soft lock is the file itself, which would outlive a run that is killed.
+    lock = FileLock(path, timeout=0, fallback_to_soft=False)
     try:
         lock.acquire()
-    except (NotImplementedError, OSError) as error:
-        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
             raise
         message = f"the disk of {path.parent} has no locks, so start no other run there"
         warnings.warn(message, ModelWarning, stacklevel=2)

@@ -1,5 +1,6 @@
 import errno
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -8,8 +9,10 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 
 import experiments
@@ -158,14 +161,61 @@ def test_a_run_that_opens_the_lock_as_its_holder_leaves_does_not_share_it(tmp_pa
         assert holders == 1
 
 
-def test_a_disk_without_locks_is_warned_of_and_still_used(tmp_path, monkeypatch):
-    def refuse(_lock):
-        raise OSError(errno.ENOLCK, "No locks available")
+@pytest.mark.parametrize("code", ["ENOLCK", "ENOSYS", "EOPNOTSUPP"])
+def test_a_disk_without_locks_is_warned_of_and_used_after_a_killed_run(tmp_path, monkeypatch, code):
+    def refuse(*_arguments):
+        raise OSError(getattr(errno, code), "no locks here")
 
-    monkeypatch.setattr(lock.FileLock, "acquire", refuse)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    (tmp_path / lock.LOCK).touch()  # What `kill -9` leaves.
     with pytest.warns(ModelWarning, match="has no locks"):
         run_ensemble(SCENARIO, replicates=1, checkpoint=tmp_path)
     assert (tmp_path / "block-00000000.npz").exists()
+
+
+def test_a_lock_ends_with_a_holder_that_is_killed(tmp_path):
+    hold = f"from {lock.__name__} import *\nwith locked(Path(input())): input('held')"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", hold], **pipes) as holder:
+        print(tmp_path, file=holder.stdin, flush=True)
+        assert holder.stdout.read(4) == "held"
+        with pytest.raises(InputError, match="another run is using"), lock.locked(tmp_path):
+            pass
+        holder.kill()
+        holder.wait()
+    assert (tmp_path / lock.LOCK).exists()
+    with lock.locked(tmp_path):
+        pass
+    assert list(tmp_path.iterdir()) == []
+
+
+def listening(processes):
+    """Return the addresses on which some processes listen."""
+    sockets = [each for process in processes for each in process.net_connections()]
+    return {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN}
+
+
+def test_the_manuals_cluster_listens_on_loopback_only(tmp_path):
+    from distributed import Client
+
+    page = (Path(__file__).parents[2] / "docs" / "long-runs.md").read_text("utf-8")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = str(free.getsockname()[1])
+    started = [
+        psutil.Popen([sys.executable, "-m", *line.split()], cwd=tmp_path, stderr=subprocess.DEVNULL)
+        for line in re.findall(r"^dask .*", page.replace("8786", port), re.M)
+    ]
+    try:
+        with Client(f"tcp://127.0.0.1:{port}", timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        workers = started[1].children(recursive=True)
+        assert listening(started) == listening(workers) == {"127.0.0.1"}
+    finally:
+        for process in started:
+            for each in [process, *process.children(recursive=True)]:
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
+            process.wait()
 
 
 @pytest.fixture(scope="module")
@@ -180,12 +230,15 @@ def dask(tmp_path_factory):
         command = [
             sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address,
             "--nthreads", "1", "--no-nanny", "--no-dashboard", "--host", "127.0.0.1",
+            "--dashboard-address", "127.0.0.1:0",
             "--local-directory", tmp_path_factory.mktemp("dask"),
         ]  # fmt: skip
         processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
         try:
             with cluster.connect(scheduler.scheduler_address) as client:
                 client.wait_for_workers(2, timeout=120)
+                pids = [os.getpid(), *(process.pid for process in processes)]
+                assert listening(map(psutil.Process, pids)) == {"127.0.0.1"}
                 yield client, processes
         finally:
             for process in processes:
