@@ -3,13 +3,28 @@ VENV ?= .venv
 DATA ?= ../shared/data
 BIN = $(VENV)/bin
 
-.PHONY: run test lint bench studies
+.PHONY: run test lowest lint bench studies
 
 run: $(VENV)/.installed-core
 	$(BIN)/secondwave run --force $(ARGS)
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
+
+# The lowest versions that pyproject.toml allows, on a few tests that use every dependency.
+LOWEST = $(VENV)/lowest
+lowest: $(VENV)/.installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
+		--editable ".[dashboard,cluster,parquet,xarray]"
+	$(BIN)/uv pip install --quiet --python $(LOWEST) hypothesis playwright pytest pytest-xdist
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest -n 2 --dist loadgroup \
+		tests/abm/test_copies.py tests/abm/test_long_runs.py tests/abm/test_notebook_views.py \
+		tests/abm/test_processes.py tests/abm/test_released_seeds.py \
+		tests/deterministic/files/test_formats.py tests/deterministic/test_scenario_files.py \
+		tests/experiments/test_dashboard.py tests/experiments/test_data_options.py \
+		tests/experiments/test_results.py "tests/test_docs.py::test_the_examples_run[convergence.md]" \
+		tests/experiments/fit/test_fit.py::test_predictions_hold_the_reporting_noise
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

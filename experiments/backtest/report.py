@@ -123,7 +123,7 @@ def by_lead(peaks: pd.DataFrame) -> pd.DataFrame:
             "In 90%": f"{rows['covered_90'].mean():.0%}",
             "vs uniform": _ratio(rows["rps"].sum(), rows["even_rps"].sum()),
         }
-        for lead, rows in peaks.groupby(leads, observed=True)
+        for lead, rows in peaks.groupby(leads)
     ])  # fmt: skip
 
 

@@ -44,7 +44,7 @@ def worth_showing(differences: pd.DataFrame) -> pd.DataFrame:
     """
     if "past" not in differences:
         return differences
-    rows = differences[(differences["outcome"] != "onset_day") | (differences["tied"] != 1)].copy()
+    rows = differences[(differences["outcome"] != "onset_day") | (differences["tied"] != 1)]
     rows.loc[rows["past"] > 0.5, ["mean", "low", "high", "q025", "q50", "q975", "gain"]] = float(
         "nan"
     )

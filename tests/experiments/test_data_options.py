@@ -272,6 +272,18 @@ def test_two_files_keep_their_own_options_and_periods(tmp_path):
     assert list(as_periods(observed)["value"]) == [*expected, 12]
 
 
+def test_two_files_of_different_spans_keep_all_their_rows(tmp_path):
+    deaths = pd.Series(range(1, 61), pd.date_range("2020-03-01", periods=60), name="deaths")
+    beds = pd.Series(range(101, 161), pd.date_range("2020-03-20", periods=60), name="beds")
+    words = []
+    for series in (deaths, beds):
+        series.to_csv(path := tmp_path / f"{series.name}.csv", index_label="date")
+        words += ["--observed", path, "--cumulative", "no"]
+    _, observed = follow(*words)
+    assert observed["deaths"].dropna().to_dict() == deaths.to_dict()
+    assert observed["beds"].dropna().to_dict() == beds.to_dict()
+
+
 def scenario_of(*words):
     arguments = PARSER.parse_args(["run", *map(str, words)])
     return build_scenario(None, arguments, read_data(arguments)[0], rescale=True)
