@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,16 @@ class Kernel:
         self._space = Space(flat, varies, model.height, live, room)
         self._totals = aligned((len(model.recorded), width * bool(inputs.groups)))
         self._groups: dict[object, Groups] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The arrays are views of one memory, which copying would part. So a copy is laid out anew.
+        now = self._inputs._replace(state=self.x), self._seed, self._lanes.start, self._day
+        return Kernel, (*now, self._off), (self._stream.replicates, self._totals)
+
+    def __setstate__(self, state: tuple[Lanes, Array]) -> None:
+        replicates, self._totals[:] = state
+        self._stream.replicates[:] = replicates
+        self._stream.pairs[: len(replicates) // 2] = replicates[::2] // 2
 
     def _tabulated(self, matrices: Sequence[str], daily: Sequence[str]) -> Groups:
         people, stacked, by_day = np.empty(0), np.empty((0, 0, 0)), np.empty((0, 0, 0))

@@ -42,7 +42,7 @@ def worth_showing(differences: pd.DataFrame) -> pd.DataFrame:
 
     If a peak is mostly past, the pairs that date it twice are those that the policy moved least.
     """
-    rows = differences[(differences["outcome"] != "onset_day") | (differences["tied"] != 1)].copy()
+    rows = differences[(differences["outcome"] != "onset_day") | (differences["tied"] != 1)]
     rows.loc[rows["past"] > 0.5, ["mean", "low", "high", "q025", "q50", "q975", "gain"]] = float(
         "nan"
     )
