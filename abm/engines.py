@@ -11,13 +11,15 @@ import numpy as np
 from abm.compiled.engine import Kernel, compiled_inputs
 from abm.compiled.recording import Log, record_parts
 from abm.compiled.simd import WIDTH
-from abm.limits import check_size
+from abm.limits import check_people
 from abm.numpy_engine import BATCH, numpy_days
 from abm.peaks import SPANS, Onward
 from abm.streams import fixed
 from deterministic import InputError, Model, Scenario, checks
+from deterministic.chain import Chain
 from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
+from deterministic.start import MeanField
 from deterministic.state import Array, Lanes
 
 Varied = Mapping[str, Array]
@@ -35,9 +37,19 @@ class Engine(NamedTuple):
     """
     lanes: int
     """How many replicates it runs at once, if there are no groups."""
-    holds_gil: bool = False
+    field: MeanField = Chain
+    """What follows its mean field. The kernel is not worth compiling for that alone."""
+    has_people: bool = False
+    """Whether it keeps individuals. It is then slow, holds the GIL and has a line list, and its
+    trajectories are cheaper to store or send than to compute again."""
     batched: bool = False
     """Whether a run has to begin on a multiple of `at_once`."""
+    resumes: bool = False
+    """Whether replicates can go on from a state, as `Kernel` does, under another policy."""
+
+    def default_replicates(self, scenario: Scenario) -> int:
+        """Return 1,000, or with people as many as take under a minute."""
+        return int(np.clip(1_000_000 // scenario.population, 4, 100)) if self.has_people else 1000
 
     def at_once(self, scenario: Scenario) -> int:
         """Return how many replicates of a scenario it runs at once."""
@@ -101,9 +113,9 @@ def fill_log(log: Log, records: Iterator[Array], model: Model) -> Onward:
 
 ENGINES = {
     # Whole vectors. Rows of 512 would all share the same cache sets.
-    "compiled": Engine(_compiled, lanes=544),
+    "compiled": Engine(_compiled, lanes=544, field=Kernel, resumes=True),
     "numpy": Engine(_numpy, lanes=BATCH, batched=True),
-    "agents": Engine(_agents, lanes=1, holds_gil=True),
+    "agents": Engine(_agents, lanes=1, has_people=True),
 }
 
 
@@ -120,7 +132,7 @@ def resolve_engine(name: str | None, person_class: type | None) -> str:
     from abm.agents.people_model import checked_class
 
     checked_class(person_class)
-    if name not in (None, "agents"):
+    if name is not None and not (name in ENGINES and ENGINES[name].has_people):
         raise InputError(f"a person_class needs the agents engine, not {name!r}")
     return "agents"
 
@@ -128,16 +140,5 @@ def resolve_engine(name: str | None, person_class: type | None) -> str:
 def check_engine(name: str, scenario: Scenario) -> None:
     """Refuse an unknown engine, or a population too large for it."""
     checks.known("engine", [name], ENGINES)
-    check_size(name, scenario)
-
-
-def is_costly(engine: str) -> bool:
-    """Tell whether trajectories are cheaper to store or send than to compute again."""
-    return engine == "agents"
-
-
-def default_replicates(name: str, scenario: Scenario) -> int:
-    """Return 1,000, or for agents as many as take under a minute."""
-    if name != "agents":
-        return 1000
-    return int(np.clip(1_000_000 // scenario.population, 4, 100))
+    if ENGINES[name].has_people:
+        check_people(scenario)

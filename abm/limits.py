@@ -6,9 +6,9 @@ MAX_REPLICATES = 10_000_000
 MAX_AGENTS = 250_000
 
 
-def check_size(engine: str, scenario: Scenario) -> None:
-    """Refuse a population that is too large for an engine."""
-    if engine == "agents" and scenario.population > MAX_AGENTS:
+def check_people(scenario: Scenario) -> None:
+    """Refuse a population that is too large to keep as individuals."""
+    if scenario.population > MAX_AGENTS:
         raise InputError(
             f"population {scenario.population:,} is over the agents engine's limit of "
             f"{MAX_AGENTS:,}; use the compiled engine, which follows the same law at any size, "

@@ -9,7 +9,7 @@ import numpy as np
 from abm.compiled.wave_search import PAST
 from abm.parts import WHOLE, PartValues
 from abm.peaks import date_peaks
-from abm.waves import first_true
+from abm.waves import Outcomes, first_true
 from deterministic import Model, Scenario, Variant
 from deterministic.model.strata import split_flows
 from deterministic.model.vaccination import VACCINATED
@@ -26,21 +26,17 @@ FACTS = (*(f"{event}_day" for event in EVENTS), "peak_earliest", "peak_infection
 _CASES = "new_infections"
 
 
-def strata(model: Model) -> list[str]:
-    """Name those whose flows are counted apart: the strains, if several, and the vaccinated."""
-    return [*model.variants * (len(model.variants) > 1), *[VACCINATED] * (VACCINATED in model.sums)]
-
-
 def totalled(model: Model) -> list[str]:
-    """Name the series whose total is kept for every replicate."""
-    doses = ["doses"] * (VACCINATED in model.sums)
-    return [*(name for label in strata(model) for name in split_flows(label)), *doses]
+    """Name the flows of each strain and of the vaccinated, whose totals are kept."""
+    labels = list(model.variants) if len(model.variants) > 1 else []
+    if VACCINATED not in model.sums:
+        return [name for label in labels for name in split_flows(label)]
+    return [*(name for label in (*labels, VACCINATED) for name in split_flows(label)), "doses"]
 
 
-def split_outcomes(model: Model) -> list[str]:
-    """Name the rows that `measure_split` gives. The paper's model has none."""
-    dated = (f"{variant}.{fact}" for variant in model.variants[1:] for fact in FACTS)
-    return [*totalled(model), *[VACCINATED] * (VACCINATED in model.sums), *dated]
+def is_split(outcome: str) -> bool:
+    """Tell whether an outcome is one of those of `measure_split`."""
+    return "." in outcome or outcome in ("doses", VACCINATED)
 
 
 def measure_split(
@@ -50,30 +46,31 @@ def measure_split(
     totals: Array | None = None,
     *,
     counted: bool = True,
-) -> Array:
-    """Return `split_outcomes` by parts by lanes, for days by rows by parts by lanes.
+) -> Outcomes:
+    """Return the outcomes of variants and a vaccine, for days by rows by parts by lanes.
 
     `counted` says that the history has the noise of whole people. Given its `totals` over the
     days, it needs only the infections of each variant.
     """
     model = scenario.model
     totals = history.sum(axis=0) if totals is None else totals
-    rows = [totals[model.row[name]] for name in totalled(model)]
+    found = {name: totals[model.row[name]].copy() for name in totalled(model)}
     if VACCINATED in model.sums:
-        rows.append(history[-1, model.row[VACCINATED]])
+        found[VACCINATED] = history[-1, model.row[VACCINATED]].copy()
     for variant in scenario.variants:
-        rows += _dated(scenario, variant, history, values, counted)
-    return np.reshape(rows, (len(rows), *history.shape[2:]))
+        facts = _dated(scenario, variant, history, values, counted)
+        found |= {f"{variant.name}.{fact}": rows for fact, rows in facts.items()}
+    return found
 
 
 def _dated(
     scenario: Scenario, variant: Variant, history: Array, values: Mapping[str, Array], counted: bool
-) -> list[Array]:
+) -> Outcomes:
     """Return one variant's `FACTS`, each as parts by lanes."""
     row, name, window = scenario.model.row, variant.name, scenario.waves.window
     own, everybody = (history[:, row[series]] for series in (f"{name}.{_CASES}", _CASES))
     if not own.any():
-        return [np.full(own.shape[1:], np.nan)] * len(FACTS)
+        return dict.fromkeys(FACTS, np.full(own.shape[1:], np.nan))
     # The days well before its first case in any lane change nothing.
     skipped = max(int(own[:, WHOLE].any(axis=1).argmax()) - window, 0)
     own, arrival = own[skipped:], (variant.date - scenario.start).days - skipped
@@ -83,9 +80,15 @@ def _dated(
     takeover = _takeover(scenario, *curves, held)
     timed = timing_variant(scenario, name)
     wave = date_peaks(timed, history, values, None, slice(None), counted=counted, curves=1)
-    peak = np.where(wave.past, PAST, wave.day), wave.earliest, wave.height
-    found = skipped + held, skipped + takeover, *(fact.reshape(takeover.shape) for fact in peak)
-    return [np.where(np.isnan(held), np.nan, np.broadcast_to(f, takeover.shape)) for f in found]
+    found = {
+        "takes_hold_day": skipped + held,
+        "takeover_day": skipped + takeover,
+        "peak_day": np.where(wave.past, PAST, wave.day).reshape(takeover.shape),
+        "peak_earliest": wave.earliest.reshape(takeover.shape),
+        "peak_infections": wave.height.reshape(takeover.shape),
+    }
+    never = np.broadcast_to(np.isnan(held), takeover.shape)
+    return {fact: np.where(never, np.nan, days) for fact, days in found.items()}
 
 
 @lru_cache(maxsize=16)

@@ -7,29 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.compiled.engine import compiled_inputs, run_compiled
+from abm.compiled.engine import Kernel
 from abm.compiled.recording import Tally, tally_of
 from abm.parts import WHOLE, part_of
 from abm.peaks import CURVES, Onward, counted_from, date_peaks, starts_mid_epidemic, timed_series
 from deterministic import InputError, Scenario
-from deterministic.model.paper import REAL_SERIES, ROW
-from deterministic.model.table import SCALED
+from deterministic.mean_field import mean_field
 from deterministic.state import Array, Lanes
 
 STATUSES = ("peaked", "censored", "extinct", "none")
 PEAKS = ("peak_infections", "peak_admissions", "peak_deaths")
 EVENTS = ("onset", *PEAKS)
+_PEAKS_OF_CURVES = (*PEAKS, "peak_beds")
 # For a censored peak, the first day that it can be; else its day.
-EARLIEST = tuple(f"{peak}_earliest" for peak in (*PEAKS, "peak_beds"))
+EARLIEST = tuple(f"{peak}_earliest" for peak in _PEAKS_OF_CURVES)
 # Whether a peak came before the start, in a run that starts in mid-epidemic.
-ALREADY_PAST = tuple(f"{peak}_past" for peak in (*PEAKS, "peak_beds"))
-# Events are days from the start, and NaN if they were not seen.
-OUTCOMES = (
-    "total_deaths", "total_infections", "wave_status", *(f"{event}_day" for event in EVENTS),
-    *PEAKS, "peak_beds", "peak_positives", "peak_contacts_traced", "total_tests",
-    "first_closure_day", "days_closed", "scaled", "peak_beds_day", "wave_count", *EARLIEST,
-    *ALREADY_PAST, "next_onset_day", "beds_over_day", "total_admissions",
-)  # fmt: skip
+ALREADY_PAST = tuple(f"{peak}_past" for peak in _PEAKS_OF_CURVES)
+# By name, as parts by lanes. Events are days from the start, and NaN if they were not seen.
+Outcomes = dict[str, Array]
+
 _LAGGING = ("peak_admissions", "peak_deaths", "peak_beds")
 _ADDED = ("new_deaths", "new_infections", "admissions", "tests_used", "scaled")
 _BUSIEST = ("hospital_beds", "positives", "contacts_traced")
@@ -59,47 +55,66 @@ def measure(
     counted: bool = True,
     first_part: int = WHOLE,
     beds_over: float | None = None,
-) -> Array:
-    """Return `OUTCOMES` by parts by lanes, for days by rows by parts by lanes. See `date_peaks`.
+) -> Outcomes:
+    """Reduce a history of days by rows by parts by lanes. See `date_peaks`.
 
     With a `tally`, the history needs only the rows that are `measured`.
     """
     days, _, count, lanes = history.shape
     tally = tally or tally_of(history, counted_from(scenario, days))
-    totals, highest = (rows.reshape(len(rows), -1) for rows in tally[:2])
-    parts = slice(first_part, first_part + count)
+    parts, model = slice(first_part, first_part + count), scenario.model
     wave = date_peaks(scenario, history, values or {}, onward, parts, counted=counted)
+
+    def total(series: str) -> Array:
+        return np.asarray(tally.totals[model.row[series]])
+
+    def highest(series: str) -> Array:
+        return np.asarray(tally.highest[model.row[series]])
+
+    def by_peak(suffix: str, rows: Array) -> Outcomes:
+        return {peak + suffix: row for peak, row in zip(_PEAKS_OF_CURVES, rows, strict=True)}
+
     # A group without infections can still catch them from the others.
-    model = scenario.model
     carriers = [model.row[name] for name in model.columns_of(model.carriers)]
-    infectious = np.tile(history[-1, carriers, 0].sum(axis=0), count)
-    sees_all = first_part == WHOLE or len(scenario.groups) == 1
-    peaked = ~np.isnan(wave.day[0]) | wave.past[0]
-    cases = [peaked, ~np.isnan(wave.onset), (infectious == 0) & sees_all]
-    history = history.reshape(days, len(model.recorded), -1)
-    reopened = history[tally.since :]
-    closed = history[: days if scenario.reclosing else 0, ROW["closed"]]
-    days_closed = closed.sum(axis=0)
-    return np.vstack([
-        totals[ROW["new_deaths"]],
-        totals[ROW["new_infections"]],
-        np.select(cases, [0, 1, 2], 3),
-        wave.onset,
-        wave.day[: len(PEAKS)],
-        wave.height[: len(PEAKS)],
-        *(highest[ROW[name]] for name in _BUSIEST),
-        totals[ROW["tests_used"]],
-        np.where(days_closed > 0, (closed.cumsum(axis=0) == 0).sum(axis=0), np.nan),
-        days_closed,
-        totals[SCALED] > 0,
-        wave.day[CURVES.index("hospital_beds")],
-        wave.wave_count,
-        wave.earliest,
-        wave.past,
-        wave.next_onset,
-        tally.since + first_over(reopened[:, ROW["hospital_beds"]], beds_over),
-        totals[ROW["admissions"]],
-    ]).reshape(len(OUTCOMES), count, lanes)  # fmt: skip
+    gone = np.tile(history[-1, carriers, 0].sum(axis=0), count) == 0
+    statuses = {
+        "peaked": ~np.isnan(wave.day[0]) | wave.past[0],
+        "censored": ~np.isnan(wave.onset),
+        "extinct": gone & (first_part == WHOLE or len(scenario.groups) == 1),
+        "none": np.full(len(gone), True),
+    }
+    closed = history[: days if scenario.reclosing else 0, model.row["closed"]]
+    beds = history[tally.since :, model.row["hospital_beds"]]
+    peak_days, heights = by_peak("_day", wave.day), by_peak("", wave.height)
+    # In the order of the columns of replicates.csv.
+    found = {
+        "total_deaths": total("new_deaths"),
+        "total_infections": total("new_infections"),
+        "wave_status": np.argmax([statuses[name] for name in STATUSES], axis=0),
+        "onset_day": wave.onset,
+        **{f"{peak}_day": peak_days[f"{peak}_day"] for peak in PEAKS},
+        **{peak: heights[peak] for peak in PEAKS},
+        "peak_beds": highest("hospital_beds"),
+        "peak_positives": highest("positives"),
+        "peak_contacts_traced": highest("contacts_traced"),
+        "total_tests": total("tests_used"),
+        "first_closure_day": first_true(closed > 0) if len(closed) else np.full(len(gone), np.nan),
+        "days_closed": closed.sum(axis=0),
+        "scaled": total("scaled") > 0,
+        "peak_beds_day": peak_days["peak_beds_day"],
+        "wave_count": wave.wave_count,
+        **by_peak("_earliest", wave.earliest),
+        **by_peak("_past", wave.past),
+        "next_onset_day": wave.next_onset,
+        "beds_over_day": tally.since + first_over(beds, beds_over),
+        "total_admissions": total("admissions"),
+    }
+    return {name: np.array(row, dtype=float).reshape(count, lanes) for name, row in found.items()}
+
+
+def of_part(outcomes: Outcomes, part: int) -> dict[str, Array]:
+    """Take one part's lanes."""
+    return {name: rows[part] for name, rows in outcomes.items()}
 
 
 def first_over(levels: Array, limit: float | None) -> Array:
@@ -115,16 +130,14 @@ def first_true(holds: Lanes) -> Array:
 
 
 def mean_field_outcomes(scenario: Scenario, group: str | None = None) -> dict[str, float]:
-    """Return the mean field's `OUTCOMES`, from the compiled engine, which is quicker for grids."""
-    found = _mean_field_outcomes(scenario)[:, part_of(scenario, group)]
-    outcomes = without_empty_peaks(dict(zip(OUTCOMES, found, strict=True)))
-    return {name: float(value) for name, value in outcomes.items()}
+    """Measure the mean field, from the compiled engine, which is quicker for grids."""
+    outcomes = without_empty_peaks(of_part(_measured_field(scenario), part_of(scenario, group)))
+    return {name: float(lanes[0]) for name, lanes in outcomes.items()}
 
 
 @lru_cache(maxsize=8)
-def _mean_field_outcomes(scenario: Scenario) -> Array:
-    history = run_compiled(compiled_inputs(scenario), seed=None, parts=True)
-    return measure(scenario, history, counted=False)[:, :, 0]
+def _measured_field(scenario: Scenario) -> Outcomes:
+    return measure(scenario, mean_field(scenario, engine=Kernel)[..., None], counted=False)
 
 
 def empty_peaks(outcomes: Mapping[str, Array]) -> dict[str, Lanes]:
@@ -145,9 +158,13 @@ def outcome_table(
     scenario: Scenario, outcomes: Mapping[str, Array], *, whole: bool, beds_over: bool = False
 ) -> pd.DataFrame:
     """Give outcomes their dates and names. If `whole`, counts become integers."""
-    closures = () if scenario.reclosing else ("first_closure_day", "days_closed")
-    present = () if starts_mid_epidemic(scenario) else (*ALREADY_PAST, "next_onset_day")
-    hidden = {"scaled", *EARLIEST, *closures, *present, *["beds_over_day"] * (not beds_over)}
+    hidden = {"scaled", *EARLIEST}
+    if not scenario.reclosing:
+        hidden |= {"first_closure_day", "days_closed"}
+    if not starts_mid_epidemic(scenario):
+        hidden |= {*ALREADY_PAST, "next_onset_day"}
+    if not beds_over:
+        hidden.add("beds_over_day")
     table = {}
     for name, column in outcomes.items():
         if name in hidden:
@@ -191,17 +208,17 @@ def wave_timing(
     If the trajectory is one group's, name the `group`, whose size sets the threshold of a wave.
     It is then never `extinct`, since others may yet infect it. `beds_over` is as in `run_ensemble`.
     """
-    if missing := set(scenario.model.series) - {*REAL_SERIES, *trajectory.columns}:
+    if missing := set(scenario.model.series) - {*scenario.model.real_series, *trajectory.columns}:
         raise InputError(f"the trajectory lacks the column {min(missing)}")
     recorded = trajectory.reindex(columns=scenario.model.recorded, fill_value=0)
     # Without its reproduction number, or that of the other groups, the virus is taken to spread.
     if group is not None or not recorded["reproduction_number"].any():
         recorded["reproduction_number"] = np.inf
     history = recorded.to_numpy(dtype=float)
-    counted = not (history[:, ROW["new_infections"]] % 1).any()
+    counted = not (trajectory["new_infections"] % 1).any()
     part = part_of(scenario, group)
     history = history[:, :, None, None]
-    found = measure(scenario, history, counted=counted, first_part=part, beds_over=beds_over)[:, 0]
-    outcomes = without_empty_peaks(dict(zip(OUTCOMES, found, strict=True)))
+    found = measure(scenario, history, counted=counted, first_part=part, beds_over=beds_over)
+    outcomes = without_empty_peaks(of_part(found, 0))
     table = outcome_table(scenario, outcomes, whole=False, beds_over=beds_over is not None)
     return table.iloc[0].rename(None)

@@ -18,7 +18,7 @@ from abm.engines import ENGINES
 from benchmarks import peers
 from benchmarks.common import race, show, show_machine
 from deterministic import Scenario
-from deterministic.chain import Chain, run_chain
+from deterministic.chain import Chain
 from deterministic.inputs import make_inputs
 from deterministic.state import Array
 from experiments.output.wording import amount
@@ -81,7 +81,9 @@ def samplers(scenario: Scenario) -> dict[str, float]:
         seen.append((n.copy(), p.copy()))
         return rng.binomial(n.astype(np.int64), p)
 
-    run_chain(make_inputs(scenario, LANES), lambda _: record)
+    chain = Chain(inputs := make_inputs(scenario, LANES))
+    for day in inputs.days:
+        chain.step(day, record)
     n, p = np.array(seen).transpose(1, 0, 2).copy()
     whole, rough = n.astype(np.int64), make_room(LANES, 0).rough
     _draw_all(n[:1], p[:1], STREAM, rough)

@@ -8,9 +8,8 @@ import numpy as np
 from deterministic.grouping import Grouping, mix, padded, total
 from deterministic.model.behaviour import CLOSURE
 from deterministic.model.formulas import Formula, ratio
-from deterministic.model.paper import ROW
 from deterministic.model.program import Step, day_steps
-from deterministic.model.table import DAY, Model, Move, Phase
+from deterministic.model.table import DAY, Model, Move, Phase, Total
 from deterministic.state import Array, Lanes
 
 # Takes a move's key, n and p. Returns how many move.
@@ -19,8 +18,6 @@ Moves = dict[Move, Lanes]
 
 # Rates that add up to exactly 1 may round to a little more, which is no cause for a warning.
 OVER_ONE = 1 + 1e-12
-# Where these are 0 in every lane, what they would multiply is not computed.
-_OPTIONS = ("waning_rate", "imported_infections", "caution", "season_cos", "season_sin")
 
 
 class Inputs(NamedTuple):
@@ -42,7 +39,10 @@ class Inputs(NamedTuple):
     @property
     def off(self) -> frozenset[str]:
         """The values and rows of the options that are off in every lane."""
-        off, row = [name for name in _OPTIONS if not self.value(name).any()], self.model.row
+        off, row = (
+            [name for name in self.model.optional if not self.value(name).any()],
+            self.model.row,
+        )
         drift = ["drift", "drift_gain"]
         # Contact that has drifted comes back.
         if not (self.value("contact_drift").any() or self.state[[row[n] for n in drift]].any()):
@@ -110,25 +110,28 @@ class Chain:
                     observe(moves)
                 self.apply(moves)
         record, groups = self.x[: len(self.model.recorded)], self.inputs.groups
-        return groups.totals(record, self.x[self.model.row["expected_cases"]]) if groups else record
+        return groups.totals(self.model, self.x) if groups else record
 
     def parts(self, totals: Array, *, whole: bool = False) -> Array:
         """Return the day's record as rows by parts: the `totals` of `step`, then any groups.
 
-        If `whole`, the tests used are rounded, so that the groups' still add up.
+        If `whole`, expected numbers are rounded, so that the groups' still add up.
         """
         own = [self.x[: len(totals)]] if self.inputs.groups else []
         record = np.concatenate([totals[:, None], *own], axis=1)
-        if whole:
-            used = record[ROW["tests_used"]]
-            used[0] = np.rint(used[0])
-            used[1:] = np.diff(np.rint(used[1:].cumsum(axis=0)), axis=0, prepend=0)
+        for row, kind in zip(record, self.model.totals, strict=True):
+            if whole and kind == Total.ROUNDED:
+                row[0] = np.rint(row[0])
+                row[1:] = np.diff(np.rint(row[1:].cumsum(axis=0)), axis=0, prepend=0)
         return record
 
-    def advance(self, days: Array, *, rows: Sequence[str] | None = None) -> Array:
-        """Follow the mean field through some days. Returns days by the whole's `rows`."""
+    def advance(
+        self, days: Array, *, rows: Sequence[str] | None = None, parts: bool = False
+    ) -> Array:
+        """Follow the mean field. Returns days by `rows`, by `parts` if asked, and by any lanes."""
         wanted = [self.model.row[name] for name in (self.model.recorded if rows is None else rows)]
-        return np.array([self.step(day, expected)[wanted] for day in days])
+        totals = (self.step(day, expected) for day in days)
+        return np.array([(self.parts(own) if parts else own)[wanted] for own in totals])
 
     def begin(self, day: Array, luck: Luck | None = None) -> None:
         """Start a day, whose flows count from 0."""
@@ -202,14 +205,3 @@ class Chain:
 
     def _for_each(self, row: Lanes) -> Array:
         return row if np.ndim(row) else np.broadcast_to(row, self.x.shape[1:])
-
-
-def run_chain(
-    inputs: Inputs, mover_on: Callable[[int], Mover] = lambda _: expected, *, parts: bool = False
-) -> Array:
-    """Run every day. Returns days by recorded rows, by `parts` if asked, and by any lanes."""
-    chain, history = Chain(inputs), []
-    for index, day in enumerate(inputs.days):
-        totals = chain.step(day, mover_on(index))
-        history.append(chain.parts(totals) if parts else totals.copy())
-    return np.array(history)

@@ -6,38 +6,19 @@ those held, one lane can nudge a row in every group at once. A Jacobian is then 
 group plus a thin term for what passes between them, so the cost grows as the groups' square.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from deterministic.chain import Chain, Inputs, expected
-from deterministic.grouping import Grouping
-from deterministic.inputs import make_inputs
+from deterministic.inputs import side_by_side
 from deterministic.model.formulas import Formula, parts, ratio
 from deterministic.model.program import REPRODUCTION, Step, day_steps
 from deterministic.model.table import DAY, Model, Phase
 from deterministic.scenario.core import Scenario
 from deterministic.state import Array, Lanes
-
-
-def side_by_side(scenarios: Sequence[Scenario]) -> Inputs:
-    """Set up scenarios that share their model and days, and their groups but for the sizes."""
-    each = [make_inputs(scenario) for scenario in scenarios]
-    state, values = (np.stack([inputs[:2][k] for inputs in each], axis=-2) for k in range(2))
-    days, groups = np.stack([inputs.days for inputs in each], axis=2)[..., None], None
-
-    def stacked(arrays: Sequence[Array]) -> Array:
-        return np.stack(arrays, axis=-1)[..., None]
-
-    def joined(tables: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
-        return {name: stacked([some[name] for some in tables]) for name in tables[0]}
-
-    if own := [inputs.groups for inputs in each if inputs.groups]:
-        people, matrices, daily = zip(*own, strict=True)
-        groups = Grouping(stacked(people), joined(matrices), joined(daily))
-    return Inputs(state, values, each[0].model, days, any(i.recloses for i in each), groups)
 
 
 def variances(scenarios: Sequence[Scenario]) -> Array:
@@ -150,10 +131,11 @@ class _NudgedChain(Chain):
 
     def _luck(self) -> _Span:
         """Draw the gains afresh. The mean infectiousness of n people has the variance v / n."""
-        x, size = self.x[..., 0], len(self._rows)
+        x, size, model = self.x[..., 0], len(self._rows), self.model
         own, draws = np.eye(size), np.zeros((*x.shape[:0:-1], size, size))
         for row, source in self._gains.items():
-            place, people = self._rows.index(row), x[self.model.places(**source.traits)].sum(axis=0)
+            place, weights = self._rows.index(row), model.weights(model.named(**source.traits))
+            people = sum(weight * x[model.place[name]] for name, weight in weights.items())
             variance = self.inputs.value("superspreading")[..., 0] / np.maximum(people, 1e-30)
             own[place], draws[..., place, place] = 0, variance.T
         return _Span(own, draws, [])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deterministic.model.formulas import ratio
-from deterministic.model.paper import ROW
+from deterministic.model.table import Model, Total
 from deterministic.state import Array, Lanes
 
 # Where nobody is being infected, the whole's reproduction number weighs the groups by their people.
@@ -36,16 +36,17 @@ class Grouping(NamedTuple):
         matrix = self.matrices[name]
         return matrix if name in RANKS else matrix * pair_contact(self.on("contact", day))
 
-    def totals(self, record: Array, cases: Array) -> Array:
-        """Add up a day's record, given the `cases` that each group expects."""
-        result = np.cumsum(record, axis=1)[:, -1]
-        people = padded(self.people, cases.ndim)
-        for name, weights in (
-            ("contact", people),
-            ("reproduction_number", cases + CASES_PER_HEAD * people),
-        ):
-            result[ROW[name]] = total(weights * record[ROW[name]]) / total(weights)
-        result[ROW["closed"]] = record[ROW["closed"], 0]
+    def totals(self, model: Model, state: Array) -> Array:
+        """Return the whole's record of a day."""
+        record, cases = state[: len(model.recorded)], state[model.row["expected_cases"]]
+        result, people = np.cumsum(record, axis=1)[:, -1], padded(self.people, cases.ndim)
+        for name, kind in model.totalled.items():
+            row = model.row[name]
+            if kind == Total.COMMON:
+                result[row] = record[row, 0]
+            elif kind in (Total.PER_HEAD, Total.PER_CASE):
+                weights = people if kind == Total.PER_HEAD else cases + CASES_PER_HEAD * people
+                result[row] = total(weights * record[row]) / total(weights)
         return result
 
 

@@ -1,6 +1,6 @@
 """A scenario turned into the plain arrays that engines read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -103,3 +103,21 @@ def make_inputs(
     if scenario.under_way and state is None:
         return inputs._replace(state=settled_start(scenario, inputs, engine))
     return inputs
+
+
+def side_by_side(scenarios: Sequence[Scenario]) -> Inputs:
+    """Set up scenarios that share their model and days, and their groups but for the sizes."""
+    each = [make_inputs(scenario) for scenario in scenarios]
+    state, values = (np.stack([inputs[:2][k] for inputs in each], axis=-2) for k in range(2))
+    days, groups = np.stack([inputs.days for inputs in each], axis=2)[..., None], None
+
+    def stacked(arrays: Sequence[Array]) -> Array:
+        return np.stack(arrays, axis=-1)[..., None]
+
+    def joined(tables: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+        return {name: stacked([some[name] for some in tables]) for name in tables[0]}
+
+    if own := [inputs.groups for inputs in each if inputs.groups]:
+        people, matrices, daily = zip(*own, strict=True)
+        groups = Grouping(stacked(people), joined(matrices), joined(daily))
+    return Inputs(state, values, each[0].model, days, any(i.recloses for i in each), groups)

@@ -5,12 +5,12 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from deterministic.chain import run_chain
+from deterministic.chain import Chain
 from deterministic.checks import InputError, ModelWarning
-from deterministic.inputs import make_inputs
-from deterministic.model.paper import REAL_SERIES
+from deterministic.inputs import make_inputs, side_by_side
 from deterministic.model.table import SCALED
 from deterministic.scenario.core import Scenario
+from deterministic.start import MeanField
 from deterministic.state import Array
 
 
@@ -22,7 +22,7 @@ def simulate(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     """
     if by_group and not scenario.groups:
         raise InputError("by_group needs a scenario with groups")
-    history = run_chain(make_inputs(scenario).lane(0), parts=True)
+    history = mean_field(scenario)
     warn_if_scaled(history[:, :, 0])
     if not by_group:
         return as_frame(scenario, history[:, :, 0])
@@ -30,6 +30,17 @@ def simulate(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
         g.name: as_frame(scenario, history[:, :, 1 + i]) for i, g in enumerate(scenario.groups)
     }
     return pd.concat(frames, names=["group"])
+
+
+def mean_field(scenario: Scenario, *others: Scenario, engine: MeanField = Chain) -> Array:
+    """Return days by recorded rows by parts. Every `engine` gives the same digits.
+
+    `others`, which differ only in size, run beside it in the chain, along one more axis.
+    """
+    inputs = side_by_side([scenario, *others]) if others else make_inputs(scenario, engine=engine)
+    if engine is Chain and not others:  # NumPy is quicker on numbers than on arrays of one.
+        return Chain(inputs.lane(0)).advance(inputs.days, parts=True)
+    return np.asarray(engine(inputs).advance(inputs.days, parts=True)[..., 0])
 
 
 def warn_if_scaled(history: Array) -> None:
@@ -44,9 +55,10 @@ def as_frame(scenario: Scenario, history: Array) -> pd.DataFrame:
     return pd.DataFrame(history[:, : len(series)], scenario.dates[: len(history)], series)
 
 
-def as_counts(trajectory: pd.DataFrame) -> pd.DataFrame:
-    """Give a replicate's counts the type of whole numbers."""
-    return trajectory.astype({name: np.int64 for name in trajectory if name not in REAL_SERIES})
+def as_counts(scenario: Scenario, history: Array) -> pd.DataFrame:
+    """Label a replicate's history likewise, with its counts as whole numbers."""
+    counts = set(scenario.model.series) - set(scenario.model.real_series)
+    return as_frame(scenario, history).astype(dict.fromkeys(counts, np.int64))
 
 
 def warn_of_scaling(where: str) -> None:

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from deterministic.chain import run_chain
 from deterministic.checks import InputError, ModelWarning
-from deterministic.covariance import side_by_side, variances
-from deterministic.model.paper import REAL_SERIES, ROW
+from deterministic.covariance import variances
+from deterministic.mean_field import mean_field
 from deterministic.model.table import Model
 from deterministic.model.vaccination import VACCINATED
-from deterministic.scenario.core import Scenario
+from deterministic.scenario.core import Scenario, part_sizes
 from deterministic.scenario.groups import in_each
-from deterministic.scenario.model_fields import sizes_of
 from deterministic.state import Array
 
 Z95 = 1.959963984540054
@@ -27,7 +25,7 @@ _FEW, _DAYS, _FAR = 100, 7, 10
 
 def noisy_series(model: Model) -> list[str]:
     """Name the series that the theory gives a spread."""
-    return [name for name in model.series if name not in (*REAL_SERIES, "tests_used", "closed")]
+    return [name for name in model.series if name not in model.totalled]
 
 
 def linear_noise(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
@@ -42,7 +40,7 @@ def linear_noise(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     """
     if by_group and not scenario.groups:
         raise InputError("by_group needs a scenario with groups")
-    (mean,), (sd,) = noise_histories([scenario])
+    mean, (sd,) = mean_field(scenario), noise_sds([scenario])
     if any(in_each(scenario.groups, "contact_drift", scenario.parameters.contact_drift)):
         message = "the linear noise approximation leaves out the spread from contact_drift"
         warnings.warn(message, ModelWarning, stacklevel=2)
@@ -53,7 +51,7 @@ def linear_noise(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
             ModelWarning,
             stacklevel=2,
         )
-    if (closed := np.flatnonzero(mean[:, ROW["closed"], 0])).size:
+    if (closed := np.flatnonzero(mean[:, scenario.model.row["closed"], 0])).size:
         sd[closed[0] :] = np.nan
         warnings.warn(
             "the linear noise approximation does not hold across a re-closing, so it gives "
@@ -87,18 +85,13 @@ def linear_noise(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index).reset_index()
 
 
-def noise_histories(scenarios: Sequence[Scenario]) -> tuple[Array, Array]:
-    """Return the mean field and its SD, as scenarios by days by recorded rows by parts.
+def noise_sds(scenarios: Sequence[Scenario]) -> Array:
+    """Return the SD around the mean field, as scenarios by days by recorded rows by parts.
 
     The scenarios share their days. Side by side, many without groups cost little more than one.
     """
     check_groups(scenarios[0])
-    return mean_fields(scenarios), np.sqrt(np.maximum(variances(scenarios), 0))
-
-
-def mean_fields(scenarios: Sequence[Scenario]) -> Array:
-    """Return the first array of `noise_histories` alone."""
-    return np.moveaxis(run_chain(side_by_side(scenarios), parts=True)[..., 0], -1, 0)
+    return np.asarray(np.sqrt(np.maximum(variances(scenarios), 0)))
 
 
 def uptake_reached(scenario: Scenario, field: Array) -> int | None:
@@ -108,9 +101,7 @@ def uptake_reached(scenario: Scenario, field: Array) -> int | None:
     """
     if not scenario.vaccination:
         return None
-    most = sizes_of(vars(scenario)) * in_each(
-        scenario.groups, "uptake", scenario.vaccination.uptake
-    )
+    most = part_sizes(scenario) * in_each(scenario.groups, "uptake", scenario.vaccination.uptake)
     near = (field[:, scenario.model.row[VACCINATED], -len(most) :] >= 0.99 * most) & (most > 0)
     return int(near.any(axis=1).argmax()) if near.any() else None
 

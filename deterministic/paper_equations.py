@@ -12,11 +12,14 @@ import pandas as pd
 
 from deterministic import checks
 from deterministic.inputs import make_inputs
-from deterministic.model.build import PAPER
+from deterministic.model.build import Structure, build_model
 from deterministic.model.paper import COMPARTMENTS
 from deterministic.parameters import Parameters
 from deterministic.scenario.core import Scenario
 from deterministic.scenario.schedule import Schedule
+
+# The same model as a table, with no option.
+PAPER = build_model(Structure())
 
 # Each place where the printed equations cannot stand, and what they say there.
 CORRECTIONS = {

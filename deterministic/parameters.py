@@ -90,13 +90,12 @@ RANGES: dict[str, tuple[float, float]] = {
     "initial_infected": (0, MAX_POPULATION),
     "start_state": (0, 10**6),
 }
+# These set up a scenario, and no formula reads them.
+OF_SCENARIO = {name: RANGES[name] for name in (R0, "initial_infected", "start_state")}
 # Those whose value for the whole counts even if every group has its own.
 SHARED = ("symptomatic_recovery_days",)
 # Those that only shape chance.
 UNSEEN_BY_MEAN_FIELD = ("contact_drift", "drift_memory_days", "drift_path", "superspreading")
-
-# The first rows of every model's values. The season is two waves, so that a day takes no cosine.
-VALUES = (*NAMES, "season_cos", "season_sin")
 
 
 def is_imports(name: str) -> bool:

@@ -60,7 +60,10 @@ def force_by_source(chain: Chain) -> dict[Move, Array]:
     names, forces = model.named(infectious=True), {}
     kinds = _kinds(model)
     gains = 1 + chain.x[[model.row[source.gain] for source in model.sources]]
-    given_off = (chain.x[[model.place[name] for name in names]] * gains[kinds]).reshape(-1, size, 1)
+    weighted = [
+        weight * chain.x[model.place[name]] for name, weight in model.weights(names).items()
+    ]
+    given_off = (np.array(weighted) * gains[kinds]).reshape(-1, size, 1)
     meeting, split = _split_rates(model)
     (matrix,) = meeting(lambda part, *args: chain.read(part, *args) if part.label else np.eye(size))
     found = np.empty((len(model.infections) * (1 + len(model.sources)), size))

@@ -11,7 +11,6 @@ from deterministic.grouping import total
 from deterministic.model.behaviour import ADMITTED
 from deterministic.model.disease import bed_days, wards
 from deterministic.model.formulas import ratio
-from deterministic.model.paper import IMMUNE, NEWLY_INFECTED, UNTOUCHED
 from deterministic.model.table import INFECTED, RECOVERED, SUSCEPTIBLE, Model
 from deterministic.model.vaccination import VACCINATED
 from deterministic.scenario.core import Scenario
@@ -48,7 +47,7 @@ def plain_start(scenario: Scenario, given: Mapping[str, Lanes], shape: tuple[int
         room = room - placed
         return placed
 
-    state[at[IMMUNE]] += place(scenario.initial_recovered)
+    state[at[model.roles.immune]] += place(scenario.initial_recovered)
     if scenario.initial_in_hospital:
         _fill_beds(state, model, given, place(scenario.initial_in_hospital))
     for name in (name for name in model.compartments if name in scenario.initial):
@@ -61,14 +60,14 @@ def plain_start(scenario: Scenario, given: Mapping[str, Lanes], shape: tuple[int
         if group.initial_infected is not None:
             infected[index] = group.initial_infected
             symptomatic[index] = np.floor(group.initial_infected * fraction[index] + 0.5)
-    fates = model.exits(NEWLY_INFECTED)
+    fates = model.exits(model.roles.infected)
     state[at[fates[0].destination]] += symptomatic
     state[at[fates[-1].destination]] += infected - symptomatic
 
     left = sizes - state[model.places()].sum(axis=0)
     immune = np.floor(given["initial_immune_fraction"] * left + 0.5)
-    state[at[IMMUNE]] += immune
-    state[at[UNTOUCHED]] = left - immune
+    state[at[model.roles.immune]] += immune
+    state[at[model.roles.untouched]] = left - immune
     if np.any(share := given.get("initial_vaccinated_fraction", 0)):
         own = model.named(health=(SUSCEPTIBLE, RECOVERED), vaccinated=False)
         twins = {model.compartments[name]: name for name in reversed(model.named(vaccinated=True))}
@@ -127,7 +126,7 @@ class _Kinds:
         )
         self._kinds = [self._infected, self._hospital, *self._recovered, *self._susceptible]
         self._fixed = sorted(set(model.places()).difference(*self._kinds))
-        self._given = {model.place[name] for name in scenario.initial if name != IMMUNE}
+        self._given = {model.place[name] for name in scenario.initial if name != model.roles.immune}
         self._fills_beds = scenario.initial_in_hospital is None and self._given.isdisjoint(
             self._hospital
         )

@@ -49,7 +49,7 @@ _MODULES = {
     "find_capacity": "capacity.study",
     "fit_scenario": "fit.study",
     "forecast_scenario": "forecast.study",
-    "group_lags": "common.groups.lags",
+    "group_lags": "parts.lags",
     "load_results": "stored",
     "repeat_results": "repeat.study",
     "reproduce_paper": "paper.study",

@@ -8,7 +8,7 @@ from platform import python_version
 from typing import Any, TypedDict, TypeVar
 
 from abm import Ensemble
-from abm.engines import ENGINES, default_replicates
+from abm.engines import ENGINES
 from abm.ensembles.plan import Plan, make_plan
 from abm.ensembles.runner import run_plans
 from abm.ensembles.workers import map_in_order, resolve_workers
@@ -47,7 +47,7 @@ class Runner:
         engine, replicates = options.get("engine", "compiled"), options.get("replicates")
         checks.known("engine", [engine], ENGINES)
         if replicates is None:
-            replicates = default_replicates(engine, scenario)
+            replicates = ENGINES[engine].default_replicates(scenario)
         scenario.warn()
         return cls(
             checks.whole("replicates", replicates, 1, MAX_REPLICATES),
@@ -57,6 +57,11 @@ class Runner:
             options.get("client"),
             options.get("progress", True),
         )
+
+    @property
+    def has_people(self) -> bool:
+        """Whether the engine keeps individuals, and so affords only few and small replicates."""
+        return ENGINES[self.engine].has_people
 
     def plan(self, scenario: Scenario, **changes: Any) -> Plan:
         """Plan an ensemble, which keeps no trajectories unless `changes` say so."""

@@ -7,16 +7,17 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from abm import engines
-from abm.compiled.engine import run_compiled
+from abm.compiled.engine import Kernel
 from abm.engines import ENGINES
 from deterministic import COMPARTMENTS, Change, Group, Parameters, Reclosing, Scenario, Schedule
+from deterministic.chain import Chain, expected
 from deterministic.inputs import make_inputs
-from deterministic.model.build import PAPER
-from deterministic.model.paper import REAL_SERIES, SERIES
+from deterministic.paper_equations import PAPER
 from deterministic.parameters import NAMES, RANGES
 
 # The paper's model: its series of whole numbers, and where its state has them.
-COUNTS = tuple(name for name in SERIES if name not in REAL_SERIES)
+SERIES = PAPER.series
+COUNTS = tuple(name for name in SERIES if name not in PAPER.real_series)
 ROW = PAPER.row | PAPER.place
 INFECTED = ("I_Si_rec", "I_Si_hosp", "I_Si_death", "I_Ai_rec", "I_Ai_symp", "I_An_rec", "I_An_symp",
             "KI_rec", "KI_hosp")  # fmt: skip
@@ -33,6 +34,20 @@ REFERENCE = [
 ]
 # A statistical test may be off by this many standard errors: about one chance in 15,000.
 Z = 4
+
+
+def run_chain(inputs, mover_on=lambda _: expected, *, parts=False):
+    """Every day of the NumPy chain, as days by rows, by `parts` if asked, and by any lanes."""
+    chain, history = Chain(inputs), []
+    for index, day in enumerate(inputs.days):
+        totals = chain.step(day, mover_on(index))
+        history.append(chain.parts(totals) if parts else totals.copy())
+    return np.array(history)
+
+
+def run_compiled(inputs, seed, first=0, *, parts=False):
+    """The same from the kernel: replicates `first` onward, or with no seed the mean field."""
+    return Kernel(inputs, seed, first).advance(inputs.days, parts=parts)
 
 
 def alike(*shares):

@@ -14,7 +14,6 @@ from abm.agents.weights import Weights
 from deterministic import InputError, checks
 from deterministic.chain import Inputs
 from deterministic.model.formulas import Evaluator
-from deterministic.model.paper import UNTOUCHED
 from deterministic.model.table import DEAD, INFECTED, Move
 from deterministic.state import Array
 
@@ -88,7 +87,7 @@ class Census:
 
     def door(self, group: str | None) -> Roster:
         """Return the roster of those who join a group."""
-        return self.rosters[self._index(group)][UNTOUCHED]
+        return self.rosters[self._index(group)][self.model.roles.untouched]
 
     def add(self, person: Person) -> None:
         """Take in somebody new."""
@@ -117,7 +116,9 @@ class Census:
     def assignment(self, source: str, name: str) -> Move:
         """Return the move from a compartment to the column of a name."""
         if not isinstance(name, str):
-            raise InputError(f"a compartment must be a name such as {UNTOUCHED!r}, not {name!r}")
+            raise InputError(
+                f"a compartment must be a name such as {self.model.roles.untouched!r}, not {name!r}"
+            )
         return changes.assignment(self.model, source, name)
 
     def assign(self, person: Person, name: str) -> None:
@@ -147,6 +148,7 @@ class Census:
         move, risk = found
         check = self.weights.check
         chance *= check("infectiousness", infector.infectiousness) * self._number(risk, roster)
+        chance *= infector._roster.traits.infectious
         if self._rng.random() >= chance * check("susceptibility", other.susceptibility):
             return False
         self._move(other, move, (infector.infection, infector._roster))

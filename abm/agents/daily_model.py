@@ -9,13 +9,12 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from abm.limits import MAX_REPLICATES, check_size
+from abm.limits import MAX_REPLICATES
 from abm.parts import WHOLE, part_of
 from abm.streams import draw_values, fixed, resolve_seed
 from deterministic import Scenario, checks
 from deterministic.inputs import make_inputs
-from deterministic.mean_field import as_counts, as_frame, warn_of_scaling
-from deterministic.model.paper import REAL_SERIES
+from deterministic.mean_field import as_counts, warn_of_scaling
 from deterministic.model.table import SCALED
 from deterministic.state import Array
 
@@ -62,7 +61,7 @@ class DailyModel(mesa.Model, ABC):
             setting = setting.rescale(population)
         drawn = draw_values(setting, self.run_seed, self.replicate, 1)
         self.setting = fixed(setting, {name: column[0] for name, column in drawn.items()})
-        check_size(self.engine, self.setting)
+        self._check_size()
         super().__init__(rng=self.run_seed)
 
         self.day, self._warned, self._last_id = 0, False, 0
@@ -96,6 +95,9 @@ class DailyModel(mesa.Model, ABC):
         """The `counts` of each group, by its name."""
         return dict(zip(self.setting.group_sizes, self._latest()[1:], strict=True))
 
+    def _check_size(self) -> None:
+        """Refuse a population that is too large. Counts take any."""
+
     def step(self) -> None:
         """Simulate the next day and collect it. After the end date this does nothing."""
         if self.day == self.setting.days:
@@ -110,7 +112,7 @@ class DailyModel(mesa.Model, ABC):
     def trajectory(self, group: str | None = None) -> pd.DataFrame:
         """Return the days so far, of the whole or one group, as `Ensemble.replicate` does."""
         history = self._history[: self.day, :, part_of(self.setting, group)]
-        return as_counts(as_frame(self.setting, history))
+        return as_counts(self.setting, history)
 
     def register_agent(self, agent: mesa.Agent) -> None:
         """Give a new agent the next `unique_id`. Mesa calls this for each agent that is made."""
@@ -159,7 +161,10 @@ class DailyModel(mesa.Model, ABC):
 
     def _named(self, record: Array) -> dict[str, Any]:
         pairs = zip(self._model.series, record.tolist(), strict=False)
-        return {name: value if name in REAL_SERIES else round(value) for name, value in pairs}
+        return {
+            name: value if name in self.setting.model.real_series else round(value)
+            for name, value in pairs
+        }
 
     def _edits(self) -> int:
         """Count the changes that a user has made to the people."""

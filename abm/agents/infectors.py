@@ -36,7 +36,7 @@ class Infectors:
                 if variance:
                     own *= self._rng.gamma(1 / variance, variance, len(own))
                 self._summed[roster], means[roster] = own.cumsum(), own.mean()
-            sizes = [len(roster.people) for roster in means]
+            sizes = [len(roster.people) * roster.traits.infectious for roster in means]
             state[row, group] = np.average([*means.values()], weights=sizes) - 1 if means else 0
             self._relative |= {r: ratio(mean, 1 + state[row, group]) for r, mean in means.items()}
 

@@ -14,10 +14,9 @@ from abm.agents.line_list import line_list
 from abm.agents.people_chain import PeopleChain
 from abm.agents.person import Attributes, Person
 from abm.compiled.luck import DaysLuck
-from abm.limits import MAX_AGENTS
+from abm.limits import MAX_AGENTS, check_people
 from abm.streams import stream
 from deterministic import InputError, Scenario
-from deterministic.model.paper import UNTOUCHED
 from deterministic.model.table import DEAD
 from deterministic.state import Array
 
@@ -55,16 +54,21 @@ class PeopleModel(DailyModel):
             if column not in self._model.sums
         }
 
-    def add_person(self, compartment: str = UNTOUCHED, group: str | None = None) -> Person:
+    def _check_size(self) -> None:
+        check_people(self.setting)
+
+    def add_person(self, compartment: str | None = None, group: str | None = None) -> Person:
         """Add and return somebody of `person_class`, who is then assigned to a compartment."""
         census = self._census
-        census.assignment(UNTOUCHED, compartment)  # A wrong name adds nobody.
+        untouched = census.model.roles.untouched
+        compartment = untouched if compartment is None else compartment
+        census.assignment(untouched, compartment)  # A wrong name adds nobody.
         census.entrance = census.door(group)
         try:
             person = self.person_class(self)
         finally:
             census.entrance = None
-        if compartment != UNTOUCHED:
+        if compartment != untouched:
             person.compartment = compartment
         return person
 

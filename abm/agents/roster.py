@@ -14,7 +14,7 @@ class Roster:
     def __init__(self, name: str, traits: Traits, group: str | None, index: int) -> None:
         """`index` is the place of the `group` among the scenario's."""
         self.name, self.traits, self.group, self.index = name, traits, group, index
-        self.column, self.infectious = traits.column, traits.infectious
+        self.column, self.infectious = traits.column, traits.infectious > 0
         self.people: list[Any] = []
         # Whether each knows their place. That slows every move, so it waits until it is needed.
         self._slotted = False

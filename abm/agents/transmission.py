@@ -1,13 +1,12 @@
 """What a line list says about transmission."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pandas as pd
 
-from deterministic import InputError, Model
-from deterministic.model.build import PAPER
+from deterministic import InputError, Model, Scenario
 from deterministic.model.table import Move, Phase
 
 _SYMPTOMS = ("before", "never", "with")
@@ -36,7 +35,7 @@ def measure_transmission(line_list: pd.DataFrame) -> Transmission:
     """Measure transmission in the result of `PeopleModel.line_list`."""
     if "can_infect" not in line_list:
         _check_usual(line_list)
-        line_list = _described(line_list, PAPER)
+        line_list = _described(line_list, _usual())
     # Without these columns, everybody has one infection.
     numbers = {name: 1 for name in ("infection", "infector_infection") if name not in line_list}
     cases = line_list.assign(**numbers).reset_index(drop=True)
@@ -73,9 +72,15 @@ def measure_transmission(line_list: pd.DataFrame) -> Transmission:
     return Transmission(reproduction, intervals, shares, offspring, _dispersion(finished))
 
 
+@cache
+def _usual() -> Model:
+    """Return the model whose line lists need no columns to describe it."""
+    return Scenario.nyc().model
+
+
 def with_roles(line_list: pd.DataFrame, model: Model) -> pd.DataFrame:
     """Add what the compartments of another model than the paper's mean for transmission."""
-    return line_list if _roles(model) == _roles(PAPER) else _described(line_list, model)
+    return line_list if _roles(model) == _roles(_usual()) else _described(line_list, model)
 
 
 def _described(line_list: pd.DataFrame, model: Model) -> pd.DataFrame:
@@ -111,7 +116,7 @@ def _roles(model: Model) -> tuple[dict[str, str], dict[str, bool], set[str]]:
 
 
 def _check_usual(line_list: pd.DataFrame) -> None:
-    if unknown := set(line_list["infector_compartment"].dropna()) - set(PAPER.series):
+    if unknown := set(line_list["infector_compartment"].dropna()) - set(_usual().series):
         raise InputError(
             f"the line list has infectors in {min(unknown)}, but has lost the columns that "
             "describe them: infector_symptoms, infector_isolated and can_infect"

@@ -18,7 +18,6 @@ from deterministic import Scenario
 from deterministic.chain import Inputs
 from deterministic.grouping import RANKS
 from deterministic.inputs import make_inputs
-from deterministic.model.paper import ROW
 from deterministic.model.program import REPRODUCTION
 from deterministic.state import Array, Lanes
 
@@ -103,7 +102,7 @@ class Kernel:
         if len(days) and days.shape[1] != len(self.model.day):
             raise ValueError("these days are those of another model")
         model, days = self.model, np.array(days, dtype=float, order="C", ndmin=2)
-        wanted = log.sums.size or ROW["reproduction_number"] in log.places.tolist()
+        wanted = log.sums.size or model.row["reproduction_number"] in log.places.tolist()
         # Twins and variants are left out until somebody can be in them.
         opens = {
             gate: int(np.append(days[:, model.day[gate]] != 0, True).argmax())
@@ -162,8 +161,3 @@ def compiled_inputs(
 @lru_cache(maxsize=8)
 def _plain_inputs(scenario: Scenario) -> Inputs:
     return make_inputs(scenario, engine=Kernel)
-
-
-def run_compiled(inputs: Inputs, seed: int | None, first: int = 0, *, parts: bool = False) -> Array:
-    """Return the whole history of replicates `first` onward, or with no seed of the mean field."""
-    return Kernel(inputs, seed, first).advance(inputs.days, parts=parts)

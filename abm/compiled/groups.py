@@ -7,11 +7,10 @@ from abm.compiled.rows import copy, fill
 from abm.compiled.simd import WIDTH, filled, load, put
 from abm.compiled.space import Groups
 from deterministic.grouping import CASES_PER_HEAD
-from deterministic.model.paper import ROW
-from deterministic.state import Array
+from deterministic.model.table import Total
+from deterministic.state import Array, Lanes
 
-_CONTACT, _REPRODUCTION = ROW["contact"], ROW["reproduction_number"]
-_CLOSED, _TESTS_USED = ROW["closed"], ROW["tests_used"]
+_, ROUNDED, _COMMON, _PER_HEAD, _PER_CASE = map(int, Total)
 
 
 @helper
@@ -62,24 +61,34 @@ def for_each_group(values: Array, out: Array) -> None:
 
 
 @helper
-def add_up(x: Array, people: Array, cases: Array, whole: bool, totals: Array, spare: Array) -> None:
-    """Fill in the day's `totals`. If `whole`, the tests used are rounded, so that they add up."""
-    width, weights = totals.shape[1], spare[0]
-    for row in range(len(totals)):
-        total(x[row], totals[row])
-    copy(x[_CLOSED], totals[_CLOSED])
-    for_each_group(people, weights)
-    _mean(x[_CONTACT], weights, totals[_CONTACT], spare[1])
-    for i in range(0, len(weights), WIDTH):
-        put(weights, i, load(cases, i) + CASES_PER_HEAD * load(weights, i))
-    _mean(x[_REPRODUCTION], weights, totals[_REPRODUCTION], spare[1])
-    for i in range(0, width * whole, WIDTH):
-        exact = rounded = filled(load(weights, 0), 0)
-        for start in range(i, x.shape[1], width):
-            exact += load(x[_TESTS_USED], start)
-            put(x[_TESTS_USED], start, np.rint(exact) - rounded)
+def add_up(x: Array, kinds: Lanes, groups: Groups, whole: bool, spare: Array) -> None:
+    """Fill in the day's totals, each by its kind of `Total`. If `whole`, some are rounded."""
+    totals, weights, cases = groups.totals, spare[0], x[groups.cases]
+    for row, kind in enumerate(kinds):
+        if kind == _COMMON:
+            copy(x[row], totals[row])
+        elif kind in (_PER_HEAD, _PER_CASE):
+            for_each_group(groups.people, weights)
+            if kind == _PER_CASE:
+                for i in range(0, len(weights), WIDTH):
+                    put(weights, i, load(cases, i) + CASES_PER_HEAD * load(weights, i))
+            _mean(x[row], weights, totals[row], spare[1])
+        elif kind == ROUNDED and whole:
+            _round(x[row], totals[row])
+        else:
+            total(x[row], totals[row])
+
+
+@helper
+def _round(row: Array, out: Array) -> None:
+    """Round the running sum over the groups, so that theirs add up to the total in `out`."""
+    for i in range(0, len(out), WIDTH):
+        exact = rounded = filled(load(row, 0), 0)
+        for start in range(i, len(row), len(out)):
+            exact += load(row, start)
+            put(row, start, np.rint(exact) - rounded)
             rounded = np.rint(exact)
-        put(totals[_TESTS_USED], i, rounded)
+        put(out, i, rounded)
 
 
 @helper

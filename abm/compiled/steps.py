@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.compiled.groups import add_up
+from abm.compiled.groups import ROUNDED, add_up
 from abm.compiled.instructions import carry_out
 from abm.compiled.jit import kernel
 from abm.compiled.moves import make_moves
@@ -12,10 +12,7 @@ from abm.compiled.rows import fill
 from abm.compiled.simd import WIDTH, load, put
 from abm.compiled.space import Groups, Space
 from abm.compiled.tape import Tape
-from deterministic.model.paper import ROW
 from deterministic.state import Array
-
-_TESTS_USED = ROW["tests_used"]
 
 
 @kernel
@@ -36,10 +33,11 @@ def advance(
             carry_out(tape, line, ends[step, 0], space, days[index], stream, today, groups)
             make_moves(tape, move, ends[step, 1], space, stream, today)
         if grouped:
-            add_up(
-                x, groups.people, x[groups.cases], stream.draws, groups.totals, space.room.shares
-            )
+            add_up(x, tape.totals, groups, stream.draws, space.room.shares)
             record(groups.totals, space.live, log, index, grouped - 1)
-        for i in range(0, x.shape[1] * (stream.draws and not grouped), WIDTH):
-            put(x[_TESTS_USED], i, np.rint(load(x[_TESTS_USED], i)))
+        elif stream.draws:
+            for row, kind in enumerate(tape.totals):
+                if kind == ROUNDED:
+                    for i in range(0, x.shape[1], WIDTH):
+                        put(x[row], i, np.rint(load(x[row], i)))
         record(x, space.live, log, index, grouped)

@@ -41,6 +41,8 @@ class Tape(NamedTuple):
     """Where each step's instructions and moves end. The first has those that hold on every day."""
     daily: Table
     """The rows that start each day at 0. The last counts exits that were scaled."""
+    totals: Table
+    """The kind of `Total` of each recorded row."""
 
 
 class Compiled(NamedTuple):
@@ -68,10 +70,11 @@ def compile_model(model: Model, off: frozenset[str], *, draws: bool) -> Compiled
         moves += _moves(model, step, rates, writer.place(ONE), len(moves))
         ends.append((len(writer.instructions), len(moves)))
     daily = [model.row[name] for name in (*model.flows, "scaled")]
-    instructions, table, bounds, zeroed = (
-        np.array(rows, dtype=np.int64) for rows in (writer.instructions, moves, ends, daily)
+    instructions, table, bounds, zeroed, totals = (
+        np.array(rows, dtype=np.int64)
+        for rows in (writer.instructions, moves, ends, daily, model.totals)
     )
-    tape = Tape(instructions, np.array(writer.labels["constant"]), table, bounds, zeroed)
+    tape = Tape(instructions, np.array(writer.labels["constant"]), table, bounds, zeroed, totals)
     tables = tuple(writer.labels["mix"]), tuple(writer.labels["daily"])
     return Compiled(tape, writer.rows, tables, 1 + int(table[:, WAITS].max()))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.engines import is_costly
+from abm.engines import ENGINES
 from abm.ensembles.plan import Plan
 from abm.estimates import QUANTILES
 from deterministic.state import Array
@@ -33,7 +33,7 @@ def group_quantiles(plan: Plan, kept: Sequence[Array], series: Sequence[str]) ->
     """Return `QUANTILES` by days by `series` by groups."""
     if not plan.keep:
         return quantiles(np.empty((plan.scenario.days, len(series), len(plan.scenario.groups), 0)))
-    costly = is_costly(plan.engine)
+    costly = ENGINES[plan.engine].has_people
     rows = [plan.scenario.model.row[name] for name in series] if costly else range(len(series))
     return np.concatenate([
         np.stack([

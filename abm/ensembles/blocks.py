@@ -11,12 +11,12 @@ import numpy as np
 from abm.compiled.jit import source_digest
 from abm.compiled.recording import Log, Tally
 from abm.compiled.rows import aligned
-from abm.engines import engine_of, is_costly
+from abm.engines import ENGINES, engine_of
 from abm.ensembles.parquet import Parts, trajectory_writer
 from abm.parts import WHOLE
 from abm.peaks import Onward
 from abm.variants import measure_split, totalled
-from abm.waves import measure, measured, new_tally
+from abm.waves import Outcomes, measure, measured, new_tally
 from deterministic import InputError, Scenario
 from deterministic.state import Array
 from deterministic.version import __version__
@@ -61,8 +61,7 @@ class Reduction:
     """What is left of a block."""
 
     moments: Moments
-    outcomes: Array
-    """`OUTCOMES` and then any `split_outcomes`, by parts by replicates."""
+    outcomes: Outcomes
     kept: list[Array] = field(default_factory=list)
     """Whole histories of the first replicates, in pieces. Only costly ones have the groups."""
 
@@ -147,7 +146,7 @@ def reduce_block(block: Block) -> Reduction:
     if block.build != build():
         raise InputError(f"a worker has secondwave {build()}, and this machine {block.build}")
     moments, outcomes, kept, done = [], [], [], 0
-    parts = slice(None if is_costly(block.engine) else 1)
+    parts = slice(None if ENGINES[block.engine].has_people else 1)
     whole = block.count if block.parquet else block.keep
     # A history of which most is kept needs no copy.
     as_it_is = block.keep >= 0.8 * block.count and not block.scenario.groups
@@ -157,10 +156,11 @@ def reduce_block(block: Block) -> Reduction:
             found = run.history, run.values, run.onward, run.tally
             usual = measure(block.scenario, *found, beds_over=block.beds_over)
             split = measure_split(block.scenario, run.history, run.values, run.tally.totals)
-            outcomes.append(np.concatenate([usual, split]))
+            outcomes.append(usual | split)
             if done < block.keep:
                 piece = run.history[:, :, parts, : block.keep - done]
                 kept.append(piece if as_it_is else piece.copy())
             write(run.history[:, :, WHOLE], block.first + done)
             done += run.moments.count
-    return Reduction(sum(moments[1:], moments[0]), np.concatenate(outcomes, axis=-1), kept)
+    joined = {name: np.hstack([own[name] for own in outcomes]) for name in outcomes[0]}
+    return Reduction(sum(moments[1:], moments[0]), joined, kept)

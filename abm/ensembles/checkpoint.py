@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from abm.engines import is_costly
+from abm.engines import ENGINES
 from abm.ensembles.blocks import Block, Moments, Reduction, build
 from abm.ensembles.plan import Plan
 from deterministic import InputError
-from deterministic.scenario.writer import scenario_text
+from deterministic.scenario.core import as_toml
 
 MANIFEST = "run.json"
 
 
 def manifest_of(plan: Plan) -> dict[str, Any]:
     """Describe all that decides the content of a plan's blocks."""
-    digest = hashlib.sha256(scenario_text(vars(plan.scenario)).encode())
+    digest = hashlib.sha256(as_toml(plan.scenario).encode())
     for name, column in sorted(plan.values.items()):
         digest.update(name.encode() + column.tobytes())
     return {
@@ -87,7 +87,9 @@ class Checkpoint:
                 raise InputError(f"another run has written to {self._folder}; resume this one")
             moments = Moments(block.count, saved["totals"], saved["squares"])
             kept = [saved["kept"][..., : _kept(block)]] if _kept(block) else []
-            return Reduction(moments, saved["outcomes"], kept)
+            return Reduction(
+                moments, dict(zip(saved["names"].tolist(), saved["outcomes"], strict=True)), kept
+            )
 
     def save(self, block: Block, reduction: Reduction) -> None:
         """Write a finished block, whole or not at all."""
@@ -98,7 +100,8 @@ class Checkpoint:
                 name=self._name(block),
                 totals=moments.totals,
                 squares=moments.squares,
-                outcomes=reduction.outcomes,
+                names=list(reduction.outcomes),
+                outcomes=list(reduction.outcomes.values()),
                 keep=_kept(block),
                 kept=np.concatenate(reduction.kept, axis=-1) if _kept(block) else (),
             )
@@ -113,4 +116,4 @@ class Checkpoint:
 
 def _kept(block: Block) -> int:
     """Count the trajectories that a block's file holds."""
-    return min(block.keep, block.count) if is_costly(block.engine) else 0
+    return min(block.keep, block.count) if ENGINES[block.engine].has_people else 0

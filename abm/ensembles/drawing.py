@@ -14,7 +14,6 @@ from matplotlib.ticker import AutoLocator
 
 from abm.waves import EVENTS
 from deterministic import InputError, Scenario, checks
-from deterministic.model.paper import FLOWS
 
 _USUAL = ("new_infections", "admissions", "hospital_beds", "new_deaths")
 
@@ -124,5 +123,5 @@ def _finish_band(ax: Axes, scenario: Scenario, name: str, log: bool) -> None:
         # Linear under 1, so that a count of 0 has a place.
         ax.set_yscale("symlog", linthresh=1, linscale=0.3)
     ax.set_ylim(bottom=0, auto=None)
-    ax.set_ylabel(_label(name) + " a day" * (name.rpartition(".")[2] in (*FLOWS, "doses")))
+    ax.set_ylabel(_label(name) + " a day" * (name in scenario.model.flows))
     ax.yaxis.set_major_formatter("{x:,.10g}")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm.compiled.engine import compiled_inputs, run_compiled
 from abm.compiled.wave_search import PAST
+from abm.engines import ENGINES
 from abm.ensembles import variant_tables
 from abm.ensembles.bands import band_table, group_quantiles, quantiles
 from abm.ensembles.blocks import Moments, Reduction, reduce_block
@@ -19,21 +19,19 @@ from abm.ensembles.trajectories import Trajectories, Which
 from abm.estimates import band_depth, describe_days, is_past, proportion, quantiles_by_date
 from abm.parts import WHOLE, part_of
 from abm.peaks import counted_from, starts_mid_epidemic
-from abm.variants import measure_split, split_outcomes
+from abm.variants import is_split, measure_split
 from abm.waves import (
     EVENTS,
-    OUTCOMES,
     STATUSES,
     dates_of,
     empty_peaks,
+    of_part,
     outcome_table,
     without_empty_peaks,
 )
 from deterministic import InputError, Scenario, checks
-from deterministic.chain import run_chain
 from deterministic.display import facts_as_html
-from deterministic.inputs import make_inputs
-from deterministic.mean_field import as_counts, as_frame, warn_if_scaled
+from deterministic.mean_field import as_counts, as_frame, mean_field, warn_if_scaled
 from deterministic.state import Array, Lanes
 
 if TYPE_CHECKING:
@@ -173,12 +171,11 @@ class Ensemble:
     @property
     def outcomes(self) -> dict[str, Array]:
         """The columns of `waves` as arrays, with days from the start (or NaN) in place of dates."""
-        return dict(zip(OUTCOMES, self._reduction.outcomes[:, self._part], strict=False))
+        return {name: own for name, own in self._split.items() if not is_split(name)}
 
     @property
     def _split(self) -> dict[str, Array]:
-        names = *OUTCOMES, *split_outcomes(self.scenario.model)
-        return dict(zip(names, self._reduction.outcomes[:, self._part], strict=True))
+        return of_part(self._reduction.outcomes, self._part)
 
     def variants(self) -> pd.DataFrame:
         """Return a row for each `variant` and replicate: its totals, its `status` and its dates."""
@@ -191,8 +188,7 @@ class Ensemble:
         interval. The quantiles are over those in which it takes hold, beside the `deterministic`.
         """
         field = measure_split(self.scenario, self._field.history[..., None], {}, counted=False)
-        own = dict(zip(split_outcomes(self.scenario.model), field[:, self._part], strict=True))
-        return variant_tables.timing_table(self.scenario, self._split, own)
+        return variant_tables.timing_table(self.scenario, self._split, of_part(field, self._part))
 
     def variant_shares(self) -> pd.DataFrame:
         """Return each `variant`'s share of the smoothed infections by date, as `bands` does."""
@@ -242,7 +238,7 @@ class Ensemble:
         index = checks.whole("replicate", index, 0, self.replicates - 1)
         first = self._plan.batch_start(index)
         (history,) = self._plan.block(first, index - first + 1).histories(self._part)
-        return as_counts(as_frame(self.scenario, history[:, :, -1]))
+        return as_counts(self.scenario, history[:, :, -1])
 
     def trajectories(self, series: str, *, replicates: Which = None) -> pd.DataFrame:
         """Return one series by date, with a column for each replicate.
@@ -314,15 +310,11 @@ class _MeanField:
     """The mean field of a plan, found when it is first needed."""
 
     def __init__(self, plan: Plan) -> None:
-        self._scenario, self._compiled = plan.scenario, plan.engine == "compiled"
+        self._scenario, self._engine = plan.scenario, ENGINES[plan.engine].field
 
     @cached_property
     def history(self) -> Array:
         """Days by rows by parts."""
-        # The kernel gives the same digits sooner, but is not worth compiling for this alone.
-        if self._compiled:
-            history = run_compiled(compiled_inputs(self._scenario), None, parts=True)[..., 0]
-        else:
-            history = run_chain(make_inputs(self._scenario).lane(0), parts=True)
+        history = mean_field(self._scenario, engine=self._engine)
         warn_if_scaled(history[:, :, WHOLE])
         return history

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from deterministic import InputError, Scenario
-from deterministic.model.paper import REAL_SERIES
 from deterministic.state import Array
 
 _RUN = b"secondwave_run"
@@ -66,7 +65,8 @@ def trajectory_writer(
     import pyarrow.parquet as pq
 
     kinds = {
-        name: np.float64 if name in REAL_SERIES else np.int64 for name in scenario.model.series
+        name: np.float64 if name in scenario.model.real_series else np.int64
+        for name in scenario.model.series
     }
     counts = [(name, pa.from_numpy_dtype(kind)) for name, kind in kinds.items()]
     fields = [("replicate", pa.int64()), ("date", pa.date32()), *counts]
@@ -87,7 +87,7 @@ def trajectory_writer(
     path = parts.path(first)
     unfinished = path.with_name(f".{path.stem}-{secrets.token_hex(4)}.parquet")
     encoding = dict.fromkeys(schema.names, "DELTA_BINARY_PACKED")
-    encoding |= dict.fromkeys(REAL_SERIES, "BYTE_STREAM_SPLIT")
+    encoding |= dict.fromkeys(scenario.model.real_series, "BYTE_STREAM_SPLIT")
     with pq.ParquetWriter(
         unfinished, schema, use_dictionary=False, column_encoding=encoding
     ) as writer:

@@ -7,18 +7,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abm.engines import ENGINES, check_engine, default_replicates, is_costly, resolve_engine
+from abm.engines import ENGINES, check_engine, resolve_engine
 from abm.ensembles.blocks import Block
 from abm.ensembles.parquet import Parts
 from abm.limits import MAX_REPLICATES
 from abm.streams import draw_values, resolve_seed
 from deterministic import InputError, Scenario, checks
-from deterministic.model.paper import SERIES
 from deterministic.state import Array
 
 KEEP = 1000
-# Kept trajectories times days, in the paper's model: about 2 GB.
-MAX_KEPT_DAYS = 10_000_000
+# Kept trajectories times days times series: about 2 GB.
+MAX_KEPT = 290_000_000
 
 
 @dataclass(frozen=True)
@@ -90,7 +89,7 @@ def make_plan(
     given = {name: np.asarray(column, dtype=float) for name, column in (values or {}).items()}
     if replicates is None:
         sizes = (column.size for column in given.values())
-        replicates = next(sizes, default_replicates(engine, scenario))
+        replicates = next(sizes, ENGINES[engine].default_replicates(scenario))
     replicates = checks.whole("replicates", replicates, 1, MAX_REPLICATES)
     if replicates * len(scenario.groups) > MAX_REPLICATES:
         raise InputError(
@@ -105,15 +104,17 @@ def make_plan(
     varied = {**draw_values(scenario, seed, 0, replicates), **given}
     scenario.check_values(varied)
     keep = min(checks.whole("keep", keep), replicates)
-    parts = 1 + len(scenario.groups) * is_costly(engine)
-    wider = len(scenario.model.series) / len(SERIES) if keep > KEEP else 1
-    checks.whole("keep", keep, 0, int(MAX_KEPT_DAYS / (scenario.days * parts * wider)))
+    parts = 1 + len(scenario.groups) if ENGINES[engine].has_people else 1
+    if keep > KEEP:
+        checks.whole(
+            "keep", keep, 0, MAX_KEPT // (scenario.days * parts * len(scenario.model.series))
+        )
 
     lanes = ENGINES[engine].at_once(scenario)
     if block_size is None:
         # Enough blocks to share out, each short enough for Ctrl-C and the progress bar.
         lane_days = scenario.days * lanes * max(len(scenario.groups), 1)
-        most = 1 if engine != "compiled" else 2_000_000 // lane_days
+        most = 2_000_000 // lane_days if ENGINES[engine].resumes else 1
         block_size = lanes * max(min(replicates // (32 * lanes), most), 1)
     block_size = checks.whole("block_size", block_size, 1)
     if ENGINES[engine].batched:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from abm.engines import is_costly
+from abm.engines import ENGINES
 from abm.ensembles.blocks import Block, Reduction
 from abm.ensembles.checkpoint import Checkpoint, manifest_of, read_manifest, run_name
 from abm.ensembles.ensemble import Ensemble
@@ -19,7 +19,6 @@ from abm.ensembles.parquet import Parts
 from abm.ensembles.plan import KEEP, Plan, make_plan
 from abm.ensembles.workers import reduce_blocks, resolve_workers
 from abm.parts import WHOLE
-from abm.waves import OUTCOMES
 from deterministic import InputError, Scenario, checks
 from deterministic.mean_field import warn_of_scaling
 
@@ -109,7 +108,7 @@ def run_plans(
 
 
 def _blocks(plan: Plan, client: Any, parts: Parts | None = None) -> list[Block]:
-    return plan.blocks(keeping=client is None or is_costly(plan.engine), parquet=parts)
+    return plan.blocks(keeping=client is None or ENGINES[plan.engine].has_people, parquet=parts)
 
 
 def _reductions(
@@ -136,15 +135,19 @@ def _reductions(
 
 def _gather(plan: Plan, reductions: Iterator[Reduction]) -> Ensemble:
     whole = next(reductions)
-    outcomes = np.empty((*whole.outcomes.shape[:2], plan.replicates))
-    outcomes[..., : whole.moments.count] = whole.outcomes
-    while (done := whole.moments.count) < plan.replicates:
+    outcomes = {name: np.empty((len(own), plan.replicates)) for name, own in whole.outcomes.items()}
+    part, done = whole, 0
+    while True:
+        for name, own in part.outcomes.items():
+            outcomes[name][:, done : done + own.shape[1]] = own
+        if (done := whole.moments.count) == plan.replicates:
+            break
         part = next(reductions)
-        outcomes[..., done : done + part.moments.count] = part.outcomes
         whole.moments += part.moments
         whole.kept += part.kept
-    outcomes.flags.writeable = False
+    for own in outcomes.values():
+        own.flags.writeable = False
     whole.outcomes = outcomes
-    if scaled := np.count_nonzero(outcomes[OUTCOMES.index("scaled"), WHOLE]):
+    if scaled := np.count_nonzero(outcomes["scaled"][WHOLE]):
         warn_of_scaling(f"in {scaled:,} of {plan.replicates:,} replicates")
     return Ensemble(plan, whole)

@@ -7,11 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from abm.engines import is_costly
-from abm.ensembles.plan import KEEP, MAX_KEPT_DAYS, Plan
+from abm.engines import ENGINES
+from abm.ensembles.plan import KEEP, MAX_KEPT, Plan
 from abm.parts import WHOLE
 from deterministic import InputError, ModelWarning, checks
-from deterministic.model.paper import REAL_SERIES, SERIES
 from deterministic.state import Array
 
 Which = int | Literal["kept", "all"] | None
@@ -25,7 +24,7 @@ class Trajectories:
         self._series, self._row = plan.scenario.model.series, plan.scenario.model.row
         self._pieces = stored
         if part != WHOLE:
-            costly = is_costly(plan.engine)
+            costly = ENGINES[plan.engine].has_people
             self._pieces = [piece[:, :, part, None] for piece in stored] if costly else []
 
     def count(self, replicates: Which) -> int:
@@ -60,7 +59,7 @@ class Trajectories:
     def group_curves(self, names: Sequence[str], count: int) -> dict[str, Array]:
         """Do so for every group, as groups by days by replicates."""
         curves, done = self._room(names, count, len(self._plan.scenario.groups)), 0
-        stored = is_costly(self._plan.engine) and count <= self._plan.keep
+        stored = ENGINES[self._plan.engine].has_people and count <= self._plan.keep
         kept = (piece[:, :, 1:] for piece in self._stored)
         for history in kept if stored else self._plan.block(0, count).histories(slice(1, None)):
             lanes = min(history.shape[-1], count - done)
@@ -73,13 +72,16 @@ class Trajectories:
     def _room(self, names: Sequence[str], count: int, *groups: int) -> dict[str, Array]:
         checks.known("series", names, self._series)
         shape = *groups, self._plan.scenario.days
-        if count > (most := MAX_KEPT_DAYS * len(SERIES) // (math.prod(shape) * len(names))):
+        if count > (most := MAX_KEPT // (math.prod(shape) * len(names))):
             raise InputError(
                 f"these trajectories would take over 2 GB; ask for up to {most:,} "
                 "replicates, or have run_ensemble write its trajectories to a folder"
             )
         return {
-            n: np.empty((*shape, count), float if n in REAL_SERIES else np.int64) for n in names
+            n: np.empty(
+                (*shape, count), float if n in self._plan.scenario.model.real_series else np.int64
+            )
+            for n in names
         }
 
     def kept(self, series: str) -> Array:

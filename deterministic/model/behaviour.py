@@ -12,7 +12,8 @@ from deterministic.model.formulas import (
     value,
 )
 from deterministic.model.mixing import Mixing
-from deterministic.model.table import Derived, Phase
+from deterministic.model.table import Derived, Model, Phase, Total
+from deterministic.parameters import RANGES
 
 # What the re-closing rule remembers.
 ADMITTED = tuple(f"admitted_{days}_ago" for days in range(1, 8))
@@ -21,6 +22,26 @@ CLOSURE = ("closed_for", *ADMITTED)
 BEHAVIOUR = ("drift", "alarm")
 # Far beyond anything real. It keeps the exponential finite.
 _MOST_DRIFT = 30.0
+PARAMETERS = (
+    "lockdown_contact_ratio", "contact_drift", "drift_memory_days", "drift_path", "caution",
+    "caution_memory_days", "seasonality", "seasonal_peak_day",
+)  # fmt: skip
+
+
+def with_behaviour(model: Model) -> Model:
+    """Give any model the row `general_contact`, for its chances of infection to read.
+
+    The model must count `new_infections` and `admissions`. `closed` is 1 during a re-closing.
+    """
+    mixing = model.mixing
+    return model.extended(
+        series=("closed", "contact"),
+        derived=(*model.derived, *drift(), *contact(mixing), alarm(mixing), *reclosing(mixing)),
+        parameters={**model.parameters, **{name: RANGES[name] for name in PARAMETERS}},
+        totalled={**model.totalled, "closed": Total.COMMON, "contact": Total.PER_HEAD},
+        memory=(*model.memory, *CLOSURE, *BEHAVIOUR),
+        optional=(*model.optional, "caution", "season_cos", "season_sin"),
+    )
 
 
 def contact(mixing: Mixing) -> list[Derived]:
@@ -28,6 +49,7 @@ def contact(mixing: Mixing) -> list[Derived]:
     lockdown = value("lockdown_contact_ratio")
     level = scheduled("contact_fixed") + scheduled("contact_per_lockdown") * lockdown
     level -= above(row("closed_for"), 0) * maximum(level - lockdown, 0)
+    # The season is two waves, so that a day takes no cosine.
     cosine, sine = (value(f"season_{wave}") * scheduled(f"year_{wave}") for wave in ("cos", "sin"))
     caution = 1 + 0.01 * value("caution") * row("alarm")
     level *= maximum(1 + cosine + sine, 0) * (1 + row("drift_gain")) / caution

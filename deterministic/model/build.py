@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
+from deterministic.model.behaviour import with_behaviour
+from deterministic.model.course import with_reproduction_number
 from deterministic.model.latency import with_latency
 from deterministic.model.mixing import Mixing
 from deterministic.model.own import Compartment, Transition, with_own
@@ -31,7 +33,7 @@ class Structure:
 @lru_cache(maxsize=64)
 def build_model(structure: Structure) -> Model:
     """Apply the options in order. Each extends all that those before it have added."""
-    model = paper_model(structure.mixing)
+    model = with_reproduction_number(with_behaviour(paper_model(structure.mixing)))
     if structure.latent:
         model = with_latency(model)
     model = with_own(model, structure.compartments, structure.transitions)
@@ -43,6 +45,3 @@ def build_model(structure: Structure) -> Model:
     for duration, stages in structure.stages:
         model = with_stages(model, duration, stages)
     return model
-
-
-PAPER = build_model(Structure())

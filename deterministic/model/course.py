@@ -14,7 +14,7 @@ from deterministic.model.formulas import (
     share,
     slope,
 )
-from deterministic.model.table import Model, Move, Phase, Source
+from deterministic.model.table import Model, Move, Phase, Source, Total
 
 # A compartment at the start of a phase.
 _Point = tuple[str, Phase]
@@ -121,7 +121,17 @@ def _weighted(model: Model, weight: Callable[[Move], Formula]) -> Formula:
 def daily_offspring(model: Model) -> dict[str, Formula]:
     """Return the infections that one person of each infectious compartment causes in a day."""
     reach = {source: model.mixing.reached(exposed(model, source)) for source in model.sources}
-    return {name: reach[source] for source in reach for name in model.named(**source.traits)}
+    return {
+        name: weight * reach[source]
+        for source in reach
+        for name, weight in model.weights(model.named(**source.traits)).items()
+    }
+
+
+def with_reproduction_number(model: Model) -> Model:
+    """Record the day's reproduction number, which is solved once the model is complete."""
+    totalled = {**model.totalled, "reproduction_number": Total.PER_CASE}
+    return model.extended(series=["reproduction_number"], totalled=totalled)
 
 
 @lru_cache(maxsize=64)

@@ -16,6 +16,7 @@ from deterministic.model.formulas import (
     Evaluator,
     Formula,
     add_up,
+    constant,
     count,
     maximum,
     postorder,
@@ -25,7 +26,6 @@ from deterministic.model.formulas import (
     share,
     value,
 )
-from deterministic.model.paper import NEWLY_ADMITTED, UNTOUCHED
 from deterministic.model.program import is_steady, resolved
 from deterministic.model.table import FIRST_STRAIN, INFECTED, Model, Move, Phase, Source
 from deterministic.state import Array, Lanes
@@ -41,7 +41,11 @@ class Disease:
     ) -> None:
         """`infection` is what a case of the column's group counts for in the row's."""
         self._model, self._people, self._infection = model, people, infection
-        self._values = {**values, "population": 1, UNTOUCHED: people[:, None] / people.sum()}
+        self._values = {
+            **values,
+            "population": 1,
+            model.roles.untouched: people[:, None] / people.sum(),
+        }
 
     def reproduction_number(self) -> Array:
         """Return the largest eigenvalue of the next-generation matrix, for each lane."""
@@ -93,7 +97,7 @@ def _settled(offspring: Array, people: Array) -> Array:
 def _unchecked(model: Model, formulas: Iterable[Formula]) -> Evaluator:
     """Put in that everybody is susceptible and that nothing is being done."""
     given = {row(name): ZERO for name in model.row} | {row("general_contact"): ONE}
-    given |= {count(name): ZERO for name in model.compartments if name != UNTOUCHED}
+    given |= {count(name): ZERO for name in model.compartments if name != model.roles.untouched}
     given |= {scheduled(name): ZERO for name in model.day if name != "population"}
     return Evaluator(resolved(model, formulas, given))
 
@@ -103,7 +107,11 @@ def _from_infection(model: Model, among: Iterable[str], reward: Mapping[str, For
 
 
 def _of_sources(model: Model, each: Callable[[int], Formula]) -> dict[str, Formula]:
-    return {name: each(i) for i, own in enumerate(_SOURCES) for name in model.named(**own.traits)}
+    return {
+        name: weight * each(index)
+        for index, source in enumerate(_SOURCES)
+        for name, weight in model.weights(model.named(**source.traits)).items()
+    }
 
 
 @lru_cache(maxsize=64)
@@ -113,7 +121,8 @@ def _exposure(model: Model) -> Evaluator:
 
 @lru_cache(maxsize=64)
 def _infectious_days(model: Model) -> Evaluator:
-    kinds = (dict.fromkeys(model.named(**source.traits), ONE) for source in _SOURCES)
+    weights = (model.weights(model.named(**source.traits)) for source in _SOURCES)
+    kinds = ({name: constant(weight) for name, weight in own.items()} for own in weights)
     return _unchecked(model, (_from_infection(model, model.carriers, own) for own in kinds))
 
 
@@ -122,9 +131,11 @@ def _moments(model: Model) -> Evaluator:
     """Find a case's offspring, their mean square, their summed delay, and its chance to die."""
     daily = _of_sources(model, lambda index: value(f"reach {index}"))
     course = Course(model, model.carriers, daily)
+    weights = model.weights(daily)
     # A sum's square is its terms' squares, and twice each term times those after it.
     squares = {
-        name: own * (own * (1 + value("superspreading")) + 2 * (course.today(name) - own))
+        name: own
+        * (own * (1 + value("superspreading") / weights[name]) + 2 * (course.today(name) - own))
         for name, own in daily.items()
     }
     # Each infection is still to come on every day up to its own.
@@ -139,7 +150,7 @@ def _moments(model: Model) -> Evaluator:
 def _bed_days(model: Model) -> Evaluator:
     ward = model.named(hospital=True, fork=(False, True))
     courses = (Course(model, ward, {name: ONE}) for name in wards(model))
-    return _unchecked(model, (course.after(NEWLY_ADMITTED) for course in courses))
+    return _unchecked(model, (course.after(model.roles.admitted) for course in courses))
 
 
 def wards(model: Model) -> list[str]:
@@ -180,8 +191,8 @@ def _delays(model: Model) -> Evaluator:
         return days.get(start, ZERO)
 
     admitted = longest(model.infections[0].destination, lambda move: "admissions" in move.flows)
-    dying = longest(NEWLY_ADMITTED, lambda move: "new_deaths" in move.flows)
+    dying = longest(model.roles.admitted, lambda move: "new_deaths" in move.flows)
     leaving = longest(
-        NEWLY_ADMITTED, lambda move: not model.compartments[move.destination].hospital
+        model.roles.admitted, lambda move: not model.compartments[move.destination].hospital
     )
     return Evaluator([admitted, admitted + dying, admitted + leaving])

@@ -217,6 +217,8 @@ def slope(formula: Formula, variable: Formula) -> Formula:
             slopes[part] = own[0] + own[1]
         elif part.op == "multiply":
             slopes[part] = own[0] * part.args[1] + part.args[0] * own[1]
+        elif part.op == "divide" and own[1] is ZERO:
+            slopes[part] = own[0] / part.args[1]
         elif any(each is not ZERO for each in own):
             raise ValueError(f"{formula} is not linear in {variable}")
         else:

@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 from deterministic.model import rates
-from deterministic.model.paper import after
-from deterministic.model.table import INFECTED, Model, Move, Phase, Traits, named_key
+from deterministic.model.table import INFECTED, Model, Move, Phase, Traits, after, named_key
 from deterministic.parameters import DAYS
 
 

@@ -11,8 +11,7 @@ import numpy as np
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.model.formulas import ZERO, Evaluator, add_up, constant, labels, postorder, value
-from deterministic.model.paper import DEATHS, SEVERE, UNTOUCHED, after
-from deterministic.model.table import DEAD, INFECTED, Model, Move, Phase, Traits, named_key
+from deterministic.model.table import DEAD, INFECTED, Model, Move, Phase, Traits, after, named_key
 from deterministic.parameters import DAYS, FRACTION
 from deterministic.state import Lanes
 
@@ -105,7 +104,7 @@ def _with_compartment(model: Model, new: Compartment) -> Model:
     with checks.within(f"compartment {new.name!r}"):
         checks.known("compartment in like", [new.like], model.named())
         if model.compartments[new.like].health == DEAD:
-            raise InputError(f"cannot be like {DEATHS}, which counts every death; lead there")
+            raise InputError(f"cannot be like {model.deaths}, which counts every death; lead there")
     tests = [move.copied(new.name, source=new.name) for move in model.exits(new.like, Phase.TEST)]
     traits = replace(model.compartments[new.like], column=new.name)
     return model.extended({new.name: traits}, [*model.moves, *tests])
@@ -116,7 +115,7 @@ def _with_transition(model: Model, given: Transition) -> Model:
     checks.known("compartment", ends, model.compartments)
     source, destination = (model.compartments[name] for name in ends)
     if source.health == DEAD:
-        raise InputError(f"nobody leaves {DEATHS}")
+        raise InputError(f"nobody leaves {model.deaths}")
     if given.source == given.destination:
         raise InputError("leads nowhere; those who make no move stay anyway")
     phase = model.exits(given.source)[0].phase if source.fork else Phase.MAIN
@@ -133,7 +132,9 @@ def _with_transition(model: Model, given: Transition) -> Model:
     if same and same[0] in model.infections:
         raise InputError("is how people infect each other, which r0 and contact set")
     move = _with_rate(same[0] if same else move, given)
-    moves = [old for old in model.moves if old not in same] + [move] * (move.rate is not ZERO)
+    moves = [old for old in model.moves if old not in same]
+    if move.rate is not ZERO:
+        moves.append(replace(move, severe=given.parameter in model.severe))
     return model.extended(moves=moves, limits=_limits(model, given))
 
 
@@ -174,7 +175,9 @@ def _limits(model: Model, given: Transition) -> dict[str, tuple[float, float]]:
 
 def _check_paths(model: Model, own: Sequence[str]) -> None:
     """Refuse a compartment that nobody can reach, and an infection that cannot end."""
-    reached = postorder([UNTOUCHED], lambda name: (m.destination for m in model.exits(name)))
+    reached = postorder(
+        [model.roles.untouched], lambda name: (m.destination for m in model.exits(name))
+    )
     if unreached := [name for name in own if name not in reached]:
         raise InputError(f"nothing reaches {unreached[0]}; add a transition that leads there")
     over = [name for name, traits in model.compartments.items() if traits.health != INFECTED]
@@ -227,5 +230,6 @@ def _fates(model: Model) -> dict[str, Evaluator]:
     return {
         name: Evaluator([add_up(own)])
         for name, own in rates.items()
-        if len(own) > 1 and any(set(SEVERE).isdisjoint(labels([rate], "value")) for rate in own)
+        if len(own) > 1
+        and any(set(model.severe).isdisjoint(labels([rate], "value")) for rate in own)
     }

@@ -1,7 +1,5 @@
 """The model of El Housni et al. (2020), with waning. Every other model is an extension of it."""
 
-from dataclasses import replace
-
 from deterministic.model import behaviour, rates
 from deterministic.model.formulas import Formula, value
 from deterministic.model.mixing import Mixing
@@ -13,17 +11,21 @@ from deterministic.model.table import (
     Model,
     Move,
     Phase,
+    Roles,
+    Total,
     Traits,
+    after,
 )
+from deterministic.parameters import NAMES, RANGES
 
 _TRAITS = (
-    Traits("I_Si_rec", INFECTED, "Si", tested=True, infectious=True, symptoms=True),
-    Traits("I_Si_hosp", INFECTED, "Si", tested=True, infectious=True, symptoms=True),
-    Traits("I_Si_death", INFECTED, "Si", infectious=True, symptoms=True),
-    Traits("I_Ai_rec", INFECTED, "Ai", tested=True, infectious=True),
-    Traits("I_Ai_symp", INFECTED, "Ai", tested=True, infectious=True),
-    Traits("I_An_rec", INFECTED, "An", tested=True, infectious=True),
-    Traits("I_An_symp", INFECTED, "An", tested=True, infectious=True),
+    Traits("I_Si_rec", INFECTED, "Si", tested=True, infectious=1, symptoms=True),
+    Traits("I_Si_hosp", INFECTED, "Si", tested=True, infectious=1, symptoms=True),
+    Traits("I_Si_death", INFECTED, "Si", infectious=1, symptoms=True),
+    Traits("I_Ai_rec", INFECTED, "Ai", tested=True, infectious=1),
+    Traits("I_Ai_symp", INFECTED, "Ai", tested=True, infectious=1),
+    Traits("I_An_rec", INFECTED, "An", tested=True, infectious=1),
+    Traits("I_An_symp", INFECTED, "An", tested=True, infectious=1),
     *(Traits(f"N_{pool}", SUSCEPTIBLE, pool, tested=True) for pool in rates.POOLS),
     *(Traits(f"R_{pool}", RECOVERED, pool, tested=True) for pool in rates.POOLS),
     Traits("KI_rec", INFECTED),
@@ -38,47 +40,24 @@ _TRAITS = (
     Traits("new_Si", INFECTED, "Si", symptoms=True, fork=True),
     Traits("new_H", INFECTED, hospital=True, fork=True),
 )
-# Where a scenario puts everybody who is not elsewhere, and its initial counts.
-UNTOUCHED, IMMUNE, NEWLY_INFECTED, NEWLY_ADMITTED = "N_An", "R_An", "new_An", "new_H"
-# The series of deaths so far.
-DEATHS = "D"
-
 COMPARTMENTS = tuple(traits.column for traits in _TRAITS if not traits.fork)
 FLOWS = ("new_infections", "positives", "admissions", "new_deaths")
-# These are not whole numbers, even in a replicate.
-REAL_SERIES = ("contact", "reproduction_number")
-# What the trajectories of every model begin with. `closed` is 1 while the re-closing rule acts.
-SERIES = (
-    *COMPARTMENTS, *FLOWS, "hospital_beds", "tests_used", "contacts_traced", "closed", *REAL_SERIES,
-)  # fmt: skip
-ROW = {name: place for place, name in enumerate(SERIES)}
-# The chances of a bad course, which a variant or a vaccine multiplies.
-SEVERE = ("hospitalized_fraction", "home_death_fraction")
 
 
 def paper_model(mixing: Mixing) -> Model:
-    """Return the 19 compartments and their moves."""
-    derived = (
-        *rates.testing(mixing),
-        *behaviour.drift(),
-        *behaviour.contact(mixing),
-        behaviour.alarm(mixing),
-        *behaviour.reclosing(mixing),
-    )
+    """Return the 19 compartments and their moves. `with_behaviour` gives them their contact."""
     return Model(
         compartments={traits.column: traits for traits in _TRAITS},
         moves=(*_tests(), *_main(mixing), *_fates()),
-        derived=derived,
-        series=SERIES,
-        sums={"hospital_beds": {"hospital": True}},
-        memory=(*behaviour.CLOSURE, *behaviour.BEHAVIOUR),
+        series=(*COMPARTMENTS, *FLOWS, "hospital_beds", "tests_used", "contacts_traced"),
+        roles=Roles(untouched="N_An", immune="R_An", infected="new_An", admitted="new_H"),
+        parameters={name: RANGES[name] for name in NAMES if name not in behaviour.PARAMETERS},
         mixing=mixing,
+        derived=tuple(rates.testing(mixing)),
+        sums={"hospital_beds": {"hospital": True}},
+        totalled={"tests_used": Total.ROUNDED},
+        optional=("waning_rate", "imported_infections"),
     )
-
-
-def after(days: str, move: Move) -> Move:
-    """Give a move the chance of 1 in some `days`."""
-    return replace(move, rate=1 / value(days), duration=days)
 
 
 def _tests() -> list[Move]:
@@ -94,7 +73,7 @@ def _tests() -> list[Move]:
         Move(7, test, "N_Ai", "N_An", rates.tested("Ai")),
         Move(8, test, "R_Si", "R_An", rates.tested("Si")),
         Move(9, test, "R_Ai", "R_An", rates.tested("Ai")),
-        Move(10, triage, "found_symp", "KI_hosp", value("hospitalized_fraction")),
+        Move(10, triage, "found_symp", "KI_hosp", value("hospitalized_fraction"), severe=True),
         Move(11, triage, "found_symp", "KI_rec", None),
     ]
 
@@ -148,8 +127,8 @@ def _fates() -> list[Move]:
         Move(39, fate, "new_An", "I_An_rec", None),
         Move(40, fate, "new_Ai", "I_Ai_symp", symptomatic),
         Move(41, fate, "new_Ai", "I_Ai_rec", None),
-        Move(42, fate, "new_Si", "I_Si_hosp", value("hospitalized_fraction")),
-        Move(43, fate, "new_Si", "I_Si_death", value("home_death_fraction")),
+        Move(42, fate, "new_Si", "I_Si_hosp", value("hospitalized_fraction"), severe=True),
+        Move(43, fate, "new_Si", "I_Si_death", value("home_death_fraction"), severe=True),
         Move(44, fate, "new_Si", "I_Si_rec", None),
         Move(45, fate, "new_H", "H_die", value("hospital_death_fraction")),
         Move(46, fate, "new_H", "H_rec", None),

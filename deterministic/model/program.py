@@ -14,7 +14,6 @@ from deterministic.model.formulas import (
     count,
     node,
     parts,
-    people,
     rewrite,
     row,
     scheduled,
@@ -63,11 +62,17 @@ def resolved(
                 given.get(own, own) for own in map(count, model.named(**dict(part.label)))
             )
         if part.op == "met":
-            infectious = people(**part.label.traits) * (1 + row(part.label.gain))
+            infectious = _infectious(model, part.label) * (1 + row(part.label.gain))
             return rewrite([model.mixing.met(infectious)], instead)[0]
         return given.get(part)
 
     return rewrite(formulas, instead)
+
+
+def _infectious(model: Model, source: Source) -> Formula:
+    """Add up a source's people, each by how infectious they are."""
+    weights = model.weights(model.named(**source.traits))
+    return add_up(weight * count(name) for name, weight in weights.items())
 
 
 def is_steady(formula: Formula) -> bool:
@@ -103,7 +108,7 @@ def _derived(model: Model, phase: Phase) -> dict[str, Formula]:
     rows = {each.row: each.formula for each in model.derived if each.phase == phase}
     if phase == Phase.LUCK:
         for source in model.sources:
-            infectious = people(**source.traits), value("superspreading")
+            infectious = _infectious(model, source), value("superspreading")
             rows[source.gain] = node("gain", infectious, _gain_key(source))
     if phase == Phase.MAIN:
         cases, rows["reproduction_number"] = todays_cases(model)

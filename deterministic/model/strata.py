@@ -4,8 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
-from deterministic.model.formulas import Formula, minimum, rewrite, value
-from deterministic.model.paper import SEVERE
+from deterministic.model.formulas import Formula, minimum
 from deterministic.model.table import Model, Move, Traits
 
 # The flows that are also counted for each variant, and for the vaccinated.
@@ -23,18 +22,13 @@ def copy_of(
     def name(compartment: str) -> str:
         return f"{compartment}.{label}" if compartment in compartments else compartment
 
-    severe = {value(fate): minimum(value(fate) * severity, 1) for fate in SEVERE}
-    old = [move for move in model.moves if move.source in compartments]
-    rates = iter(rewrite((move.rate for move in old if move.rate), severe.get))
-    moves = [
-        move.copied(
-            label,
-            source=name(move.source),
-            destination=name(move.destination),
-            rate=move.rate and next(rates),
+    def copied(move: Move) -> Move:
+        rate = minimum(move.rate * severity, 1) if move.severe and move.rate else move.rate
+        return move.copied(
+            label, source=name(move.source), destination=name(move.destination), rate=rate
         )
-        for move in old
-    ]
+
+    moves = [copied(move) for move in model.moves if move.source in compartments]
     return {name(c): replace(model.compartments[c], **traits) for c in compartments}, moves, name
 
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from deterministic.checks import InputError
 from deterministic.display import facts_as_html, facts_as_text
-from deterministic.model.formulas import Formula, labels, node, parts, postorder
+from deterministic.model.formulas import Formula, labels, node, parts, postorder, value
 from deterministic.model.mixing import Mixing
 from deterministic.model.words import as_facts
-from deterministic.parameters import RANGES, VALUES
+from deterministic.parameters import OF_SCENARIO
 
 MAX_MOVES = 3000
 FIRST_STRAIN = "original"
@@ -56,7 +56,8 @@ class Traits:
     """If they meet anybody: An (not isolated), Ai (isolated) or Si (isolated with symptoms)."""
     tested: bool = False
     """Whether they are in the test pool of their `isolation`."""
-    infectious: bool = False
+    infectious: float = 0
+    """How infectious they are, as a weight. Asking for `infectious=True` finds any above 0."""
     symptoms: bool = False
     hospital: bool = False
     fork: bool = False
@@ -80,10 +81,17 @@ class Move:
     """The daily series that count it."""
     duration: str = ""
     """The parameter whose reciprocal the rate is, if there is one."""
+    severe: bool = False
+    """Whether it is a bad course, whose chance a variant or a vaccine multiplies."""
 
     def copied(self, label: str, **changes: Any) -> "Move":
         """Return a move like this one, with random numbers of its own."""
         return replace(self, key=named_key(f"{self.key} {label}"), **changes)
+
+
+def after(days: str, move: Move) -> Move:
+    """Give a move the chance of 1 in some `days`."""
+    return replace(move, rate=1 / value(days), duration=days)
 
 
 class Derived(NamedTuple):
@@ -92,6 +100,30 @@ class Derived(NamedTuple):
     phase: Phase
     row: str
     formula: Formula
+
+
+class Total(IntEnum):
+    """How the groups' values of a series make the whole's."""
+
+    SUM = 0
+    ROUNDED = 1
+    """A sum of expected numbers, which a replicate rounds to whole people."""
+    COMMON = 2
+    """The same in every group."""
+    PER_HEAD = 3
+    PER_CASE = 4
+    """Means, over the people or over the day's expected cases. They are not whole numbers."""
+
+
+class Roles(NamedTuple):
+    """Where a scenario puts its people at the start."""
+
+    untouched: str
+    """Everybody who is not elsewhere."""
+    immune: str
+    infected: str
+    admitted: str
+    """These two may be forks, whose fates share the people out."""
 
 
 class Source(NamedTuple):
@@ -124,20 +156,33 @@ def named_key(name: str) -> int:
     return (bits >> 18 | 1 << 30) << 32 | bits % GROUP_STEP
 
 
+def _matches(trait: object, asked: Hashable) -> bool:
+    if isinstance(asked, bool):
+        return bool(trait) == asked
+    return trait in asked if isinstance(asked, tuple) else trait == asked
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """The compartments and moves that a scenario runs: `Scenario.model`. `print` shows them."""
 
     compartments: Mapping[str, Traits]
     moves: tuple[Move, ...]
-    derived: tuple[Derived, ...]
     series: tuple[str, ...]
-    """What a trajectory shows. Every model begins with the same ones."""
-    sums: Mapping[str, Mapping[str, Hashable]]
-    """The series, apart from the compartments' columns, that count people with some traits."""
-    memory: tuple[str, ...]
-    """The rows, apart from the compartments, that one day hands to the next."""
+    """What a trajectory shows."""
+    roles: Roles
+    parameters: Mapping[str, tuple[float, float]]
+    """The valid range of each parameter that it always has."""
     mixing: Mixing
+    derived: tuple[Derived, ...] = ()
+    sums: Mapping[str, Mapping[str, Hashable]] = field(default_factory=dict)
+    """The series, apart from the compartments' columns, that count people with some traits."""
+    totalled: Mapping[str, Total] = field(default_factory=dict)
+    """The series that are not plain sums over the groups."""
+    memory: tuple[str, ...] = ()
+    """The rows, apart from the compartments, that one day hands to the next."""
+    optional: tuple[str, ...] = ()
+    """The values that are usually 0. If so, what they would multiply is not computed."""
     variants: tuple[str, ...] = (FIRST_STRAIN,)
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The valid range of each parameter that an option adds or narrows."""
@@ -201,7 +246,7 @@ class Model:
             self._named[key] = [
                 name
                 for name, own in self.compartments.items()
-                if all(getattr(own, k) in (v if isinstance(v, tuple) else (v,)) for k, v in wanted)
+                if all(_matches(getattr(own, trait), asked) for trait, asked in wanted)
             ]
         return list(self._named[key])
 
@@ -255,6 +300,32 @@ class Model:
         return [name for name in found if self.compartments[name].health != DEAD]
 
     @property
+    def deaths(self) -> str:
+        """The series of deaths so far."""
+        return self.columns(health=DEAD)[0]
+
+    @cached_property
+    def severe(self) -> tuple[str, ...]:
+        """The parameters that set the chances of a bad course."""
+        rates = [move.rate for move in self.moves if move.severe and move.rate]
+        return tuple(name for name in labels(rates, "value") if name in self.parameters)
+
+    @cached_property
+    def real_series(self) -> tuple[str, ...]:
+        """The series that are not whole numbers, even in a replicate."""
+        means = Total.PER_HEAD, Total.PER_CASE
+        return tuple(name for name, total in self.totalled.items() if total in means)
+
+    @cached_property
+    def totals(self) -> tuple[Total, ...]:
+        """How each of the `recorded` rows is totalled."""
+        return tuple(self.totalled.get(name, Total.SUM) for name in self.recorded)
+
+    def weights(self, compartments: Iterable[str]) -> dict[str, float]:
+        """Return how infectious some compartments are."""
+        return {name: self.compartments[name].infectious for name in compartments}
+
+    @property
     def sources(self) -> list[Source]:
         """The kinds of infectious people."""
         return [Source(variant, free) for variant in self.variants for free in (True, False)]
@@ -276,7 +347,7 @@ class Model:
     @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """Everything that may be set by name, fitted or uncertain, with its valid range."""
-        return {**RANGES, **self.limits}
+        return {**self.parameters, **OF_SCENARIO, **self.limits}
 
     @cached_property
     def _exits(self) -> dict[str, list[Move]]:
@@ -311,12 +382,12 @@ class Model:
     @cached_property
     def height(self) -> int:
         """How many rows the state has."""
-        return 1 + max(self.place.values())
+        return 1 + max(*self.row.values(), *self.place.values())
 
     @cached_property
     def values(self) -> tuple[str, ...]:
         """The rows of the values that engines read."""
-        return tuple(dict.fromkeys((*VALUES, *self._labels("value"))))
+        return tuple(dict.fromkeys((*self.parameters, *self._labels("value"))))
 
     @cached_property
     def day(self) -> dict[str, int]:

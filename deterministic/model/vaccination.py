@@ -12,9 +12,17 @@ from deterministic.model.formulas import (
     value,
 )
 from deterministic.model.mixing import Mixing, mix
-from deterministic.model.paper import after
 from deterministic.model.strata import copy_of, counted_as, split_flows
-from deterministic.model.table import LIVING, RECOVERED, SUSCEPTIBLE, Model, Move, Phase, named_key
+from deterministic.model.table import (
+    LIVING,
+    RECOVERED,
+    SUSCEPTIBLE,
+    Model,
+    Move,
+    Phase,
+    after,
+    named_key,
+)
 from deterministic.model.variants import escape
 from deterministic.parameters import DAYS, FRACTION
 

@@ -101,7 +101,7 @@ def as_facts(model: Any) -> dict[str, str]:
 def _place(traits: Any) -> tuple[int, ...]:
     """Order compartments as an illness goes through them."""
     health = ("susceptible", "infected", "recovered", "dead").index(traits.health)
-    infects = traits.infectious or (traits.fork and bool(traits.isolation))
+    infects = bool(traits.infectious) or (traits.fork and bool(traits.isolation))
     return (
         health, traits.hospital, not traits.isolation, traits.symptoms, infects, not traits.fork,
         ("An", "Ai", "Si", "").index(traits.isolation),

@@ -41,18 +41,19 @@ from deterministic.scenario.learned import learned, redrawn, undone
 from deterministic.scenario.mixing import TRANSPOSED
 from deterministic.scenario.model_checks import (
     OPTIONS,
+    all_contacts,
     checked_options,
     refuse_both,
     with_solved_r0,
 )
-from deterministic.scenario.model_fields import model_of, plain_values, with_plain_values
+from deterministic.scenario.model_fields import model_of, plain_values, sizes_of, with_plain_values
 from deterministic.scenario.reader import ScenarioFile
 from deterministic.scenario.schedule import DAY, SCHEDULES, Change, Schedule, ScheduleLike
 from deterministic.scenario.settings import Reclosing, WaveRule
 from deterministic.scenario.space import ParameterSpace
 from deterministic.scenario.states import States
 from deterministic.scenario.uncertainty import Distribution, Draws
-from deterministic.scenario.writer import write_scenario
+from deterministic.scenario.writer import scenario_text, write_scenario
 from deterministic.state import Array, Lanes
 
 
@@ -443,6 +444,26 @@ class Scenario:
 def policy_date(scenario: Scenario) -> dt.date:
     """Return the first day of a new policy. An epidemic under way is settled by its first day."""
     return max(scenario.reopening_date, scenario.start + scenario.under_way * DAY)
+
+
+def as_toml(scenario: Scenario) -> str:
+    """Return what `Scenario.save` writes."""
+    return scenario_text(vars(scenario))
+
+
+def contact_matrix(scenario: Scenario) -> Any:
+    """Return the one matrix, or the sum of the settings'; or None if there is neither."""
+    return all_contacts(vars(scenario))
+
+
+def part_sizes(scenario: Scenario) -> Array:
+    """Return the people in each group. No groups count as one."""
+    return sizes_of(vars(scenario))
+
+
+def model_with(scenario: Scenario, variants: tuple[Variant, ...]) -> Model:
+    """Return the model that a scenario would have with other variants."""
+    return model_of(vars(scenario) | {"variants": variants})
 
 
 def inhabited(scenario: Scenario) -> list[Group]:

@@ -8,7 +8,6 @@ from frozendict import frozendict
 
 from deterministic import checks
 from deterministic.checks import InputError, ModelWarning
-from deterministic.model.paper import UNTOUCHED
 from deterministic.model.table import INFECTED
 from deterministic.parameters import MAX_POPULATION
 from deterministic.scenario.group_fields import check_states, checked_groups
@@ -98,8 +97,8 @@ def _dates(given: Fields) -> dict[str, Any]:
 def _counts(given: Fields) -> dict[str, Any]:
     if given["initial"]:
         checks.known("compartment in initial", given["initial"], model_of(given).named())
-    if UNTOUCHED in given["initial"]:
-        raise InputError(f"initial.{UNTOUCHED} cannot be set: it holds all who are not elsewhere")
+    if (untouched := model_of(given).roles.untouched) in given["initial"]:
+        raise InputError(f"initial.{untouched} cannot be set: it holds all who are not elsewhere")
     initial = {name: checks.whole(f"initial.{name}", n) for name, n in given["initial"].items()}
     counts = {
         name: checks.whole(name, given[name])

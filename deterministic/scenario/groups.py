@@ -10,14 +10,12 @@ from frozendict import frozendict
 
 from deterministic import checks
 from deterministic.checks import InputError
-from deterministic.model.paper import SEVERE
 from deterministic.parameters import (
     MAX_POPULATION,
     NAMES,
     R0,
     RANGES,
     SHARED,
-    check_fates,
     is_imports,
 )
 from deterministic.scenario.given import as_table, dotted
@@ -82,7 +80,6 @@ def _parameters(given: dict[str, Any]) -> Mapping[str, float]:
     given = dotted(given)
     names = [*(name for name in NAMES if name in given), *(n for n in given if n not in NAMES)]
     own = {name: checks.number(name, given[name], *RANGES.get(name, ())) for name in names}
-    check_fates(sum(own.get(name, 0) for name in SEVERE))
     return frozendict(own)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.model.own import check_forks, room_in_forks
-from deterministic.model.paper import SEVERE
 from deterministic.model.table import Model
 from deterministic.model.vaccination import VACCINATED, VACCINE_RANGES
 from deterministic.parameters import DAYS, R0, check_fates
@@ -85,8 +84,8 @@ class ParameterSpace:
         values = {**self.plain, **dict.fromkeys(self.uncertain, 0.0), **drawn}
         for group, severity in self._fates():
             own = {**values, **(group.parameters if group else {})}
-            if name in (*SEVERE, severity) and not (group and name in group.parameters):
-                others = sum(own[fate] for fate in SEVERE if fate != name)
+            if name in (*self.model.severe, severity) and not (group and name in group.parameters):
+                others = sum(own[fate] for fate in self.model.severe if fate != name)
                 divisor = others if name == severity else own.get(severity, 1)
                 most = 1 / np.maximum(divisor, 1e-12) - (0 if name == severity else others)
                 high = np.minimum(high, most)
@@ -103,10 +102,14 @@ class ParameterSpace:
             raise InputError(f"start_state must be a row of states, which has {self.states:,}")
         for group, severity in self._fates():
             own = {**values, **(group.parameters if group else {})}
-            taken = [fate for fate in SEVERE if not group or fate not in group.parameters]
+            taken = [
+                fate for fate in self.model.severe if not group or fate not in group.parameters
+            ]
             whose = f", with the scenario's {' and '.join(taken)}" * bool(taken)
             with checks.within(f"group {group.name!r}{whose}") if group else nullcontext():
-                fates = np.multiply(np.add(*(own[fate] for fate in SEVERE)), own.get(severity, 1))
+                fates = np.multiply(
+                    np.add(*(own[fate] for fate in self.model.severe)), own.get(severity, 1)
+                )
                 check_fates(np.max(fates), severity)
         for own in ({**values, **each} for each in [g.parameters for g in self.groups] or [{}]):
             check_forks(self.model, own)
@@ -155,7 +158,7 @@ class ParameterSpace:
         """Yield each group and variant's severity whose fates of the symptomatic may differ."""
         severities = [f"{variant}.severity" for variant in self.model.variants[1:]]
         yield None, ""
-        bearing = {*SEVERE, *severities}
+        bearing = {*self.model.severe, *severities}
         own = [group for group in self.groups if not bearing.isdisjoint(group.parameters)]
         usual: list[Group | None] = [None] if len(own) < max(len(self.groups), 1) else []
         yield from ((group, severity) for group in (*usual, *own) for severity in ("", *severities))

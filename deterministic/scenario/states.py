@@ -7,7 +7,6 @@ import numpy as np
 
 from deterministic import checks
 from deterministic.model.behaviour import ADMITTED
-from deterministic.model.paper import UNTOUCHED
 from deterministic.model.table import Model
 from deterministic.parameters import MAX_POPULATION
 from deterministic.scenario.columns import Columns, is_plain
@@ -69,4 +68,4 @@ class States(Columns):
 
 def placed_compartments(model: Model) -> list[str]:
     """Name the compartments that a state lists. Everybody else is in the one that is left."""
-    return [name for name in model.named() if name != UNTOUCHED]
+    return [name for name in model.named() if name != model.roles.untouched]

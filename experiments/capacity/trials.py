@@ -14,6 +14,7 @@ import numpy as np
 from tqdm import tqdm
 
 from abm.compiled.engine import Kernel, compiled_inputs
+from abm.engines import ENGINES
 from abm.peaks import ONSET_ROWS, first_day, onset_days
 from deterministic import Scenario
 from deterministic.chain import Inputs
@@ -85,7 +86,7 @@ class Judge:
         runner, shared = self.runner, policy.reopening_day
         cells = _CELLS_PER_LANE * max(len(policy.groups), 1) + len(self._rows) * shared
         return (
-            runner.engine == "compiled"
+            ENGINES[runner.engine].resumes
             and runner.client is None
             and runner.replicates * cells <= _MOST_CELLS
             # Whether the present wave is past takes the whole search.

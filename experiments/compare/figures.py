@@ -16,7 +16,7 @@ from experiments.output import rows as by_row
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
-from experiments.output.style import INK, PALETTE, UNITS
+from experiments.output.style import INK, PALETTE
 from experiments.output.wording import amount, listed, shortened
 from experiments.waves.curves import one_series
 from experiments.waves.figures import beds_section, draw_limit, log_section
@@ -61,7 +61,7 @@ def _policies(
     for ax, series in zip(axes, shown, strict=True):
         for name, rows in bands.items():
             style.banded(ax, one_series(rows, series), "mean", None, colors[name])
-        style.finish_timeline(ax, results.scenario, UNITS.get(series, f"People in {series}"))
+        style.finish_timeline(ax, results.scenario, style.unit(series, results.scenario))
         draw_limit(ax, series, limit)
     text = (
         "Means, with bands that hold half and 95% of the first "

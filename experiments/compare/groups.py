@@ -5,8 +5,8 @@ from collections import defaultdict
 import pandas as pd
 
 from deterministic import Scenario
+from deterministic.scenario.core import contact_matrix
 from deterministic.scenario.groups import own_values
-from deterministic.scenario.model_checks import all_contacts
 from experiments.assumptions import words as assumptions
 from experiments.assumptions.groups import named
 from experiments.compare.outcomes import ADMISSION_NAMES
@@ -56,7 +56,7 @@ def what_differs(base: Scenario, own: Scenario) -> list[str]:
         who, what = named(list(values), own), extent(list(values.values()), exact)
         lines.append(f"In {who}, {name} is {what}.")
     lines += [f"In {named(who, own)}, {name} is the scenario's." for name, who in dropped.items()]
-    old_mixing, new_mixing = (all_contacts(vars(scenario)) for scenario in (base, own))
+    old_mixing, new_mixing = (contact_matrix(scenario) for scenario in (base, own))
     if list(base.group_sizes) != list(own.group_sizes):
         lines.append("The groups are in another order, so pairs soon part.")
     elif new_mixing and old_mixing and new_mixing != old_mixing:

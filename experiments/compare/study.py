@@ -10,7 +10,7 @@ import pandas as pd
 from abm import Ensemble
 from abm.estimates import describe
 from abm.waves import PEAKS
-from deterministic import COMPARTMENTS, InputError, Scenario, checks
+from deterministic import InputError, Scenario, checks
 from deterministic.state import Lanes
 from experiments.compare.groups import same_groups
 from experiments.compare.outcomes import (
@@ -191,9 +191,7 @@ def _parting(a: Ensemble, b: Ensemble) -> pd.Timestamp | None:
 
     Only the sums and squares cover every replicate. Equal pairs give them to the last digit.
     """
-    # Every model has these columns.
-    first, second = (
-        pd.concat([run.mean(), run.sd()], axis=1)[list(COMPARTMENTS)] for run in (a, b)
-    )
+    shared = [name for name in a.scenario.model.columns() if name in b.scenario.model.series]
+    first, second = (pd.concat([run.mean(), run.sd()], axis=1)[shared] for run in (a, b))
     differs = (first != second).any(axis=1)
     return differs.idxmax() if differs.any() else None

@@ -13,7 +13,6 @@ from scipy import stats
 from abm import Ensemble
 from abm.estimates import standard_deviation
 from abm.streams import stream
-from deterministic.model.paper import DEATHS
 from deterministic.model.vaccination import VACCINATED
 from deterministic.noise import Z95, noisy_series
 from deterministic.state import Array, Lanes
@@ -133,8 +132,9 @@ def check_slope(slope: float, error: float) -> Check:
 
 def check_deaths(rung: Rung) -> list[Check]:
     """Test the SD of deaths, and the share of replicates inside the theory's 95% band."""
-    deaths, theory = rung.ensemble.outcomes["total_deaths"], rung.theory[DEATHS].iloc[-1]
-    if DEATHS not in rung.large_series() or theory == 0:
+    dead = rung.ensemble.scenario.model.deaths
+    deaths, theory = rung.ensemble.outcomes["total_deaths"], rung.theory[dead].iloc[-1]
+    if dead not in rung.large_series() or theory == 0:
         return []
     sd, error = standard_deviation(deaths)
     inside = np.abs(deaths - rung.field["new_deaths"].sum()) <= Z95 * theory

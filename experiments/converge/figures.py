@@ -5,12 +5,13 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
+from abm.engines import ENGINES
 from deterministic.noise import Z95
 from experiments.assumptions.figures import schedules_section
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
-from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, RED, UNITS
+from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, RED
 from experiments.output.wording import FIELD, amount
 from experiments.waves.curves import one_series
 
@@ -23,7 +24,7 @@ _DISTANCE = (
 def draw(results: Results) -> list[Section]:
     """Draw each check."""
     table = results.tables["convergence"]
-    if results.summary["engine"] == "agents":
+    if ENGINES[results.summary["engine"]].has_people:
         checks = [_beside_counts(table, results), _bias(table)]
     else:
         checks = [_distance(table, results), _spread(table, results), _bias(table)]
@@ -133,7 +134,9 @@ def _spread(table: pd.DataFrame, results: Results) -> Section:
         rows = one_series(spread, series)
         style.line(ax, rows["sd"], "Replicates", color=BLUE, lw=2.5, alpha=0.6)
         style.line(ax, rows["theory"], "Theory")
-        style.finish_timeline(ax, results.scenario, f"SD of {UNITS[series].lower()}")
+        style.finish_timeline(
+            ax, results.scenario, f"SD of {style.unit(series, results.scenario).lower()}"
+        )
     _by_population(axes[3], table, table["sd_deaths"] / table["theory_sd_deaths"])
     axes[3].axhline(1, color=INK, ls="--", lw=1)
     axes[3].set_ylabel("SD of deaths / theory's")

@@ -7,7 +7,8 @@ holds for them, or for totals that count them. The checks give such groups a tri
 from dataclasses import replace
 
 from deterministic import Scenario
-from deterministic.noise import mean_fields, remote_groups
+from deterministic.mean_field import mean_field
+from deterministic.noise import remote_groups
 
 # Daily imports into each, per head of the whole population, and at most per head of its own.
 _IMPORTS, _MOST_IMPORTS = 1e-6, 1e-3
@@ -15,7 +16,7 @@ _IMPORTS, _MOST_IMPORTS = 1e-6, 1e-3
 
 def remote_at(scenario: Scenario) -> list[str]:
     """Name the groups that are remote at the scenario's population."""
-    return remote_groups(scenario, mean_fields([scenario])[0]) if scenario.groups else []
+    return remote_groups(scenario, mean_field(scenario)) if scenario.groups else []
 
 
 def with_imports(scenario: Scenario, names: list[str]) -> Scenario:

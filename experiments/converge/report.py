@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from abm.engines import ENGINES
 from deterministic.model.words import plain_name
 from deterministic.noise import Z95
 from experiments.assumptions.words import assumed, cautions, parameters, period, plans, title
@@ -32,7 +33,7 @@ _PLAINER = {
 
 def _words(results: Results) -> list[Passage]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
-    people = summary["engine"] == "agents"
+    people = ENGINES[summary["engine"]].has_people
     held = "Uncertain parameters are held at the mean field's values. " * bool(scenario.sources)
     lines = [period(scenario), *plans(scenario), parameters(scenario.without_uncertainty())]
     lines.append(f"{held}The checks are of chance alone: they do not test the model against data.")

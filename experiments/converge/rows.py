@@ -7,7 +7,6 @@ import numpy as np
 
 from abm import Ensemble
 from abm.estimates import describe
-from deterministic.model.paper import DEATHS
 from deterministic.noise import Z95
 from experiments.converge.checks import Rung
 
@@ -29,7 +28,7 @@ def row(rung: Rung) -> dict[str, Any]:
         "bias": bias,
         "bias_in_errors": bias / deaths["mean_error"] if deaths["sd"] else np.nan,
         "sd_deaths": deaths["sd"],
-        "theory_sd_deaths": rung.theory[DEATHS].iloc[-1],
+        "theory_sd_deaths": rung.theory[rung.ensemble.scenario.model.deaths].iloc[-1],
     }
 
 

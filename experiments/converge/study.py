@@ -11,7 +11,6 @@ from abm.limits import MAX_REPLICATES
 from abm.streams import derived_seed
 from abm.waves import mean_field_outcomes
 from deterministic import InputError, Scenario, checks
-from deterministic.model.paper import DEATHS
 from deterministic.noise import Z95, check_groups
 from deterministic.scenario.schedule import DAY
 from experiments.converge import checks as tests
@@ -56,7 +55,7 @@ def check_convergence(
     given = scenario or Scenario.nyc()
     check_groups(given)
     checks.number("precision", precision, 1e-9, 1)
-    if options.get("engine") == "agents":
+    if Runner.of(given, options).has_people:
         return check_people(given, precision, options)
     runner = _runner(given, options)
     scenario = _before_closure(drift.held_off(given), runner)
@@ -127,7 +126,7 @@ def check_convergence(
         summary["rare_variants"] = rare
     spread = {
         name: pd.DataFrame({"sd": own.ensemble.sd()[name], "theory": own.theory[name]})
-        for name in ("new_infections", "hospital_beds", DEATHS)
+        for name in ("new_infections", "hospital_beds", given.model.deaths)
     }
     return reported(REPORT, summary, tables, {"scenario": given}, {"spread": stacked(spread)})
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from abm import Ensemble
 from deterministic import Scenario
-from deterministic.mean_field import as_frame
-from deterministic.model.paper import ROW
-from deterministic.noise import mean_fields, noise_histories, uptake_reached
+from deterministic.mean_field import as_frame, mean_field
+from deterministic.noise import noise_sds, uptake_reached
 from deterministic.state import Array
 from experiments.converge.checks import Rung
 
@@ -24,7 +23,7 @@ def with_theory(runs: Sequence[Ensemble], tested: Collection[int]) -> list[Rung]
     people, last = list(scenarios), max(scenarios)
     fields, sds = _histories(list(scenarios.values()), {*tested, last})
     sizes = np.array(people, dtype=float)[:, None, None]
-    curves = fields[:, :, ROW["new_infections"]] / sizes
+    curves = fields[:, :, scenarios[last].model.row["new_infections"]] / sizes
     standard = curves[people.index(last)]
     departures = abs(curves - standard).sum(axis=1) / np.maximum(standard.sum(axis=0), 1e-300)
     for place, population in enumerate(people):
@@ -45,12 +44,13 @@ def with_theory(runs: Sequence[Ensemble], tested: Collection[int]) -> list[Rung]
 
 
 def _histories(scenarios: Sequence[Scenario], tested: Collection[int]) -> tuple[Array, Array]:
-    """Return what `noise_histories` does, with NaN for an SD that is not worth its cost."""
-    if len(scenarios[0].groups) <= _FEW_GROUPS:
-        return noise_histories(scenarios)
-    fields = mean_fields(scenarios)
+    """Return the mean fields and their SDs, with NaN for an SD that is not worth its cost."""
+    first, *others = scenarios
+    fields = np.moveaxis(mean_field(first, *others), -1, 0) if others else mean_field(first)[None]
+    if len(first.groups) <= _FEW_GROUPS:
+        return fields, noise_sds(scenarios)
     sds = np.full_like(fields, np.nan)
     for place, scenario in enumerate(scenarios):
         if scenario.population in tested:
-            sds[place] = noise_histories([scenario])[1][0]
+            sds[place] = noise_sds([scenario])[0]
     return fields, sds

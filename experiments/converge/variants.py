@@ -10,8 +10,8 @@ import pandas as pd
 from abm.parts import WHOLE, PartValues
 from abm.variants import PER_IMPORT
 from deterministic import Scenario
-from deterministic.mean_field import as_frame
-from deterministic.noise import noise_histories
+from deterministic.mean_field import as_frame, mean_field
+from deterministic.noise import noise_sds
 from experiments.converge.checks import Rung, holds_from
 from experiments.converge.groups import noise
 
@@ -47,7 +47,10 @@ def too_rare(scenario: Scenario) -> dict[str, float]:
     """Return by what factor a variant's imports must rise for the theory to hold, if they must."""
     if not scenario.variants:
         return {}
-    field, sd = (as_frame(scenario, each[0, :, :, WHOLE]) for each in noise_histories([scenario]))
+    field, sd = (
+        as_frame(scenario, each[..., WHOLE])
+        for each in (mean_field(scenario), *noise_sds([scenario]))
+    )
     # The noise falls as the root of the imports.
     factors = {n: (x / _CHECKED_NOISE) ** 2 for n, x in variant_noise(scenario, field, sd).items()}
     return {name: float(f"{factor:.2g}") for name, factor in factors.items() if factor > 1.05}

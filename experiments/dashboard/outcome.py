@@ -10,7 +10,7 @@ import pandas as pd
 
 from abm import Ensemble, run_ensemble
 from deterministic import Scenario
-from deterministic.scenario.writer import scenario_text
+from deterministic.scenario.core import as_toml
 from experiments.assumptions.words import policy
 from experiments.output.dates import DateRange, date_change
 from experiments.output.style import UNITS
@@ -39,7 +39,7 @@ def saved_text(scenario: Scenario, seed: int, beds_over: int | None) -> str:
     """Return the scenario as a file, under the command that gives the page's figures."""
     limit = f" --beds-over {beds_over}" * (beds_over is not None)
     command = f"secondwave run scenario.toml --replicates {REPLICATES} --seed {seed}{limit}"
-    return f"# {command}\n{scenario_text(vars(scenario))}"
+    return f"# {command}\n{as_toml(scenario)}"
 
 
 @dataclass(frozen=True, eq=False)

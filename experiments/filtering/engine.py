@@ -7,7 +7,7 @@ import numpy as np
 from abm.compiled.engine import Kernel
 from deterministic import Scenario
 from deterministic.chain import Inputs
-from deterministic.model.paper import REAL_SERIES
+from deterministic.paper_equations import PAPER
 from deterministic.start import settled_start
 from deterministic.state import Array
 from experiments.filtering.settings import SERIES
@@ -35,7 +35,7 @@ class WeeklyEngine:
         blocks = blocks_of(scenario, particles, _WEEKLY_BLOCKS)
         self._workers = max(min(workers, len(blocks) // _BLOCKS_A_THREAD), 1)
         self.rows = [*HIDDEN.values(), *(SERIES[name].model for name in names)]
-        self._days_each = np.array([[7.0 if row in REAL_SERIES else 1] for row in self.rows])
+        self._days_each = np.array([[7.0 if row in PAPER.real_series else 1] for row in self.rows])
 
     def run(self, inputs: Inputs, seed: int | None) -> tuple[Array, Array]:
         """Return the last state, and weeks by series by particles."""

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from deterministic import Scenario
 from deterministic.inputs import lane_values
-from deterministic.model.paper import UNTOUCHED
-from deterministic.scenario.model_fields import sizes_of
+from deterministic.paper_equations import PAPER
+from deterministic.scenario.core import part_sizes
 from deterministic.scenario.states import placed_compartments
 from deterministic.state import Array
 from experiments.filtering.settings import SERIES
@@ -64,12 +64,12 @@ def per_head(scenario: Scenario, rows: Array) -> Array:
 
 def whole_people(scenario: Scenario, state: Array, generator: np.random.Generator) -> Array:
     """Round each group's counts up or down by chance, so that they are right on average."""
-    model, sizes = scenario.model, sizes_of(vars(scenario))[:, None]
+    model, sizes = scenario.model, part_sizes(scenario)[:, None]
     rows = [model.place[name] for name in placed_compartments(model)]
     running = np.floor(state[rows].cumsum(axis=0) + generator.random(state.shape[1:]))
     running, state = np.minimum(running, sizes), state.copy()
     state[rows] = np.diff(running, axis=0, prepend=0)
-    state[model.place[UNTOUCHED]] = sizes - running[-1]
+    state[model.place[PAPER.roles.untouched]] = sizes - running[-1]
     return state
 
 

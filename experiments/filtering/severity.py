@@ -12,12 +12,12 @@ import numpy as np
 from deterministic import Scenario
 from deterministic.model.course import Course
 from deterministic.model.formulas import ONE, Evaluator, add_up, constant, ratio, value
-from deterministic.model.paper import SEVERE
 from deterministic.model.program import is_steady
 from deterministic.model.table import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
+from deterministic.paper_equations import PAPER
 from deterministic.state import Array, Lanes
 
-_ADMITTED, _AT_HOME = SEVERE
+_ADMITTED, _AT_HOME = PAPER.severe
 # The series that severity scales. For each, the parameters that are changed until it is met, in
 # order. A user's own come after the first.
 LEVERS = {
@@ -61,7 +61,7 @@ def severity_for(
             values = {**given, **found}
             low, high = model.ranges[name]
             most = np.maximum(values[name], min(high, _LONGEST_STAY))
-            if name in SEVERE:
+            if name in PAPER.severe:
                 most = room - values[_AT_HOME if name == _ADMITTED else _ADMITTED]
             most = np.minimum(most, _left_in_forks(model, values, name))
             found |= _solved(model, values, name, (low, most), series, wanted[series])

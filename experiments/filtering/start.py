@@ -10,8 +10,8 @@ from deterministic import Scenario
 from deterministic.inputs import lane_values, make_inputs
 from deterministic.model.behaviour import ADMITTED
 from deterministic.model.formulas import ratio
-from deterministic.model.paper import REAL_SERIES
 from deterministic.model.table import FIRST_STRAIN, INFECTED, Model
+from deterministic.paper_equations import PAPER
 from deterministic.parameters import MAX_POPULATION, counts_people
 from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.fields import MAX_DAYS
@@ -106,7 +106,7 @@ class _Settler:
         state = self._engine.settle(self._week, inputs)
         week = self._engine.run(inputs._replace(state=state), None)[1][0]
         state[model.places() + [model.row[name] for name in ADMITTED]] /= self._zoom
-        week[[row not in REAL_SERIES for row in self._engine.rows]] /= self._zoom
+        week[[row not in PAPER.real_series for row in self._engine.rows]] /= self._zoom
         return state, week
 
 

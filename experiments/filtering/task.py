@@ -8,7 +8,7 @@ import pandas as pd
 
 from deterministic import InputError, Scenario, checks
 from deterministic.checks import DateLike
-from deterministic.model.build import PAPER
+from deterministic.paper_equations import PAPER
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.settings import FILTERS, PARTICLES
 from experiments.filtering.weeks import WEEK

@@ -8,7 +8,7 @@ import numpy as np
 
 from deterministic import Parameters, Scenario
 from deterministic.inputs import lane_values
-from deterministic.scenario.model_fields import sizes_of
+from deterministic.scenario.core import part_sizes
 from experiments.filtering.settings import SERIES
 from experiments.filtering.severity import LEVERS, per_infection
 
@@ -25,7 +25,7 @@ def infections_behind(scenario: Scenario, series: str) -> float:
     """Return about how many of the model's infections in a week lie behind one report."""
     if not _is_stated(scenario, series):
         return SERIES[series].infections
-    lever, people = _LEVER_OF[SERIES[series].model], sizes_of(vars(scenario))
+    lever, people = _LEVER_OF[SERIES[series].model], part_sizes(scenario)
     each = np.resize(per_infection(scenario.model, lane_values(scenario, {}))[lever], len(people))
     weekly = np.average(each, weights=people) / (7 if lever == "beds" else 1)
     return float(1 / max(weekly, 1e-6))

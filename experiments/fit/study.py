@@ -7,11 +7,11 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from abm.compiled.engine import compiled_inputs, run_compiled
+from abm.compiled.engine import Kernel
 from abm.streams import draw_values, fixed, stream
 from deterministic import Draws, ModelWarning, Scenario, checks
 from deterministic.checks import DateLike
-from deterministic.mean_field import as_frame
+from deterministic.mean_field import as_frame, mean_field
 from experiments.fit import mcmc, trust
 from experiments.fit.data import last_day, split
 from experiments.fit.groups import group_notes, out_of_reach
@@ -96,7 +96,7 @@ def fit_scenario(
         cautions=(*scenario.cautions, *trust.carried(doubts, last_fitted)),
     )
 
-    unfitted = as_frame(scenario, run_compiled(compiled_inputs(scenario), seed=None)[..., 0])
+    unfitted = as_frame(scenario, mean_field(scenario, engine=Kernel)[..., 0])
     by_day, scores = predict(steady.replace(end=last_scored), draws, data, unfitted, runner)
     label = "paper's parameters" if _is_papers(scenario) else "before the fit"
     scores = scores.replace({"forecast": {"unfitted": label}})

@@ -7,12 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from deterministic import Scenario
-from deterministic.model.paper import DEATHS
 from deterministic.state import Array
 from experiments.observed.misfit import MODEL_SERIES, Reports, by_series
 from experiments.output import style
 from experiments.output.section import Section
-from experiments.output.style import INK, RED, UNITS
+from experiments.output.style import INK, RED
 from experiments.output.wording import listed
 from experiments.waves.curves import one_series
 
@@ -22,7 +21,7 @@ def observed_section(bands: pd.DataFrame, observed: pd.DataFrame, scenario: Scen
     data, dates = by_series(observed, scenario), scenario.dates
     shown = {MODEL_SERIES[name]: reports for name, reports in data.items()}
     if "deaths" in data and (so_far := _deaths_so_far(data["deaths"], scenario)):
-        shown[DEATHS] = so_far
+        shown[scenario.model.deaths] = so_far
     days = max(reports.last[-1] for reports in data.values()) + 1
     figure, axes = style.grid(len(shown))
     for ax, (series, reports) in zip(axes, shown.items(), strict=True):
@@ -33,7 +32,7 @@ def observed_section(bands: pd.DataFrame, observed: pd.DataFrame, scenario: Scen
             model = long.totals(band["deterministic"].to_numpy()) / long.lengths
             mark(ax, dates[long.first], dates[long.last], model, "Model, same days", INK)
         mark(ax, dates[reports.first], dates[reports.last], reports.values / reports.lengths)
-        style.finish_timeline(ax, scenario, UNITS[series])
+        style.finish_timeline(ax, scenario, style.unit(series, scenario))
     text = (
         "The data are drawn over the model as it stands: nothing was fitted here. The bands leave "
         "out reporting noise. The table above gives the misfit."
@@ -64,5 +63,5 @@ def mark(
 def _deaths_so_far(deaths: Reports, scenario: Scenario) -> Reports:
     """Return the running total at the end of each report, for as long as no day is missing."""
     whole = deaths[deaths.lengths.cumsum() == deaths.last + 1]
-    total = np.cumsum(whole.values) + scenario.initial.get(DEATHS, 0)
-    return Reports(DEATHS, whole.last, whole.last, total)
+    total = np.cumsum(whole.values) + scenario.initial.get(scenario.model.deaths, 0)
+    return Reports(scenario.model.deaths, whole.last, whole.last, total)

@@ -17,7 +17,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from deterministic import Scenario
-from deterministic.model.paper import DEATHS
 from experiments.output.wording import FIELD, day, shortened
 
 # These are seaborn's colours for the colour-blind, and `theme` is its look. Importing it would
@@ -36,7 +35,8 @@ UNITS = {
     "positives": "Positive tests a day",
     "tests_used": "Tests used a day",
     "contacts_traced": "Contacts traced a day",
-    DEATHS: "Deaths so far",
+    "reproduction_number": "Reproduction number",
+    "contact": "Actual contact",
 }
 # The width of a figure, and of a legend's key with its gaps, in letters.
 _PAGE_LETTERS, _KEY_LETTERS = 125, 9
@@ -68,6 +68,12 @@ def theme() -> Iterator[None]:
         # Harmless in a run of one day, or with a name in a script that the font lacks.
         warnings.filterwarnings("ignore", "Attempting to set identical|Glyph|AutoDateLocator")
         yield
+
+
+def unit(series: str, scenario: Scenario) -> str:
+    """Say what a series counts."""
+    other = "Deaths so far" if series == scenario.model.deaths else f"People in {series}"
+    return UNITS.get(series, other)
 
 
 def panels(

@@ -6,7 +6,7 @@ import pandas as pd
 import seaborn as sns
 
 from deterministic import Scenario
-from deterministic.model.paper import DEATHS
+from deterministic.paper_equations import PAPER
 from deterministic.scenario.nyc import CAPACITIES
 from experiments.assumptions.figures import schedules_section
 from experiments.observed.figures import observed_section
@@ -41,7 +41,7 @@ def draw(results: Results) -> list[Section]:
 
 def _daily_deaths(curves: pd.DataFrame, scenario: Scenario) -> Section:
     figure, axes = style.panels(2, 1, height=3, sharex=True)
-    part, dead = scenario.reopening_day, scenario.initial.get(DEATHS, 0)
+    part, dead = scenario.reopening_day, scenario.initial.get(PAPER.deaths, 0)
     for ax, (capacity, rows) in zip(axes, curves.set_index("date").groupby("tests"), strict=True):
         # Until the reopening, all policies are one.
         common = rows[rows["relaxation"] == 0][: part + 1]

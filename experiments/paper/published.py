@@ -1,7 +1,7 @@
 """What El Housni et al. (2020) report."""
 
-from deterministic.model.build import PAPER
 from deterministic.model.table import INFECTED
+from deterministic.paper_equations import PAPER
 
 # Tests a day and relaxation.
 Policy = tuple[int, float]

@@ -11,8 +11,7 @@ from abm.estimates import describe, quantiles_by_date
 from abm.waves import mean_field_outcomes
 from deterministic import Scenario, simulate_paper
 from deterministic.files.periods import as_periods
-from deterministic.model.paper import DEATHS
-from deterministic.paper_equations import CORRECTIONS, within_the_paper
+from deterministic.paper_equations import CORRECTIONS, PAPER, within_the_paper
 from deterministic.scenario.nyc import CAPACITIES
 from deterministic.scenario.schedule import DAY
 from experiments.observed.misfit import MODEL_SERIES, align, misfit
@@ -82,7 +81,7 @@ def reproduce_paper(
 
 def _overview(run: Ensemble) -> pd.DataFrame:
     """Return the bands of the groups of compartments, and of all that can be observed."""
-    frames = {name: band(run, name) for name in (*MODEL_SERIES.values(), DEATHS)}
+    frames = {name: band(run, name) for name in (*MODEL_SERIES.values(), PAPER.deaths)}
     for label, names in GROUPS.items():
         first, *others = (run.trajectories(name, replicates="kept") for name in names)
         people = sum(others, first)
@@ -109,16 +108,16 @@ def _corrections(policies: dict[Policy, Scenario]) -> pd.DataFrame:
     rows = []
     for (tests, relaxation), policy in policies.items():
         scenario = within_the_paper(policy)
-        corrected = simulate_paper(scenario)[DEATHS].iloc[-1]
+        corrected = simulate_paper(scenario)[PAPER.deaths].iloc[-1]
         for name in CORRECTIONS:
             last = simulate_paper(scenario, as_printed=[name]).iloc[-1]
             rows.append({
                 "equation": name,
                 "tests": tests,
                 "relaxation": relaxation,
-                "deaths": last[DEATHS],
-                "deaths_change": last[DEATHS] / corrected - 1 if corrected else np.nan,
-                "against_paper": last[DEATHS] / PUBLISHED[tests, relaxation] - 1,
+                "deaths": last[PAPER.deaths],
+                "deaths_change": last[PAPER.deaths] / corrected - 1 if corrected else np.nan,
+                "against_paper": last[PAPER.deaths] / PUBLISHED[tests, relaxation] - 1,
                 "people_created": round(last.sum() - scenario.population),
             })  # fmt: skip
     return pd.DataFrame(rows)

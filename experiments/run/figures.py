@@ -9,7 +9,7 @@ from experiments.observed.figures import observed_section
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.section import Section
-from experiments.output.style import BLUE, INK, ORANGE, UNITS
+from experiments.output.style import BLUE, INK, ORANGE
 from experiments.output.wording import EVENT_NAMES, amount, counted, day, listed
 from experiments.parts.figures import group_sections
 from experiments.run.dates import present
@@ -28,10 +28,6 @@ from experiments.waves.figures import (
 )
 from experiments.waves.peaks import causes
 
-_UNITS = UNITS | {
-    "reproduction_number": "Reproduction number",
-    "contact": "Actual contact",
-}
 # A replicate that jumps by this share of the band's width each day would scribble over it.
 _JAGGED = 0.04
 
@@ -66,12 +62,10 @@ def draw_series(ax: Axes, results: Results, series: str, *, deviation: bool = Fa
             look = {"lw": 0.4, "alpha": 0.6, "zorder": 0.9} if jagged else {"lw": 0.7}
             style.line(ax, curve - origin, "A single replicate", color=ORANGE, **look)
     style.field(ax, field - origin)
-    label = _unit(series) + ("\nabove the deterministic" if deviation else "")
+    label = style.unit(series, results.scenario) + (
+        "\nabove the deterministic" if deviation else ""
+    )
     style.finish_timeline(ax, results.scenario, label, floor=not deviation)
-
-
-def _unit(series: str) -> str:
-    return _UNITS.get(series, f"People in {series}")
 
 
 def _band(results: Results, series: str) -> pd.DataFrame:
@@ -80,7 +74,8 @@ def _band(results: Results, series: str) -> pd.DataFrame:
 
 def _highest(results: Results, series: str) -> str:
     median = _band(results, series)["q50"]
-    return f"{_unit(series).lower()} reach {amount(median.max())} on {day(median.idxmax())}"
+    unit = style.unit(series, results.scenario).lower()
+    return f"{unit} reach {amount(median.max())} on {day(median.idxmax())}"
 
 
 def _bands(results: Results) -> Section:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from deterministic import Scenario
-from deterministic.inputs import daily_inputs
+from deterministic.inputs import daily_inputs, lane_values
 from deterministic.model.formulas import Evaluator, Formula, add_up, labels, postorder, ratio
 from deterministic.model.table import (
     DAY,
@@ -20,7 +20,6 @@ from deterministic.model.table import (
     Traits,
 )
 from deterministic.model.words import usual_moves
-from deterministic.scenario.model_fields import group_values
 from deterministic.state import Lanes
 from experiments.output.wording import extent
 
@@ -46,7 +45,7 @@ class Flows:
 
     def __init__(self, scenario: Scenario) -> None:
         model = self._model = scenario.model
-        self._values, self._varied = group_values(vars(scenario), {}), set(scenario.space.varied)
+        self._values, self._varied = lane_values(scenario, {}), set(scenario.space.varied)
         self._tests = daily_inputs(scenario)[:, DAY["tests"]].any()
         self._exits: dict[str, list[tuple[str, Move]]] = defaultdict(list)
         for source, destination, move in usual_moves(model):

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from abm import Ensemble, measure_transmission, run_ensemble, wave_timing
+from abm.engines import ENGINES
 from abm.estimates import describe, describe_days, proportion
 from abm.peaks import first_day, starts_mid_epidemic, timed_series
 from abm.waves import EVENTS, STATUSES, with_dates
 from deterministic import Scenario, checks, next_generation, offspring_dispersion
 from deterministic.files.periods import as_periods
-from deterministic.model.paper import REAL_SERIES
 from deterministic.reproduction import cohort_reproduction
 from deterministic.state import Array
 from experiments.observed.misfit import align, misfit
@@ -28,7 +28,7 @@ from experiments.waves.peaks import leading_series, peak_clusters
 
 _TOTALS = ("total_deaths", "total_infections", "total_admissions", "peak_beds")
 # The single replicates that figures show, and the series in which they do.
-_SHOWN, _DRAWN = 3, ("tests_used", "contacts_traced", *REAL_SERIES)
+_SHOWN, _DRAWN = 3, ("tests_used", "contacts_traced", "contact", "reproduction_number")
 
 
 @keeping_warnings
@@ -79,7 +79,7 @@ def run_scenario(
     if data is not None:
         tables["misfit"] = misfit(data, ensemble.mean_field, scenario)
         details["observed"] = as_periods(data)
-    if ensemble.engine == "agents":
+    if ENGINES[ensemble.engine].has_people:
         details |= _add_people(ensemble, central, tables, summary)
     folders = {"trajectories": Path(trajectories)} if trajectories else {}
     return reported(REPORT, summary, tables, {"scenario": scenario}, details, folders, ensemble)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from abm.ensembles.plan import Plan
-from deterministic.scenario.model_fields import model_of
+from deterministic.scenario.core import model_with
 from deterministic.scenario.states import States
 
 T = TypeVar("T")
@@ -19,7 +19,7 @@ def with_other_arrival(plan: Plan, turn: int) -> Plan:
     """Return a plan whose variants have their luck number `turn`. All else keeps its own."""
     old = plan.scenario.without_uncertainty()  # The plan has the values that were drawn.
     variants = tuple(replace(v, name=f"luck {turn} of {i}") for i, v in enumerate(old.variants))
-    model = model_of(vars(old) | {"variants": variants})
+    model = model_with(old, variants)
     names = dict(zip(old.model.compartments, model.compartments, strict=True))
     for before, after in zip(old.variants, variants, strict=True):
         names |= zip(before.values, after.values, strict=True)

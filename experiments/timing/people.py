@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from abm.engines import ENGINES
 from deterministic.scenario import nyc
 from experiments.runner import EnsembleOptions, Runner
 
@@ -14,20 +15,20 @@ _COUNTED = 1000
 
 def within_reach(runner: Runner, options: EnsembleOptions) -> Runner:
     """Give agents a number of replicates that suits the grid, unless one was asked for."""
-    unasked = runner.engine == "agents" and options.get("replicates") is None
+    unasked = runner.has_people and options.get("replicates") is None
     return replace(runner, replicates=REPLICATES) if unasked else runner
 
 
 def for_variance(runner: Runner) -> Runner:
     """Let counts stand in for agents where thousands of replicates are needed."""
-    if runner.engine != "agents":
+    if not runner.has_people:
         return runner
     return replace(runner, engine="compiled", replicates=max(runner.replicates, _COUNTED))
 
 
 def caveat(summary: dict[str, Any]) -> list[str]:
     """Say what agents can show, if they were used."""
-    if summary["engine"] != "agents":
+    if not ENGINES[summary["engine"]].has_people:
         return []
     text = (
         f"Agents are slow, so these are {summary['replicates']:,} replicates of "

@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from abm.engines import ENGINES
 from abm.ensembles.plan import KEEP
 from abm.variants import timing_variant
 from deterministic import InputError, ModelWarning, Scenario, checks
@@ -168,8 +169,8 @@ def _grid(
     populations: Sequence[int] | None,
     engine: str,
 ) -> list[Cell]:
-    usual = people.GRID if engine == "agents" else (nyc.CAPACITIES, (0.5, 0.75, 1.0))
-    if populations is None and engine == "agents":
+    usual = people.GRID if ENGINES[engine].has_people else (nyc.CAPACITIES, (0.5, 0.75, 1.0))
+    if populations is None and ENGINES[engine].has_people:
         populations = [min(size, people.POPULATION)]
     if tests is None:
         tests = [float(f"{capacity * basis / nyc.POPULATION:.2g}") for capacity in usual[0]]

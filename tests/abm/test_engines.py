@@ -12,13 +12,19 @@ from hypothesis import given, settings
 
 from abm import run_ensemble
 from abm.compiled import jit, simd
-from abm.compiled.engine import run_compiled
 from abm.engines import ENGINES
 from abm.estimates import standard_deviation
 from deterministic import Change, ModelWarning, Reclosing, Scenario, Schedule
-from deterministic.chain import run_chain
 from deterministic.inputs import make_inputs
-from tests.support import Z, disagreements, plant_rate_error, scenarios, with_every_option
+from tests.support import (
+    Z,
+    disagreements,
+    plant_rate_error,
+    run_chain,
+    run_compiled,
+    scenarios,
+    with_every_option,
+)
 
 SMALL = Scenario.nyc(population=20_000)
 

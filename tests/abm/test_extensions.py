@@ -9,7 +9,7 @@ from hypothesis import given, settings
 
 from abm import run_ensemble
 from abm.compiled import steps
-from abm.compiled.engine import Kernel, run_compiled
+from abm.compiled.engine import Kernel
 from deterministic import (
     Change,
     Compartment,
@@ -20,11 +20,9 @@ from deterministic import (
     Variant,
     linear_noise,
 )
-from deterministic.chain import run_chain
 from deterministic.inputs import make_inputs
-from deterministic.model.paper import SERIES
 from tests.extensions import everything, extended_scenarios, town
-from tests.support import Z, disagreements, plant_rate_error
+from tests.support import SERIES, Z, disagreements, plant_rate_error, run_chain, run_compiled
 
 
 def assert_sound(scenario, engine):

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from abm import run_ensemble, wave_timing
-from abm.compiled.engine import run_compiled
 from abm.estimates import QUANTILES
 from abm.waves import mean_field_outcomes
 from deterministic import (
@@ -27,15 +26,16 @@ from deterministic import (
     next_generation,
     simulate,
 )
-from deterministic.chain import run_chain
 from deterministic.inputs import make_inputs
-from deterministic.model.paper import SERIES
 from tests.support import (
     COUNTS,
+    SERIES,
     Z,
     alike,
     disagreements,
     plant_engine,
+    run_chain,
+    run_compiled,
     scenarios,
     with_behaviour,
     with_every_option,

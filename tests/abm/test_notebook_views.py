@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from abm import run_ensemble
 from deterministic import Distribution, InputError, ModelWarning, Scenario
-from deterministic.model.paper import SERIES
+from tests.support import SERIES
 
 SHORT = Scenario.nyc(population=50_000, end="2020-03-08").replace(
     uncertain={"r0": Distribution("uniform", low=2, high=4)}

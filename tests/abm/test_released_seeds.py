@@ -8,8 +8,8 @@ import pytest
 
 from abm import run_ensemble
 from deterministic import Scenario
-from deterministic.model.build import PAPER
 from deterministic.model.program import day_steps
+from deterministic.paper_equations import PAPER
 
 STORED = Path(__file__).parents[1] / "stored" / "seeds"
 SEED = 2**63 + 2020

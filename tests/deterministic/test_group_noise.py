@@ -37,13 +37,13 @@ def test_the_theory_gives_the_spread_of_each_group_and_of_the_whole():
     matrix, replicates = np.array([[6, 3, 0.2], [1, 5, 2], [4, 0, 2]]), 4000
     groups = [
         Group(name="a", share=0.6, parameters={"caution": 4, "caution_memory_days": 3}),
-        Group(name="b", share=0.3, initial_infected=0, contact=[Change("2020-03-10", 2)]),
+        # At 2, a day's contacts just equal the tracing capacity: a kink, where the theory fails.
+        Group(name="b", share=0.3, initial_infected=0, contact=[Change("2020-03-10", 1.8)]),
         Group(name="c", share=0.1, parameters={"superspreading": 100, "contacts_per_case": 30}),
     ]
     scenario = WHOLE.replace(groups=groups, mixing=matrix)
     run = run_ensemble(scenario, replicates=replicates, seed=1, keep=0)
-    # On 12 March the contacts just reach the tracing capacity, a kink where the theory fails.
-    cells = ["2020-03-15", "2020-04-05"], ["D", "I_An_rec", "hospital_beds", "positives", "N_Ai"]
+    cells = ["2020-03-12", "2020-04-05"], ["D", "I_An_rec", "hospital_beds", "positives", "N_Ai"]
 
     def worst(scenario):
         tables = [linear_noise(scenario), linear_noise(scenario, by_group=True)]

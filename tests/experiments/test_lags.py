@@ -149,7 +149,7 @@ def test_a_short_run_bounds_the_lag_that_a_longer_one_finds(towns):
     assert "A later --end may move the dates and lags" in words(short)
     early = words(run_scenario(TOWNS.replace(end="2021-01-25"), replicates=4, seed=1))
     assert "too soon to say which group peaks first" in early
-    assert "0-4 100% not seen 0% or more" in early
+    assert "0-4 100% not seen not seen 0% or more" in early
 
 
 def test_no_group_is_called_first_while_most_replicates_leave_it_open():

@@ -20,8 +20,8 @@ from deterministic import (
     simulate,
 )
 from deterministic.inputs import make_inputs
-from deterministic.model.paper import SERIES
 from tests.extensions import ICU, everything, town
+from tests.support import SERIES
 from tests.theory import reproduction_by_matrices
 
 NYC = Scenario.nyc(tests=100_000, relaxation=0.75, end="2021-06-30")

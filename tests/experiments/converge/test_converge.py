@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from abm import run_ensemble
-from abm.compiled.engine import run_compiled
 from abm.engines import ENGINES
 from deterministic import (
     COMPARTMENTS,
@@ -15,11 +14,10 @@ from deterministic import (
     Scenario,
     simulate,
 )
-from deterministic.chain import run_chain
-from deterministic.noise import noise_histories
+from deterministic.noise import noise_sds
 from deterministic.scenario.states import States
 from experiments import check_convergence, load_results
-from tests.support import Z, plant_engine, plant_rate_error
+from tests.support import Z, plant_engine, plant_rate_error, run_chain, run_compiled
 
 SHORT = Scenario.nyc(end="2020-03-28")
 OPTIONS = {"caution": 0.5, "seasonality": 0.2, "waning_rate": 0.02, "superspreading": 20}
@@ -28,9 +26,9 @@ REOPENED = Scenario.nyc(reopening="2020-03-23", end="2020-04-01")
 
 @pytest.fixture(autouse=True, scope="module")
 def _theory_once_for_each_scenario():
-    once = cache(noise_histories)
+    once = cache(noise_sds)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("experiments.converge.theory.noise_histories", lambda s: once(tuple(s)))
+        patch.setattr("experiments.converge.theory.noise_sds", lambda s: once(tuple(s)))
         yield
 
 

@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 
 from abm import run_ensemble
-from abm.compiled.engine import run_compiled
 from deterministic import Group, InputError, Scenario, simulate
-from deterministic.noise import noise_histories
+from deterministic.noise import noise_sds
 from deterministic.scenario.states import States
 from experiments import check_convergence, load_results
 from experiments.converge.drift import held_off
 from experiments.converge.theory import with_theory
-from tests.support import ROW, plant_engine
+from tests.support import ROW, plant_engine, run_compiled
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*transposed")
 
@@ -133,7 +132,7 @@ def test_many_groups_borrow_the_largest_theory_only_where_rounding_does_not_matt
     sizes = [scenario.rescale(n) for n in (10**4, 3 * 10**7, 10**9)]
     small, large, _ = with_theory([run_ensemble(s, replicates=1, seed=1) for s in sizes], [])
     assert small.theory.isna().all(axis=None)
-    exact = noise_histories([sizes[1]])[1][0, :, ROW["I_An_rec"]]
+    exact = noise_sds([sizes[1]])[0, :, ROW["I_An_rec"]]
     found = [own.theory["I_An_rec"] for own in (large, *large.groups.values())]
     np.testing.assert_allclose(np.transpose(found), exact, rtol=0.01)
 

@@ -4,7 +4,6 @@ from functools import cache
 
 import pytest
 
-from abm.compiled.engine import run_compiled
 from deterministic import (
     Change,
     Compartment,
@@ -15,10 +14,10 @@ from deterministic import (
     Vaccination,
     Variant,
 )
-from deterministic.noise import noise_histories
+from deterministic.noise import noise_sds
 from experiments import check_convergence
 from experiments.converge.figures import draw
-from tests.support import plant_engine, plant_rate_error
+from tests.support import plant_engine, plant_rate_error, run_compiled
 
 SHORT = Scenario.nyc(end="2020-03-15")
 TOGETHER = SHORT.with_values(latent_days=3).replace(
@@ -42,10 +41,10 @@ GROUPED = SHORT.replace(
 
 @pytest.fixture(autouse=True, scope="module")
 def _theory_once_for_each_scenario():
-    once = cache(noise_histories)
+    once = cache(noise_sds)
     with pytest.MonkeyPatch.context() as patch:
         for module in ("theory", "variants"):
-            name = f"experiments.converge.{module}.noise_histories"
+            name = f"experiments.converge.{module}.noise_sds"
             patch.setattr(name, lambda scenarios: once(tuple(scenarios)))
         yield
 
