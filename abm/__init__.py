@@ -9,7 +9,7 @@ from abm.ensembles.runner import run_ensemble
 from abm.waves import wave_timing
 
 if TYPE_CHECKING:
-    from abm.agents.count_model import CountModel
+    from abm.agents.daily_model import CountModel
     from abm.agents.people_model import PeopleModel
     from abm.agents.person import Person
 
@@ -25,7 +25,7 @@ __all__ = [
 ]
 
 # Mesa is slow to import, and ensembles do not need it.
-_ON_DEMAND = {"CountModel": "count_model", "PeopleModel": "people_model", "Person": "person"}
+_ON_DEMAND = {"CountModel": "daily_model", "PeopleModel": "people_model", "Person": "person"}
 
 
 def __getattr__(name: str) -> Any:

@@ -85,7 +85,7 @@ class _NudgedChain(Chain):
         if not inputs.groups:
             inputs = inputs._replace(state=inputs.state[:, None], values=inputs.values[:, None])
         # Chance reaches these rows. The first last overnight, and the last only within a span.
-        rows = [*model.places(), *[model.row["alarm"]] * ("caution" not in off)]
+        rows = model.places() if "caution" in off else [*model.places(), model.row["alarm"]]
         self.overnight = len(rows)
         self._gains = {model.row[s.gain]: s for s in model.sources if s.gain not in off}
         rows += [*(model.row[name] for name in model.flows), *self._gains]

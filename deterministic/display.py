@@ -12,7 +12,7 @@ def facts_as_text(title: str, facts: Mapping[str, str]) -> str:
     width = max(map(len, facts)) + 4
     lines = (
         textwrap.fill(
-            line, 100, initial_indent=(f"  {label}" * (not place)).ljust(width),
+            line, 100, initial_indent=("" if place else f"  {label}").ljust(width),
             subsequent_indent=" " * width, break_on_hyphens=False,
         )
         for label, fact in facts.items()

@@ -29,8 +29,8 @@ INNER = {
 }
 OPENING = """# API reference
 
-`import secondwave` gives all these names; [Python](python.md) shows them in use. `**options` are
-`replicates`, `seed`, `engine`, `workers`, `client` and `progress`, as in
+`import secondwave` gives all these names; [Python](python.md) shows them in use. Everywhere,
+`replicates`, `seed`, `engine`, `workers`, `client` and `progress` mean the same as in
 [`run_ensemble`](#run_ensemble). `python docs/make_api.py` writes this page from the docstrings."""
 
 

@@ -15,9 +15,8 @@ if TYPE_CHECKING:
     from experiments.output.results import Results
     from experiments.paper.study import reproduce_paper
     from experiments.parts.lags import group_lags
-    from experiments.repeat.study import repeat_results
+    from experiments.repeat.study import load_results, repeat_results
     from experiments.run.study import run_scenario
-    from experiments.stored import load_results
     from experiments.sweep.study import sweep_scenario
     from experiments.timing.study import study_timing
 
@@ -50,7 +49,7 @@ _MODULES = {
     "fit_scenario": "fit.study",
     "forecast_scenario": "forecast.study",
     "group_lags": "parts.lags",
-    "load_results": "stored",
+    "load_results": "repeat.study",
     "repeat_results": "repeat.study",
     "reproduce_paper": "paper.study",
     "run_scenario": "run.study",

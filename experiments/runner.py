@@ -1,11 +1,11 @@
 """Running a study's ensembles, with the options that all studies share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
-from typing import Any, TypedDict, TypeVar
+from typing import Any, TypeVar
 
 from abm import Ensemble
 from abm.engines import ENGINES
@@ -16,17 +16,7 @@ from abm.limits import MAX_REPLICATES
 from abm.streams import resolve_seed
 from deterministic import Scenario, checks
 from deterministic.version import __version__
-
-
-class EnsembleOptions(TypedDict, total=False):
-    """Keyword arguments that mean the same as in `abm.run_ensemble`."""
-
-    replicates: int | None
-    seed: int | None
-    engine: str
-    workers: int | None
-    client: Any
-    progress: bool
+from experiments.options.question import Question
 
 
 @dataclass(frozen=True)
@@ -39,23 +29,25 @@ class Runner:
     workers: int
     client: Any
     progress: bool
+    options: Mapping[str, Any]
+    """Those of the question that its results store."""
 
     @classmethod
-    def of(cls, scenario: Scenario, options: EnsembleOptions) -> "Runner":
-        """Resolve the options for experiments on `scenario`."""
-        checks.known("option", options, EnsembleOptions.__annotations__)
-        engine, replicates = options.get("engine", "compiled"), options.get("replicates")
+    def of(cls, scenario: Scenario, asked: Question) -> "Runner":
+        """Resolve a question's options for experiments on `scenario`."""
+        engine, replicates = asked.engine or "compiled", asked.replicates
         checks.known("engine", [engine], ENGINES)
         if replicates is None:
             replicates = ENGINES[engine].default_replicates(scenario)
         scenario.warn()
         return cls(
             checks.whole("replicates", replicates, 1, MAX_REPLICATES),
-            resolve_seed(options.get("seed")),
+            resolve_seed(asked.seed),
             engine,
-            resolve_workers(options.get("workers")),
-            options.get("client"),
-            options.get("progress", True),
+            resolve_workers(asked.workers),
+            asked.client,
+            asked.progress,
+            {name: getattr(asked, name) for name in asked.stored()},
         )
 
     @property
@@ -73,16 +65,16 @@ class Runner:
         """Run the plans."""
         return run_plans(plans, workers=self.workers, client=self.client, progress=self.progress)
 
-    def record(self, **options: Any) -> dict[str, Any]:
+    def record(self, **resolved: Any) -> dict[str, Any]:
         """Return what is needed, beside the scenario, to repeat the results.
 
-        `options` are the study's own arguments.
+        `resolved` are the options that the study has checked or filled in.
         """
         return {
             "seed": self.seed,
             "engine": self.engine,
             "replicates": self.replicates,
-            "options": options,
+            "options": {**self.options, **resolved},
             "versions": {"secondwave": __version__, "python": python_version(), **_libraries()},
         }
 

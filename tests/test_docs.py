@@ -1,7 +1,10 @@
 """The examples in the README and docs are run as they stand, but with fewer replicates."""
 
+import ast
+import inspect
 import re
 import shlex
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
@@ -15,7 +18,7 @@ from experiments.cli.parser import build_parser
 from experiments.output.folder import read_summary
 from experiments.output.images import Images
 from experiments.output.narrow import stack
-from experiments.stored import REPORTS
+from experiments.questions import QUESTIONS
 
 ROOT, PAGES = manual.ROOT, manual.PAGES
 # These need a server or an interrupted run. Other tests run them; here they are only parsed.
@@ -93,7 +96,7 @@ def run_command(cli, page, words):
         stored.save(arguments.out, force=True, report=drawn, workers=1)
         assert (arguments.out / "report.html").exists() == drawn
         # The check of the folder before a run knows every file that the run writes.
-        patterns = REPORTS[stored.command].patterns(page=True)
+        patterns = QUESTIONS[stored.command].report().patterns(page=True)
         for name in read_summary(arguments.out)["files"]:
             assert any(Path(name).match(pattern) for pattern in patterns), name
 
@@ -217,4 +220,20 @@ def test_every_parameter_is_documented():
 
 @pytest.mark.parametrize("package", [deterministic, abm, experiments])
 def test_every_public_name_exists_and_explains_itself(package):
-    assert [name for name in package.__all__ if not getattr(package, name).__doc__] == []
+    found = {name: getattr(package, name) for name in package.__all__}
+    assert [name for name, item in found.items() if callable(item) and not explained(item)] == []
+
+
+def explained(item):
+    """Read the source, since a dataclass or a named tuple makes up a docstring that it lacks."""
+    return bool(ast.get_docstring(ast.parse(inspect.getsource(item)).body[0]))
+
+
+@dataclass
+class Unexplained:
+    days: int
+
+
+def test_a_dataclass_without_a_docstring_does_not_pass_for_explained():
+    assert Unexplained.__doc__
+    assert not explained(Unexplained)

@@ -48,7 +48,9 @@ def assignment(model: Model, source: str, name: str) -> Move:
     if dot and old.health == INFECTED and variant != old.variant:
         raise InputError(f"an infection with {old.variant} cannot become one with {variant}")
     move = Move(0, Phase.MORNING, source, destination, None, flows_between(old, new))
-    strata = [(old if new.health == DEAD else new).variant, *[VACCINATED] * old.vaccinated]
+    strata = [(old if new.health == DEAD else new).variant]
+    if old.vaccinated:
+        strata.append(VACCINATED)
     flows = {flow: None for label in strata for flow in counted_as(label, [move])[0].flows}
     return replace(move, flows=tuple(flow for flow in flows if flow in model.flows))
 
@@ -62,7 +64,7 @@ def vaccination(model: Model, source: str, vaccinated: bool) -> Move:
         raise InputError("the dead cannot be vaccinated, nor lose their protection")
     twins = model.named(column=own.column, variant=own.variant, vaccinated=vaccinated)
     twin = next(name for name in twins if _stages(model, name) == _stages(model, source))
-    return Move(0, Phase.MORNING, source, twin, None, ("doses",) * vaccinated)
+    return Move(0, Phase.MORNING, source, twin, None, ("doses",) if vaccinated else ())
 
 
 @lru_cache(maxsize=4096)

@@ -9,6 +9,7 @@ import mesa
 import numpy as np
 import pandas as pd
 
+from abm.compiled.engine import Kernel
 from abm.limits import MAX_REPLICATES
 from abm.parts import WHOLE, part_of
 from abm.streams import draw_values, fixed, resolve_seed
@@ -188,3 +189,19 @@ class DailyModel(mesa.Model, ABC):
 
 def _count(name: str, model: DailyModel) -> Any:
     return model.counts[name]
+
+
+class CountModel(DailyModel):
+    """Integer counts in each compartment, at any population.
+
+    Left to its schedules, it gives exactly `run_ensemble(scenario, seed=rng).replicate(replicate)`.
+    `DailyModel` describes the arguments and attributes.
+    """
+
+    engine = "compiled"
+
+    def _begin(self) -> None:
+        self._kernel = Kernel(self._inputs, self.run_seed, self.replicate)
+
+    def _advance(self, day: Array) -> Array:
+        return self._kernel.advance(day[None], parts=True)[0, :, :, 0]

@@ -59,7 +59,7 @@ class Kernel:
         varies[model.height : registers] *= (values != values[:, :1]).any(axis=1)
         room = make_room(flat.shape[1], self._whole.waiting)
         self._space = Space(flat, varies, model.height, live, room)
-        self._totals = aligned((len(model.recorded), width * bool(inputs.groups)))
+        self._totals = aligned((len(model.recorded), width if inputs.groups else 0))
         self._groups: dict[object, Groups] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:

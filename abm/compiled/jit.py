@@ -27,7 +27,7 @@ def source_digest(*patterns: str) -> str:
 
 
 # Numba notices edits to a kernel's own file only, but kernels hold constants of the model too.
-_MODEL = ("grouping", "chain", "model/formulas", "model/table", "model/paper", "model/program")
+_MODEL = ("grouping", "chain", "model/formulas", "model/table", "model/program")
 _KERNEL_DIGEST = source_digest("abm/compiled/*.py", *(f"deterministic/{n}.py" for n in _MODEL))
 
 

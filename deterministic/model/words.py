@@ -79,7 +79,7 @@ def copies(model: Any) -> dict[str, str]:
             "escapes their immunity."
         )
     if model.named(vaccinated=True):
-        wanes = ", and they come back as it wanes" * ("protection_days" in model.ranges)
+        wanes = ", and they come back as it wanes" if "protection_days" in model.ranges else ""
         notes["vaccination"] = (
             "Each living compartment has a vaccinated twin, which is partly protected. Doses take "
             f"the uninfected who are not isolated there{wanes}."
@@ -94,7 +94,9 @@ def as_facts(model: Any) -> dict[str, str]:
     for name, traits in sorted(own.items(), key=lambda item: _place(item[1])):
         meaning = MEANINGS.get(name) or f"your own: {_like(traits)}"
         exits = [f"-> {to} {_rate(model, move)}" for source, to, move in moves if source == name]
-        facts[name] = "\n".join([meaning + " (left the same day)" * traits.fork, *exits])
+        facts[name] = "\n".join(
+            [f"{meaning} (left the same day)" if traits.fork else meaning, *exits]
+        )
     return facts | {f"({name})": note for name, note in copies(model).items()}
 
 
@@ -114,7 +116,7 @@ def _like(traits: Any) -> str:
 
 
 def _rate(model: Any, move: Any) -> str:
-    rate, daily = move.rate, " a day" * (not model.compartments[move.source].fork)
+    rate, daily = move.rate, "" if model.compartments[move.source].fork else " a day"
     if rate is None:
         return "otherwise"
     if move.duration:

@@ -1,16 +1,14 @@
 """Forecasts from each past week, with only what was known then, and their scores."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Unpack
 
 import pandas as pd
 
 from deterministic import InputError, Scenario, checks
-from deterministic.checks import DateLike
-from deterministic.files.tables.opening import Data
+from experiments.backtest.question import Backtest
 from experiments.backtest.report import REPORT
 from experiments.backtest.scoring import peak_errors, summarise, week_errors
 from experiments.filtering.evidence import (
@@ -20,59 +18,35 @@ from experiments.filtering.evidence import (
     evidence_at,
 )
 from experiments.filtering.hub import Hub
-from experiments.filtering.hub_rules import HubTasks
 from experiments.filtering.inquiry import Inquiry
 from experiments.filtering.origin import forecast_from
-from experiments.filtering.places import Findings, Places
+from experiments.filtering.places import Findings
 from experiments.filtering.records import Record
 from experiments.filtering.task import Task
 from experiments.filtering.weeks import WEEK, by_week, choose_origin
+from experiments.options.question import takes
 from experiments.output.results import Results
 from experiments.output.wording import counted, day
-from experiments.runner import EnsembleOptions
 from experiments.waves.curves import stacked
 
 
-def backtest_scenario(
-    scenario: Scenario | None = None,
-    *,
-    first: DateLike,
-    last: DateLike,
-    observed: Data | None = None,
-    places: Places | None = None,
-    population: int | None = None,
-    weeks: int = 12,
-    peak_from: DateLike | None = None,
-    peak_until: DateLike | None = None,
-    values: Mapping[str, float] | None = None,
-    steer: bool = True,
-    alone: bool = False,
-    completeness: Sequence[float] | None = None,
-    hub_location: str | None = None,
-    hub_targets: Mapping[str, str] | None = None,
-    hub_first_horizon: int | None = None,
-    hub_tasks: HubTasks | None = None,
-    hub_model: str | None = None,
-    **options: Unpack[EnsembleOptions],
-) -> Results:
+@takes(Backtest)
+def backtest_scenario(asked: Backtest) -> Results:
     """Forecast each week from `first` to `last`, and score it: `secondwave backtest`.
 
     The other arguments are those of `forecast_scenario`, which with the same seed gives the same
     forecast at each origin. Of data with releases, an origin gets the first that has its week.
     """
-    inquiry = Inquiry.of(
-        scenario, (observed, places, population), weeks, (peak_from, peak_until),
-        (values, steer, alone, completeness),
-        (hub_location, hub_targets, hub_first_horizon, hub_tasks, hub_model), options,
-    )  # fmt: skip
-    first, last = checks.date("the first origin", first), checks.date("the last origin", last)
+    inquiry = Inquiry.of(asked)
+    first = checks.date("the first origin", asked.first)
+    last = checks.date("the last origin", asked.last)
     if last < first:
         raise InputError(f"the last origin, {last}, is before the first, {first}")
     gather = partial(
         _gather, asked=(first, last), weekday=inquiry.weekday, learning=inquiry.learning
     )
     found = inquiry.ask(gather, _backtest)
-    if places:
+    if asked.places:
         found.tables["overall"] = summarise(found.details["errors"])
     return inquiry.results(REPORT, found, first=first, last=last)
 

@@ -1,9 +1,9 @@
 """The least testing capacity that meets a goal at a given risk."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import combinations
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,13 @@ from deterministic import InputError, Scenario, checks
 from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
 from experiments.capacity.goal import Goal
+from experiments.capacity.question import Capacity
 from experiments.capacity.report import REPORT
 from experiments.capacity.trials import Judge
+from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
-from experiments.runner import EnsembleOptions, Runner
+from experiments.runner import Runner
 
-RELAXATIONS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _SCAN_POINTS = 13
 _RESOLUTION = 2e-4
 _CONFIRMATIONS = 5
@@ -31,34 +32,27 @@ _YEAR = 365
 Trials = dict[int, dict[str, float]]
 
 
+@takes(Capacity)
 @keeping_warnings
-def find_capacity(
-    scenario: Scenario | None = None,
-    *,
-    deaths_under: float | None = None,
-    beds_under: float | None = None,
-    no_wave: bool = False,
-    risk: float = 0.05,
-    relaxations: Sequence[float] = RELAXATIONS,
-    **options: Unpack[EnsembleOptions],
-) -> Results:
+def find_capacity(asked: Capacity) -> Results:
     """Find the tests a day from reopening that a goal needs: `secondwave capacity`.
 
     The goal is all that is asked, or no second wave if nothing is. It must hold up to the end
     date in all but `risk` of the replicates. Capacities refer to the scenario's own population.
     """
-    scenario = scenario or Scenario.nyc()
-    runner = Runner.of(scenario, options)
-    limits = {"deaths_under": deaths_under, "beds_under": beds_under}
+    scenario = asked.scenario or Scenario.nyc()
+    runner = Runner.of(scenario, asked)
+    limits = {"deaths_under": asked.deaths_under, "beds_under": asked.beds_under}
     deaths, beds = (None if v is None else checks.number(k, v) for k, v in limits.items())
     no_limit = deaths is None and beds is None
-    goal = Goal(deaths, beds, no_wave or no_limit, starts_mid_epidemic(scenario))
-    target = 1 - checks.number("risk", risk, 1e-6, 0.999)
+    goal = Goal(deaths, beds, asked.no_wave or no_limit, starts_mid_epidemic(scenario))
+    risk = checks.number("risk", asked.risk, 1e-6, 0.999)
+    target = 1 - risk
     checks.whole(f"replicates (to see a risk of {risk:g})", runner.replicates, math.ceil(5 / risk))
-    checks.whole("the number of relaxations", len(relaxations), 1, 101)
+    checks.whole("the number of relaxations", len(asked.relaxations), 1, 101)
     if scenario.reopening_date > scenario.end:
         raise InputError(f"end, {scenario.end}, is before reopening, so tests can change nothing")
-    policies = {r: scenario.with_policy(relaxation=r) for r in sorted(set(relaxations))}
+    policies = {r: scenario.with_policy(relaxation=r) for r in sorted(set(asked.relaxations))}
 
     rows, tried, judge = [], [], Judge(goal, runner)
     found = judge.each(lambda policy: _search(policy, judge, target), list(policies.values()))
@@ -67,7 +61,7 @@ def find_capacity(
         tried += [{"relaxation": relaxation, "tests": n, **trials[n]} for n in sorted(trials)]
     frontier = pd.DataFrame(rows)
     tables = {"capacity": frontier, "search": pd.DataFrame(tried)}
-    summary = runner.record(**limits, no_wave=no_wave, risk=risk, relaxations=list(policies))
+    summary = runner.record(relaxations=list(policies))
     summary |= {"goal": str(goal), "risk": risk, "frontier": rows}
     return reported(REPORT, summary, tables, {"scenario": scenario})
 

@@ -5,34 +5,13 @@ import difflib
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from experiments.backtest import command as backtest
-from experiments.capacity import command as capacity
-from experiments.compare import command as compare
-from experiments.converge import command as converge
 from experiments.dashboard import command as dashboard
 from experiments.examples import command as init
-from experiments.fit import command as fit
-from experiments.forecast import command as forecast
-from experiments.paper import command as paper
+from experiments.questions import QUESTIONS
 from experiments.repeat import command as repeat
-from experiments.run import command as run
-from experiments.timing import command as timing
 
-# Each has `add_options`, whose docstring is its summary, and `execute`.
-COMMANDS = {
-    "run": run,
-    "converge": converge,
-    "timing": timing,
-    "forecast": forecast,
-    "backtest": backtest,
-    "init": init,
-    "fit": fit,
-    "compare": compare,
-    "capacity": capacity,
-    "paper": paper,
-    "dashboard": dashboard,
-    "repeat": repeat,
-}
+# Each has `add_options` and `execute`, and its docstring is its summary.
+COMMANDS: dict[str, Any] = {**QUESTIONS, "init": init, "dashboard": dashboard, "repeat": repeat}
 
 
 class Parser(argparse.ArgumentParser):
@@ -71,7 +50,7 @@ def build_parser() -> Parser:
     )
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, module in COMMANDS.items():
-        summary = (module.add_options.__doc__ or "").strip()
+        summary = (module.__doc__ or "").strip()
         module.add_options(
             commands.add_parser(name, help=summary[0].lower() + summary[1:], description=summary)
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,10 +22,12 @@ from experiments.compare.outcomes import (
     TOTALS,
     scenario_files,
 )
+from experiments.compare.question import Compare
 from experiments.compare.report import REPORT
+from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.output.tables import labelled
-from experiments.runner import EnsembleOptions, Runner
+from experiments.runner import Runner
 from experiments.waves.beds import beds_summary
 from experiments.waves.curves import bands, highest_levels, shown_series
 from experiments.waves.pairs import Bounds, has_imports, on_the_same_wave, paired
@@ -44,24 +46,21 @@ _SHARED = {
 }
 
 
+@takes(Compare)
 @keeping_warnings
-def compare_policies(
-    scenarios: Mapping[str, Scenario],
-    *,
-    beds_over: float | None = None,
-    **options: Unpack[EnsembleOptions],
-) -> Results:
+def compare_policies(asked: Compare) -> Results:
     """Compare named scenarios with the first, in paired replicates: `secondwave compare`.
 
     With `beds_over`, it gives each one's chance of needing more beds than that, and when.
     """
+    scenarios, beds_over = asked.scenarios, asked.beds_over
     checks.whole("the number of scenarios", len(scenarios), 2, MAX_SCENARIOS)
     first, *others = scenarios
     for name in others:
         for field, reason in _SHARED.items():
             if not _same(field, scenarios[first], scenarios[name]):
                 raise InputError(f"{first} and {name} differ in {field}, so {reason}")
-    runner = Runner.of(scenarios[first], options)
+    runner = Runner.of(scenarios[first], asked)
     checks.whole("replicates (to compare)", runner.replicates, 2)
 
     def run(each: Iterable[Scenario]) -> list[Ensemble]:
@@ -87,7 +86,7 @@ def compare_policies(
         "replicates": _replicates({name: run.waves() for name, run in ensembles.items()}),
     }
     parting = {name: _parting(ensembles[first], ensembles[name]) for name in others}
-    summary = runner.record(beds_over=beds_over) | {
+    summary = runner.record() | {
         "leading_series": lead,
         "timed_wave": "largest" if runs[0].scenario.waves.largest else "first",
         "timing": {name: own.timing().to_dict("index") for name, own in ensembles.items()},

@@ -17,21 +17,22 @@ from deterministic.noise import Z95
 from deterministic.state import Array
 from experiments.converge import drift
 from experiments.converge.checks import ALPHA, Check, Rung, fit_slope
+from experiments.converge.question import Converge
 from experiments.converge.report import REPORT
 from experiments.converge.rows import replicates_needed, row
 from experiments.converge.theory import with_theory
 from experiments.output.results import Results, reported
-from experiments.runner import EnsembleOptions, Runner
+from experiments.runner import Runner
 
 POPULATIONS = (1000, 3000, 10_000, 30_000, 100_000)
 REPLICATES, _LEAST_REPLICATES = 40, 10
 _RESAMPLES = 4000
 
 
-def check_people(given: Scenario, precision: float, options: EnsembleOptions) -> Results:
+def check_people(given: Scenario, asked: Converge) -> Results:
     """Do what `check_convergence` does, as far as agents can."""
-    runner = Runner.of(given, options)
-    if options.get("replicates") is None:
+    runner, precision = Runner.of(given, asked), asked.precision
+    if asked.replicates is None:
         runner = replace(runner, replicates=REPLICATES)
     checks.whole("replicates (for converge)", runner.replicates, _LEAST_REPLICATES, KEEP)
     counter, scenario = replace(runner, engine="compiled", replicates=KEEP), drift.held_off(given)
@@ -52,7 +53,7 @@ def check_people(given: Scenario, precision: float, options: EnsembleOptions) ->
     passed = all(check.passed for check in found)
 
     (whole,) = counter.run([counter.plan(scenario, summed=False)])
-    summary = runner.record(precision=precision) | {
+    summary = runner.record() | {
         "converged": None if passed and interval[1] >= 0 else passed,
         "checked_until": scenario.end,
         "slope": slope,

@@ -1,7 +1,7 @@
 """Whether the stochastic model converges to the mean field."""
 
 from dataclasses import replace
-from typing import NoReturn, Unpack
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,14 @@ from experiments.converge import checks as tests
 from experiments.converge import drift, groups, variants
 from experiments.converge.checks import Rung
 from experiments.converge.people import check_people
+from experiments.converge.question import Converge
 from experiments.converge.remote import remote_at, with_imports
 from experiments.converge.report import REPORT
 from experiments.converge.rows import replicates_needed, row
 from experiments.converge.theory import with_theory
+from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
-from experiments.runner import EnsembleOptions, Runner
+from experiments.runner import Runner
 from experiments.waves.curves import stacked
 
 POPULATIONS = (*(step * 10**power for power in range(4, 9) for step in (1, 3)), 10**9)
@@ -37,13 +39,9 @@ _LINEAR = 0.1
 _BOTTLENECK = 0.15
 
 
+@takes(Converge)
 @keeping_warnings
-def check_convergence(
-    scenario: Scenario | None = None,
-    *,
-    precision: float = 0.001,
-    **options: Unpack[EnsembleOptions],
-) -> Results:
+def check_convergence(asked: Converge) -> Results:
     """Test the ensembles against the mean field and the noise theory: `secondwave converge`.
 
     `summary["converged"]` is the verdict; it is None where a re-closing limits the checks.
@@ -52,12 +50,12 @@ def check_convergence(
     With groups, of which it takes up to 100, the figures are totals and each group is checked too.
     Agents cannot reach the sizes that the theory needs, and are checked against counts instead.
     """
-    given = scenario or Scenario.nyc()
+    given = asked.scenario or Scenario.nyc()
     check_groups(given)
-    checks.number("precision", precision, 1e-9, 1)
-    if Runner.of(given, options).has_people:
-        return check_people(given, precision, options)
-    runner = _runner(given, options)
+    precision = checks.number("precision", asked.precision, 1e-9, 1)
+    if Runner.of(given, asked).has_people:
+        return check_people(given, asked)
+    runner = _runner(given, asked)
     scenario = _before_closure(drift.held_off(given), runner)
     linked = scenario.rescale(POPULATIONS[-1])
     if remote := remote_at(linked):
@@ -94,7 +92,7 @@ def check_convergence(
         found.append(groups.check_spread(largest, checked))
         found.append(groups.check_bias(ladder[-1], ladder[-3], checked))
     passed = all(check.passed for check in found)
-    summary = runner.record(precision=precision) | {
+    summary = runner.record() | {
         "converged": None if passed and scenario.end < given.end else passed,
         "checked_until": scenario.end,
         "slope": slope,
@@ -131,9 +129,9 @@ def check_convergence(
     return reported(REPORT, summary, tables, {"scenario": given}, {"spread": stacked(spread)})
 
 
-def _runner(scenario: Scenario, options: EnsembleOptions) -> Runner:
-    runner, count = Runner.of(scenario, options), max(len(scenario.groups), 1)
-    if options.get("replicates") is None:
+def _runner(scenario: Scenario, asked: Converge) -> Runner:
+    runner, count = Runner.of(scenario, asked), max(len(scenario.groups), 1)
+    if asked.replicates is None:
         affordable = max(_GROUP_REPLICATES // count, _LEAST_REPLICATES)
         runner = replace(runner, replicates=min(runner.replicates, affordable))
     most = MAX_REPLICATES // LARGE // count

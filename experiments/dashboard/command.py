@@ -1,18 +1,18 @@
-"""`secondwave dashboard`. Heavy imports wait for `execute`, so that `--help` answers at once."""
+"""Play with the model in a browser."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from experiments.options import values
-from experiments.options.shared import Options, add_beds_over, add_contact, given
+from experiments.options.flags import BEDS_OVER, CONTACT, Options, given
 
 
 def add_options(command: ArgumentParser) -> None:
-    """Play with the model in a browser."""
+    """Add the flags. Heavy imports wait for `execute`, so that `--help` answers at once."""
     own = Options(command)
     own.add("scenario", Path, "a scenario file, or a forecast's folder", nargs="?")
-    add_contact(own)
-    add_beds_over(own)
+    own.add("--contact", values.contact, CONTACT.format("reopening, or from a forecast's origin"))
+    own.add("--beds-over", values.whole, BEDS_OVER)
     own.add("--port", values.whole, "on 127.0.0.1 (8765)")
     own.flag("--no-browser", "do not open a browser")
 

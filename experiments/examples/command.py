@@ -1,9 +1,9 @@
-"""`secondwave init`. Heavy imports wait for `execute`, so that `--help` answers at once."""
+"""Write a commented scenario file to edit."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from experiments.options.shared import given
+from experiments.options.flags import given
 
 _EXAMPLES = {
     "nyc": "New York City in 2020 (the default)",
@@ -23,7 +23,7 @@ _EXAMPLES = {
 
 
 def add_options(command: ArgumentParser) -> None:
-    """Write a commented scenario file to edit."""
+    """Add the flags. Heavy imports wait for `execute`, so that `--help` answers at once."""
     command.add_argument("file", type=Path, metavar="FILE.toml")
     command.add_argument(
         "--example",

@@ -1,24 +1,22 @@
 """The set-up and the record that `forecast` and `backtest` share."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from deterministic import Scenario
-from deterministic.checks import DateLike
 from deterministic.files.tables.opening import Data
 from experiments.filtering.evidence import Learning
 from experiments.filtering.hub import Hub
-from experiments.filtering.hub_rules import HubTasks, read_tasks
+from experiments.filtering.hub_rules import read_tasks
 from experiments.filtering.places import Findings, Gather, Places, base_scenario, study_places
+from experiments.filtering.question import Filtering
 from experiments.filtering.settings import METHOD
 from experiments.filtering.task import Task, make_task
 from experiments.filtering.weeks import SATURDAY
 from experiments.output.results import Report, Results, reported
-from experiments.runner import EnsembleOptions, Runner
-
-_HUB = "hub_location", "hub_targets", "hub_first_horizon", "hub_tasks", "hub_model"
+from experiments.runner import Runner
 
 
 @dataclass(frozen=True)
@@ -32,35 +30,23 @@ class Inquiry:
     learning: Learning
     hub: Hub | None
     runner: Runner
-    arguments: Mapping[str, Any]
-    """Those that repeat it, as the public functions take them."""
+    resolved: Mapping[str, Any]
+    """The options that are stored otherwise than they were given."""
 
     @classmethod
-    def of(
-        cls,
-        scenario: Scenario | None,
-        data: tuple[Data | None, Places | None, int | None],
-        weeks: int,
-        peak: tuple[DateLike | None, DateLike | None],
-        method: tuple[Mapping[str, float] | None, bool, bool, Sequence[float] | None],
-        hub: tuple[str | None, Mapping[str, str] | None, int | None, HubTasks | None, str | None],
-        options: EnsembleOptions,
-    ) -> "Inquiry":
-        """Check the arguments of `forecast_scenario`, which are in its order."""
-        (observed, places, population), (values, steer, alone, completeness) = data, method
-        scenario = base_scenario(scenario, population, places)
-        task, runner = make_task(scenario, options, weeks, peak, values)
-        # Many places share the cores already.
-        task = replace(
-            task, steer=bool(steer), workers=1 if len(places or ()) > 1 else task.workers
-        )
-        learning = Learning.of(completeness, alone=alone)
-        named: dict[str, Any] = dict(zip(_HUB, hub, strict=True))
-        if named["hub_tasks"] is not None:
-            named["hub_tasks"] = read_tasks(named["hub_tasks"])
-        found = Hub.of(**named, many=places is not None)
-        arguments = task.record() | vars(learning) | named
-        return cls(scenario, observed, places, task, learning, found, runner, arguments)
+    def of(cls, asked: Filtering) -> "Inquiry":
+        """Check the options."""
+        scenario = base_scenario(asked.scenario, asked.population, asked.places)
+        task, runner = make_task(scenario, asked)
+        learning = Learning.of(asked.completeness, alone=asked.alone)
+        tasks = None if asked.hub_tasks is None else read_tasks(asked.hub_tasks)
+        hub = Hub.of(
+            hub_location=asked.hub_location, hub_targets=asked.hub_targets, hub_tasks=tasks,
+            hub_first_horizon=asked.hub_first_horizon, hub_model=asked.hub_model,
+            many=asked.places is not None,
+        )  # fmt: skip
+        resolved = {"values": task.values, "hub_tasks": tasks, **vars(learning)}
+        return cls(scenario, asked.observed, asked.places, task, learning, hub, runner, resolved)
 
     @property
     def weekday(self) -> int | None:
@@ -77,6 +63,6 @@ class Inquiry:
 
     def results(self, report: Report, found: Findings, **own: Any) -> Results:
         """Return the findings, with all that repeats them. `own` are the study's own arguments."""
-        summary = self.runner.record(**own, **self.arguments) | found.summary
+        summary = self.runner.record(**own, **self.resolved) | found.summary
         summary["method"] = METHOD
         return reported(report, summary, found.tables, found.scenarios, found.details)

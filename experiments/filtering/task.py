@@ -1,19 +1,19 @@
 """What is asked of the filter, for one place or for many."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from abm.engines import ENGINES
 from deterministic import InputError, Scenario, checks
-from deterministic.checks import DateLike
 from deterministic.paper_equations import PAPER
 from experiments.filtering.assumptions import Assumptions
+from experiments.filtering.question import Filtering
 from experiments.filtering.settings import FILTERS, PARTICLES
 from experiments.filtering.weeks import WEEK
 from experiments.output.wording import counted, day
-from experiments.runner import EnsembleOptions, Runner
+from experiments.runner import Runner
 
 MOST_WEEKS_AHEAD = 104
 # The peak is sought at least this far ahead, however few weeks are forecast.
@@ -52,25 +52,12 @@ class Task:
             raise InputError(f"peak_until must be within {MOST_WEEKS_AHEAD} weeks of {day(origin)}")
         return int(max(self.weeks, needed))
 
-    def record(self) -> dict[str, Any]:
-        """Return the arguments, as the public functions take them."""
-        return {
-            name: getattr(self, name)
-            for name in ("weeks", "peak_from", "peak_until", "values", "steer")
-        }
 
-
-def make_task(
-    scenario: Scenario,
-    options: EnsembleOptions,
-    weeks: int,
-    peak: tuple[DateLike | None, DateLike | None],
-    values: Mapping[str, float] | None,
-) -> tuple[Task, Runner]:
+def make_task(scenario: Scenario, asked: Filtering) -> tuple[Task, Runner]:
     """Check the shared arguments."""
-    if options.get("engine", "compiled") != "compiled":
+    if asked.engine is not None and not (asked.engine in ENGINES and ENGINES[asked.engine].resumes):
         raise InputError("the filter runs on the compiled engine only")
-    wanted = PARTICLES if options.get("replicates") is None else options["replicates"]
+    wanted = PARTICLES if asked.replicates is None else asked.replicates
     particles = checks.whole(
         "replicates (the filter's particles)", wanted, LEAST_PARTICLES, _MOST_PARTICLES
     )
@@ -79,15 +66,17 @@ def make_task(
     size = f"{counted(groups, 'group')} of {compartments} compartments"
     checks.whole(f"replicates (the filter's particles), with {size},", particles, 1, most)
     particles += -particles % FILTERS
-    runner = Runner.of(scenario.replace(cautions=()), options | {"replicates": particles})
+    runner = Runner.of(scenario.replace(cautions=()), replace(asked, replicates=particles))
     first, last = (
         None if date is None else pd.Timestamp(checks.date(name, date))
-        for name, date in zip(("peak_from", "peak_until"), peak, strict=True)
+        for name, date in (("peak_from", asked.peak_from), ("peak_until", asked.peak_until))
     )
     if first and last and last < first:
         raise InputError(f"peak_until, {last.date()}, is before peak_from, {first.date()}")
-    weeks = checks.whole("weeks", weeks, 1, MOST_WEEKS_AHEAD)
-    Assumptions.of(scenario, values or {})
-    return Task(
-        weeks, first, last, dict(values or {}), particles, runner.seed, runner.workers
-    ), runner
+    weeks = checks.whole("weeks", asked.weeks, 1, MOST_WEEKS_AHEAD)
+    values = dict(asked.values or {})
+    Assumptions.of(scenario, values)
+    # Many places share the cores already.
+    workers = 1 if len(asked.places or ()) > 1 else runner.workers
+    task = Task(weeks, first, last, values, particles, runner.seed, workers, bool(asked.steer))
+    return task, runner

@@ -1,8 +1,6 @@
 """Calibrating a scenario to observed data."""
 
 import warnings
-from collections.abc import Sequence
-from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,7 +8,6 @@ import pandas as pd
 from abm.compiled.engine import Kernel
 from abm.streams import draw_values, fixed, stream
 from deterministic import Draws, ModelWarning, Scenario, checks
-from deterministic.checks import DateLike
 from deterministic.mean_field import as_frame, mean_field
 from experiments.fit import mcmc, trust
 from experiments.fit.data import last_day, split
@@ -24,31 +21,23 @@ from experiments.fit.priors import (
     refuse_unseen,
     usual_parameters,
 )
+from experiments.fit.question import Fit
 from experiments.fit.refits import REPLICATES, Refits
 from experiments.fit.report import REPORT
 from experiments.fit.residuals import lack_of_fit
 from experiments.fit.widening import widen
 from experiments.observed.misfit import overlapping
+from experiments.options.question import takes
 from experiments.output.results import Results, reported
-from experiments.runner import EnsembleOptions, Runner
+from experiments.runner import Runner
 
 POSTERIOR_DRAWS = 2000
 # The draws that the quantiles come from: several times the effective size of a usual run.
 _WIDENED_DRAWS = 20_000
 
 
-def fit_scenario(
-    scenario: Scenario | None = None,
-    *,
-    observed: pd.DataFrame,
-    parameters: Sequence[str] | None = None,
-    series: Sequence[str] | None = None,
-    until: DateLike | None = None,
-    score_until: DateLike | None = None,
-    steps: int = 1500,
-    chains: int = 4,
-    **options: Unpack[EnsembleOptions],
-) -> Results:
+@takes(Fit)
+def fit_scenario(asked: Fit) -> Results:
     """Fit parameters to the `observed` result of `read_series`: `secondwave fit`.
 
     `parameters` is `r0`, `initial_infected` and `lockdown_contact_ratio`, but for any that groups
@@ -58,18 +47,21 @@ def fit_scenario(
     `score_until` are scored as a hindcast; by default both stop short of reopening.
     `Results.scenario` carries the posterior draws, and as `cautions` any reason not to trust them.
     """
-    scenario = scenario or Scenario.nyc()
-    runner = Runner.of(scenario, options)
+    scenario = asked.scenario or Scenario.nyc()
+    runner = Runner.of(scenario, asked)
     usual = usual_parameters(scenario)
-    left_out = out_of_reach(scenario, usual) if parameters is None else []
-    asked = [n for n in (usual if parameters is None else parameters) if n not in left_out]
-    names = parameters_to_fit(asked, scenario, left_out)
-    steps, chains = checks.whole("steps", steps, 30, 100_000), checks.whole("chains", chains, 1, 32)
+    left_out = out_of_reach(scenario, usual) if asked.parameters is None else []
+    wanted = [
+        n for n in (usual if asked.parameters is None else asked.parameters) if n not in left_out
+    ]
+    names = parameters_to_fit(wanted, scenario, left_out)
+    steps = checks.whole("steps", asked.steps, 30, 100_000)
+    chains = checks.whole("chains", asked.chains, 1, 32)
     runner.plan(scenario, replicates=1)  # Refuses an engine that cannot run it, before the wait.
-    periods = overlapping(observed, scenario)
-    data = split(periods, scenario, series, until, score_until)
+    periods = overlapping(asked.observed, scenario)
+    data = split(periods, scenario, asked.series, asked.until, asked.score_until)
     last_fitted, last_scored = scenario.dates[[last_day(data.past), last_day(*data[:2])]]
-    refuse_unseen(asked, scenario, last_fitted)
+    refuse_unseen(wanted, scenario, last_fitted)
 
     posterior = Posterior(scenario, names, data.past, runner.workers)
     chain = mcmc.sample(
@@ -107,10 +99,7 @@ def fit_scenario(
         "lack_of_fit": residuals,
         **({"hindcast": scores} if scores.size else {}),
     }
-    summary = runner.record(
-        parameters=None if left_out else asked, series=list(series) if series else None,
-        until=until, score_until=score_until, steps=steps, chains=chains,
-    )  # fmt: skip
+    summary = runner.record(parameters=None if left_out else wanted)
     summary |= {
         "until": last_fitted,
         "series": list(data.past),
@@ -124,7 +113,7 @@ def fit_scenario(
         "hindcast": scores.to_dict("records"),
         "notes": [
             *data.notes,
-            *parameter_notes(asked, scenario),
+            *parameter_notes(wanted, scenario),
             *group_notes(scenario, names, left_out),
         ],
         "warnings": warned,

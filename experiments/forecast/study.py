@@ -1,9 +1,7 @@
 """From the data so far to what comes next, and when the peak is."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,46 +9,23 @@ from scipy import special
 
 from abm.estimates import quantiles_by_date
 from deterministic import Scenario, checks
-from deterministic.checks import DateLike
-from deterministic.files.tables.opening import Data
 from experiments.filtering.evidence import Evidence, latest_evidence
 from experiments.filtering.hub import Hub
-from experiments.filtering.hub_rules import HubTasks
 from experiments.filtering.inquiry import Inquiry
 from experiments.filtering.origin import Forecast, forecast_from
-from experiments.filtering.places import Findings, Places
+from experiments.filtering.places import Findings
 from experiments.filtering.task import Task
 from experiments.forecast.headlines import LEVELS, headlines
 from experiments.forecast.model_counts import model_counts
+from experiments.forecast.question import Forecasting
 from experiments.forecast.report import REPORT
+from experiments.options.question import takes
 from experiments.output.results import Results
-from experiments.runner import EnsembleOptions
 from experiments.waves.curves import stacked
 
 
-def forecast_scenario(
-    scenario: Scenario | None = None,
-    *,
-    observed: Data | None = None,
-    places: Places | None = None,
-    population: int | None = None,
-    until: DateLike | None = None,
-    weeks: int = 12,
-    peak_from: DateLike | None = None,
-    peak_until: DateLike | None = None,
-    values: Mapping[str, float] | None = None,
-    contact: float | None = None,
-    beds_over: float | None = None,
-    steer: bool = True,
-    alone: bool = False,
-    completeness: Sequence[float] | None = None,
-    hub_location: str | None = None,
-    hub_targets: Mapping[str, str] | None = None,
-    hub_first_horizon: int | None = None,
-    hub_tasks: HubTasks | None = None,
-    hub_model: str | None = None,
-    **options: Unpack[EnsembleOptions],
-) -> Results:
+@takes(Forecasting)
+def forecast_scenario(asked: Forecasting) -> Results:
     """Steer an ensemble through the data, and carry it forward: `secondwave forecast`.
 
     For one place, `Results.scenario` goes on from the filter's states, as any scenario does.
@@ -78,25 +53,22 @@ def forecast_scenario(
             0 if its tasks have one.
         hub_tasks: The hub's tasks.json, or its content. Its rules then choose what is written.
         hub_model: TEAM-MODEL, for a copy of the table under the hub's name for the file.
-        options: As for `abm.run_ensemble`; `replicates` are the filter's particles.
+        replicates: The filter's particles. The rest are as for `abm.run_ensemble`.
     """
-    inquiry = Inquiry.of(
-        scenario, (observed, places, population), weeks, (peak_from, peak_until),
-        (values, steer, alone, completeness),
-        (hub_location, hub_targets, hub_first_horizon, hub_tasks, hub_model), options,
-    )  # fmt: skip
-    last = None if until is None else checks.date("until", until)
-    asked = {
-        "contact": None
-        if contact is None
-        else checks.number("contact (1 is today's)", contact, 0, 10),
-        "beds_over": None if beds_over is None else checks.number("beds_over", beds_over),
-    }
+    inquiry = Inquiry.of(asked)
+    last = None if asked.until is None else checks.date("until", asked.until)
+    contact, beds_over = asked.contact, asked.beds_over
+    if contact is not None:
+        contact = checks.number("contact (1 is today's)", contact, 0, 10)
+    if beds_over is not None:
+        beds_over = checks.number("beds_over", beds_over)
     inquiry = replace(inquiry, task=replace(inquiry.task, contact=contact, beds_over=beds_over))
     gather = partial(
         latest_evidence, until=last, weekday=inquiry.weekday, learning=inquiry.learning
     )
-    return inquiry.results(REPORT, inquiry.ask(gather, _forecast), until=last, **asked)
+    return inquiry.results(
+        REPORT, inquiry.ask(gather, _forecast), until=last, contact=contact, beds_over=beds_over
+    )
 
 
 def _forecast(

@@ -5,15 +5,13 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
-from typing import Any
 
 from tqdm import tqdm
 
 from abm.compiled.jit import on_first_compile
 from abm.ensembles.cluster import quiet_client
 from abm.ensembles.lock import locked
-from deterministic import InputError
-from experiments.options.shared import given
+from experiments.options.flags import given
 from experiments.output.folder import check_folder
 from experiments.output.results import Report, Results
 
@@ -29,7 +27,7 @@ def conduct(
     also_writes: Sequence[str] = (),
     within: AbstractContextManager[object] | None = None,
 ) -> Results:
-    """Check the output folder, call `study` with the `EnsembleOptions`, and deliver its results.
+    """Check the output folder, call `study` with the shared options, and deliver its results.
 
     `within` is entered once the folder is locked, and left once the results are saved.
     """
@@ -52,14 +50,6 @@ def conduct(
         results.save(out, force=arguments.force, report=page, workers=arguments.workers)
     show(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if page else ""))
     return results
-
-
-def axis(arguments: Namespace, name: str) -> list[Any] | None:
-    """Return the values of one axis of a grid, from `--grid-NAME` or `--NAME`."""
-    grid, single = getattr(arguments, f"grid_{name}"), getattr(arguments, name)
-    if grid and single is not None:
-        raise InputError(f"give --{name} or --grid-{name}, not both")
-    return grid or (None if single is None else [single])
 
 
 def show(text: object) -> None:

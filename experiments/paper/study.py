@@ -1,7 +1,5 @@
 """The paper's numbers and figures, reproduced."""
 
-from typing import Unpack
-
 import numpy as np
 import pandas as pd
 
@@ -15,30 +13,28 @@ from deterministic.paper_equations import CORRECTIONS, PAPER, within_the_paper
 from deterministic.scenario.nyc import CAPACITIES
 from deterministic.scenario.schedule import DAY
 from experiments.observed.misfit import MODEL_SERIES, align, misfit
+from experiments.options.question import takes
 from experiments.output.results import Results, reported
 from experiments.paper.published import GROUPS, PUBLISHED, Policy
+from experiments.paper.question import Paper
 from experiments.paper.report import REPORT
-from experiments.runner import EnsembleOptions, Runner
+from experiments.runner import Runner
 from experiments.waves.curves import band, stacked
 
 CURVES = [(tests, step / 4) for tests in CAPACITIES[:2] for step in range(5)]
 
 
-def reproduce_paper(
-    scenario: Scenario | None = None,
-    *,
-    observed: pd.DataFrame | None = None,
-    **options: Unpack[EnsembleOptions],
-) -> Results:
+@takes(Paper)
+def reproduce_paper(asked: Paper) -> Results:
     """Set the paper's figures beside ours: `secondwave paper`.
 
     `scenario` is New York City, perhaps with other parameters or with observed tests.
     """
-    base = scenario or Scenario.nyc()
-    runner = Runner.of(base, options)
+    base = asked.scenario or Scenario.nyc()
+    runner = Runner.of(base, asked)
     # The data can bear only on the days before the policies part.
     before = base.replace(end=max(base.reopening_date - DAY, base.start))
-    data = None if observed is None else align(observed, before)
+    data = None if asked.observed is None else align(asked.observed, before)
     policies = {
         (tests, step / 20): base.with_policy(tests=tests, relaxation=step / 20)
         for tests in CAPACITIES

@@ -1,14 +1,14 @@
-"""`secondwave repeat`. Heavy imports wait for `execute`, so that `--help` answers at once."""
+"""Compute earlier results again, from their folder alone."""
 
 from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
 
-from experiments.options.shared import Options, add_output, add_workers
+from experiments.options.flags import Options, add_output, add_workers
 
 
 def add_options(command: ArgumentParser) -> None:
-    """Compute earlier results again, from their folder alone."""
+    """Add the flags. Heavy imports wait for `execute`, so that `--help` answers at once."""
     command.usage = "%(prog)s FOLDER [options]"
     own = Options(command)
     own.add("folder", Path, "the --out of any earlier command", metavar="FOLDER")
@@ -21,15 +21,15 @@ def execute(arguments: Namespace) -> int:
     from deterministic import InputError, checks
     from experiments.options.conduct import conduct, show
     from experiments.output.results import changed_tables
-    from experiments.repeat.study import repeat_results
-    from experiments.stored import REPORTS, load_results
+    from experiments.questions import QUESTIONS
+    from experiments.repeat.study import load_results, repeat_results
 
     folder = arguments.folder
     command = load_results(folder).command
-    checks.known(f"command in {folder}", [command], REPORTS)
+    checks.known(f"command in {folder}", [command], QUESTIONS)
     if arguments.out.exists() and arguments.out.samefile(folder):
         raise InputError(f"the repeat would replace {folder} itself; give another --out")
-    results = conduct(arguments, REPORTS[command], partial(repeat_results, folder))
+    results = conduct(arguments, QUESTIONS[command].report(), partial(repeat_results, folder))
     if not changed_tables(results, folder, exactly=True):
         show(f"Every table is identical to that in {folder}.")
     elif not changed_tables(results, folder):

@@ -1,8 +1,6 @@
-"""Any question asked again, as its output folder records it."""
+"""Stored results: opened, or computed again as their folder records them."""
 
-import inspect
 import warnings
-from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,31 +8,16 @@ from typing import Any
 from deterministic import InputError, ModelWarning, checks
 from deterministic.files.periods import as_daily
 from deterministic.version import __version__
-from experiments.backtest.study import backtest_scenario
-from experiments.capacity.study import find_capacity
 from experiments.compare.outcomes import named_scenarios
-from experiments.compare.study import compare_policies
-from experiments.converge.study import check_convergence
 from experiments.filtering.places import stored_data
-from experiments.fit.study import fit_scenario
-from experiments.forecast.study import forecast_scenario
-from experiments.output.results import Results, changed_tables
-from experiments.paper.study import reproduce_paper
-from experiments.run.study import run_scenario
-from experiments.stored import REPORTS, load_results
-from experiments.timing.study import study_timing
+from experiments.filtering.question import Filtering
+from experiments.output.results import Results, changed_tables, read_results
+from experiments.questions import QUESTIONS
 
-QUESTIONS: dict[str, Callable[..., Results]] = {
-    "backtest": backtest_scenario,
-    "capacity": find_capacity,
-    "compare": compare_policies,
-    "converge": check_convergence,
-    "fit": fit_scenario,
-    "forecast": forecast_scenario,
-    "paper": reproduce_paper,
-    "run": run_scenario,
-    "timing": study_timing,
-}
+
+def load_results(folder: str | PathLike[str]) -> Results:
+    """Open the results that a command or `Results.save` wrote. No pickle is involved."""
+    return read_results(Path(folder), {name: each.report() for name, each in QUESTIONS.items()})
 
 
 def repeat_results(
@@ -51,14 +34,14 @@ def repeat_results(
     """
     folder, stored = Path(folder), load_results(folder)._migrated
     checks.known(f"command in {folder}", [stored.command], QUESTIONS)
-    study, summary = QUESTIONS[stored.command], stored.summary
+    study, summary = QUESTIONS[stored.command].study(), stored.summary
     try:
         subject, options = _subject(stored), _options(stored, folder)
         options |= {name: summary[name] for name in ("seed", "engine", "replicates")}
         made_by = summary["versions"]["secondwave"]
     except KeyError as error:
         raise InputError(f"{folder} cannot be repeated: its results lack {error}") from None
-    results = study(subject, **options, workers=workers, client=client, progress=progress)
+    results: Results = study(subject, **options, workers=workers, client=client, progress=progress)
     if changed := changed_tables(results, folder):
         if made_by != __version__:
             cause = f"they come from secondwave {made_by}, and this is {__version__}"
@@ -73,7 +56,9 @@ def _subject(stored: Results) -> Any:
     """Return a study's first argument."""
     if stored.command == "compare":
         return named_scenarios(stored)
-    return stored.scenarios["prior" if "prior" in REPORTS[stored.command].scenarios else "scenario"]
+    return stored.scenarios[
+        "prior" if "prior" in QUESTIONS[stored.command].report().scenarios else "scenario"
+    ]
 
 
 def _options(stored: Results, folder: Path) -> dict[str, Any]:
@@ -85,9 +70,9 @@ def _options(stored: Results, folder: Path) -> dict[str, Any]:
             f"{stored.summary['seed']}"
         )
     options = dict(stored.summary["options"])
-    known = inspect.signature(QUESTIONS[stored.command]).parameters
-    checks.known(f"option in {folder}", options, set(known) - {"checkpoint", "trajectories"})
-    if "places" in known:
+    question = QUESTIONS[stored.command]
+    checks.known(f"option in {folder}", options, question.stored())
+    if issubclass(question, Filtering):
         options |= stored_data(stored)
     elif "observed" in stored.details:
         options["observed"] = as_daily(stored.details["observed"])

@@ -1,8 +1,8 @@
 """An ensemble beside the mean field, with the timing of the second wave."""
 
-from os import PathLike
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,13 @@ from deterministic.files.periods import as_periods
 from deterministic.reproduction import cohort_reproduction
 from deterministic.state import Array
 from experiments.observed.misfit import align, misfit
+from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.parts.tables import study_groups
 from experiments.run.option_tables import study_options
+from experiments.run.question import Run
 from experiments.run.report import REPORT
-from experiments.runner import EnsembleOptions, Runner
+from experiments.runner import Runner
 from experiments.waves.beds import beds_summary
 from experiments.waves.curves import shown_series, stacked, whole_curves
 from experiments.waves.peaks import leading_series, peak_clusters
@@ -31,35 +33,28 @@ _TOTALS = ("total_deaths", "total_infections", "total_admissions", "peak_beds")
 _SHOWN, _DRAWN = 3, ("tests_used", "contacts_traced", "contact", "reproduction_number")
 
 
+@takes(Run)
 @keeping_warnings
-def run_scenario(
-    scenario: Scenario | None = None,
-    *,
-    observed: pd.DataFrame | None = None,
-    beds_over: float | None = None,
-    contacts_per_tracer: float = 10,
-    checkpoint: str | PathLike[str] | None = None,
-    trajectories: str | PathLike[str] | None = None,
-    **options: Unpack[EnsembleOptions],
-) -> Results:
+def run_scenario(asked: Run) -> Results:
     """Run an ensemble beside the mean field: `secondwave run`.
 
     `observed` comes from `read_series`. `contacts_per_tracer` is how many contacts one tracer
     reaches in a day. The other arguments are those of `abm.run_ensemble`.
     """
-    scenario = scenario or Scenario.nyc()
-    checks.number("contacts_per_tracer", contacts_per_tracer, 1e-3)
-    checks.known("option", options, EnsembleOptions.__annotations__)
-    data = None if observed is None else align(observed, scenario)
+    scenario = asked.scenario or Scenario.nyc()
+    checks.number("contacts_per_tracer", asked.contacts_per_tracer, 1e-3)
+    data = None if asked.observed is None else align(asked.observed, scenario)
     ensemble = run_ensemble(
-        scenario, beds_over=beds_over, checkpoint=checkpoint, trajectories=trajectories, **options
-    )
-    options.update({"seed": ensemble.seed, "replicates": ensemble.replicates})
-    runner = Runner.of(scenario, options)
+        scenario, replicates=asked.replicates, seed=asked.seed, engine=asked.engine,
+        workers=asked.workers, client=asked.client, progress=asked.progress,
+        beds_over=asked.beds_over, checkpoint=asked.checkpoint, trajectories=asked.trajectories,
+    )  # fmt: skip
+    # A checkpoint may have supplied the seed.
+    runner = Runner.of(scenario, replace(asked, seed=ensemble.seed))
 
     waves, central = ensemble.waves(), ensemble.by_depth()[0]
-    summary = runner.record(contacts_per_tracer=contacts_per_tracer, beds_over=beds_over)
-    summary |= _headlines(ensemble, waves, contacts_per_tracer)
+    summary = runner.record()
+    summary |= _headlines(ensemble, waves, asked.contacts_per_tracer)
     summary["central_replicate"] = central
     tables = {
         "deterministic": ensemble.mean_field.reset_index(),
@@ -81,7 +76,7 @@ def run_scenario(
         details["observed"] = as_periods(data)
     if ENGINES[ensemble.engine].has_people:
         details |= _add_people(ensemble, central, tables, summary)
-    folders = {"trajectories": Path(trajectories)} if trajectories else {}
+    folders = {"trajectories": Path(asked.trajectories)} if asked.trajectories else {}
     return reported(REPORT, summary, tables, {"scenario": scenario}, details, folders, ensemble)
 
 

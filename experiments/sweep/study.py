@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from itertools import product
-from typing import Any, Unpack
+from typing import Any
 
 import pandas as pd
 
@@ -11,15 +12,23 @@ from abm import Ensemble
 from abm.limits import MAX_REPLICATES
 from deterministic import InputError, Scenario, checks
 from deterministic.scenario.fields import INITIAL_COUNTS
-from experiments.runner import EnsembleOptions, Runner
+from experiments.options.question import Question, takes
+from experiments.runner import Runner
 
 _POLICY = ("tests", "relaxation", "contact", "reopening")
 _DATES = ("reopening", "end")
 
 
-def sweep_scenario(
-    scenario: Scenario, grid: Mapping[str, Iterable[Any]], **options: Unpack[EnsembleOptions]
-) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Sweep(Question):
+    """The arguments of `sweep_scenario`."""
+
+    scenario: Scenario
+    grid: Mapping[str, Iterable[Any]]
+
+
+@takes(Sweep)
+def sweep_scenario(asked: Sweep) -> pd.DataFrame:
     """Run every combination in `grid`, and return a row for each combination and replicate.
 
     `grid` lists values of any parameters, initial counts, arguments of `Scenario.with_policy`,
@@ -28,13 +37,14 @@ def sweep_scenario(
     same `replicate` share their random numbers. The seed is in the table's `attrs`. The other
     arguments are those of `run_ensemble`.
     """
+    scenario, grid = asked.scenario, asked.grid
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario, not {scenario!r}; try Scenario.load")
     if not isinstance(grid, Mapping) or not grid:
         raise InputError('grid must give the values of each name, as in {"r0": [3, 3.5]}')
     checks.known("name in grid", grid, (*_POLICY, "population", "end", *_settable(scenario)))
     axes = {name: _axis(name, values) for name, values in grid.items()}
-    runner = Runner.of(scenario, options)
+    runner = Runner.of(scenario, asked)
     rows = math.prod(map(len, axes.values())) * runner.replicates
     checks.whole("combinations times replicates", rows, 1, MAX_REPLICATES)
 
@@ -53,11 +63,8 @@ def sweep_scenario(
 
 def _settable(scenario: Scenario) -> tuple[str, ...]:
     # A protection that lasts for good is no parameter of the model until it is given an end.
-    return (
-        *scenario.model.ranges,
-        *INITIAL_COUNTS,
-        *["protection_days"] * bool(scenario.vaccination),
-    )
+    names = (*scenario.model.ranges, *INITIAL_COUNTS)
+    return (*names, "protection_days") if scenario.vaccination else names
 
 
 def _outcomes(run: Ensemble) -> pd.DataFrame:

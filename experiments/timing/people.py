@@ -5,7 +5,8 @@ from typing import Any
 
 from abm.engines import ENGINES
 from deterministic.scenario import nyc
-from experiments.runner import EnsembleOptions, Runner
+from experiments.options.question import Question
+from experiments.runner import Runner
 
 POPULATION, REPLICATES = 20_000, 20
 # New York's tests a day, and relaxations.
@@ -13,9 +14,9 @@ GRID = nyc.CAPACITIES[:2], (0.75, 1.0)
 _COUNTED = 1000
 
 
-def within_reach(runner: Runner, options: EnsembleOptions) -> Runner:
+def within_reach(runner: Runner, asked: Question) -> Runner:
     """Give agents a number of replicates that suits the grid, unless one was asked for."""
-    unasked = runner.has_people and options.get("replicates") is None
+    unasked = runner.has_people and asked.replicates is None
     return replace(runner, replicates=REPLICATES) if unasked else runner
 
 

@@ -4,7 +4,7 @@ import datetime as dt
 import warnings
 from collections.abc import Iterable, Sequence
 from itertools import product
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,13 @@ from deterministic.scenario import nyc
 from deterministic.scenario.schedule import DAY
 from experiments.assumptions.groups import named
 from experiments.examples.files import load_example
+from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.parts.tables import study_groups
-from experiments.runner import EnsembleOptions, Runner
+from experiments.runner import Runner
 from experiments.timing import people
 from experiments.timing.horizon import run_until_peaked
+from experiments.timing.question import Timing
 from experiments.timing.report import REPORT
 from experiments.timing.sources import add_sources
 from experiments.timing.tables import CELL, Cell, date_counts, event_rows
@@ -34,18 +36,9 @@ MAX_CELLS = 200
 DEFAULT_LIMIT_DAYS = 1096
 
 
+@takes(Timing)
 @keeping_warnings
-def study_timing(
-    scenario: Scenario | None = None,
-    *,
-    tests: Sequence[float] | None = None,
-    relaxations: Sequence[float] | None = None,
-    populations: Sequence[int] | None = None,
-    limit: DateLike | None = None,
-    illustrate: bool | None = None,
-    tests_population: int | None = None,
-    **options: Unpack[EnsembleOptions],
-) -> Results:
+def study_timing(asked: Timing) -> Results:
     """Map the wave's timing over a grid, and explain its variance: `secondwave timing`.
 
     The default grid has the paper's four capacities per head, relaxations of 50, 75 and 100%, and
@@ -59,16 +52,19 @@ def study_timing(
     illustrative distributions and drift. For agents the default grid is four policies among at
     most 20,000 people, and counts explain the variance.
     """
-    illustrate = scenario is None if illustrate is None else illustrate
-    scenario = scenario or Scenario.nyc()
-    runner = people.within_reach(Runner.of(scenario, options), options)
-    limit = _limit(scenario, limit)
-    basis = scenario.population if tests_population is None else tests_population
+    illustrate = asked.scenario is None if asked.illustrate is None else asked.illustrate
+    scenario = asked.scenario or Scenario.nyc()
+    runner = people.within_reach(Runner.of(scenario, asked), asked)
+    limit = _limit(scenario, asked.limit)
+    basis = scenario.population if asked.tests_population is None else asked.tests_population
     basis = checks.whole("tests_population", basis, 1)
-    cells = _grid(scenario.population, basis, tests, relaxations, populations, runner.engine)
+    cells = _grid(
+        scenario.population, basis, asked.tests, asked.relaxations, asked.populations, runner.engine
+    )
     sizes, capacities, shares = (sorted(set(axis)) for axis in zip(*cells, strict=True))
     # The paper's policies mean nothing after a forecast, or with no date to apply from.
-    if tests is None and relaxations is None and (scenario.states or not scenario.takes_policy):
+    unasked = asked.tests is None and asked.relaxations is None
+    if unasked and (scenario.states or not scenario.takes_policy):
         cells, capacities, shares = [], [], []
     own = _rescaled(scenario, sizes)
     if len(sizes) == 1:

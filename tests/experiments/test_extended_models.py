@@ -18,6 +18,7 @@ from deterministic import (
 )
 from experiments import compare_policies, run_scenario, study_timing
 from experiments.examples.files import load_example
+from experiments.options.question import Question
 from experiments.output.wording import day
 from experiments.runner import Runner
 from experiments.timing.arrival import with_other_arrival
@@ -112,7 +113,7 @@ def test_other_luck_for_a_variant_changes_nothing_before_it_arrives():
     groups = [Group(name="a", share=0.5, parameters={"B.severity": 2}), Group(name="b", share=0.5)]
     uncertain = {"B.escape": Distribution("uniform", low=0.9, high=1)}
     scenario = TWO_WAVES.replace(groups=groups, uncertain=uncertain, end="2026-08-31")
-    runner = Runner.of(scenario, {"replicates": 8, "seed": 1})
+    runner = Runner.of(scenario, Question(replicates=8, seed=1))
     plan = runner.plan(scenario, keep=8)
     a, b = runner.run([plan, with_other_arrival(plan, 1)])
     first, second = (run.trajectories("new_infections") for run in (a, b))

@@ -133,3 +133,10 @@ def test_a_column_for_each_date_is_named_by_its_file(read, titles):
     assert frame["positives"].to_dict() == dict(
         zip(pd.date_range("2020-03-13", periods=3), [0, 1200, 300], strict=True)
     )
+
+
+@pytest.mark.parametrize(("year", "full"), [("20", 2020), ("69", 2069), ("70", 1970), ("99", 1999)])
+def test_a_year_of_two_digits_lies_from_1970_to_2069(read, year, full):
+    rows = "".join(f"4/{day}/{year},{day}\n" for day in range(13, 20))
+    found = read(f"date,deaths\n{rows}", date_order="mdy")
+    assert found.index[0] == pd.Timestamp(full, 4, 13)

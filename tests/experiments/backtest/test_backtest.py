@@ -1,4 +1,5 @@
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -6,7 +7,7 @@ import pytest
 
 from deterministic import read_series
 from experiments import backtest_scenario, forecast_scenario
-from experiments.backtest.scoring import even_guess, is_peak, rival
+from experiments.backtest.scoring import even_guess, is_peak, peak_errors, rival
 from experiments.observed.scores import HUB_QUANTILES, MEDIAN
 
 pytestmark = pytest.mark.filterwarnings("ignore::deterministic.ModelWarning")
@@ -138,3 +139,16 @@ def test_a_peak_that_is_forecast_too_late_has_a_positive_error(scored):
         assert 7 * row.error_weeks == (median - row.week_ending).days
         assert 7 * row.lead_weeks == (row.week_ending - row.origin).days
     assert scored.tables["peak_scores"]["error_weeks"].any()
+
+
+@pytest.mark.parametrize(
+    ("week", "covered"), [(1, False), (2, True), (4, True), (6, True), (7, False)]
+)
+def test_a_peak_is_covered_if_it_lies_in_the_90_percent_range(week, covered):
+    # The 50% range is week 4 alone, and the 90% range weeks 2 to 6.
+    chances = np.array([0, 0.03, 0.07, 0.1, 0.6, 0.1, 0.07, 0.03, 0])
+    dates = pd.date_range("2026-01-04", periods=len(chances), freq="7D")
+    season = SimpleNamespace(dates=dates, probabilities=chances, past=dates[:1])
+    forecast = SimpleNamespace(seasons={"beds": season}, outlook=SimpleNamespace(origin=dates[0]))
+    exact = pd.DataFrame({"beds": 100 - 10 * abs(np.arange(len(dates)) - week) ** 0.5 * 2}, dates)
+    assert list(peak_errors(forecast, exact)["covered_90"]) == [covered]

@@ -7,6 +7,7 @@ from abm import run_ensemble
 from deterministic import Change, Distribution, Group, ModelWarning, Scenario, Vaccination, Variant
 from experiments.capacity import trials
 from experiments.capacity.goal import Goal
+from experiments.options.question import Question
 from experiments.runner import Runner
 from tests.support import with_behaviour, with_every_option
 
@@ -37,7 +38,7 @@ def disagreements(scenario, replicates=40):
     policies.append(policies[1].replace(end="2020-11-30"))
     runs = [run_ensemble(p, replicates=replicates, seed=1, keep=0).outcomes for p in policies]
     deaths, beds = (np.median(runs[1][name]) for name in ("total_deaths", "peak_beds"))
-    runner, count = Runner.of(scenario, {"replicates": replicates, "seed": 1}), 0
+    runner, count = Runner.of(scenario, Question(replicates=replicates, seed=1)), 0
     for goal in (Goal(deaths, None, False), Goal(None, beds, False), Goal(None, None, True)):
         expected = np.array([goal.met(run) for run in runs])
         assert 0 < expected.mean() < 1
@@ -57,6 +58,6 @@ def test_that_check_catches_branches_that_begin_their_random_numbers_again(monke
 
 
 def test_exits_that_had_to_be_scaled_are_warned_of():
-    judge = trials.Judge(Goal(None, None, True), Runner.of(TOWN, {"replicates": 5, "seed": 1}))
+    judge = trials.Judge(Goal(None, None, True), Runner.of(TOWN, Question(replicates=5, seed=1)))
     with pytest.warns(ModelWarning, match="more than 1 in 5 of 5 replicates"):
         judge.met([TOWN.with_values(quarantine_days=1)], 1)

@@ -1,3 +1,5 @@
+import dataclasses
+import inspect
 import json
 import shutil
 import zipfile
@@ -8,8 +10,7 @@ import pytest
 from deterministic import InputError, ModelWarning, Scenario
 from experiments import load_results, repeat_results, run_scenario
 from experiments.output.tables import read_table, write_table
-from experiments.repeat.study import QUESTIONS
-from experiments.stored import REPORTS
+from experiments.questions import QUESTIONS
 
 RELEASED = Path(__file__).parents[2] / "stored" / "format_1"
 # Each command, with its own options away from their defaults.
@@ -37,7 +38,7 @@ def edit_summary(folder, change):
 
 
 def test_every_question_can_be_repeated_and_is_tested_here():
-    assert set(REPORTS) == set(QUESTIONS) == set(COMMANDS)
+    assert set(QUESTIONS) == set(COMMANDS)
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -127,3 +128,12 @@ def test_results_that_lack_what_a_repeat_needs_are_refused(tmp_path, change, mes
     edit_summary(tmp_path, lambda summary: summary.update(change))
     with pytest.raises(InputError, match=message):
         repeat_results(tmp_path)
+
+
+@pytest.mark.parametrize("question", QUESTIONS.values())
+def test_one_record_gives_a_question_its_arguments_and_what_it_stores(question):
+    arguments = inspect.signature(question.study()).parameters
+    assert set(arguments) == {field.name for field in dataclasses.fields(question)}
+    assert set(question.stored()) <= set(arguments)
+    with pytest.raises(InputError, match="unknown option 'sed'; did you mean 'seed'"):
+        question.study()(sed=1)

@@ -8,6 +8,7 @@ from abm import run_ensemble
 from abm.estimates import QUANTILES
 from deterministic import Change, Distribution, Draws, ModelWarning, Scenario
 from experiments import study_timing
+from experiments.options.question import Question
 from experiments.output.wording import day
 from experiments.runner import Runner
 from experiments.timing.horizon import run_until_peaked
@@ -129,7 +130,7 @@ def test_one_population_rescales_the_scenario_and_the_mean_field_outlasts_the_re
 )
 def test_an_extinct_epidemic_runs_on_only_if_imports_could_start_it_again(source, goes_on):
     empty = Scenario(population=1000, start="2020-01-01", end="2020-01-10", **source)
-    runner, limit = Runner.of(empty, {"replicates": 3, "seed": 1}), NYC.start
+    runner, limit = Runner.of(empty, Question(replicates=3, seed=1)), NYC.start
     (ensemble,) = run_until_peaked(runner, [runner.plan(empty)], limit)
     assert ensemble.probability("extinct")["estimate"] == 1
     assert ensemble.scenario.end == (limit if goes_on else empty.end)
@@ -138,7 +139,7 @@ def test_an_extinct_epidemic_runs_on_only_if_imports_could_start_it_again(source
 def test_scouts_save_runs_and_change_neither_an_end_nor_a_date(monkeypatch):
     # The first is too short for most replicates, and the second for a few that no scout is among.
     town = NYC.rescale(85_510).replace(uncertain={"r0": Distribution("normal", mean=3.38, sd=0.01)})
-    runner, run, sizes = Runner.of(town, {"replicates": 128, "seed": 1}), Runner.run, []
+    runner, run, sizes = Runner.of(town, Question(replicates=128, seed=1)), Runner.run, []
     monkeypatch.setattr(
         Runner, "run", lambda *a: sizes.extend(p.replicates for p in a[1]) or run(*a)
     )

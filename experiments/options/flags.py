@@ -1,12 +1,70 @@
-"""The options that every experiment has."""
+"""The flags that commands share: for the scenario, the replicates, the output and data files."""
 
+import argparse
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from experiments.options import values
-from experiments.options.data import add_data_options
+
+BEDS_OVER = "give the chance that more than N beds are needed, and when"
+CONTACT = "contact from {}, as a share of normal or of today's: 0.7 or 70%%"
+_DATA_HELP = "With two files, each of these applies to the file named before it."
+
+
+class _InOrder(argparse.Action):
+    """Keep data files and their options in the order given, which says what belongs to what."""
+
+    def __call__(self, _parser: Any, namespace: Any, value: Any, _option: Any = None) -> None:
+        namespace.data = [*getattr(namespace, "data", []), (self.dest, value)]
+
+
+def add_data_options(command: argparse.ArgumentParser, observed: bool) -> None:
+    """Add the options of data files, with `--observed` if the command takes it."""
+    group = command.add_argument_group(
+        "data files (CSV, TSV, xlsx or Parquet; plain, .gz or .zip)",
+        _DATA_HELP if observed else None,
+    )
+
+    def add(option: str, metavar: str, text: str, read: Any = str) -> None:
+        group.add_argument(
+            option,
+            action=_InOrder,
+            type=read,
+            metavar=metavar,
+            help=text,
+            default=argparse.SUPPRESS,
+        )
+
+    add("--tests-file", "FILE", "tests done, used on its dates before any reopening", Path)
+    if observed:
+        add("--observed", "FILE", "deaths, admissions, positives or beds in use; repeatable", Path)
+    pair = values.named(str)
+    add("--column", "SERIES=A+B", "the columns that make a series; repeatable", values.column)
+    add("--where", "COLUMN=A,B", "pick these rows and add them up; * is all; repeatable", pair)
+    add("--exclude", "COLUMN=A,B", "leave out these rows, and add up the rest; repeatable", pair)
+    add("--totals", "refuse|add", "what to do with rows that seem to total others (refuse)")
+    add("--absent", "missing|zero", "what a row that is left out means (missing)")
+    add("--as-of", "DATE", "in a file of several releases, the data as known then (the newest)")
+    add("--incomplete", "missing|keep", "what to do with rows that the file flags so (missing)")
+    add("--share-unit", "UNIT", "percent or proportion, if a share's title does not say")
+    add("--date-column", "NAME", "the column of dates or weeks")
+    add("--date-order", "ORDER", "dmy, mdy or ymd")
+    add("--period", "SPAN", "what a row covers: day, week, month or since-last")
+    add("--week-date", "start|end", "which day of its week a date is")
+    add("--weeks-from", "DAY", "monday (ISO) or sunday (MMWR), for numbered weeks")
+    add("--decimal", "MARK", "point or comma")
+    add(
+        "--cumulative",
+        "[NAME=]yes|no",
+        "whether the columns, or those of one series, are running totals; repeatable",
+        values.column,
+    )
+    add("--negatives", "HOW", "merge a correction with the days before, or make it missing or zero")
+    add("--encoding", "NAME", "such as cp1252 or cp932")
+    add("--sheet", "NAME", "the sheet of a workbook, or the file in an archive")
+
 
 # What the help calls an option's value, by the function that reads it.
 _METAVARS: dict[object, str] = {
@@ -63,7 +121,9 @@ def add_shared_options(
         if option not in without:
             scenario.add(f"--{option}", read, text)
     if {"relaxation", "contact"}.isdisjoint(without):
-        add_contact(scenario)
+        scenario.add(
+            "--contact", values.contact, CONTACT.format("reopening, or from a forecast's origin")
+        )
     scenario.pairs("--set", values.number, "a parameter, such as r0=3.2; repeatable", "NAME=VALUE")
     running = Options(command, "replicates")
     running.add("--replicates", values.whole, replicates)
@@ -89,18 +149,16 @@ def add_output(group: Options, command: str) -> None:
     group.flag("--no-report", "write tables only")
 
 
-def add_contact(group: Options, since: str = "reopening, or from a forecast's origin") -> None:
-    """Add `--contact`."""
-    text = f"contact from {since}, as a share of normal or of today's: 0.7 or 70%%"
-    group.add("--contact", values.contact, text)
-
-
-def add_beds_over(group: Options) -> None:
-    """Add `--beds-over`."""
-    text = "give the chance that more than N beds are needed, and when"
-    group.add("--beds-over", values.whole, text)
-
-
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     """Pick the options that were given, so that the functions' own defaults hold for the rest."""
     return {name: value for name in names if (value := vars(arguments).get(name)) is not None}
+
+
+def axis(arguments: Namespace, name: str) -> list[Any] | None:
+    """Return the values of one axis of a grid, from `--grid-NAME` or `--NAME`."""
+    from deterministic import InputError
+
+    grid, single = getattr(arguments, f"grid_{name}"), getattr(arguments, name)
+    if grid and single is not None:
+        raise InputError(f"give --{name} or --grid-{name}, not both")
+    return grid or (None if single is None else [single])
