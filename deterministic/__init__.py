@@ -11,11 +11,10 @@ from deterministic.paper_equations import simulate_paper
 from deterministic.parameters import Parameters
 from deterministic.reproduction import describe_disease, next_generation, offspring_dispersion
 from deterministic.scenario.core import Scenario
-from deterministic.scenario.extensions import Setting, Vaccination, Variant
-from deterministic.scenario.group_keys import read_groups
 from deterministic.scenario.groups import Group
+from deterministic.scenario.options import Reclosing, Setting, Vaccination, Variant, WaveRule
+from deterministic.scenario.reader import read_groups
 from deterministic.scenario.schedule import Change, Schedule
-from deterministic.scenario.settings import Reclosing, WaveRule
 from deterministic.scenario.uncertainty import Distribution, Draws
 
 __all__ = [

@@ -22,8 +22,6 @@ from deterministic.model.own import Compartment, Transition
 from deterministic.model.table import Model
 from deterministic.parameters import MAX_POPULATION, R0, Parameters
 from deterministic.scenario import nyc
-from deterministic.scenario.extensions import Setting, Vaccination, Variant
-from deterministic.scenario.facts import scenario_facts
 from deterministic.scenario.fields import INITIAL_COUNTS, checked_fields, placed_counts
 from deterministic.scenario.following import rescaled, without_unread
 from deterministic.scenario.group_fields import as_groups, check_infected, following_groups
@@ -36,8 +34,6 @@ from deterministic.scenario.groups import (
     with_contact_postponed,
     without_own,
 )
-from deterministic.scenario.idle import idle_options
-from deterministic.scenario.learned import learned, redrawn, undone
 from deterministic.scenario.mixing import TRANSPOSED
 from deterministic.scenario.model_checks import (
     OPTIONS,
@@ -47,12 +43,13 @@ from deterministic.scenario.model_checks import (
     with_solved_r0,
 )
 from deterministic.scenario.model_fields import model_of, plain_values, sizes_of, with_plain_values
+from deterministic.scenario.options import Reclosing, Setting, Vaccination, Variant, WaveRule
 from deterministic.scenario.reader import ScenarioFile
 from deterministic.scenario.schedule import DAY, SCHEDULES, Change, Schedule, ScheduleLike
-from deterministic.scenario.settings import Reclosing, WaveRule
 from deterministic.scenario.space import ParameterSpace
 from deterministic.scenario.states import States
-from deterministic.scenario.uncertainty import Distribution, Draws
+from deterministic.scenario.uncertainty import Distribution, Draws, learned, redrawn, undone
+from deterministic.scenario.words import idle_options, scenario_facts
 from deterministic.scenario.writer import scenario_text, write_scenario
 from deterministic.state import Array, Lanes
 

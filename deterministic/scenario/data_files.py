@@ -113,11 +113,11 @@ def draws_from_file(table: dict[str, Any], folder: Path) -> Draws:
         options = ReadOptions(**{key: value for key, value in table.items() if key != "file"})
         # `fit` adds the noise of reporting. The scenario refuses any other stranger.
         found = read_columns(path, options, lambda t: not t.startswith("dispersion_"), MAX_DRAWS)
-        return Draws({
-            name: [
+        columns = {}
+        for title, column in found.items():
+            name = fold(title) if fold(title) in (*RANGES, *VACCINE_RANGES) else title
+            columns[name] = [
                 checks.number(f"row {row}, column {title!r}", value, *RANGES.get(name, ()))
                 for row, value in column.items()
             ]
-            for title, column in found.items()
-            for name in [fold(title) if fold(title) in (*RANGES, *VACCINE_RANGES) else title]
-        })  # fmt: skip
+        return Draws(columns)

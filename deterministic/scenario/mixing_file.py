@@ -1,16 +1,26 @@
 """A matrix of contacts from a data file, put in the groups' order or bands."""
 
+import re
 import warnings
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from deterministic import checks
 from deterministic.checks import InputError, ModelWarning
-from deterministic.files.advice import log
+from deterministic.files.advice import amount, hint, listed, log
+from deterministic.files.cells import Cells
+from deterministic.files.tables.numbers import looks_like_number
 from deterministic.files.tables.opening import name_of
-from deterministic.scenario.ages import (
+from deterministic.files.tables.table import is_missing, words
+from deterministic.scenario.data_files import opened_cells
+from deterministic.scenario.groups import Group, group_weights
+from deterministic.scenario.groups_file import (
     Ages,
     band_names,
     checked_bands,
@@ -18,12 +28,40 @@ from deterministic.scenario.ages import (
     refuse_dates,
     span,
 )
-from deterministic.scenario.data_files import opened_cells
-from deterministic.scenario.groups import Group, group_weights
-from deterministic.scenario.mixing import TRANSPOSED, looks_transposed, positions, same_names
-from deterministic.scenario.mixing_forms import per_person
-from deterministic.scenario.mixing_layouts import Matrix, read_list, read_square
+from deterministic.scenario.mixing import (
+    TRANSPOSED,
+    looks_transposed,
+    positions,
+    same_names,
+    spelling,
+    unmatched,
+)
 from deterministic.state import Array
+
+# The title of the side that is met or travelled to.
+_MET = re.compile(r"dest|\bto\b|work|target|contact(ee|ed)?\b|\bcnt\b")
+FORMS = ("per_person", "per_capita", "total", "commuters")
+_MEANINGS = {
+    "per_capita": "its contacts are per capita, divided by the size of the group met",
+    "total": "it holds the total contacts of whole groups",
+}
+# Eight hours of the day.
+_TIME_AWAY = 1 / 3
+# Numbers that add up to no more than this are shares or percentages, and not a population.
+PERCENT = 101
+
+
+class Matrix(NamedTuple):
+    """A file's numbers, and their form if the layout tells it."""
+
+    contacts: Array
+    labels: dict[str, list[str]]
+    """Under "row" and "column", if it has them."""
+    form: str | None = None
+
+    def ordered(self, orders: Sequence[Sequence[int]]) -> Array:
+        """Put rows and columns in an order for each set of labels. One set serves for both."""
+        return self.contacts[np.ix_(orders[0], orders[-1])] if orders else self.contacts
 
 
 def mixing_from_file(
@@ -33,8 +71,9 @@ def mixing_from_file(
     names = [group.name for group in groups]
     with opened_cells(entry, folder, "bands", "form", "column", "time_away") as cells:
         entry = entry | {"file": name_of(entry["file"])}
-        matrix = read_list(cells, names, entry) or read_square(cells, names)
-        entry = entry if "form" in entry or not matrix.form else entry | {"form": matrix.form}
+        matrix = _read_list(cells, names, entry) or _read_square(cells, names)
+        if matrix.form:
+            entry.setdefault("form", matrix.form)
         labels = list(matrix.labels.values())
         for found in labels:
             refuse_dates(found)
@@ -54,7 +93,7 @@ def mixing_from_file(
                 raise InputError(f"{error}. For other bands of age, give both keys bands") from None
             raise
         people = ages.in_bands(ages.chosen) if ages else group_weights(groups)
-        return per_person(matrix.ordered(orders), people, entry)
+        return _per_person(matrix.ordered(orders), people, entry)
 
 
 def _regrouped(matrix: Matrix, entry: dict[str, Any], ages: Ages | None, part: bool) -> Array:
@@ -72,9 +111,230 @@ def _regrouped(matrix: Matrix, entry: dict[str, Any], ages: Ages | None, part: b
         given = "bands" if "bands" in entry else "each other"
         raise InputError(f"the ages of its rows and columns do not agree with {given}")
     people = ages.in_bands(bands)
-    contacts = per_person(matrix.ordered([np.argsort(s).tolist() for s in starts]), people, entry)
+    contacts = _per_person(matrix.ordered([np.argsort(s).tolist() for s in starts]), people, entry)
     # In other bands, a matrix that was transposed no longer looks it.
     if not part and looks_transposed(contacts, people) and bands != ages.chosen:
         warnings.warn(f"{entry['file']}: {TRANSPOSED}", ModelWarning, stacklevel=2)
     log.info("%s is taken to have the ages %s", entry["file"], ", ".join(band_names(bands)))
     return ages.regrouped(contacts, bands)
+
+
+# Layouts: a list of pairs, or a square with or without labels
+
+
+def _pairs(cells: Cells, names: Sequence[str]) -> tuple[list[str], list[int], list[int]] | None:
+    """Return the header, rows and two columns of names of a list with a row for each pair."""
+    known, wide = set(map(spelling, names)), [n for n, row in cells.rows.items() if len(row) > 2]
+
+    def names_in(n: int, *, codes: bool = True) -> list[int]:
+        row = enumerate(cells.rows[n])
+        named = [(i, text) for i, text in row if spelling(text) in known or span(text)]
+        return [i for i, t in named if not _is_entry(t) or (codes and spelling(t) in known)]
+
+    def is_title(n: int) -> bool:
+        return not any(map(_is_entry, cells.rows[n])) and (n == wide[0] or names_in(n) != [0, 1])
+
+    above = list(takewhile(is_title, wide))
+    header = cells.rows[above[-1]] if above else []
+    # Over a matrix stand its groups, or labels that a library made up.
+    if above and (names_in(above[-1]) or _counts_off([title for title in header if title])):
+        return None
+    body = wide[len(above) :]
+    ends = sorted({i for n in body for i in names_in(n, codes=bool(above))})[:2]
+    if len(ends) < 2 or not (above or names_in(body[-1], codes=False)[1:]):
+        return None
+    header = header or [str(i + 1) for i in range(len(cells.rows[body[0]]))]
+    rows = [
+        n
+        for n, row in cells.rows.items()
+        if n > max(above, default=0) and row[1:] and row != header
+    ]
+    header = header + [""] * (ends[1] + 1 - len(header))
+    first, second = (bool(_MET.search(words(header[i]))) for i in ends)
+    return header, rows, ends[::-1] if first and not second else ends
+
+
+def _read_list(cells: Cells, names: Sequence[str], entry: dict[str, Any]) -> Matrix | None:
+    """Read a list with a row for each pair of groups, such as of commuters, if the file is one."""
+    if not (found := _pairs(cells, names)):
+        if given := [key for key in ("column", "where", "exclude") if key in entry]:
+            raise InputError(f"{given[0]} is for a list with a row for each pair of groups")
+        return None
+    header, rows, ends = found
+    rows = cells.picked(header, rows)
+    others = [
+        i for i, t in enumerate(header) if t and i not in ends and t not in cells.options.where
+    ]
+    numeric = [i for i in others if any(_is_entry(cells.cell(n, i)) for n in rows)] or others
+    if "column" not in entry and len(numeric) != 1:
+        way = hint("column", "TITLE")
+        raise InputError(f"name its column of numbers with {way}; it has {listed(header, 20)}")
+    at = cells.table(header).position(str(entry["column"])) if "column" in entry else numeric[0]
+    aged = all(span(text := cells.cell(n, ends[0])) and not _is_entry(text) for n in rows)
+    commuters = not aged and not re.search("contact|mean|rate", words(header[at]))
+    values = _entries(cells, rows, {at: header[at]}, [at] if commuters else [])
+    rows, values = cells.added(header, rows, ends, values)
+    known = {spelling(name): name for name in names}
+    pairs = [[known.get(spelling(t), t) for t in (cells.cell(n, i) for i in ends)] for n in rows]
+    seen = list(dict.fromkeys(label for pair in pairs for label in pair))
+    labels = seen if aged else list(names)
+    if aged and len(pairs) < len(labels) ** 2:
+        raise InputError("lacks some pairs of ages; give each a row, with 0 for no contacts")
+    if outside := [label for label in seen if label not in labels]:
+        message = f"the rows of {listed(outside)} are left out, since they are none of the groups"
+        warnings.warn(f"{entry['file']}: {message}", ModelWarning, stacklevel=2)
+    # Those outside, at -1, go to a spare row and column.
+    contacts = np.zeros((len(labels) + 1,) * 2)
+    origins, destinations = map(
+        pd.Index(labels).get_indexer, map(pd.Index, zip(*pairs, strict=True))
+    )
+    np.add.at(contacts, (origins, destinations), values[:, 0])
+    log.info("%s is a list from %r to %r", entry["file"], *(header[i] for i in ends))
+    return Matrix(contacts[:-1, :-1], {"row": labels}, "commuters" if commuters else None)
+
+
+def _entries(
+    cells: Cells, rows: list[int], titles: dict[int, str], counts: Sequence[int] = ()
+) -> Array:
+    values = cells.numbers(rows, titles, counts)
+    if not (valid := values >= 0).all():
+        i, j = np.argwhere(~valid)[0]
+        place = f"row {rows[i]}, column {list(titles.values())[j]!r}"
+        if len(titles) > 1 and np.isnan(values[i]).all():
+            raise InputError(
+                f"row {rows[i]} ({cells.cell(rows[i], 0)!r}) has no values, as where a survey "
+                "asked nobody; fill it in, or join that group with another"
+            )
+        if np.isnan(values[i, j]):
+            raise InputError(f"{place} has no value; fill it in, with 0 only for no contacts")
+        checks.number(place, values[i, j])
+    return values
+
+
+def _read_square(cells: Cells, names: Sequence[str]) -> Matrix:
+    """Read a row and a column for each group."""
+    rows = _without_titles(cells.rows, names)
+    first, *rest = rows.values()
+    width = Counter(map(len, rest or [first])).most_common(1)[0][0]
+    headed, sided = _layout(first, rest, width, names)
+    body = list(rows)[headed:]
+    for row in body:
+        if len(rows[row]) != width:
+            raise InputError(
+                f"row {row} has {len(rows[row])} cells, but others have {width}; write 0 for no "
+                "contacts, and put quotes round numbers and names that hold the separator"
+            )
+    labels = {"row": [rows[row][0] for row in body]} if sided else {}
+    if headed:
+        if not len(body) <= len(first) <= width:
+            raise InputError(f"has {len(first)} cells in its header, over rows of {width}")
+        labels["column"] = first[-len(body) :]
+    titles = labels.get("column") or [str(i + 1) for i in range(sided, width)]
+    contacts = _entries(cells, body, dict(enumerate(titles, start=sided)))
+    named = {a: x for a, x in labels.items() if same_names(x, names) or not _counts_off(x)}
+    return Matrix(contacts, named)
+
+
+def _without_titles(rows: dict[int, list[str]], names: Sequence[str]) -> dict[int, list[str]]:
+    """Keep the rows with numbers, and a header as wide as they are just above them."""
+    numbered = [n for n, row in rows.items() if any(map(_is_entry, row))]
+    if not numbered:
+        raise InputError("has no numbers")
+    width = len(rows[numbered[-1]])
+    # A group's row belongs to the matrix even if it has no value.
+    for n, (label, *rest) in rows.items():
+        empty = rest[1:] or span(label) or spelling(label) in map(spelling, names)
+        if empty and all(map(is_missing, rest)) and width > 1:
+            numbered, rows = sorted([*numbered, n]), rows | {n: [label, *[""] * (width - 1)]}
+    kept = {n: row for n, row in rows.items() if numbered[0] <= n <= numbered[-1]}
+    above = [n for n in rows if n < numbered[0]]
+    if above and len(rows[above[-1]]) >= max(width - 1, 2):
+        return {above[-1]: rows[above[-1]]} | kept
+    return kept
+
+
+def _is_entry(cell: str) -> bool:
+    return looks_like_number(cell) or cell.startswith("=")
+
+
+def _are_words(cells: Sequence[str]) -> bool:
+    return 2 * sum(not _is_entry(cell) and not is_missing(cell) for cell in cells) > len(cells)
+
+
+def _layout(
+    first: list[str], rest: list[list[str]], width: int, names: Sequence[str]
+) -> tuple[int, int]:
+    """Tell whether the first row holds labels, and whether the first column does."""
+    side, height = [row[0] for row in rest], len(rest) + 1
+    # Numbers are labels only beside a corner that is none, or if they are the expected ones.
+    mirrored = height > 3 and side == first[1:] and side[0] == "0" and len(set(side)) == len(side)
+    cornered = height == width > 1 and (len(first) < width or not _is_entry(first[0]) or mirrored)
+    cornered &= height != len(names) or _are_words(side)
+    by_pandas = first == [str(i) for i in range(width)]
+    headed = cornered or _are_words(first[1:] or first)
+    headed |= height == width + 1 and (by_pandas or same_names(first, names))
+    sided = cornered or _are_words(side or first[:1])
+    sided |= width == height + 1 and same_names([first[0], *side], names)
+    sided |= headed and height == width
+    if height - headed != width - sided:
+        raise InputError(
+            f"has {height - headed} rows of {width - sided} numbers, and must be square, with a "
+            "row and a column for each group"
+        )
+    return int(headed), int(sided)
+
+
+def _counts_off(labels: Sequence[str]) -> bool:
+    """Tell the labels that pandas and R make up: 0, 1, 2 or V1, V2, V3."""
+    numbers = [re.sub(r"^[VX]|^\[,?|,?\]$", "", label) for label in labels]
+    return any(numbers == [str(i + first) for i in range(len(labels))] for first in (0, 1))
+
+
+# The forms in which matrices are published
+
+
+def _per_person(matrix: Array, people: Array, entry: Mapping[str, Any]) -> Array:
+    """Return the daily contacts of one person, from a matrix in the `form` that `entry` names."""
+    form = entry.get("form")
+    if "form" in entry:
+        checks.known("form", [form], FORMS)
+    if form == "commuters":
+        away = checks.number("time_away", entry.get("time_away", _TIME_AWAY), 0, 1)
+        log.info("Its numbers are taken as commuters, away for %.0f%% of their time", 100 * away)
+        return _of_commuters(matrix, people, away)
+    if "time_away" in entry:
+        raise InputError('time_away is for form = "commuters"')
+    if form == "per_capita":
+        return matrix * people
+    if form == "total":
+        return matrix / np.where(people > 0, people, np.inf)[:, None]
+    # Meetings have two sides. In those two forms, that makes the matrix itself symmetric.
+    if form is None and unmatched(people[:, None] * matrix) > max(0.02, 2 * unmatched(matrix)):
+        # Both are published rescaled too, and then their size does not tell them apart.
+        fitting = {"per_capita": matrix.max() < 1e4, "total": matrix.max() > 1e-3}
+        ways = (f'If {_MEANINGS[f]}, add form = "{f}"' for f, fits in fitting.items() if fits)
+        warnings.warn(
+            f"{entry['file']} is about symmetric, which contacts per person are not among groups "
+            f"of unlike sizes. {'. '.join(ways)}. It is used as it is, which form = "
+            '"per_person" confirms',
+            ModelWarning,
+            stacklevel=2,
+        )
+    return matrix
+
+
+def _of_commuters(flows: Array, people: Array, away: float) -> Array:
+    """Let everybody meet whoever is in the same district, at home or at work."""
+    if people.sum() <= PERCENT:
+        raise InputError("commuters are numbers of people, so the groups need a population each")
+    flows = flows - np.diag(flows.diagonal())
+    for leaving, size in zip(flows.sum(axis=1), people, strict=True):
+        if leaving > size:
+            raise InputError(
+                f"{amount(leaving)} commuters leave a group of {amount(size)} people; give those "
+                "of one day, from where they live, or name another form"
+            )
+    time = away * flows / np.maximum(people, 1)[:, None]
+    time += np.diag(1 - time.sum(axis=1))
+    present = people[:, None] * time
+    return np.asarray(time @ (present / np.maximum(present.sum(axis=0), 1e-300)).T)

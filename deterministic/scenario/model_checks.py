@@ -14,10 +14,10 @@ from deterministic.model.own import Compartment, Transition
 from deterministic.model.stages import MAX_STAGES
 from deterministic.model.variants import MAX_VARIANTS
 from deterministic.parameters import NAMES, R0, RANGES, Parameters
-from deterministic.scenario.extensions import Setting, Vaccination, Variant, check_label
 from deterministic.scenario.given import as_kind, as_kinds, as_table, refuse_namesakes
 from deterministic.scenario.mixing import checked_mixing
 from deterministic.scenario.model_fields import Fields, model_of, solved_r0
+from deterministic.scenario.options import Setting, Vaccination, Variant, check_label
 from deterministic.scenario.space import check_names
 
 MAX_SETTINGS = 12

@@ -9,7 +9,7 @@ from deterministic import checks
 from deterministic.model.behaviour import ADMITTED
 from deterministic.model.table import Model
 from deterministic.parameters import MAX_POPULATION
-from deterministic.scenario.columns import Columns, is_plain
+from deterministic.scenario.uncertainty import Columns, is_plain
 from deterministic.state import Array, Lanes
 
 # The columns that are no compartments. The admissions are those of all groups together.

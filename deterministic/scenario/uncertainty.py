@@ -1,7 +1,7 @@
 """Parameters that differ between replicates: distributions, and tables of joint draws."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,6 @@ from frozendict import frozendict
 from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.parameters import RANGES, counts_people
-from deterministic.scenario.columns import Columns, is_plain
 from deterministic.scenario.given import need
 from deterministic.state import Array, Lanes
 
@@ -26,6 +25,11 @@ ARGUMENTS = {
 }
 _POSITIVE = ("sd", "median", "sigma", "a", "b")
 _UNITLESS = ("sigma", "a", "b")
+# The data up to today say nothing of these.
+_NOT_LEARNED = ("start_state", "lockdown_contact_ratio")
+# A value copied from an answer is rounded, and is no change.
+_ROUNDING = 0.005
+_PLAIN = {int, float, np.float64}
 
 
 @dataclass(frozen=True, init=False)
@@ -96,6 +100,40 @@ class Distribution:
 
 
 @dataclass(frozen=True, init=False, repr=False)
+class Columns:
+    """Columns of one length. Each kind of table says in `_checked` what its columns may hold."""
+
+    columns: Mapping[str, tuple[float, ...]]
+
+    def __init__(self, columns: Mapping[str, Iterable[float]]) -> None:
+        checked = {name: self._checked(name, list(column)) for name, column in columns.items()}
+        lengths = {len(column) for column in checked.values()}
+        if len(lengths) != 1 or 0 in lengths:
+            kind = type(self).__name__.lower()
+            raise InputError(f"{kind} needs one or more columns, all of one length and not empty")
+        checks.settle(self, columns=frozendict(checked))
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def _checked(self, name: str, column: list[float]) -> tuple[float, ...]:
+        raise NotImplementedError
+
+
+def is_plain(column: list[float], low: float, high: float, *, whole: bool = False) -> bool:
+    """Tell quickly whether a column is surely valid. If not, checking each number will say why."""
+    if not set(map(type, column)) <= _PLAIN:
+        return False
+    try:
+        numbers = np.array(column, dtype=float)
+    except OverflowError:
+        return False
+    return bool(
+        ((low <= numbers) & (numbers <= high)).all() and not (whole and (numbers % 1).any())
+    )
+
+
+@dataclass(frozen=True, init=False, repr=False)
 class Draws(Columns):
     """Joint draws of some parameters, as a column for each. A replicate takes one whole row."""
 
@@ -136,3 +174,48 @@ class Draws(Columns):
         """Drop some columns."""
         kept = {name: column for name, column in self.columns.items() if name not in names}
         return Draws(kept) if kept else None
+
+
+def learned(draws: Draws | None) -> list[str]:
+    """Name the parameters that are drawn together with a state, and differ between states."""
+    columns = draws.columns if draws and "start_state" in draws.columns else {}
+    return [n for n, column in columns.items() if n not in _NOT_LEARNED and len(set(column)) > 1]
+
+
+def redrawn(
+    draws: Draws,
+    plain: Mapping[str, float],
+    values: Mapping[str, float],
+    ranges: Mapping[str, tuple[float, float]],
+) -> tuple[Draws | None, list[str]]:
+    """Return the draws once `values` replace the `plain` ones, and what to warn of.
+
+    Each state of a forecast has its own parameters, which fit the data only together with it. One
+    value for all would undo that, so a new value multiplies each state's own.
+    """
+    if "start_state" in values:  # All replicates go on from one state.
+        return draws.without(list(values)), []
+    scaled, cautions = {}, []
+    for name in (name for name in learned(draws) if name in values):
+        if not values[name] or not plain[name]:
+            cautions += undone([name])
+            continue
+        factor = values[name] / plain[name]
+        scaled[name] = np.clip(np.multiply(draws.columns[name], factor), *ranges[name])
+        if abs(factor - 1) > _ROUNDING:
+            cautions.append(
+                f"the forecast learned {name} from the data, with a value for each of its states; "
+                f"each is multiplied by {factor:.3g}, which takes the central one from "
+                f"{plain[name]:.4g} to {values[name]:.4g}"
+            )
+    fixed = [name for name in values if name not in scaled]
+    return Draws({**draws.columns, **scaled}).without(fixed), cautions
+
+
+def undone(names: Collection[str]) -> list[str]:
+    """Warn that the states have lost their own values of some parameters."""
+    return [
+        f"the forecast learned {name} from the data, with a value for each of its states; these "
+        "are replaced, so the run no longer follows the forecast"
+        for name in names
+    ]

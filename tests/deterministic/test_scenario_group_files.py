@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from deterministic import Change, Group, InputError, ModelWarning, Scenario, read_groups
-from deterministic.scenario.ages import span
+from deterministic.scenario.groups_file import span
 
 DATES = "start = 2020-03-01\nend = 2020-06-01\n"
 GROUPS = "name,population\n0-4,800\n5-9,200\n"
