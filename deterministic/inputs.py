@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from deterministic.chain import Chain, Inputs
-from deterministic.grouping import Grouping
+from deterministic.grouping import Grouping, make_grouping
 from deterministic.parameters import R0
 from deterministic.scenario.core import Scenario
-from deterministic.scenario.model_fields import group_values, grouping_of, solved_r0
+from deterministic.scenario.fields import contacts_of, group_values, part_sizes, solved_r0
 from deterministic.scenario.schedule import Schedule, daily_levels
 from deterministic.start import MeanField, plain_start, settled_start
 from deterministic.state import Array, Lanes
@@ -62,14 +62,16 @@ def grouping(scenario: Scenario) -> Grouping | None:
     own = [
         daily_levels(g.contact, scenario.start, scenario.days, before=1) for g in scenario.groups
     ]
-    return grouping_of(vars(scenario), np.column_stack(own))
+    first = scenario.vaccination.priority if scenario.vaccination else ()
+    ranks = [first.index(g.name) if g.name in first else len(first) for g in scenario.groups]
+    return make_grouping(part_sizes(scenario), contacts_of(scenario), ranks, np.column_stack(own))
 
 
 def lane_values(scenario: Scenario, varied: Mapping[str, Array]) -> dict[str, Lanes]:
     """Return the values by name. One that some group has of its own becomes groups by lanes."""
-    given = group_values(vars(scenario), varied)
+    given = group_values(scenario, varied)
     if varied and R0 in given and "r0" not in varied:
-        given["r0"] = solved_r0(vars(scenario), varied)
+        given["r0"] = solved_r0(scenario, varied)
     return given
 
 

@@ -12,7 +12,8 @@ from deterministic.covariance import variances
 from deterministic.mean_field import mean_field
 from deterministic.model.table import Model
 from deterministic.model.vaccination import VACCINATED
-from deterministic.scenario.core import Scenario, part_sizes
+from deterministic.scenario.core import Scenario
+from deterministic.scenario.fields import part_sizes
 from deterministic.scenario.groups import in_each
 from deterministic.state import Array
 
@@ -60,9 +61,8 @@ def linear_noise(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
             stacklevel=2,
         )
     # Without waning, doses then stay at a kink: they replace the dead, but take none back.
-    if (
-        day := uptake_reached(scenario, mean)
-    ) is not None and "protection_days" not in scenario.values:
+    day = uptake_reached(scenario, mean)
+    if day is not None and "protection_days" not in scenario.values:
         sd[day:, [scenario.model.row[name] for name in (VACCINATED, "doses")]] = np.nan
         warnings.warn(
             "the linear noise approximation does not hold for doses and the vaccinated once the "

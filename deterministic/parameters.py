@@ -64,20 +64,15 @@ class Parameters:
     def __post_init__(self) -> None:
         given = [*NAMES, R0] if self.basic_reproduction_number is not None else NAMES
         checks.settle(self, **{n: checks.number(n, getattr(self, n), *RANGES[n]) for n in given})
-        check_fates(self.hospitalized_fraction + self.home_death_fraction)
+        if (total := self.hospitalized_fraction + self.home_death_fraction) > 1 + 1e-12:
+            raise checks.InputError(
+                f"hospitalized_fraction and home_death_fraction add up to {total:g}; "
+                "together they must be at most 1"
+            )
         if 0 < self.latent_days < 1:
             raise checks.InputError(
                 f"latent_days must be 0 or at least 1, not {self.latent_days:g}"
             )
-
-
-def check_fates(total: float, times: str = "") -> None:
-    """Refuse fates of the symptomatic that leave fewer than nobody to recover."""
-    if total > 1 + 1e-12:
-        raise checks.InputError(
-            f"hospitalized_fraction and home_death_fraction{times and f', times {times},'} add up "
-            f"to {total:g}; together they must be at most 1"
-        )
 
 
 R0 = "basic_reproduction_number"

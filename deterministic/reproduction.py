@@ -16,7 +16,7 @@ from deterministic.model.program import resolved
 from deterministic.model.table import Model, Move
 from deterministic.parameters import Parameters
 from deterministic.scenario.core import Scenario
-from deterministic.scenario.model_fields import disease_of
+from deterministic.scenario.fields import disease_of
 from deterministic.state import Array, Lanes
 
 
@@ -30,7 +30,7 @@ def describe_disease(parameters: Parameters | Scenario) -> dict[str, float]:
     if isinstance(parameters, Parameters):
         day = "2020-01-01"
         parameters = Scenario(population=1, start=day, end=day, parameters=parameters)
-    return disease_of(vars(parameters)).facts()
+    return disease_of(parameters).facts()
 
 
 def next_generation(parameters: Parameters | Scenario) -> float:

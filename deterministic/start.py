@@ -14,8 +14,8 @@ from deterministic.model.formulas import ratio
 from deterministic.model.table import INFECTED, RECOVERED, SUSCEPTIBLE, Model
 from deterministic.model.vaccination import VACCINATED
 from deterministic.scenario.core import Scenario
+from deterministic.scenario.fields import part_sizes
 from deterministic.scenario.groups import apportion
-from deterministic.scenario.model_fields import sizes_of
 from deterministic.state import Array, Lanes
 
 # Makes something with a state `x`, which `advance` takes through some days.
@@ -30,7 +30,7 @@ def plain_start(scenario: Scenario, given: Mapping[str, Lanes], shape: tuple[int
 
     `shape` is that of a row: any groups, by lanes.
     """
-    model, sizes = scenario.model, sizes_of(vars(scenario))[:, None]
+    model, sizes = scenario.model, part_sizes(scenario)[:, None]
     state, room, at = np.zeros((model.height, len(sizes), shape[-1])), sizes, model.place
     if scenario.states:
         rows = len(sizes) * np.floor(given["start_state"]) + np.arange(len(sizes))[:, None]
@@ -116,14 +116,7 @@ class _Kinds:
         self._infected = model.places(health=INFECTED, hospital=False)
         self._hospital = model.places(hospital=True)
         self._admitted = [model.row[name] for name in ADMITTED]
-        self._recovered, self._susceptible = (
-            [
-                [row for at in ("An", "Ai", "Si") for row in model.places(isolation=at, **traits)]
-                for twin in range(1 + (VACCINATED in model.series))
-                for traits in [{"health": health, "tested": True, "vaccinated": bool(twin)}]
-            ]
-            for health in (RECOVERED, SUSCEPTIBLE)
-        )
+        self._recovered, self._susceptible = _tested(model, RECOVERED), _tested(model, SUSCEPTIBLE)
         self._kinds = [self._infected, self._hospital, *self._recovered, *self._susceptible]
         self._fixed = sorted(set(model.places()).difference(*self._kinds))
         self._given = {model.place[name] for name in scenario.initial if name != model.roles.immune}
@@ -172,7 +165,9 @@ class _Kinds:
     def _counts(self, beds: Array) -> list[Array]:
         """Return the people of each kind, with these `beds` unless the scenario gives its own."""
         counts = [self._totals[rows].sum(axis=0) for rows in self._kinds]
-        for place, spare in enumerate(self._spare if self._fills_beds else (), -len(self._spare)):
+        if not self._fills_beds:
+            return counts
+        for place, spare in enumerate(self._spare, -len(self._spare)):
             taken = np.minimum(beds, spare)
             counts[1], counts[place], beds = counts[1] + taken, counts[place] - taken, beds - taken
         return counts
@@ -184,6 +179,21 @@ class _Kinds:
             room = (infected + self._spare.sum(axis=0))[sharing]
             infected[sharing] = total(infected[sharing]) * ratio(room, total(room))
         return np.asarray(infected)
+
+
+def _tested(model: Model, health: str) -> list[list[int]]:
+    """Return the rows of some health in the test pools: the unvaccinated, then any vaccinated."""
+    twins = (False, True) if VACCINATED in model.series else (False,)
+    return [
+        [
+            row
+            for isolation in ("An", "Ai", "Si")
+            for row in model.places(
+                health=health, isolation=isolation, tested=True, vaccinated=twin
+            )
+        ]
+        for twin in twins
+    ]
 
 
 def _rounded_by_group(exact: Array, people: Array) -> Array:

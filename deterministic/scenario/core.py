@@ -1,101 +1,63 @@
 """A scenario: one place, one period, one policy."""
 
 import datetime as dt
-import math
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from frozendict import frozendict
 
 from deterministic import checks
 from deterministic.checks import DateLike, InputError, ModelWarning
 from deterministic.display import facts_as_html, facts_as_text
 from deterministic.files.series import as_observed
 from deterministic.files.tables.opening import Data
-from deterministic.model.own import Compartment, Transition
 from deterministic.model.table import Model
 from deterministic.parameters import MAX_POPULATION, R0, Parameters
 from deterministic.scenario import nyc
-from deterministic.scenario.fields import INITIAL_COUNTS, checked_fields, placed_counts
-from deterministic.scenario.following import rescaled, without_unread
-from deterministic.scenario.group_fields import as_groups, check_infected, following_groups
+from deterministic.scenario.checking import as_groups, checked, refuse_both, with_checked_options
+from deterministic.scenario.fields import (
+    OPTIONS,
+    Fields,
+    added_values,
+    changed,
+    rescaled,
+    varied_names,
+    with_plain_values,
+)
+from deterministic.scenario.fields import contact_matrix as contact_matrix
+from deterministic.scenario.fields import part_sizes as part_sizes
 from deterministic.scenario.groups import (
     Group,
-    apportion,
-    group_room,
-    group_sizes,
     refuse_overridden,
     with_contact_postponed,
     without_own,
 )
 from deterministic.scenario.mixing import TRANSPOSED
-from deterministic.scenario.model_checks import (
-    OPTIONS,
-    all_contacts,
-    checked_options,
-    refuse_both,
-    with_solved_r0,
-)
-from deterministic.scenario.model_fields import model_of, plain_values, sizes_of, with_plain_values
-from deterministic.scenario.options import Reclosing, Setting, Vaccination, Variant, WaveRule
+from deterministic.scenario.options import Variant
 from deterministic.scenario.reader import ScenarioFile
-from deterministic.scenario.schedule import DAY, SCHEDULES, Change, Schedule, ScheduleLike
+from deterministic.scenario.schedule import DAY, SCHEDULES, Change, ScheduleLike
 from deterministic.scenario.space import ParameterSpace
-from deterministic.scenario.states import States
-from deterministic.scenario.uncertainty import Distribution, Draws, learned, redrawn, undone
+from deterministic.scenario.uncertainty import learned, redrawn, undone
 from deterministic.scenario.words import idle_options, scenario_facts
-from deterministic.scenario.writer import scenario_text, write_scenario
+from deterministic.scenario.writer import as_toml as as_toml
+from deterministic.scenario.writer import write_scenario
 from deterministic.state import Array, Lanes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Scenario:
+class Scenario(Fields):
     """Everything that defines a run but its seed. It is checked when made, and never changes.
 
     docs/scenarios.md explains each field. Dates may be given as ISO text, a schedule as one
     number or a list of `Change`, and `parameters` as a dict. `print` shows what it holds.
     """
 
-    # What is found once stays out of `vars`, which the package reads as the fields.
-    __slots__ = ("__dict__", "__weakref__", "_hash", "_model")
-
-    population: int
-    start: dt.date
-    end: dt.date
-    name: str = "Scenario"
-    reopening: dt.date | None = None
-    initial_infected: int = 0
-    initial: Mapping[str, int] = field(default_factory=frozendict)
-    parameters: Parameters = field(default_factory=Parameters)
-    contact: Schedule = field(default_factory=Schedule)
-    tests: Schedule = field(default_factory=Schedule)
-    tracing: Schedule = field(default_factory=Schedule)
-    reclosing: Reclosing | None = None
-    waves: WaveRule = field(default_factory=WaveRule)
-    uncertain: Mapping[str, Distribution] = field(default_factory=frozendict)
-    draws: Draws | None = None
-    cautions: tuple[str, ...] = ()
-    initial_recovered: int = 0
-    initial_in_hospital: int | None = None
-    under_way: bool = False
-    states: States | None = None
-    start_state: int = 0
-    groups: tuple[Group, ...] = ()
-    mixing: tuple[tuple[float, ...], ...] | None = None
-    settings: Mapping[str, Setting] = field(default_factory=frozendict)
-    stages: Mapping[str, int] = field(default_factory=frozendict)
-    vaccination: Vaccination | None = None
-    variants: tuple[Variant, ...] = ()
-    compartments: tuple[Compartment, ...] = ()
-    transitions: tuple[Transition, ...] = ()
-    own_parameters: Mapping[str, float] = field(default_factory=frozendict)
-    contact_trend: Schedule = field(default_factory=Schedule)
+    __slots__ = ("_hash",)
 
     if TYPE_CHECKING:
         # These fields are given in more forms than they are kept in.
@@ -107,17 +69,9 @@ class Scenario:
         ) -> None: ...  # fmt: skip
 
         _hash: ClassVar[int]
-        _model: ClassVar[Model]
 
     def __post_init__(self) -> None:
-        checks.settle(self, **checked_fields(vars(self)))
-        self.space.check()
-        if central := self.space.central():
-            infected = math.floor(central.pop("initial_infected", self.initial_infected) + 0.5)
-            checks.settle(self, initial_infected=infected, **with_plain_values(vars(self), central))
-            checks.settle(self, own_parameters=frozendict(self.own_parameters))
-        checks.settle(self, parameters=with_solved_r0(vars(self)))
-        check_infected(self.groups, self.population, placed_counts(vars(self)))
+        checks.settle(self, **vars(checked(self)))
 
     def __hash__(self) -> int:
         if not hasattr(self, "_hash"):
@@ -135,10 +89,10 @@ class Scenario:
         return f"<Scenario {self.name!r}: {self.population:,} people, {self.start} to {self.end}>"
 
     def __str__(self) -> str:
-        return facts_as_text(self.name, scenario_facts(vars(self)))
+        return facts_as_text(self.name, scenario_facts(self))
 
     def _repr_html_(self) -> str:
-        return facts_as_html(self.name, scenario_facts(vars(self)))
+        return facts_as_html(self.name, scenario_facts(self))
 
     # Making scenarios
 
@@ -167,7 +121,7 @@ class Scenario:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a TOML file that is complete in itself."""
-        write_scenario(vars(self), Path(path))
+        write_scenario(self, Path(path))
 
     def replace(self, **changes: Any) -> "Scenario":
         """Return a copy with other fields, such as `end`.
@@ -176,21 +130,7 @@ class Scenario:
         groups into another order. The parameters of an option that is taken out go with it.
         """
         checks.known("scenario field", changes, self.__dataclass_fields__)
-        if "groups" in changes:
-            groups = changes["groups"] = as_groups(changes["groups"])
-            changes = following_groups(vars(self), groups, given=changes) | changes
-        if "start" in changes:
-            dates = self.start, checks.date("start", changes["start"]), self.reopening
-            changes = {n: getattr(self, n).begun_earlier(*dates) for n in SCHEDULES} | changes
-            # Of new groups, only the schedules that they already had are moved.
-            had = {group.contact for group in self.groups}
-            changes["groups"] = [
-                replace(g, contact=g.contact.begun_earlier(*dates)) if g.contact in had else g
-                for g in changes.get("groups", self.groups)
-            ]
-        if not changes.keys().isdisjoint(OPTIONS):
-            changes = without_unread(vars(self), changes)
-        return replace(self, **changes)
+        return replace(self, **_with_what_follows(self, changes))
 
     def with_values(self, **values: float) -> "Scenario":
         """Return a copy with these parameters, or initial counts, fixed at new values.
@@ -231,7 +171,7 @@ class Scenario:
             checks.number("relaxation (a fraction: 0.75 for 75%)", relaxation, 0, 1)
         if relaxation is not None or contact is not None:
             changes["contact"] = self.contact.ending_with(
-                Change(date, contact, relaxation=relaxation), self.parameters.lockdown_contact_ratio
+                Change(date, contact, relaxation=relaxation), self._lockdown
             )
         return self.replace(**changes)
 
@@ -255,26 +195,9 @@ class Scenario:
     def rescale(self, population: int) -> "Scenario":
         """Return the same epidemic in another population: capacities and counts follow."""
         population = checks.whole("population", population, 1, MAX_POPULATION)
-        return self.replace(**rescaled(vars(self), population))
+        return replace(self, **vars(rescaled(self, population)))
 
     # Reading a scenario
-
-    @property
-    def model(self) -> Model:
-        """The compartments and moves that it runs."""
-        if not hasattr(self, "_model"):
-            checks.settle(self, _model=model_of(vars(self)))
-        return self._model
-
-    @property
-    def days(self) -> int:
-        """The number of days, with the first and the last."""
-        return (self.end - self.start).days + 1
-
-    @property
-    def dates(self) -> pd.DatetimeIndex:
-        """Every simulated date."""
-        return pd.date_range(self.start, self.end, name="date")
 
     @property
     def reopening_date(self) -> dt.date:
@@ -297,41 +220,12 @@ class Scenario:
         """The days from the start to the reopening date."""
         return (self.reopening_date - self.start).days
 
-    @property
-    def group_sizes(self) -> dict[str, int]:
-        """The people in each group, by name."""
-        sizes = group_sizes(self.groups, self.population) if self.groups else ()
-        return {group.name: int(size) for group, size in zip(self.groups, sizes, strict=True)}
-
-    @property
-    def total_initial_infected(self) -> int:
-        """The people infected at the start: `initial_infected`, but for what groups say."""
-        if not self.groups:
-            return self.initial_infected
-        room = group_room(self.groups, self.population, placed_counts(vars(self)))
-        return sum(
-            int(share) if group.initial_infected is None else group.initial_infected
-            for group, share in zip(
-                self.groups, apportion(self.initial_infected, room), strict=True
-            )
-        )
-
-    @property
-    def values(self) -> dict[str, float]:
-        """The parameters, those of any options, and `initial_infected`, by name."""
-        return plain_values(vars(self))
-
     # Parameters that differ between replicates
 
     @property
     def space(self) -> ParameterSpace:
         """The values that the parameters may take, and how replicates draw them."""
-        placed = sum(placed_counts(vars(self)))
-        states = len(self.states) // max(len(self.groups), 1) if self.states else 0
-        room = self.population, placed, states
-        return ParameterSpace(
-            self.model, self.values, self.uncertain, self.draws, *room, self.groups
-        )
+        return ParameterSpace(self)
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -341,9 +235,9 @@ class Scenario:
     @property
     def drifts(self) -> bool:
         """Whether contact drifts, and differently in each replicate."""
-        varied = self.space.varied
-        drift = self.parameters.contact_drift or "contact_drift" in varied
-        one_path = self.parameters.drift_path and "drift_path" not in varied
+        values, varied = self.values, varied_names(self)
+        drift = values["contact_drift"] or "contact_drift" in varied
+        one_path = values["drift_path"] and "drift_path" not in varied
         return any(
             own.get("contact_drift", drift) and not own.get("drift_path", one_path)
             for own in [group.parameters for group in self.groups] or [{}]
@@ -367,58 +261,47 @@ class Scenario:
             if caution != TRANSPOSED:  # That was raised when the scenario was made.
                 warnings.warn(caution, ModelWarning, stacklevel=3)
 
+    @property
+    def _lockdown(self) -> float:
+        return self.values["lockdown_contact_ratio"]
+
     def _with_values(self, values: Mapping[str, float], /, **changes: Any) -> "Scenario":
         """Set values and other fields at once, since neither need be valid without the other."""
         refuse_both(values)
-        stated = set(changes)
-        counts = {k: v for k, v in values.items() if k in (*INITIAL_COUNTS, "start_state")}
-        fields = checked_options(vars(self) | changes)
-        if not changes.keys().isdisjoint(OPTIONS):
-            changes = without_unread(vars(self), changes)
-            fields["own_parameters"] = changes["own_parameters"]
-        parameters = {name: value for name, value in values.items() if name not in counts}
-        options = with_plain_values(fields, parameters)
-        # Setting one of these two fixes the other.
-        fixed = [*values, *(("r0", R0) if {"r0", R0} & set(values) else ())]
-        draws, uncertain = (
-            changes.get(name, getattr(self, name)) for name in ("draws", "uncertain")
-        )
-        kept = {
-            "uncertain": {k: v for k, v in uncertain.items() if k not in fixed},
-            "draws": draws.without(fixed) if draws else None,
-        }
-        return self.replace(
-            **counts | changes | options | {k: kept[k] for k in kept if k not in stated}
-        )
+        new = with_checked_options(changed(self, **_with_what_follows(self, changes)))
+        fixed = set(values)
+        if fixed & {"r0", R0}:
+            fixed |= {"r0", R0}  # Setting one of these two fixes the other.
+        stated = {name: changes[name] for name in ("uncertain", "draws") if name in changes}
+        new = changed(with_plain_values(new, values), **_without_sources(new, fixed) | stated)
+        return replace(self, **vars(new))
 
     def _keeping_fit(self, values: Mapping[str, float], /, **changes: Any) -> "Scenario":
         """Set values and other fields, and keep what a forecast has learned or say that it goes."""
-        changed = self._with_values(values, **changes)
+        new = self._with_values(values, **changes)
         if not self.draws or not learned(self.draws) or "states" in changes:
-            return changed
+            return new
         if "draws" in changes:
-            draws, cautions = changed.draws, undone(learned(self.draws))
+            draws, cautions = new.draws, undone(learned(self.draws))
         else:
             if R0 in values and "r0" in learned(self.draws):
-                values = {k: v for k, v in values.items() if k != R0} | {
-                    "r0": changed.parameters.r0
-                }
-                changed = self._with_values(values, **changes)
-            draws, cautions = redrawn(self.draws, self.values, values, changed.model.ranges)
-        return changed.replace(draws=draws, cautions=(*changed.cautions, *cautions))
+                values = {k: v for k, v in values.items() if k != R0} | {"r0": new.values["r0"]}
+                new = self._with_values(values, **changes)
+            draws, cautions = redrawn(self.draws, self.values, values, new.model.ranges)
+        return new.replace(draws=draws, cautions=(*new.cautions, *cautions))
 
     def _reopened_on(self, date: dt.date) -> "Scenario":
         if not self.reopening_day:
             # What is scheduled from the start is how things stand, and no policy to move.
             return self.replace(reopening=date)
-        old, lockdown = self.reopening_date, self.parameters.lockdown_contact_ratio
-        moved = {n: getattr(self, n).postponed(old, date - old, lockdown) for n in SCHEDULES}
+        old = self.reopening_date
+        moved = {n: getattr(self, n).postponed(old, date - old, self._lockdown) for n in SCHEDULES}
         groups = [with_contact_postponed(group, old, date - old) for group in self.groups]
         return self.replace(reopening=date, groups=groups, **moved)
 
     def _contact_levels(self, last: dt.date) -> Array:
         a, b = self.contact.levels(self.start, (last - self.start).days + 1, before=1)
-        return np.asarray((a + b * self.parameters.lockdown_contact_ratio).round(12))
+        return np.asarray((a + b * self._lockdown).round(12))
 
     def _rises(self, *, relaxing: bool = False) -> list[dt.date]:
         """Date the rises in contact after the start; if `relaxing`, just the relaxations."""
@@ -431,7 +314,8 @@ class Scenario:
         return [c.date for c in changes if steps[(c.date - self.start).days - 1] > 0]
 
     def _without_reopening(self) -> str:
-        rise = "".join(f"reopening = {date} for its first rise, or " for date in self._rises()[:1])
+        rises = self._rises()
+        rise = f"reopening = {rises[0]} for its first rise, or " if rises else ""
         return (
             "a policy applies from the reopening date, but this scenario has none, and its contact "
             f"varies. Write {rise}reopening = {self.start} to replace it from the start"
@@ -440,27 +324,13 @@ class Scenario:
 
 def policy_date(scenario: Scenario) -> dt.date:
     """Return the first day of a new policy. An epidemic under way is settled by its first day."""
-    return max(scenario.reopening_date, scenario.start + scenario.under_way * DAY)
-
-
-def as_toml(scenario: Scenario) -> str:
-    """Return what `Scenario.save` writes."""
-    return scenario_text(vars(scenario))
-
-
-def contact_matrix(scenario: Scenario) -> Any:
-    """Return the one matrix, or the sum of the settings'; or None if there is neither."""
-    return all_contacts(vars(scenario))
-
-
-def part_sizes(scenario: Scenario) -> Array:
-    """Return the people in each group. No groups count as one."""
-    return sizes_of(vars(scenario))
+    first = scenario.start + DAY if scenario.under_way else scenario.start
+    return max(scenario.reopening_date, first)
 
 
 def model_with(scenario: Scenario, variants: tuple[Variant, ...]) -> Model:
     """Return the model that a scenario would have with other variants."""
-    return model_of(vars(scenario) | {"variants": variants})
+    return changed(scenario, variants=variants).model
 
 
 def inhabited(scenario: Scenario) -> list[Group]:
@@ -473,6 +343,60 @@ def with_values_everywhere(scenario: Scenario, **values: float) -> Scenario:
     """Return a copy in which these values hold in every group too, to switch an option off."""
     groups = [without_own(group, values) for group in scenario.groups]
     return scenario._with_values(values, groups=groups)
+
+
+def _with_what_follows(old: Fields, changes: dict[str, Any]) -> dict[str, Any]:
+    """Add the changes that other groups, an earlier start or fewer options bring with them."""
+    if "groups" in changes:
+        groups = as_groups(changes["groups"])
+        if old.states and "states" not in changes and _names(groups) != _names(old.groups):
+            raise InputError("states have a row for each group, so the groups cannot be changed")
+        changes = _matrices_for(old, groups) | changes | {"groups": groups}
+    groups = changes.get("groups", old.groups)
+    if "start" in changes:
+        dates = old.start, checks.date("start", changes["start"]), old.reopening
+        # Of new groups, only the schedules that they already had are moved.
+        had = {group.contact for group in old.groups}
+        groups = tuple(
+            replace(g, contact=g.contact.begun_earlier(*dates)) if g.contact in had else g
+            for g in groups
+        )
+        changes = {name: getattr(old, name).begun_earlier(*dates) for name in SCHEDULES} | changes
+    if not changes.keys().isdisjoint(OPTIONS):
+        new = with_checked_options(changed(old, **changes | {"own_parameters": {}}))
+        read = {*added_values(new), *(each.parameter for each in new.transitions)}
+        if gone := [name for name in added_values(old) if name not in read]:
+            own = {name: value for name, value in old.own_parameters.items() if name not in gone}
+            changes = {"own_parameters": own} | _without_sources(old, gone) | changes
+            groups = tuple(without_own(group, gone) for group in groups)
+    return changes | {"groups": groups}
+
+
+def _names(groups: Sequence[Group]) -> list[str]:
+    return [group.name for group in groups]
+
+
+def _matrices_for(old: Fields, groups: Sequence[Group]) -> dict[str, Any]:
+    """Label the matrices if the same groups come in another order. Without groups there is none."""
+    names = _names(old.groups)
+    if not groups:
+        return {"mixing": None, "settings": {}}
+    if _names(groups) == names or set(_names(groups)) != set(names):
+        return {}
+
+    def labelled(rows: Any) -> pd.DataFrame | None:
+        return pd.DataFrame(rows, index=names, columns=names) if rows else None
+
+    settings = {k: replace(v, mixing=labelled(v.mixing)) for k, v in old.settings.items()}
+    return {"mixing": labelled(old.mixing), "settings": settings}
+
+
+def _without_sources(fields: Fields, names: Collection[str]) -> dict[str, Any]:
+    """Return `uncertain` and `draws` without some parameters."""
+    return {
+        "uncertain": {k: v for k, v in fields.uncertain.items() if k not in names},
+        "draws": fields.draws and fields.draws.without(names),
+    }
 
 
 def _load(path: Path, within: tuple[Path, ...]) -> Scenario:
@@ -488,19 +412,20 @@ def _load(path: Path, within: tuple[Path, ...]) -> Scenario:
             base = base.rescale(file.frame.get("population", base.population))
         else:
             base = Scenario.nyc(**file.base)
-        changed = base._keeping_fit(file.overridden | file.parameters, **file.fields(vars(base)))
+        new = base._keeping_fit(file.values, **file.changes(base))
         # It does no harm to restate what would hold anyway.
-        anyway = base.values | {"initial_infected": changed.total_initial_infected}
+        anyway = base.values | {"initial_infected": new.total_initial_infected}
         stated = file.stated | (file.vaccine if base.vaccination else {})
         news = [name for name, value in stated.items() if value != anyway.get(name)]
-        refuse_overridden(changed.groups, news, "setting it")
-        for doubt in () if within or file.is_saved else idle_options(vars(changed)):
-            warnings.warn(f"{path}: {doubt}", ModelWarning, stacklevel=3)
-        if file.is_saved and file.version == 1 and not changed.reopening:
+        refuse_overridden(new.groups, news, "setting it")
+        if not within and not file.is_saved:
+            for doubt in idle_options(new):
+                warnings.warn(f"{path}: {doubt}", ModelWarning, stacklevel=3)
+        if file.is_saved and file.version == 1 and not new.reopening:
             # Format 1 took any first rise in contact as the reopening, and left it unwritten.
-            rise = _first_rise(changed)
-            changed = changed if rise == changed.reopening_date else changed.replace(reopening=rise)
-        return changed.with_policy(**file.policy)
+            rise = _first_rise(new)
+            new = new if rise == new.reopening_date else new.replace(reopening=rise)
+        return new.with_policy(**file.policy)
 
 
 def _first_rise(scenario: Scenario) -> dt.date | None:

@@ -1,138 +1,281 @@
-"""A scenario's fields, checked alone and against each other."""
+"""A scenario's fields, and the model and the values that they describe."""
 
-import warnings
-from typing import Any
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from frozendict import frozendict
 
 from deterministic import checks
-from deterministic.checks import InputError, ModelWarning
-from deterministic.model.table import INFECTED
-from deterministic.parameters import MAX_POPULATION
-from deterministic.scenario.group_fields import check_states, checked_groups
-from deterministic.scenario.groups import group_weights
-from deterministic.scenario.mixing import TRANSPOSED, checked_mixing, looks_transposed
-from deterministic.scenario.model_checks import (
-    all_contacts,
-    checked_options,
-    checked_own,
-    checked_settings,
+from deterministic.model.build import Structure, build_model
+from deterministic.model.disease import Disease
+from deterministic.model.formulas import ratio
+from deterministic.model.mixing import EVERYWHERE, Mixing
+from deterministic.model.own import Compartment, Transition
+from deterministic.model.table import Model
+from deterministic.model.vaccination import VACCINE_RANGES
+from deterministic.parameters import NAMES, R0, SHARED, Parameters, counts_people, is_imports
+from deterministic.scenario.groups import (
+    Group,
+    apportion,
+    group_room,
+    group_sizes,
+    rescaled_count,
+    rescaled_groups,
 )
-from deterministic.scenario.model_fields import Fields, is_zero, model_of
-from deterministic.scenario.schedule import SCHEDULES, TREND, as_schedule, checked_levels
+from deterministic.scenario.options import Reclosing, Setting, Vaccination, Variant, WaveRule
+from deterministic.scenario.schedule import Schedule, scaled
 from deterministic.scenario.states import States
+from deterministic.scenario.uncertainty import Distribution, Draws
+from deterministic.state import Array, Lanes
 
 MAX_DAYS = 3660
 INITIAL_COUNTS = ("initial_infected", "initial_recovered", "initial_in_hospital")
 INITIAL_FRACTIONS = ("initial_immune_fraction", "initial_vaccinated_fraction")
+# The fields that add to the model.
+OPTIONS = ("stages", "compartments", "transitions", "vaccination", "variants")
 
 
-def checked_fields(given: Fields) -> dict[str, Any]:
-    """Return the fields in the forms in which a scenario keeps them."""
-    fields = dict(given)
-    if not isinstance(given["name"], str):
-        raise InputError(f"name must be text in quotes, not {given['name']!r}")
-    cautions = given["cautions"]
-    if not isinstance(cautions, list | tuple) or not all(isinstance(c, str) for c in cautions):
-        raise InputError(f"cautions must be a list of texts in quotes, not {cautions!r}")
-    fields |= {
-        "population": checks.whole("population", given["population"], 1, MAX_POPULATION),
-        **checked_options(given),
-        "uncertain": frozendict(given["uncertain"]),
-        "cautions": tuple(cautions),
-        **_dates(given),
-    }
-    for name in (*SCHEDULES, TREND):
-        schedule = as_schedule(name, given[name], fields["start"])
-        fields[name] = checked_levels(name, schedule, relaxing=name == "contact")
-    fields["groups"] = checked_groups(fields)
-    fields["mixing"] = checked_mixing(given["mixing"], [group.name for group in fields["groups"]])
-    fields["settings"] = checked_settings(fields)
-    fields["own_parameters"] = checked_own(fields)
-    fields |= _counts(fields)
-    fields["cautions"] = _cautions(fields)
-    if (timed := given["waves"].variant) not in (None, *(v.name for v in fields["variants"])):
-        raise InputError(f"waves.variant is {timed!r}, but the scenario has no such variant")
-    _check_start(fields)
-    return fields
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Fields:
+    """What a scenario holds. Unlike a `Scenario` it is not checked, so it can change in steps."""
+
+    # What is found once stays out of `vars`, and so out of copies and pickles.
+    __slots__ = ("__dict__", "__weakref__", "_model", "_values")
+
+    population: int
+    start: dt.date
+    end: dt.date
+    name: str = "Scenario"
+    reopening: dt.date | None = None
+    initial_infected: int = 0
+    initial: Mapping[str, int] = field(default_factory=frozendict)
+    parameters: Parameters = field(default_factory=Parameters)
+    contact: Schedule = field(default_factory=Schedule)
+    tests: Schedule = field(default_factory=Schedule)
+    tracing: Schedule = field(default_factory=Schedule)
+    reclosing: Reclosing | None = None
+    waves: WaveRule = field(default_factory=WaveRule)
+    uncertain: Mapping[str, Distribution] = field(default_factory=frozendict)
+    draws: Draws | None = None
+    cautions: tuple[str, ...] = ()
+    initial_recovered: int = 0
+    initial_in_hospital: int | None = None
+    under_way: bool = False
+    states: States | None = None
+    start_state: int = 0
+    groups: tuple[Group, ...] = ()
+    mixing: tuple[tuple[float, ...], ...] | None = None
+    settings: Mapping[str, Setting] = field(default_factory=frozendict)
+    stages: Mapping[str, int] = field(default_factory=frozendict)
+    vaccination: Vaccination | None = None
+    variants: tuple[Variant, ...] = ()
+    compartments: tuple[Compartment, ...] = ()
+    transitions: tuple[Transition, ...] = ()
+    own_parameters: Mapping[str, float] = field(default_factory=frozendict)
+    contact_trend: Schedule = field(default_factory=Schedule)
+
+    if TYPE_CHECKING:
+        _model: ClassVar[Model]
+        _values: ClassVar[Mapping[str, float]]
+
+    @property
+    def model(self) -> Model:
+        """The compartments and moves that it runs."""
+        if not hasattr(self, "_model"):
+            checks.settle(self, _model=model_of(self))
+        return self._model
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The parameters, those of any options, and `initial_infected`, by name."""
+        if not hasattr(self, "_values"):
+            values = {name: v for name, v in vars(self.parameters).items() if v is not None}
+            values |= added_values(self) | {"initial_infected": self.initial_infected}
+            if self.states:
+                values["start_state"] = self.start_state
+            checks.settle(self, _values=values)
+        return dict(self._values)
+
+    @property
+    def days(self) -> int:
+        """The number of days, with the first and the last."""
+        return (self.end - self.start).days + 1
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """Every simulated date."""
+        return pd.date_range(self.start, self.end, name="date")
+
+    @property
+    def group_sizes(self) -> dict[str, int]:
+        """The people in each group, by name."""
+        sizes = group_sizes(self.groups, self.population) if self.groups else ()
+        return {group.name: int(size) for group, size in zip(self.groups, sizes, strict=True)}
+
+    @property
+    def total_initial_infected(self) -> int:
+        """The people infected at the start: `initial_infected`, but for what groups say."""
+        if not self.groups:
+            return self.initial_infected
+        room = group_room(self.groups, self.population, placed_counts(self))
+        return sum(
+            int(share) if group.initial_infected is None else group.initial_infected
+            for group, share in zip(
+                self.groups, apportion(self.initial_infected, room), strict=True
+            )
+        )
 
 
-def _cautions(fields: Fields) -> tuple[str, ...]:
-    """Keep a doubt about the matrix for as long as it holds, and warn when it arises."""
-    others = tuple(caution for caution in fields["cautions"] if caution != TRANSPOSED)
-    mixing, groups = all_contacts(fields), fields["groups"]
-    if not mixing or not looks_transposed(np.array(mixing), group_weights(groups)):
-        return others
-    if TRANSPOSED not in fields["cautions"]:
-        warnings.warn(TRANSPOSED, ModelWarning, stacklevel=5)
-    return (*others, TRANSPOSED)
+def changed(fields: Fields, /, **changes: Any) -> Fields:
+    """Return a copy with other fields, which is yet to be checked."""
+    return Fields(**vars(fields) | changes)
+
+
+def model_of(fields: Fields) -> Model:
+    """Return the model that the fields describe."""
+    vaccination = fields.vaccination
+    structure = Structure(
+        Mixing(bool(fields.groups), tuple(fields.settings) or (EVERYWHERE,)),
+        latent=not is_zero(fields, "latent_days"),
+        compartments=fields.compartments,
+        transitions=fields.transitions,
+        stages=tuple(sorted(fields.stages.items())),
+        variants=tuple(variant.name for variant in fields.variants),
+        vaccinated=bool(vaccination),
+        vaccine_wanes=bool(vaccination) and not is_zero(fields, "protection_days"),
+        prioritised=bool(vaccination and vaccination.priority),
+    )
+    return build_model(structure)
+
+
+# Values by name
+
+
+def added_values(fields: Fields) -> dict[str, float]:
+    """Return the parameters that options add to those of `Parameters`."""
+    values = dict(fields.own_parameters)
+    for option in filter(None, (fields.vaccination, *fields.variants)):
+        values |= option.values
+    return values
+
+
+def with_plain_values(fields: Fields, values: Mapping[str, float]) -> Fields:
+    """Put each value in the field that shows it. A name that none has is one of the user's own."""
+    left = dict(values)
+
+    def take(names: Iterable[str]) -> dict[str, Any]:
+        return {name.rpartition(".")[2]: left.pop(name) for name in names if name in left}
+
+    changes = take((*INITIAL_COUNTS, "start_state"))
+    if own := take((*NAMES, R0)):
+        if "r0" in own:
+            own.setdefault(R0, None)  # Or `r0` would be solved from it again.
+        changes["parameters"] = replace(fields.parameters, **own)
+    if fields.vaccination and (own := take(VACCINE_RANGES)):
+        changes["vaccination"] = replace(fields.vaccination, **own)
+    changes["variants"] = tuple(replace(each, **take(each.values)) for each in fields.variants)
+    return changed(fields, **changes, own_parameters=frozendict({**fields.own_parameters, **left}))
+
+
+def varied_names(fields: Fields) -> list[str]:
+    """Name the parameters that differ between replicates."""
+    return [*sorted(fields.uncertain), *(fields.draws.columns if fields.draws else ())]
+
+
+def is_zero(fields: Fields, name: str) -> bool:
+    """Tell whether a value is 0 or absent, in every group and replicate too."""
+    if name in varied_names(fields) or fields.values.get(name):
+        return False
+    return not any(group.parameters.get(name) for group in fields.groups)
+
+
+def group_values(fields: Fields, varied: Mapping[str, Lanes]) -> dict[str, Lanes]:
+    """Return the values by name. One that some group has of its own becomes groups by lanes."""
+    given: dict[str, Lanes] = {**fields.values, **varied}
+    given |= {f"shared.{name}": given[name] for name in SHARED}
+    groups = fields.groups
+    for name in {name for group in groups for name in group.parameters}:
+        own = np.array([[group.parameters.get(name, np.nan)] for group in groups])
+        if is_imports(name):
+            # The rates share imports among the whole population.
+            own *= ratio(fields.population, part_sizes(fields)[:, None])
+        given[name] = np.where(np.isnan(own), given[name], own)
+    return given
+
+
+def disease_of(fields: Fields, varied: Mapping[str, Lanes] | None = None) -> Disease:
+    """Return the model with its values and mixing, to ask what they mean."""
+    people = part_sizes(fields)
+    infection = ratio(sum(contacts_of(fields).values()) * people.sum(), people)
+    return Disease(fields.model, group_values(fields, varied or {}), people, infection)
+
+
+def solved_r0(fields: Fields, varied: Mapping[str, Lanes]) -> Array:
+    """Return the `r0` at which each lane has its basic reproduction number."""
+    wanted = {**fields.values, **varied}[R0]
+    return np.asarray(ratio(wanted, disease_of(fields, {**varied, "r0": 1}).reproduction_number()))
+
+
+# People and their contacts
+
+
+def part_sizes(fields: Fields) -> Array:
+    """Return the people in each group. No groups count as one."""
+    if not fields.groups:
+        return np.array([float(fields.population)])
+    return group_sizes(fields.groups, fields.population)
 
 
 def placed_counts(fields: Fields) -> list[int]:
     """Return the initial counts but for the infected, in the order in which groups share them."""
-    return [
-        fields["initial_recovered"],
-        fields["initial_in_hospital"] or 0,
-        *(
-            fields["initial"][name]
-            for name in model_of(fields).compartments
-            if name in fields["initial"]
-        ),
-    ]
+    named = [fields.initial[name] for name in fields.model.compartments if name in fields.initial]
+    return [fields.initial_recovered, fields.initial_in_hospital or 0, *named]
 
 
-def _dates(given: Fields) -> dict[str, Any]:
-    start, end = checks.date("start", given["start"]), checks.date("end", given["end"])
-    reopening = None if given["reopening"] is None else checks.date("reopening", given["reopening"])
-    if end < start:
-        raise InputError(f"end, {end}, is before start, {start}")
-    if (days := (end - start).days + 1) > MAX_DAYS:
-        raise InputError(f"end is {days:,} days from start; the limit is {MAX_DAYS:,}")
-    if reopening and reopening < start:
-        raise InputError(f"reopening, {reopening}, is before start, {start}")
-    return {"start": start, "end": end, "reopening": reopening}
+def contact_matrix(fields: Fields) -> Any:
+    """Return the one matrix, or the sum of the settings'; or None if there is neither."""
+    if not fields.settings:
+        return fields.mixing
+    return np.sum([setting.mixing for setting in fields.settings.values()], axis=0).tolist()
 
 
-def _counts(given: Fields) -> dict[str, Any]:
-    if given["initial"]:
-        checks.known("compartment in initial", given["initial"], model_of(given).named())
-    if (untouched := model_of(given).roles.untouched) in given["initial"]:
-        raise InputError(f"initial.{untouched} cannot be set: it holds all who are not elsewhere")
-    initial = {name: checks.whole(f"initial.{name}", n) for name, n in given["initial"].items()}
-    counts = {
-        name: checks.whole(name, given[name])
-        for name in (*INITIAL_COUNTS, "start_state")
-        if name != "initial_in_hospital" or given[name] is not None
-    }
-    return {"initial": frozendict(initial), **counts}
+def contacts_of(fields: Fields) -> dict[str, Array]:
+    """Return each setting's matrix, scaled so that the largest eigenvalue of their sum is 1."""
+    given = {name: setting.mixing for name, setting in fields.settings.items()}
+    if not given and fields.mixing is None:
+        people = part_sizes(fields)
+        return {EVERYWHERE: np.tile(people / fields.population, (len(people), 1))}
+    matrices = {k: np.array(v, float) for k, v in (given or {EVERYWHERE: fields.mixing}).items()}
+    largest = np.abs(np.linalg.eigvals(sum(matrices.values()))).max()
+    return {name: matrix / largest for name, matrix in matrices.items()}
 
 
-def _check_start(fields: Fields) -> None:
-    initial, under_way, states = fields["initial"], fields["under_way"], fields["states"]
-    if not isinstance(under_way, bool):
-        raise InputError(f"under_way must be true or false, not {under_way!r}")
-    model = model_of(fields)
-    traits = {name: model.compartments[name] for name in initial}
-    if fields["initial_in_hospital"] is not None and any(t.hospital for t in traits.values()):
-        wards = " and ".join(model.columns(hospital=True))
-        raise InputError(f"give initial_in_hospital, or {wards} in initial, not both")
-    placed = [name for name, own in traits.items() if own.health == INFECTED and not own.hospital]
-    if under_way and placed:
-        raise InputError(
-            f"under_way places the infected itself; count {min(placed)} in initial_infected"
-        )
-    if states is None:
-        return
-    if not isinstance(states, States):
-        raise InputError(f"states must be those of a forecast, not {states!r}")
-    if initial or under_way or not all(is_zero(fields, name) for name in INITIAL_COUNTS):
-        raise InputError("states say where everybody starts; leave out the initial counts")
-    for name in INITIAL_FRACTIONS:
-        if not is_zero(fields, name):
-            raise InputError(f"states say where everybody starts; leave out {name}")
-    states.check(model)
-    if fields["groups"]:
-        check_states(fields["groups"], fields["population"], states)
-    elif states.people.max() > fields["population"]:
-        raise InputError(f"states hold more people than the population of {fields['population']:,}")
+def rescaled(old: Fields, population: int) -> Fields:
+    """Return the same epidemic in another population."""
+    factor = population / old.population
+    given = {name: n for name in INITIAL_COUNTS if (n := getattr(old, name)) is not None}
+    room, counts = population, {}
+    for name, people in {**given, **old.initial}.items():
+        counts[name] = min(rescaled_count(people, old.population, population), room)
+        room -= counts[name]
+    imports = {name: n * factor for name, n in old.values.items() if is_imports(name)}
+    new = with_plain_values(old, imports | {name: counts.pop(name) for name in given})
+    new = changed(new, population=population, initial=counts)
+    vaccination, most = new.vaccination, {"initial_infected": new.initial_infected + room}
+    return changed(
+        new,
+        groups=rescaled_groups(old.groups, old.population, population, placed_counts(new)),
+        states=old.states and old.states.scaled(part_sizes(old), part_sizes(new)),
+        tests=old.tests.scaled(factor),
+        tracing=old.tracing.scaled(factor),
+        vaccination=vaccination and replace(vaccination, doses=scaled(vaccination.doses, factor)),
+        uncertain={
+            name: distribution.scaled(factor) if counts_people(name) else distribution
+            for name, distribution in old.uncertain.items()
+        },
+        draws=old.draws and old.draws.scaled(factor, most),
+    )

@@ -13,14 +13,13 @@ from deterministic.files.tables.opening import Data
 from deterministic.files.text import decode, read_bytes
 from deterministic.model.variants import VARIANT_RANGES
 from deterministic.parameters import NAMES, R0, RANGES
+from deterministic.scenario.checking import as_groups, check_keys, total_population
 from deterministic.scenario.data_files import draws_from_file, with_schedule
+from deterministic.scenario.fields import OPTIONS, Fields, added_values
 from deterministic.scenario.given import as_table, dotted, need
-from deterministic.scenario.group_fields import as_groups, check_keys, total_population
 from deterministic.scenario.groups import Group
 from deterministic.scenario.groups_file import GroupsRead, groups_from_file
 from deterministic.scenario.mixing_file import PERCENT, mixing_from_file
-from deterministic.scenario.model_checks import OPTIONS
-from deterministic.scenario.model_fields import Fields, added_values
 from deterministic.scenario.options import Reclosing, WaveRule
 from deterministic.scenario.schedule import SCHEDULES, TREND
 from deterministic.scenario.states import States
@@ -61,7 +60,10 @@ class ScenarioFile:
         self.parameters, self.policy = dotted(self._tables["parameters"]), self._tables["policy"]
         if stray := [key for key in self.parameters if key in PLAIN]:
             raise InputError(f"{stray[0]} is no parameter; it belongs above the first [heading]")
-        self.overridden = self._tables["overridden"]
+        unused = self._tables["overridden"]
+        if "initial_infected" in document:
+            unused.pop("initial_infected", None)
+        self.values = unused | self.parameters
         checks.known("key in policy", self.policy, ("tests", "relaxation"))
 
     @property
@@ -89,42 +91,41 @@ class ScenarioFile:
     @property
     def is_saved(self) -> bool:
         """Whether secondwave wrote it: it then spells out the defaults that people leave out."""
-        values = self.parameters | self.overridden
-        whole = {"quarantine_days", "contact_odds_ratio", "test_sensitivity"} <= set(values)
+        whole = {"quarantine_days", "contact_odds_ratio", "test_sensitivity"} <= set(self.values)
         return whole and {"format_version", "waves"} <= set(self._document) and not self.base
 
-    def fields(self, base: Fields) -> dict[str, Any]:
+    def changes(self, base: Fields) -> dict[str, Any]:
         """Return the fields that the file changes in its `base`, apart from the parameters."""
         document, tables, folder = self._document, self._tables, self._path.parent
-        fields: dict[str, Any] = {"name": self._path.stem}
-        fields |= {key: document[key] for key in (*PLAIN, *OPTIONS) if key in document}
-        fields |= self.groups.fields(
-            base["groups"],
-            mixed=bool(base["mixing"]) and "settings" not in document,
+        changes: dict[str, Any] = {"name": self._path.stem}
+        changes |= {key: document[key] for key in (*PLAIN, *OPTIONS) if key in document}
+        changes |= self.groups.changes(
+            base.groups,
+            mixed=bool(base.mixing) and "settings" not in document,
             added=added_values(base),
         )
-        fields |= self._settings(base, fields["groups"])
+        changes |= self._settings(base, changes["groups"])
         if "vaccination" in document:
-            fields["vaccination"] = self._vaccination(base)
+            changes["vaccination"] = self._vaccination(base)
         for name in (*SCHEDULES, TREND):
             if name in document:
-                fields[name] = with_schedule(document, name, folder)[name]
+                changes[name] = with_schedule(document, name, folder)[name]
         if "initial" in document:
-            fields["initial"] = dotted(tables["initial"])
+            changes["initial"] = dotted(tables["initial"])
         for name, kind in (("waves", WaveRule), ("reclosing", Reclosing)):
             if name in document:
                 checks.known(f"key in {name}", tables[name], kind.__dataclass_fields__)
                 if kind is Reclosing:
                     need(name, tables[name], "close_above", "release_below")
-                fields[name] = kind(**tables[name])
+                changes[name] = kind(**tables[name])
         if "draws" in document:
-            fields["draws"] = _draws(tables["draws"], folder)
+            changes["draws"] = _draws(tables["draws"], folder)
         if "states" in document:
-            fields["states"] = States(_columns("states", tables["states"]))
+            changes["states"] = States(_columns("states", tables["states"]))
         if "uncertain" in document:
             given = dotted(tables["uncertain"], "distribution")
-            fields["uncertain"] = {name: _distribution(name, v) for name, v in given.items()}
-        return fields
+            changes["uncertain"] = {name: _distribution(name, v) for name, v in given.items()}
+        return changes
 
     def _vaccination(self, base: Fields) -> dict[str, Any] | None:
         """Return the base's vaccination as the file amends it. `false` takes it away."""
@@ -133,14 +134,14 @@ class ScenarioFile:
         table = _heading("vaccination", given)
         with checks.within("vaccination"):
             table = with_schedule(table, "doses", self._path.parent)
-        return vars(old) | table if (old := base["vaccination"]) else table
+        return vars(old) | table if (old := base.vaccination) else table
 
     def _settings(self, base: Fields, groups: Sequence[Group]) -> dict[str, Any]:
         """Return the settings. Each amends the base's of that name, and they replace its matrix."""
         if "settings" not in self._document:
             return {"settings": {}} if "mixing" in self._document or not groups else {}
         tables = _heading("settings.NAME", self._document["settings"])
-        settings = {name: vars(setting) for name, setting in base["settings"].items() if tables}
+        settings = {name: vars(setting) for name, setting in base.settings.items() if tables}
         for name, given in tables.items():
             table = _heading(f"settings.{name}", given)
             if settings and "mixing" not in table:
@@ -220,7 +221,7 @@ class GroupKeys:
         people = round(self._ages.people.sum())
         return people if people > PERCENT and "base" not in self._document else None
 
-    def fields(
+    def changes(
         self, inherited: Sequence[Group], *, mixed: bool, added: Collection[str] = ()
     ) -> dict[str, Any]:
         """Return `groups` and any `mixing`, given the base's groups and whether it has a matrix.
@@ -236,14 +237,14 @@ class GroupKeys:
                 raise InputError(f'[group."{name}"] changes a group, but there are no groups')
             checks.known("group", [name], groups)
             groups[name] = _amended(groups[name], as_table(f"group.{name}", keys), self._folder)
-        fields = {"groups": tuple(groups.values())}
+        changes = {"groups": tuple(groups.values())}
         if "mixing" in self._document:
-            return fields | {"mixing": self.matrix(self._document["mixing"], fields["groups"])}
+            return changes | {"mixing": self.matrix(self._document["mixing"], changes["groups"])}
         if mixed and groups and set(groups) != {group.name for group in inherited}:
             raise InputError(
                 "the base's mixing is for other groups; give mixing too, or mixing = [] for none"
             )
-        return fields
+        return changes
 
     def matrix(self, given: Any, groups: Sequence[Group], *, part: bool = False) -> Any:
         """Return a key `mixing` for `checked_mixing`. A setting's is only a `part` of contacts."""
@@ -272,7 +273,7 @@ def read_groups(
     keys = GroupKeys(document, Path())
     # The scenario refuses the parameters that it lacks.
     added = () if {"column", "bands"} & set(document.get("groups", ())) else keys.unknown
-    return {"mixing": None} | keys.fields((), mixed=False, added=added)
+    return {"mixing": None} | keys.changes((), mixed=False, added=added)
 
 
 def _added_names(document: Mapping[str, Any]) -> list[str]:

@@ -1,19 +1,24 @@
 """The values that a scenario's parameters may take, alone and together."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 import numpy as np
 
 from deterministic import checks
 from deterministic.checks import InputError
-from deterministic.model.own import check_forks, room_in_forks
+from deterministic.model.own import (
+    check_forks,
+    fork_parameters,
+    room_in_forks,
+    room_in_severe_fates,
+)
 from deterministic.model.table import Model
 from deterministic.model.vaccination import VACCINATED, VACCINE_RANGES
-from deterministic.parameters import DAYS, R0, check_fates
-from deterministic.scenario.groups import Group, refuse_overridden
-from deterministic.scenario.uncertainty import Distribution, Draws
+from deterministic.parameters import R0
+from deterministic.scenario.fields import Fields, placed_counts, varied_names
+from deterministic.scenario.groups import Group, overridden, refuse_overridden
+from deterministic.scenario.uncertainty import Distribution
 from deterministic.state import Array, Lanes
 
 # The name of the source of uncertainty that picks a row of the joint draws.
@@ -32,147 +37,142 @@ def check_names(model: Model, names: Iterable[str], kind: str = "parameter") -> 
         raise InputError(f"{name} has to be one plain number")
 
 
-@dataclass(frozen=True)
 class ParameterSpace:
     """The values that a scenario's parameters may take, and how its replicates draw them."""
 
-    model: Model
-    plain: Mapping[str, float]
-    uncertain: Mapping[str, Distribution]
-    draws: Draws | None
-    population: int
-    placed: int
-    """The people whom the scenario puts somewhere, apart from the initial infected."""
-    states: int
-    """How many whole states it has to start from."""
-    groups: Sequence[Group]
+    def __init__(self, fields: Fields) -> None:
+        self._fields, self._model, self._plain = fields, fields.model, fields.values
+        self._uncertain, self._draws, self._groups = fields.uncertain, fields.draws, fields.groups
+        self._placed = sum(placed_counts(fields))
+        self.varied = varied_names(fields)
 
     @property
     def sources(self) -> tuple[str, ...]:
         """The independent sources of uncertainty: each distribution, and the joint draws."""
-        return (*sorted(self.uncertain), *([JOINT] if self.draws else []))
-
-    @property
-    def varied(self) -> list[str]:
-        """The parameters that differ between replicates."""
-        return [*sorted(self.uncertain), *(self.draws.columns if self.draws else ())]
+        return (*sorted(self._uncertain), *([JOINT] if self._draws else []))
 
     def values_at(self, uniforms: Mapping[str, Array]) -> dict[str, Array]:
         """Turn a uniform number for each source and replicate into parameter values."""
-        drawn = self.draws.pick(uniforms[JOINT]) if self.draws else {}
-        for name, distribution in sorted(self.uncertain.items()):
+        drawn = self._draws.pick(uniforms[JOINT]) if self._draws else {}
+        for name, distribution in sorted(self._uncertain.items()):
             drawn[name] = distribution.quantile(uniforms[name], *self.valid_range(name, drawn))
         return drawn
 
     def central(self) -> dict[str, float]:
         """Return the most central row of the joint draws, and each distribution's median."""
         # A forecast has chosen its central state already, by what the states hold.
-        values = dict(self.draws.central) if self.draws and "start_state" not in self.varied else {}
-        for name in sorted(self.uncertain.keys() - {"start_state"}):
+        values = (
+            dict(self._draws.central) if self._draws and "start_state" not in self.varied else {}
+        )
+        for name in sorted(self._uncertain.keys() - {"start_state"}):
             values[name] = float(
-                self.uncertain[name].quantile(0.5, *self.valid_range(name, values))
+                self._uncertain[name].quantile(0.5, *self.valid_range(name, values))
             )
         return values
 
     def valid_range(self, name: str, drawn: Mapping[str, Lanes]) -> tuple[float, Lanes]:
         """Return the values that `name` may take, given those `drawn` so far."""
         self._check_use([name])
-        low, high = self.model.ranges[name]
+        model, (low, high) = self._model, self._model.ranges[name]
         if name == "initial_infected":
-            return low, self.population - self.placed
+            return low, self._fields.population - self._placed
+        if name not in fork_parameters(model):
+            return low, float(high)
         # What is yet to be drawn will make room for this.
-        values = {**self.plain, **dict.fromkeys(self.uncertain, 0.0), **drawn}
-        for group, severity in self._fates():
-            own = {**values, **(group.parameters if group else {})}
-            if name in (*self.model.severe, severity) and not (group and name in group.parameters):
-                others = sum(own[fate] for fate in self.model.severe if fate != name)
-                divisor = others if name == severity else own.get(severity, 1)
-                most = 1 / np.maximum(divisor, 1e-12) - (0 if name == severity else others)
-                high = np.minimum(high, most)
-        groups = [group.parameters for group in self.groups]
-        return low, np.minimum(high, room_in_forks(self.model, name, values, groups))
+        unset = dict.fromkeys(self.varied, 0.0)
+        values = {**unset, **self._plain, **dict.fromkeys(self._uncertain, 0.0), **drawn}
+        # `Parameters` must hold too, even if no group takes its values.
+        high = np.minimum(high, room_in_severe_fates(model, name, values, model.variants[:1]))
+        for group in self._with_own_fates:
+            own = group.parameters if group else {}
+            if name not in own:
+                high = np.minimum(high, room_in_forks(model, name, {**values, **own}))
+        return low, np.maximum(high, 0)
 
     def check_values(self, varied: Mapping[str, Lanes]) -> None:
         """Refuse values for each replicate that are invalid alone, or together with the rest."""
         self._check_use(varied)
         varied = {name: np.asarray(column) for name, column in varied.items()}
         self._check_ranges(varied)
-        values = {**self.plain, **varied}
-        if "start_state" in values and np.max(values["start_state"]) >= self.states:
-            raise InputError(f"start_state must be a row of states, which has {self.states:,}")
-        for group, severity in self._fates():
-            own = {**values, **(group.parameters if group else {})}
-            taken = [
-                fate for fate in self.model.severe if not group or fate not in group.parameters
-            ]
-            whose = f", with the scenario's {' and '.join(taken)}" * bool(taken)
-            with checks.within(f"group {group.name!r}{whose}") if group else nullcontext():
-                fates = np.multiply(
-                    np.add(*(own[fate] for fate in self.model.severe)), own.get(severity, 1)
-                )
-                check_fates(np.max(fates), severity)
-        for own in ({**values, **each} for each in [g.parameters for g in self.groups] or [{}]):
-            check_forks(self.model, own)
-        placed = np.max(values["initial_infected"]) + self.placed
-        if placed > self.population:
+        fields, values = self._fields, {**self._plain, **varied}
+        if "start_state" in values:
+            states = len(fields.states or ()) // max(len(self._groups), 1)
+            if np.max(values["start_state"]) >= states:
+                raise InputError(f"start_state must be a row of states, which has {states:,}")
+        for group in self._with_own_fates:
+            if group is None:
+                check_forks(self._model, values)
+                continue
+            with checks.within(f"group {group.name!r}"):
+                check_forks(self._model, {**values, **group.parameters})
+        placed = np.max(values["initial_infected"]) + self._placed
+        if placed > fields.population:
             raise InputError(
                 f"initial_infected and the initial counts add up to {placed:,.0f}, "
-                f"more than the population of {self.population:,}"
+                f"more than the population of {fields.population:,}"
             )
 
-    def check(self) -> None:
-        """Refuse fixed values, draws or distributions that replicates could not take."""
-        check_names(self.model, self.uncertain, "parameter in uncertain")
-        check_names(self.model, self.draws.columns if self.draws else (), "parameter in draws")
-        for group in self.groups:
+    def check_sources(self) -> None:
+        """Refuse groups' values, draws or distributions that the model has no use or room for."""
+        drawn = self._draws.columns if self._draws else {}
+        check_names(self._model, self._uncertain, "parameter in uncertain")
+        check_names(self._model, drawn, "parameter in draws")
+        for group in self._groups:
             with checks.within(f"group {group.name!r}"):
-                check_names(self.model, group.parameters)
-                if stray := [
-                    n for n in group.parameters if n in ("start_state", "initial_infected")
-                ]:
-                    raise InputError(f"{stray[0]} cannot be among its parameters")
-                self._check_ranges(
-                    {k: v for k, v in group.parameters.items() if k in self.model.limits}
-                )
-        unused = {name for name in self.model.limits if self._owned(name)}
-        self._check_ranges({name: self.plain[name] for name in self.model.limits.keys() - unused})
-        self.check_values({})
-        if R0 in (*self.plain, *self.varied) and (
-            "r0" in self.varied or any("r0" in group.parameters for group in self.groups)
+                check_names(self._model, group.parameters)
+                if "start_state" in group.parameters:
+                    raise InputError("start_state cannot be among its parameters")
+                self._check_limits(group.parameters)
+        if R0 in (*self._plain, *self.varied) and (
+            "r0" in self.varied or any("r0" in group.parameters for group in self._groups)
         ):
             raise InputError(f"r0 is solved from {R0}, so it cannot be uncertain or a group's own")
-        refuse_overridden(self.groups, self.varied, "making it uncertain")
-        if self.draws:
-            if twice := set(self.draws.columns) & set(self.uncertain):
-                raise InputError(f"{min(twice)} is in both uncertain and draws; keep one")
-            self.check_values(self.draws.columns)
-        for name, distribution in self.uncertain.items():
+        refuse_overridden(self._groups, self.varied, "making it uncertain")
+        if twice := set(drawn) & set(self._uncertain):
+            raise InputError(f"{min(twice)} is in both uncertain and draws; keep one")
+        if self._uncertain:
+            # If the fixed values leave no room at all, they are at fault and no distribution is.
+            self.check_values({name: self._model.ranges[name][0] for name in self.varied})
+        for name, distribution in self._uncertain.items():
             if not isinstance(distribution, Distribution):
                 raise InputError(f"uncertain.{name} must be a Distribution, not {distribution!r}")
             distribution.check_range(name, *self.valid_range(name, {}))
 
-    def _owned(self, name: str) -> bool:
-        return bool(self.groups) and all(name in group.parameters for group in self.groups)
+    def check(self) -> None:
+        """Refuse plain values or draws that replicates could not take."""
+        if missing := [name for name in self._model.limits if name not in self._plain]:
+            raise InputError(f"{missing[0]} needs a value for the whole scenario too")
+        unused = overridden(self._groups, self._model.limits)
+        self._check_limits({k: v for k, v in self._plain.items() if k not in unused})
+        self.check_values({})
+        if self._draws:
+            self.check_values(self._draws.columns)
 
-    def _fates(self) -> Iterator[tuple[Group | None, str]]:
-        """Yield each group and variant's severity whose fates of the symptomatic may differ."""
-        severities = [f"{variant}.severity" for variant in self.model.variants[1:]]
-        yield None, ""
-        bearing = {*self.model.severe, *severities}
-        own = [group for group in self.groups if not bearing.isdisjoint(group.parameters)]
-        usual: list[Group | None] = [None] if len(own) < max(len(self.groups), 1) else []
-        yield from ((group, severity) for group in (*usual, *own) for severity in ("", *severities))
+    @cached_property
+    def _with_own_fates(self) -> list[Group | None]:
+        """The groups that have their own chances in a fork, and None for any others."""
+        names = fork_parameters(self._model)
+        own = [group for group in self._groups if not names.isdisjoint(group.parameters)]
+        return [*own] if own and len(own) == len(self._groups) else [None, *own]
 
     def _check_use(self, names: Iterable[str]) -> None:
-        check_names(self.model, names)
-        if "latent_days" in names and "latent_days" not in self.model.limits:
+        check_names(self._model, names)
+        if "latent_days" in names and "latent_days" not in self._model.limits:
             raise InputError("to vary latent_days, also set it in [parameters] to 1 or more")
+
+    def _check_limits(self, values: Mapping[str, float]) -> None:
+        """Check the ranges that options add or narrow. The others held when a value was given."""
+        self._check_ranges({k: v for k, v in values.items() if k in self._model.limits})
 
     def _check_ranges(self, values: Mapping[str, Lanes]) -> None:
         for name, column in values.items():
-            low, high = self.model.ranges[name]
-            if (least := np.min(column)) < low and high == DAYS[1] and name in self.model.limits:
-                why = f"in {low:g} stages" if low > 1 else "where any group has it"
+            (low, high), least = self._model.ranges[name], np.min(column)
+            if least < low and self._fields.stages.get(name, 1) > 1:
+                raise InputError(
+                    f"{name} must be at least {low:g} in {low:g} stages, not {least:g}"
+                )
+            if least < low and name == "latent_days":
+                why = "where any group or replicate has it"
                 raise InputError(f"{name} must be at least {low:g} {why}, not {least:g}")
             for extreme in (least, np.max(column)):
                 checks.number(name, extreme, low, high)

@@ -1,7 +1,7 @@
 """Parameters that differ between replicates: distributions, and tables of joint draws."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -170,7 +170,7 @@ class Draws(Columns):
             for name, column in self.columns.items()
         })  # fmt: skip
 
-    def without(self, names: Sequence[str]) -> "Draws | None":
+    def without(self, names: Collection[str]) -> "Draws | None":
         """Drop some columns."""
         kept = {name: column for name, column in self.columns.items() if name not in names}
         return Draws(kept) if kept else None
@@ -194,7 +194,7 @@ def redrawn(
     value for all would undo that, so a new value multiplies each state's own.
     """
     if "start_state" in values:  # All replicates go on from one state.
-        return draws.without(list(values)), []
+        return draws.without(values), []
     scaled, cautions = {}, []
     for name in (name for name in learned(draws) if name in values):
         if not values[name] or not plain[name]:

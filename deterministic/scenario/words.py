@@ -2,77 +2,73 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Any
 
 from deterministic.parameters import Parameters
+from deterministic.scenario.fields import INITIAL_COUNTS, Fields, is_zero
 from deterministic.scenario.groups import group_sizes, own_values
-from deterministic.scenario.model_fields import Fields, is_zero
 from deterministic.scenario.options import WaveRule
 from deterministic.scenario.schedule import Change, Schedule
 
-_UNSCHEDULED = {"contact": "1", "tests": "0", "tracing": "no limit"}
 _MOST_CHANGES = 4
 _MOST_GROUPS = 20
 _MOST_ROWS = 4
 
 
-def scenario_facts(fields: Mapping[str, Any]) -> dict[str, str]:
+def scenario_facts(fields: Fields) -> dict[str, str]:
     """Describe each field that matters, under its name."""
-    initial = {
-        name.removeprefix("initial_"): fields[name]
-        for name in ("initial_infected", "initial_recovered", "initial_in_hospital")
-        if fields[name]
-    }
-    parameters, reclosing = fields["parameters"], fields["reclosing"]
+    counts = {name.removeprefix("initial_"): getattr(fields, name) for name in INITIAL_COUNTS}
+    initial = _listed({name: n for name, n in counts.items() if n} | dict(fields.initial))
+    parameters, reclosing = fields.parameters, fields.reclosing
     facts = {
-        "population": f"{fields['population']:,}",
-        "dates": f"{fields['start']} to {fields['end']}",
-        "reopening": str(fields["reopening"] or ""),
-        "initial": _listed(initial | dict(fields["initial"])) + ", under way" * fields["under_way"],
-        **{name: _schedule(fields[name]) or level for name, level in _UNSCHEDULED.items()},
+        "population": f"{fields.population:,}",
+        "dates": f"{fields.start} to {fields.end}",
+        "reopening": str(fields.reopening or ""),
+        "initial": f"{initial}, under way" if fields.under_way else initial,
+        "contact": _schedule(fields.contact) or "1",
+        "tests": _schedule(fields.tests) or "0",
+        "tracing": _schedule(fields.tracing) or "no limit",
         "parameters": _listed(
-            {"r0": parameters.r0}
-            | _changed(parameters, Parameters())
-            | dict(fields["own_parameters"])
+            {"r0": parameters.r0} | _changed(parameters, Parameters()) | dict(fields.own_parameters)
         ),
-        "contact_trend": _schedule(fields["contact_trend"]),
+        "contact_trend": _schedule(fields.contact_trend),
         **_options(fields),
         **_groups(fields),
         "uncertain": ", ".join(
-            f"{name} {distribution}" for name, distribution in fields["uncertain"].items()
+            f"{name} {distribution}" for name, distribution in fields.uncertain.items()
         ),
-        **{name: repr(fields[name])[1:-1] for name in ("draws", "states") if fields[name]},
+        "draws": repr(fields.draws).strip("<>") if fields.draws else "",
+        "states": repr(fields.states).strip("<>") if fields.states else "",
         "reclosing": _listed(vars(reclosing)) if reclosing else "",
-        "waves": _listed(_changed(fields["waves"], WaveRule())),
-        "cautions": "; ".join(fields["cautions"]),
+        "waves": _listed(_changed(fields.waves, WaveRule())),
+        "cautions": "; ".join(fields.cautions),
     }
     return {name: fact for name, fact in facts.items() if fact}
 
 
-def _options(fields: Mapping[str, Any]) -> dict[str, str]:
+def _options(fields: Fields) -> dict[str, str]:
     facts = {
-        "stages": _listed(fields["stages"]),
-        "compartments": ", ".join(f"{c.name} like {c.like}" for c in fields["compartments"]),
+        "stages": _listed(fields.stages),
+        "compartments": ", ".join(f"{c.name} like {c.like}" for c in fields.compartments),
         "transitions": "; ".join(
             f"{t.source} to {t.destination}, "
             + (f"days {t.days}" if t.days else f"chance {t.chance}")
-            for t in fields["transitions"]
+            for t in fields.transitions
         ),
     }
-    if vaccination := fields["vaccination"]:
-        first = vaccination.priority and f"priority {', '.join(vaccination.priority)}"
+    if vaccination := fields.vaccination:
+        first = f"priority {', '.join(vaccination.priority)}" if vaccination.priority else ""
         parts = f"doses {_schedule(vaccination.doses) or 0}", _listed(vaccination.values), first
         facts["vaccination"] = ", ".join(filter(None, parts))
-    for variant in fields["variants"]:
+    for variant in fields.variants:
         numbers = {name.rpartition(".")[2]: value for name, value in variant.values.items()}
         facts[f"variant {variant.name}"] = f"from {variant.date}, {_listed(numbers)}"
     return facts
 
 
-def _groups(fields: Mapping[str, Any]) -> dict[str, str]:
-    if not (groups := fields["groups"]):
+def _groups(fields: Fields) -> dict[str, str]:
+    if not (groups := fields.groups):
         return {}
-    mixing, sizes = fields["mixing"], group_sizes(groups, fields["population"])
+    mixing, sizes = fields.mixing, group_sizes(groups, fields.population)
     facts = {}
     for number, group in enumerate(groups[:_MOST_GROUPS], start=1):
         contact = _schedule(group.contact)
@@ -82,7 +78,7 @@ def _groups(fields: Mapping[str, Any]) -> dict[str, str]:
         )
     if len(groups) > _MOST_GROUPS:
         facts["..."] = f"and {len(groups) - _MOST_GROUPS} more"
-    if settings := fields["settings"]:
+    if settings := fields.settings:
         return facts | {
             f"setting {k}": f"contact {_schedule(v.contact) or 1}" for k, v in settings.items()
         }
@@ -127,10 +123,10 @@ def _schedule(schedule: Schedule | float) -> str:
 
 def idle_options(fields: Fields) -> Iterator[str]:
     """Say what a scenario's vaccination, variants and settings would leave unchanged."""
-    end, vaccination, variants = fields["end"], fields["vaccination"], fields["variants"]
+    end, vaccination, variants = fields.end, fields.vaccination, fields.variants
     if vaccination and is_zero(fields, "against_infection") and is_zero(fields, "against_severe"):
         yield "the vaccine protects nobody; give it against_infection or against_severe"
-    schedules = {f"setting {name!r}": own.contact for name, own in fields["settings"].items()}
+    schedules = {f"setting {name!r}": own.contact for name, own in fields.settings.items()}
     if vaccination:
         schedules["doses"] = vaccination.doses
         if vaccination.doses == Schedule() and is_zero(fields, "initial_vaccinated_fraction"):
@@ -141,9 +137,9 @@ def idle_options(fields: Fields) -> Iterator[str]:
     for variant in variants:
         if variant.date > end:
             yield f"variant {variant.name!r} arrives on {variant.date}, after the end"
-        placed = any(name.endswith(f".{variant.name}") for name in fields["initial"])
+        placed = any(name.endswith(f".{variant.name}") for name in fields.initial)
         imports = f"{variant.name}.imported_infections"
-        if is_zero(fields, imports) and not (placed or fields["states"]):
+        if is_zero(fields, imports) and not (placed or fields.states):
             yield f"variant {variant.name!r} never arrives, since its imported_infections is 0"
     for earlier, later in pairwise(variants):
         if later.date < earlier.date:

@@ -8,9 +8,9 @@ from typing import Any
 import tomli_w
 
 from deterministic.parameters import R0
+from deterministic.scenario.fields import Fields
 from deterministic.scenario.groups import overridden
 from deterministic.scenario.mixing import TRANSPOSED
-from deterministic.scenario.model_fields import Fields
 from deterministic.scenario.schedule import SCHEDULES, TREND, Schedule
 
 FORMAT_VERSION = 2
@@ -31,31 +31,32 @@ PLAIN = (
 _EXTENSIONS = ("stages", "vaccination", "settings", "compartments", "transitions", "variants")
 
 
-def scenario_text(fields: Fields) -> str:
+def as_toml(fields: Fields) -> str:
     """Return TOML that reads back as an equal scenario."""
-    draws, states = fields["draws"], fields["states"]
-    parameters = _written(fields["parameters"]) | dict(fields["own_parameters"])
+    draws, states = fields.draws, fields.states
+    parameters = _written(fields.parameters) | dict(fields.own_parameters)
     if R0 in parameters:
         del parameters["r0"]
-    values = {**parameters, "initial_infected": fields["initial_infected"]}
+    values = {**parameters, "initial_infected": fields.initial_infected}
     # Kept apart, so that nobody edits them in vain.
-    unused = {name: values[name] for name in overridden(fields["groups"], values)}
+    unused = {name: values[name] for name in overridden(fields.groups, values)}
     document: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
-        **{name: fields[name] for name in PLAIN if states or name != "start_state"},
-        **{name: _written(fields[name]) for name in (*SCHEDULES, TREND)},
-        "mixing": fields["mixing"],
-        "groups": _written(fields["groups"]),
-        "cautions": [caution for caution in fields["cautions"] if caution != TRANSPOSED],
-        "initial": dict(fields["initial"]),
+        **{name: getattr(fields, name) for name in PLAIN},
+        "start_state": fields.start_state if states else None,
+        **{name: _written(getattr(fields, name)) for name in (*SCHEDULES, TREND)},
+        "mixing": fields.mixing,
+        "groups": _written(fields.groups),
+        "cautions": [caution for caution in fields.cautions if caution != TRANSPOSED],
+        "initial": dict(fields.initial),
         "parameters": {k: v for k, v in parameters.items() if k not in unused},
         "overridden": unused,
-        **{name: _written(fields[name]) for name in _EXTENSIONS},
-        "waves": _written(fields["waves"]),
-        "reclosing": _written(fields["reclosing"]),
+        **{name: _written(getattr(fields, name)) for name in _EXTENSIONS},
+        "waves": _written(fields.waves),
+        "reclosing": _written(fields.reclosing),
         "uncertain": {
             name: {"distribution": distribution.kind, **distribution.arguments}
-            for name, distribution in fields["uncertain"].items()
+            for name, distribution in fields.uncertain.items()
         },
         "draws": draws and dict(draws.columns),
         "states": states and dict(states.columns),
@@ -92,7 +93,7 @@ def write_scenario(fields: Fields, path: Path) -> None:
     """Write a scenario file, whole or not at all."""
     unfinished = path.with_name(f".{path.name}.unfinished")
     try:
-        unfinished.write_text(scenario_text(fields), encoding="utf-8")
+        unfinished.write_text(as_toml(fields), encoding="utf-8")
         unfinished.replace(path)
     finally:
         unfinished.unlink(missing_ok=True)

@@ -94,7 +94,7 @@ def test_the_model_and_hash_are_found_once_and_are_no_part_of_a_copy(monkeypatch
     latent = scenario.with_values(latent_days=2)
     assert latent.model is not model
     assert hash(latent) != key
-    monkeypatch.delattr("deterministic.scenario.core.model_of")
+    monkeypatch.delattr("deterministic.scenario.fields.model_of")
     monkeypatch.setattr(Parameters, "__hash__", None)
     assert (scenario.model, hash(scenario)) == (model, key)
 

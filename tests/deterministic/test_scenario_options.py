@@ -9,12 +9,14 @@ from hypothesis import given, settings
 from abm.streams import draw_values
 from deterministic import (
     Distribution,
+    Draws,
     Group,
     InputError,
     ModelWarning,
     Parameters,
     Scenario,
     Setting,
+    Transition,
     Vaccination,
     Variant,
     next_generation,
@@ -216,6 +218,7 @@ def variant(**changes):
 
 
 WIDE = Distribution("uniform", low=1, high=2)
+RARE = Distribution("uniform", low=0, high=0.01)
 TWO = [Group(name="a", share=0.5), Group(name="b", share=0.5, parameters={"latent_days": 2})]
 
 
@@ -229,7 +232,7 @@ TWO = [Group(name="a", share=0.5), Group(name="b", share=0.5, parameters={"laten
             "names groups, but there are none",
         ),
         (lambda: {"variants": [variant(escape=-1)]}, "variant 'B': escape must be at least 0"),
-        (lambda: {"variants": [variant(severity=5)]}, "times B.severity, add up to 1.1"),
+        (lambda: {"variants": [variant(severity=5)]}, "add up to 1.1,.* or B.severity"),
         (lambda: {"variants": [variant(), variant(name="b")]}, "two variants are named 'b'"),
         (lambda: {"variants": [variant(name="original")]}, "is taken"),
         (lambda: {"variants": [{"name": "B"}]}, "variant 'B' needs date and imported_infections"),
@@ -239,8 +242,16 @@ TWO = [Group(name="a", share=0.5), Group(name="b", share=0.5, parameters={"laten
             "settings.home: mixing needs groups",
         ),
         (lambda: {"parameters": {"latent_days": 0.5}}, "latent_days must be 0 or at least 1"),
-        (lambda: {"groups": TWO}, "latent_days must be at least 1 where any group has it"),
-        (lambda: {"uncertain": {"latent_days": WIDE}}, "also set it in"),
+        (lambda: {"groups": TWO}, "latent_days must be at least 1 where any group or"),
+        (lambda: {"draws": Draws({"latent_days": [0, 2, 3]})}, "latent_days must be at least 1"),
+        (
+            lambda: {"variants": [variant(severity=6)], "parameters": {"home_death_fraction": 0}},
+            "add up to 1.2,.* or B.severity",
+        ),
+        (
+            lambda: {"variants": [variant(severity=9)], "uncertain": {"home_death_fraction": RARE}},
+            "or B.severity",
+        ),
         (lambda: {"uncertain": {"uptake": WIDE}}, r"uptake belongs to \[vaccination\]"),
         (lambda: {"parameters": {"r0": 2, "basic_reproduction_number": 2}}, "give one of them"),
         (
@@ -252,3 +263,31 @@ TWO = [Group(name="a", share=0.5), Group(name="b", share=0.5, parameters={"laten
 def test_impossible_values_are_refused_by_name(fields, message):
     with pytest.raises(InputError, match=message):
         town(**fields())
+
+
+@pytest.mark.parametrize("name", ["latent_days", "protection_days", "home_days"])
+@pytest.mark.parametrize("joint", [False, True])
+def test_a_parameter_that_varies_needs_no_plain_value(name, joint, tmp_path):
+    fields = {"vaccination": Vaccination(doses=500, against_infection=0.5)}
+    if name == "home_days":
+        fields["transitions"] = [Transition("H_rec", "KR", days=name)]
+    source = {"draws": Draws({name: [1, 1.5, 2]})} if joint else {"uncertain": {name: WIDE}}
+    scenario = town(**fields, **source)
+    assert scenario.values[name] == 1.5
+    assert name in scenario.model.limits
+    drawn = draw_values(scenario, 1, 0, 3)
+    np.testing.assert_array_equal(make_inputs(scenario, 3, drawn).value(name), drawn[name])
+    assert scenario.without_uncertainty().model is scenario.model
+    scenario.save(tmp_path / "saved.toml")
+    assert Scenario.load(tmp_path / "saved.toml") == scenario
+
+
+def test_values_for_each_replicate_cannot_add_a_latent_stage():
+    with pytest.raises(InputError, match="also set it in"):
+        town().check_values({"latent_days": np.array([2.0, 3.0])})
+
+
+def test_a_scenario_keeps_its_values_whatever_is_done_to_those_that_it_returns():
+    scenario = town()
+    scenario.values["r0"] = 9
+    assert scenario.values["r0"] == scenario.parameters.r0 != 9
