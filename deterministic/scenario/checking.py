@@ -36,9 +36,16 @@ from deterministic.scenario.fields import (
     with_plain_values,
 )
 from deterministic.scenario.given import as_kind, as_kinds, as_table, refuse_namesakes
-from deterministic.scenario.groups import GROUP_KEYS, Group, group_room, group_weights
+from deterministic.scenario.groups import (
+    GROUP_KEYS,
+    TRANSPOSED,
+    Group,
+    checked_mixing,
+    group_room,
+    group_weights,
+    looks_transposed,
+)
 from deterministic.scenario.groups_file import check_count, groups_from_frame
-from deterministic.scenario.mixing import TRANSPOSED, checked_mixing, looks_transposed
 from deterministic.scenario.options import Setting, Vaccination, Variant, check_label
 from deterministic.scenario.schedule import SCHEDULES, TREND, Schedule, as_schedule, checked_levels
 from deterministic.scenario.space import ParameterSpace, check_names

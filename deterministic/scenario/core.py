@@ -32,12 +32,12 @@ from deterministic.scenario.fields import (
 from deterministic.scenario.fields import contact_matrix as contact_matrix
 from deterministic.scenario.fields import part_sizes as part_sizes
 from deterministic.scenario.groups import (
+    TRANSPOSED,
     Group,
     refuse_overridden,
     with_contact_postponed,
     without_own,
 )
-from deterministic.scenario.mixing import TRANSPOSED
 from deterministic.scenario.options import Variant
 from deterministic.scenario.reader import ScenarioFile
 from deterministic.scenario.schedule import DAY, SCHEDULES, Change, ScheduleLike

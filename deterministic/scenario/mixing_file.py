@@ -19,7 +19,16 @@ from deterministic.files.tables.numbers import looks_like_number
 from deterministic.files.tables.opening import name_of
 from deterministic.files.tables.table import is_missing, words
 from deterministic.scenario.data_files import opened_cells
-from deterministic.scenario.groups import Group, group_weights
+from deterministic.scenario.groups import (
+    TRANSPOSED,
+    Group,
+    group_weights,
+    looks_transposed,
+    positions,
+    same_names,
+    spelling,
+    unmatched,
+)
 from deterministic.scenario.groups_file import (
     Ages,
     band_names,
@@ -27,14 +36,6 @@ from deterministic.scenario.groups_file import (
     first_ages,
     refuse_dates,
     span,
-)
-from deterministic.scenario.mixing import (
-    TRANSPOSED,
-    looks_transposed,
-    positions,
-    same_names,
-    spelling,
-    unmatched,
 )
 from deterministic.state import Array
 

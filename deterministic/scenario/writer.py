@@ -9,8 +9,7 @@ import tomli_w
 
 from deterministic.parameters import R0
 from deterministic.scenario.fields import Fields
-from deterministic.scenario.groups import overridden
-from deterministic.scenario.mixing import TRANSPOSED
+from deterministic.scenario.groups import TRANSPOSED, overridden
 from deterministic.scenario.schedule import SCHEDULES, TREND, Schedule
 
 FORMAT_VERSION = 2
