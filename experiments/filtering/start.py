@@ -13,9 +13,8 @@ from deterministic.model.formulas import ratio
 from deterministic.model.table import FIRST_STRAIN, INFECTED, Model
 from deterministic.paper_equations import PAPER
 from deterministic.parameters import MAX_POPULATION, counts_people
-from deterministic.scenario.core import with_values_everywhere
+from deterministic.scenario.core import part_sizes, with_values_everywhere
 from deterministic.scenario.fields import MAX_DAYS
-from deterministic.scenario.model_fields import sizes_of
 from deterministic.scenario.schedule import DAY
 from deterministic.state import Array
 from experiments.filtering.assumptions import Assumptions
@@ -122,7 +121,7 @@ def _vaccinated_by(week: Scenario, given: Scenario) -> Scenario:
     kernel = Kernel(inputs)
     kernel.advance(inputs.days, rows=())
     reached = kernel.x[model.places(vaccinated=True)].sum(axis=0).ravel()
-    shares = np.minimum(ratio(reached, sizes_of(vars(campaign))), 1)
+    shares = np.minimum(ratio(reached, part_sizes(campaign)), 1)
     name = "initial_vaccinated_fraction"
     week = with_values_everywhere(week, **{name: shares[0]})
     pairs = zip(week.groups, shares, strict=False)
