@@ -13,8 +13,7 @@ from benchmarks import manual
 from deterministic.parameters import NAMES
 from experiments.cli.parser import build_parser
 from experiments.output.folder import read_summary
-from experiments.output.images import Images
-from experiments.output.narrow import stack
+from experiments.output.page import Images, stack
 from experiments.stored import REPORTS
 
 ROOT, PAGES = manual.ROOT, manual.PAGES

@@ -12,10 +12,9 @@ import pandas as pd
 from abm.compiled.wave_search import PAST
 from abm.engines import ENGINES
 from abm.ensembles import variant_tables
-from abm.ensembles.bands import band_table, group_quantiles, quantiles
 from abm.ensembles.blocks import Moments, Reduction, reduce_block
 from abm.ensembles.plan import Plan
-from abm.ensembles.trajectories import Trajectories, Which
+from abm.ensembles.trajectories import Trajectories, Which, band_table, group_quantiles, quantiles
 from abm.estimates import band_depth, describe_days, is_past, proportion, quantiles_by_date
 from abm.parts import WHOLE, part_of
 from abm.peaks import counted_from, starts_mid_epidemic

@@ -1,8 +1,80 @@
-"""The disease that a scenario describes, in words: what its numbers mean, and its extensions."""
+"""A scenario's parameters in words: their values, what they mean, and the model's extensions."""
 
-from deterministic import Scenario, describe_disease
+from collections import defaultdict
+from collections.abc import Container, Sequence
+
+import numpy as np
+
+from deterministic import Parameters, Scenario, describe_disease
+from deterministic.parameters import R0
 from deterministic.scenario.groups import in_each
-from experiments.output.wording import counted, day, digits, extent, listed, percent
+from experiments.output.wording import counted, day, digits, exact, extent, listed, percent
+
+MOST_NAMED = 3
+_DEFAULTS = vars(Parameters())
+_PAPERS = "the defaults, from a paper on New York in 2020"
+
+
+def parameters(
+    scenario: Scenario,
+    *,
+    leave_out: Sequence[str] = (),
+    also: Sequence[str] = (),
+    rest: str = _PAPERS,
+    explain: bool = True,
+) -> str:
+    """Give r0, those in `also`, and each parameter that is uncertain or away from its default.
+
+    With `explain` it says what they mean, unless some are left out as learned from data.
+    """
+    varied = {name: f"from {prior}" for name, prior in scenario.uncertain.items()}
+    for name, column in (scenario.draws.columns if scenario.draws else {}).items():
+        varied[name] = extent(np.quantile(column, [0.05, 0.95]))
+    # The scenario's value of what every group has of its own holds nowhere.
+    own = [set(group.parameters) for group in scenario.groups] or [set()]
+    hidden = {"start_state", *leave_out, *set.intersection(*own)}
+    plain = vars(scenario.parameters) | dict(scenario.own_parameters)
+    # r0 is then only solved from it.
+    solved = {"r0"} if plain[R0] is not None or R0 in varied else set()
+    fixed = [
+        f"{name} {exact(value)}"
+        for name, value in plain.items()
+        if (name in ("r0", *also) or value != _DEFAULTS.get(name))
+        and name not in hidden | set(varied) | solved | told(scenario)
+    ]
+    drawn = [f"{name} {text}" for name, text in varied.items() if name not in hidden]
+    parts = [f"Parameters: {', '.join(fixed)}."] * bool(fixed)
+    if drawn:
+        ranges = " (90% ranges)" * bool(scenario.draws)
+        how = "Fitted, and drawn" if scenario.states else "Drawn"
+        parts.append(f"{how} for each replicate{ranges}: {', '.join(drawn)}.")
+    parts += filter(None, [_own_parameters(scenario, told(scenario))])
+    parts.append(f"All {'others' if parts else 'other parameters'} are {rest}.")
+    return " ".join([*parts, meaning(scenario)] if explain and not leave_out else parts)
+
+
+def _own_parameters(scenario: Scenario, leave_out: Container[str] = ()) -> str:
+    """Give the range of each parameter that groups have of their own, and whose it is."""
+    values: dict[str, dict[str, float]] = defaultdict(dict)
+    for group in scenario.groups:
+        for name, value in group.parameters.items():
+            if name not in leave_out:
+                values[name][group.name] = value
+    by_owners = defaultdict(list)
+    for name, own in values.items():
+        label = "susceptibility (as r0)" if name == "r0" else name
+        by_owners[named(list(own), scenario)].append(f"{label} {extent([*own.values()], exact)}")
+    parts = [f"{', '.join(texts)} in {owners}" for owners, texts in by_owners.items()]
+    return f"Groups have their own: {'; '.join(parts)}." if parts else ""
+
+
+def named(names: Sequence[str], scenario: Scenario) -> str:
+    """Name some of a scenario's groups."""
+    if len(names) == len(scenario.groups) > 1:
+        return "every group"
+    if len(names) <= MOST_NAMED + 1:
+        return listed(names)
+    return listed([*names[:MOST_NAMED], counted(len(names) - MOST_NAMED, "other group")])
 
 
 def meaning(scenario: Scenario) -> str:

@@ -16,8 +16,7 @@ from experiments.assumptions.words import (
     schedules,
 )
 from experiments.output import style
-from experiments.output.section import Section
-from experiments.output.wording import shortened
+from experiments.output.wording import Section, shortened
 
 _DASHES = ("-", "--", ":", "-.")
 

@@ -1,4 +1,4 @@
-"""What a scenario assumes, in words: its policy, its parameters and its sources of spread."""
+"""What a scenario assumes, in words: its people, its policy and its sources of spread."""
 
 import datetime as dt
 from collections import defaultdict
@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 
 from abm.peaks import starts_mid_epidemic
-from deterministic import Change, Parameters, Scenario, Schedule
-from deterministic.parameters import R0
+from deterministic import Change, Scenario, Schedule
 from deterministic.scenario.groups import in_each
 from deterministic.scenario.schedule import DAY, as_schedule
-from experiments.assumptions import groups as grouped
-from experiments.assumptions.disease import extensions, meaning, told
+from experiments.assumptions.disease import MOST_NAMED, extensions, named, parameters
 from experiments.output.wording import (
     Heading,
     Passage,
@@ -22,7 +20,6 @@ from experiments.output.wording import (
     bullets,
     counted,
     day,
-    exact,
     extent,
     listed,
     percent,
@@ -35,8 +32,6 @@ _BEFORE = {"contact": 1, "tests": 0, "tracing": np.inf}
 DOSES = "Vaccine doses a day"
 _TREND = "Trend in contact"
 _SETTING = "Contact in the setting "
-_DEFAULTS = vars(Parameters())
-_PAPERS = "the defaults, from a paper on New York in 2020"
 
 
 def schedules(scenario: Scenario) -> pd.DataFrame:
@@ -115,7 +110,7 @@ def policy(scenario: Scenario) -> str:
             f"variant {variants[0]}" if len(variants) == 1 else f"{len(variants)} variants"
         )
     if names := own_contact(scenario):
-        extras.append(f"other contact in {grouped.named(names, scenario)}")
+        extras.append(f"other contact in {named(names, scenario)}")
     if names := [
         label.split(_SETTING)[1] for label in other_schedules(scenario) if _SETTING in label
     ]:
@@ -151,7 +146,7 @@ def period(scenario: Scenario) -> str:
     groups = f" in {counted(len(scenario.groups), 'group')}" * bool(scenario.groups)
     dates = f"from {day(scenario.start)} to {day(scenario.end)}"
     text = f"{scenario.population:,} people{groups}, {dates}"
-    more = grouped.who_starts(scenario) + grouped.mixing(scenario) + _reopening(scenario)
+    more = _who_starts(scenario) + _mixing(scenario) + _reopening(scenario)
     if scenario.states:
         return f"{text}, starting from the forecast's estimates of today.{more}"
     infected = (
@@ -166,6 +161,33 @@ def period(scenario: Scenario) -> str:
     immune = scenario.parameters.initial_immune_fraction
     start = listed(parts + [f"{percent(immune)} immune"] * bool(immune))
     return f"{text}, with {start} at the start.{more}" if start else f"{text}.{more}"
+
+
+def _who_starts(scenario: Scenario) -> str:
+    """Say in a sentence where the first infected are, if groups have their own."""
+    own = {g.name: g.initial_infected for g in scenario.groups if g.initial_infected is not None}
+    if not own or scenario.states:
+        return ""
+    counts = [f"{count:,} in {name}" for name, count in own.items() if count]
+    if len(counts) > MOST_NAMED + 1:
+        counts = [f"{sum(own.values()):,} in all, over {counted(len(counts), 'group')}"]
+    shared = "initial_infected" in scenario.space.varied or scenario.initial_infected
+    if not shared or len(own) == len(scenario.groups):
+        if len(seeded := [name for name in own if own[name]]) == 1:
+            return f" The infected are all in {seeded[0]}."
+        return f" The infected are {listed(counts)}." if counts else ""
+    if spared := [name for name in own if not own[name]]:
+        counts.append(f"none in {named(spared, scenario)}")
+    return f" The infected are {listed(counts)}; the other groups have their share by size."
+
+
+def _mixing(scenario: Scenario) -> str:
+    """Say in a sentence how the groups meet."""
+    if len(scenario.groups) < 2:
+        return ""
+    if scenario.settings:
+        return f" The groups mix by a contact matrix for each of {listed(list(scenario.settings))}."
+    return f" The groups mix {'by a contact matrix' if scenario.mixing else 'evenly'}."
 
 
 def _reopening(scenario: Scenario) -> str:
@@ -211,47 +233,9 @@ def group_plans(scenario: Scenario, names: Iterable[str] | None = None) -> list[
         theirs = pd.concat([levels[name] for name in rest])
         courses[_MOST_CHANGES:] = [(f"{extent(theirs, _share)}, by date", rest)]
     return [
-        f"Contact in {grouped.named(who, scenario)}, as a share of the general level: {course}."
+        f"Contact in {named(who, scenario)}, as a share of the general level: {course}."
         for course, who in courses
     ]
-
-
-def parameters(
-    scenario: Scenario,
-    *,
-    leave_out: Sequence[str] = (),
-    also: Sequence[str] = (),
-    rest: str = _PAPERS,
-    explain: bool = True,
-) -> str:
-    """Give r0, those in `also`, and each parameter that is uncertain or away from its default.
-
-    With `explain` it says what they mean, unless some are left out as learned from data.
-    """
-    varied = {name: f"from {prior}" for name, prior in scenario.uncertain.items()}
-    for name, column in (scenario.draws.columns if scenario.draws else {}).items():
-        varied[name] = extent(np.quantile(column, [0.05, 0.95]))
-    # The scenario's value of what every group has of its own holds nowhere.
-    own = [set(group.parameters) for group in scenario.groups] or [set()]
-    hidden = {"start_state", *leave_out, *set.intersection(*own)}
-    plain = vars(scenario.parameters) | dict(scenario.own_parameters)
-    # r0 is then only solved from it.
-    solved = {"r0"} if plain[R0] is not None or R0 in varied else set()
-    fixed = [
-        f"{name} {exact(value)}"
-        for name, value in plain.items()
-        if (name in ("r0", *also) or value != _DEFAULTS.get(name))
-        and name not in hidden | set(varied) | solved | told(scenario)
-    ]
-    drawn = [f"{name} {text}" for name, text in varied.items() if name not in hidden]
-    parts = [f"Parameters: {', '.join(fixed)}."] * bool(fixed)
-    if drawn:
-        ranges = " (90% ranges)" * bool(scenario.draws)
-        how = "Fitted, and drawn" if scenario.states else "Drawn"
-        parts.append(f"{how} for each replicate{ranges}: {', '.join(drawn)}.")
-    parts += filter(None, [grouped.own_parameters(scenario, told(scenario))])
-    parts.append(f"All {'others' if parts else 'other parameters'} are {rest}.")
-    return " ".join([*parts, meaning(scenario)] if explain and not leave_out else parts)
 
 
 def _course(

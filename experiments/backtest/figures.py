@@ -9,9 +9,8 @@ from experiments.filtering.figures import fan, label_series, ranges
 from experiments.filtering.words import NOUNS
 from experiments.output import style
 from experiments.output.results import Results
-from experiments.output.section import Section
 from experiments.output.style import INK, PALETTE
-from experiments.output.wording import day, listed
+from experiments.output.wording import Section, day, listed
 from experiments.waves.curves import one_series
 
 _FAN_WEEKS = 4

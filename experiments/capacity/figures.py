@@ -7,9 +7,8 @@ from matplotlib import colormaps
 from experiments.assumptions.figures import schedules_section
 from experiments.output import style
 from experiments.output.results import Results
-from experiments.output.section import Section
 from experiments.output.style import BLUE, INK, ORANGE, RED
-from experiments.output.wording import FIELD, amount, listed, percent
+from experiments.output.wording import FIELD, Section, amount, listed, percent
 
 
 def draw(results: Results) -> list[Section]:

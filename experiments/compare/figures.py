@@ -15,9 +15,8 @@ from experiments.compare.outcomes import NAMES, group_differences, named_scenari
 from experiments.output import rows as by_row
 from experiments.output import style
 from experiments.output.results import Results
-from experiments.output.section import Section
 from experiments.output.style import INK, PALETTE
-from experiments.output.wording import amount, listed, shortened
+from experiments.output.wording import Section, amount, listed, shortened
 from experiments.waves.curves import one_series
 from experiments.waves.figures import beds_section, draw_limit, log_section
 

@@ -8,7 +8,7 @@ from deterministic import Scenario
 from deterministic.scenario.core import contact_matrix
 from deterministic.scenario.groups import own_values
 from experiments.assumptions import words as assumptions
-from experiments.assumptions.groups import named
+from experiments.assumptions.disease import named
 from experiments.compare.outcomes import ADMISSION_NAMES
 from experiments.output.wording import (
     Passage,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from deterministic import Scenario, describe_disease
 from experiments.assumptions import words as assumptions
-from experiments.assumptions.disease import meaning
+from experiments.assumptions.disease import meaning, parameters
 from experiments.compare import groups
 from experiments.compare.outcomes import NAMES, group_differences, named_scenarios, worth_showing
 from experiments.output import wording
@@ -29,8 +29,7 @@ from experiments.output.wording import (
     size,
     span,
 )
-from experiments.waves.beds import beds_answer
-from experiments.waves.peaks import DEATHS
+from experiments.waves.peaks import DEATHS, beds_answer
 
 
 def _words(results: Results) -> list[Passage]:
@@ -155,7 +154,7 @@ def _assumptions(scenarios: dict[str, Scenario]) -> list[Passage]:
         name: [
             assumptions.period(scenario),
             *assumptions.plans(scenario),
-            assumptions.parameters(scenario, explain=False),
+            parameters(scenario, explain=False),
             wording.spread_caveat(scenario),
         ]
         for name, scenario in scenarios.items()
@@ -167,7 +166,7 @@ def _assumptions(scenarios: dict[str, Scenario]) -> list[Passage]:
         base, own = scenarios[first], scenarios[name]
         said = [*told[first], *assumptions.group_plans(own)]
         changes = [line for line in told[name] if line not in said]
-        if (whole := assumptions.parameters(own, explain=False)) in changes:
+        if (whole := parameters(own, explain=False)) in changes:
             # Naming the few that differ is clearer than listing all again.
             changes[changes.index(whole)] = _other_values(base, own) or whole
         changes += groups.what_differs(base, own)

@@ -26,10 +26,9 @@ from experiments.compare.report import REPORT
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.output.tables import labelled
 from experiments.runner import EnsembleOptions, Runner
-from experiments.waves.beds import beds_summary
 from experiments.waves.curves import bands, highest_levels, shown_series
 from experiments.waves.pairs import Bounds, has_imports, on_the_same_wave, paired
-from experiments.waves.peaks import DEATHS, leading_series, peak_clusters
+from experiments.waves.peaks import DEATHS, beds_summary, leading_series, peak_clusters
 
 MAX_SCENARIOS = 8
 # What paired scenarios must share, and why.

@@ -1,30 +1,29 @@
 """The statistical tests behind the verdict of `converge`. docs/convergence.md gives the reasons."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from frozendict import frozendict
 from scipy import stats
 
-from abm import Ensemble
 from abm.estimates import standard_deviation
 from abm.streams import stream
-from deterministic.model.vaccination import VACCINATED
-from deterministic.noise import Z95, noisy_series
+from deterministic.noise import Z95
 from deterministic.state import Array, Lanes
+from experiments.converge.rungs import Rung, noise
 
 # The chance that one check fails a correct engine. There are at most eight, and two of groups.
 ALPHA = 0.001
 FALSE_ALARMS, FALSE_ALARMS_WITH_GROUPS = 8 * ALPHA, 10 * ALPHA
 SLOPE, SLOPE_TOLERANCE = -0.5, 0.03
 SD_TOLERANCE, COVERAGE_TOLERANCE = 0.03, 0.01
-# A series that never reaches this many people is too far from normal to be tested.
-_LEAST_PEAK = 100
 _Z = float(stats.norm.isf(ALPHA / 2))
+# The most noise for which a group is checked, in the largest population. In one a tenth of the
+# size, whose bias is allowed for, it is then under 10%.
+_CHECKED_NOISE = 0.03
+# A group leads if its variance is this share of the greatest.
+_LEADING = 0.05
 
 
 class Check(NamedTuple):
@@ -40,81 +39,6 @@ class Check(NamedTuple):
     def passed(self) -> bool:
         """Whether the measurement is near enough."""
         return bool(abs(self.measured - self.expected) <= self.allowed)
-
-
-@dataclass(eq=False)
-class Rung:
-    """The ensemble at one population, and how far it lies from the mean field."""
-
-    ensemble: Ensemble
-    field: pd.DataFrame
-    """The mean field, which owes nothing to the engine that is being checked."""
-    theory: pd.DataFrame
-    """The SD of each series by the linear noise approximation."""
-    groups: Mapping[str, "Rung"] = frozendict()
-    """The same for each group."""
-    departure: float = 0
-    """By what share the mean field's infections per head differ from the largest population's.
-
-    Rounding to whole people causes that: it can take a group's seeds, or empty it.
-    """
-    capped: int | None = None
-    """The day on which some group nears its uptake. Doses then have a kink, day after day."""
-
-    @property
-    def series(self) -> list[str]:
-        """Those that the theory gives a spread."""
-        return noisy_series(self.ensemble.scenario.model)
-
-    @property
-    def free(self) -> list[str]:
-        """The series of the infectious who are not isolated."""
-        return self.ensemble.scenario.model.columns(infectious=True, isolation="An")
-
-    @property
-    def population(self) -> int:
-        """The number of people."""
-        return self.ensemble.scenario.population
-
-    @cached_property
-    def distance(self) -> tuple[float, float]:
-        """The RMS distance per head from the mean field, and its relative standard error."""
-        run, names = self.ensemble, self.ensemble.scenario.model.columns()
-        field = self.field
-        squares = (run.mean() - field) ** 2 + run.sd() ** 2 * (1 - 1 / run.replicates)
-        kept = ((n, run.trajectories(n, replicates="kept").to_numpy()) for n in names)
-        each = sum(((curves.T - field[n].to_numpy()) ** 2).sum(axis=1) for n, curves in kept)
-        relative_sd = float(np.std(each) / np.mean(each)) if np.any(each) else 0.0
-        rms = float(np.sqrt(squares[names].to_numpy().mean()))
-        return rms / self.population, relative_sd / 2 / run.replicates**0.5
-
-    @cached_property
-    def bias(self) -> pd.DataFrame:
-        """For each series summed over the days: the mean less the mean field, and its error."""
-        run, smooth = self.ensemble, self.smooth
-        totals = {n: run.trajectories(n, replicates="kept")[smooth[n]].sum() for n in self.series}
-        errors = {n: total.std() / run.replicates**0.5 for n, total in totals.items()}
-        bias = (run.mean() - self.field)[self.series][smooth].sum()
-        return pd.DataFrame({"bias": bias, "error": pd.Series(errors)})
-
-    @cached_property
-    def smooth(self) -> pd.DataFrame:
-        """On which days the theory holds for each series."""
-        holds = pd.DataFrame(True, self.field.index, self.series)
-        if self.capped is not None:
-            holds.loc[holds.index[self.capped :], [VACCINATED, "doses"]] = False
-        return holds
-
-    def large_series(self) -> list[str]:
-        """Name the series that are large enough to test."""
-        peaks = np.maximum(self.field.max(), self.ensemble.mean().max())
-        return [name for name in self.series if peaks[name] >= _LEAST_PEAK]
-
-
-def holds_from(table: pd.DataFrame, holds: "pd.Series[bool]") -> int | None:
-    """Return the population from which something holds in every further row, if there is one."""
-    populations = table["population"][holds[::-1].cummin()[::-1]]
-    return int(populations.iloc[0]) if len(populations) else None
 
 
 def fit_slope(x: Lanes, y: Lanes, errors: Lanes) -> tuple[float, float]:
@@ -216,3 +140,57 @@ def check_replicates(values: Array, seed: int) -> Check:
     error = np.std([slope(generator.permutation(values)) for _ in range(shuffles)], ddof=1)
     allowed = stats.t.isf(ALPHA / 2, shuffles - 1) * error
     return Check("Slope of the mean's error against replicates", slope(values), SLOPE, allowed)
+
+
+def leading_groups(largest: Rung) -> list[str]:
+    """Name the groups that make up the noise of the whole. A small one with few seeds may."""
+    variances = {
+        name: (own.theory[own.ensemble.scenario.model.columns()] ** 2).sum().sum()
+        for name, own in largest.groups.items()
+    }
+    least = _LEADING * max(variances.values(), default=0)
+    return [name for name, variance in variances.items() if variance > least]
+
+
+def checkable_groups(largest: Rung) -> list[str]:
+    """Name the groups for which the theory holds. The engine has no say in the noise."""
+    return [
+        name
+        for name, own in largest.groups.items()
+        if noise(own.field, own.theory, own.free) <= _CHECKED_NOISE and own.large_series()
+    ]
+
+
+def check_group_spread(largest: Rung, names: list[str]) -> Check:
+    """Test the size of the spread in every series of these groups, and report the worst."""
+    ratios = _labelled({name: spread_ratios(largest.groups[name]) for name in names})
+    return worst_spread("SD over theory's, worst group", ratios, largest.ensemble.replicates)
+
+
+def check_group_bias(largest: Rung, tenth: Rung, names: list[str]) -> Check:
+    """Test for a bias that grows with the population, in every series of these groups.
+
+    It adds up each day's bias without its sign, so a wave that is only early counts too.
+    """
+    scores = {}
+    for name in names:
+        series = largest.groups[name].large_series()
+        (bias, error), (usual, more) = (_daily_bias(r.groups[name]) for r in (largest, tenth))
+        scores[name] = ((bias - usual).clip(lower=0) / (error + more).clip(lower=1))[series]
+    found = _labelled(scores)
+    # Chance adds at most a weighted mean of |t| values. However the days are correlated, that
+    # exceeds a level less than three times as often as one |t| value does.
+    allowed = stats.t.isf(ALPHA / 3 / 2 / len(found), largest.ensemble.replicates - 1)
+    return Check(
+        "Growth of bias in MC errors, worst group", found.max(), 0, allowed, str(found.idxmax())
+    )
+
+
+def _daily_bias(own: Rung) -> "tuple[pd.Series[float], pd.Series[float]]":
+    run, smooth = own.ensemble, own.smooth
+    bias = (run.mean() - own.field)[smooth].abs().sum()
+    return bias, run.sd()[smooth].sum() / run.replicates**0.5
+
+
+def _labelled(by_group: Mapping[str, "pd.Series[float]"]) -> "pd.Series[float]":
+    return pd.concat(own.add_suffix(f" in {name}") for name, own in by_group.items())

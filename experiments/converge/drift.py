@@ -14,7 +14,7 @@ from deterministic.parameters import RANGES
 from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.groups import in_each
 from deterministic.scenario.states import States
-from experiments.converge.checks import Rung, holds_from
+from experiments.converge.rungs import Rung, holds_from
 from experiments.runner import Runner
 
 _DRIFT = ("contact_drift", "drift_memory_days")

@@ -10,9 +10,8 @@ from deterministic.noise import Z95
 from experiments.assumptions.figures import schedules_section
 from experiments.output import style
 from experiments.output.results import Results
-from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, RED
-from experiments.output.wording import FIELD, amount
+from experiments.output.wording import FIELD, Section, amount
 from experiments.waves.curves import one_series
 
 _DISTANCE = (

@@ -16,10 +16,9 @@ from deterministic import InputError, Scenario, checks, simulate
 from deterministic.noise import Z95
 from deterministic.state import Array
 from experiments.converge import drift
-from experiments.converge.checks import ALPHA, Check, Rung, fit_slope
+from experiments.converge.checks import ALPHA, Check, fit_slope
 from experiments.converge.report import REPORT
-from experiments.converge.rows import replicates_needed, row
-from experiments.converge.theory import with_theory
+from experiments.converge.rungs import Rung, replicates_needed, row, with_theory
 from experiments.output.results import Results, reported
 from experiments.runner import EnsembleOptions, Runner
 

@@ -1,6 +1,6 @@
 """The answer of `converge`, in words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -8,11 +8,23 @@ import pandas as pd
 from abm.engines import ENGINES
 from deterministic.model.words import plain_name
 from deterministic.noise import Z95
-from experiments.assumptions.words import assumed, cautions, parameters, period, plans, title
-from experiments.converge import people_words, variant_words
+from experiments.assumptions.disease import parameters
+from experiments.assumptions.words import assumed, cautions, period, plans, title
+from experiments.converge.parts import NEAR_DAYS
 from experiments.output import wording
 from experiments.output.results import Report, Results
-from experiments.output.wording import Heading, Passage, amount, bullets, day, percent
+from experiments.output.wording import (
+    Heading,
+    Passage,
+    amount,
+    bullets,
+    counted,
+    day,
+    digits,
+    later_or_earlier,
+    listed,
+    percent,
+)
 
 _TOO_SMALL = "Chance is too large at that size for the theory to hold, so this is not a check."
 _LEFT_OUT = "Smaller populations, where chance can end the epidemic or is not small, are left out."
@@ -29,6 +41,7 @@ _PLAINER = {
     "Growth of bias in MC errors": "Growth of bias in standard errors",
     "Slope of the mean's error against replicates": "Power of replicates by which the error falls",
 }
+_VERBS = {"peak": "peaks", "takeover": "takes over"}
 
 
 def _words(results: Results) -> list[Passage]:
@@ -39,10 +52,10 @@ def _words(results: Results) -> list[Passage]:
     lines.append(f"{held}The checks are of chance alone: they do not test the model against data.")
     return [
         title(scenario),
-        people_words.verdict(summary) if people else _verdict(summary),
+        _people_verdict(summary) if people else _verdict(summary),
         *cautions(scenario),
         Heading("What it means"),
-        bullets(people_words.findings(results) if people else _meaning(results)),
+        bullets(_people_findings(results) if people else _meaning(results)),
         *assumed(lines),
         Heading("The checks"),
         _checks(tables["checks"]),
@@ -73,7 +86,7 @@ def _meaning(results: Results) -> list[str]:
             f"All deaths here stop on {day(summary['checked_until'])}, before the first closure. "
             f"For those up to {day(scenario.end)}, use `run`.",
         )
-    findings += variant_words.findings(summary)
+    findings += _variant_findings(summary)
     if scenario.groups:
         findings.append(
             _describe_groups(list(scenario.group_sizes), summary, tables["convergence"])
@@ -101,7 +114,7 @@ def _verdict(summary: dict[str, Any]) -> str:
             f" That is for a copy of the scenario, with infections imported into {_listed(remote)}."
             " The scenario as it is cannot be checked against the theory; see below."
         )
-    return verdict + variant_words.caveats(summary)
+    return verdict + _variant_caveats(summary)
 
 
 def _describe_gap(own: dict[str, Any]) -> str:
@@ -217,6 +230,97 @@ def _describe_drift(drift: dict[str, Any], summary: dict[str, Any]) -> str:
         f"take {needed or 0:,} replicates."
     )
     return f"The figures above are without drift. {floor}{spread if needed else ''}"
+
+
+def _variant_caveats(summary: Mapping[str, Any]) -> str:
+    """Return what the verdict must add."""
+    text = ""
+    if rare := summary.get("rare_variants"):
+        more = listed([f"{amount(times)} times the imports of {n}" for n, times in rare.items()])
+        text += (
+            f" That is for a copy of the scenario with {more}: as it is, they are too rare to "
+            "rely on the theory, even among a billion people."
+        )
+    found = summary.get("variants", {})
+    if off := [name for name, own in found.items() if own["deterministic"] and own["far_off"]]:
+        text += (
+            f"\nAt {summary['own_population']['population']:,} people, the deterministic dates of "
+            f"{listed(off)} are not to be trusted: imports are so rare that chance sets the timing."
+        )
+    return text
+
+
+def _variant_findings(summary: Mapping[str, Any]) -> Iterator[str]:
+    """Say of each variant how far the mean field is off, and from what population it is not."""
+    for name, own in summary.get("variants", {}).items():
+        text = (
+            f"At {own['population']:,} people, variant {name} has {digits(own['imports'])} imports "
+            f"a day and takes hold in {percent(own['takes_hold'])} of the replicates."
+        )
+        if not own["deterministic"]:
+            yield f"{text} In the deterministic model it neither peaks nor takes over by the end."
+            continue
+        text += f" The deterministic model says that it {_VERBS[own['event']]} on "
+        text += f"{day(own['deterministic'])}; {_lag(own)}."
+        people = own["good_from"]
+        where = "at none of these populations"
+        if people:
+            imports = digits(own["imports"] * people / own["population"])
+            where = f"from {people:,} people up, which is {imports} imports a day"
+        yield f"{text} The middle half is within {NEAR_DAYS} days of that date {where}."
+
+
+def _lag(own: Mapping[str, Any]) -> str:
+    low, median, high = (own[f"lag_{level}"] for level in ("q25", "q50", "q75"))
+    if median is None:
+        return "too few replicates show that by the end to give a median"
+    text = f"the median replicate is {later_or_earlier(median, 'on that day')}"
+    if high is None or low is None:
+        return text
+    return f"{text}, and the middle half spans {counted(high - low, 'day')}"
+
+
+def _people_verdict(summary: dict[str, Any]) -> str:
+    """Say whether the agents agree with the counts, and near the mean field."""
+    return {
+        True: "CONVERGED, as far as agents can show: they agree with the counts at every size, and "
+        "come nearer to the deterministic model as the population grows.",
+        False: "NOT CONVERGED: the agents disagree with the counts, whose law they should follow.",
+        None: "NO VERDICT: the agents agree with the counts, but at the sizes that agents can "
+        "reach they come no nearer to the deterministic model.",
+    }[summary["converged"]]
+
+
+def _people_findings(results: Results) -> list[str]:
+    """Say what was measured, and what such sizes can and cannot show."""
+    summary, table = results.summary, results.tables["convergence"]
+    (low, high), largest = summary["slope_interval"], table.iloc[-1]
+    error = largest["counts_sd_deaths"] / summary["replicates"] ** 0.5
+    lines = [
+        f"Agents are slow, so the scenario is rescaled to between {table['population'].min():,} "
+        f"and {largest['population']:,} people. At each size they are ranked among "
+        f"{summary['counts_replicates']:,} replicates of the compiled engine, which moves counts. "
+        "A rank score is in standard errors, for the worst series. "
+        "That can show a fault of about the size of chance, and no smaller.",
+        f"Their distance from the deterministic model goes as N^{summary['slope']:.2f} (95% "
+        f"interval {low:.2f} to {high:.2f}), and that of the counts as "
+        f"N^{summary['counts_slope']:.2f}. Theory gives -0.5, but only once chance is small.",
+        f"At {largest['population']:,} people, mean deaths are {amount(largest['mean_deaths'])} "
+        f"for agents and {amount(largest['counts_mean_deaths'])} for counts, against a "
+        f"deterministic {amount(largest['deterministic_deaths'])}. A mean of so few replicates has "
+        f"a standard error of {amount(error)}.",
+        "These sizes cannot show that the bias vanishes, or that the spread is the theory's. Leave "
+        "out --engine to check both with counts, at up to a billion people.",
+    ]
+    if results.scenario.drifts:
+        lines.append("Drift is held off, since it does not shrink with the population.")
+    if summary["replicates_needed"]:
+        lines.append(
+            f"For mean deaths to within {summary['precision'] * 100:g}% (95% confidence) at "
+            f"{results.scenario.population:,} people, run {summary['replicates_needed']:,} "
+            "replicates of the counts."
+        )
+    return lines
 
 
 REPORT = Report(

@@ -14,13 +14,10 @@ from deterministic import InputError, Scenario, checks
 from deterministic.noise import Z95, check_groups
 from deterministic.scenario.schedule import DAY
 from experiments.converge import checks as tests
-from experiments.converge import drift, groups, variants
-from experiments.converge.checks import Rung
+from experiments.converge import drift, parts
 from experiments.converge.people import check_people
-from experiments.converge.remote import remote_at, with_imports
 from experiments.converge.report import REPORT
-from experiments.converge.rows import replicates_needed, row
-from experiments.converge.theory import with_theory
+from experiments.converge.rungs import Rung, holds_from, noise, replicates_needed, row, with_theory
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.runner import EnsembleOptions, Runner
 from experiments.waves.curves import stacked
@@ -59,11 +56,7 @@ def check_convergence(
         return check_people(given, precision, options)
     runner = _runner(given, options)
     scenario = _before_closure(drift.held_off(given), runner)
-    linked = scenario.rescale(POPULATIONS[-1])
-    if remote := remote_at(linked):
-        linked = with_imports(linked, remote)
-    if rare := variants.too_rare(linked):
-        linked = variants.with_more_imports(linked, rare)
+    linked, remote, rare = parts.with_enough_imports(scenario.rescale(POPULATIONS[-1]))
     if copied := bool(remote or rare):
         shown, (own,) = _run(scenario, runner, [scenario.population])
         ladder, (largest,) = _run(linked, runner, [POPULATIONS[-1]])
@@ -71,7 +64,7 @@ def check_convergence(
         ladder, (own, largest) = _run(scenario, runner, [scenario.population, POPULATIONS[-1]])
         shown = ladder
 
-    leading = groups.leading(largest)
+    leading = tests.leading_groups(largest)
     _refuse_few_infections(ladder[-3], largest, leading)
     # Where the mean field itself dies away, extinction is no sign of a small population.
     tested = _table(ladder, [r in ladder[-3:] or _large_enough(r, leading) for r in ladder])
@@ -81,7 +74,7 @@ def check_convergence(
     own_checked = own is largest or (
         not copied and _large_enough(own, leading) and not _has_bottleneck(own)
     )
-    checked = groups.checkable(largest)
+    checked = tests.checkable_groups(largest)
     found = [
         tests.check_slope(slope, error),
         *(tests.check_deaths(own) if own_checked and own is not largest else []),
@@ -91,8 +84,8 @@ def check_convergence(
         tests.check_replicates(largest.ensemble.outcomes["total_infections"], runner.seed),
     ]
     if checked:
-        found.append(groups.check_spread(largest, checked))
-        found.append(groups.check_bias(ladder[-1], ladder[-3], checked))
+        found.append(tests.check_group_spread(largest, checked))
+        found.append(tests.check_group_bias(ladder[-1], ladder[-3], checked))
     passed = all(check.passed for check in found)
     summary = runner.record(precision=precision) | {
         "converged": None if passed and scenario.end < given.end else passed,
@@ -122,7 +115,7 @@ def check_convergence(
         **({"convergence_with_imports": tested} if copied else {}),
     }
     if given.variants:
-        tables["convergence_variants"], summary["variants"] = variants.study_lags(own, shown)
+        tables["convergence_variants"], summary["variants"] = parts.study_lags(own, shown)
         summary["rare_variants"] = rare
     spread = {
         name: pd.DataFrame({"sd": own.ensemble.sd()[name], "theory": own.theory[name]})
@@ -189,7 +182,7 @@ def _refuse_few_infections(tenth: Rung, largest: Rung, leading: list[str]) -> No
     if not _small_noise(tenth):
         refuse(tenth, "this scenario")
     for name in leading:
-        if groups.noise((own := largest.groups[name]).field, own.theory, own.free) > _LINEAR:
+        if noise((own := largest.groups[name]).field, own.theory, own.free) > _LINEAR:
             refuse(largest, f"group {name!r}")
 
 
@@ -200,12 +193,11 @@ def _large_enough(rung: Rung, leading: list[str]) -> bool:
     has changed.
     """
     for own in (rung.groups[name] for name in leading):
-        if max(groups.noise(own.field, own.ensemble.sd(), own.free), own.departure) > _LINEAR:
+        if max(noise(own.field, own.ensemble.sd(), own.free), own.departure) > _LINEAR:
             return False
-    if (scenario := rung.ensemble.scenario).variants:
-        noises = variants.variant_noise(scenario, rung.field, rung.ensemble.sd())
-        if max(noises.values(), default=0) > _LINEAR:
-            return False
+    noises = parts.variant_noise(rung.ensemble.scenario, rung.field, rung.ensemble.sd())
+    if max(noises.values(), default=0) > _LINEAR:
+        return False
     extinct = rung.ensemble.probability("extinct")["estimate"]
     return _small_noise(rung) and not extinct and not rung.ensemble.outcomes["days_closed"].any()
 
@@ -235,5 +227,5 @@ def _good_from(table: pd.DataFrame) -> dict[str, int | None]:
     result = {}
     for name, reach in reaches.items():
         good = table["bias"].abs() + Z95 * reach < 0.01 * table["deterministic_deaths"]
-        result[name] = tests.holds_from(table, good)
+        result[name] = holds_from(table, good)
     return result

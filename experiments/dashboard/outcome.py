@@ -15,10 +15,15 @@ from experiments.assumptions.words import policy
 from experiments.output.dates import DateRange, date_change
 from experiments.output.style import UNITS
 from experiments.output.wording import amount, day, percent, rough
-from experiments.waves.beds import beds_answer, beds_summary
 from experiments.waves.curves import band
 from experiments.waves.pairs import Bounds, has_imports, on_the_same_wave, paired
-from experiments.waves.peaks import leading_series, wave_comes, when_it_peaks
+from experiments.waves.peaks import (
+    beds_answer,
+    beds_summary,
+    leading_series,
+    wave_comes,
+    when_it_peaks,
+)
 
 REPLICATES = 576
 _USUAL = ("new_infections", "hospital_beds", "new_deaths")

@@ -5,8 +5,7 @@ from typing import Any
 
 from deterministic import Parameters, Scenario, describe_disease
 from deterministic.parameters import R0
-from experiments.assumptions.disease import meaning
-from experiments.assumptions.words import parameters
+from experiments.assumptions.disease import meaning, parameters
 from experiments.output.wording import counted, digits, listed, rough
 
 NOUNS = {

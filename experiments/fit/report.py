@@ -8,8 +8,8 @@ import pandas as pd
 from abm.streams import fixed
 from deterministic import InputError, Scenario
 from deterministic.parameters import R0
-from experiments.assumptions.disease import meaning, told
-from experiments.assumptions.words import assumed, cautions, parameters, period, plans
+from experiments.assumptions.disease import meaning, parameters, told
+from experiments.assumptions.words import assumed, cautions, period, plans
 from experiments.output.results import Report, Results
 from experiments.output.wording import (
     Appendix,

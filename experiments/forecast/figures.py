@@ -11,9 +11,8 @@ from experiments.filtering.settings import SERIES
 from experiments.filtering.words import NOUNS, amount, odds
 from experiments.output import style
 from experiments.output.results import Results
-from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE
-from experiments.output.wording import day, listed
+from experiments.output.wording import Section, day, listed
 from experiments.waves.curves import one_series
 from experiments.waves.figures import draw_limit
 

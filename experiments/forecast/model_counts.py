@@ -11,7 +11,7 @@ from deterministic import Scenario
 from deterministic.model.formulas import ratio
 from experiments.filtering.words import odds
 from experiments.output.wording import day, percent, rough
-from experiments.waves.beds import beds_answer, beds_summary
+from experiments.waves.peaks import beds_answer, beds_summary
 
 _LEVELS = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 

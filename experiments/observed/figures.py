@@ -10,9 +10,8 @@ from deterministic import Scenario
 from deterministic.state import Array
 from experiments.observed.misfit import MODEL_SERIES, Reports, by_series
 from experiments.output import style
-from experiments.output.section import Section
 from experiments.output.style import INK, RED
-from experiments.output.wording import listed
+from experiments.output.wording import Section, listed
 from experiments.waves.curves import one_series
 
 

@@ -8,7 +8,7 @@ import re
 import shutil
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, wraps
@@ -24,14 +24,18 @@ import pandas as pd
 
 from abm import Ensemble, run_ensemble
 from abm.ensembles.workers import resolve_workers
+from abm.waves import EVENTS
 from deterministic import InputError, ModelWarning, Scenario, checks
 from experiments.output.folder import SUMMARY, publishing, read_summary
 from experiments.output.forks import begin, standby
 from experiments.output.migration import migrate
-from experiments.output.notebook import as_html, one_figure
-from experiments.output.section import Section
 from experiments.output.tables import is_written, read_table, write_table
-from experiments.output.wording import Passage, as_text
+from experiments.output.wording import (
+    Passage,
+    Section,
+    as_html,
+    as_text,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -174,7 +178,7 @@ class Results:
         For `run`, `name` may also be one series or event, as in `Ensemble.plot`, and go in `ax`.
         """
         own, run = self._report, (self.scenario, self.tables) if self.command == "run" else None
-        return one_figure(name, ax, partial(own.draw, self) if own else None, run)
+        return _one_figure(name, ax, partial(own.draw, self) if own else None, run)
 
     def save(
         self,
@@ -311,3 +315,54 @@ def _link_files(source: Path, target: Path) -> None:
             (target / path.name).hardlink_to(path)
         except OSError:
             shutil.copyfile(path, target / path.name)
+
+
+def _one_figure(
+    name: str | None,
+    ax: "Axes | None",
+    draw: Callable[[], list[Section]] | None,
+    run: tuple[Scenario, Mapping[str, pd.DataFrame]] | None,
+) -> "Figure":
+    """Return a figure of the report that `draw` makes, or else one from the tables of a `run`."""
+    from abm.ensembles.drawing import displayable
+    from experiments.output.style import theme
+
+    panels = (*run[0].model.series, *EVENTS) if run else ()
+    with theme():
+        if run and (name in panels if name else ax or not draw):
+            figure = _from_tables(*run, [name] if name else [], ax)
+        elif ax:
+            instead = "; name one series of the run, such as new_deaths" if run else ""
+            raise InputError(f"a report's figure is a whole figure, and takes no ax{instead}")
+        elif draw:
+            figures = {section.name: section.figure for section in draw()}
+            name = name or next(iter(figures))
+            if name not in figures:
+                others = ", or a series such as new_deaths" if run else ""
+                raise InputError(
+                    f"there is no figure {name!r}; choose from {', '.join(figures)}{others}"
+                )
+            figure = displayable(figures[name])
+        else:
+            raise InputError(
+                "these results are from a release that did not store what its figures need; "
+                "open their report.html, or compute them again with repeat_results"
+            )
+        if not ax:
+            # Ticks are made when first drawn, and would miss the theme.
+            figure.draw_without_rendering()
+    return figure
+
+
+def _from_tables(
+    scenario: Scenario, tables: Mapping[str, pd.DataFrame], names: Iterable[str], ax: "Axes | None"
+) -> "Figure":
+    from abm.ensembles.drawing import draw_ensemble
+
+    bands = tables["bands"].set_index("date")
+
+    def band(series: str) -> pd.DataFrame:
+        checks.known("series in these results", [series], list(bands["series"].unique()))
+        return bands[bands["series"] == series]
+
+    return draw_ensemble(scenario, band, lambda: tables["replicates"], list(names), ax)

@@ -1,13 +1,18 @@
-"""Numbers, dates and stock sentences as the summaries print them."""
+"""The pieces of an answer, how its numbers and dates are written, and its layout as text."""
 
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from deterministic import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 WIDTH = 100
 _NAME_LETTERS = 20
@@ -35,6 +40,20 @@ class Heading(str):
 
 class Appendix(Heading):
     """A heading over detail that ends the page, and that the terminal leaves out."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """A figure, with the name of its files, a heading, and how to read it."""
+
+    name: str
+    title: str
+    text: str
+    figure: "Figure"
+    alt: str
+    """What the figure shows, for a reader who cannot see it."""
+    stacks: bool = True
+    """Whether its panels still make sense in one column. If not, a phone scrolls it sideways."""
 
 
 def day(date: Any, missing: str = "-", *, year: bool = True) -> str:
@@ -216,3 +235,17 @@ def _table_parts(table: pd.DataFrame) -> Iterator[str]:
             parts.append(labels)
         parts[-1] = [f"{row}  {text:>{width}}" for row, text in zip(parts[-1], texts, strict=True)]
     return ("\n".join(row.rstrip() for row in part) for part in parts or [labels])
+
+
+def as_html(passages: Sequence[Passage]) -> str:
+    """Lay out paragraphs and tables for a notebook."""
+    return "".join(map(_html, split_appendix(passages)[0]))
+
+
+def _html(passage: Passage) -> str:
+    if not isinstance(passage, str):
+        return str(passage.to_html(index=False, border=0))
+    if isinstance(passage, Title | Heading):
+        tag = "h3" if isinstance(passage, Title) else "h4"
+        return f"<{tag}>{escape(passage)}</{tag}>"
+    return "".join(f"<p>{escape(line)}</p>" for line in passage.split("\n"))

@@ -12,9 +12,8 @@ from experiments.assumptions.figures import schedules_section
 from experiments.observed.figures import observed_section
 from experiments.output import style
 from experiments.output.results import Results
-from experiments.output.section import Section
 from experiments.output.style import GREY, INK, PALETTE, short
-from experiments.output.wording import amount, listed
+from experiments.output.wording import Section, amount, listed
 from experiments.paper.published import GROUPS
 from experiments.waves.curves import one_series
 from experiments.waves.figures import log_section

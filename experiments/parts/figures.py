@@ -15,9 +15,8 @@ from experiments.output import rows as by_row
 from experiments.output import style
 from experiments.output.dates import DateRange
 from experiments.output.results import Results
-from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, PALETTE, UNITS
-from experiments.output.wording import FIELD, day, listed, percent, rough, short_names
+from experiments.output.wording import FIELD, Section, day, listed, percent, rough, short_names
 from experiments.parts.tables import HEADLINE
 from experiments.parts.words import MOST_SHOWN, after_leader, answer, bound, in_order
 

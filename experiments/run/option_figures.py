@@ -6,9 +6,8 @@ from matplotlib.axes import Axes
 
 from experiments.output import style
 from experiments.output.results import Results
-from experiments.output.section import Section
 from experiments.output.style import BLUE, ORANGE, PALETTE, UNITS
-from experiments.output.wording import amount, day, listed, percent, shortened
+from experiments.output.wording import Section, amount, day, listed, percent, shortened
 from experiments.run.option_words import VARIANT_EVENTS, strain_label
 from experiments.waves.curves import one_series
 from experiments.waves.figures import date_histogram, range_above

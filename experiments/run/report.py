@@ -29,8 +29,14 @@ from experiments.output.wording import (
 )
 from experiments.parts import words as groups_report
 from experiments.run import dates, option_words
-from experiments.waves.beds import beds_answer
-from experiments.waves.peaks import DEATHS, causes, clusters_answer, wave_comes, when_it_peaks
+from experiments.waves.peaks import (
+    DEATHS,
+    beds_answer,
+    causes,
+    clusters_answer,
+    wave_comes,
+    when_it_peaks,
+)
 
 _TOTALS = {
     "total_deaths": "Deaths",

@@ -22,9 +22,8 @@ from experiments.parts.tables import study_groups
 from experiments.run.option_tables import study_options
 from experiments.run.report import REPORT
 from experiments.runner import EnsembleOptions, Runner
-from experiments.waves.beds import beds_summary
 from experiments.waves.curves import shown_series, stacked, whole_curves
-from experiments.waves.peaks import leading_series, peak_clusters
+from experiments.waves.peaks import beds_summary, leading_series, peak_clusters
 
 _TOTALS = ("total_deaths", "total_infections", "total_admissions", "peak_beds")
 # The single replicates that figures show, and the series in which they do.

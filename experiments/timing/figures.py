@@ -18,9 +18,8 @@ from experiments.output import style
 from experiments.output.dates import FEW, DateRange
 from experiments.output.results import Results
 from experiments.output.rows import date_ranges
-from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, short
-from experiments.output.wording import EVENT_NAMES, amount, listed, percent
+from experiments.output.wording import EVENT_NAMES, Section, amount, listed, percent
 from experiments.parts.figures import group_sections
 from experiments.timing.tables import CELL, Cell, has_grid, tests_a_day
 from experiments.waves.figures import curves_section

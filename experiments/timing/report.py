@@ -4,17 +4,11 @@ from typing import Any
 
 import pandas as pd
 
+from abm.engines import ENGINES
 from abm.peaks import starts_mid_epidemic
 from deterministic import Scenario
-from experiments.assumptions.words import (
-    assumed,
-    cautions,
-    own_contact,
-    parameters,
-    period,
-    plans,
-    title,
-)
+from experiments.assumptions.disease import parameters
+from experiments.assumptions.words import assumed, cautions, own_contact, period, plans, title
 from experiments.output import wording
 from experiments.output.dates import FEW_NOTE, PAST, DateRange
 from experiments.output.results import Report, Results
@@ -30,7 +24,6 @@ from experiments.output.wording import (
     rough,
 )
 from experiments.parts import words as groups_report
-from experiments.timing import people
 from experiments.timing.tables import has_grid, tests_a_day
 from experiments.waves import peaks as spread
 from experiments.waves.peaks import clusters_answer, source_name
@@ -55,7 +48,7 @@ def _words(results: Results) -> list[Passage]:
         _answer(results, sources.to_dict("records"))
         + groups_report.answer(results)
         + "".join(_variant_answer(row, results) for row in _variants(results)),
-        *people.caveat(summary),
+        *_agents_caveat(summary),
         *cautions(scenario),
         *_assumptions(results),
         Heading(
@@ -118,6 +111,21 @@ def _is_present(results: Results) -> bool:
     sources, scenario = results.tables["sources"], results.scenario
     onset = sources.loc[sources["event"] == "onset", "q50_date"].iloc[-1]
     return starts_mid_epidemic(scenario) and bool(onset == pd.Timestamp(scenario.start))
+
+
+def _agents_caveat(summary: dict[str, Any]) -> list[str]:
+    """Say what agents can show, if they were used."""
+    if not ENGINES[summary["engine"]].has_people:
+        return []
+    text = (
+        f"Agents are slow, so these are {summary['replicates']:,} replicates of "
+        f"{summary['focus']['population']:,} people. They show roughly whether and when a wave "
+        "comes in a town of that size. Chance moves the dates less in a larger population, and a "
+        "95% range needs hundreds of replicates. For those, leave out --engine: counts follow the "
+        "same law."
+    )
+    counted = " The shares of the variance come from counts." * bool(summary["variance"])
+    return [text + counted]
 
 
 def _assumptions(results: Results) -> list[Passage]:

@@ -3,6 +3,7 @@
 import datetime as dt
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any, Unpack
 
@@ -16,22 +17,25 @@ from deterministic import InputError, ModelWarning, Scenario, checks
 from deterministic.checks import DateLike
 from deterministic.scenario import nyc
 from deterministic.scenario.schedule import DAY
-from experiments.assumptions.groups import named
+from experiments.assumptions.disease import named
 from experiments.examples.files import load_example
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.parts.tables import study_groups
 from experiments.runner import EnsembleOptions, Runner
-from experiments.timing import people
 from experiments.timing.horizon import run_until_peaked
 from experiments.timing.report import REPORT
-from experiments.timing.sources import add_sources
 from experiments.timing.tables import CELL, Cell, date_counts, event_rows
-from experiments.timing.variance import rank_sources, split_variance
+from experiments.timing.variance import add_sources, rank_sources, split_variance
 from experiments.waves.curves import whole_curves
 from experiments.waves.peaks import leading_series, peak_clusters
 
 MAX_CELLS = 200
 DEFAULT_LIMIT_DAYS = 1096
+# What agents can afford by default.
+AGENT_POPULATION, AGENT_REPLICATES = 20_000, 20
+# New York's tests a day, and relaxations.
+AGENT_GRID = nyc.CAPACITIES[:2], (0.75, 1.0)
+_COUNTED = 1000
 
 
 @keeping_warnings
@@ -61,7 +65,7 @@ def study_timing(
     """
     illustrate = scenario is None if illustrate is None else illustrate
     scenario = scenario or Scenario.nyc()
-    runner = people.within_reach(Runner.of(scenario, options), options)
+    runner = _within_reach(Runner.of(scenario, options), options)
     limit = _limit(scenario, limit)
     basis = scenario.population if tests_population is None else tests_population
     basis = checks.whole("tests_population", basis, 1)
@@ -127,7 +131,7 @@ def study_timing(
     by_group, of_groups = study_groups(runs[focus], limit)
     tables, summary = tables | by_group, summary | of_groups
     lead = summary["leading_series"] = leading_series(scenario)
-    many = people.for_variance(runner)
+    many = _for_variance(runner)
     summary["two_clusters"] = peak_clusters(runs[focus])
     if len(steps) > 1 or focus.variants:
         start = focus.replace(end=runs[focus].scenario.end)
@@ -151,7 +155,7 @@ def _time_variant(
     """Time a variant's own wave. Returns its rows, its split of the variance and its dates."""
     own = timing_variant(scenario, name)
     (run,) = run_until_peaked(runner, [runner.plan(own, summed=False)], limit)
-    split = split_variance(run.scenario, "peak_infections", people.for_variance(runner), limit)
+    split = split_variance(run.scenario, "peak_infections", _for_variance(runner), limit)
     return event_rows({"variant": name}, run, limit), split, date_counts({"variant": name}, run)
 
 
@@ -169,9 +173,9 @@ def _grid(
     populations: Sequence[int] | None,
     engine: str,
 ) -> list[Cell]:
-    usual = people.GRID if ENGINES[engine].has_people else (nyc.CAPACITIES, (0.5, 0.75, 1.0))
+    usual = AGENT_GRID if ENGINES[engine].has_people else (nyc.CAPACITIES, (0.5, 0.75, 1.0))
     if populations is None and ENGINES[engine].has_people:
-        populations = [min(size, people.POPULATION)]
+        populations = [min(size, AGENT_POPULATION)]
     if tests is None:
         tests = [float(f"{capacity * basis / nyc.POPULATION:.2g}") for capacity in usual[0]]
     if populations is None:
@@ -200,3 +204,16 @@ def _illustrated(scenario: Scenario) -> Scenario:
     if not scenario.drifts:
         scenario = scenario.with_values(contact_drift=example.parameters.contact_drift)
     return scenario.replace(uncertain=example.uncertain)
+
+
+def _within_reach(runner: Runner, options: EnsembleOptions) -> Runner:
+    """Give agents a number of replicates that suits the grid, unless one was asked for."""
+    unasked = runner.has_people and options.get("replicates") is None
+    return replace(runner, replicates=AGENT_REPLICATES) if unasked else runner
+
+
+def _for_variance(runner: Runner) -> Runner:
+    """Let counts stand in for agents where thousands of replicates are needed."""
+    if not runner.has_people:
+        return runner
+    return replace(runner, engine="compiled", replicates=max(runner.replicates, _COUNTED))

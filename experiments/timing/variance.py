@@ -2,7 +2,8 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,20 +11,77 @@ from scipy import stats
 
 from abm import Ensemble
 from abm.compiled.wave_search import PAST
-from abm.streams import derived_seed, stream
+from abm.ensembles.plan import Plan
+from abm.streams import derived_seed, draw_values, stream
 from abm.waves import without_empty_peaks
 from deterministic import Scenario
+from deterministic.parameters import RANGES
+from deterministic.scenario.core import model_with, with_values_everywhere
+from deterministic.scenario.states import States
 from deterministic.state import Array
 from experiments.runner import Runner
-from experiments.timing.arrival import ARRIVAL, with_other_arrival
 from experiments.timing.horizon import run_until_peaked
-from experiments.timing.sources import add_sources, draw_sources, drift_paths
 
+T = TypeVar("T")
+ARRIVAL = "variant_arrival"
 SET_SIZE = 4
 _RESAMPLES = 300
 # The replicates in which nothing varies but chance.
 ALONE = "alone"
 PARTS = ("chance", ARRIVAL, "parameter", "behaviour", "interaction")
+
+
+def add_sources(scenario: Scenario) -> dict[str, Scenario]:
+    """Return the scenario with chance alone, and then with each other source that it has added."""
+    steps = {}
+    if scenario.drifts:
+        steps["behaviour"], scenario = scenario, with_values_everywhere(scenario, contact_drift=0)
+    if scenario.sources:
+        steps["parameters"], scenario = scenario, scenario.without_uncertainty()
+    return {"chance": scenario} | dict(reversed(steps.items()))
+
+
+def draw_sources(scenario: Scenario, seed: int, count: int) -> dict[str, dict[str, Array]]:
+    """Return the values that give each source `count` outcomes, under its name in the summary."""
+    found = {}
+    if scenario.sources:
+        found["parameter"] = draw_values(scenario, derived_seed(seed, "parameters"), 0, count)
+    if scenario.drifts:
+        generator = stream(derived_seed(seed, "behaviour"), "drift_path")
+        found["behaviour"] = drift_paths(generator.random(count))
+    return found
+
+
+def drift_paths(uniforms: Array) -> dict[str, Array]:
+    """Turn uniform numbers into the parameter that picks the drift's random numbers."""
+    return {"drift_path": 1 + np.floor(uniforms * RANGES["drift_path"][1])}
+
+
+def with_other_arrival(plan: Plan, turn: int) -> Plan:
+    """Return a plan whose variants have their luck number `turn`. All else keeps its own.
+
+    A move's random numbers depend on its variant's name, so another name is other luck.
+    """
+    old = plan.scenario.without_uncertainty()  # The plan has the values that were drawn.
+    variants = tuple(replace(v, name=f"luck {turn} of {i}") for i, v in enumerate(old.variants))
+    model = model_with(old, variants)
+    names = dict(zip(old.model.compartments, model.compartments, strict=True))
+    for before, after in zip(old.variants, variants, strict=True):
+        names |= zip(before.values, after.values, strict=True)
+    timed = dict(zip(old.model.variants, model.variants, strict=True)).get(old.waves.variant or "")
+
+    def renamed(given: Mapping[str, T]) -> dict[str, T]:
+        return {names.get(name, name): value for name, value in given.items()}
+
+    scenario = replace(
+        old,
+        variants=variants,
+        waves=replace(old.waves, variant=timed),
+        initial=renamed(old.initial),
+        states=old.states and States(renamed(old.states.columns)),
+        groups=tuple(replace(g, parameters=renamed(g.parameters)) for g in old.groups),
+    )
+    return replace(plan, scenario=scenario, values=renamed(plan.values))
 
 
 def split_variance(

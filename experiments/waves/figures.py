@@ -14,9 +14,8 @@ from deterministic.state import Array
 from experiments.output import style
 from experiments.output.dates import DateRange
 from experiments.output.rows import date_ranges
-from experiments.output.section import Section
 from experiments.output.style import BLUE, INK, ORANGE, PALETTE, RED, UNITS
-from experiments.output.wording import EVENT_NAMES, FIELD, amount, listed, percent
+from experiments.output.wording import EVENT_NAMES, FIELD, Section, amount, listed, percent
 from experiments.waves.curves import ENVELOPES, one_series
 
 # A band is widest where its curve is steep. Under this share of the peak, the line hides it there.

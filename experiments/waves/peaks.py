@@ -1,4 +1,4 @@
-"""Which peak an answer leads with, and what it says of that peak."""
+"""What answers say of a wave: whether it comes, when it peaks, and if it passes a limit of beds."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -8,19 +8,35 @@ import numpy as np
 import pandas as pd
 
 from abm import Ensemble
+from abm.estimates import describe_days, proportion
 from abm.parts import WHOLE, PartValues
-from abm.peaks import first_day, starts_mid_epidemic
-from abm.waves import without_empty_peaks
+from abm.peaks import counted_from, first_day, starts_mid_epidemic
+from abm.waves import with_dates, without_empty_peaks
 from deterministic import Scenario, describe_disease
 from deterministic.state import Array
-from experiments.output.dates import PAST, DateRange, Known
-from experiments.output.wording import day, listed, percent
+from experiments.output.dates import PAST, DateRange, Known, date_span
+from experiments.output.wording import amount, day, listed, percent
 
 DEATHS = "deaths"
 # Deaths lead if at least this share of the infected die.
 _FATAL = 0.005
 # Otherwise admissions do, if there would be this many were everybody infected.
 _ADMISSIONS = 300
+_FEWEST, _LEAST_DAYS = 40, 21
+# A gap holds a twentieth of the days, and spans this share of the range of their middle 80%.
+_GAP = 0.4
+SOURCE_NAMES = {
+    "chance": "Chance alone",
+    "parameters": "+ uncertain parameters",
+    "behaviour": "+ drifting behaviour",
+}
+EVENT_ROWS = {
+    "onset": "Wave begins",
+    "peak_infections": "Infections peak",
+    "peak_admissions": "Admissions peak",
+    "peak_deaths": "Deaths peak",
+}
+ARRIVAL_NAME = "a variant's chance arrival"
 
 
 def leading_series(scenario: Scenario) -> str:
@@ -32,11 +48,6 @@ def leading_series(scenario: Scenario) -> str:
     values = PartValues(scenario, {}, 1)
     admitted = (values["symptomatic_fraction"] * values["hospitalized_fraction"])[WHOLE, 0]
     return "admissions" if admitted * scenario.population >= _ADMISSIONS else "infections"
-
-
-_FEWEST, _LEAST_DAYS = 40, 21
-# A gap holds a twentieth of the days, and spans this share of the range of their middle 80%.
-_GAP = 0.4
 
 
 def two_clusters(days: Array) -> dict[str, float] | None:
@@ -71,20 +82,6 @@ def clusters_answer(summary: Mapping[str, Any]) -> str:
         f" The dates fall in two clusters, as with two humps: {percent(found['share'])} around "
         f"{day(found['early'])}, and the rest around {day(found['late'])}."
     )
-
-
-SOURCE_NAMES = {
-    "chance": "Chance alone",
-    "parameters": "+ uncertain parameters",
-    "behaviour": "+ drifting behaviour",
-}
-EVENT_ROWS = {
-    "onset": "Wave begins",
-    "peak_infections": "Infections peak",
-    "peak_admissions": "Admissions peak",
-    "peak_deaths": "Deaths peak",
-}
-ARRIVAL_NAME = "a variant's chance arrival"
 
 
 def causes(scenario: Scenario) -> str:
@@ -145,3 +142,45 @@ def wave_comes(scenario: Scenario, replicates: int, waves: int, present: int) ->
     if waves > present:
         return f"{text}, and one comes later in {percent((waves - present) / replicates)}."
     return f"{text}, and times {'the largest' if scenario.waves.largest else 'that'} wave."
+
+
+def beds_summary(ensemble: Ensemble) -> dict[str, Any] | None:
+    """Give the chance of passing an ensemble's limit, and the dates in the replicates that do."""
+    if ensemble.beds_over is None:
+        return None
+    scenario, outcomes = ensemble.scenario, ensemble.outcomes
+    days, first = outcomes["beds_over_day"], counted_from(scenario)
+    over = ~np.isnan(days)
+    peaked = ~np.isnan(outcomes["peak_beds_day"]) | (outcomes["peak_beds_past"] > 0)
+    rising = ~over & ~np.isnan(outcomes["onset_day"]) & ~peaked
+    return {
+        "beds": ensemble.beds_over,
+        "from": scenario.start + dt.timedelta(first),
+        "to": scenario.end,
+        "probability": proportion(over),
+        "at_once": np.mean(days == first),
+        "open": rising.mean(),
+        **with_dates(scenario, describe_days(days[over], pending=int(rising.sum()))),
+    }
+
+
+def beds_answer(found: Mapping[str, Any], *, dated: bool = True) -> str:
+    """Put a `beds_summary` into words. Unless `dated`, it does not say when."""
+    share, period = found["probability"]["estimate"], date_span(found["from"], found["to"])
+    some = "none" if share == 0 else "all" if share == 1 else percent(share)
+    text = (
+        f"More than {amount(found['beds'])} beds are needed in {some} of the simulated epidemics "
+        f"({period})."
+    )
+    if share and 2 * found["at_once"] >= share:
+        already = "them all" if found["at_once"] == 1 else percent(found["at_once"])
+        text += f" In {already}, that is so from the first day."
+    elif share and dated:
+        when = DateRange.of(found, found["to"]).around(wide=True)
+        text += f" {'The' if share == 1 else 'If so, the'} limit is passed {when}."
+    if found["open"] >= 0.001:
+        text += (
+            f" In {'a further ' * bool(share)}{percent(found['open'])}, beds have not been seen to "
+            "peak, so a later end could raise that chance."
+        )
+    return text

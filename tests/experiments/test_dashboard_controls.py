@@ -26,7 +26,7 @@ from experiments.dashboard.crowd import Crowd, playable
 from experiments.dashboard.outcome import REPLICATES, Outcome, saved_text
 from experiments.examples.files import EXAMPLES, load_example
 from experiments.output.wording import day, rough
-from experiments.waves.beds import beds_answer
+from experiments.waves.peaks import beds_answer
 
 OWN = Scenario(
     population=30_000, start="2026-01-01", end="2026-03-01", initial_infected=50, tests=123,

@@ -20,7 +20,7 @@ from experiments import compare_policies, run_scenario, study_timing
 from experiments.examples.files import load_example
 from experiments.output.wording import day
 from experiments.runner import Runner
-from experiments.timing.arrival import with_other_arrival
+from experiments.timing.variance import with_other_arrival
 from experiments.waves.peaks import leading_series, two_clusters
 from tests.support import Z
 

@@ -16,7 +16,7 @@ from PIL import Image
 
 from experiments.output import forks, style
 from experiments.output.forks import begin, map_in_forks, standby
-from experiments.output.images import as_png
+from experiments.output.page import as_png
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 # As the command does: forks beside one on standby, and no waiting after Ctrl-C.

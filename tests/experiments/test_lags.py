@@ -19,12 +19,13 @@ from deterministic import (
     simulate,
 )
 from experiments import group_lags, load_results, repeat_results, run_scenario, study_timing
-from experiments.assumptions.words import parameters, period, plans, policy, schedules
+from experiments.assumptions.disease import parameters
+from experiments.assumptions.words import period, plans, policy, schedules
 from experiments.output.wording import WIDTH, short_names
 from experiments.parts import tables as groups
 from experiments.parts.figures import group_sections
 from experiments.parts.lags import describe_bounded, first_to_last, firsts, lag
-from experiments.timing.sources import add_sources
+from experiments.timing.variance import add_sources
 from experiments.waves.pairs import SOMETIME, Bounds, has_imports
 
 # The outbreak starts in the last town, and none can reach the second.

@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 
 from deterministic import Change, Distribution, Draws, Reclosing, Scenario, Schedule
 from experiments import compare_policies, run_scenario
-from experiments.assumptions.words import parameters, plans, policy
-from experiments.output import narrow, style
-from experiments.output.page import page_files
-from experiments.output.section import Section
-from experiments.output.wording import WIDTH, Appendix, Heading, Title, as_text
+from experiments.assumptions.disease import parameters
+from experiments.assumptions.words import plans, policy
+from experiments.output import style
+from experiments.output.page import page_files, stack
+from experiments.output.wording import WIDTH, Appendix, Heading, Section, Title, as_text
 from experiments.run.figures import draw
 from experiments.run.report import REPORT
 from experiments.waves.curves import one_series
@@ -117,7 +117,7 @@ def test_a_narrow_figure_keeps_every_label_in_view_and_apart():
         axes[3].errorbar(TOWN.start, 5, 1, fmt="o", label="A dot")
         style.legend(figure, axes).draw_without_rendering()
         figure.set_layout_engine(None)
-        narrow.stack(figure)
+        stack(figure)
         boxes = [part.get_tightbbox() for part in (*axes, *figure.legends)]
     assert [ax.get_ylabel() for ax in axes] == ["People"] * 4
     assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)

@@ -11,7 +11,7 @@ from experiments.capacity.goal import Goal
 from experiments.dashboard.controls import Controls
 from experiments.dashboard.outcome import REPLICATES, Outcome
 from experiments.output.wording import day, percent
-from experiments.waves.beds import beds_answer
+from experiments.waves.peaks import beds_answer
 
 TODAY = Scenario(
     population=200_000, start="2026-11-01", end="2027-04-30", under_way=True,

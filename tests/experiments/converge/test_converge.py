@@ -28,7 +28,7 @@ REOPENED = Scenario.nyc(reopening="2020-03-23", end="2020-04-01")
 def _theory_once_for_each_scenario():
     once = cache(noise_sds)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("experiments.converge.theory.noise_sds", lambda s: once(tuple(s)))
+        patch.setattr("experiments.converge.rungs.noise_sds", lambda s: once(tuple(s)))
         yield
 
 

@@ -7,7 +7,7 @@ from deterministic.noise import noise_sds
 from deterministic.scenario.states import States
 from experiments import check_convergence, load_results
 from experiments.converge.drift import held_off
-from experiments.converge.theory import with_theory
+from experiments.converge.rungs import with_theory
 from tests.support import ROW, plant_engine, run_compiled
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*transposed")

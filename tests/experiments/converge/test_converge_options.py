@@ -43,7 +43,7 @@ GROUPED = SHORT.replace(
 def _theory_once_for_each_scenario():
     once = cache(noise_sds)
     with pytest.MonkeyPatch.context() as patch:
-        for module in ("theory", "variants"):
+        for module in ("rungs", "parts"):
             name = f"experiments.converge.{module}.noise_sds"
             patch.setattr(name, lambda scenarios: once(tuple(scenarios)))
         yield

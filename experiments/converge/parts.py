@@ -1,4 +1,9 @@
-"""Variants in `converge`: where rare imports put the mean field off, and the theory with it."""
+"""Parts that infection reaches through only a few people, however large the population.
+
+These are remote groups and rare variants. Their variance comes from a rare early arrival, so
+neither the noise theory nor the error of an SD holds for them, or for totals that count them.
+The checks give them more imports. A variant's dates show how far that puts the mean field off.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,10 +16,11 @@ from abm.parts import WHOLE, PartValues
 from abm.variants import PER_IMPORT
 from deterministic import Scenario
 from deterministic.mean_field import as_frame, mean_field
-from deterministic.noise import noise_sds
-from experiments.converge.checks import Rung, holds_from
-from experiments.converge.groups import noise
+from deterministic.noise import noise_sds, remote_groups
+from experiments.converge.rungs import Rung, holds_from, noise
 
+# Daily imports into a remote group, per head of the whole, and at most per head of its own.
+_IMPORTS, _MOST_IMPORTS = 1e-6, 1e-3
 # The most noise for which a variant is checked, in the largest population. Its timing then blurs
 # the day on which a test pool meets the capacity too little to matter.
 _CHECKED_NOISE = 0.01
@@ -25,6 +31,29 @@ _FAR_DAYS = 7
 # Fewer replicates in which a variant takes hold give no quartiles.
 _FEWEST = 10
 _QUARTILES = ("q25", "q50", "q75")
+
+
+def with_enough_imports(scenario: Scenario) -> tuple[Scenario, list[str], dict[str, float]]:
+    """Return a copy for which the theory holds, the remote groups, and the rare variants."""
+    remote = remote_groups(scenario, mean_field(scenario)) if scenario.groups else []
+    if remote:
+        scenario = _import_into(scenario, remote)
+    if rare := _too_rare(scenario):
+        scenario = _import_more(scenario, rare)
+    return scenario, remote, rare
+
+
+def _import_into(scenario: Scenario, names: list[str]) -> Scenario:
+    """Return the scenario with more imports into these groups, and no closure for them to cause."""
+    groups, people = [], scenario.population
+    for group, size in zip(scenario.groups, scenario.group_sizes.values(), strict=True):
+        own = dict(group.parameters)
+        if group.name in names:
+            shared = scenario.parameters.imported_infections * size / people
+            more = min(_IMPORTS * people, _MOST_IMPORTS * size)
+            own["imported_infections"] = own.get("imported_infections", shared) + more
+        groups.append(replace(group, parameters=own))
+    return scenario.replace(groups=groups, reclosing=None)
 
 
 def daily_imports(scenario: Scenario, name: str) -> float:
@@ -43,7 +72,7 @@ def variant_noise(scenario: Scenario, field: pd.DataFrame, sd: pd.DataFrame) -> 
     }
 
 
-def too_rare(scenario: Scenario) -> dict[str, float]:
+def _too_rare(scenario: Scenario) -> dict[str, float]:
     """Return by what factor a variant's imports must rise for the theory to hold, if they must."""
     if not scenario.variants:
         return {}
@@ -56,7 +85,7 @@ def too_rare(scenario: Scenario) -> dict[str, float]:
     return {name: float(f"{factor:.2g}") for name, factor in factors.items() if factor > 1.05}
 
 
-def with_more_imports(scenario: Scenario, factors: Mapping[str, float]) -> Scenario:
+def _import_more(scenario: Scenario, factors: Mapping[str, float]) -> Scenario:
     """Return the scenario with these variants' imports multiplied, and no closure from them."""
 
     def raised(values: Mapping[str, float]) -> dict[str, float]:

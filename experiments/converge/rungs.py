@@ -1,0 +1,174 @@
+"""The ladder of populations: each one's ensemble beside the mean field and the noise theory."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from frozendict import frozendict
+
+from abm import Ensemble
+from abm.estimates import describe
+from deterministic import Scenario
+from deterministic.mean_field import as_frame, mean_field
+from deterministic.model.vaccination import VACCINATED
+from deterministic.noise import Z95, noise_sds, noisy_series, uptake_reached
+from deterministic.state import Array
+
+# With more groups than this, the noise theory is worked out only where it is tested.
+_FEW_GROUPS = 6
+# Elsewhere the largest population's is scaled, if rounding changed no group's infections by more.
+_ALIKE = 0.01
+# A series that never reaches this many people is too far from normal to be tested.
+_LEAST_PEAK = 100
+
+
+@dataclass(eq=False)
+class Rung:
+    """The ensemble at one population, and how far it lies from the mean field."""
+
+    ensemble: Ensemble
+    field: pd.DataFrame
+    """The mean field, which owes nothing to the engine that is being checked."""
+    theory: pd.DataFrame
+    """The SD of each series by the linear noise approximation."""
+    groups: Mapping[str, "Rung"] = frozendict()
+    """The same for each group."""
+    departure: float = 0
+    """By what share the mean field's infections per head differ from the largest population's.
+
+    Rounding to whole people causes that: it can take a group's seeds, or empty it.
+    """
+    capped: int | None = None
+    """The day on which some group nears its uptake. Doses then have a kink, day after day."""
+
+    @property
+    def series(self) -> list[str]:
+        """Those that the theory gives a spread."""
+        return noisy_series(self.ensemble.scenario.model)
+
+    @property
+    def free(self) -> list[str]:
+        """The series of the infectious who are not isolated."""
+        return self.ensemble.scenario.model.columns(infectious=True, isolation="An")
+
+    @property
+    def population(self) -> int:
+        """The number of people."""
+        return self.ensemble.scenario.population
+
+    @cached_property
+    def distance(self) -> tuple[float, float]:
+        """The RMS distance per head from the mean field, and its relative standard error."""
+        run, names = self.ensemble, self.ensemble.scenario.model.columns()
+        field = self.field
+        squares = (run.mean() - field) ** 2 + run.sd() ** 2 * (1 - 1 / run.replicates)
+        kept = ((n, run.trajectories(n, replicates="kept").to_numpy()) for n in names)
+        each = sum(((curves.T - field[n].to_numpy()) ** 2).sum(axis=1) for n, curves in kept)
+        relative_sd = float(np.std(each) / np.mean(each)) if np.any(each) else 0.0
+        rms = float(np.sqrt(squares[names].to_numpy().mean()))
+        return rms / self.population, relative_sd / 2 / run.replicates**0.5
+
+    @cached_property
+    def bias(self) -> pd.DataFrame:
+        """For each series summed over the days: the mean less the mean field, and its error."""
+        run, smooth = self.ensemble, self.smooth
+        totals = {n: run.trajectories(n, replicates="kept")[smooth[n]].sum() for n in self.series}
+        errors = {n: total.std() / run.replicates**0.5 for n, total in totals.items()}
+        bias = (run.mean() - self.field)[self.series][smooth].sum()
+        return pd.DataFrame({"bias": bias, "error": pd.Series(errors)})
+
+    @cached_property
+    def smooth(self) -> pd.DataFrame:
+        """On which days the theory holds for each series."""
+        holds = pd.DataFrame(True, self.field.index, self.series)
+        if self.capped is not None:
+            holds.loc[holds.index[self.capped :], [VACCINATED, "doses"]] = False
+        return holds
+
+    def large_series(self) -> list[str]:
+        """Name the series that are large enough to test."""
+        peaks = np.maximum(self.field.max(), self.ensemble.mean().max())
+        return [name for name in self.series if peaks[name] >= _LEAST_PEAK]
+
+
+def holds_from(table: pd.DataFrame, holds: "pd.Series[bool]") -> int | None:
+    """Return the population from which something holds in every further row, if there is one."""
+    populations = table["population"][holds[::-1].cummin()[::-1]]
+    return int(populations.iloc[0]) if len(populations) else None
+
+
+def noise(mean: pd.DataFrame, sd: pd.DataFrame, free: list[str]) -> float:
+    """Return the SD of the free infectious over their number, each summed over the days."""
+    return float(sd[free].sum().sum() / (mean[free].sum().sum() or math.inf))
+
+
+def with_theory(runs: Sequence[Ensemble], tested: Collection[int]) -> list[Rung]:
+    """Set each ensemble beside its theory, whose SD is exact in the `tested` populations."""
+    scenarios = {run.scenario.population: run.scenario for run in runs}
+    people, last = list(scenarios), max(scenarios)
+    fields, sds = _histories(list(scenarios.values()), {*tested, last})
+    sizes = np.array(people, dtype=float)[:, None, None]
+    curves = fields[:, :, scenarios[last].model.row["new_infections"]] / sizes
+    standard = curves[people.index(last)]
+    departures = abs(curves - standard).sum(axis=1) / np.maximum(standard.sum(axis=0), 1e-300)
+    for place, population in enumerate(people):
+        if np.isnan(sds[place]).all() and departures[place].max() <= _ALIKE:
+            # The variance is in proportion to the population.
+            sds[place] = sds[people.index(last)] * (population / last) ** 0.5
+
+    capped = uptake_reached(scenarios[last], fields[people.index(last)])
+
+    def rung(run: Ensemble, part: int = 0) -> Rung:
+        place = people.index(run.scenario.population)
+        field, sd = (as_frame(run.scenario, own[place, :, :, part]) for own in (fields, sds))
+        names = () if part else run.scenario.group_sizes
+        groups = {name: rung(run.group(name), 1 + i) for i, name in enumerate(names)}
+        return Rung(run, field, sd, groups, departures[place, part], capped)
+
+    return [rung(run) for run in runs]
+
+
+def _histories(scenarios: Sequence[Scenario], tested: Collection[int]) -> tuple[Array, Array]:
+    """Return the mean fields and their SDs, with NaN for an SD that is not worth its cost."""
+    first, *others = scenarios
+    fields = np.moveaxis(mean_field(first, *others), -1, 0) if others else mean_field(first)[None]
+    if len(first.groups) <= _FEW_GROUPS:
+        return fields, noise_sds(scenarios)
+    sds = np.full_like(fields, np.nan)
+    for place, scenario in enumerate(scenarios):
+        if scenario.population in tested:
+            sds[place] = noise_sds([scenario])[0]
+    return fields, sds
+
+
+def row(rung: Rung) -> dict[str, Any]:
+    """Return a row of convergence.csv."""
+    deaths = describe(rung.ensemble.outcomes["total_deaths"])
+    field = rung.field["new_deaths"].sum()
+    bias = deaths["mean"] - field
+    return {
+        "population": rung.population,
+        "replicates": rung.ensemble.replicates,
+        "extinct": rung.ensemble.probability("extinct")["estimate"],
+        "distance": rung.distance[0],
+        "distance_error": rung.distance[1],
+        "deterministic_deaths": field,
+        "mean_deaths": deaths["mean"],
+        "mean_error": deaths["mean_error"],
+        "bias": bias,
+        "bias_in_errors": bias / deaths["mean_error"] if deaths["sd"] else np.nan,
+        "sd_deaths": deaths["sd"],
+        "theory_sd_deaths": rung.theory[rung.ensemble.scenario.model.deaths].iloc[-1],
+    }
+
+
+def replicates_needed(run: Ensemble, precision: float) -> int | None:
+    """Return how many replicates give mean deaths to a relative `precision`."""
+    deaths = run.outcomes["total_deaths"]
+    if not deaths.any():
+        return None
+    return max(math.ceil((Z95 * deaths.std(ddof=1) / (precision * deaths.mean())) ** 2), 1)
