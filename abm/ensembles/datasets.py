@@ -6,7 +6,7 @@ import numpy as np
 import xarray
 
 from abm.ensembles.plan import Plan
-from abm.ensembles.variant_tables import strains
+from abm.ensembles.tables import strains
 from deterministic import checks
 from deterministic.model.strata import SPLIT_FLOWS, split_flows
 from deterministic.state import Array

@@ -4,14 +4,14 @@ import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from abm.compiled.wave_search import PAST
 from abm.engines import ENGINES
-from abm.ensembles import variant_tables
+from abm.ensembles import tables
 from abm.ensembles.blocks import Moments, Reduction, reduce_block
 from abm.ensembles.plan import Plan
 from abm.ensembles.trajectories import Trajectories, Which, band_table, group_quantiles, quantiles
@@ -22,7 +22,6 @@ from abm.variants import is_split, measure_split
 from abm.waves import (
     EVENTS,
     STATUSES,
-    dates_of,
     empty_peaks,
     of_part,
     outcome_table,
@@ -81,12 +80,11 @@ class Ensemble:
         if self._group:
             people = self.scenario.group_sizes[self._group]
             facts["group"] = f"{people:,} of those people; the figures below are theirs alone"
+        wave = "wave" if starts_mid_epidemic(self.scenario) else "second wave"
         facts |= {
             "run": f"seed {self.seed}, {self.engine} engine, {self.kept:,} trajectories kept",
             "deaths": "median {:,.0f} (95% of replicates: {:,.0f} to {:,.0f})".format(*deaths),
-            "wave"
-            if starts_mid_epidemic(self.scenario)
-            else "second wave": f"in {waves:,} replicates",
+            wave: f"in {waves:,} replicates",
         }
         if self._has("peak_deaths").any():
             row = self.timing("peak_deaths").iloc[0]
@@ -150,8 +148,8 @@ class Ensemble:
 
     def group_waves(self) -> pd.DataFrame:
         """Return the rows of `waves` for each `group`."""
-        tables = {name: self.group(name).waves() for name in self._group_names()}
-        return pd.concat(tables, names=["group"]).reset_index("group").reset_index(drop=True)
+        waves = {name: self.group(name).waves() for name in self._group_names()}
+        return pd.concat(waves, names=["group"]).reset_index("group").reset_index(drop=True)
 
     def _group_names(self) -> list[str]:
         if not self.scenario.groups:
@@ -178,7 +176,7 @@ class Ensemble:
 
     def variants(self) -> pd.DataFrame:
         """Return a row for each `variant` and replicate: its totals, its `status` and its dates."""
-        return variant_tables.variant_table(self.scenario, self._split)
+        return tables.variant_table(self.scenario, self._split)
 
     def variant_timing(self) -> pd.DataFrame:
         """Return when each variant `takes_hold`, and its `takeover` and `peak`, as `timing` does.
@@ -187,15 +185,15 @@ class Ensemble:
         interval. The quantiles are over those in which it takes hold, beside the `deterministic`.
         """
         field = measure_split(self.scenario, self._field.history[..., None], {}, counted=False)
-        return variant_tables.timing_table(self.scenario, self._split, of_part(field, self._part))
+        return tables.variant_timing(self.scenario, self._split, of_part(field, self._part))
 
     def variant_shares(self) -> pd.DataFrame:
         """Return each `variant`'s share of the smoothed infections by date, as `bands` does."""
-        return variant_tables.share_table(self.scenario, self._curves.kept, self.mean_field)
+        return tables.share_table(self.scenario, self._curves.kept, self.mean_field)
 
     def vaccination(self) -> pd.DataFrame:
         """Return a row for each replicate: its doses, and its totals by whether vaccinated."""
-        return variant_tables.vaccination_table(self.scenario, self._split)
+        return tables.vaccination_table(self.scenario, self._split)
 
     def probability(self, *statuses: str) -> dict[str, float]:
         """Return the share of replicates with a wave, or with one of some `wave_status` values.
@@ -222,10 +220,8 @@ class Ensemble:
             has, earliest = self._has(event), outcomes.get(f"{event}_earliest")
             earliest = None if earliest is None else earliest[has]
             days = np.where(outcomes.get(f"{event}_past", False), PAST, outcomes[f"{event}_day"])
-            rows.append(describe_days(days[has], earliest, pending))
-        table: dict[str, Any] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        table |= {n: dates_of(self.scenario, days) for n, days in table.items() if n[0] == "q"}
-        return pd.DataFrame(table, index=pd.Index(events, name="event"))
+            rows.append({"event": event, **describe_days(days[has], earliest, pending)})
+        return tables.timing_table(self.scenario, rows).set_index("event")
 
     def _has(self, event: str) -> Lanes:
         """Tell which replicates have an event, whether or not it was seen."""

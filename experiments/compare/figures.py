@@ -16,7 +16,7 @@ from experiments.output import rows as by_row
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.style import INK, PALETTE
-from experiments.output.wording import Section, amount, listed, shortened
+from experiments.output.wording import Section, amount, listed, short_names, shortened
 from experiments.waves.curves import one_series
 from experiments.waves.figures import beds_section, draw_limit, log_section
 
@@ -123,7 +123,8 @@ def _groups(results: Results, colors: dict[str, str]) -> list[Section]:
         ax.locator_params(axis="x", nbins=4, integer=True)
         style.count_axis(ax.xaxis)
         ax.set(xlabel=NAMES[outcome], title=shortened(policy, 30))
-    by_row.name_rows(axes[0], names, results.scenario)
+    labels = short_names(results.scenario.group_sizes)
+    by_row.name_rows(axes[0], [labels[name] for name in names])
     text = (
         f"Each group against itself under {first}, in the same replicate. The dot is the median; "
         "the bar holds half of the pairs, and the line 95%. Dates are of the pairs that saw both."

@@ -13,8 +13,7 @@ from deterministic import Scenario
 from deterministic.scenario.core import as_toml
 from experiments.assumptions.words import policy
 from experiments.output.dates import DateRange, date_change
-from experiments.output.style import UNITS
-from experiments.output.wording import amount, day, percent, rough
+from experiments.output.wording import UNITS, amount, day, percent, rough
 from experiments.waves.curves import band
 from experiments.waves.pairs import Bounds, has_imports, on_the_same_wave, paired
 from experiments.waves.peaks import (

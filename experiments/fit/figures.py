@@ -11,8 +11,8 @@ from experiments.observed.figures import mark
 from experiments.observed.misfit import MODEL_SERIES
 from experiments.output import style
 from experiments.output.results import Results
-from experiments.output.style import BLUE, GREY, INK, RED, UNITS
-from experiments.output.wording import Section, listed
+from experiments.output.style import BLUE, GREY, INK, RED
+from experiments.output.wording import UNITS, Section, listed
 
 
 def draw(results: Results) -> list[Section]:

@@ -1,6 +1,6 @@
 """A date and its range, and a change in a date, worded so that neither seems surer than it is."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any, NamedTuple
@@ -15,7 +15,12 @@ UNSEEN, PAST = "not seen", "already past"
 _STILL_RISING = pd.Timedelta(days=3)
 # Fewer dates than this cannot give a 95% range, and leave an SD unsure by more than a ninth.
 FEW = 39
-FEW_NOTE = f"† From fewer than {FEW} dates."
+# The columns of every table of dates, and the quantiles that each runs between.
+COLUMNS = {
+    "Median": ("q50", "q50"),
+    "Middle half": ("q25", "q75"),
+    "95% of replicates": ("q025", "q975"),
+}
 
 
 class Known(Enum):
@@ -87,6 +92,11 @@ class DateRange:
         return self.between("q025", "q975")
 
     @property
+    def cells(self) -> dict[str, str]:
+        """The `COLUMNS` of a table of dates."""
+        return {column: self.between(*levels) for column, levels in COLUMNS.items()}
+
+    @property
     def sd(self) -> str:
         """The SD in days, marked * if it leaves out censored dates and † if it rests on few."""
         if pd.isna(self.sd_seen):
@@ -129,6 +139,28 @@ class DateRange:
         if self.replicates < FEW:
             extent += f", from only {self.replicates} replicates"
         return f"around {self.median} ({extent})"
+
+
+def field_date(row: Mapping[Any, Any], end: Any) -> str:
+    """Write a row's `deterministic` date. Only some tables can say why there is none."""
+    if row.get("deterministic_past"):
+        return PAST
+    if pd.notna(row["deterministic"]) or "deterministic_earliest" not in row:
+        return day(row["deterministic"])
+    earliest = pd.Timestamp(row["deterministic_earliest"])
+    return f"{day(earliest)} or later" if earliest < pd.Timestamp(end) - _STILL_RISING else UNSEEN
+
+
+def sd_notes(ranges: Sequence[DateRange]) -> list[str]:
+    """Explain the marks on the SDs in a table."""
+    notes = []
+    if any(dates.censored for dates in ranges):
+        notes.append("Extend --end to see all peaks. An SD with * is of those that were seen.")
+    if any("†" in dates.sd for dates in ranges):
+        notes.append(f"† From fewer than {FEW} dates.")
+    if any(dates.past for dates in ranges):
+        notes.append("An SD leaves out the peaks that are already past.")
+    return notes
 
 
 def date_span(first: Any, last: Any) -> str:

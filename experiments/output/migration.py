@@ -34,7 +34,7 @@ def migrate(
     if version == 0:
         _add_options(command, summary, tables)
     elif version == 1 and scenario:
-        _add_dates(command, summary, tables, scenario)
+        _add_figures(command, summary, tables, scenario)
 
 
 def _add_options(command: str, summary: Summary, tables: Tables) -> None:
@@ -43,7 +43,7 @@ def _add_options(command: str, summary: Summary, tables: Tables) -> None:
         summary.setdefault("options", {name: summary[name] for name in names})
 
 
-def _add_dates(command: str, summary: Summary, tables: Tables, scenario: Scenario) -> None:
+def _add_figures(command: str, summary: Summary, tables: Tables, scenario: Scenario) -> None:
     if command in ("run", "compare", "timing"):
         summary.setdefault("leading_series", "deaths")
     for name in _WITH_PAST:
@@ -53,9 +53,21 @@ def _add_dates(command: str, summary: Summary, tables: Tables, scenario: Scenari
         # A row of dates, or of which group is first.
         if "q50_earliest" in row or {"shared", "no_wave"} <= set(row):
             row.setdefault("past", 0)
+        # The totals of the whole or of a group, of which admissions were once left out.
+        if isinstance(row.get("total_deaths"), dict):
+            row.setdefault("total_admissions", dict.fromkeys(row["total_deaths"]))
+        # A split of the variance, which once had fewer sources.
+        if "chance_share" in row:
+            row.setdefault("already_past", 0)
+            for source in ("variant_arrival", "interaction"):
+                row.setdefault(f"{source}_share_interval", [0, 0])
         if "at_once" in row and "replicates" not in row:
             row |= _bed_dates(row, summary["replicates"])
+    if command in ("run", "timing"):
+        summary.setdefault("two_clusters", None)
     if command == "run":
+        summary.setdefault("under_threshold", None)
+        summary["deterministic"].setdefault("total_admissions", None)
         waves = tables["replicates"]
         for key, name, column in (
             ("reclosing", "first_closure", "first_closure_date"),

@@ -1,4 +1,4 @@
-"""Panels with a row for each group, of which there may be two or a hundred."""
+"""Panels with a row for each part, of which there may be two or a hundred."""
 
 import math
 from collections.abc import Sequence
@@ -10,11 +10,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from abm.estimates import QUANTILES
-from deterministic import Scenario
 from deterministic.state import Array
 from experiments.output.dates import DateRange, Known
 from experiments.output.style import BLUE, INK, ORANGE
-from experiments.output.wording import short_names
 
 # More rows than this share the height of so many, and only some are named.
 _MOST_NAMED = 25
@@ -36,11 +34,11 @@ def note(rows: int) -> str:
     return f" One row in {step} is named." if step > 1 else ""
 
 
-def name_rows(ax: Axes, names: Sequence[str], scenario: Scenario, room: float = 0) -> None:
-    """Label rows from the top down by groups of the scenario, with `room` above the first."""
-    step, labels = math.ceil(len(names) / _MOST_NAMED), short_names(scenario.group_sizes)
-    ax.set_yticks(range(0, len(names), step), [labels[name] for name in names[::step]])
-    ax.set_ylim(len(names) - 0.5, -0.5 - room)
+def name_rows(ax: Axes, labels: Sequence[str], room: float = 0) -> None:
+    """Label rows from the top down, with `room` above the first."""
+    step = math.ceil(len(labels) / _MOST_NAMED)
+    ax.set_yticks(range(0, len(labels), step), labels[::step])
+    ax.set_ylim(len(labels) - 0.5, -0.5 - room)
 
 
 def ranges(

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from deterministic import Scenario
-from experiments.output.wording import FIELD, day, shortened
+from experiments.output.wording import FIELD, UNITS, day, shortened
 
 # These are seaborn's colours for the colour-blind, and `theme` is its look. Importing it would
 # slow every run.
@@ -27,17 +27,6 @@ PALETTE = [
 ]  # fmt: skip
 BLUE, ORANGE, _, RED = PALETTE[:4]
 INK, GREY = "0.1", "0.55"
-UNITS = {
-    "new_infections": "New infections a day",
-    "admissions": "Admissions a day",
-    "hospital_beds": "Hospital beds in use",
-    "new_deaths": "Deaths a day",
-    "positives": "Positive tests a day",
-    "tests_used": "Tests used a day",
-    "contacts_traced": "Contacts traced a day",
-    "reproduction_number": "Reproduction number",
-    "contact": "Actual contact",
-}
 # The width of a figure, and of a legend's key with its gaps, in letters.
 _PAGE_LETTERS, _KEY_LETTERS = 125, 9
 _DATED: WeakSet[Axes] = WeakSet()

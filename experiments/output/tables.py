@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.estimates import describe
 from deterministic import InputError
 from experiments.output.forks import map_in_forks
 
@@ -43,6 +44,11 @@ def named_as_dates(table: pd.DataFrame) -> pd.DataFrame:
 def labelled(tables: Mapping[Any, pd.DataFrame], column: str) -> pd.DataFrame:
     """Put named tables one below the other, with their names in a first column."""
     return pd.concat(tables, names=[column]).reset_index(level=0).reset_index(drop=True)
+
+
+def describe_columns(table: pd.DataFrame) -> dict[Any, Any]:
+    """Return each column's mean, SD and quantiles, as a summary holds them."""
+    return {name: describe(column.to_numpy(float)) for name, column in table.items()}
 
 
 def write_table(table: pd.DataFrame, path: Path, workers: int = 1) -> None:

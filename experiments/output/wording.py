@@ -25,6 +25,17 @@ EVENT_NAMES = {
     "peak_admissions": "Peak of admissions",
     "peak_deaths": "Peak of deaths",
 }
+UNITS = {
+    "new_infections": "New infections a day",
+    "admissions": "Admissions a day",
+    "hospital_beds": "Hospital beds in use",
+    "new_deaths": "Deaths a day",
+    "positives": "Positive tests a day",
+    "tests_used": "Tests used a day",
+    "contacts_traced": "Contacts traced a day",
+    "reproduction_number": "Reproduction number",
+    "contact": "Actual contact",
+}
 
 # A paragraph, or a table whose cells are ready to print.
 Passage: TypeAlias = str | pd.DataFrame
@@ -142,6 +153,24 @@ def bullets(lines: Iterable[str]) -> str:
 def span(low: float, high: float, *, sign: bool = False) -> str:
     """Write a range of numbers."""
     return "-" if pd.isna(low) else f"{amount(low, sign=sign)} to {amount(high, sign=sign)}"
+
+
+def whole_quantiles(described: Mapping[str, Any]) -> list[float]:
+    """Return the median of a count between the ends of its 95% range, in whole people."""
+    return list(np.array([described[q] for q in ("q025", "q50", "q975")], float).round())
+
+
+def median_and_range(described: Mapping[str, Any]) -> str:
+    """Write the quantiles of a count as "250 (227 to 277)"."""
+    low, median, high = whole_quantiles(described)
+    return f"{amount(median)} ({span(low, high)})" if low < high else amount(median)
+
+
+def about(described: Mapping[str, Any], unit: str = "") -> str:
+    """Write them in a sentence, as "about 2,300 people (95% range 2,210 to 2,420)"."""
+    low, median, high = (rough(described[q]) for q in ("q025", "q50", "q975"))
+    text = f"about {median} {unit}".rstrip()
+    return text if low == high else f"{text} (95% range {low} to {high})"
 
 
 def extent(values: Any, spell: Callable[[float], str] = digits) -> str:

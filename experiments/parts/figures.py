@@ -1,152 +1,146 @@
-"""The groups' waves, and the lags between them, drawn."""
+"""The parts' curves and dates, and the lags between groups, drawn."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import matplotlib as mpl
 import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from abm.estimates import QUANTILES
 from deterministic.state import Array
 from experiments.output import rows as by_row
 from experiments.output import style
-from experiments.output.dates import DateRange
-from experiments.output.results import Results
-from experiments.output.style import BLUE, GREY, INK, PALETTE, UNITS
-from experiments.output.wording import FIELD, Section, day, listed, percent, rough, short_names
-from experiments.parts.tables import HEADLINE
-from experiments.parts.words import MOST_SHOWN, after_leader, answer, bound, in_order
+from experiments.output.style import BLUE, GREY, INK, PALETTE
+from experiments.output.wording import FIELD, Section, listed, percent, rough
+from experiments.parts.groups import Groups, bound
+from experiments.parts.kind import MOST_SHOWN, Curves, Kind
 
-# More curves than this cannot be told apart.
-_MOST_CURVES = 6
+# More curves than this cannot be told apart, nor their wide bands if there are more than a few.
+_MOST_CURVES, _FEW_CURVES = 6, 3
 # A group that is alone first so often needs no figure to show it.
 _SURE = 0.95
 
 
-def group_sections(results: Results) -> list[Section]:
-    """Draw each group's course, and the lags if there are any."""
-    if "lags" not in results.summary:
+def part_sections(kind: Kind) -> list[Section]:
+    """Draw the parts' curves and their dates. Groups add their lags, and which comes first."""
+    if not isinstance(kind, Groups):
+        return [*_curves(kind), *_dates(kind)]
+    if not kind.order:
         return []
-    peaks = in_order(results)
-    draw = _curves if len(peaks) <= _MOST_CURVES else _shades
-    sections = [draw(results, peaks)]
-    if peaks["wave"].any():
-        sections.append(_lags(results, peaks))
-    if peaks["first"].max() > 0 and peaks["first_alone"].max() < _SURE:
-        sections.append(_firsts(results, peaks))
-    return sections
+    return [*_curves(kind), *_dates(kind, lags=kind), *_firsts(kind)]
 
 
-def _per_head(results: Results, series: str) -> dict[str, pd.DataFrame]:
-    """Return each group's band per 100,000 people, up to the end of the last wave."""
-    bands = results.tables["group_bands"]
-    frames = {
-        name: rows.set_index("date").select_dtypes("number")
-        * (100_000 / max(results.summary["groups"][name]["people"], 1))
-        for name, rows in bands[bands["series"] == series].groupby("group", sort=False)
-    }
-    highest = np.max([frame["mean"] for frame in frames.values()], axis=0)
-    days = 15 + np.flatnonzero(highest >= highest.max() / 100)[-1]
-    return {name: frame[:days] for name, frame in frames.items()}
+def _curves(kind: Kind) -> list[Section]:
+    if not (curves := kind.curves()):
+        return []
+    draw = _lines if len(kind.parts) <= _MOST_CURVES else _shades
+    figure, text = draw(kind, curves)
+    unit, bands = next(iter(curves.items()))
+    tops = [
+        f"{rough(bands[part.name]['mean'].max())} for {part.label}"
+        for part in kind.parts[:MOST_SHOWN]
+    ]
+    alt = f"Curves by date. {' '.join(unit.split())}: the mean reaches {listed(tops)}."
+    return [Section(f"{kind.noun}s", f"Each {kind.noun}", text, figure, alt)]
 
 
-def _when(peaks: pd.DataFrame) -> str:
-    dates = peaks["q50"].dropna()
-    seen = f" Infections peak from {day(dates.min())} to {day(dates.max())}, in the median."
-    return seen if len(dates) else ""
-
-
-def _curves(results: Results, peaks: pd.DataFrame) -> Section:
-    figure, axes = style.panels(1, 2)
-    pair, labels = len(peaks) == 2, short_names(results.scenario.group_sizes)
-    for ax, series in zip(axes, ("new_infections", "new_deaths"), strict=True):
-        for (name, band), color in zip(_per_head(results, series).items(), PALETTE, strict=False):
-            style.shade(ax, band, color, None, wide=pair)
-            style.line(ax, band["mean"], style.label(labels[name]), color=color, lw=1.2)
-        style.finish_timeline(ax, results.scenario, f"{UNITS[series]}\nper 100,000 of the group")
+def _lines(kind: Kind, curves: Curves) -> tuple[Figure, str]:
+    """Draw a line for each part, in a panel for each series. Returns how to read them too."""
+    figure, axes = style.panels(1, len(curves))
+    labels, few = {part.name: part.label for part in kind.parts}, len(kind.parts) <= _FEW_CURVES
+    for ax, (unit, bands) in zip(axes, curves.items(), strict=True):
+        for (name, band), color in zip(bands.items(), PALETTE, strict=False):
+            style.shade(ax, band, color, None, wide=few)
+            style.line(ax, band["mean"], style.label(labels[name]), color=color, lw=1.3)
+            style.line(ax, band["deterministic"], color=color, lw=0.9, ls="--")
+        style.finish_timeline(ax, kind.scenario, unit, ticks=6)
     text = (
-        f"Lines are means. On each day, the bands hold half{' and 95%' * pair} of the replicates."
+        "Solid lines are means, and dashed ones the deterministic model. On each day, the bands "
+        f"hold {'half and 95%' if few else 'half'} of the replicates."
     )
-    alt = f"Infections and deaths per head by date, in {listed(list(peaks['group']))}."
-    return Section("groups", "Each group", text, style.legend(figure, axes, 4), alt + _when(peaks))
+    return style.legend(figure, axes, 4), text
 
 
-def _shades(results: Results, peaks: pd.DataFrame) -> Section:
-    bands, names = _per_head(results, "new_infections"), list(peaks["group"])
-    levels = np.array([bands[name]["mean"] for name in names])
-    first, last = mdates.date2num(bands[names[0]].index[[0, -1]])
-    figure, (ax,) = style.panels(height=by_row.height(len(names)))
-    colors, most = mpl.colormaps["YlGnBu"], levels.max() or 1
+def _shades(kind: Kind, curves: Curves) -> tuple[Figure, str]:
+    """Draw the first series as a row of shades for each part."""
+    unit, bands = next(iter(curves.items()))
+    levels = pd.DataFrame([bands[part.name]["mean"] for part in kind.parts])
+    first, last = mdates.date2num(levels.columns[[0, -1]])
+    figure, (ax,) = style.panels(height=by_row.height(len(levels)))
+    colors, most = mpl.colormaps["YlGnBu"], levels.max().max() or 1
     ax.imshow(
         levels, colors, vmin=0, vmax=most, aspect="auto", interpolation="nearest",
-        extent=(first - 0.5, last + 0.5, len(names) - 0.5, -0.5),
+        extent=(first - 0.5, last + 0.5, len(levels) - 0.5, -0.5),
     )  # fmt: skip
-    by_row.name_rows(ax, names, results.scenario)
+    by_row.name_rows(ax, [part.label for part in kind.parts])
     ax.grid(visible=False)
     style.date_axis(ax, 10)
-    ax.set_title("New infections a day per 100,000")
+    ax.set_title(" ".join(unit.split()))
     steps = sorted({float(f"{most * share:.2g}") for share in (0.1, 0.4, 0.7, 0.95)})
     key = [Patch(color=colors(step / most), label=f"{step:,g}") for step in steps]
     figure.legend(handles=key, loc="outside upper center", ncols=len(key))
     text = (
-        "The mean of the replicates, with the groups in the order in which they peak. A wave whose "
-        f"date varies looks longer and lower than in any one replicate.{by_row.note(len(names))}"
+        "The mean of the replicates, in the order of the tables. A wave whose date varies looks "
+        f"longer and lower than in any one replicate.{by_row.note(len(levels))}"
     )
-    alt = f"Infections per head by date in {len(names)} groups, up to {rough(most)} per 100,000."
-    return Section("groups", "Each group", text, figure, alt + _when(peaks))
+    return figure, text
 
 
-def _lags(results: Results, peaks: pd.DataFrame) -> Section:
-    names, behind = list(peaks["group"]), after_leader(results)
-    few, size = len(names) <= MOST_SHOWN, by_row.mark(len(names))
-    figure, (left, right) = style.panels(1, 2, height=by_row.height(len(names), few), sharey=True)
+def _dates(kind: Kind, lags: Groups | None = None) -> list[Section]:
+    """Draw a row for each event: its range, its histogram and the mean field's date."""
+    labels, events = [label for label, _ in kind.events], [event for _, event in kind.events]
+    if not any(event.share for event in events):
+        return []
+    few, height = not kind.is_many, by_row.height(len(events), not kind.is_many)
+    figure, axes = style.panels(1, 2 if lags else 1, height=height, sharey=True)
+    ranges, end = [event.dates for event in events], max(event.end for event in events)
+    by_row.date_ranges(axes[0], ranges, kind.scenario.start, end)
+    fields = pd.DatetimeIndex([event.row["deterministic"] for event in events])
+    _mark_field(axes[0], mdates.date2num(fields))
+    title = f"When each {kind.noun} comes"
+    text = "Each row is of the replicates that have its event."
+    if few:
+        _histograms(axes[0], [mdates.date2num(event.by_replicate.to_numpy()) for event in events])
+        text += " The histograms are of the dates that were seen, each drawn to the same height."
+    if any(dates.censored for dates in ranges):
+        text += " A row whose dates are not all seen may reach further."
+    by_row.name_rows(axes[0], labels, room=0.35 if few else 0)
+    style.date_axis(axes[0], 6 if lags else 10)
+    if lags:
+        axes[0].set_title("Date of the peak of infections")
+        _lags(axes[1], lags)
+        title = "How far apart the groups peak"
+        text += (
+            " Lags are taken within each replicate in which both groups have a wave, so what moves "
+            "all groups alike does not widen them."
+        )
+    text += by_row.note(len(events))
+    alt = f"The range of each {kind.noun}'s dates. {' '.join(kind.answer())}"
+    return [Section(kind.dates_figure, title, text, style.legend(figure, axes, 5), alt)]
 
-    start, end = results.scenario.start, results.tables["group_bands"]["date"].max()
-    dates = [DateRange.of(row, end) for row in peaks.to_dict("records")]
-    by_row.date_ranges(left, dates, start, end)
-    lags = [behind.get(name, {}) for name in names]
+
+def _lags(ax: Axes, groups: Groups) -> None:
+    """Draw the days from the leader's peak to each other group's."""
+    lags = [groups.behind.get(part.name, {}) for part in groups.parts]
     days = np.array([[bound(lag, level) for level in QUANTILES] for lag in lags])
     days[[lag.get("q50") is None for lag in lags], 2] = np.nan
-    by_row.ranges(right, days, open_=[any(lag.get(q) is None for q in QUANTILES) for lag in lags])
-    if few:
-        seen = _seen_days(results)
-        _histograms(left, [seen[name] for name in names])
-        _histograms(
-            right,
-            [(seen[name] - seen[names[0]])[: None if name in behind else 0] for name in names],
-        )
-    fields = (
-        mdates.date2num(peaks["deterministic"].to_numpy("M8[s]")),
-        [lag.get("deterministic") for lag in lags],
-    )
-    for ax, field in zip((left, right), fields, strict=True):
-        ax.plot(np.array(field, float), range(len(names)), "|", color=INK, ms=size, label=FIELD)
-    by_row.name_rows(left, names, results.scenario, room=0.35 * few)
-    style.date_axis(left, 6)
-    left.set_title("Date of the peak of infections")
-    right.axvline(0, color=GREY, lw=0.8)
-    right.set_xlim(min(right.get_xlim()[0], -1), max(right.get_xlim()[1], 1))
-    right.locator_params(axis="x", integer=True, nbins=6)
-    right.set_title(f"Days after {short_names(results.scenario.group_sizes)[names[0]]}")
-    text = (
-        "Lags are taken within each replicate, so what moves all groups alike does not widen them. "
-        "Each row is of the replicates in which its group has a wave; for a lag, both groups."
-        + " The histograms are of the peaks that were seen." * few
-        + " A row whose peaks are not all seen may reach further." * bool(peaks["censored"].any())
-        + by_row.note(len(names))
-    )
-    alt = f"Each group's date of the peak of infections, and its lag. {answer(results).strip()}"
-    return Section(
-        "lags", "How far apart the groups peak", text, style.legend(figure, [left, right], 5), alt
-    )
+    by_row.ranges(ax, days, open_=[any(lag.get(q) is None for q in QUANTILES) for lag in lags])
+    _mark_field(ax, np.array([lag.get("deterministic") for lag in lags], float))
+    if not groups.is_many:
+        first, *rest = (mdates.date2num(e.by_replicate.to_numpy()) for _, e in groups.events)
+        _histograms(ax, [np.empty(0), *(own - first for own in rest)])
+    ax.axvline(0, color=GREY, lw=0.8)
+    ax.set_xlim(min(ax.get_xlim()[0], -1), max(ax.get_xlim()[1], 1))
+    ax.locator_params(axis="x", integer=True, nbins=6)
+    ax.set_title(f"Days after {groups.parts[0].label}")
 
 
-def _seen_days(results: Results) -> Mapping[str, Array]:
-    waves = results.tables["group_replicates"].groupby("group", sort=False)
-    return {name: mdates.date2num(rows[f"{HEADLINE}_date"].to_numpy()) for name, rows in waves}
+def _mark_field(ax: Axes, days: Array) -> None:
+    ax.plot(days, range(len(days)), "|", color=INK, ms=by_row.mark(len(days)), label=FIELD)
 
 
 def _histograms(ax: Axes, rows: Sequence[Array]) -> None:
@@ -163,7 +157,10 @@ def _histograms(ax: Axes, rows: Sequence[Array]) -> None:
             ax.stairs(tops, edges, baseline=base, fill=True, color=BLUE, alpha=0.3, lw=0)
 
 
-def _firsts(results: Results, peaks: pd.DataFrame) -> Section:
+def _firsts(groups: Groups) -> list[Section]:
+    peaks = pd.DataFrame(groups.peaks).assign(label=[part.label for part in groups.parts])
+    if not peaks["first"].any() or peaks["first_alone"].max() >= _SURE:
+        return []
     leading = peaks.sort_values("first", ascending=False, kind="stable")
     shown = leading[: max(2, min((leading["first"] > 0).sum(), MOST_SHOWN))]
     figure, (ax,) = style.panels(height=by_row.height(len(shown)))
@@ -176,10 +173,10 @@ def _firsts(results: Results, peaks: pd.DataFrame) -> Section:
     ax.hlines(
         places, shares["first_low"], shares["first_high"], color=INK, lw=1, label="95% interval"
     )
-    by_row.name_rows(ax, list(shown["group"]), results.scenario)
+    by_row.name_rows(ax, list(shown["label"]))
     ax.set_xlabel("Share of all replicates, %")
     ax.set_xlim(left=0)
-    first = results.summary["lags"][HEADLINE]["first"]
+    first = groups.order["first"]
     text = "How often a group's infections peak before any other's."
     if first["no_wave"]:
         text += f" In {percent(first['no_wave'])}, no group has a wave."
@@ -188,4 +185,4 @@ def _firsts(results: Results, peaks: pd.DataFrame) -> Section:
     if len(shown) < len(peaks):
         text += f" These are the first {len(shown)} of {len(peaks)} groups."
     alt = f"Bars: {listed([f'{row.group} {percent(row.first)}' for row in shown.itertuples()])}."
-    return Section("first", "Which group peaks first", text, style.legend(figure, [ax]), alt)
+    return [Section("first", "Which group peaks first", text, style.legend(figure, [ax]), alt)]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from abm.peaks import first_day
 from deterministic import Scenario
-from experiments.output.dates import PAST, UNSEEN, DateRange
+from experiments.output.dates import COLUMNS, PAST, UNSEEN, DateRange
 from experiments.output.wording import (
     FIELD,
     Heading,
@@ -124,9 +124,7 @@ def _table(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
         rows.append({
             "": _ROWS[event],
             **({"Already past": past} if any_past else {}),
-            "Median": cell(between("q50", "q50")),
-            "Middle half": cell(between("q25", "q75")),
-            "95% of replicates": cell(between("q025", "q975")),
+            **{column: cell(between(*levels)) for column, levels in COLUMNS.items()},
             FIELD: cell(own),
         })  # fmt: skip
     # The answer has said so if every wave is under way.
@@ -157,7 +155,7 @@ def _notes(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
             yield f"In {some(none)} the wave has no {series}, and so no such peak."
     if (under_way := summary["under_way"]) and not present(summary):
         yield f"In {some(under_way)} the wave was already under way on {start}."
-    if hump := summary.get("under_threshold"):
+    if hump := summary["under_threshold"]:
         yield (
             f"Without chance, infections do rise and fall, but their top of "
             f"{digits(hump['per_100k'], 2)} a day per 100,000 people on {day(hump['date'])} is "

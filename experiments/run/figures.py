@@ -1,8 +1,10 @@
 """The figures of `run`."""
 
+import matplotlib.dates as mdates
 import pandas as pd
 from matplotlib.axes import Axes
 
+from abm.ensembles.drawing import draw_event
 from deterministic import next_generation
 from deterministic.noise import Z95
 from experiments.assumptions.figures import schedules_section
@@ -10,17 +12,27 @@ from experiments.assumptions.words import schedules
 from experiments.observed.figures import observed_section
 from experiments.output import style
 from experiments.output.results import Results
-from experiments.output.style import BLUE, GREY, INK, ORANGE
-from experiments.output.wording import EVENT_NAMES, Section, amount, counted, day, listed, percent
-from experiments.parts.figures import group_sections
+from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE
+from experiments.output.wording import (
+    EVENT_NAMES,
+    FIELD,
+    UNITS,
+    Section,
+    amount,
+    counted,
+    day,
+    listed,
+    percent,
+    shortened,
+)
+from experiments.parts.figures import part_sections
 from experiments.run.dates import present
 from experiments.run.flow_figure import flow_section
-from experiments.run.option_figures import option_sections
+from experiments.run.options import kinds
 from experiments.waves.curves import one_series, shown_series
 from experiments.waves.figures import (
     beds_section,
     curves_section,
-    draw_dates,
     draw_limit,
     is_thin,
     log_section,
@@ -30,6 +42,8 @@ from experiments.waves.peaks import causes
 
 # A replicate that jumps by this share of the band's width each day would scribble over it.
 _JAGGED = 0.04
+# No more panels than this show a user's compartments.
+_MOST_PANELS = 8
 
 
 def draw(results: Results) -> list[Section]:
@@ -39,16 +53,21 @@ def draw(results: Results) -> list[Section]:
     limit = results.summary.get("beds_over")
     beds = beds_section({"": results.tables["replicates"]}, limit, scenario)
     sections = [_bands(results), *beds, *logs, *_timing(results)]
-    sections += option_sections(results) + group_sections(results)
+    for kind in kinds(results):
+        sections += part_sections(kind)
+    if scenario.vaccination:
+        sections.append(_vaccination(results))
+    if scenario.compartments:
+        sections.append(_compartments(results))
     if "observed" in details:
         sections.append(observed_section(results.tables["bands"], details["observed"], scenario))
     sections += schedules_section({scenario.name: scenario})
     sections += [_reproduction(results), *_effort(results), *_deviation(results)]
     sections += curves_section(details["curves"], scenario, results.summary["central_replicate"])
-    return [*sections, *people_sections(results), flow_section(scenario)]
+    return [*sections, *_people(results), flow_section(scenario)]
 
 
-def draw_series(ax: Axes, results: Results, series: str, *, deviation: bool = False) -> None:
+def _draw_series(ax: Axes, results: Results, series: str, *, deviation: bool = False) -> None:
     """Draw one series' bands, a few replicates and the mean field, perhaps less the mean field."""
     band = _band(results, series)
     field = band["deterministic"]
@@ -82,7 +101,7 @@ def _bands(results: Results) -> Section:
     shown = shown_series(results.scenario)
     figure, axes = style.grid(len(shown), height=2.4, sharex=len(shown) % 2 == 0)
     for ax, series in zip(axes, shown, strict=True):
-        draw_series(ax, results, series)
+        _draw_series(ax, results, series)
         draw_limit(ax, series, results.summary.get("beds_over"))
     text = (
         "On each day, the dark band holds half of the replicates and the light one 95%, among the "
@@ -101,7 +120,7 @@ def _deviation(results: Results) -> list[Section]:
     if not is_thin(band) or band["q975"].equals(band["q025"]):
         return []
     figure, (ax,) = style.panels(height=2.4)
-    draw_series(ax, results, "new_infections", deviation=True)
+    _draw_series(ax, results, "new_infections", deviation=True)
     text = (
         "The bands of infections are too thin to read, so here the deterministic curve is "
         "subtracted. A wave that comes early lies above zero, and then below."
@@ -123,7 +142,9 @@ def _timing(results: Results) -> list[Section]:
         return []
     figure, axes = style.grid(len(seen), height=1.9)
     for ax, event in zip(axes, seen, strict=True):
-        draw_dates(ax, waves, event, field[f"{event}_date"])
+        draw_event(ax, event, {BLUE: waves})
+        if date := field[f"{event}_date"]:
+            ax.axvline(mdates.date2num(pd.Timestamp(date)), color=INK, ls="--", label=FIELD)
         range_above(ax, results.summary["timing"][event], results.scenario)
     text = (
         f"The dates in the {counted(with_wave, 'replicate')} with a wave, where they were seen by "
@@ -147,7 +168,7 @@ def _reproduction(results: Results) -> Section:
     shown = ["reproduction_number"] + ["contact"] * _strays(results, "contact", "contact")
     figure, axes = style.panels(1, len(shown), height=2.4)
     for ax, series in zip(axes, shown, strict=True):
-        draw_series(ax, results, series)
+        _draw_series(ax, results, series)
     axes[0].axhline(1, color=INK, lw=0.6)
     text = (
         "The effective reproduction number is how many people a new case would infect if that "
@@ -176,7 +197,7 @@ def _effort(results: Results) -> list[Section]:
         return []
     figure, axes = style.panels(rows, 1, height=2.1, sharex=True)
     for ax, series in zip(axes, shown, strict=False):
-        draw_series(ax, results, series)
+        _draw_series(ax, results, series)
     if closes:
         style.line(axes[-1], closed["mean"], color=BLUE)
         style.field(axes[-1], closed["deterministic"])
@@ -188,7 +209,56 @@ def _effort(results: Results) -> list[Section]:
     return [Section("effort", "The work that it takes", text, style.legend(figure, axes), alt)]
 
 
-def people_sections(results: Results) -> list[Section]:
+def _median_and_field(ax: Axes, band: pd.DataFrame, label: str | None, color: str) -> None:
+    style.banded(ax, band, "q50", label, color, lw=1.3)
+    style.field(ax, band["deterministic"])
+
+
+def _vaccination(results: Results) -> Section:
+    scenario, bands = results.scenario, results.tables["bands"]
+    figure, (left, right) = style.panels(1, 2, height=2.6)
+    share = one_series(bands, "vaccinated") * 100 / scenario.population
+    _median_and_field(left, share, "Everybody", BLUE)
+    groups = results.tables.get("group_bands")
+    sizes = {name: people for name, people in scenario.group_sizes.items() if people}
+    if groups is not None and 1 < len(sizes) <= 6 and "vaccinated" in set(groups["series"]):
+        for (name, people), color in zip(
+            sizes.items(), (PALETTE[i] for i in (2, 4, 7, 9, 5, 6)), strict=False
+        ):
+            own = one_series(groups[groups["group"] == name], "vaccinated")["q50"] * 100 / people
+            style.line(left, own, style.label(name), color=color, lw=1)
+    _median_and_field(right, one_series(bands, "admissions"), None, BLUE)
+    theirs = one_series(bands, "vaccinated.admissions")
+    _median_and_field(right, theirs, "Admissions of the vaccinated", ORANGE)
+    style.finish_timeline(left, scenario, "Vaccinated, % of the people", ticks=6)
+    style.finish_timeline(right, scenario, UNITS["admissions"], ticks=6)
+    text = (
+        "The vaccinated are those alive whose protection has not waned. Bands hold half and 95% "
+        "of the replicates, and dashed lines are the deterministic model."
+    )
+    alt = (
+        f"The vaccinated by date, who reach {percent(share['q50'].max() / 100)} of the people, and "
+        "their admissions beside everybody's."
+    )
+    return Section("vaccination", "The vaccine", text, style.legend(figure, [left, right], 5), alt)
+
+
+def _compartments(results: Results) -> Section:
+    names = [own.name for own in results.scenario.compartments][:_MOST_PANELS]
+    figure, axes = style.grid(len(names), height=2.4)
+    told = []
+    for ax, name in zip(axes, names, strict=True):
+        band = one_series(results.tables["bands"], name)
+        style.shade(ax, band)
+        style.field(ax, band["deterministic"])
+        style.finish_timeline(ax, results.scenario, f"People in {shortened(name)}")
+        told.append(f"{amount(band['q50'].max())} in {name} on {day(band['q50'].idxmax())}")
+    text = "The people in each on every day. bands.csv has the numbers."
+    alt = f"Curves by date, with bands. The median reaches {listed(told)}."
+    return Section("compartments", "Your own compartments", text, style.legend(figure, axes), alt)
+
+
+def _people(results: Results) -> list[Section]:
     """Draw who infected whom, if the run had agents and they infected anybody."""
     if "transmission" not in results.summary or results.details["generation_intervals"].empty:
         return []

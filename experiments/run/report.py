@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.peaks import counted_from
 from deterministic import Scenario
 from deterministic.noise import Z95
 from experiments.assumptions.words import assumptions, cautions, title
@@ -19,16 +18,16 @@ from experiments.output.wording import (
     Appendix,
     Heading,
     Passage,
+    about,
     amount,
     chance,
     counted,
     day,
     percent,
-    rough,
     span,
+    whole_quantiles,
 )
-from experiments.parts import words as groups_report
-from experiments.run import dates, option_words
+from experiments.run import dates, options
 from experiments.waves.peaks import (
     DEATHS,
     beds_answer,
@@ -48,16 +47,18 @@ _TOTALS = {
 
 def _words(results: Results) -> list[Passage]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
-    headline = (
-        _answer(scenario, summary) + option_words.answer(results) + groups_report.answer(results)
-    )
-    answer = [title(scenario), headline, *cautions(scenario)]
+    kinds = options.kinds(results)
+    headline = [_answer(scenario, summary), *(line for kind in kinds for line in kind.answer())]
+    answer = [title(scenario), "\n".join(headline + options.answer(results)), *cautions(scenario)]
     answer += [*assumptions(scenario), *dates.describe(scenario, summary)]
     answer += [Heading(f"Totals to {day(scenario.end)}"), _totals(scenario, summary)]
-    closing = [_describe_reclosing(summary)] if scenario.reclosing else []
-    closing += [_describe_tracers(scenario, summary)] * bool(summary["total_tests"]["mean"])
-    answer += ["\n".join(closing)] * bool(closing)
-    answer += option_words.describe(results) + groups_report.describe(results, scenario.end)
+    if scenario.reclosing:
+        answer.append(_describe_reclosing(summary))
+    if summary["total_tests"]["mean"]:
+        answer.append(_describe_tracers(scenario, summary))
+    for kind in kinds:
+        answer += kind.describe()
+    answer += options.describe_vaccination(results)
     if "misfit" in tables:
         answer += [Heading("The deterministic model against the data")]
         answer += [describe_misfit(tables["misfit"])]
@@ -69,7 +70,9 @@ def _words(results: Results) -> list[Passage]:
         ]
     method = wording.method(summary, *_precision(summary))
     answer += [Heading("Method"), method, *_appendix(scenario, summary)]
-    return answer + groups_report.appendix(results, scenario.end)
+    for kind in kinds:
+        answer += kind.appendix()
+    return answer
 
 
 def _answer(scenario: Scenario, summary: dict[str, Any]) -> str:
@@ -82,34 +85,32 @@ def _answer(scenario: Scenario, summary: dict[str, Any]) -> str:
         text += clusters_answer(summary)
     if "beds_over" in summary:
         text += f"\n{beds_answer(summary['beds_over'])}"
-    text += f"\n{lead.capitalize()} by {day(scenario.end)} come to {_about(summary, lead)}"
-    return text + ("." if lead == DEATHS else f", and deaths to {_about(summary, DEATHS)}.")
-
-
-def _about(summary: dict[str, Any], series: str) -> str:
-    low, middle, high = (rough(summary[f"total_{series}"][q]) for q in ("q025", "q50", "q975"))
-    return f"about {middle}" + f" (95% range {low} to {high})" * (low != high)
+    text += f"\n{lead.capitalize()} by {day(scenario.end)} come to "
+    text += about(summary[f"total_{lead}"])
+    if lead != DEATHS:
+        text += f", and deaths to {about(summary['total_deaths'])}"
+    return f"{text}."
 
 
 def _totals(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
-    since = " since reopening" * bool(counted_from(scenario))
+    since = options.since_reopening(scenario)
+    labels = _TOTALS | {"peak_beds": _TOTALS["peak_beds"] + since}
     rows = {
-        label + since * (name == "peak_beds"): (summary[name], summary["deterministic"][name])
-        for name, label in _TOTALS.items()
-        if name in summary
+        label: (summary[name], summary["deterministic"][name]) for name, label in labels.items()
     }
     for name, own in summary.get("compartments", {}).items():
         rows[f"Most in {name}{since}"] = own, own["deterministic"]
-    return pd.DataFrame([
-        {
+    table = []
+    for label, (found, field) in rows.items():
+        low, median, high = whole_quantiles(found)
+        table.append({
             "": label,
-            "Median": amount(round(found["q50"])),
-            "95% of replicates": span(round(found["q025"]), round(found["q975"])),
+            "Median": amount(median),
+            "95% of replicates": span(low, high),
             "Mean": amount(found["mean"]),
             FIELD: amount(field),
-        }
-        for label, (found, field) in rows.items()
-    ])  # fmt: skip
+        })  # fmt: skip
+    return pd.DataFrame(table)
 
 
 def _precision(summary: dict[str, Any]) -> Iterator[str]:
@@ -142,7 +143,6 @@ def _appendix(scenario: Scenario, summary: dict[str, Any]) -> list[Passage]:
             "Standard error of the mean": amount(summary[name]["mean_error"]),
         }
         for name, label in _TOTALS.items()
-        if name in summary
     ])  # fmt: skip
     text = (
         "The standard deviation (SD) is how much replicates differ. An error here is Monte Carlo "
@@ -152,15 +152,16 @@ def _appendix(scenario: Scenario, summary: dict[str, Any]) -> list[Passage]:
 
 
 def _describe_tracers(scenario: Scenario, summary: dict[str, Any]) -> str:
-    low, median, high = (round(summary["peak_tracers"][q]) for q in ("q025", "q50", "q975"))
+    low, median, high = whole_quantiles(summary["peak_tracers"])
     text = (
         f"Contact tracers needed at the peak, at {summary['contacts_per_tracer']:g} contacts a day "
         f"each: {amount(median)} (95%: {span(low, high)})."
     )
     if scenario.tracing.changes:
         needed = amount(round(summary["peak_tracers_for_all"]["q50"]))
-        about = "about " * any("contacts_per_case" in group.parameters for group in scenario.groups)
-        text += f" With no limit on tracing, that day's contacts would need {about}{needed}."
+        if any("contacts_per_case" in group.parameters for group in scenario.groups):
+            needed = f"about {needed}"
+        text += f" With no limit on tracing, that day's contacts would need {needed}."
     return text
 
 

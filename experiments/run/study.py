@@ -18,8 +18,9 @@ from deterministic.reproduction import cohort_reproduction
 from deterministic.state import Array
 from experiments.observed.misfit import align, misfit
 from experiments.output.results import Results, keeping_warnings, reported
-from experiments.parts.tables import study_groups
-from experiments.run.option_tables import study_options
+from experiments.parts.groups import study_groups
+from experiments.parts.variants import study_variants
+from experiments.run.options import study_options
 from experiments.run.report import REPORT
 from experiments.runner import EnsembleOptions, Runner
 from experiments.waves.curves import shown_series, stacked, whole_curves
@@ -65,7 +66,8 @@ def run_scenario(
         "bands": ensemble.bands(),
         "replicates": waves,
     }
-    for more_tables, more_summary in (study_groups(ensemble), study_options(ensemble)):
+    for study in (study_groups, study_variants, study_options):
+        more_tables, more_summary = study(ensemble)
         tables, summary = tables | more_tables, summary | more_summary
     examples = {
         name: ensemble.trajectories(name, replicates="kept").iloc[:, :_SHOWN]

@@ -20,7 +20,8 @@ from experiments.output.results import Results
 from experiments.output.rows import date_ranges
 from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, short
 from experiments.output.wording import EVENT_NAMES, Section, amount, listed, percent
-from experiments.parts.figures import group_sections
+from experiments.parts.figures import part_sections
+from experiments.timing.parts import kinds
 from experiments.timing.tables import CELL, Cell, has_grid, tests_a_day
 from experiments.waves.figures import curves_section
 from experiments.waves.peaks import SOURCE_NAMES, of_event, source_name
@@ -40,12 +41,12 @@ class _Run(NamedTuple):
         return float(self.events["wave"].iloc[0])
 
 
-def _runs(timing: pd.DataFrame, dates: pd.DataFrame, by: list[str]) -> dict[Any, _Run]:
-    """Take the two tables apart, by the columns that tell their ensembles apart."""
-    seen = dict(list(dates.groupby([*by, "event"])))
+def _runs(timing: pd.DataFrame, dates: pd.DataFrame) -> dict[Any, _Run]:
+    """Take the two tables apart, by cell."""
+    seen = dict(list(dates.groupby([*CELL, "event"])))
     return {
         key: _Run(rows.set_index("event"), {e: seen[*key, e] for e in EVENTS if (*key, e) in seen})
-        for key, rows in timing.groupby(by, sort=False)
+        for key, rows in timing.groupby(CELL, sort=False)
     }
 
 
@@ -57,20 +58,20 @@ def draw(results: Results) -> list[Section]:
     peaks = (results.details["source_dates"]["event"] == f"peak_{lead}").any()
     # The first figure stands under the answer, so it has to show the answer's date.
     sections = [_sources(results, lead, note)] if peaks else []
-    if "variant_timing" in tables and len(results.details["variant_dates"]):
-        sections.append(_variants(results))
     if "sobol" in tables and tables["sobol"]["total"].notna().any():
         sections.append(_sobol(tables["sobol"], results.scenario, lead, note))
-    sections += group_sections(results)
+    for kind in kinds(results):
+        sections += part_sections(kind)
     sections += schedules_section({results.scenario.name: results.scenario})
     if has_grid(summary):
         timing = tables["timing"].sort_values(CELL, kind="stable")
         timing = timing.assign(daily_tests=tests_a_day(timing, summary))
         sections.append(_heat_maps(timing, lead))
         if not dates.empty:
-            grid = _runs(timing, dates, CELL)
+            grid = _runs(timing, dates)
             sections.append(_policies(grid))
-            sections += [_populations(grid)] if timing["population"].nunique() > 1 else []
+            if timing["population"].nunique() > 1:
+                sections.append(_populations(grid))
     central = summary["focus"]["central_replicate"]
     note = f"This is the scenario's own policy. {note}"
     return sections + curves_section(results.details["curves"], results.scenario, central, note)
@@ -106,18 +107,6 @@ def _sources(results: Results, lead: str, note: str) -> Section:
     for name, own in zip(names[::-1], ranges[::-1], strict=True):
         alt += f" {name}: {own.middle_half}."
     return Section("sources", "How sure the peak's date is", text, style.legend(figure, [ax]), alt)
-
-
-def _variants(results: Results) -> Section:
-    found = _runs(results.tables["variant_timing"], results.details["variant_dates"], ["variant"])
-    runs = {name: run for (name,), run in found.items()}
-    figure, (ax,) = style.panels(height=0.8 + 0.8 * len(runs))
-    _ridges(ax, runs)
-    text = f"The dates of each variant's own wave, where they were seen. {_RIDGES}"
-    alt = f"{_SHOWN} for {listed(list(runs))}."
-    return Section(
-        "variants", "When each variant's wave comes", text, style.legend(figure, [ax]), alt
-    )
 
 
 def _ridge(seen: pd.DataFrame, level: int) -> Array:

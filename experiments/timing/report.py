@@ -10,7 +10,7 @@ from deterministic import Scenario
 from experiments.assumptions.disease import parameters
 from experiments.assumptions.words import assumed, cautions, own_contact, period, plans, title
 from experiments.output import wording
-from experiments.output.dates import FEW_NOTE, PAST, DateRange
+from experiments.output.dates import DateRange, field_date, sd_notes
 from experiments.output.results import Report, Results
 from experiments.output.wording import (
     FIELD,
@@ -23,49 +23,36 @@ from experiments.output.wording import (
     percent,
     rough,
 )
-from experiments.parts import words as groups_report
+from experiments.timing.parts import describe_variance, kinds
 from experiments.timing.tables import has_grid, tests_a_day
 from experiments.waves import peaks as spread
 from experiments.waves.peaks import clusters_answer, source_name
-
-_PARTS = {
-    "variant_arrival": spread.ARRIVAL_NAME,
-    "parameter": "the parameters",
-    "behaviour": "behaviour",
-    "interaction": "their interaction",
-}
 
 
 def _words(results: Results) -> list[Passage]:
     scenario, summary = results.scenario, results.summary
     timing, own, sources = (_leading(results, name) for name in ("timing", "own_policy", "sources"))
-    split, end = summary["variance"], sources["end"].iloc[-1]
-    appendix = _describe_sobol(results.tables["sobol"], scenario) if split else []
-    if groups := groups_report.appendix(results, end):
-        appendix += groups if appendix else [Appendix(groups[0]), *groups[1:]]
-    return [
-        title(scenario),
-        _answer(results, sources.to_dict("records"))
-        + groups_report.answer(results)
-        + "".join(_variant_answer(row, results) for row in _variants(results)),
-        *_agents_caveat(summary),
-        *cautions(scenario),
-        *_assumptions(results),
-        Heading(
-            f"The peak of {summary['leading_series']} at {summary['focus']['population']:,} people"
-        ),
-        *_describe_sources(sources),
-        _describe_variance(split, scenario, results.tables["sobol"])
-        if split
-        else "To weigh chance against what matters more, add --set contact_drift=0.1 for drifting "
-        "behaviour, or give the scenario an [uncertain] table.",
-        *_describe_variants(results),
-        *groups_report.describe(results, end),
-        *(_describe_grid(results, timing, own) if has_grid(summary) else _describe_sizes(own)),
-        Heading("Method"),
-        f"{wording.method(summary)} SD is the standard deviation of the date.",
-        *appendix,
-    ]
+    parts = kinds(results)
+    headline = [_answer(results, sources.to_dict("records"))]
+    headline += [line for kind in parts for line in kind.answer()]
+    answer = [title(scenario), "\n".join(headline), *_agents_caveat(summary), *cautions(scenario)]
+    peak = f"The peak of {summary['leading_series']} at {summary['focus']['population']:,} people"
+    answer += [*_assumptions(results), Heading(peak), *_describe_sources(sources)]
+    appendix = []
+    if split := summary["variance"]:
+        answer.append(describe_variance(split, scenario, results.tables["sobol"]))
+        appendix += _describe_sobol(results.tables["sobol"], scenario)
+    else:
+        answer.append(
+            "To weigh chance against what matters more, add --set contact_drift=0.1 for drifting "
+            "behaviour, or give the scenario an [uncertain] table."
+        )
+    for kind in parts:
+        answer += kind.describe()
+        appendix += kind.appendix()
+    answer += _describe_grid(results, timing, own) if has_grid(summary) else _describe_sizes(own)
+    method = f"{wording.method(summary)} SD is the standard deviation of the date."
+    return [*answer, Heading("Method"), method, *appendix]
 
 
 def _answer(results: Results, rows: list[dict[Any, Any]]) -> str:
@@ -145,49 +132,9 @@ def _assumptions(results: Results) -> list[Passage]:
     return assumed([*lines, wording.spread_caveat(illustration or scenario)])
 
 
-def _leading(results: Results, name: str, series: str | None = None) -> pd.DataFrame:
-    """Return a table's rows for the peak of a series, by default the leading one."""
-    return spread.of_event(
-        results.tables[name], f"peak_{series or results.summary['leading_series']}"
-    )
-
-
-def _variants(results: Results) -> list[dict[Any, Any]]:
-    if "variant_timing" not in results.tables:
-        return []
-    return list(_leading(results, "variant_timing", "infections").to_dict("records"))
-
-
-def _variant_answer(row: dict[Any, Any], results: Results) -> str:
-    """Say when a variant's own wave peaks, and how much of the spread its arrival makes."""
-    name = row["variant"]
-    if not row["waves"]:
-        return f"\nVariant {name} has no wave of its own by {day(row['end'])}."
-    text = f"\nVariant {name} has a wave of its own"
-    text += "." if row["wave"] == 1 else f" in {percent(row['wave'])} of the simulated epidemics."
-    when = spread.when_it_peaks(_dates(row), "its infections", row["end"], sure=True)
-    share = results.summary["variant_variance"][name]["variant_arrival_share"]
-    cause = f" Its chance arrival makes {percent(share)} of that date's variance."
-    return f"{text} {when}" + cause * (share is not None)
-
-
-def _describe_variants(results: Results) -> list[Passage]:
-    if not (rows := [row for row in _variants(results) if row["waves"]]):
-        return []
-    splits = results.summary["variant_variance"]
-    table = pd.DataFrame([
-        {"Variant": row["variant"], **_spread_cells(row), FIELD: _field(row)} for row in rows
-    ])  # fmt: skip
-    shares = [
-        f"{row['variant']}: {_describe_variance(splits[row['variant']], results.scenario)}"
-        for row in rows
-    ]
-    heading = Heading("The peak of each variant's own infections")
-    return [heading, table, *_limits(rows), "\n".join(shares)]
-
-
-def _field(row: dict[Any, Any]) -> str:
-    return PAST if row.get("deterministic_past") else day(row["deterministic"])
+def _leading(results: Results, name: str) -> pd.DataFrame:
+    """Return a table's rows for the leading peak."""
+    return spread.of_event(results.tables[name], f"peak_{results.summary['leading_series']}")
 
 
 def _largest(table: pd.DataFrame) -> pd.DataFrame:
@@ -200,13 +147,7 @@ def _dates(row: dict[Any, Any]) -> DateRange:
 
 def _limits(rows: list[dict[Any, Any]]) -> list[Passage]:
     """Explain the marks on the SDs in a table of these rows."""
-    marks, lines = "".join(_dates(row).sd for row in rows), []
-    if any(row["censored"] for row in rows):
-        lines.append("Extend --end to see all peaks. An SD with * is of those that were seen.")
-    if "†" in marks:
-        lines.append(FEW_NOTE)
-    if any(row["past"] for row in rows):
-        lines.append("An SD leaves out the peaks that are already past.")
+    lines = sd_notes([_dates(row) for row in rows])
     return ["\n".join(lines)] if lines else []
 
 
@@ -214,21 +155,16 @@ def _describe_sources(sources: pd.DataFrame) -> list[Passage]:
     rows = sources.to_dict("records")
     if not any(row["waves"] for row in rows):
         return ["There is no peak to date."]
-    table = pd.DataFrame(
-        [{"What varies": spread.SOURCE_NAMES[row["added"]], **_spread_cells(row)} for row in rows]
-    )
+    table = pd.DataFrame([
+        {
+            "What varies": spread.SOURCE_NAMES[row["added"]],
+            "Wave": percent(row["wave"]),
+            **_dates(row).cells,
+            "SD, days": _dates(row).sd,
+        }
+        for row in rows
+    ])  # fmt: skip
     return [table, *_limits(rows)]
-
-
-def _spread_cells(row: dict[Any, Any]) -> dict[str, str]:
-    dates = _dates(row)
-    return {
-        "Wave": percent(row["wave"]),
-        "Median": dates.median,
-        "Middle half": dates.middle_half,
-        "95% range": dates.most,
-        "SD, days": dates.sd,
-    }
 
 
 def _grid_cells(row: dict[Any, Any]) -> dict[str, str]:
@@ -238,7 +174,7 @@ def _grid_cells(row: dict[Any, Any]) -> dict[str, str]:
         "Dies out": percent(row["extinct"]),
         "Median": dates.median,
         "SD, days": dates.sd,
-        FIELD: _field(row),
+        FIELD: field_date(row, row["end"]),
     }
 
 
@@ -283,39 +219,6 @@ def _describe_grid(results: Results, timing: pd.DataFrame, own: pd.DataFrame) ->
         where = "Where a wave is likely, the SD of that date runs"
         passages.append(f"{where} from {spreads[0]} to {spreads[-1]}.")
     return passages
-
-
-def _describe_variance(
-    split: dict[str, Any], scenario: Scenario, sobol: pd.DataFrame | None = None
-) -> str:
-    if pd.isna(split["chance_share"]):
-        return "There are too few dated peaks for their variance to be split."
-    names = {"chance": "chance alone"} | {
-        key: name for key, name in _PARTS.items() if any(split.get(f"{key}_share_interval", ()))
-    }
-    if "variant_arrival" in names:
-        names["chance"] = "other chance"
-    elif len(names) == 1:
-        return "That date varies by chance alone, and no variant's arrival moves it."
-    if scenario.states and "parameter" in names:
-        names["parameter"] += " and today's state"
-    parts = [
-        f"{percent(split[f'{key}_share'])} from {names[key]} "
-        f"({' to '.join(map(percent, split[f'{key}_share_interval']))})"
-        for key in sorted(names, key=lambda key: (key == "interaction", -split[f"{key}_share"]))
-    ]
-    text = f"That date's variance, with 95% intervals, comes {listed(parts)}."
-    if "interaction" in names:
-        text += (
-            " Interaction is what the sources add together beyond their own shares: drift, for "
-            "example, moves a slow wave further than a fast one."
-        )
-    if sobol is not None and "variant_arrival" not in names:
-        text += f" The largest single source is {source_name(sobol['source'].iloc[0], scenario)}."
-    reasons = {"without_peak": "no wave or no peak", "already_past": "a peak that is already past"}
-    if left := [f"{why} ({percent(split[key])})" for key, why in reasons.items() if split.get(key)]:
-        text += f" Replicates with {' or with '.join(left)} are left out."
-    return text
 
 
 def _describe_sobol(sobol: pd.DataFrame, scenario: Scenario) -> list[Passage]:

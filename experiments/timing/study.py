@@ -2,14 +2,14 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any, Unpack
 
 import numpy as np
-import pandas as pd
 
+from abm import Ensemble
 from abm.engines import ENGINES
 from abm.ensembles.plan import KEEP
 from abm.variants import timing_variant
@@ -20,7 +20,7 @@ from deterministic.scenario.schedule import DAY
 from experiments.assumptions.disease import named
 from experiments.examples.files import load_example
 from experiments.output.results import Results, keeping_warnings, reported
-from experiments.parts.tables import study_groups
+from experiments.parts.groups import study_groups
 from experiments.runner import EnsembleOptions, Runner
 from experiments.timing.horizon import run_until_peaked
 from experiments.timing.report import REPORT
@@ -88,31 +88,25 @@ def study_timing(
     steps = add_sources(focus)
     distinct = dict.fromkeys([*grid.values(), *own.values(), *steps.values()])
     plans = [
-        runner.plan(case, keep=KEEP * (case == focus), summed=case == focus) for case in distinct
+        runner.plan(case, keep=KEEP if case == focus else 0, summed=case == focus)
+        for case in distinct
     ]
     ensembles = run_until_peaked(runner, plans, limit, by_group=list(distinct).index(focus))
     runs = dict(zip(distinct, ensembles, strict=True))
 
-    def table(cases: Iterable[tuple[dict[str, Any], Scenario]]) -> pd.DataFrame:
-        rows = [event_rows(labels, runs[case], limit) for labels, case in cases]
-        return pd.concat(rows, ignore_index=True)
-
-    def counts(cases: Iterable[tuple[dict[str, Any], Scenario]]) -> pd.DataFrame:
-        rows = [date_counts(labels, runs[case]) for labels, case in cases]
-        return pd.concat(rows, ignore_index=True)
-
     grid = grid or {(n, np.nan, np.nan): case for n, case in own.items()}
-    labelled_cells = [(dict(zip(CELL, cell, strict=True)), case) for cell, case in grid.items()]
-    labelled_steps = [({"added": source}, case) for source, case in steps.items()]
+    by_cell = [(dict(zip(CELL, cell, strict=True)), runs[case]) for cell, case in grid.items()]
+    by_size = [({"population": n}, runs[case]) for n, case in own.items()]
+    by_source = [({"added": source}, runs[case]) for source, case in steps.items()]
     tables = {
-        "timing": table(labelled_cells),
-        "own_policy": table(({"population": n}, case) for n, case in own.items()),
-        "sources": table(labelled_steps),
+        "timing": event_rows(by_cell, limit),
+        "own_policy": event_rows(by_size, limit),
+        "sources": event_rows(by_source, limit),
     }
     central = runs[focus].by_depth()[0]
     details = {
-        "dates": counts(labelled_cells),
-        "source_dates": counts(labelled_steps),
+        "dates": date_counts(by_cell),
+        "source_dates": date_counts(by_source),
         "curves": whole_curves(runs[focus], central),
     }
     summary = runner.record(
@@ -138,25 +132,22 @@ def study_timing(
         summary["variance"] = split_variance(start, f"peak_{lead}", many, limit)
         tables["sobol"] = rank_sources(start, f"peak_{lead}", many, limit)
     if others := [each.name for each in focus.variants if each.name != focus.waves.variant]:
-        found = {name: _time_variant(focus, name, runner, limit) for name in others}
-        summary["variant_variance"] = {name: split for name, (_, split, _) in found.items()}
-        tables["variant_timing"] = pd.concat(
-            [rows for rows, _, _ in found.values()], ignore_index=True
-        )
-        dates = [own for _, _, own in found.values()]
-        details["variant_dates"] = pd.concat(dates, ignore_index=True)
+        waves = {name: _own_wave(focus, name, runner, limit) for name in others}
+        summary["variant_variance"] = {
+            name: split_variance(run.scenario, "peak_infections", many, limit)
+            for name, run in waves.items()
+        }
+        by_variant = [({"variant": name}, run) for name, run in waves.items()]
+        tables["variant_timing"] = event_rows(by_variant, limit)
+        details["variant_dates"] = date_counts(by_variant)
     scenarios = {"scenario": scenario} | ({"illustration": focus} if illustrate else {})
     return reported(REPORT, summary, tables, scenarios, details)
 
 
-def _time_variant(
-    scenario: Scenario, name: str, runner: Runner, limit: dt.date
-) -> tuple[pd.DataFrame, dict[str, Any], pd.DataFrame]:
-    """Time a variant's own wave. Returns its rows, its split of the variance and its dates."""
-    own = timing_variant(scenario, name)
-    (run,) = run_until_peaked(runner, [runner.plan(own, summed=False)], limit)
-    split = split_variance(run.scenario, "peak_infections", _for_variance(runner), limit)
-    return event_rows({"variant": name}, run, limit), split, date_counts({"variant": name}, run)
+def _own_wave(scenario: Scenario, variant: str, runner: Runner, limit: dt.date) -> Ensemble:
+    """Run until a variant's own wave has peaked."""
+    plan = runner.plan(timing_variant(scenario, variant), summed=False)
+    return run_until_peaked(runner, [plan], limit)[0]
 
 
 def _limit(scenario: Scenario, limit: DateLike | None) -> dt.date:

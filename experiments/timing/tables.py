@@ -1,7 +1,7 @@
 """An ensemble's dates, as rows of the tables of `timing`."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,21 @@ from experiments.output.tables import named_as_dates
 # Population, tests a day before rescaling, and relaxation.
 Cell = tuple[int, float, float]
 CELL = ["population", "tests", "relaxation"]
+# Ensembles, each with the columns that tell it from the others.
+Labelled = Sequence[tuple[dict[str, Any], Ensemble]]
 
 
-def event_rows(labels: dict[str, Any], ensemble: Ensemble, limit: dt.date) -> pd.DataFrame:
-    """Return a row for each event, under `labels`."""
+def event_rows(runs: Labelled, limit: dt.date) -> pd.DataFrame:
+    """Return a row for each ensemble and event."""
+    return pd.concat([_event_rows(labels, run, limit) for labels, run in runs], ignore_index=True)
+
+
+def date_counts(runs: Labelled) -> pd.DataFrame:
+    """Count the replicates of each ensemble that saw each event on each date."""
+    return pd.concat([_date_counts(labels, run) for labels, run in runs], ignore_index=True)
+
+
+def _event_rows(labels: dict[str, Any], ensemble: Ensemble, limit: dt.date) -> pd.DataFrame:
     # The replicates may all be over long before the mean field peaks.
     field = mean_field_outcomes(ensemble.scenario.replace(end=limit))
     timing = named_as_dates(ensemble.timing())
@@ -33,8 +44,7 @@ def event_rows(labels: dict[str, Any], ensemble: Ensemble, limit: dt.date) -> pd
     return rows.assign(deterministic_past=[bool(field.get(f"{e}_past")) for e in EVENTS])
 
 
-def date_counts(labels: dict[str, Any], ensemble: Ensemble) -> pd.DataFrame:
-    """Count the replicates that saw each event on each date."""
+def _date_counts(labels: dict[str, Any], ensemble: Ensemble) -> pd.DataFrame:
     counts = {}
     for event in EVENTS:
         days = ensemble.outcomes[f"{event}_day"]

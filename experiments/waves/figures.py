@@ -3,19 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-import matplotlib.dates as mdates
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from abm.peaks import first_day
 from deterministic import Scenario
-from deterministic.state import Array
 from experiments.output import style
 from experiments.output.dates import DateRange
 from experiments.output.rows import date_ranges
-from experiments.output.style import BLUE, INK, ORANGE, PALETTE, RED, UNITS
-from experiments.output.wording import EVENT_NAMES, FIELD, Section, amount, listed, percent
+from experiments.output.style import BLUE, INK, ORANGE, PALETTE, RED
+from experiments.output.wording import UNITS, Section, amount, listed, percent
 from experiments.waves.curves import ENVELOPES, one_series
 
 # A band is widest where its curve is steep. Under this share of the peak, the line hides it there.
@@ -28,33 +25,6 @@ LIMIT = "0.35"
 def is_thin(band: pd.DataFrame) -> bool:
     """Tell whether a frame of quantiles has a 95% band that could not be seen."""
     return bool((band["q975"] - band["q025"]).max() <= _THIN * band["q975"].max())
-
-
-def draw_dates(ax: Axes, waves: pd.DataFrame, event: str, field: Any) -> None:
-    """Draw a histogram of the onset or of one peak in `waves`, and the mean field's date."""
-    has = waves["onset_date"].notna() & (waves.get(event) != 0)
-    days = mdates.date2num(waves[f"{event}_date"][has].to_numpy())
-    censored, days = np.isnan(days).sum(), days[~np.isnan(days)]
-    past = int(np.sum(waves.get(f"{event}_past", 0)))
-    undated = [f"{n:,} {why}" for why, n in (("past", past), ("not seen", censored - past)) if n]
-    ax.set_title(EVENT_NAMES[event] + f" ({', '.join(undated)})" * bool(undated))
-    if not days.size:
-        style.nothing([ax], "Not seen by the end date")
-        return
-    date_histogram(ax, days, field)
-    style.count_axis(ax.yaxis)
-    style.date_axis(ax, 8)
-
-
-def date_histogram(ax: Axes, days: Array, field: Any) -> None:
-    """Count the replicates by their dates, as Matplotlib's numbers, and mark the mean field's."""
-    width = max(np.ptp(days) // min(40, 2 * days.size**0.5), 1)
-    edges = np.arange(days.min() - 3.5, days.max() + 3 + width, width)
-    ax.stairs(*np.histogram(days, edges), fill=True, color=BLUE, alpha=0.75, lw=0)
-    if pd.notna(field):
-        ax.axvline(mdates.date2num(pd.Timestamp(field)), color=INK, ls="--", label=FIELD)
-    ax.set_ylabel("Replicates")
-    ax.locator_params(axis="y", integer=True)
 
 
 def range_above(ax: Axes, row: Mapping[str, Any], scenario: Scenario) -> None:

@@ -76,7 +76,7 @@ def peak_clusters(ensemble: Ensemble) -> dict[str, Any] | None:
 
 def clusters_answer(summary: Mapping[str, Any]) -> str:
     """Put a summary's `peak_clusters` into a sentence, if it has any."""
-    if not (found := summary.get("two_clusters")):
+    if not (found := summary["two_clusters"]):
         return ""
     return (
         f" The dates fall in two clusters, as with two humps: {percent(found['share'])} around "

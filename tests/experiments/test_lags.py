@@ -22,8 +22,8 @@ from experiments import group_lags, load_results, repeat_results, run_scenario, 
 from experiments.assumptions.disease import parameters
 from experiments.assumptions.words import period, plans, policy, schedules
 from experiments.output.wording import WIDTH, short_names
-from experiments.parts import tables as groups
-from experiments.parts.figures import group_sections
+from experiments.parts import groups
+from experiments.parts.figures import part_sections
 from experiments.parts.lags import describe_bounded, first_to_last, firsts, lag
 from experiments.timing.variance import add_sources
 from experiments.waves.pairs import SOMETIME, Bounds, has_imports
@@ -150,7 +150,8 @@ def test_a_short_run_bounds_the_lag_that_a_longer_one_finds(towns):
     assert "A later --end may move the dates and lags" in words(short)
     early = words(run_scenario(TOWNS.replace(end="2021-01-25"), replicates=4, seed=1))
     assert "too soon to say which group peaks first" in early
-    assert "0-4 100% not seen not seen 0% or more" in early
+    assert "0-4 100% not seen not seen not seen" in early
+    assert "0-4 0% or more" in early
 
 
 def test_no_group_is_called_first_while_most_replicates_leave_it_open():
@@ -171,7 +172,7 @@ def test_stored_groups_keep_their_names_and_draw_and_repeat(towns, tmp_path):
         assert set(pd.read_csv(tmp_path / f"{name}.csv", dtype=str)["group"]) >= {"'=x"}
     assert list(loaded.tables["group_bands"]["mean"]) == list(towns.tables["group_bands"]["mean"])
     assert (str(loaded), loaded.summary) == (str(towns), towns.summary)
-    _, lags = group_sections(loaded)
+    _, lags = part_sections(groups.Groups(loaded))
     dates, days = lags.figure.axes
     assert [label.get_text() for label in dates.get_yticklabels()] == ["0-4", "10", "=x", "NA"]
     (medians,) = (line for line in days.lines if line.get_label() == "Median")
@@ -195,7 +196,7 @@ def test_many_groups_get_a_short_answer_and_are_set_against_the_leader(monkeypat
     lines = str(results).splitlines()
     assert (len(lines) < 60, max(map(len, lines)) <= WIDTH) == (True, True)
     assert "(23 more)" in str(results)
-    (ax,) = group_sections(results)[0].figure.axes
+    (ax,) = part_sections(groups.Groups(results))[0].figure.axes
     deaths = results.ensemble.group("District 7").mean()["new_infections"]
     assert ax.images[0].get_array()[0].max() == pytest.approx(deaths.max() * 100_000 / 2000)
 

@@ -8,7 +8,7 @@ import pytest
 from deterministic import Change, Compartment, Group, Scenario, Transition, Vaccination, Variant
 from experiments import load_results, repeat_results, run_scenario
 from experiments.output.wording import day, percent, rough
-from experiments.run.option_figures import option_sections
+from experiments.run.figures import draw
 
 
 def variant(name, date="2020-01-10", imports=0.05):
@@ -76,8 +76,10 @@ def test_the_results_save_load_redraw_and_repeat(results, tmp_path):
     timing = stored.tables["group_variant_timing"].set_index(["group", "variant", "event"])
     own = results.ensemble.group("old").variant_timing().loc["1.50", "peak"]
     assert timing.loc["old", "1.50", "peak"]["q50_date"] == own["q50"] > pd.Timestamp("2020-02-01")
-    sections = {section.name: section for section in option_sections(stored)}
-    assert list(sections) == ["variants", "variant_timing", "vaccination", "compartments"]
+    sections = {section.name: section for section in draw(stored)}
+    assert "variants variant_timing groups lags first vaccination compartments" in " ".join(
+        sections
+    )
     drawn = sections["compartments"].figure.axes[0].lines[0].get_ydata()
     assert drawn == pytest.approx(results.tables["deterministic"]["ICU"])
     assert stored.plot("ICU").axes[0].get_ylabel() == "ICU"

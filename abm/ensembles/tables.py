@@ -1,6 +1,6 @@
-"""An ensemble's tables by variant and by vaccination."""
+"""An ensemble's tables of dates, and those by variant and by vaccination."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,13 @@ TOTALS = dict(
     zip(("total_infections", "total_admissions", "total_deaths"), SPLIT_FLOWS, strict=True)
 )
 STATUSES = ("peaked", "past", "censored", "absent", "none")
+
+
+def timing_table(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """Tabulate labelled rows of `describe_days`, with dates for their days and the mean field's."""
+    table = pd.DataFrame(rows)
+    dated = table.filter(regex=r"^(q\d.*|deterministic|deterministic_earliest)$")
+    return table.assign(**{name: dates_of(scenario, dated[name].to_numpy(float)) for name in dated})
 
 
 def strains(scenario: Scenario) -> tuple[str, ...]:
@@ -51,9 +58,9 @@ def variant_table(scenario: Scenario, outcomes: Outcomes) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def timing_table(scenario: Scenario, outcomes: Outcomes, field: Outcomes) -> pd.DataFrame:
+def variant_timing(scenario: Scenario, outcomes: Outcomes, field: Outcomes) -> pd.DataFrame:
     """Describe each variant's dates where it takes hold, and its peak where it has a wave too."""
-    rows: dict[tuple[str, str], dict[str, Any]] = {}
+    rows = []
     for name in strains(scenario)[1:]:
         held = ~np.isnan(outcomes[f"{name}.takes_hold_day"])
         for event in EVENTS:
@@ -63,16 +70,15 @@ def timing_table(scenario: Scenario, outcomes: Outcomes, field: Outcomes) -> pd.
                 earliest, bound = (o[f"{name}.peak_earliest"] for o in (outcomes, field))
                 has = ~np.isnan(earliest)
                 earliest, bound = earliest[has], bound[0]
-            rows[name, event] = {
+            rows.append({
+                "variant": name, "event": event,
                 **share_columns("chance", proportion(~np.isnan(days))),
                 "deterministic": own, "deterministic_earliest": bound,
                 "deterministic_past": own == PAST,
                 # Imports go on, so a variant may yet take hold, or have a wave.
                 **describe_days(days[has], earliest, int(np.count_nonzero(~has))),
-            }  # fmt: skip
-    table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["variant", "event"]))
-    dated = [*(name for name in table if name[0] == "q"), "deterministic", "deterministic_earliest"]
-    return table.assign(**{name: dates_of(scenario, table[name].to_numpy()) for name in dated})
+            })  # fmt: skip
+    return timing_table(scenario, rows).set_index(["variant", "event"])
 
 
 def share_table(

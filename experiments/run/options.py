@@ -1,0 +1,69 @@
+"""What the model's options add to `run`: its parts, a vaccine and a user's own compartments."""
+
+from typing import Any
+
+import pandas as pd
+
+from abm import Ensemble
+from abm.peaks import counted_from
+from deterministic import Scenario
+from experiments.output.results import Results
+from experiments.output.tables import describe_columns
+from experiments.output.wording import Heading, Passage, about, percent, rough
+from experiments.parts.groups import Groups, by_group
+from experiments.parts.kind import Kind, kinds_in, totals_of, totals_table
+from experiments.parts.variants import Variants
+from experiments.waves.curves import highest_levels
+
+
+def kinds(results: Results) -> list[Kind]:
+    """Return the kinds of parts that the scenario has."""
+    return kinds_in(results, {"variants": Variants, "groups": Groups})
+
+
+def study_options(ensemble: Ensemble) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """Return what a vaccine and added compartments add to the tables and to the summary."""
+    tables, summary = {}, {}
+    if ensemble.scenario.vaccination:
+        tables["vaccination_replicates"] = doses = ensemble.vaccination()
+        tables |= by_group(ensemble, "vaccination_replicates", Ensemble.vaccination)
+        summary["vaccination"] = describe_columns(doses.drop(columns="replicate"))
+    if ensemble.scenario.compartments:
+        summary["compartments"] = highest_levels(ensemble)
+    return tables, summary
+
+
+def since_reopening(scenario: Scenario) -> str:
+    """Return the words that follow a highest level, if that leaves out the first days."""
+    return " since reopening" if counted_from(scenario) else ""
+
+
+def answer(results: Results) -> list[str]:
+    """Return a line for the vaccine and for each added compartment, to follow the headline."""
+    scenario, summary, lines = results.scenario, results.summary, []
+    if found := summary.get("vaccination"):
+        doses, people = (found[name]["q50"] for name in ("total_doses", "vaccinated_at_end"))
+        share = f"{percent(people / scenario.population)} of the people count as vaccinated"
+        if doses:
+            lines.append(f"About {rough(doses)} doses are given, and {share} at the end.")
+        else:
+            lines.append(f"With no doses during the run, {share} at its end.")
+    since = since_reopening(scenario)
+    for name, most in summary.get("compartments", {}).items():
+        lines.append(f"At its fullest{since}, {name} holds {about(most, 'people')}.")
+    return lines
+
+
+def describe_vaccination(results: Results) -> list[Passage]:
+    """Return the totals of the vaccinated and of the rest, if there is a vaccine."""
+    if not (found := results.summary.get("vaccination")):
+        return []
+    rows = [(who.capitalize(), totals_of(found, who)) for who in ("unvaccinated", "vaccinated")]
+    return [
+        Heading("Vaccination"),
+        totals_table(rows),
+        "These totals do not measure the vaccine's effect, since the vaccinated differ in "
+        "number, in when they are exposed, and in risk if the frail come first. For the deaths "
+        "that it averts, `compare` this scenario with one that has it as its `base` and sets "
+        "`vaccination = false`.",
+    ]
