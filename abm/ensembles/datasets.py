@@ -20,7 +20,8 @@ def as_dataset(
     by: Collection[str],
 ) -> xarray.Dataset:
     """Label some series. `curves` gives them as days by replicates, after any groups."""
-    scenario, dims = plan.scenario, ("group",) * ("group" in by) + ("date", "replicate")
+    scenario = plan.scenario
+    dims = ("group", "date", "replicate") if "group" in by else ("date", "replicate")
     checks.known("series", series, scenario.model.series)
     variants = strains(scenario) if "variant" in by else ()
     apart = {name for variant in variants for name in split_flows(variant)}

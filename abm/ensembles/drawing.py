@@ -123,5 +123,5 @@ def _finish_band(ax: Axes, scenario: Scenario, name: str, log: bool) -> None:
         # Linear under 1, so that a count of 0 has a place.
         ax.set_yscale("symlog", linthresh=1, linscale=0.3)
     ax.set_ylim(bottom=0, auto=None)
-    ax.set_ylabel(_label(name) + " a day" * (name in scenario.model.flows))
+    ax.set_ylabel(f"{_label(name)} a day" if name in scenario.model.flows else _label(name))
     ax.yaxis.set_major_formatter("{x:,.10g}")

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -51,8 +51,9 @@ class Trajectories:
     def curves(self, names: Sequence[str], count: int) -> dict[str, Array]:
         """Return some series of the first `count` replicates, as days by replicates."""
         curves, done = self._room(names, count), min(count, self._plan.keep)
-        for name in names if done or not count else ():
-            curves[name][:, :done] = self.kept(name)[:, :done]
+        if done or not count:  # With none kept or asked for, `kept` says how to mend that.
+            for name in names:
+                curves[name][:, :done] = self.kept(name)[:, :done]
         if done < count:
             done = self._plan.batch_start(done)
             for history in self._plan.block(done, count - done).histories(self._part):
@@ -64,9 +65,12 @@ class Trajectories:
     def group_curves(self, names: Sequence[str], count: int) -> dict[str, Array]:
         """Do so for every group, as groups by days by replicates."""
         curves, done = self._room(names, count, len(self._plan.scenario.groups)), 0
-        stored = ENGINES[self._plan.engine].has_people and count <= self._plan.keep
-        kept = (piece[:, :, 1:] for piece in self._stored)
-        for history in kept if stored else self._plan.block(0, count).histories(slice(1, None)):
+        histories: Iterable[Array]
+        if ENGINES[self._plan.engine].has_people and count <= self._plan.keep:
+            histories = (piece[:, :, 1:] for piece in self._stored)
+        else:
+            histories = self._plan.block(0, count).histories(slice(1, None))
+        for history in histories:
             lanes = min(history.shape[-1], count - done)
             for name in names:
                 own = history[:, self._row[name], :, :lanes]
@@ -82,12 +86,8 @@ class Trajectories:
                 f"these trajectories would take over 2 GB; ask for up to {most:,} "
                 "replicates, or have run_ensemble write its trajectories to a folder"
             )
-        return {
-            n: np.empty(
-                (*shape, count), float if n in self._plan.scenario.model.real_series else np.int64
-            )
-            for n in names
-        }
+        real = self._plan.scenario.model.real_series
+        return {n: np.empty((*shape, count), float if n in real else np.int64) for n in names}
 
     def kept(self, series: str) -> Array:
         """Return one series of the kept replicates, as days by replicates."""
@@ -119,15 +119,16 @@ def group_quantiles(plan: Plan, kept: Sequence[Array], series: Sequence[str]) ->
     """Return `QUANTILES` by days by `series` by groups."""
     if not plan.keep:
         return quantiles(np.empty((plan.scenario.days, len(series), len(plan.scenario.groups), 0)))
-    costly = ENGINES[plan.engine].has_people
-    rows = [plan.scenario.model.row[name] for name in series] if costly else range(len(series))
-    return np.concatenate([
-        np.stack([
-            quantiles(np.concatenate([piece[:, row, 1:] for piece in pieces], axis=-1))
-            for row in rows
-        ], axis=2)
-        for pieces in ([kept] if costly else _in_step(plan, series))
-    ], axis=1)  # fmt: skip
+    stretches: Iterable[Sequence[Array]]
+    if ENGINES[plan.engine].has_people:
+        stretches, rows = [kept], [plan.scenario.model.row[name] for name in series]
+    else:
+        stretches, rows = _in_step(plan, series), list(range(len(series)))
+    found = []
+    for pieces in stretches:
+        curves = (np.concatenate([piece[:, row, 1:] for piece in pieces], axis=-1) for row in rows)
+        found.append(np.stack([quantiles(own) for own in curves], axis=2))
+    return np.concatenate(found, axis=1)
 
 
 def _in_step(plan: Plan, series: Sequence[str]) -> Iterator[list[Array]]:

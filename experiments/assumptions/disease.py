@@ -43,12 +43,13 @@ def parameters(
         and name not in hidden | set(varied) | solved | told(scenario)
     ]
     drawn = [f"{name} {text}" for name, text in varied.items() if name not in hidden]
-    parts = [f"Parameters: {', '.join(fixed)}."] * bool(fixed)
+    parts = [f"Parameters: {', '.join(fixed)}."] if fixed else []
     if drawn:
-        ranges = " (90% ranges)" * bool(scenario.draws)
+        ranges = " (90% ranges)" if scenario.draws else ""
         how = "Fitted, and drawn" if scenario.states else "Drawn"
         parts.append(f"{how} for each replicate{ranges}: {', '.join(drawn)}.")
-    parts += filter(None, [_own_parameters(scenario, told(scenario))])
+    if of_groups := _own_parameters(scenario, told(scenario)):
+        parts.append(of_groups)
     parts.append(f"All {'others' if parts else 'other parameters'} are {rest}.")
     return " ".join([*parts, meaning(scenario)] if explain and not leave_out else parts)
 
@@ -81,16 +82,17 @@ def meaning(scenario: Scenario) -> str:
     """Give the basic reproduction number, the generation time and the infection fatality ratio."""
     facts = describe_disease(scenario)
     values = "At their central values the" if scenario.sources else "The"
-    of = " of the first strain" * bool(scenario.variants)
+    case = "one case of the first strain" if scenario.variants else "one case"
     others, days = facts["basic_reproduction_number"], facts["generation_time"]
-    later = f", on average {days:.1f} days after its own infection (the generation time)"
-    unvaccinated = " without the vaccine" * bool(scenario.vaccination)
-    return (
-        f"{values} parameters mean that with no immunity and no measures one case{of} infects "
-        f"{others:.2f} others (the basic reproduction number){later * bool(others)}. Of the "
-        f"infected, {digits(100 * facts['infection_fatality_ratio'], 2)}% die{unvaccinated} (the "
-        "infection fatality ratio)."
+    text = (
+        f"{values} parameters mean that with no immunity and no measures {case} infects "
+        f"{others:.2f} others (the basic reproduction number)"
     )
+    if others:
+        text += f", on average {days:.1f} days after its own infection (the generation time)"
+    die = "die without the vaccine" if scenario.vaccination else "die"
+    share = digits(100 * facts["infection_fatality_ratio"], 2)
+    return f"{text}. Of the infected, {share}% {die} (the infection fatality ratio)."
 
 
 def extensions(scenario: Scenario) -> list[str]:
@@ -111,7 +113,8 @@ def extensions(scenario: Scenario) -> list[str]:
         lines.append(f"Durations that pass in stages, and so vary less: {listed(stages)}.")
     if scenario.compartments or scenario.transitions:
         names = listed([compartment.name for compartment in scenario.compartments])
-        own = f"{names} and " * bool(names) + counted(len(scenario.transitions), "move")
+        moves = counted(len(scenario.transitions), "move")
+        own = f"{names} and {moves}" if names else moves
         lines.append(f"The model is extended by {own}, as in its scenario file.")
     return lines
 
@@ -144,4 +147,5 @@ def _vaccine(scenario: Scenario) -> str:
 def _value(scenario: Scenario, name: str, *, share: bool = False) -> str:
     """Write a parameter, with its range over the groups. An uncertain one is a central value."""
     own = in_each(scenario.groups, name, scenario.values[name])
-    return "about " * (name in scenario.space.varied) + extent(own, percent if share else digits)
+    text = extent(own, percent if share else digits)
+    return f"about {text}" if name in scenario.space.varied else text

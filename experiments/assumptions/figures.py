@@ -54,10 +54,9 @@ def schedules_section(
             )  # fmt: skip
         ax.set_ylim(top=max(1.05 * ax.dataLim.y1, 1))
         style.finish_timeline(ax, first, label, ticks=5 if columns > 2 else 8)
-    text = (
-        "The plan, day by day."
-        + " Contact and tests stop at the reopening, where the policies part." * (not own_policy)
-    )
+    text = "The plan, day by day."
+    if not own_policy:
+        text += " Contact and tests stop at the reopening, where the policies part."
     if any(c.relaxation is not None for c in first.contact.changes) or not own_policy:
         text += " Relaxation runs from 0%, the lockdown's contact, to 100%, normal life."
     if len(chosen) > 1:

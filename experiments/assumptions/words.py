@@ -100,22 +100,30 @@ def policy(scenario: Scenario) -> str:
     else:
         contact = f"contact at {extent(since['contact'], _share)} of {normal(scenario)}"
     tests = f"{extent(since['tests'], _count)} tests a day" if since["tests"].any() else "no tests"
-    untested = not any(change.value for change in scenario.tests.changes)
-    text = (
-        contact if untested else f"{tests} and {contact}"
-    ) + f" from {day(scenario.reopening_date)}" * reopens
-    extras = ["re-closing"] * bool(scenario.reclosing) + ["a vaccine"] * bool(scenario.vaccination)
-    if variants := [variant.name for variant in scenario.variants]:
-        extras.append(
-            f"variant {variants[0]}" if len(variants) == 1 else f"{len(variants)} variants"
-        )
+    tested = any(change.value for change in scenario.tests.changes)
+    text = f"{tests} and {contact}" if tested else contact
+    if reopens:
+        text += f" from {day(scenario.reopening_date)}"
+    extras = _extras(scenario)
+    return f"{text}, with {listed(extras)}" if extras else text
+
+
+def _extras(scenario: Scenario) -> list[str]:
+    """Name what a policy has beside its tests and its general contact."""
+    extras = []
+    if scenario.reclosing:
+        extras.append("re-closing")
+    if scenario.vaccination:
+        extras.append("a vaccine")
+    if variants := scenario.variants:
+        many = len(variants) > 1
+        extras.append(f"{len(variants)} variants" if many else f"variant {variants[0].name}")
     if names := own_contact(scenario):
         extras.append(f"other contact in {named(names, scenario)}")
-    if names := [
-        label.split(_SETTING)[1] for label in other_schedules(scenario) if _SETTING in label
-    ]:
+    labels = [label for label in other_schedules(scenario) if label.startswith(_SETTING)]
+    if names := [label.removeprefix(_SETTING) for label in labels]:
         extras.append(f"a schedule for {listed(names)}")
-    return text + f", with {listed(extras)}" * bool(extras)
+    return extras
 
 
 def cautions(*scenarios: Scenario) -> list[Passage]:
@@ -143,9 +151,10 @@ def assumed(lines: Sequence[str]) -> list[Passage]:
 
 def period(scenario: Scenario) -> str:
     """Say who is simulated, when, and from what start."""
-    groups = f" in {counted(len(scenario.groups), 'group')}" * bool(scenario.groups)
-    dates = f"from {day(scenario.start)} to {day(scenario.end)}"
-    text = f"{scenario.population:,} people{groups}, {dates}"
+    text = f"{scenario.population:,} people"
+    if scenario.groups:
+        text += f" in {counted(len(scenario.groups), 'group')}"
+    text += f", from {day(scenario.start)} to {day(scenario.end)}"
     more = _who_starts(scenario) + _mixing(scenario) + _reopening(scenario)
     if scenario.states:
         return f"{text}, starting from the forecast's estimates of today.{more}"
@@ -158,8 +167,9 @@ def period(scenario: Scenario) -> str:
         "immune": scenario.initial_recovered,
     }
     parts = [f"{count:,} {state}" for state, count in counts.items() if count]
-    immune = scenario.parameters.initial_immune_fraction
-    start = listed(parts + [f"{percent(immune)} immune"] * bool(immune))
+    if immune := scenario.parameters.initial_immune_fraction:
+        parts.append(f"{percent(immune)} immune")
+    start = listed(parts)
     return f"{text}, with {start} at the start.{more}" if start else f"{text}.{more}"
 
 
@@ -226,7 +236,9 @@ def group_plans(scenario: Scenario, names: Iterable[str] | None = None) -> list[
     """Describe the own contact of some groups; by default, of all that have any."""
     levels, own = group_contact(scenario), {group.name: group.contact for group in scenario.groups}
     alike = defaultdict(list)
-    for name in own_contact(scenario) if names is None else names:
+    if names is None:
+        names = own_contact(scenario)
+    for name in names:
         alike[_course(scenario, own[name], levels[name], _share)].append(name)
     courses = list(alike.items())
     if rest := [name for _, who in courses[_MOST_CHANGES:] for name in who]:
@@ -268,8 +280,10 @@ def _course(
     before, since = levels.iloc[: scenario.reopening_day], levels.iloc[scenario.reopening_day :]
     if len(early) > _MOST_CHANGES:
         parts = [f"{extent(before, spell)} until {day(before.index[-1])}"]
+    elif changes:
+        parts = [f"{spell(levels.iloc[0])} at first", *map(step, early)]
     else:
-        parts = [spell(levels.iloc[0]) + " at first" * bool(changes), *map(step, early)]
+        parts = [spell(levels.iloc[0])]
     if len(late) > _MOST_CHANGES:
         parts.append(f"{extent(since, spell)} from {day(reopening)}")
     else:

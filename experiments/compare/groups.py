@@ -97,8 +97,8 @@ def describe(rows: pd.DataFrame) -> list[Passage]:
         pairs = peak["pairs"]
         if peak["past"] > 0.5:
             return "mostly past"
-        some = 1 < pairs < deaths["pairs"].iloc[0]
-        return amount(peak["mean"], sign=True) + f" ({pairs:,} pairs)" * bool(some)
+        days = amount(peak["mean"], sign=True)
+        return f"{days} ({pairs:,} pairs)" if 1 < pairs < deaths["pairs"].iloc[0] else days
 
     table = pd.DataFrame([
         {
@@ -116,4 +116,4 @@ def describe(rows: pd.DataFrame) -> list[Passage]:
         for row in deaths[:MOST_SHOWN].itertuples()
     ])  # fmt: skip
     more = f"These {len(table)} of {len(deaths)} groups change most; see group_differences.csv."
-    return [table, *[more] * (len(deaths) > len(table))]
+    return [table, more] if len(deaths) > len(table) else [table]

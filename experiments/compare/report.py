@@ -9,6 +9,7 @@ import pandas as pd
 from deterministic import Scenario, describe_disease
 from experiments.assumptions import words as assumptions
 from experiments.assumptions.disease import meaning, parameters
+from experiments.assumptions.words import DOSES
 from experiments.compare import groups
 from experiments.compare.outcomes import NAMES, group_differences, named_scenarios, worth_showing
 from experiments.output import wording
@@ -58,7 +59,8 @@ def _words(results: Results) -> list[Passage]:
     ]
     for name, rows in policies.items():
         answer += _describe(rows, summary, scenario.start)
-        answer += groups.describe(by_group[name]) if name in by_group else []
+        if name in by_group:
+            answer += groups.describe(by_group[name])
     method = (
         f"{wording.method(summary, field=False)} Each is run under every policy with the same "
         "random numbers, which makes a pair. Dates are subtracted only in the pairs that saw both, "
@@ -170,8 +172,6 @@ def _assumptions(scenarios: dict[str, Scenario]) -> list[Passage]:
             # Naming the few that differ is clearer than listing all again.
             changes[changes.index(whole)] = _other_values(base, own) or whole
         changes += groups.what_differs(base, own)
-        changes += ["No re-closing."] * bool(base.reclosing and not own.reclosing)
-        changes += ["No limit on tracing."] * bool(base.tracing.changes and not own.tracing.changes)
         changes += _dropped(base, own)
         before, after = (list(describe_disease(each).values()) for each in (base, own))
         if not np.allclose(before, after, equal_nan=True):
@@ -193,13 +193,22 @@ def _other_values(base: Scenario, own: Scenario) -> str:
 
 def _dropped(base: Scenario, own: Scenario) -> list[str]:
     """Name the options of the first scenario that another one lacks."""
-    kept = {variant.name for variant in own.variants}
-    lines = ["No vaccine."] * bool(base.vaccination and not own.vaccination)
-    lines += [f"No variant {v.name}." for v in base.variants if v.name not in kept]
-    scheduled = {assumptions.DOSES, *assumptions.other_schedules(own)}
-    lines += [f"{k}: 100%." for k in assumptions.other_schedules(base) if k not in scheduled]
-    lines += ["No stages."] * bool(base.stages and not own.stages)
-    return lines + ["No moves of its own."] * bool(base.transitions and not own.transitions)
+    return [lack for lack in _if_lacking(base) if lack not in _if_lacking(own)]
+
+
+def _if_lacking(scenario: Scenario) -> list[str]:
+    """Return, for each option that a scenario has, what to say of another that lacks it."""
+    schedules = [name for name in assumptions.other_schedules(scenario) if name != DOSES]
+    options = {
+        "No re-closing.": scenario.reclosing,
+        "No limit on tracing.": scenario.tracing.changes,
+        "No vaccine.": scenario.vaccination,
+        **{f"No variant {variant.name}.": True for variant in scenario.variants},
+        **{f"{name}: 100%.": True for name in schedules},
+        "No stages.": scenario.stages,
+        "No moves of its own.": scenario.transitions,
+    }
+    return [words for words, has in options.items() if has]
 
 
 def _absolute(outcomes: pd.DataFrame, results: Results) -> pd.DataFrame:
@@ -271,14 +280,15 @@ def _describe(rows: pd.DataFrame, summary: dict[str, Any], start: Any) -> list[P
         for row in rows.itertuples()
     ])  # fmt: skip
     before, after = (percent(summary["wave_probability"][n]["estimate"]) for n in (first, name))
-    notes = [f"The two are identical before {day(parting)}." if parting else "The two never part."]
-    notes *= day(parting) != day(start)
-    notes += [f"The chance of a wave goes from {before} to {after}."] * (before != after)
-    return [
-        Heading(f"What changes from {first} to {name}"),
-        table,
-        *[" ".join(notes)] * bool(notes),
-    ]
+    notes = []
+    if not parting:
+        notes.append("The two never part.")
+    elif day(parting) != day(start):
+        notes.append(f"The two are identical before {day(parting)}.")
+    if before != after:
+        notes.append(f"The chance of a wave goes from {before} to {after}.")
+    heading = Heading(f"What changes from {first} to {name}")
+    return [heading, table, " ".join(notes)] if notes else [heading, table]
 
 
 def _precision(policies: Iterable[pd.DataFrame]) -> list[Passage]:

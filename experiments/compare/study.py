@@ -70,15 +70,13 @@ def compare_policies(
     ensembles = dict(zip(scenarios, runs, strict=True))
 
     lead = leading_series(scenarios[first])
-    closes = any(scenario.reclosing for scenario in scenarios.values())
     imports = {name: has_imports(run.scenario, run.waves()) for name, run in ensembles.items()}
-    admissions = [*ADMISSION_NAMES] * (lead != DEATHS)
-    outcomes = [
-        *OUTCOME_NAMES,
-        *admissions,
-        *[*CLOSURE_NAMES] * closes,
-        *[*BEDS_NAMES] * (beds_over is not None),
-    ]
+    admissions = [] if lead == DEATHS else list(ADMISSION_NAMES)
+    outcomes = [*OUTCOME_NAMES, *admissions]
+    if any(scenario.reclosing for scenario in scenarios.values()):
+        outcomes += CLOSURE_NAMES
+    if beds_over is not None:
+        outcomes += BEDS_NAMES
     differences = pd.DataFrame(_differences(ensembles, imports, outcomes))
     tables = {
         "differences": differences,

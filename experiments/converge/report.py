@@ -47,9 +47,11 @@ _VERBS = {"peak": "peaks", "takeover": "takes over"}
 def _words(results: Results) -> list[Passage]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
     people = ENGINES[summary["engine"]].has_people
-    held = "Uncertain parameters are held at the mean field's values. " * bool(scenario.sources)
-    lines = [period(scenario), *plans(scenario), parameters(scenario.without_uncertainty())]
-    lines.append(f"{held}The checks are of chance alone: they do not test the model against data.")
+    scope = "The checks are of chance alone: they do not test the model against data."
+    if scenario.sources:
+        scope = f"Uncertain parameters are held at the mean field's values. {scope}"
+    lines = [period(scenario), *plans(scenario), parameters(scenario.without_uncertainty()), scope]
+    worst = _worst(tables["checks"], scenario.model.series)
     return [
         title(scenario),
         _people_verdict(summary) if people else _verdict(summary),
@@ -59,7 +61,7 @@ def _words(results: Results) -> list[Passage]:
         *assumed(lines),
         Heading("The checks"),
         _checks(tables["checks"]),
-        _worst(tables["checks"], scenario.model.series) + f" {_BIAS}" * (not people),
+        worst if people else f"{worst} {_BIAS}",
         Heading("Method"),
         f"{wording.method(summary, *_larger(summary))} SD is the standard deviation between "
         "replicates, and N the population. A correct engine fails in at most "
@@ -122,7 +124,9 @@ def _describe_gap(own: dict[str, Any]) -> str:
     if own["bias_in_errors"] is None or abs(own["bias_in_errors"]) <= Z95:
         return "Running only so many replicates can explain any gap."
     share = own["bias"] / (own["deterministic_deaths"] or float("nan"))
-    gap = f"The gap of {amount(abs(own['bias']))}" + f" ({abs(share):.2%})" * pd.notna(share)
+    gap = f"The gap of {amount(abs(own['bias']))}"
+    if pd.notna(share):
+        gap += f" ({abs(share):.2%})"
     return (
         f"{gap} is more than the number of replicates explains. "
         "By itself that is no fault: chance shifts the mean in any finite population, by a share "

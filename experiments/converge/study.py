@@ -75,9 +75,10 @@ def check_convergence(
         not copied and _large_enough(own, leading) and not _has_bottleneck(own)
     )
     checked = tests.checkable_groups(largest)
-    found = [
-        tests.check_slope(slope, error),
-        *(tests.check_deaths(own) if own_checked and own is not largest else []),
+    found = [tests.check_slope(slope, error)]
+    if own_checked and own is not largest:
+        found += tests.check_deaths(own)
+    found += [
         *tests.check_deaths(largest),
         tests.check_spread(largest),
         tests.check_bias(ladder[-1], ladder[-3]),
@@ -112,8 +113,9 @@ def check_convergence(
         "convergence": table,
         "checks": pd.DataFrame(found).assign(passed=[check.passed for check in found]),
         "precision": _precision(own),
-        **({"convergence_with_imports": tested} if copied else {}),
     }
+    if copied:
+        tables["convergence_with_imports"] = tested
     if given.variants:
         tables["convergence_variants"], summary["variants"] = parts.study_lags(own, shown)
         summary["rare_variants"] = rare

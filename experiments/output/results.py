@@ -93,8 +93,10 @@ class Report:
         patterns = [f"{name}.toml" for name in self.scenarios.split()]
         patterns += [f"{name}.csv" for name in self.tables.split()]
         patterns += [f"{DETAILS}/{name}.csv" for name in self.details.split()]
-        figures = [f"figures/{n}.{kind}" for n in self.figures.split() for kind in ("png", "svg")]
-        return patterns + ["report.html", *figures] * page
+        if page:
+            patterns.append("report.html")
+            patterns += [f"figures/{n}.{e}" for n in self.figures.split() for e in ("png", "svg")]
+        return patterns
 
 
 @dataclass(frozen=True, repr=False)

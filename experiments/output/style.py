@@ -161,7 +161,8 @@ def shade(
     wide: bool = True,
 ) -> None:
     """Shade the 50% band, and if `wide` the 95%, of a frame of quantiles indexed by date."""
-    bands = [("q025", "q975", 0.2, "95%")] * wide + [("q25", "q75", 0.35, "50%")]
+    outer, inner = ("q025", "q975", 0.2, "95%"), ("q25", "q75", 0.35, "50%")
+    bands = [outer, inner] if wide else [inner]
     for low, high, alpha, width in bands:
         label = f"{width} {what}" if what else None
         ax.fill_between(

@@ -115,7 +115,7 @@ def later_or_earlier(days: float, neither: str = "on the same day") -> str:
 
 def counted(number: float, noun: str) -> str:
     """Write "1 replicate" or "2,000 replicates"."""
-    return f"{amount(number)} {noun}{'s' * bool(number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{amount(number)} {noun}s"
 
 
 def listed(names: Sequence[str]) -> str:
@@ -133,8 +133,9 @@ def short_names(names: Iterable[str]) -> dict[str, str]:
     """Fit names to a column, and keep them apart: by the words that differ, or else by number."""
     names = list(names)
     rows, cut = [name.split() for name in names], {0: "", -1: ""}
-    for end in cut if len(names) > 1 and max(map(len, names)) > _NAME_LETTERS else ():
-        while all(len(row) > 1 and row[end] == rows[0][end] for row in rows):
+    too_long = len(names) > 1 and max(map(len, names)) > _NAME_LETTERS
+    for end in cut:
+        while too_long and all(len(row) > 1 and row[end] == rows[0][end] for row in rows):
             cut[end] = ".."
             for row in rows:
                 del row[end]
@@ -200,21 +201,24 @@ def method(summary: Mapping[str, Any], *more: str, field: bool = True) -> str:
         f"{counted(summary['replicates'], 'replicate')} (simulated epidemics), "
         f"{summary['engine']} engine, seed {summary['seed']}."
     )
-    gloss = f"{FIELD} is the same model with no chance or drift: the mean field."
-    return " ".join([text, *more, *[gloss] * field])
+    sentences = [text, *more]
+    if field:
+        sentences.append(f"{FIELD} is the same model with no chance or drift: the mean field.")
+    return " ".join(sentences)
 
 
 def spread_caveat(scenario: Scenario) -> str:
     """Say what the spread between replicates does and does not cover."""
-    causes = ["drifting behaviour"] * scenario.drifts
+    causes = ["drifting behaviour"] if scenario.drifts else []
     if scenario.states:
         causes.append("the forecast's uncertainty about today")
     elif names := scenario.space.varied:
         causes.append(f"the uncertainty in {listed(names)}")
     if causes:
+        rest = "other parameters" if scenario.sources else "parameters"
         return (
             f"The ranges hold chance plus {' and '.join(causes)}. They leave out any uncertainty "
-            f"in the {'other ' * bool(scenario.sources)}parameters, and any error in the model."
+            f"in the {rest}, and any error in the model."
         )
     return (
         "The ranges hold chance alone, with every parameter fixed. They are not the uncertainty "
@@ -244,7 +248,7 @@ def _wrap(line: str) -> str:
     # A line with columns in it comes from a table that was laid out before.
     if "  " in line:
         return line
-    indent = " " * len(BULLET) * line.startswith(BULLET)
+    indent = " " * len(BULLET) if line.startswith(BULLET) else ""
     return textwrap.fill(
         line, WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
     )

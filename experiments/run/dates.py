@@ -33,8 +33,9 @@ def describe(scenario: Scenario, summary: dict[str, Any]) -> list[Passage]:
     share, notes = summary["wave_probability"]["estimate"], bullets(_notes(scenario, summary))
     if not share:
         return [Heading("Why there are no dates"), notes] if notes else []
-    heading = Heading("Dates" + ", in the replicates with a wave" * (share < 1))
-    return [heading, _table(scenario, summary), *[notes] * bool(notes)]
+    heading = Heading("Dates" if share == 1 else "Dates, in the replicates with a wave")
+    table = _table(scenario, summary)
+    return [heading, table, notes] if notes else [heading, table]
 
 
 def present(summary: dict[str, Any]) -> int:
@@ -112,20 +113,25 @@ def _table(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
             return dates.between(first, last)
         return "under way" if high == since else f"by {dates.between(last, last)}"
 
+    def deterministic(event: str) -> str:
+        if field.get(f"{event}_past"):
+            return PAST
+        if field.get(event) == 0:
+            return "none"
+        if event == "onset" and pd.Timestamp(field["onset_date"]) == since:
+            return "under way"
+        return day(field[f"{event}_date"], UNSEEN if field["onset_date"] else "no wave")
+
     rows, any_past = [], any(row["past"] for row in summary["timing"].values())
     for event, row in summary["timing"].items():
         dates = DateRange.of(row, scenario.end)
-        own = day(field[f"{event}_date"], UNSEEN if field["onset_date"] else "no wave")
-        own = "none" if field.get(event) == 0 else own
-        own = PAST if field.get(f"{event}_past") else own
-        own = "under way" if event == "onset" and own == day(since) else own
         past = percent(row["past"] / (row["replicates"] or 1)) if event != "onset" else ""
         between = partial(onset, dates) if event == "onset" else dates.between
         rows.append({
             "": _ROWS[event],
             **({"Already past": past} if any_past else {}),
             **{column: cell(between(*levels)) for column, levels in COLUMNS.items()},
-            FIELD: cell(own),
+            FIELD: cell(deterministic(event)),
         })  # fmt: skip
     # The answer has said so if every wave is under way.
     return pd.DataFrame(rows[1:] if present(summary) == summary["replicates"] else rows)
@@ -147,7 +153,7 @@ def _notes(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
     if unfinished:
         yield f"On {day(scenario.end)}, {' and '.join(unfinished)}. Extend --end to see more."
     if status["extinct"]:
-        back = ", though imports can bring it back" * bool(np.any(has_imports(scenario, {})))
+        back = ", though imports can bring it back" if np.any(has_imports(scenario, {})) else ""
         yield f"The virus died out without a wave in {some(status['extinct'])}{back}."
     for event, row in rows.items():
         if none := rows["onset"]["replicates"] - row["replicates"]:

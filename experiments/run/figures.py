@@ -71,7 +71,7 @@ def _draw_series(ax: Axes, results: Results, series: str, *, deviation: bool = F
     """Draw one series' bands, a few replicates and the mean field, perhaps less the mean field."""
     band = _band(results, series)
     field = band["deterministic"]
-    origin = field * deviation
+    origin = field if deviation else 0
     style.shade(ax, band.sub(origin, axis=0))
     if deviation or not is_thin(band):
         examples = one_series(results.details["examples"], series)
@@ -81,9 +81,9 @@ def _draw_series(ax: Axes, results: Results, series: str, *, deviation: bool = F
             look = {"lw": 0.4, "alpha": 0.6, "zorder": 0.9} if jagged else {"lw": 0.7}
             style.line(ax, curve - origin, "A single replicate", color=ORANGE, **look)
     style.field(ax, field - origin)
-    label = style.unit(series, results.scenario) + (
-        "\nabove the deterministic" if deviation else ""
-    )
+    label = style.unit(series, results.scenario)
+    if deviation:
+        label += "\nabove the deterministic"
     style.finish_timeline(ax, results.scenario, label, floor=not deviation)
 
 
@@ -165,7 +165,9 @@ def _strays(results: Results, series: str, plan: str) -> bool:
 
 
 def _reproduction(results: Results) -> Section:
-    shown = ["reproduction_number"] + ["contact"] * _strays(results, "contact", "contact")
+    shown = ["reproduction_number"]
+    if _strays(results, "contact", "contact"):
+        shown.append("contact")
     figure, axes = style.panels(1, len(shown), height=2.4)
     for ax, series in zip(axes, shown, strict=True):
         _draw_series(ax, results, series)
@@ -176,7 +178,8 @@ def _reproduction(results: Results) -> Section:
     )
     if "contact" in shown:
         text += " Actual contact is the plan after any re-closing, season, caution and drift."
-        text += " It is the mean over all groups' people." * bool(results.scenario.groups)
+        if results.scenario.groups:
+            text += " It is the mean over all groups' people."
     median = _band(results, "reproduction_number")["q50"]
     alt = (
         f"The {listed(shown).replace('_', ' ')} by date. The median reproduction number starts at "
@@ -189,8 +192,11 @@ def _reproduction(results: Results) -> Section:
 
 
 def _effort(results: Results) -> list[Section]:
-    shown = ["tests_used"] * _strays(results, "tests_used", "tests")
-    shown += ["contacts_traced"] * bool(_band(results, "contacts_traced")["q975"].any())
+    shown = []
+    if _strays(results, "tests_used", "tests"):
+        shown.append("tests_used")
+    if _band(results, "contacts_traced")["q975"].any():
+        shown.append("contacts_traced")
     closed = 100 * _band(results, "closed")
     closes = bool(closed["mean"].any())
     if not (rows := len(shown) + closes):
@@ -204,7 +210,8 @@ def _effort(results: Results) -> list[Section]:
         style.finish_timeline(axes[-1], results.scenario, "Replicates closed again, %")
     text = "Contacts are traced on the day of the positive test."
     told = [f"the median {_highest(results, series)}" for series in shown]
-    told += [f"up to {closed['mean'].max():.0f}% of replicates are closed again"] * closes
+    if closes:
+        told.append(f"up to {closed['mean'].max():.0f}% of replicates are closed again")
     alt = f"Curves by date: {listed(told)}."
     return [Section("effort", "The work that it takes", text, style.legend(figure, axes), alt)]
 
@@ -262,10 +269,10 @@ def _people(results: Results) -> list[Section]:
     """Draw who infected whom, if the run had agents and they infected anybody."""
     if "transmission" not in results.summary or results.details["generation_intervals"].empty:
         return []
-    finished = (
-        results.tables["offspring"]["offspring"] * results.tables["offspring"]["cases"]
-    ).any()
-    return [_transmission(results), *([_offspring(results)] if finished else [])]
+    sections, offspring = [_transmission(results)], results.tables["offspring"]
+    if (offspring["offspring"] * offspring["cases"]).any():
+        sections.append(_offspring(results))
+    return sections
 
 
 def _transmission(results: Results) -> Section:

@@ -137,21 +137,25 @@ def _note(scenario: Scenario) -> str:
     """Name the copies in a corner, so that the figure can stand alone."""
     lines = [f"variant {shortened(variant.name)}" for variant in scenario.variants]
     lines = [counted(len(lines), "variant")] if len(lines) > 2 else lines
-    lines += ["the vaccinated"] * bool(scenario.vaccination)
+    if scenario.vaccination:
+        lines.append("the vaccinated")
     return textwrap.fill(f"The model has a copy of this for {listed(lines)}.", 28) if lines else ""
 
 
 def _caption(scenario: Scenario) -> str:
-    return " ".join([
+    sentences = [
         "An arrow gives the share of those leaving its box who go that way, if no test finds them, "
         "and their mean stay. Moves that cannot happen in this scenario are left out, and "
-        "so is the quarantine of those who are traced or have another illness.",
-        *["A heavy outline marks a compartment of your own."] * bool(scenario.compartments),
-        *["A range is over the groups."] * any(group.parameters for group in scenario.groups),
-        *["Uncertain parameters are shown at their set values."] * bool(scenario.sources),
-        *copies(scenario.model).values(),
-        "In Python, print(scenario.model) lists every move.",
-    ])  # fmt: skip
+        "so is the quarantine of those who are traced or have another illness."
+    ]
+    if scenario.compartments:
+        sentences.append("A heavy outline marks a compartment of your own.")
+    if any(group.parameters for group in scenario.groups):
+        sentences.append("A range is over the groups.")
+    if scenario.sources:
+        sentences.append("Uncertain parameters are shown at their set values.")
+    sentences += copies(scenario.model).values()
+    return " ".join([*sentences, "In Python, print(scenario.model) lists every move."])
 
 
 def _canvas(

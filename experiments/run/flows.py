@@ -136,9 +136,9 @@ class Flows:
     def _cause(self, move: Move) -> str:
         if move in self._model.infections:
             return "infection"
-        return (
-            "a test" if move.phase == Phase.TEST else "tracing" * ("contacts_traced" in move.flows)
-        )
+        if move.phase == Phase.TEST:
+            return "a test"
+        return "tracing" if "contacts_traced" in move.flows else ""
 
     def _rate(self, move: Move) -> Lanes:
         # A stage's rate is faster than that of the whole stay.
@@ -161,7 +161,7 @@ class Flows:
         if not np.all(rate) or (len(rivals) > 1 and not shared):
             return f"{extent(self._rate(move), _percent)} a day"
         days = extent(1 / rate)
-        return f"after {days} day{'s' * (days != '1')}"
+        return "after 1 day" if days == "1" else f"after {days} days"
 
 
 def _with_share(text: str, share: Lanes) -> str:

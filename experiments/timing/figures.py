@@ -97,8 +97,10 @@ def _sources(results: Results, lead: str, note: str) -> Section:
     ax.set_xlim(first, np.fmin(last, reach + 7 + (reach - first) / 8))
     style.date_axis(ax, 12)
     ax.set_title(f"Date of the peak of {lead}")
-    adds = "Each row adds a source of variation to those above it, and is drawn to the same height."
-    text = f"The scenario's own policy. {adds * (len(rows) > 1)} {note}"
+    text = "The scenario's own policy."
+    if len(rows) > 1:
+        text += " Each row adds a source of variation to those above it. All have the same height."
+    text += f" {note}"
     if any(row["past"] for row in rows):
         text += (
             " Peaks that are already past have no ridge, and a range with them begins at the start."

@@ -59,9 +59,9 @@ def _answer(results: Results, rows: list[dict[Any, Any]]) -> str:
     summary, plain, last = results.summary, rows[0], rows[-1]
     focus = results.scenarios.get("illustration", results.scenario)
     size = summary["focus"]["population"]
-    text: str = f"This is for the scenario rescaled to {size:,} people. " * (
-        size != results.scenario.population
-    )
+    text = ""
+    if size != results.scenario.population:
+        text = f"This is for the scenario rescaled to {size:,} people. "
     if summary["illustrative"]:
         # The scenario as it is comes first: the others' spread is made up.
         own = _largest(_leading(results, "own_policy")).to_dict("records")[0]
@@ -81,10 +81,12 @@ def _answer(results: Results, rows: list[dict[Any, Any]]) -> str:
 def _when(row: dict[Any, Any], scenario: Scenario, results: Results) -> str:
     if not row["wave"]:
         return f"No replicate has a wave by {day(row['end'])}."
-    text = "The dates are those of the wave that the run starts in. " * _is_present(results)
+    text = ""
     if variant := scenario.waves.variant:
         text = f"The dates are those of the wave of variant {variant}. "
-    elif scenario.variants and not text:
+    elif _is_present(results):
+        text = "The dates are those of the wave that the run starts in. "
+    elif scenario.variants:
         text = "The first dates are those of the first wave, whatever its strain. "
     if row["wave"] < 1:
         text += f"A wave comes in {percent(row['wave'])} of the simulated epidemics. "
@@ -111,8 +113,9 @@ def _agents_caveat(summary: dict[str, Any]) -> list[str]:
         "95% range needs hundreds of replicates. For those, leave out --engine: counts follow the "
         "same law."
     )
-    counted = " The shares of the variance come from counts." * bool(summary["variance"])
-    return [text + counted]
+    if summary["variance"]:
+        text += " The shares of the variance come from counts."
+    return [text]
 
 
 def _assumptions(results: Results) -> list[Passage]:

@@ -120,7 +120,7 @@ def split_variance(
         "sources": keys,
         "parameter_draws": sets,
         "replicates_each": SET_SIZE,
-        "drift_paths": sets * scenario.drifts,
+        "drift_paths": sets if scenario.drifts else 0,
         "without_peak": np.isnan(pooled).mean(),
         "already_past": np.mean(pooled == PAST),
     }
@@ -183,7 +183,9 @@ def variance_components(days: Array) -> tuple[float, float]:
 
 def rank_sources(scenario: Scenario, event: str, runner: Runner, limit: dt.date) -> pd.DataFrame:
     """Return Sobol indices of a peak's date: for each uncertainty and other source."""
-    sources = [*scenario.sources, *["behaviour"] * scenario.drifts]
+    sources = list(scenario.sources)
+    if scenario.drifts:
+        sources.append("behaviour")
     power = max(int(np.log2(runner.replicates)) + 2, 6)
     design = stats.qmc.Sobol(2 * len(sources) or 2, rng=derived_seed(runner.seed, "design"))
     points = design.random_base2(power).T.reshape(2, -1, 2**power)[:, : len(sources)]
@@ -202,10 +204,12 @@ def rank_sources(scenario: Scenario, event: str, runner: Runner, limit: dt.date)
                 scenario, replicates=2**power, seed=sample["chance"], values=values, summed=False
             )
         )
+    names = list(a)
     if scenario.variants:
         plans.append(with_other_arrival(plans[0], 0))
+        names.append(ARRIVAL)
     days = np.array([_days(run, event) for run in run_until_peaked(runner, plans, limit)])
-    table = sobol_table(days, [*a, *[ARRIVAL] * bool(scenario.variants)], runner.seed)
+    table = sobol_table(days, names, runner.seed)
     # Its share alone would need the same arrival under another seed.
     table.loc[table["source"] == ARRIVAL, ["first", "first_low", "first_high"]] = np.nan
     return table

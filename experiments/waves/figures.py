@@ -55,7 +55,8 @@ def beds_section(
         passed = table["beds_over_date"].dropna().sort_values().searchsorted(dates, side="right")
         share = pd.Series(passed / len(table), dates)
         style.line(ax, 100 * share, style.label(name) if name else None, color=color, lw=1.6)
-        ends.append(percent(share.iloc[-1]) + f" under {name}" * bool(name))
+        last = percent(share.iloc[-1])
+        ends.append(f"{last} under {name}" if name else last)
     style.finish_timeline(ax, scenario, "Chance so far, %")
     ax.set_ylim(top=102)
     title = f"The chance of needing more than {amount(limit['beds'])} beds"

@@ -86,8 +86,11 @@ def clusters_answer(summary: Mapping[str, Any]) -> str:
 
 def causes(scenario: Scenario) -> str:
     """Name all that makes replicates differ."""
-    others = ["the uncertain parameters"] * bool(scenario.sources)
-    others += ["drifting behaviour"] * scenario.drifts
+    others = []
+    if scenario.sources:
+        others.append("the uncertain parameters")
+    if scenario.drifts:
+        others.append("drifting behaviour")
     return listed(["chance", *others]) if others else "chance alone"
 
 
@@ -124,21 +127,23 @@ def wave_comes(scenario: Scenario, replicates: int, waves: int, present: int) ->
     wave = "second wave" if first_day(scenario) else "wave"
     if scenario.waves.variant:
         wave = f"wave of variant {scenario.waves.variant}"
-    among = (
-        f"{replicates:,} simulated epidemics" if replicates > 1 else "the one simulated epidemic"
-    )
+    among = f"{replicates:,} simulated epidemics"
+    every, any_of = f"all {among}", f"any of {among}"
+    if replicates == 1:
+        every = any_of = "the one simulated epidemic"
 
     def some(count: int) -> str:
-        return f"{percent(count / replicates)} of " if count < replicates else "all " * (count > 1)
+        return f"{percent(count / replicates)} of {among}" if count < replicates else every
 
     if first_day(scenario) >= scenario.days:
         return f"The run ends before the reopening, so it cannot show a {wave}; extend --end."
     if not waves:
-        wave += " of the whole population" * (len(scenario.groups) > 1)
-        return f"No {wave} begins by {day(scenario.end)} in {'any of ' * (replicates > 1)}{among}."
+        if len(scenario.groups) > 1:
+            wave += " of the whole population"
+        return f"No {wave} begins by {day(scenario.end)} in {any_of}."
     if not present or not starts_mid_epidemic(scenario):
-        return f"A {wave} comes in {some(waves)}{among}."
-    text = f"The run starts within a wave in {some(present)}{among}"
+        return f"A {wave} comes in {some(waves)}."
+    text = f"The run starts within a wave in {some(present)}"
     if waves > present:
         return f"{text}, and one comes later in {percent((waves - present) / replicates)}."
     return f"{text}, and times {'the largest' if scenario.waves.largest else 'that'} wave."
@@ -179,8 +184,8 @@ def beds_answer(found: Mapping[str, Any], *, dated: bool = True) -> str:
         when = DateRange.of(found, found["to"]).around(wide=True)
         text += f" {'The' if share == 1 else 'If so, the'} limit is passed {when}."
     if found["open"] >= 0.001:
+        more = f"a further {percent(found['open'])}" if share else percent(found["open"])
         text += (
-            f" In {'a further ' * bool(share)}{percent(found['open'])}, beds have not been seen to "
-            "peak, so a later end could raise that chance."
+            f" In {more}, beds have not been seen to peak, so a later end could raise that chance."
         )
     return text
