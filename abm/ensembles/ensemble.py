@@ -255,14 +255,12 @@ class Ensemble:
         a variant. `replicates` is as for `trajectories`. It needs the `xarray` extra.
         """
         checks.require("xarray", "xarray", "to_xarray")
-        from abm.ensembles.datasets import as_dataset
-
         checks.known("dimension in by", by := [by] if isinstance(by, str) else by, _DIMENSIONS)
         count, grouped = self._curves.count(replicates), "group" in by
         if grouped:
             self._group_names()  # Refuses a scenario without groups.
         curves = partial(self._curves.group_curves if grouped else self._curves.curves, count=count)
-        data = as_dataset(self._plan, curves, series, count, by)
+        data = tables.as_dataset(self._plan, curves, series, count, by)
         return data.assign_attrs({"group": self._group} if self._group and not grouped else {})
 
     def plot(

@@ -1,20 +1,24 @@
-"""An ensemble's tables of dates, and those by variant and by vaccination."""
+"""An ensemble's tables of dates, of variants and of vaccination, and its xarray dataset."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from abm.compiled.wave_search import PAST
+from abm.ensembles.plan import Plan
 from abm.estimates import QUANTILES, describe_days, proportion, share_columns
 from abm.variants import EVENTS, FACTS, smoothed
 from abm.waves import dates_of
-from deterministic import InputError, Scenario
-from deterministic.model.strata import SPLIT_FLOWS
+from deterministic import InputError, Scenario, checks
+from deterministic.model.strata import SPLIT_FLOWS, split_flows
 from deterministic.model.table import FIRST_STRAIN
 from deterministic.model.vaccination import VACCINATED
 from deterministic.state import Array
+
+if TYPE_CHECKING:
+    import xarray
 
 Outcomes = Mapping[str, Array]
 TOTALS = dict(
@@ -111,3 +115,39 @@ def vaccination_table(scenario: Scenario, outcomes: Outcomes) -> pd.DataFrame:
         own, what = outcomes[f"{VACCINATED}.{flow}"], total.removeprefix("total_")
         columns |= {f"vaccinated_{what}": own, f"unvaccinated_{what}": outcomes[total] - own}
     return pd.DataFrame(columns).astype(np.int64).rename_axis("replicate").reset_index()
+
+
+def as_dataset(
+    plan: Plan,
+    curves: Callable[[Sequence[str]], dict[str, Array]],
+    series: Sequence[str],
+    count: int,
+    by: Collection[str],
+) -> "xarray.Dataset":
+    """Label some series. `curves` gives them as days by replicates, after any groups."""
+    import xarray  # It is an extra.
+
+    scenario = plan.scenario
+    dims = ("group", "date", "replicate") if "group" in by else ("date", "replicate")
+    checks.known("series", series, scenario.model.series)
+    variants = strains(scenario) if "variant" in by else ()
+    apart = {name for variant in variants for name in split_flows(variant)}
+    sources = {
+        name: [f"{variant}.{name}" for variant in variants if name in SPLIT_FLOWS]
+        for name in series or (name for name in scenario.model.series if name not in apart)
+    }
+    found = curves(list(dict.fromkeys(each for n, own in sources.items() for each in own or [n])))
+    variables = {
+        name: (("variant", *dims), np.stack([found[each] for each in own]))
+        if own
+        else (dims, found[name])
+        for name, own in sources.items()
+    }
+    labels = {"group": list(scenario.group_sizes), "variant": list(variants)}
+    drawn = {name: ("replicate", row[:count].copy()) for name, row in plan.values.items()}
+    return xarray.Dataset(
+        {name: (own[::-1], values.T) for name, (own, values) in variables.items()},
+        {"replicate": np.arange(count), "date": scenario.dates, **{n: labels[n] for n in by}}
+        | drawn,
+        {"scenario": scenario.name, "seed": plan.seed, "engine": plan.engine},
+    )

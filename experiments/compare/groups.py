@@ -20,7 +20,7 @@ from experiments.output.wording import (
     short_names,
     span,
 )
-from experiments.parts.kind import MOST_SHOWN
+from experiments.parts.groups import MOST_SHOWN
 
 
 def same_groups(a: Scenario, b: Scenario) -> bool:

@@ -1,6 +1,6 @@
 """The statistical tests behind the verdict of `converge`. docs/convergence.md gives the reasons."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,11 @@ class Check(NamedTuple):
     def passed(self) -> bool:
         """Whether the measurement is near enough."""
         return bool(abs(self.measured - self.expected) <= self.allowed)
+
+
+def check_table(checks: Sequence[Check]) -> pd.DataFrame:
+    """Return the rows of checks.csv."""
+    return pd.DataFrame(checks).assign(passed=[check.passed for check in checks])
 
 
 def fit_slope(x: Lanes, y: Lanes, errors: Lanes) -> tuple[float, float]:

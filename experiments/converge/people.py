@@ -16,7 +16,7 @@ from deterministic import InputError, Scenario, checks, simulate
 from deterministic.noise import Z95
 from deterministic.state import Array
 from experiments.converge import drift
-from experiments.converge.checks import ALPHA, Check, fit_slope
+from experiments.converge.checks import ALPHA, Check, check_table, fit_slope
 from experiments.converge.report import REPORT
 from experiments.converge.rungs import Rung, replicates_needed, row, with_theory
 from experiments.output.results import Results, reported
@@ -66,7 +66,7 @@ def check_people(given: Scenario, precision: float, options: EnsembleOptions) ->
     beside = pd.DataFrame([row(rung) for rung in counts])[["distance", "mean_deaths", "sd_deaths"]]
     tables = {
         "convergence": table.join(beside.add_prefix("counts_")),
-        "checks": pd.DataFrame(found).assign(passed=[check.passed for check in found]),
+        "checks": check_table(found),
     }
     return reported(REPORT, summary, tables, {"scenario": given})
 

@@ -184,12 +184,17 @@ def _findings(summary: dict[str, Any], ladder: pd.DataFrame) -> list[str]:
         + (", with the added imports." if copied else ".")
         + ("" if fit.all() else f" {_LEFT_OUT}"),
     ]
-    if summary["replicates_needed"]:
-        lines.append(
-            f"For mean deaths to within {summary['precision'] * 100:g}% (95% confidence), "
-            f"run {summary['replicates_needed']:,} replicates."
-        )
-    return lines
+    return lines + _needed(summary, "replicates")
+
+
+def _needed(summary: dict[str, Any], what: str) -> list[str]:
+    """Say how many of `what` give the precision that was asked for, if anybody dies."""
+    if not summary["replicates_needed"]:
+        return []
+    return [
+        f"For mean deaths to within {summary['precision'] * 100:g}% (95% confidence), "
+        f"run {summary['replicates_needed']:,} {what}."
+    ]
 
 
 def _describe_groups(names: list[str], summary: dict[str, Any], ladder: pd.DataFrame) -> str:
@@ -318,13 +323,8 @@ def _people_findings(results: Results) -> list[str]:
     ]
     if results.scenario.drifts:
         lines.append("Drift is held off, since it does not shrink with the population.")
-    if summary["replicates_needed"]:
-        lines.append(
-            f"For mean deaths to within {summary['precision'] * 100:g}% (95% confidence) at "
-            f"{results.scenario.population:,} people, run {summary['replicates_needed']:,} "
-            "replicates of the counts."
-        )
-    return lines
+    counts = f"replicates of the counts at {results.scenario.population:,} people"
+    return lines + _needed(summary, counts)
 
 
 REPORT = Report(

@@ -111,7 +111,7 @@ def check_convergence(
         }
     tables = {
         "convergence": table,
-        "checks": pd.DataFrame(found).assign(passed=[check.passed for check in found]),
+        "checks": tests.check_table(found),
         "precision": _precision(own),
     }
     if copied:

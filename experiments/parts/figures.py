@@ -15,12 +15,14 @@ from deterministic.state import Array
 from experiments.output import rows as by_row
 from experiments.output import style
 from experiments.output.style import BLUE, GREY, INK, PALETTE
-from experiments.output.wording import FIELD, Section, listed, percent, rough
-from experiments.parts.groups import Groups, bound
-from experiments.parts.kind import MOST_SHOWN, Curves, Kind
+from experiments.output.wording import FIELD, Section, amount, listed, percent
+from experiments.parts.groups import MOST_SHOWN, Groups, bound
+from experiments.parts.kind import Curves, Kind
 
 # More curves than this cannot be told apart, nor their wide bands if there are more than a few.
 _MOST_CURVES, _FEW_CURVES = 6, 3
+# More rows of dates than this leave no room for their histograms.
+_MOST_HISTOGRAMS = 12
 # A group that is alone first so often needs no figure to show it.
 _SURE = 0.95
 
@@ -41,10 +43,11 @@ def _curves(kind: Kind) -> list[Section]:
     figure, text = draw(kind, curves)
     unit, bands = next(iter(curves.items()))
     tops = [
-        f"{rough(bands[part.name]['mean'].max())} for {part.label}"
+        f"{amount(bands[part.name]['mean'].max())} for {part.label}"
         for part in kind.parts[:MOST_SHOWN]
     ]
     alt = f"Curves by date. {' '.join(unit.split())}: the mean reaches {listed(tops)}."
+    text = f"{text} {kind.curves_caption}".rstrip()
     return [Section(f"{kind.noun}s", f"Each {kind.noun}", text, figure, alt)]
 
 
@@ -71,7 +74,7 @@ def _shades(kind: Kind, curves: Curves) -> tuple[Figure, str]:
     levels = pd.DataFrame([bands[part.name]["mean"] for part in kind.parts])
     first, last = mdates.date2num(levels.columns[[0, -1]])
     figure, (ax,) = style.panels(height=by_row.height(len(levels)))
-    colors, most = mpl.colormaps["YlGnBu"], levels.max().max() or 1
+    colors, most = mpl.colormaps["YlGnBu"], levels.fillna(0).max().max() or 1
     ax.imshow(
         levels, colors, vmin=0, vmax=most, aspect="auto", interpolation="nearest",
         extent=(first - 0.5, last + 0.5, len(levels) - 0.5, -0.5),
@@ -95,14 +98,16 @@ def _dates(kind: Kind, lags: Groups | None = None) -> list[Section]:
     labels, events = [label for label, _ in kind.events], [event for _, event in kind.events]
     if not any(event.share for event in events):
         return []
-    few, height = not kind.is_many, by_row.height(len(events), not kind.is_many)
-    figure, axes = style.panels(1, 2 if lags else 1, height=height, sharey=True)
+    few = len(events) <= _MOST_HISTOGRAMS
+    figure, axes = style.panels(
+        1, 2 if lags else 1, height=by_row.height(len(events), few), sharey=True
+    )
     ranges, end = [event.dates for event in events], max(event.end for event in events)
     by_row.date_ranges(axes[0], ranges, kind.scenario.start, end)
     fields = pd.DatetimeIndex([event.row["deterministic"] for event in events])
     _mark_field(axes[0], mdates.date2num(fields))
     title = f"When each {kind.noun} comes"
-    text = "Each row is of the replicates that have its event."
+    text = kind.dates_caption
     if few:
         _histograms(axes[0], [mdates.date2num(event.by_replicate.to_numpy()) for event in events])
         text += " The histograms are of the dates that were seen, each drawn to the same height."
@@ -114,10 +119,6 @@ def _dates(kind: Kind, lags: Groups | None = None) -> list[Section]:
         axes[0].set_title("Date of the peak of infections")
         _lags(axes[1], lags)
         title = "How far apart the groups peak"
-        text += (
-            " Lags are taken within each replicate in which both groups have a wave, so what moves "
-            "all groups alike does not widen them."
-        )
     text += by_row.note(len(events))
     alt = f"The range of each {kind.noun}'s dates. {' '.join(kind.answer())}"
     return [Section(kind.dates_figure, title, text, style.legend(figure, axes, 5), alt)]
@@ -130,7 +131,7 @@ def _lags(ax: Axes, groups: Groups) -> None:
     days[[lag.get("q50") is None for lag in lags], 2] = np.nan
     by_row.ranges(ax, days, open_=[any(lag.get(q) is None for q in QUANTILES) for lag in lags])
     _mark_field(ax, np.array([lag.get("deterministic") for lag in lags], float))
-    if not groups.is_many:
+    if len(lags) <= _MOST_HISTOGRAMS:
         first, *rest = (mdates.date2num(e.by_replicate.to_numpy()) for _, e in groups.events)
         _histograms(ax, [np.empty(0), *(own - first for own in rest)])
     ax.axvline(0, color=GREY, lw=0.8)

@@ -16,6 +16,7 @@ from abm.waves import EVENTS
 from experiments.output.dates import PAST, UNSEEN, DateRange
 from experiments.output.tables import labelled, named_as_dates
 from experiments.output.wording import (
+    FIELD,
     UNITS,
     Appendix,
     Passage,
@@ -40,6 +41,8 @@ MOST_PAIRED = 25
 # With more rows, the bands keep only the main series.
 MOST_ROWS = 2_000_000
 _TOTALS = ("total_deaths", "total_admissions", "total_infections")
+# With more groups, the answer leaves the middle ones to the page's appendix.
+MOST_SHOWN = 8
 _TOO_SOON = "cannot be timed against it within the run"
 
 
@@ -131,6 +134,10 @@ class Groups(Kind):
 
     heading, noun, dates_figure = "The peak of infections in each group", "group", "lags"
     verbs: ClassVar = {HEADLINE: ""}
+    dates_caption = (
+        "Lags are taken within each replicate, so what moves all groups alike does not widen them. "
+        "Each row is of the replicates in which its group has a wave; for a lag, both groups."
+    )
 
     @cached_property
     def end(self) -> Any:
@@ -233,6 +240,16 @@ class Groups(Kind):
         return bool(self.order["first"]["unknown"] or self.order["first"]["past"])
 
     def tables(self) -> list[pd.DataFrame]:
+        """Return every table or, for many groups, the main columns of the first and last few."""
+        tables = self._whole_tables()
+        if len(self.parts) <= MOST_SHOWN:
+            return tables
+        main = tables[0].drop(columns=["95% of replicates", FIELD])
+        if self._has_lags:
+            main = main.join(tables[1].drop(columns=""))
+        return [_abridged(main)]
+
+    def _whole_tables(self) -> list[pd.DataFrame]:
         """Put the table of lags between those of dates and of totals."""
         dates, totals = super().tables()
         if not self._has_lags:
@@ -241,7 +258,7 @@ class Groups(Kind):
         for part, peak in zip(self.parts, self.peaks, strict=True):
             first, lag = percent(peak["first"]), self.behind.get(part.name)
             rows.append({
-                "Group": part.label,
+                "": part.label,
                 "First in": f"{first} or more" if self._is_open else first,
                 "Lag, days": _lags(lag, "q50", "q50") if lag else "",
                 "95% of lags": _lags(lag, "q025", "q975") if lag else "",
@@ -290,7 +307,7 @@ class Groups(Kind):
             yield f"In {percent(first['past'])}, several peaks are {PAST}."
 
     def appendix(self) -> list[Passage]:
-        """Add each group's size and its other dates."""
+        """Return any tables that the answer cut short, and each group's size and other dates."""
         table = pd.DataFrame({
             "Group": [row["group"] for row in self.peaks],
             "People": [amount(row["people"]) for row in self.peaks],
@@ -303,7 +320,8 @@ class Groups(Kind):
             "Median dates, in the replicates in which the group has a wave. Its threshold is per "
             "head of its own people. A wave with no admissions or deaths has no such peak."
         )
-        return [Appendix("Every group"), *super().appendix(), text, table]
+        whole = self._whole_tables() if len(self.parts) > MOST_SHOWN else []
+        return [Appendix("Every group"), *whole, text, table]
 
 
 def bound(lag: Row, level: str) -> float:
@@ -351,3 +369,9 @@ def _some(replicates: list[int]) -> str:
     return (
         f"{len(replicates)} groups (up to {most})" if len(replicates) > 1 else f"1 group ({most})"
     )
+
+
+def _abridged(table: pd.DataFrame) -> pd.DataFrame:
+    half = MOST_SHOWN // 2
+    gap = dict.fromkeys(table, "") | {table.columns[0]: f"({len(table) - MOST_SHOWN + 1} more)"}
+    return pd.concat([table[:half], pd.DataFrame([gap]), table[1 - half :]])

@@ -14,8 +14,6 @@ from experiments.output.wording import FIELD, Heading, Passage, bullets, median_
 Row = Mapping[Any, Any]
 # Bands by date, under the label of their axis and then by the name of their part.
 Curves = dict[str, dict[str, pd.DataFrame]]
-# With more parts than this, the answer leaves the middle ones to the page's appendix.
-MOST_SHOWN = 8
 TOTALS = ("infections", "admissions", "deaths")
 
 
@@ -58,7 +56,9 @@ class Kind(ABC):
     share: ClassVar[str] = "Wave"
     """The heading over each event's share of the replicates."""
     dates_figure: ClassVar[str]
-    """The name of that figure's files."""
+    """The name of the files of the figure of dates."""
+    dates_caption: ClassVar[str]
+    curves_caption: ClassVar[str] = ""
 
     def __init__(self, results: Results) -> None:
         self.results, self.scenario = results, results.scenario
@@ -100,27 +100,19 @@ class Kind(ABC):
 
     def tables(self) -> list[pd.DataFrame]:
         """Return the table of dates and that of totals. Either may be empty."""
-        dates = [{self.noun.capitalize(): label, **self.cells(own)} for label, own in self.events]
+        dates = [{"": label, **self.cells(own)} for label, own in self.events]
         totals = totals_table([(part.label, part.totals) for part in self.parts if part.totals])
         return [pd.DataFrame(dates), totals]
 
-    @property
-    def is_many(self) -> bool:
-        """Whether there are too many parts for the answer to list."""
-        return sum(bool(part.events) for part in self.parts) > MOST_SHOWN
-
     def describe(self) -> list[Passage]:
         """Return the section of the answer."""
-        tables = self.tables()
-        if self.is_many:
-            tables = [_abridged(table) for table in tables[:-1]]
-        passages: list[Passage] = [*tables, bullets(self.notes())]
+        passages: list[Passage] = [*self.tables(), bullets(self.notes())]
         passages = [passage for passage in passages if len(passage)]
         return [Heading(self.heading), *passages] if passages else []
 
     def appendix(self) -> list[Passage]:
         """Return what only the page has room for."""
-        return [*self.tables()] if self.is_many else []
+        return []
 
 
 def kinds_in(results: Results, kinds: Mapping[str, Callable[[Results], Kind]]) -> list[Kind]:
@@ -140,9 +132,3 @@ def totals_table(rows: Sequence[tuple[str, Mapping[str, Row]]]) -> pd.DataFrame:
         | {total.capitalize(): median_and_range(own) for total, own in totals.items()}
         for label, totals in rows
     ])  # fmt: skip
-
-
-def _abridged(table: pd.DataFrame) -> pd.DataFrame:
-    half = MOST_SHOWN // 2
-    gap = dict.fromkeys(table, "") | {table.columns[0]: f"({len(table) - MOST_SHOWN + 1} more)"}
-    return pd.concat([table[:half], pd.DataFrame([gap]), table[1 - half :]])

@@ -46,6 +46,11 @@ class Variants(Kind):
     heading, noun, dates_figure = "Variants", "variant", "variant_timing"
     verbs: ClassVar = {"takes_hold": "takes hold", "takeover": "takes over", "peak": "peaks"}
     share = "Seen in"
+    dates_caption = (
+        "The rarer a variant's imports, the more its timing is a matter of chance. The "
+        "deterministic model lets a fraction of a case grow at once, so it tends to be early."
+    )
+    curves_caption = "Shares are of the replicates that have any infections then."
 
     def read(self) -> list[Part]:
         """Return the strains. One that never takes hold has no events."""
@@ -67,7 +72,7 @@ class Variants(Kind):
         tables, window = self.results.tables, counted(self.scenario.waves.window, "day")
         shares = tables["variant_shares"].set_index("date").groupby("variant", sort=False)
         return {
-            f"Share of any infections\nover {window}, %": {
+            f"Share of infections\nover {window}, %": {
                 str(name): 100 * rows.select_dtypes("number") for name, rows in shares
             },
             UNITS["new_infections"]: {

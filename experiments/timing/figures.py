@@ -22,9 +22,9 @@ from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, short
 from experiments.output.wording import EVENT_NAMES, Section, amount, listed, percent
 from experiments.parts.figures import part_sections
 from experiments.timing.parts import kinds
-from experiments.timing.tables import CELL, Cell, has_grid, tests_a_day
+from experiments.timing.tables import CELL, SOURCE_NAMES, Cell, has_grid, source_name, tests_a_day
 from experiments.waves.figures import curves_section
-from experiments.waves.peaks import SOURCE_NAMES, of_event, source_name
+from experiments.waves.peaks import of_event
 
 _RIDGES = "Each ridge is drawn to the same height, and the tick under it is the deterministic date."
 _SHOWN = "Distributions of the dates on which the wave starts and peaks,"

@@ -10,7 +10,8 @@ from experiments.output.results import Results
 from experiments.output.wording import day, listed, percent, short_names
 from experiments.parts.groups import HEADLINE, Groups
 from experiments.parts.kind import Event, Kind, Part, kinds_in
-from experiments.waves.peaks import ARRIVAL_NAME, EVENT_ROWS, of_event, source_name, when_it_peaks
+from experiments.timing.tables import ARRIVAL_NAME, source_name
+from experiments.waves.peaks import EVENT_ROWS, of_event, when_it_peaks
 
 _SOURCES = {
     "variant_arrival": ARRIVAL_NAME,
@@ -30,6 +31,7 @@ class VariantWaves(Kind):
 
     heading, noun, dates_figure = "Each variant's own wave", "variant", "variants"
     verbs: ClassVar = {event: words.lower() for event, words in EVENT_ROWS.items()}
+    dates_caption = "Each row is of the replicates in which its variant has a wave of its own."
 
     def read(self) -> list[Part]:
         """Return the variants. One that has no wave of its own has no events."""
@@ -68,7 +70,7 @@ class VariantWaves(Kind):
         """Explain the SDs, and split the variance of each one's peak of infections."""
         splits = self.results.summary["variant_variance"]
         return sd_notes([event.dates for _, event in self.events]) + [
-            f"The peak of {part.name}'s infections: "
+            f"The peak of {part.name}'s infections. "
             + describe_variance(splits[part.name], self.scenario)
             for part in self.parts
             if part.events

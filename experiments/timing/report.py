@@ -24,9 +24,8 @@ from experiments.output.wording import (
     rough,
 )
 from experiments.timing.parts import describe_variance, kinds
-from experiments.timing.tables import has_grid, tests_a_day
-from experiments.waves import peaks as spread
-from experiments.waves.peaks import clusters_answer, source_name
+from experiments.timing.tables import SOURCE_NAMES, has_grid, source_name, tests_a_day
+from experiments.waves.peaks import causes, clusters_answer, of_event, when_it_peaks
 
 
 def _words(results: Results) -> list[Passage]:
@@ -91,8 +90,8 @@ def _when(row: dict[Any, Any], scenario: Scenario, results: Results) -> str:
     if row["wave"] < 1:
         text += f"A wave comes in {percent(row['wave'])} of the simulated epidemics. "
     sure, lead = row["wave"] == 1, results.summary["leading_series"]
-    cause = spread.causes(scenario)
-    return text + spread.when_it_peaks(_dates(row), lead, row["end"], sure=sure, cause=cause)
+    cause = causes(scenario)
+    return text + when_it_peaks(_dates(row), lead, row["end"], sure=sure, cause=cause)
 
 
 def _is_present(results: Results) -> bool:
@@ -137,7 +136,7 @@ def _assumptions(results: Results) -> list[Passage]:
 
 def _leading(results: Results, name: str) -> pd.DataFrame:
     """Return a table's rows for the leading peak."""
-    return spread.of_event(results.tables[name], f"peak_{results.summary['leading_series']}")
+    return of_event(results.tables[name], f"peak_{results.summary['leading_series']}")
 
 
 def _largest(table: pd.DataFrame) -> pd.DataFrame:
@@ -160,7 +159,7 @@ def _describe_sources(sources: pd.DataFrame) -> list[Passage]:
         return ["There is no peak to date."]
     table = pd.DataFrame([
         {
-            "What varies": spread.SOURCE_NAMES[row["added"]],
+            "What varies": SOURCE_NAMES[row["added"]],
             "Wave": percent(row["wave"]),
             **_dates(row).cells,
             "SD, days": _dates(row).sd,
@@ -203,7 +202,7 @@ def _describe_grid(results: Results, timing: pd.DataFrame, own: pd.DataFrame) ->
     scenario, population = results.scenario, rows[0]["population"]
     opening = (
         f"The peak of {results.summary['leading_series']} at {population:,} people, with "
-        f"{spread.causes(scenario)}. "
+        f"{causes(scenario)}. "
         f"Each policy is one step on {day(scenario.reopening_date)}, in place of any "
         "ramp or later change in the scenario."
     )

@@ -1,4 +1,4 @@
-"""An ensemble's dates, as rows of the tables of `timing`."""
+"""The tables of `timing`: an ensemble's dates as rows, and the names of what makes them vary."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ import pandas as pd
 from abm import Ensemble
 from abm.estimates import share_columns
 from abm.waves import EVENTS, dates_of, mean_field_outcomes
+from deterministic import Scenario
 from experiments.output.tables import named_as_dates
 
 # Population, tests a day before rescaling, and relaxation.
@@ -17,6 +18,12 @@ Cell = tuple[int, float, float]
 CELL = ["population", "tests", "relaxation"]
 # Ensembles, each with the columns that tell it from the others.
 Labelled = Sequence[tuple[dict[str, Any], Ensemble]]
+SOURCE_NAMES = {
+    "chance": "Chance alone",
+    "parameters": "+ uncertain parameters",
+    "behaviour": "+ drifting behaviour",
+}
+ARRIVAL_NAME = "a variant's chance arrival"
 
 
 def event_rows(runs: Labelled, limit: dt.date) -> pd.DataFrame:
@@ -62,3 +69,10 @@ def has_grid(summary: Mapping[str, Any]) -> bool:
 def tests_a_day(timing: pd.DataFrame, summary: Mapping[str, Any]) -> "pd.Series[float]":
     """Return each row's tests as its own population has them."""
     return timing["tests"] * timing["population"] / summary["options"]["tests_population"]
+
+
+def source_name(name: object, scenario: Scenario) -> str:
+    """Name a source in the table of Sobol indices."""
+    if name != "draws":
+        return ARRIVAL_NAME if name == "variant_arrival" else str(name)
+    return "the forecast's estimates" if scenario.states else "joint draws"

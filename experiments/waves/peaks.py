@@ -25,18 +25,12 @@ _ADMISSIONS = 300
 _FEWEST, _LEAST_DAYS = 40, 21
 # A gap holds a twentieth of the days, and spans this share of the range of their middle 80%.
 _GAP = 0.4
-SOURCE_NAMES = {
-    "chance": "Chance alone",
-    "parameters": "+ uncertain parameters",
-    "behaviour": "+ drifting behaviour",
-}
 EVENT_ROWS = {
     "onset": "Wave begins",
     "peak_infections": "Infections peak",
     "peak_admissions": "Admissions peak",
     "peak_deaths": "Deaths peak",
 }
-ARRIVAL_NAME = "a variant's chance arrival"
 
 
 def leading_series(scenario: Scenario) -> str:
@@ -92,13 +86,6 @@ def causes(scenario: Scenario) -> str:
     if scenario.drifts:
         others.append("drifting behaviour")
     return listed(["chance", *others]) if others else "chance alone"
-
-
-def source_name(name: object, scenario: Scenario) -> str:
-    """Name a source in the table of Sobol indices."""
-    if name != "draws":
-        return ARRIVAL_NAME if name == "variant_arrival" else str(name)
-    return "the forecast's estimates" if scenario.states else "joint draws"
 
 
 def of_event(table: pd.DataFrame, event: str) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The lag between groups: its arithmetic, and what `run` and `timing` make of it."""
 
+import json
 from itertools import product
 
 import numpy as np
@@ -21,7 +22,7 @@ from deterministic import (
 from experiments import group_lags, load_results, repeat_results, run_scenario, study_timing
 from experiments.assumptions.disease import parameters
 from experiments.assumptions.words import period, plans, policy, schedules
-from experiments.output.wording import WIDTH, short_names
+from experiments.output.wording import WIDTH, day, short_names
 from experiments.parts import groups
 from experiments.parts.figures import part_sections
 from experiments.parts.lags import describe_bounded, first_to_last, firsts, lag
@@ -305,3 +306,20 @@ def test_the_assumptions_are_true_of_the_groups():
     assert plans(scenario)[-1] == (
         "Contact in Old, as a share of the general level: 100% at first, then 40% from 5 Jan 2021."
     )
+
+
+def test_results_that_kept_no_total_of_admissions_show_none(towns, tmp_path):
+    towns.save(tmp_path, report=False, workers=1)
+    summary = json.loads((tmp_path / "summary.json").read_text()) | {"report_version": 1}
+    for totals in (summary, summary["deterministic"], *summary["groups"].values()):
+        del totals["total_admissions"]
+    del summary["two_clusters"], summary["under_threshold"]
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    assert "Admissions - - - - Infections" in words(load_results(tmp_path))
+
+
+def test_each_group_has_its_own_dates_and_totals_in_the_answer(towns):
+    waves = towns.tables["group_replicates"].query("group == '10'")
+    assert f"10 100% {day(waves['peak_infections_date'].sort_values().iloc[19])} " in words(towns)
+    low, median, high = waves["total_infections"].quantile([0.025, 0.5, 0.975]).round()
+    assert f"10 {median:,.0f} ({low:,.0f} to {high:,.0f}) " in words(towns)
