@@ -37,7 +37,13 @@ def part_sections(kind: Kind) -> list[Section]:
 
 
 def _curves(kind: Kind) -> list[Section]:
-    if not (curves := kind.curves()):
+    # Without any infections there are no shares of them.
+    curves = {
+        unit: bands
+        for unit, bands in kind.curves().items()
+        if any(band["mean"].count() for band in bands.values())
+    }
+    if not curves:
         return []
     draw = _lines if len(kind.parts) <= _MOST_CURVES else _shades
     figure, text = draw(kind, curves)
@@ -74,7 +80,7 @@ def _shades(kind: Kind, curves: Curves) -> tuple[Figure, str]:
     levels = pd.DataFrame([bands[part.name]["mean"] for part in kind.parts])
     first, last = mdates.date2num(levels.columns[[0, -1]])
     figure, (ax,) = style.panels(height=by_row.height(len(levels)))
-    colors, most = mpl.colormaps["YlGnBu"], levels.fillna(0).max().max() or 1
+    colors, most = mpl.colormaps["YlGnBu"], levels.max().max() or 1
     ax.imshow(
         levels, colors, vmin=0, vmax=most, aspect="auto", interpolation="nearest",
         extent=(first - 0.5, last + 0.5, len(levels) - 0.5, -0.5),

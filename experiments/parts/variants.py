@@ -47,6 +47,7 @@ class Variants(Kind):
     verbs: ClassVar = {"takes_hold": "takes hold", "takeover": "takes over", "peak": "peaks"}
     share = "Seen in"
     dates_caption = (
+        "Each row is of the replicates in which its variant takes hold or, for a peak, has a wave. "
         "The rarer a variant's imports, the more its timing is a matter of chance. The "
         "deterministic model lets a fraction of a case grow at once, so it tends to be early."
     )

@@ -93,3 +93,9 @@ def test_a_run_that_ends_before_the_peak_says_so():
     text = words(run_scenario(scenario, replicates=5, seed=1, workers=1))
     assert "the run ends too soon to say when it peaks" in text
     assert "B peaks 0% not seen not seen not seen" in text
+
+
+def test_without_infections_no_shares_are_drawn():
+    empty = TOWN.replace(end="2020-01-20", initial_infected=0, variants=[variant("B", imports=0)])
+    figure = run_scenario(empty, replicates=2, seed=1, workers=1).plot("variants")
+    assert [ax.get_ylabel() for ax in figure.axes] == ["New infections a day"]
