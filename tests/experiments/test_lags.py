@@ -313,7 +313,7 @@ def test_results_that_kept_no_total_of_admissions_show_none(towns, tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text()) | {"report_version": 1}
     for totals in (summary, summary["deterministic"], *summary["groups"].values()):
         del totals["total_admissions"]
-    del summary["two_clusters"], summary["under_threshold"]
+    del summary["leading_series"], summary["two_clusters"], summary["under_threshold"]
     (tmp_path / "summary.json").write_text(json.dumps(summary))
     assert "Admissions - - - - Infections" in words(load_results(tmp_path))
 
