@@ -1,19 +1,24 @@
-"""An ensemble's whole trajectories: those that it kept, and others computed again."""
+"""An ensemble's trajectories, kept or computed again, and their quantile bands."""
 
 import math
 import warnings
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from abm.engines import ENGINES
 from abm.ensembles.plan import KEEP, MAX_KEPT, Plan
+from abm.estimates import QUANTILES
 from abm.parts import WHOLE
 from deterministic import InputError, ModelWarning, checks
 from deterministic.state import Array
 
 Which = int | Literal["kept", "all"] | None
+_LEVELS = np.array(list(QUANTILES.values()))
+_DAYS_AT_ONCE = 7
+_COLUMNS = ("deterministic", "mean", "sd", *QUANTILES)
 
 
 class Trajectories:
@@ -46,8 +51,9 @@ class Trajectories:
     def curves(self, names: Sequence[str], count: int) -> dict[str, Array]:
         """Return some series of the first `count` replicates, as days by replicates."""
         curves, done = self._room(names, count), min(count, self._plan.keep)
-        for name in names if done or not count else ():
-            curves[name][:, :done] = self.kept(name)[:, :done]
+        if done or not count:  # With none kept or asked for, `kept` says how to mend that.
+            for name in names:
+                curves[name][:, :done] = self.kept(name)[:, :done]
         if done < count:
             done = self._plan.batch_start(done)
             for history in self._plan.block(done, count - done).histories(self._part):
@@ -59,9 +65,12 @@ class Trajectories:
     def group_curves(self, names: Sequence[str], count: int) -> dict[str, Array]:
         """Do so for every group, as groups by days by replicates."""
         curves, done = self._room(names, count, len(self._plan.scenario.groups)), 0
-        stored = ENGINES[self._plan.engine].has_people and count <= self._plan.keep
-        kept = (piece[:, :, 1:] for piece in self._stored)
-        for history in kept if stored else self._plan.block(0, count).histories(slice(1, None)):
+        histories: Iterable[Array]
+        if ENGINES[self._plan.engine].has_people and count <= self._plan.keep:
+            histories = (piece[:, :, 1:] for piece in self._stored)
+        else:
+            histories = self._plan.block(0, count).histories(slice(1, None))
+        for history in histories:
             lanes = min(history.shape[-1], count - done)
             for name in names:
                 own = history[:, self._row[name], :, :lanes]
@@ -77,12 +86,8 @@ class Trajectories:
                 f"these trajectories would take over 2 GB; ask for up to {most:,} "
                 "replicates, or have run_ensemble write its trajectories to a folder"
             )
-        return {
-            n: np.empty(
-                (*shape, count), float if n in self._plan.scenario.model.real_series else np.int64
-            )
-            for n in names
-        }
+        real = self._plan.scenario.model.real_series
+        return {n: np.empty((*shape, count), float if n in real else np.int64) for n in names}
 
     def kept(self, series: str) -> Array:
         """Return one series of the kept replicates, as days by replicates."""
@@ -95,3 +100,46 @@ class Trajectories:
             histories = self._plan.block(0, self._plan.keep).histories(self._part)
             pieces[:] = (np.ascontiguousarray(history[:, :, None]) for history in histories)
         return np.hstack([piece[:, self._row[series], 0] for piece in pieces])
+
+
+def quantiles(curves: Array) -> Array:
+    """Return `QUANTILES` over the last axis, as the first. `curves` is sorted in place."""
+    if not curves.shape[-1]:
+        return np.full((len(_LEVELS), *curves.shape[:-1]), np.nan)
+    # As `np.quantile` does, which would partition the sorted rows five times over.
+    curves.sort()
+    place = _LEVELS * (curves.shape[-1] - 1)
+    low, high = (curves[..., rounded(place).astype(int)] for rounded in (np.floor, np.ceil))
+    beyond, step = place % 1, high - low
+    found = np.where(beyond < 0.5, low + step * beyond, high - step * (1 - beyond))
+    return np.asarray(np.moveaxis(found, -1, 0))
+
+
+def group_quantiles(plan: Plan, kept: Sequence[Array], series: Sequence[str]) -> Array:
+    """Return `QUANTILES` by days by `series` by groups."""
+    if not plan.keep:
+        return quantiles(np.empty((plan.scenario.days, len(series), len(plan.scenario.groups), 0)))
+    stretches: Iterable[Sequence[Array]]
+    if ENGINES[plan.engine].has_people:
+        stretches, rows = [kept], [plan.scenario.model.row[name] for name in series]
+    else:
+        stretches, rows = _in_step(plan, series), list(range(len(series)))
+    found = []
+    for pieces in stretches:
+        curves = (np.concatenate([piece[:, row, 1:] for piece in pieces], axis=-1) for row in rows)
+        found.append(np.stack([quantiles(own) for own in curves], axis=2))
+    return np.concatenate(found, axis=1)
+
+
+def _in_step(plan: Plan, series: Sequence[str]) -> Iterator[list[Array]]:
+    """Run the kept replicates again, all a few days at a time, which takes little memory."""
+    runs, days = list(plan.block(0, plan.keep).runs(0, summed=False, days=0)), plan.scenario.days
+    for done in range(0, days, _DAYS_AT_ONCE):
+        span = min(_DAYS_AT_ONCE, days - done)
+        yield [run.onward(np.arange(run.history.shape[-1]), span, series) for run in runs]
+
+
+def band_table(labels: Mapping[str, Any], columns: Array) -> pd.DataFrame:
+    """Lay out the mean field, mean, SD and quantiles, which have an axis for each label."""
+    index = pd.MultiIndex.from_product(list(labels.values()), names=list(labels))
+    return pd.DataFrame(columns.reshape(len(_COLUMNS), -1).T, index, _COLUMNS).reset_index()

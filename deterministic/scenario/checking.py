@@ -49,7 +49,7 @@ from deterministic.scenario.groups_file import check_count, groups_from_frame
 from deterministic.scenario.options import Setting, Vaccination, Variant, check_label
 from deterministic.scenario.schedule import SCHEDULES, TREND, Schedule, as_schedule, checked_levels
 from deterministic.scenario.space import ParameterSpace, check_names
-from deterministic.scenario.states import States
+from deterministic.scenario.uncertainty import States
 
 MAX_SETTINGS = 12
 

@@ -28,8 +28,7 @@ from deterministic.scenario.groups import (
 )
 from deterministic.scenario.options import Reclosing, Setting, Vaccination, Variant, WaveRule
 from deterministic.scenario.schedule import Schedule, scaled
-from deterministic.scenario.states import States
-from deterministic.scenario.uncertainty import Distribution, Draws
+from deterministic.scenario.uncertainty import Distribution, Draws, States
 from deterministic.state import Array, Lanes
 
 MAX_DAYS = 3660

@@ -22,8 +22,7 @@ from deterministic.scenario.groups_file import GroupsRead, groups_from_file
 from deterministic.scenario.mixing_file import PERCENT, mixing_from_file
 from deterministic.scenario.options import Reclosing, WaveRule
 from deterministic.scenario.schedule import SCHEDULES, TREND
-from deterministic.scenario.states import States
-from deterministic.scenario.uncertainty import Distribution, Draws
+from deterministic.scenario.uncertainty import Distribution, Draws, States
 from deterministic.scenario.writer import FORMAT_VERSION, PLAIN
 
 _TABLES = (

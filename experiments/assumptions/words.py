@@ -1,4 +1,4 @@
-"""What a scenario assumes, in words: its policy, its parameters and its sources of spread."""
+"""What a scenario assumes, in words: its people, its policy and its sources of spread."""
 
 import datetime as dt
 from collections import defaultdict
@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 
 from abm.peaks import starts_mid_epidemic
-from deterministic import Change, Parameters, Scenario, Schedule
-from deterministic.parameters import R0
+from deterministic import Change, Scenario, Schedule
 from deterministic.scenario.groups import in_each
 from deterministic.scenario.schedule import DAY, as_schedule
-from experiments.assumptions import groups as grouped
-from experiments.assumptions.disease import extensions, meaning, told
+from experiments.assumptions.disease import MOST_NAMED, extensions, named, parameters
 from experiments.output.wording import (
     Heading,
     Passage,
@@ -22,7 +20,6 @@ from experiments.output.wording import (
     bullets,
     counted,
     day,
-    exact,
     extent,
     listed,
     percent,
@@ -35,8 +32,6 @@ _BEFORE = {"contact": 1, "tests": 0, "tracing": np.inf}
 DOSES = "Vaccine doses a day"
 _TREND = "Trend in contact"
 _SETTING = "Contact in the setting "
-_DEFAULTS = vars(Parameters())
-_PAPERS = "the defaults, from a paper on New York in 2020"
 
 
 def schedules(scenario: Scenario) -> pd.DataFrame:
@@ -105,22 +100,30 @@ def policy(scenario: Scenario) -> str:
     else:
         contact = f"contact at {extent(since['contact'], _share)} of {normal(scenario)}"
     tests = f"{extent(since['tests'], _count)} tests a day" if since["tests"].any() else "no tests"
-    untested = not any(change.value for change in scenario.tests.changes)
-    text = (
-        contact if untested else f"{tests} and {contact}"
-    ) + f" from {day(scenario.reopening_date)}" * reopens
-    extras = ["re-closing"] * bool(scenario.reclosing) + ["a vaccine"] * bool(scenario.vaccination)
-    if variants := [variant.name for variant in scenario.variants]:
-        extras.append(
-            f"variant {variants[0]}" if len(variants) == 1 else f"{len(variants)} variants"
-        )
+    tested = any(change.value for change in scenario.tests.changes)
+    text = f"{tests} and {contact}" if tested else contact
+    if reopens:
+        text += f" from {day(scenario.reopening_date)}"
+    extras = _extras(scenario)
+    return f"{text}, with {listed(extras)}" if extras else text
+
+
+def _extras(scenario: Scenario) -> list[str]:
+    """Name what a policy has beside its tests and its general contact."""
+    extras = []
+    if scenario.reclosing:
+        extras.append("re-closing")
+    if scenario.vaccination:
+        extras.append("a vaccine")
+    if variants := scenario.variants:
+        many = len(variants) > 1
+        extras.append(f"{len(variants)} variants" if many else f"variant {variants[0].name}")
     if names := own_contact(scenario):
-        extras.append(f"other contact in {grouped.named(names, scenario)}")
-    if names := [
-        label.split(_SETTING)[1] for label in other_schedules(scenario) if _SETTING in label
-    ]:
+        extras.append(f"other contact in {named(names, scenario)}")
+    labels = [label for label in other_schedules(scenario) if label.startswith(_SETTING)]
+    if names := [label.removeprefix(_SETTING) for label in labels]:
         extras.append(f"a schedule for {listed(names)}")
-    return text + f", with {listed(extras)}" * bool(extras)
+    return extras
 
 
 def cautions(*scenarios: Scenario) -> list[Passage]:
@@ -148,10 +151,11 @@ def assumed(lines: Sequence[str]) -> list[Passage]:
 
 def period(scenario: Scenario) -> str:
     """Say who is simulated, when, and from what start."""
-    groups = f" in {counted(len(scenario.groups), 'group')}" * bool(scenario.groups)
-    dates = f"from {day(scenario.start)} to {day(scenario.end)}"
-    text = f"{scenario.population:,} people{groups}, {dates}"
-    more = grouped.who_starts(scenario) + grouped.mixing(scenario) + _reopening(scenario)
+    text = f"{scenario.population:,} people"
+    if scenario.groups:
+        text += f" in {counted(len(scenario.groups), 'group')}"
+    text += f", from {day(scenario.start)} to {day(scenario.end)}"
+    more = _who_starts(scenario) + _mixing(scenario) + _reopening(scenario)
     if scenario.states:
         return f"{text}, starting from the forecast's estimates of today.{more}"
     infected = (
@@ -163,9 +167,37 @@ def period(scenario: Scenario) -> str:
         "immune": scenario.initial_recovered,
     }
     parts = [f"{count:,} {state}" for state, count in counts.items() if count]
-    immune = scenario.parameters.initial_immune_fraction
-    start = listed(parts + [f"{percent(immune)} immune"] * bool(immune))
+    if immune := scenario.parameters.initial_immune_fraction:
+        parts.append(f"{percent(immune)} immune")
+    start = listed(parts)
     return f"{text}, with {start} at the start.{more}" if start else f"{text}.{more}"
+
+
+def _who_starts(scenario: Scenario) -> str:
+    """Say in a sentence where the first infected are, if groups have their own."""
+    own = {g.name: g.initial_infected for g in scenario.groups if g.initial_infected is not None}
+    if not own or scenario.states:
+        return ""
+    counts = [f"{count:,} in {name}" for name, count in own.items() if count]
+    if len(counts) > MOST_NAMED + 1:
+        counts = [f"{sum(own.values()):,} in all, over {counted(len(counts), 'group')}"]
+    shared = "initial_infected" in scenario.space.varied or scenario.initial_infected
+    if not shared or len(own) == len(scenario.groups):
+        if len(seeded := [name for name in own if own[name]]) == 1:
+            return f" The infected are all in {seeded[0]}."
+        return f" The infected are {listed(counts)}." if counts else ""
+    if spared := [name for name in own if not own[name]]:
+        counts.append(f"none in {named(spared, scenario)}")
+    return f" The infected are {listed(counts)}; the other groups have their share by size."
+
+
+def _mixing(scenario: Scenario) -> str:
+    """Say in a sentence how the groups meet."""
+    if len(scenario.groups) < 2:
+        return ""
+    if scenario.settings:
+        return f" The groups mix by a contact matrix for each of {listed(list(scenario.settings))}."
+    return f" The groups mix {'by a contact matrix' if scenario.mixing else 'evenly'}."
 
 
 def _reopening(scenario: Scenario) -> str:
@@ -204,54 +236,18 @@ def group_plans(scenario: Scenario, names: Iterable[str] | None = None) -> list[
     """Describe the own contact of some groups; by default, of all that have any."""
     levels, own = group_contact(scenario), {group.name: group.contact for group in scenario.groups}
     alike = defaultdict(list)
-    for name in own_contact(scenario) if names is None else names:
+    if names is None:
+        names = own_contact(scenario)
+    for name in names:
         alike[_course(scenario, own[name], levels[name], _share)].append(name)
     courses = list(alike.items())
     if rest := [name for _, who in courses[_MOST_CHANGES:] for name in who]:
         theirs = pd.concat([levels[name] for name in rest])
         courses[_MOST_CHANGES:] = [(f"{extent(theirs, _share)}, by date", rest)]
     return [
-        f"Contact in {grouped.named(who, scenario)}, as a share of the general level: {course}."
+        f"Contact in {named(who, scenario)}, as a share of the general level: {course}."
         for course, who in courses
     ]
-
-
-def parameters(
-    scenario: Scenario,
-    *,
-    leave_out: Sequence[str] = (),
-    also: Sequence[str] = (),
-    rest: str = _PAPERS,
-    explain: bool = True,
-) -> str:
-    """Give r0, those in `also`, and each parameter that is uncertain or away from its default.
-
-    With `explain` it says what they mean, unless some are left out as learned from data.
-    """
-    varied = {name: f"from {prior}" for name, prior in scenario.uncertain.items()}
-    for name, column in (scenario.draws.columns if scenario.draws else {}).items():
-        varied[name] = extent(np.quantile(column, [0.05, 0.95]))
-    # The scenario's value of what every group has of its own holds nowhere.
-    own = [set(group.parameters) for group in scenario.groups] or [set()]
-    hidden = {"start_state", *leave_out, *set.intersection(*own)}
-    plain = vars(scenario.parameters) | dict(scenario.own_parameters)
-    # r0 is then only solved from it.
-    solved = {"r0"} if plain[R0] is not None or R0 in varied else set()
-    fixed = [
-        f"{name} {exact(value)}"
-        for name, value in plain.items()
-        if (name in ("r0", *also) or value != _DEFAULTS.get(name))
-        and name not in hidden | set(varied) | solved | told(scenario)
-    ]
-    drawn = [f"{name} {text}" for name, text in varied.items() if name not in hidden]
-    parts = [f"Parameters: {', '.join(fixed)}."] * bool(fixed)
-    if drawn:
-        ranges = " (90% ranges)" * bool(scenario.draws)
-        how = "Fitted, and drawn" if scenario.states else "Drawn"
-        parts.append(f"{how} for each replicate{ranges}: {', '.join(drawn)}.")
-    parts += filter(None, [grouped.own_parameters(scenario, told(scenario))])
-    parts.append(f"All {'others' if parts else 'other parameters'} are {rest}.")
-    return " ".join([*parts, meaning(scenario)] if explain and not leave_out else parts)
 
 
 def _course(
@@ -284,8 +280,10 @@ def _course(
     before, since = levels.iloc[: scenario.reopening_day], levels.iloc[scenario.reopening_day :]
     if len(early) > _MOST_CHANGES:
         parts = [f"{extent(before, spell)} until {day(before.index[-1])}"]
+    elif changes:
+        parts = [f"{spell(levels.iloc[0])} at first", *map(step, early)]
     else:
-        parts = [spell(levels.iloc[0]) + " at first" * bool(changes), *map(step, early)]
+        parts = [spell(levels.iloc[0])]
     if len(late) > _MOST_CHANGES:
         parts.append(f"{extent(since, spell)} from {day(reopening)}")
     else:

@@ -6,7 +6,7 @@ import pandas as pd
 from experiments.assumptions.words import assumed
 from experiments.filtering.words import NOUNS, disease, fixed, groups, method, outlook, remarks
 from experiments.output.results import Report, Results
-from experiments.output.wording import Heading, Passage, Title, amount, bullets, day
+from experiments.output.wording import Heading, Passage, Title, amount, bullets, counted, day
 
 _HORIZONS = (1, 4, 8, 12)
 LEADS = {"Passed": 0, "1 to 4": 4, "5 to 8": 8, "9 to 12": 12, "13 or more": np.inf}
@@ -77,7 +77,7 @@ def _verdict(scores: pd.DataFrame) -> str:
             "the last week"
         )
     return (
-        f"At {weeks} week{'s' * (weeks > 1)} ahead, the forecasts of {NOUNS[name]} {compared}. "
+        f"At {counted(weeks, 'week')} ahead, the forecasts of {NOUNS[name]} {compared}. "
         f"Their 50% ranges held {row['coverage_50']:.0%} of the time, and their 95% ranges "
         f"{row['coverage_95']:.0%}."
     )
@@ -136,14 +136,16 @@ def _peaks(peaks: pd.DataFrame, made: int) -> list[Passage]:
         return [f"No forecast of the peak can be scored: {why}"]
     name = next(name for name in NOUNS if name in set(peaks["series"]))
     rows = peaks[peaks["series"] == name]
-    return [
+    passages: list[Passage] = [
         f"For {NOUNS[name]}, the forecasts of the peak's week have "
         f"{_ratio(rows['rps'].sum(), rows['even_rps'].sum())} times the error of a uniform "
         "baseline, which gives each week of the season the same chance (by the ranked probability "
         "score). Below 1, the forecast did better.",
         by_lead(rows),
-        *[f"Not scored are {made - len(rows)} of the {made}: {why}"] * (len(rows) < made),
     ]
+    if len(rows) < made:
+        passages.append(f"Not scored are {made - len(rows)} of the {made}: {why}")
+    return passages
 
 
 REPORT = Report(

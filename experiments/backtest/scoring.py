@@ -8,7 +8,7 @@ from deterministic import WaveRule
 from deterministic.state import Array
 from experiments.filtering.origin import Forecast
 from experiments.filtering.weeks import WEEK
-from experiments.observed.scores import (
+from experiments.observed.misfit import (
     HUB_QUANTILES,
     MEDIAN,
     covers,

@@ -115,7 +115,8 @@ def _backtest(
             parts.setdefault("hub", []).append(hub.rows(forecast, own.weeks, place))
         planned += forecast.policies
         made.append(forecast.outlook.origin)
-        doubtful += made[-1:] * bool(forecast.doubts)
+        if forecast.doubts:
+            doubtful.append(made[-1])
     if hub and "hub" not in parts:
         hub.check(made[0])
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}

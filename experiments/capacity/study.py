@@ -15,10 +15,9 @@ from abm.waves import mean_field_outcomes
 from deterministic import InputError, Scenario, checks
 from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
-from experiments.capacity.goal import Goal
 from experiments.capacity.question import Capacity
 from experiments.capacity.report import REPORT
-from experiments.capacity.trials import Judge
+from experiments.capacity.trials import Goal, Judge
 from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.runner import Runner

@@ -8,7 +8,7 @@ from deterministic import Scenario
 from deterministic.scenario.core import contact_matrix
 from deterministic.scenario.groups import own_values
 from experiments.assumptions import words as assumptions
-from experiments.assumptions.groups import named
+from experiments.assumptions.disease import named
 from experiments.compare.outcomes import ADMISSION_NAMES
 from experiments.output.wording import (
     Passage,
@@ -20,7 +20,7 @@ from experiments.output.wording import (
     short_names,
     span,
 )
-from experiments.parts.words import MOST_SHOWN
+from experiments.parts.groups import MOST_SHOWN
 
 
 def same_groups(a: Scenario, b: Scenario) -> bool:
@@ -97,8 +97,8 @@ def describe(rows: pd.DataFrame) -> list[Passage]:
         pairs = peak["pairs"]
         if peak["past"] > 0.5:
             return "mostly past"
-        some = 1 < pairs < deaths["pairs"].iloc[0]
-        return amount(peak["mean"], sign=True) + f" ({pairs:,} pairs)" * bool(some)
+        days = amount(peak["mean"], sign=True)
+        return f"{days} ({pairs:,} pairs)" if 1 < pairs < deaths["pairs"].iloc[0] else days
 
     table = pd.DataFrame([
         {
@@ -116,4 +116,4 @@ def describe(rows: pd.DataFrame) -> list[Passage]:
         for row in deaths[:MOST_SHOWN].itertuples()
     ])  # fmt: skip
     more = f"These {len(table)} of {len(deaths)} groups change most; see group_differences.csv."
-    return [table, *[more] * (len(deaths) > len(table))]
+    return [table, more] if len(deaths) > len(table) else [table]

@@ -28,10 +28,9 @@ from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.output.tables import labelled
 from experiments.runner import Runner
-from experiments.waves.beds import beds_summary
 from experiments.waves.curves import bands, highest_levels, shown_series
 from experiments.waves.pairs import Bounds, has_imports, on_the_same_wave, paired
-from experiments.waves.peaks import DEATHS, leading_series, peak_clusters
+from experiments.waves.peaks import DEATHS, beds_summary, leading_series, peak_clusters
 
 MAX_SCENARIOS = 8
 # What paired scenarios must share, and why.
@@ -70,15 +69,13 @@ def compare_policies(asked: Compare) -> Results:
     ensembles = dict(zip(scenarios, runs, strict=True))
 
     lead = leading_series(scenarios[first])
-    closes = any(scenario.reclosing for scenario in scenarios.values())
     imports = {name: has_imports(run.scenario, run.waves()) for name, run in ensembles.items()}
-    admissions = [*ADMISSION_NAMES] * (lead != DEATHS)
-    outcomes = [
-        *OUTCOME_NAMES,
-        *admissions,
-        *[*CLOSURE_NAMES] * closes,
-        *[*BEDS_NAMES] * (beds_over is not None),
-    ]
+    admissions = [] if lead == DEATHS else list(ADMISSION_NAMES)
+    outcomes = [*OUTCOME_NAMES, *admissions]
+    if any(scenario.reclosing for scenario in scenarios.values()):
+        outcomes += CLOSURE_NAMES
+    if beds_over is not None:
+        outcomes += BEDS_NAMES
     differences = pd.DataFrame(_differences(ensembles, imports, outcomes))
     tables = {
         "differences": differences,

@@ -177,7 +177,7 @@ def Page() -> None:
     solara.Style(_CSS)
     with solara.Div(classes=["page"]):
         with solara.Div(classes=["head"]):
-            split = f" in {len(scenario.groups)} groups" * (len(scenario.groups) > 1)
+            split = f" in {len(scenario.groups)} groups" if len(scenario.groups) > 1 else ""
             _text(f"{scenario.name}, {scenario.population:,} people{split}", tag="h1")
             _text(f"With {policy(outcome.scenario if outcome else scenario)}")
         with solara.Div(classes=["answer"]):

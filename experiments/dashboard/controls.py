@@ -18,8 +18,7 @@ from deterministic import Draws, InputError, Scenario, checks
 from deterministic.scenario.core import inhabited, policy_date
 from deterministic.scenario.schedule import as_schedule, scaled
 from experiments.assumptions.words import normal
-from experiments.dashboard.options import SETTINGS, SHARES, VACCINATION, Grid, knobs
-from experiments.dashboard.plans import Plan
+from experiments.dashboard.sliders import SETTINGS, SHARES, VACCINATION, Grid, Plan, knobs
 from experiments.options import values
 from experiments.output.wording import amount, day
 
@@ -106,7 +105,7 @@ class Controls:
         for name, (label, form, grid, section) in knobs(base).items():
             own = _own_values(base, name)
             others = len(inhabited(base)) - len(own)
-            where = f", in {others} of {len(inhabited(base))} groups" * bool(own)
+            where = f", in {others} of {len(inhabited(base))} groups" if own else ""
             if own and not others:
                 if any(own):  # No multiple of nothing would change anything.
                     text = f"{label}: {{:.0%}} of each group's own"
@@ -132,7 +131,7 @@ class Controls:
         step = 10.0 ** round(math.log10(base.population / 1000))
         most = max(60 * step, 2 * max(plans["tests"].levels))
         tests, share = (0, most, max(step, most / 1000)), "{:.0%}".format
-        apart = ", outside lockdown" * ("relaxation" in plans)
+        apart = ", outside lockdown" if "relaxation" in plans else ""
         looks: dict[str, tuple[str, Callable[[float], str], Grid, str]] = {
             "tests": ("Tests a day: {}", lambda n: _count(n * scale), tests, ""),
             "relaxation": ("Relaxation: {}", share, SHARES, ""),

@@ -13,12 +13,16 @@ from deterministic import Scenario
 from deterministic.scenario.core import as_toml
 from experiments.assumptions.words import policy
 from experiments.output.dates import DateRange, date_change
-from experiments.output.style import UNITS
-from experiments.output.wording import amount, day, percent, rough
-from experiments.waves.beds import beds_answer, beds_summary
+from experiments.output.wording import UNITS, amount, day, percent, rough
 from experiments.waves.curves import band
 from experiments.waves.pairs import Bounds, has_imports, on_the_same_wave, paired
-from experiments.waves.peaks import leading_series, wave_comes, when_it_peaks
+from experiments.waves.peaks import (
+    beds_answer,
+    beds_summary,
+    leading_series,
+    wave_comes,
+    when_it_peaks,
+)
 
 REPLICATES = 576
 _USUAL = ("new_infections", "hospital_beds", "new_deaths")
@@ -37,7 +41,7 @@ def titles(scenario: Scenario) -> dict[str, str]:
 
 def saved_text(scenario: Scenario, seed: int, beds_over: int | None) -> str:
     """Return the scenario as a file, under the command that gives the page's figures."""
-    limit = f" --beds-over {beds_over}" * (beds_over is not None)
+    limit = "" if beds_over is None else f" --beds-over {beds_over}"
     command = f"secondwave run scenario.toml --replicates {REPLICATES} --seed {seed}{limit}"
     return f"# {command}\n{as_toml(scenario)}"
 
@@ -166,4 +170,4 @@ def _other_plans(then: Scenario, now: Scenario) -> list[str]:
     found = [f"{old.name} from {day(old.date)}" for old, new in pairs if old.date != new.date]
     found += [f"other contact in {k}" for k, own in then.settings.items() if own != now.settings[k]]
     doses = [own.vaccination and own.vaccination.doses for own in (then, now)]
-    return found + ["another number of doses"] * (doses[0] != doses[1])
+    return found if doses[0] == doses[1] else [*found, "another number of doses"]

@@ -20,7 +20,7 @@ from deterministic.model.table import INFECTED
 from deterministic.parameters import R0, RANGES
 from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.fields import INITIAL_FRACTIONS
-from deterministic.scenario.states import States, placed_compartments
+from deterministic.scenario.uncertainty import States, placed_compartments
 from deterministic.state import Array, Lanes
 from experiments.filtering import plans
 from experiments.filtering.assumptions import owned_by

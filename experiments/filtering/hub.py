@@ -14,7 +14,7 @@ from experiments.filtering.hub_rules import Target, targets_of
 from experiments.filtering.origin import Forecast
 from experiments.filtering.task import Task
 from experiments.filtering.weeks import WEEK
-from experiments.observed.scores import HUB_QUANTILES
+from experiments.observed.misfit import HUB_QUANTILES
 from experiments.output.wording import day, listed
 
 TARGETS = {

@@ -15,7 +15,7 @@ from experiments.filtering.engine import HIDDEN, WeeklyEngine
 from experiments.filtering.handover import Handover
 from experiments.filtering.settings import SERIES, unit
 from experiments.filtering.weeks import DAY, WEEK
-from experiments.observed.scores import HUB_QUANTILES
+from experiments.observed.misfit import HUB_QUANTILES
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from deterministic import Scenario
 from deterministic.inputs import lane_values
 from deterministic.paper_equations import PAPER
 from deterministic.scenario.core import part_sizes
-from deterministic.scenario.states import placed_compartments
+from deterministic.scenario.uncertainty import placed_compartments
 from deterministic.state import Array
 from experiments.filtering.settings import SERIES
 

@@ -12,8 +12,7 @@ from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.schedule import DAY
 from deterministic.state import Array, Lanes
 from experiments.fit.data import last_day
-from experiments.fit.groups import reach
-from experiments.fit.priors import DISPERSION_PRIOR, log_density, prior_for
+from experiments.fit.priors import DISPERSION_PRIOR, log_density, prior_for, reach
 from experiments.observed.misfit import MODEL_SERIES, Reports
 from experiments.runner import blocks_of, on_threads
 

@@ -10,9 +10,10 @@ from deterministic.inputs import daily_inputs
 from deterministic.model.table import DAY
 from deterministic.parameters import R0, UNSEEN_BY_MEAN_FIELD, counts_people
 from deterministic.scenario.core import inhabited
-from deterministic.scenario.groups import refuse_overridden
+from deterministic.scenario.groups import own_values, refuse_overridden
 from deterministic.scenario.space import check_names
 from deterministic.state import Array
+from experiments.output.wording import listed, percent
 
 # The dispersion is the CV of reports beyond Poisson noise: variance = mean + (dispersion * mean)^2.
 DISPERSION_PRIOR = Distribution("lognormal", median=0.25, sigma=1)
@@ -35,7 +36,8 @@ def usual_parameters(scenario: Scenario) -> list[str]:
         return ["r0", "initial_infected", "lockdown_contact_ratio"]
     locks_down = daily_inputs(scenario)[:, DAY["contact_per_lockdown"]].any()
     seeded = scenario.initial_infected or scenario.total_initial_infected
-    return [R0, *["initial_infected"] * bool(seeded), *["lockdown_contact_ratio"] * int(locks_down)]
+    wanted = {R0: True, "initial_infected": seeded, "lockdown_contact_ratio": locks_down}
+    return [name for name, applies in wanted.items() if applies]
 
 
 def parameters_to_fit(
@@ -147,3 +149,45 @@ def against_priors(
     low, middle, high = np.transpose(ranks)
     only = (high - low >= 0.8) & (abs(middle - 0.5) <= 0.15)
     return pd.DataFrame({"prior_share": high - low, "only_prior": only}, index=list(priors))
+
+
+_MOST_NAMED = 4
+
+
+def reach(scenario: Scenario, name: str) -> float:
+    """Return the share of the people who take the scenario's value of a parameter."""
+    sizes = scenario.group_sizes
+    return 1 - sum(sizes[owner] for owner in _owners(scenario, name)) / scenario.population
+
+
+def out_of_reach(scenario: Scenario, names: Sequence[str]) -> list[str]:
+    """Return those of the usual parameters that the groups settle themselves."""
+    # Where groups say who is infected and the whole has nobody, the others are meant to have none.
+    return [
+        name
+        for name in names
+        if _owners(scenario, name)
+        and (not reach(scenario, name) or (counts_people(name) and not scenario.values[name]))
+        and name not in scenario.uncertain
+    ]
+
+
+def group_notes(scenario: Scenario, fitted: Sequence[str], left_out: Sequence[str]) -> list[str]:
+    """Say which parameters the groups keep from the fit, in whole or in part."""
+    notes = []
+    if left_out:
+        notes.append(f"Not fitted, since groups have their own: {', '.join(left_out)}.")
+    for name in fitted:
+        if not (owners := _owners(scenario, name)):
+            continue
+        who = listed(owners) if len(owners) <= _MOST_NAMED else f"{len(owners)} groups"
+        note = f"The fitted {name} does not hold in {who}, whose own is kept."
+        if counts_people(name):
+            share = percent(reach(scenario, name))
+            note += f" It is a count for the whole population, of which the rest get {share}."
+        notes.append(note)
+    return notes
+
+
+def _owners(scenario: Scenario, name: str) -> list[str]:
+    return [group.name for group in inhabited(scenario) if name in own_values(group)]

@@ -8,8 +8,8 @@ import pandas as pd
 from abm.streams import fixed
 from deterministic import InputError, Scenario
 from deterministic.parameters import R0
-from experiments.assumptions.disease import meaning, told
-from experiments.assumptions.words import assumed, cautions, parameters, period, plans
+from experiments.assumptions.disease import meaning, parameters, told
+from experiments.assumptions.words import assumed, cautions, period, plans
 from experiments.output.results import Report, Results
 from experiments.output.wording import (
     Appendix,
@@ -76,9 +76,11 @@ def _assumptions(results: Results, median: Scenario) -> list[str]:
     told_too = [name for name in names if name in told(median)]
     return [
         period(results.scenario),
-        contact + " Its level in lockdown is fitted." * ("lockdown_contact_ratio" in names),
+        f"{contact} Its level in lockdown is fitted."
+        if "lockdown_contact_ratio" in names
+        else contact,
         *others,
-        f"Of those numbers, these are fitted medians: {listed(told_too)}." * bool(told_too),
+        f"Of those numbers, these are fitted medians: {listed(told_too)}." if told_too else "",
         parameters(results.scenarios["prior"], leave_out=[*names, *solved]),
         *results.summary["notes"],
         "The intervals hold if the model is right, so look at the residuals in the report. "
@@ -97,19 +99,21 @@ def _interval(row: Any) -> str:
 def _answer(estimates: pd.DataFrame, warnings: list[str]) -> str:
     learned = estimates[~estimates["parameter"].str.startswith(_NOISE) & ~estimates["only_prior"]]
     found = [
-        f"{row.parameter} at {digits(row.q50)} ({'90% interval ' * (not place)}{_interval(row)})"
+        f"{row.parameter} at {digits(row.q50)} ({'' if place else '90% interval '}{_interval(row)})"
         for place, row in enumerate(learned.itertuples())
     ]
     text = f"The data put {listed(found)}." if found else "The data fix none of the parameters."
     if warnings:
-        return f"{text} Before using this, read the warning{'s' * (len(warnings) > 1)} below."
+        return (
+            f"{text} Before using this, read the warning{'s' if len(warnings) > 1 else ''} below."
+        )
     return f"{text} The checks found no sign that the model misses the data's shape."
 
 
 def _describe_estimates(estimates: pd.DataFrame) -> Passage:
     return pd.DataFrame([
         {
-            "": f"{_named(row.parameter)}{' (prior only)' * bool(row.only_prior)}",
+            "": f"{_named(row.parameter)}{' (prior only)' if row.only_prior else ''}",
             "Median": digits(row.q50),
             "90% interval": _interval(row),
             "Assumed before the data (prior)": row.prior,

@@ -11,21 +11,20 @@ from deterministic import Draws, ModelWarning, Scenario, checks
 from deterministic.mean_field import as_frame, mean_field
 from experiments.fit import mcmc, trust
 from experiments.fit.data import last_day, split
-from experiments.fit.groups import group_notes, out_of_reach
 from experiments.fit.likelihood import Posterior, without_drift
 from experiments.fit.prediction import predict
 from experiments.fit.priors import (
     against_priors,
+    group_notes,
+    out_of_reach,
     parameter_notes,
     parameters_to_fit,
     refuse_unseen,
     usual_parameters,
 )
 from experiments.fit.question import Fit
-from experiments.fit.refits import REPLICATES, Refits
+from experiments.fit.refits import REPLICATES, Refits, lack_of_fit, widen
 from experiments.fit.report import REPORT
-from experiments.fit.residuals import lack_of_fit
-from experiments.fit.widening import widen
 from experiments.observed.misfit import overlapping
 from experiments.options.question import takes
 from experiments.output.results import Results, reported

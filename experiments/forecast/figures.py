@@ -11,9 +11,8 @@ from experiments.filtering.settings import SERIES
 from experiments.filtering.words import NOUNS, amount, odds
 from experiments.output import style
 from experiments.output.results import Results
-from experiments.output.section import Section
 from experiments.output.style import BLUE, GREY, INK, ORANGE
-from experiments.output.wording import day, listed
+from experiments.output.wording import Section, day, listed
 from experiments.waves.curves import one_series
 from experiments.waves.figures import draw_limit
 
@@ -144,7 +143,9 @@ def _places(results: Results) -> list[Section]:
             )
             ax.set_title(f"{place[:24]}: {odds(own['growing'])}")
         name = f"places_{first // _A_FIGURE + 1}" if first else "places"
-        title = "The forecasts" + f": {places[0]} to {places[-1]}" * (len(shown) > _A_FIGURE)
+        title = "The forecasts"
+    if len(shown) > _A_FIGURE:
+        title += f": {places[0]} to {places[-1]}"
         alt = f"The reports so far, and a fan of forecasts, for {listed(places)}."
         sections.append(Section(name, title, text, style.legend(figure, axes, 4), alt))
     return sections

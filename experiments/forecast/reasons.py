@@ -79,7 +79,7 @@ def explained(name: str, found: dict[str, Any] | None) -> list[str]:
         why[found["reasons"].index("height")] = "growth tends to slow above a place's earlier highs"
     if found["flat"] and "trend" in found["reasons"]:
         why[found["reasons"].index("trend")] = "the latest weeks point that way"
-    before = " before any planned change" * bool(found.get("planned"))
+    before = " before any planned change" if found.get("planned") else ""
     text = (
         f"Carried on unchanged, the recent trend of {NOUNS[name]} would give "
         f"{amount(name, found['by_trend'])} by {day(found['week_ending'])}. "

@@ -84,7 +84,7 @@ def _direction(summary: dict[str, Any]) -> str:
     unsure = 0.3 <= growing <= 0.7
     if abs(summary.get("change_soon", not unsure)) < _LEVEL * (1 + 2 * unsure):
         return "about level"
-    hedge = "perhaps " if unsure else "probably " * (0.1 < growing < 0.9)
+    hedge = "perhaps " if unsure else "probably " if 0.1 < growing < 0.9 else ""
     return hedge + ("growing" if growing > 0.5 else "shrinking")
 
 
@@ -154,7 +154,10 @@ def _peak(name: str, series: dict[str, Any]) -> list[str]:
 
 
 def _when(name: str, found: dict[str, Any], last: str) -> str:
-    week = {q: day(date) + " or later" * (date == last) for q, date in found["week"].items()}
+    week = {
+        q: f"{day(date)} or later" if date == last else day(date)
+        for q, date in found["week"].items()
+    }
     low, middle, high = (amount(name, found["height"][q]) for q in ("q05", "q50", "q95"))
     within = "" if week["q05"] == week["q95"] else f" (90% range {week['q05']} to {week['q95']})"
     height = f"about {middle} ({low} to {high})"
@@ -224,8 +227,9 @@ def _many(places: dict[str, Any]) -> list[Passage]:
         })  # fmt: skip
     table = pd.DataFrame(rows)
     shared = [name for name in ("Series", "Data up to") if table[name].nunique() == 1]
-    said = " ".join(f"{name}{':' * (name == 'Series')} {table[name][0]}." for name in shared)
-    return [*[said] * bool(said), table.drop(columns=shared), _TERMS]
+    said = " ".join(f"{name}{':' if name == 'Series' else ''} {table[name][0]}." for name in shared)
+    rest: list[Passage] = [table.drop(columns=shared), _TERMS]
+    return [said, *rest] if said else rest
 
 
 def _overview(places: dict[str, Any]) -> str:
@@ -244,14 +248,15 @@ def _assumptions(results: Results, own: dict[str, Any]) -> list[str]:
     lines = [f"{outlook(planned).capitalize()}."]
     if not many:
         contact, tests, *others = plans(results.scenario)
-        guess = " Today's number is assumed, since the data have none." * (not own["tests_known"])
-        lines += [*[contact] * ("contact" in planned), tests + guess, *others]
+        if not own["tests_known"]:
+            tests += " Today's number is assumed, since the data have none."
+        lines += [contact, tests, *others] if "contact" in planned else [tests, *others]
     elif (level := results.summary["options"].get("contact")) is not None:
         lines.append(f"Contact is {level:.0%} of today's from tomorrow on.")
     if "reclosing" in planned:
         lines.append("The place is taken to be open today, so re-closing acts from tomorrow on.")
     if values := ", ".join(f"{name} {value:.3g}" for name, value in own["assumed"].items()):
-        where = f" (for {own['name']})" * many
+        where = f" (for {own['name']})" if many else ""
         lines.append(f"The forecast's own starting values{where}, which --set changes: {values}.")
     stated = results.summary["options"]["values"]
     prior = results.scenarios["prior"].with_values(**stated)

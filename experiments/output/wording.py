@@ -1,13 +1,18 @@
-"""Numbers, dates and stock sentences as the summaries print them."""
+"""The pieces of an answer, how its numbers and dates are written, and its layout as text."""
 
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from deterministic import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 WIDTH = 100
 _NAME_LETTERS = 20
@@ -19,6 +24,17 @@ EVENT_NAMES = {
     "peak_infections": "Peak of infections",
     "peak_admissions": "Peak of admissions",
     "peak_deaths": "Peak of deaths",
+}
+UNITS = {
+    "new_infections": "New infections a day",
+    "admissions": "Admissions a day",
+    "hospital_beds": "Hospital beds in use",
+    "new_deaths": "Deaths a day",
+    "positives": "Positive tests a day",
+    "tests_used": "Tests used a day",
+    "contacts_traced": "Contacts traced a day",
+    "reproduction_number": "Reproduction number",
+    "contact": "Actual contact",
 }
 
 # A paragraph, or a table whose cells are ready to print.
@@ -35,6 +51,20 @@ class Heading(str):
 
 class Appendix(Heading):
     """A heading over detail that ends the page, and that the terminal leaves out."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """A figure, with the name of its files, a heading, and how to read it."""
+
+    name: str
+    title: str
+    text: str
+    figure: "Figure"
+    alt: str
+    """What the figure shows, for a reader who cannot see it."""
+    stacks: bool = True
+    """Whether its panels still make sense in one column. If not, a phone scrolls it sideways."""
 
 
 def day(date: Any, missing: str = "-", *, year: bool = True) -> str:
@@ -85,7 +115,7 @@ def later_or_earlier(days: float, neither: str = "on the same day") -> str:
 
 def counted(number: float, noun: str) -> str:
     """Write "1 replicate" or "2,000 replicates"."""
-    return f"{amount(number)} {noun}{'s' * bool(number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{amount(number)} {noun}s"
 
 
 def listed(names: Sequence[str]) -> str:
@@ -103,8 +133,9 @@ def short_names(names: Iterable[str]) -> dict[str, str]:
     """Fit names to a column, and keep them apart: by the words that differ, or else by number."""
     names = list(names)
     rows, cut = [name.split() for name in names], {0: "", -1: ""}
-    for end in cut if len(names) > 1 and max(map(len, names)) > _NAME_LETTERS else ():
-        while all(len(row) > 1 and row[end] == rows[0][end] for row in rows):
+    too_long = len(names) > 1 and max(map(len, names)) > _NAME_LETTERS
+    for end in cut:
+        while too_long and all(len(row) > 1 and row[end] == rows[0][end] for row in rows):
             cut[end] = ".."
             for row in rows:
                 del row[end]
@@ -123,6 +154,24 @@ def bullets(lines: Iterable[str]) -> str:
 def span(low: float, high: float, *, sign: bool = False) -> str:
     """Write a range of numbers."""
     return "-" if pd.isna(low) else f"{amount(low, sign=sign)} to {amount(high, sign=sign)}"
+
+
+def whole_quantiles(described: Mapping[str, Any]) -> list[float]:
+    """Return the median of a count between the ends of its 95% range, in whole people."""
+    return list(np.array([described[q] for q in ("q025", "q50", "q975")], float).round())
+
+
+def median_and_range(described: Mapping[str, Any]) -> str:
+    """Write the quantiles of a count as "250 (227 to 277)"."""
+    low, median, high = whole_quantiles(described)
+    return f"{amount(median)} ({span(low, high)})" if low < high else amount(median)
+
+
+def about(described: Mapping[str, Any], unit: str = "") -> str:
+    """Write them in a sentence, as "about 2,300 people (95% range 2,210 to 2,420)"."""
+    low, median, high = (rough(described[q]) for q in ("q025", "q50", "q975"))
+    text = f"about {median} {unit}".rstrip()
+    return text if low == high else f"{text} (95% range {low} to {high})"
 
 
 def extent(values: Any, spell: Callable[[float], str] = digits) -> str:
@@ -152,21 +201,24 @@ def method(summary: Mapping[str, Any], *more: str, field: bool = True) -> str:
         f"{counted(summary['replicates'], 'replicate')} (simulated epidemics), "
         f"{summary['engine']} engine, seed {summary['seed']}."
     )
-    gloss = f"{FIELD} is the same model with no chance or drift: the mean field."
-    return " ".join([text, *more, *[gloss] * field])
+    sentences = [text, *more]
+    if field:
+        sentences.append(f"{FIELD} is the same model with no chance or drift: the mean field.")
+    return " ".join(sentences)
 
 
 def spread_caveat(scenario: Scenario) -> str:
     """Say what the spread between replicates does and does not cover."""
-    causes = ["drifting behaviour"] * scenario.drifts
+    causes = ["drifting behaviour"] if scenario.drifts else []
     if scenario.states:
         causes.append("the forecast's uncertainty about today")
     elif names := scenario.space.varied:
         causes.append(f"the uncertainty in {listed(names)}")
     if causes:
+        rest = "other parameters" if scenario.sources else "parameters"
         return (
             f"The ranges hold chance plus {' and '.join(causes)}. They leave out any uncertainty "
-            f"in the {'other ' * bool(scenario.sources)}parameters, and any error in the model."
+            f"in the {rest}, and any error in the model."
         )
     return (
         "The ranges hold chance alone, with every parameter fixed. They are not the uncertainty "
@@ -196,7 +248,7 @@ def _wrap(line: str) -> str:
     # A line with columns in it comes from a table that was laid out before.
     if "  " in line:
         return line
-    indent = " " * len(BULLET) * line.startswith(BULLET)
+    indent = " " * len(BULLET) if line.startswith(BULLET) else ""
     return textwrap.fill(
         line, WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
     )
@@ -216,3 +268,17 @@ def _table_parts(table: pd.DataFrame) -> Iterator[str]:
             parts.append(labels)
         parts[-1] = [f"{row}  {text:>{width}}" for row, text in zip(parts[-1], texts, strict=True)]
     return ("\n".join(row.rstrip() for row in part) for part in parts or [labels])
+
+
+def as_html(passages: Sequence[Passage]) -> str:
+    """Lay out paragraphs and tables for a notebook."""
+    return "".join(map(_html, split_appendix(passages)[0]))
+
+
+def _html(passage: Passage) -> str:
+    if not isinstance(passage, str):
+        return str(passage.to_html(index=False, border=0))
+    if isinstance(passage, Title | Heading):
+        tag = "h3" if isinstance(passage, Title) else "h4"
+        return f"<{tag}>{escape(passage)}</{tag}>"
+    return "".join(f"<p>{escape(line)}</p>" for line in passage.split("\n"))

@@ -1,26 +1,38 @@
 """The figures of `run`."""
 
+import matplotlib.dates as mdates
 import pandas as pd
 from matplotlib.axes import Axes
 
+from abm.ensembles.drawing import draw_event
+from deterministic import next_generation
+from deterministic.noise import Z95
 from experiments.assumptions.figures import schedules_section
 from experiments.assumptions.words import schedules
 from experiments.observed.figures import observed_section
 from experiments.output import style
 from experiments.output.results import Results
-from experiments.output.section import Section
-from experiments.output.style import BLUE, INK, ORANGE
-from experiments.output.wording import EVENT_NAMES, amount, counted, day, listed
-from experiments.parts.figures import group_sections
+from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE
+from experiments.output.wording import (
+    EVENT_NAMES,
+    FIELD,
+    UNITS,
+    Section,
+    amount,
+    counted,
+    day,
+    listed,
+    percent,
+    shortened,
+)
+from experiments.parts.figures import part_sections
 from experiments.run.dates import present
 from experiments.run.flow_figure import flow_section
-from experiments.run.option_figures import option_sections
-from experiments.run.people_figures import people_sections
+from experiments.run.options import kinds
 from experiments.waves.curves import one_series, shown_series
 from experiments.waves.figures import (
     beds_section,
     curves_section,
-    draw_dates,
     draw_limit,
     is_thin,
     log_section,
@@ -30,6 +42,8 @@ from experiments.waves.peaks import causes
 
 # A replicate that jumps by this share of the band's width each day would scribble over it.
 _JAGGED = 0.04
+# No more panels than this show a user's compartments.
+_MOST_PANELS = 8
 
 
 def draw(results: Results) -> list[Section]:
@@ -39,20 +53,25 @@ def draw(results: Results) -> list[Section]:
     limit = results.summary.get("beds_over")
     beds = beds_section({"": results.tables["replicates"]}, limit, scenario)
     sections = [_bands(results), *beds, *logs, *_timing(results)]
-    sections += option_sections(results) + group_sections(results)
+    for kind in kinds(results):
+        sections += part_sections(kind)
+    if scenario.vaccination:
+        sections.append(_vaccination(results))
+    if scenario.compartments:
+        sections.append(_compartments(results))
     if "observed" in details:
         sections.append(observed_section(results.tables["bands"], details["observed"], scenario))
     sections += schedules_section({scenario.name: scenario})
     sections += [_reproduction(results), *_effort(results), *_deviation(results)]
     sections += curves_section(details["curves"], scenario, results.summary["central_replicate"])
-    return [*sections, *people_sections(results), flow_section(scenario)]
+    return [*sections, *_people(results), flow_section(scenario)]
 
 
-def draw_series(ax: Axes, results: Results, series: str, *, deviation: bool = False) -> None:
+def _draw_series(ax: Axes, results: Results, series: str, *, deviation: bool = False) -> None:
     """Draw one series' bands, a few replicates and the mean field, perhaps less the mean field."""
     band = _band(results, series)
     field = band["deterministic"]
-    origin = field * deviation
+    origin = field if deviation else 0
     style.shade(ax, band.sub(origin, axis=0))
     if deviation or not is_thin(band):
         examples = one_series(results.details["examples"], series)
@@ -62,9 +81,9 @@ def draw_series(ax: Axes, results: Results, series: str, *, deviation: bool = Fa
             look = {"lw": 0.4, "alpha": 0.6, "zorder": 0.9} if jagged else {"lw": 0.7}
             style.line(ax, curve - origin, "A single replicate", color=ORANGE, **look)
     style.field(ax, field - origin)
-    label = style.unit(series, results.scenario) + (
-        "\nabove the deterministic" if deviation else ""
-    )
+    label = style.unit(series, results.scenario)
+    if deviation:
+        label += "\nabove the deterministic"
     style.finish_timeline(ax, results.scenario, label, floor=not deviation)
 
 
@@ -82,7 +101,7 @@ def _bands(results: Results) -> Section:
     shown = shown_series(results.scenario)
     figure, axes = style.grid(len(shown), height=2.4, sharex=len(shown) % 2 == 0)
     for ax, series in zip(axes, shown, strict=True):
-        draw_series(ax, results, series)
+        _draw_series(ax, results, series)
         draw_limit(ax, series, results.summary.get("beds_over"))
     text = (
         "On each day, the dark band holds half of the replicates and the light one 95%, among the "
@@ -101,7 +120,7 @@ def _deviation(results: Results) -> list[Section]:
     if not is_thin(band) or band["q975"].equals(band["q025"]):
         return []
     figure, (ax,) = style.panels(height=2.4)
-    draw_series(ax, results, "new_infections", deviation=True)
+    _draw_series(ax, results, "new_infections", deviation=True)
     text = (
         "The bands of infections are too thin to read, so here the deterministic curve is "
         "subtracted. A wave that comes early lies above zero, and then below."
@@ -123,7 +142,9 @@ def _timing(results: Results) -> list[Section]:
         return []
     figure, axes = style.grid(len(seen), height=1.9)
     for ax, event in zip(axes, seen, strict=True):
-        draw_dates(ax, waves, event, field[f"{event}_date"])
+        draw_event(ax, event, {BLUE: waves})
+        if date := field[f"{event}_date"]:
+            ax.axvline(mdates.date2num(pd.Timestamp(date)), color=INK, ls="--", label=FIELD)
         range_above(ax, results.summary["timing"][event], results.scenario)
     text = (
         f"The dates in the {counted(with_wave, 'replicate')} with a wave, where they were seen by "
@@ -144,10 +165,12 @@ def _strays(results: Results, series: str, plan: str) -> bool:
 
 
 def _reproduction(results: Results) -> Section:
-    shown = ["reproduction_number"] + ["contact"] * _strays(results, "contact", "contact")
+    shown = ["reproduction_number"]
+    if _strays(results, "contact", "contact"):
+        shown.append("contact")
     figure, axes = style.panels(1, len(shown), height=2.4)
     for ax, series in zip(axes, shown, strict=True):
-        draw_series(ax, results, series)
+        _draw_series(ax, results, series)
     axes[0].axhline(1, color=INK, lw=0.6)
     text = (
         "The effective reproduction number is how many people a new case would infect if that "
@@ -155,7 +178,8 @@ def _reproduction(results: Results) -> Section:
     )
     if "contact" in shown:
         text += " Actual contact is the plan after any re-closing, season, caution and drift."
-        text += " It is the mean over all groups' people." * bool(results.scenario.groups)
+        if results.scenario.groups:
+            text += " It is the mean over all groups' people."
     median = _band(results, "reproduction_number")["q50"]
     alt = (
         f"The {listed(shown).replace('_', ' ')} by date. The median reproduction number starts at "
@@ -168,21 +192,157 @@ def _reproduction(results: Results) -> Section:
 
 
 def _effort(results: Results) -> list[Section]:
-    shown = ["tests_used"] * _strays(results, "tests_used", "tests")
-    shown += ["contacts_traced"] * bool(_band(results, "contacts_traced")["q975"].any())
+    shown = []
+    if _strays(results, "tests_used", "tests"):
+        shown.append("tests_used")
+    if _band(results, "contacts_traced")["q975"].any():
+        shown.append("contacts_traced")
     closed = 100 * _band(results, "closed")
     closes = bool(closed["mean"].any())
     if not (rows := len(shown) + closes):
         return []
     figure, axes = style.panels(rows, 1, height=2.1, sharex=True)
     for ax, series in zip(axes, shown, strict=False):
-        draw_series(ax, results, series)
+        _draw_series(ax, results, series)
     if closes:
         style.line(axes[-1], closed["mean"], color=BLUE)
         style.field(axes[-1], closed["deterministic"])
         style.finish_timeline(axes[-1], results.scenario, "Replicates closed again, %")
     text = "Contacts are traced on the day of the positive test."
     told = [f"the median {_highest(results, series)}" for series in shown]
-    told += [f"up to {closed['mean'].max():.0f}% of replicates are closed again"] * closes
+    if closes:
+        told.append(f"up to {closed['mean'].max():.0f}% of replicates are closed again")
     alt = f"Curves by date: {listed(told)}."
     return [Section("effort", "The work that it takes", text, style.legend(figure, axes), alt)]
+
+
+def _median_and_field(ax: Axes, band: pd.DataFrame, label: str | None, color: str) -> None:
+    style.banded(ax, band, "q50", label, color, lw=1.3)
+    style.field(ax, band["deterministic"])
+
+
+def _vaccination(results: Results) -> Section:
+    scenario, bands = results.scenario, results.tables["bands"]
+    figure, (left, right) = style.panels(1, 2, height=2.6)
+    share = one_series(bands, "vaccinated") * 100 / scenario.population
+    _median_and_field(left, share, "Everybody", BLUE)
+    groups = results.tables.get("group_bands")
+    sizes = {name: people for name, people in scenario.group_sizes.items() if people}
+    if groups is not None and 1 < len(sizes) <= 6 and "vaccinated" in set(groups["series"]):
+        for (name, people), color in zip(
+            sizes.items(), (PALETTE[i] for i in (2, 4, 7, 9, 5, 6)), strict=False
+        ):
+            own = one_series(groups[groups["group"] == name], "vaccinated")["q50"] * 100 / people
+            style.line(left, own, style.label(name), color=color, lw=1)
+    _median_and_field(right, one_series(bands, "admissions"), None, BLUE)
+    theirs = one_series(bands, "vaccinated.admissions")
+    _median_and_field(right, theirs, "Admissions of the vaccinated", ORANGE)
+    style.finish_timeline(left, scenario, "Vaccinated, % of the people", ticks=6)
+    style.finish_timeline(right, scenario, UNITS["admissions"], ticks=6)
+    text = (
+        "The vaccinated are those alive whose protection has not waned. Bands hold half and 95% "
+        "of the replicates, and dashed lines are the deterministic model."
+    )
+    alt = (
+        f"The vaccinated by date, who reach {percent(share['q50'].max() / 100)} of the people, and "
+        "their admissions beside everybody's."
+    )
+    return Section("vaccination", "The vaccine", text, style.legend(figure, [left, right], 5), alt)
+
+
+def _compartments(results: Results) -> Section:
+    names = [own.name for own in results.scenario.compartments][:_MOST_PANELS]
+    figure, axes = style.grid(len(names), height=2.4)
+    told = []
+    for ax, name in zip(axes, names, strict=True):
+        band = one_series(results.tables["bands"], name)
+        style.shade(ax, band)
+        style.field(ax, band["deterministic"])
+        style.finish_timeline(ax, results.scenario, f"People in {shortened(name)}")
+        told.append(f"{amount(band['q50'].max())} in {name} on {day(band['q50'].idxmax())}")
+    text = "The people in each on every day. bands.csv has the numbers."
+    alt = f"Curves by date, with bands. The median reaches {listed(told)}."
+    return Section("compartments", "Your own compartments", text, style.legend(figure, axes), alt)
+
+
+def _people(results: Results) -> list[Section]:
+    """Draw who infected whom, if the run had agents and they infected anybody."""
+    if "transmission" not in results.summary or results.details["generation_intervals"].empty:
+        return []
+    sections, offspring = [_transmission(results)], results.tables["offspring"]
+    if (offspring["offspring"] * offspring["cases"]).any():
+        sections.append(_offspring(results))
+    return sections
+
+
+def _transmission(results: Results) -> Section:
+    scenario = results.scenario
+    figure, axes = style.panels(2, 2)
+    grid = axes[0].get_subplotspec().get_gridspec()  # type: ignore[union-attr]
+    for ax in axes[:2]:
+        ax.remove()
+    top, (left, right) = figure.add_subplot(grid[0, :]), axes[2:]
+
+    for finished, cohorts in results.tables["reproduction"].groupby("finished"):
+        top.errorbar(
+            cohorts["infection_date"], cohorts["mean"], Z95 * cohorts["error"].fillna(0),
+            fmt="o", ms=3, lw=0.4,
+            color=BLUE if finished else ORANGE, mfc=None if finished else "w",
+            label="No longer infectious" if finished else "Some still infectious",
+        )  # fmt: skip
+    style.field(top, results.details["cohorts"].set_index("date")["deterministic"])
+    unchecked = next_generation(scenario)
+    top.axhline(unchecked, color=GREY, lw=0.8, label=f"With no control, {unchecked:.2f}")
+    style.finish_timeline(top, scenario, "Infections caused by each case")
+    top.set(xlabel="Date of infection", ylim=(0, 2 * max(unchecked, 1)))
+
+    found = results.summary["transmission"]
+    intervals, shares = results.details["generation_intervals"], found["shares"]
+    left.bar(intervals["days"], intervals["infections"], 1, color=BLUE, alpha=0.75, lw=0)
+    left.set(xlabel="Days from one infection to the next", ylabel="Infections")
+    style.count_axis(left.yaxis)
+    names = [
+        "Before\nsymptoms",
+        "Never has\nsymptoms",
+        "With\nsymptoms",
+        "Isolated\n(of all three)",
+    ]
+    right.barh(names, [100 * share for share in shares.values()], color=BLUE, alpha=0.75)
+    right.invert_yaxis()
+    right.set(xlabel="Share of transmission, %", ylabel="The infector")
+    text = (
+        "From the line list of the most typical replicate. Each dot is the cases of one day; while "
+        "any of them is still infectious, it can only rise. The grey line is what a case causes "
+        "with no lockdown, tests or immunity; it is not the parameter r0."
+    )
+    alt = (
+        "Infections caused by each day's cases; the days between infections, which average "
+        f"{amount(found['generation_interval'])}; and the infectors' states, with "
+        f"{percent(shares['before_symptoms'])} of transmission before symptoms."
+    )
+    return Section("transmission", "Chains of infection", text, style.legend(figure, [top]), alt)
+
+
+def _offspring(results: Results) -> Section:
+    table = results.tables["offspring"]
+    figure, (left, right) = style.panels(1, 2)
+    caused = (table["offspring"] * table["cases"])[::-1]
+    left.plot(table["offspring"], table["cases"], "o", ms=3.5, color=BLUE)
+    style.log_axis(left, "y")
+    left.locator_params(axis="x", integer=True)
+    left.set(xlabel="People infected by a case", ylabel="Cases")
+    shares = ([0, *(100 * n.cumsum() / n.sum())] for n in (table["cases"][::-1], caused))
+    right.plot(*shares, color=BLUE, label="This replicate")
+    right.plot([0, 100], [0, 100], color=GREY, lw=0.8, label="If all were alike")
+    right.set(xlabel="Cases, the most infectious first, %", ylabel="Infections caused, %")
+    text = (
+        "The cases of the most typical replicate that ran their course. The dispersion k above is "
+        "measured within each day's cases, so that a lockdown does not pass for superspreading."
+    )
+    alt = (
+        f"How many people each case infected, from 0 to {table['offspring'].max()}, and the share "
+        "of all infections that the most infectious cases caused."
+    )
+    return Section(
+        "offspring", "How unevenly cases infect", text, style.legend(figure, [right]), alt
+    )

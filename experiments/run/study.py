@@ -19,14 +19,14 @@ from deterministic.state import Array
 from experiments.observed.misfit import align, misfit
 from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
-from experiments.parts.tables import study_groups
-from experiments.run.option_tables import study_options
+from experiments.parts.groups import study_groups
+from experiments.parts.variants import study_variants
+from experiments.run.options import study_options
 from experiments.run.question import Run
 from experiments.run.report import REPORT
 from experiments.runner import Runner
-from experiments.waves.beds import beds_summary
 from experiments.waves.curves import shown_series, stacked, whole_curves
-from experiments.waves.peaks import leading_series, peak_clusters
+from experiments.waves.peaks import beds_summary, leading_series, peak_clusters
 
 _TOTALS = ("total_deaths", "total_infections", "total_admissions", "peak_beds")
 # The single replicates that figures show, and the series in which they do.
@@ -61,7 +61,8 @@ def run_scenario(asked: Run) -> Results:
         "bands": ensemble.bands(),
         "replicates": waves,
     }
-    for more_tables, more_summary in (study_groups(ensemble), study_options(ensemble)):
+    for study in (study_groups, study_variants, study_options):
+        more_tables, more_summary = study(ensemble)
         tables, summary = tables | more_tables, summary | more_summary
     examples = {
         name: ensemble.trajectories(name, replicates="kept").iloc[:, :_SHOWN]

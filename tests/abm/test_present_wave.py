@@ -7,7 +7,7 @@ import pytest
 from abm import run_ensemble, wave_timing
 from abm.waves import mean_field_outcomes
 from deterministic import Change, Scenario, WaveRule, simulate
-from deterministic.scenario.states import States, placed_compartments
+from deterministic.scenario.uncertainty import States, placed_compartments
 
 SERIES = {
     "peak_infections": "new_infections",

@@ -6,7 +6,7 @@ import pytest
 
 from abm import run_ensemble, variants
 from deterministic import Change, Group, InputError, Scenario, Vaccination, Variant, WaveRule
-from deterministic.scenario.states import States
+from deterministic.scenario.uncertainty import States
 from tests.support import Z
 
 CITY = Scenario.nyc(tests=100_000, relaxation=0.75, end="2021-06-30")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from deterministic import Draws, InputError
-from deterministic.scenario.states import States
+from deterministic.scenario.uncertainty import States
 
 
 @pytest.mark.parametrize("bad", [True, "1", None, np.nan, np.inf, -1, 1.5])

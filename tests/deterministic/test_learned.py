@@ -3,7 +3,7 @@
 import pytest
 
 from deterministic import Draws, Scenario
-from deterministic.scenario.states import States
+from deterministic.scenario.uncertainty import States
 
 FORECAST = Scenario(
     population=1000, start="2026-01-05", end="2026-02-01", parameters={"r0": 2, "caution": 3},

@@ -5,7 +5,7 @@ from abm import run_ensemble
 from abm.compiled.engine import compiled_inputs
 from deterministic import COMPARTMENTS, Draws, InputError, Scenario, simulate
 from deterministic.inputs import make_inputs
-from deterministic.scenario.states import States
+from deterministic.scenario.uncertainty import States
 from experiments.examples.files import load_example
 from tests.support import HOSPITAL, INFECTED, ROW
 

@@ -1,5 +1,6 @@
 """The lag between groups: its arithmetic, and what `run` and `timing` make of it."""
 
+import json
 from itertools import product
 
 import numpy as np
@@ -19,12 +20,13 @@ from deterministic import (
     simulate,
 )
 from experiments import group_lags, load_results, repeat_results, run_scenario, study_timing
-from experiments.assumptions.words import parameters, period, plans, policy, schedules
-from experiments.output.wording import WIDTH, short_names
-from experiments.parts import tables as groups
-from experiments.parts.figures import group_sections
+from experiments.assumptions.disease import parameters
+from experiments.assumptions.words import period, plans, policy, schedules
+from experiments.output.wording import WIDTH, day, short_names
+from experiments.parts import groups
+from experiments.parts.figures import part_sections
 from experiments.parts.lags import describe_bounded, first_to_last, firsts, lag
-from experiments.timing.sources import add_sources
+from experiments.timing.variance import add_sources
 from experiments.waves.pairs import SOMETIME, Bounds, has_imports
 
 # The outbreak starts in the last town, and none can reach the second.
@@ -149,7 +151,8 @@ def test_a_short_run_bounds_the_lag_that_a_longer_one_finds(towns):
     assert "A later --end may move the dates and lags" in words(short)
     early = words(run_scenario(TOWNS.replace(end="2021-01-25"), replicates=4, seed=1))
     assert "too soon to say which group peaks first" in early
-    assert "0-4 100% not seen not seen 0% or more" in early
+    assert "0-4 100% not seen not seen not seen" in early
+    assert "0-4 0% or more" in early
 
 
 def test_no_group_is_called_first_while_most_replicates_leave_it_open():
@@ -170,7 +173,7 @@ def test_stored_groups_keep_their_names_and_draw_and_repeat(towns, tmp_path):
         assert set(pd.read_csv(tmp_path / f"{name}.csv", dtype=str)["group"]) >= {"'=x"}
     assert list(loaded.tables["group_bands"]["mean"]) == list(towns.tables["group_bands"]["mean"])
     assert (str(loaded), loaded.summary) == (str(towns), towns.summary)
-    _, lags = group_sections(loaded)
+    _, lags = part_sections(groups.Groups(loaded))
     dates, days = lags.figure.axes
     assert [label.get_text() for label in dates.get_yticklabels()] == ["0-4", "10", "=x", "NA"]
     (medians,) = (line for line in days.lines if line.get_label() == "Median")
@@ -194,7 +197,7 @@ def test_many_groups_get_a_short_answer_and_are_set_against_the_leader(monkeypat
     lines = str(results).splitlines()
     assert (len(lines) < 60, max(map(len, lines)) <= WIDTH) == (True, True)
     assert "(23 more)" in str(results)
-    (ax,) = group_sections(results)[0].figure.axes
+    (ax,) = part_sections(groups.Groups(results))[0].figure.axes
     deaths = results.ensemble.group("District 7").mean()["new_infections"]
     assert ax.images[0].get_array()[0].max() == pytest.approx(deaths.max() * 100_000 / 2000)
 
@@ -303,3 +306,20 @@ def test_the_assumptions_are_true_of_the_groups():
     assert plans(scenario)[-1] == (
         "Contact in Old, as a share of the general level: 100% at first, then 40% from 5 Jan 2021."
     )
+
+
+def test_results_that_kept_no_total_of_admissions_show_none(towns, tmp_path):
+    towns.save(tmp_path, report=False, workers=1)
+    summary = json.loads((tmp_path / "summary.json").read_text()) | {"report_version": 1}
+    for totals in (summary, summary["deterministic"], *summary["groups"].values()):
+        del totals["total_admissions"]
+    del summary["leading_series"], summary["two_clusters"], summary["under_threshold"]
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    assert "Admissions - - - - Infections" in words(load_results(tmp_path))
+
+
+def test_each_group_has_its_own_dates_and_totals_in_the_answer(towns):
+    waves = towns.tables["group_replicates"].query("group == '10'")
+    assert f"10 100% {day(waves['peak_infections_date'].sort_values().iloc[19])} " in words(towns)
+    low, median, high = waves["total_infections"].quantile([0.025, 0.5, 0.975]).round()
+    assert f"10 {median:,.0f} ({low:,.0f} to {high:,.0f}) " in words(towns)

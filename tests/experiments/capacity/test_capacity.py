@@ -8,9 +8,8 @@ from abm import run_ensemble
 from deterministic import Change, Group, Scenario
 from experiments import find_capacity
 from experiments.capacity import trials
-from experiments.capacity.goal import Goal
 from experiments.capacity.study import is_monotone, least_capacity
-from experiments.capacity.trials import Judge
+from experiments.capacity.trials import Goal, Judge
 from tests.support import Z
 
 

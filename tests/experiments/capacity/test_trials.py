@@ -6,7 +6,7 @@ import pytest
 from abm import run_ensemble
 from deterministic import Change, Distribution, Group, ModelWarning, Scenario, Vaccination, Variant
 from experiments.capacity import trials
-from experiments.capacity.goal import Goal
+from experiments.capacity.trials import Goal
 from experiments.options.question import Question
 from experiments.runner import Runner
 from tests.support import with_behaviour, with_every_option

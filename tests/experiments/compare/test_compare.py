@@ -4,7 +4,7 @@ from scipy import stats
 
 from abm import run_ensemble
 from deterministic import COMPARTMENTS, Distribution, InputError, Reclosing, Scenario
-from deterministic.scenario.states import States
+from deterministic.scenario.uncertainty import States
 from experiments import compare_policies
 from experiments.waves.pairs import SOMETIME, Bounds, paired
 from tests.support import Z

@@ -6,7 +6,7 @@ from benchmarks.simulated_reports import simulate_reports
 from deterministic import Group, InputError
 from experiments import fit_scenario, repeat_results
 from experiments.examples.files import load_example
-from experiments.fit.widening import widen
+from experiments.fit.refits import widen
 from tests.experiments.fit.support import (
     BRIEF,
     DATA,

@@ -8,9 +8,8 @@ from scipy import stats
 from abm import run_ensemble
 from benchmarks.simulated_reports import by_week, report
 from deterministic import Distribution, Scenario, simulate
-from experiments.fit import residuals
-from experiments.fit.refits import REPLICATES
-from experiments.fit.widening import widen
+from experiments.fit import refits as residuals
+from experiments.fit.refits import REPLICATES, widen
 from tests.experiments.fit.support import posterior_of, refits_at
 from tests.support import Z
 

@@ -1,26 +1,37 @@
-"""An ensemble's tables by variant and by vaccination."""
+"""An ensemble's tables of dates, of variants and of vaccination, and its xarray dataset."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from abm.compiled.wave_search import PAST
+from abm.ensembles.plan import Plan
 from abm.estimates import QUANTILES, describe_days, proportion, share_columns
 from abm.variants import EVENTS, FACTS, smoothed
 from abm.waves import dates_of
-from deterministic import InputError, Scenario
-from deterministic.model.strata import SPLIT_FLOWS
+from deterministic import InputError, Scenario, checks
+from deterministic.model.strata import SPLIT_FLOWS, split_flows
 from deterministic.model.table import FIRST_STRAIN
 from deterministic.model.vaccination import VACCINATED
 from deterministic.state import Array
+
+if TYPE_CHECKING:
+    import xarray
 
 Outcomes = Mapping[str, Array]
 TOTALS = dict(
     zip(("total_infections", "total_admissions", "total_deaths"), SPLIT_FLOWS, strict=True)
 )
 STATUSES = ("peaked", "past", "censored", "absent", "none")
+
+
+def timing_table(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """Tabulate labelled rows of `describe_days`, with dates for their days and the mean field's."""
+    table = pd.DataFrame(rows)
+    dated = table.filter(regex=r"^(q\d.*|deterministic|deterministic_earliest)$")
+    return table.assign(**{name: dates_of(scenario, dated[name].to_numpy(float)) for name in dated})
 
 
 def strains(scenario: Scenario) -> tuple[str, ...]:
@@ -51,9 +62,9 @@ def variant_table(scenario: Scenario, outcomes: Outcomes) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def timing_table(scenario: Scenario, outcomes: Outcomes, field: Outcomes) -> pd.DataFrame:
+def variant_timing(scenario: Scenario, outcomes: Outcomes, field: Outcomes) -> pd.DataFrame:
     """Describe each variant's dates where it takes hold, and its peak where it has a wave too."""
-    rows: dict[tuple[str, str], dict[str, Any]] = {}
+    rows = []
     for name in strains(scenario)[1:]:
         held = ~np.isnan(outcomes[f"{name}.takes_hold_day"])
         for event in EVENTS:
@@ -63,16 +74,15 @@ def timing_table(scenario: Scenario, outcomes: Outcomes, field: Outcomes) -> pd.
                 earliest, bound = (o[f"{name}.peak_earliest"] for o in (outcomes, field))
                 has = ~np.isnan(earliest)
                 earliest, bound = earliest[has], bound[0]
-            rows[name, event] = {
+            rows.append({
+                "variant": name, "event": event,
                 **share_columns("chance", proportion(~np.isnan(days))),
                 "deterministic": own, "deterministic_earliest": bound,
                 "deterministic_past": own == PAST,
                 # Imports go on, so a variant may yet take hold, or have a wave.
                 **describe_days(days[has], earliest, int(np.count_nonzero(~has))),
-            }  # fmt: skip
-    table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["variant", "event"]))
-    dated = [*(name for name in table if name[0] == "q"), "deterministic", "deterministic_earliest"]
-    return table.assign(**{name: dates_of(scenario, table[name].to_numpy()) for name in dated})
+            })  # fmt: skip
+    return timing_table(scenario, rows).set_index(["variant", "event"])
 
 
 def share_table(
@@ -105,3 +115,39 @@ def vaccination_table(scenario: Scenario, outcomes: Outcomes) -> pd.DataFrame:
         own, what = outcomes[f"{VACCINATED}.{flow}"], total.removeprefix("total_")
         columns |= {f"vaccinated_{what}": own, f"unvaccinated_{what}": outcomes[total] - own}
     return pd.DataFrame(columns).astype(np.int64).rename_axis("replicate").reset_index()
+
+
+def as_dataset(
+    plan: Plan,
+    curves: Callable[[Sequence[str]], dict[str, Array]],
+    series: Sequence[str],
+    count: int,
+    by: Collection[str],
+) -> "xarray.Dataset":
+    """Label some series. `curves` gives them as days by replicates, after any groups."""
+    import xarray  # It is an extra.
+
+    scenario = plan.scenario
+    dims = ("group", "date", "replicate") if "group" in by else ("date", "replicate")
+    checks.known("series", series, scenario.model.series)
+    variants = strains(scenario) if "variant" in by else ()
+    apart = {name for variant in variants for name in split_flows(variant)}
+    sources = {
+        name: [f"{variant}.{name}" for variant in variants if name in SPLIT_FLOWS]
+        for name in series or (name for name in scenario.model.series if name not in apart)
+    }
+    found = curves(list(dict.fromkeys(each for n, own in sources.items() for each in own or [n])))
+    variables = {
+        name: (("variant", *dims), np.stack([found[each] for each in own]))
+        if own
+        else (dims, found[name])
+        for name, own in sources.items()
+    }
+    labels = {"group": list(scenario.group_sizes), "variant": list(variants)}
+    drawn = {name: ("replicate", row[:count].copy()) for name, row in plan.values.items()}
+    return xarray.Dataset(
+        {name: (own[::-1], values.T) for name, (own, values) in variables.items()},
+        {"replicate": np.arange(count), "date": scenario.dates, **{n: labels[n] for n in by}}
+        | drawn,
+        {"scenario": scenario.name, "seed": plan.seed, "engine": plan.engine},
+    )
