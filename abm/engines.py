@@ -9,18 +9,43 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.compiled.engine import Kernel, compiled_inputs
+from abm.compiled.luck import DaysLuck
 from abm.compiled.recording import Log, record_parts
 from abm.compiled.simd import WIDTH
 from abm.limits import check_people
-from abm.numpy_engine import BATCH, numpy_days
 from abm.peaks import SPANS, Onward
 from abm.streams import fixed
 from deterministic import InputError, Model, Scenario, checks
-from deterministic.chain import Chain
+from deterministic.chain import Chain, Inputs
 from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
 from deterministic.start import MeanField
 from deterministic.state import Array, Lanes
+
+# Lanes share a stream in fixed batches of this size, so it is part of what a seed means.
+BATCH = 2048
+
+
+def numpy_days(inputs: Inputs, seed: int, first: int) -> Iterator[Array]:
+    """Yield each day's rows by parts by lanes, for replicates from the `first` of a batch.
+
+    Each day and move has a Philox stream of its own, which replicates read in order. One
+    therefore depends on those before it in its batch, but on none after it.
+    """
+    bits = np.random.Philox(key=seed)
+    generator, state = np.random.Generator(bits), bits.state
+
+    def draw(day: int, key: int, n: Lanes, p: Lanes) -> Lanes:
+        state["state"]["counter"][1:] = first, day, key
+        bits.state = state
+        chances = np.broadcast_to(p, n.shape).T.copy()
+        return generator.binomial(n.T.astype(np.int64, order="C"), chances).T
+
+    chain = Chain(inputs)
+    for index, day in enumerate(inputs.days):
+        luck = DaysLuck(seed, first, index, max(inputs.parts - 1, 1))
+        yield chain.parts(chain.step(day, partial(draw, index), luck=luck), whole=True)
+
 
 Varied = Mapping[str, Array]
 # Each group's lanes fill whole vectors, unless their history would pass 256 MB.

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from abm.compiled.luck import DaysLuck
-from abm.numpy_engine import BATCH
+from abm.engines import BATCH
 from benchmarks.common import race, show, show_machine
 from benchmarks.simulated_places import START, simulate_place
 from deterministic import Scenario

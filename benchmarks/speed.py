@@ -12,7 +12,7 @@ import numpy as np
 from abm import run_ensemble
 from abm.compiled.binomial import binomials
 from abm.compiled.philox import Stream, first_words
-from abm.compiled.rows import copy
+from abm.compiled.simd import copy
 from abm.compiled.space import make_room
 from abm.engines import ENGINES
 from benchmarks import peers

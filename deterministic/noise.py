@@ -111,7 +111,7 @@ def check_groups(scenario: Scenario) -> None:
     most = min(MAX_GROUPS, max(MAX_COMPARTMENTS // len(scenario.model.named()), 1))
     if len(scenario.groups) > most:
         raise InputError(
-            f"the noise theory takes up to {most} groups{' of this model' * (most < MAX_GROUPS)}, "
+            f"the noise theory takes up to {most} groups{' of this model' if most < MAX_GROUPS else ''}, "
             f"and this scenario has {len(scenario.groups)}; merge some, or read the spread from "
             "an ensemble"
         )

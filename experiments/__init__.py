@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from experiments.parts.lags import group_lags
     from experiments.repeat.study import load_results, repeat_results
     from experiments.run.study import run_scenario
-    from experiments.sweep.study import sweep_scenario
+    from experiments.sweep import sweep_scenario
     from experiments.timing.study import study_timing
 
 __all__ = [
@@ -55,7 +55,7 @@ _MODULES = {
     "run_scenario": "run.study",
     "serve_dashboard": "dashboard.server",
     "study_timing": "timing.study",
-    "sweep_scenario": "sweep.study",
+    "sweep_scenario": "sweep",
     "write_example": "examples.files",
 }
 

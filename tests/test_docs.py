@@ -14,7 +14,7 @@ import deterministic
 import experiments
 from benchmarks import manual
 from deterministic.parameters import NAMES
-from experiments.cli.parser import build_parser
+from experiments.cli.main import build_parser
 from experiments.output.folder import read_summary
 from experiments.output.page import Images, stack
 from experiments.questions import QUESTIONS

@@ -8,8 +8,7 @@ import numpy as np
 
 from abm.agents import changes
 from abm.agents.line_list import milestones
-from abm.agents.person import Infection, Person, Roster
-from abm.agents.weights import Weights
+from abm.agents.person import Infection, Person, Roster, Weights
 from deterministic import InputError, checks
 from deterministic.chain import Inputs
 from deterministic.model.formulas import Evaluator

@@ -1,4 +1,4 @@
-"""What the two Mesa models share: a calendar, a policy to steer and a data collector."""
+"""What the Mesa models share, and the one that moves counts."""
 
 import copy
 from abc import ABC, abstractmethod

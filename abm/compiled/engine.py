@@ -10,8 +10,7 @@ import numpy as np
 from abm.compiled import steps
 from abm.compiled.philox import Stream
 from abm.compiled.recording import Log
-from abm.compiled.rows import aligned
-from abm.compiled.simd import STRIDE, WIDTH
+from abm.compiled.simd import STRIDE, WIDTH, aligned
 from abm.compiled.space import Groups, Space, make_room
 from abm.compiled.tape import compile_model
 from deterministic import Scenario

@@ -3,8 +3,7 @@
 import numpy as np
 
 from abm.compiled.jit import helper
-from abm.compiled.rows import copy, fill
-from abm.compiled.simd import WIDTH, filled, load, put
+from abm.compiled.simd import WIDTH, copy, fill, filled, load, put
 from abm.compiled.space import Groups
 from deterministic.grouping import CASES_PER_HEAD
 from deterministic.model.table import Total

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.compiled.jit import helper
-from abm.compiled.rows import copy
-from abm.compiled.simd import WIDTH, filled, lane_sum, load
+from abm.compiled.simd import WIDTH, copy, filled, lane_sum, load
 from deterministic.state import Array
 
 

@@ -1,13 +1,17 @@
 """What kernels do with vectors beside arithmetic: load, store, convert, choose and reduce."""
 
+import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic
 
+from abm.compiled.jit import helper
 from abm.compiled.vector import Generate, Vector, broadcast, cell_of, common_vector, shaped_like
+from deterministic.state import Array
 
 # A few registers' worth: enough to hide the wait for each result, and few enough not to run out.
 WIDTH = 16
@@ -162,3 +166,24 @@ def polynomial(_typing: Any, coefficients: Any, x: Any) -> Any:
         return builder.fadd(builder.fmul(odd, values[1]), even)
 
     return x(coefficients, x), generate
+
+
+def aligned(shape: tuple[int, ...]) -> Array:
+    """Return an empty array that starts on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    space = np.empty(size + 8)
+    return space[-space.ctypes.data % 64 // 8 :][:size].reshape(shape)
+
+
+@helper
+def fill(row: Array, value: float) -> None:
+    """Set every lane of whole vectors."""
+    for i in range(0, len(row), WIDTH):
+        put(row, i, filled(load(row, i), value))
+
+
+@helper
+def copy(source: Array, target: Array) -> None:
+    """Fill `target` from the start of `source`."""
+    for i in range(len(target)):
+        target[i] = source[i]

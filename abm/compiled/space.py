@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.compiled.binomial import Rough
-from abm.compiled.rows import aligned
-from abm.compiled.simd import STRIDE
+from abm.compiled.simd import STRIDE, aligned
 from deterministic.state import Array
 
 

@@ -9,8 +9,7 @@ from abm.compiled.luck import drift_normals, gains
 from abm.compiled.moves import make_moves
 from abm.compiled.philox import Stream
 from abm.compiled.recording import Log, record
-from abm.compiled.rows import fill
-from abm.compiled.simd import HALF, WIDTH, anywhere, filled, load, load_half, put, where
+from abm.compiled.simd import HALF, WIDTH, anywhere, fill, filled, load, load_half, put, where
 from abm.compiled.space import Groups, Space
 from abm.compiled.tape import OPERATIONS, Tape
 from deterministic.model.table import DAY, GROUP_STEP

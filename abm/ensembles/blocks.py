@@ -10,7 +10,7 @@ import numpy as np
 
 from abm.compiled.jit import source_digest
 from abm.compiled.recording import Log, Tally
-from abm.compiled.rows import aligned
+from abm.compiled.simd import aligned
 from abm.engines import ENGINES, engine_of
 from abm.ensembles.parquet import Parts, trajectory_writer
 from abm.parts import WHOLE

@@ -12,9 +12,8 @@ from tqdm import tqdm
 
 from abm.engines import ENGINES
 from abm.ensembles.blocks import Block, Reduction
-from abm.ensembles.checkpoint import Checkpoint, manifest_of, read_manifest, run_name
+from abm.ensembles.checkpoint import Checkpoint, locked, manifest_of, read_manifest, run_name
 from abm.ensembles.ensemble import Ensemble
-from abm.ensembles.lock import locked
 from abm.ensembles.parquet import Parts
 from abm.ensembles.plan import KEEP, Plan, make_plan
 from abm.ensembles.workers import reduce_blocks, resolve_workers

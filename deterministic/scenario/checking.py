@@ -14,7 +14,14 @@ import pandas as pd
 from frozendict import frozendict
 
 from deterministic import checks
-from deterministic.checks import InputError, ModelWarning
+from deterministic.checks import (
+    InputError,
+    ModelWarning,
+    as_kind,
+    as_kinds,
+    as_table,
+    refuse_namesakes,
+)
 from deterministic.model.mixing import EVERYWHERE
 from deterministic.model.own import Compartment, Transition
 from deterministic.model.stages import MAX_STAGES
@@ -35,7 +42,6 @@ from deterministic.scenario.fields import (
     varied_names,
     with_plain_values,
 )
-from deterministic.scenario.given import as_kind, as_kinds, as_table, refuse_namesakes
 from deterministic.scenario.groups import (
     GROUP_KEYS,
     TRANSPOSED,

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from deterministic import checks
-from deterministic.checks import InputError, ModelWarning
+from deterministic.checks import InputError, ModelWarning, as_table, need
 from deterministic.files.advice import speaking
 from deterministic.files.cells import Cells, read_cells
 from deterministic.files.columns import read_columns
@@ -22,7 +22,6 @@ from deterministic.files.tables.opening import Data, name_of
 from deterministic.files.tables.table import fold
 from deterministic.model.vaccination import VACCINE_RANGES
 from deterministic.parameters import RANGES
-from deterministic.scenario.given import as_table, need
 from deterministic.scenario.schedule import Change, Schedule
 from deterministic.scenario.uncertainty import Draws
 

@@ -10,7 +10,7 @@ import pandas as pd
 from frozendict import frozendict
 
 from deterministic import checks
-from deterministic.checks import InputError
+from deterministic.checks import InputError, as_table, dotted
 from deterministic.files.advice import listed
 from deterministic.files.tables.table import fold
 from deterministic.parameters import (
@@ -21,7 +21,6 @@ from deterministic.parameters import (
     SHARED,
     is_imports,
 )
-from deterministic.scenario.given import as_table, dotted
 from deterministic.scenario.schedule import DAY, Change, Schedule, ScheduleLike, checked_levels
 from deterministic.state import Array, Lanes
 

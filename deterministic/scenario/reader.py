@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from deterministic import checks
-from deterministic.checks import InputError
+from deterministic.checks import InputError, as_table, dotted, need
 from deterministic.files.tables.opening import Data
 from deterministic.files.text import decode, read_bytes
 from deterministic.model.variants import VARIANT_RANGES
@@ -16,7 +16,6 @@ from deterministic.parameters import NAMES, R0, RANGES
 from deterministic.scenario.checking import as_groups, check_keys, total_population
 from deterministic.scenario.data_files import draws_from_file, with_schedule
 from deterministic.scenario.fields import OPTIONS, Fields, added_values
-from deterministic.scenario.given import as_table, dotted, need
 from deterministic.scenario.groups import Group
 from deterministic.scenario.groups_file import GroupsRead, groups_from_file
 from deterministic.scenario.mixing_file import PERCENT, mixing_from_file

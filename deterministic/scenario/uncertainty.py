@@ -1,4 +1,4 @@
-"""Parameters that differ between replicates: distributions, and tables of joint draws."""
+"""What differs between replicates: distributions, joint draws, and whole starting states."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -11,11 +11,10 @@ import pandas as pd
 from frozendict import frozendict
 
 from deterministic import checks
-from deterministic.checks import InputError
+from deterministic.checks import InputError, need
 from deterministic.model.behaviour import ADMITTED
 from deterministic.model.table import Model
 from deterministic.parameters import MAX_POPULATION, RANGES, counts_people
-from deterministic.scenario.given import need
 from deterministic.state import Array, Lanes
 
 ARGUMENTS = {

@@ -1,4 +1,4 @@
-"""The parameters that get a slider: the usual ones, and those of a scenario's options."""
+"""Which parameters get a slider, and what a slider does to a schedule."""
 
 import datetime as dt
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""What a fitted scenario says will be reported, beside what was."""
+"""What a fitted scenario says will be reported, scored against what was."""
 
 import numpy as np
 import pandas as pd

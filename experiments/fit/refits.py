@@ -1,4 +1,4 @@
-"""Many simulated data sets, each refitted by one Gauss-Newton step from a typical draw."""
+"""Simulated data sets, each refitted by one Gauss-Newton step, to test a fit and to widen it."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""Observed series beside the model's: each report against the model over the same days."""
+"""Observed reports set against the model: their misfit, and the scores of a prediction."""
 
 import warnings
 from dataclasses import dataclass

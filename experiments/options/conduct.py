@@ -9,8 +9,8 @@ from contextlib import AbstractContextManager, ExitStack, suppress
 from tqdm import tqdm
 
 from abm.compiled.jit import on_first_compile
+from abm.ensembles.checkpoint import locked
 from abm.ensembles.cluster import quiet_client
-from abm.ensembles.lock import locked
 from experiments.options.flags import given
 from experiments.output.folder import check_folder
 from experiments.output.results import Report, Results

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from abm.ensembles.lock import locked, remove_if_empty
+from abm.ensembles.checkpoint import locked, remove_if_empty
 from deterministic import InputError
 
 SUMMARY = "summary.json"

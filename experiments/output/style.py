@@ -224,10 +224,3 @@ def legend_columns(labels: Sequence[str], most: int) -> int:
         if sum(part.max() + _KEY_LETTERS for part in parts) <= _PAGE_LETTERS:
             return columns
     return 1
-
-
-def nothing(axes: Sequence[Axes], text: str) -> None:
-    """Say why panels are empty."""
-    for ax in axes:
-        ax.text(0.5, 0.5, text, ha="center", va="center", color=GREY, transform=ax.transAxes)
-        ax.set(xticks=[], yticks=[])

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from abm import run_ensemble
+from abm.engines import BATCH
 from abm.estimates import QUANTILES, band_depth, describe_days, proportion, standard_deviation
-from abm.numpy_engine import BATCH
 from abm.streams import draw_values
 from deterministic import Distribution, Draws, InputError, Scenario
 from tests.support import COUNTS, Z

@@ -17,7 +17,8 @@ import pytest
 
 import experiments
 from abm import run_ensemble
-from abm.ensembles import blocks, cluster, lock, workers
+from abm.ensembles import blocks, cluster, workers
+from abm.ensembles import checkpoint as lock
 from abm.ensembles.checkpoint import Checkpoint
 from deterministic import Distribution, InputError, ModelWarning, Scenario
 

@@ -15,11 +15,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from abm.ensembles.lock import locked
+from abm.ensembles.checkpoint import locked
 from deterministic import Scenario, simulate
 from experiments import load_results
-from experiments.cli.main import entry
-from experiments.cli.parser import COMMANDS
+from experiments.cli.main import COMMANDS, entry
 from experiments.options import values
 
 QUICK = ["run", "--replicates", 20, "--seed", 1, "--no-report", "--out", "out"]

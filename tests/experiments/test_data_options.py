@@ -13,7 +13,7 @@ from deterministic import InputError, ModelWarning, Scenario
 from deterministic.files.advice import quote
 from deterministic.files.periods import as_periods
 from deterministic.scenario import data_files
-from experiments.cli.parser import build_parser
+from experiments.cli.main import build_parser
 from experiments.options.inputs import build_scenario, read_data
 
 PARSER = build_parser()

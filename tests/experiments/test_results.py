@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from abm.ensembles.lock import locked
+from abm.ensembles.checkpoint import locked
 from deterministic import InputError, Scenario
 from experiments import Results, compare_policies, load_results, run_scenario
 from tests.support import with_every_option

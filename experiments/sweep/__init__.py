@@ -1,1 +1,0 @@
-"""Outcomes over a grid of values. It has no command, and gives one table."""
