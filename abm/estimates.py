@@ -14,6 +14,7 @@ QUANTILES = {"q025": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q975": 0.975}
 
 def proportion(hits: Lanes) -> dict[str, float]:
     """Return the share of true values, with Wilson's 95% interval."""
+    # SciPy has it too, but importing its statistics would make a run a third slower.
     n, share = len(hits), float(np.mean(hits))
     shrink = Z95**2 / n
     centre = (share + shrink / 2) / (1 + shrink)

@@ -21,7 +21,7 @@ from abm.compiled.wave_search import (
 )
 from abm.parts import WHOLE, PartValues
 from deterministic import Scenario, describe_disease
-from deterministic.model.disease import delays
+from deterministic.model.disease import daily_infections, delays
 from deterministic.state import Array, Lanes
 
 CURVES = ("new_infections", "admissions", "new_deaths", "hospital_beds")
@@ -186,7 +186,7 @@ def _tracks(
     days, _, count, lanes = history.shape
     p, extra = PartValues(scenario, values, lanes), np.zeros((len(CURVES), count, lanes))
     # Each case's daily infections vary with superspreading, on top of the count's own noise.
-    extra[0] = (p["superspreading"] * p["r0"] / p["symptomatic_recovery_days"])[parts]
+    extra[0] = (p["superspreading"] * daily_infections(scenario.model, p))[parts]
     noise, lags = counted * (1 + extra), _lags(scenario)[:, parts].repeat(lanes, axis=2)
     imported, window = p.imported(scenario.end)[parts].ravel(), scenario.waves.window
     limits = np.array([

@@ -110,8 +110,9 @@ def check_groups(scenario: Scenario) -> None:
     """Refuse more groups than the theory has room for."""
     most = min(MAX_GROUPS, max(MAX_COMPARTMENTS // len(scenario.model.named()), 1))
     if len(scenario.groups) > most:
+        which = " of this model" if most < MAX_GROUPS else ""
         raise InputError(
-            f"the noise theory takes up to {most} groups{' of this model' if most < MAX_GROUPS else ''}, "
+            f"the noise theory takes up to {most} groups{which}, "
             f"and this scenario has {len(scenario.groups)}; merge some, or read the spread from "
             "an ensemble"
         )

@@ -9,7 +9,7 @@ import numpy as np
 from deterministic.chain import Inputs
 from deterministic.grouping import total
 from deterministic.model.behaviour import ADMITTED
-from deterministic.model.disease import bed_days, wards
+from deterministic.model.disease import bed_days, first_fate, wards
 from deterministic.model.formulas import ratio
 from deterministic.model.table import INFECTED, RECOVERED, SUSCEPTIBLE, Model
 from deterministic.model.vaccination import VACCINATED
@@ -54,15 +54,15 @@ def plain_start(scenario: Scenario, given: Mapping[str, Lanes], shape: tuple[int
         state[at[name]] += place(scenario.initial[name])
 
     infected = place(np.floor(given["initial_infected"] + 0.5))
-    fraction = np.broadcast_to(given["symptomatic_fraction"], state.shape[1:])
-    symptomatic = _rounded(infected * fraction)
+    first, fraction, rest = first_fate(model, given)
+    fraction = np.broadcast_to(fraction, state.shape[1:])
+    in_first = _rounded(infected * fraction)
     for index, group in enumerate(scenario.groups):
         if group.initial_infected is not None:
             infected[index] = group.initial_infected
-            symptomatic[index] = np.floor(group.initial_infected * fraction[index] + 0.5)
-    fates = model.exits(model.roles.infected)
-    state[at[fates[0].destination]] += symptomatic
-    state[at[fates[-1].destination]] += infected - symptomatic
+            in_first[index] = np.floor(group.initial_infected * fraction[index] + 0.5)
+    state[at[first]] += in_first
+    state[at[rest]] += infected - in_first
 
     left = sizes - state[model.places()].sum(axis=0)
     immune = np.floor(given["initial_immune_fraction"] * left + 0.5)

@@ -1,4 +1,4 @@
-"""What kernels do with vectors beside arithmetic: load, store, convert, choose and reduce."""
+"""What kernels do with vectors beside arithmetic, and with whole rows of them."""
 
 import math
 from typing import Any

@@ -163,6 +163,37 @@ def bed_days(model: Model, values: Mapping[str, Lanes]) -> list[Lanes]:
     return _bed_days(model)(lambda part: values[part.label])
 
 
+def first_fate(model: Model, values: Mapping[str, Lanes]) -> tuple[str, Lanes, str]:
+    """Return where the first cases start: a compartment, its share, and that of the rest."""
+    start = model.roles.infected
+    if not model.compartments[start].fork:
+        return start, 1.0, start
+    first, *_, rest = model.exits(start)
+    (part,) = Evaluator([first.rate or ONE])(lambda part: values[part.label])
+    return first.destination, part, rest.destination
+
+
+def daily_infections(model: Model, values: Any) -> Lanes:
+    """Return how many a case who is not isolated infects in a day, if all others are susceptible.
+
+    `values` gives a parameter by its name.
+    """
+    units = "population", model.roles.untouched
+    return _exposure(model)(lambda part: 1.0 if part.label in units else values[part.label])[0]
+
+
+def admission_ratio(model: Model, values: Any) -> Lanes:
+    """Return the share of the infected who go to hospital, likewise."""
+    return _admissions(model)(lambda part: values[part.label])[0]
+
+
+@lru_cache(maxsize=64)
+def _admissions(model: Model) -> Evaluator:
+    infected = model.named(health=INFECTED, fork=(False, True))
+    course = Course(model, infected, {}, lambda move: "admissions" in move.flows)
+    return _unchecked(model, [course.after(model.infections[0].destination)])
+
+
 def delays(model: Model, values: Any) -> dict[str, Lanes]:
     """Return the days from an infection to its admission, its death there and its leaving.
 

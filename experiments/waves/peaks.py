@@ -13,6 +13,7 @@ from abm.parts import WHOLE, PartValues
 from abm.peaks import counted_from, first_day, starts_mid_epidemic
 from abm.waves import with_dates, without_empty_peaks
 from deterministic import Scenario, describe_disease
+from deterministic.model.disease import admission_ratio
 from deterministic.state import Array
 from experiments.output.dates import PAST, DateRange, Known, date_span
 from experiments.output.wording import amount, day, listed, percent
@@ -40,7 +41,7 @@ def leading_series(scenario: Scenario) -> str:
     if describe_disease(scenario)["infection_fatality_ratio"] >= _FATAL:
         return DEATHS
     values = PartValues(scenario, {}, 1)
-    admitted = (values["symptomatic_fraction"] * values["hospitalized_fraction"])[WHOLE, 0]
+    admitted = np.ravel(admission_ratio(scenario.model, values))[WHOLE]
     return "admissions" if admitted * scenario.population >= _ADMISSIONS else "infections"
 
 

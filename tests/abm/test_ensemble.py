@@ -191,3 +191,10 @@ def test_the_curve_band_keeps_the_peak_that_the_pointwise_median_flattens():
     )
     assert central.between(band["low"], band["high"]).all()
     assert curves.median(axis=1).max() < curves.max().median() < band["high"].max()
+
+
+@pytest.mark.parametrize(("hits", "trials"), [(0, 1), (0, 40), (3, 10), (999, 1000), (50, 50)])
+def test_the_interval_of_a_share_is_scipys(hits, trials):
+    found = proportion(np.arange(trials) < hits)
+    expected = stats.binomtest(hits, trials).proportion_ci(method="wilson")
+    assert (found["low"], found["high"]) == pytest.approx(tuple(expected), abs=1e-12)
