@@ -67,6 +67,8 @@ class _Tracks:
     lags: Array
     noise: Array
     imports: Array
+    spreads: Lanes
+    """Days by replicates: whether the virus can spread. On later days it is taken to."""
     over: Lanes = False
 
     def extended(self, lanes: Lanes, piece: Array, places: Lanes) -> "_Tracks":
@@ -78,8 +80,9 @@ class _Tracks:
         self.history.reshape(days, -1).take(cells, axis=1, out=history[:days], mode="clip")
         history[days:] = piece.reshape(*piece.shape[:2], -1)[:, : len(self.rows), places]
         by_lane = self.limits, self.lags, self.noise, self.imports
-        own = (np.ascontiguousarray(rows[..., lanes]) for rows in by_lane)
-        fewer = _Tracks(history, np.arange(len(self.rows)), *own)
+        limits, lags, noise, imports = (np.ascontiguousarray(rows[..., lanes]) for rows in by_lane)
+        spreads = self.spreads.take(lanes, axis=1, mode="wrap")
+        fewer = _Tracks(history, np.arange(len(self.rows)), limits, lags, noise, imports, spreads)
         fewer.over = _at_risk(piece[-1, len(self.rows) :])[places] + fewer.imports == 0
         return fewer
 
@@ -193,11 +196,14 @@ def _tracks(
         # An empty group is not to be at its threshold with no infections.
         np.maximum(p.people[parts], 1).repeat(lanes),
         _most_by_chance(imported * window) / window if counted else imported,
-        np.tile(_first_spread(scenario, reproduction), count),
     ])  # fmt: skip
     flat = np.ascontiguousarray(history).reshape(days, -1, count * lanes)
     shape, imports = (len(CURVES), -1), np.tile(p.imported()[WHOLE], count)
-    return _Tracks(flat, rows, limits, lags.reshape(shape), noise.reshape(shape), imports)
+    # Any part may spread the virus to the others. The number is that of all strains together,
+    # under which one of them may be growing.
+    spreads = (reproduction[: 0 if scenario.waves.variant else days] >= 1).any(axis=1)
+    by_lane = limits, lags.reshape(shape), noise.reshape(shape), imports
+    return _Tracks(flat, rows, *by_lane, np.ascontiguousarray(spreads))
 
 
 def _most_by_chance(mean: Array) -> Array:
@@ -207,19 +213,6 @@ def _most_by_chance(mean: Array) -> Array:
     for _ in range(12):  # Newton's method.
         count = (count - mean + surprise) / np.log(count / mean)
     return np.asarray(count)
-
-
-def _first_spread(scenario: Scenario, reproduction: Array) -> Array:
-    """Return each lane's first day, from reopening on, with a reproduction number of 1 or more.
-
-    `reproduction` is days by parts by lanes, and any part may spread the virus to the others.
-    """
-    days, since = len(reproduction), scenario.reopening_day
-    # The number is that of all strains together, under which one of them may be growing.
-    if scenario.waves.variant is not None or since >= days:
-        return np.zeros(reproduction.shape[-1])
-    spreads = (reproduction[since:] >= 1).any(axis=1)
-    return np.where(spreads.any(axis=0), since + spreads.argmax(axis=0), days)
 
 
 @lru_cache(maxsize=8)
@@ -266,8 +259,8 @@ class _Search:
         peaks = np.full((len(rows), lanes, 4), np.nan)
         find_waves(
             history, np.array(rows), closed if self._closes else NEVER, self._rule, tracks.limits,
-            self._windows, tracks.lags, tracks.noise, np.empty((len(rows), len(history), WIDTH)),
-            onsets, counts, peaks,
+            tracks.spreads, self._windows, tracks.lags, tracks.noise,
+            np.empty((len(rows), len(history), WIDTH)), onsets, counts, peaks,
         )  # fmt: skip
         verdict = peaks[..., wave_search.VERDICT]
         verdict[tracks.over & (verdict > UNSEEN)] = CERTAIN

@@ -38,26 +38,27 @@ class Rule(NamedTuple):
 
 @kernel
 def find_waves(
-    history: Array, rows: Lanes, closed_row: int, per_head: Rule, limits: Array, windows: Array,
-    lags: Array, noise: Array, smooth: Array, onsets: Array, counts: Array, peaks: Array,
+    history: Array, rows: Lanes, closed_row: int, per_head: Rule, limits: Array, spreads: Lanes,
+    windows: Array, lags: Array, noise: Array, smooth: Array, onsets: Array, counts: Array,
+    peaks: Array,
 ) -> None:  # fmt: skip
     """Fill in the `onsets`, `counts` and `peaks` of the lanes that have a wave.
 
     `history` is days by rows by at least `WIDTH` lanes. Its `rows` have infections and then the
     series that follow them; `closed_row` is `NEVER` unless it can close. Each series has its
     smoothing window and, by lanes, its lag behind infections and its variance over its mean.
-    `limits` has by lanes the people, the infections that imports alone could bring, and the first
-    day on which the virus can spread. `smooth` is space for series by days by `WIDTH` lanes.
+    `limits` has by lanes the people, and the infections that imports alone could bring. `spreads`
+    is days by replicates, and true after its last. `smooth` is space for series by days by `WIDTH`.
     `onsets` has a row for the first wave and one for the next.
     """
     start, threshold, factor, decline, trough_share, when, largest = per_head
-    days, first, reach = len(history), 0, int(windows[0]) // 2
+    days, first, reach, replicates = len(history), 0, int(windows[0]) // 2, spreads.shape[1]
     for lane in range(len(counts)):
         if lane % WIDTH == 0:
             first = min(lane, history.shape[2] - WIDTH)
             for series, row in enumerate(rows):
                 _smooth(history, row, first, int(windows[series]) // 2, smooth[series])
-        people, imported, spreads = limits[0, lane], limits[1, lane], int(limits[2, lane])
+        people, imported, able = limits[0, lane], limits[1, lane], spreads[:, lane % replicates]
         infections, least = smooth[0, :, lane - first], max(threshold * people / 100_000, imported)
         present = when == AT_THRESHOLD and infections[0] >= least
         if when == AT_ANY_LEVEL:
@@ -68,7 +69,7 @@ def find_waves(
         closed = history[: days if closed_row != NEVER else 0, closed_row, lane]
         # From this day on, the end cuts the window short.
         whole, margin = days - reach, _margin(noise[0, lane], windows[0])
-        onset = 0 if present else _first_onset(infections, closed, rule, spreads, whole, margin)
+        onset = 0 if present else _first_onset(infections, closed, rule, able, whole, margin)
         if onset == NEVER:
             continue
         wave = _follow(infections, closed, onset, rule, whole, margin, present)
@@ -140,12 +141,16 @@ def _clearly_under(low: float, high: float, margin: float) -> bool:
 
 @helper
 def _first_onset(
-    infections: Array, closed: Array, rule: Rule, spreads: int, whole: int, margin: float
+    infections: Array, closed: Array, rule: Rule, spreads: Lanes, whole: int, margin: float
 ) -> int:
-    onset, lowest = NEVER, np.inf
+    # `idle` is the lowest level since the virus last could spread. No rise from there is a wave.
+    onset, lowest, idle, first_spread = NEVER, np.inf, 0.0, len(infections)
     for day in range(rule.start, len(infections)):
-        lowest = min(lowest, infections[day])
-        if day >= spreads and infections[day] >= max(rule.threshold, rule.factor * lowest):
+        level = infections[day]
+        lowest, idle = min(lowest, level), min(idle, level)
+        if day >= len(spreads) or spreads[day]:
+            idle, first_spread = np.inf, min(first_spread, day)
+        if max(rule.threshold, rule.factor * lowest) <= level < rule.factor * idle:
             onset = day
             break
     if rule.start >= len(infections) or infections[rule.start] < rule.threshold:
@@ -155,7 +160,8 @@ def _first_onset(
     for day in range(rule.start + 1):
         before = max(before, infections[day])
     rises = before < infections[peak] and _clearly_under(before, infections[peak], margin)
-    return rule.start if rises and spreads <= peak and (onset == NEVER or onset > peak) else onset
+    under_way = rises and first_spread <= peak and (onset == NEVER or onset > peak)
+    return rule.start if under_way else onset
 
 
 @helper

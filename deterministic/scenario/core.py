@@ -412,7 +412,7 @@ def _load(path: Path, within: tuple[Path, ...]) -> Scenario:
             base = base.rescale(file.frame.get("population", base.population))
         else:
             base = Scenario.nyc(**file.base)
-        new = base._keeping_fit(file.values, **file.changes(base))
+        new = base._keeping_fit(file.values | file.stated, **file.changes(base))
         # It does no harm to restate what would hold anyway.
         anyway = base.values | {"initial_infected": new.total_initial_infected}
         stated = file.stated | (file.vaccine if base.vaccination else {})

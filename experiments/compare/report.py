@@ -30,6 +30,7 @@ from experiments.output.wording import (
     size,
     span,
 )
+from experiments.waves.curves import one_series
 from experiments.waves.peaks import DEATHS, beds_answer
 
 
@@ -45,7 +46,10 @@ def _words(results: Results) -> list[Passage]:
         headlines[name] += groups.answer(rows, scenario, scenarios[name])
     for name, rows in policies.items():
         headlines[name] += _admissions(rows[rows["outcome"] == "total_admissions"])
-        headlines[name] += _peak_shift(rows.set_index("outcome"), summary)
+        # While another wave is rising, the largest so far may not be the largest.
+        rising = any(_ends_rising(results, own) for own in (first, name))
+        if not rising or summary["timed_wave"] != "largest":
+            headlines[name] += _peak_shift(rows.set_index("outcome"), summary)
     beds = _beds(summary, policies)
     answer: list[Passage] = [
         Title(f"{place}: {listed(others)} against {first}"),
@@ -245,12 +249,22 @@ def _unfinished(results: Results) -> list[str]:
         for row in results.tables["outcomes"].itertuples()
         if row.unfinished >= 0.005
     ]
-    lead = results.summary["leading_series"]
-    caution = (
-        f"Counts stop on {day(results.scenario.end)}, before {lead} are seen "
-        f"to peak in {' and '.join(cut)}. A delay can then look like a saving; extend --end."
-    )
-    return [caution] if cut else []
+    if cut:
+        when = f"before {results.summary['leading_series']} are seen to peak in {' and '.join(cut)}"
+    elif rising := [name for name in results.summary["scenarios"] if _ends_rising(results, name)]:
+        when = f"while infections are still rising in {listed(rising)}"
+    else:
+        return []
+    end = day(results.scenario.end)
+    return [f"Counts stop on {end}, {when}. A delay can then look like a saving; extend --end."]
+
+
+def _ends_rising(results: Results, name: str) -> bool:
+    """Tell whether the median's last week is at a wave's level, and well above the week before."""
+    bands, scenario = results.details["bands"], results.scenario
+    daily = one_series(bands[bands["scenario"] == name], "new_infections")["q50"]
+    level = scenario.waves.threshold * scenario.population / 100_000
+    return bool(scenario.waves.decline * daily[-7:].mean() > max(daily[-14:-7].mean(), level))
 
 
 def _share_better(better: float, unknown: float) -> str:

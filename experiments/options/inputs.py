@@ -137,6 +137,12 @@ def build_scenario(
     )
     if options.get("end"):
         scenario = scenario.replace(end=options["end"])
+    sets_tests = options.get("tests") is not None or options.get("command") == "capacity"
+    if tests is not None and sets_tests and not scenario.reopening_day:
+        raise InputError(
+            "--tests-file gives the tests up to a reopening, and a capacity applies from it, but "
+            "this scenario has none after its start. Write its date as reopening"
+        )
     scenario = scenario.with_policy(
         tests=options.get("tests"), relaxation=options.get("relaxation")
     )

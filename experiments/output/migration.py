@@ -67,6 +67,7 @@ def _add_figures(command: str, summary: Summary, tables: Tables, scenario: Scena
         summary.setdefault("two_clusters", None)
     if command == "run":
         summary.setdefault("under_threshold", None)
+        summary["spreads"] = True
         summary["deterministic"].setdefault("total_admissions", None)
         waves = tables["replicates"]
         for key, name, column in (

@@ -82,3 +82,8 @@ def date_ranges(
                 levels[row, column] = mdates.date2num(pd.Timestamp(date or bounds[known]))
                 unsure[row] |= known not in (Known.SEEN, Known.PAST)
     ranges(ax, levels, color, places=places, open_=unsure)
+    past = [any(known == Known.PAST for _, known in own.quantiles.values()) for own in dates]
+    if len(rows := np.flatnonzero(past & (levels == mdates.date2num(start)).any(axis=1))):
+        heights = rows if places is None else np.asarray(places)[rows]
+        look: dict[str, Any] = {"ms": mark(len(dates)) / 1.6, "color": ORANGE, "zorder": 3}
+        ax.plot(np.nanmin(levels[rows], axis=1), heights, "<", label="Or earlier", **look)

@@ -148,7 +148,9 @@ def _notes(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
     unfinished = []
     if censored := max(row["censored"] for row in rows.values()):
         unfinished.append(f"a peak is not yet seen in up to {some(censored)}")
-    if status["none"]:
+    if status["none"] and not summary["spreads"]:
+        yield f"From {start} on, the reproduction number stays under 1, so the virus cannot spread."
+    elif status["none"]:
         unfinished.append(f"a wave may yet begin in {some(status['none'])}")
     if unfinished:
         yield f"On {day(scenario.end)}, {' and '.join(unfinished)}. Extend --end to see more."
@@ -180,7 +182,8 @@ def _notes(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
         onset = summary.get("next_wave", {}).get("onset")
         if onset and onset["replicates"] and not scenario.waves.largest:
             extent += f". It begins {DateRange.of(onset, scenario.end).around()}"
+        other = "There is more than one wave" if scenario.waves.largest else "Another wave follows"
         yield (
-            f"Another wave follows in {some(several)} ({share}){extent}. The dates above are those "
+            f"{other} in {some(several)} ({share}){extent}. The dates above are those "
             f"of the {'largest' if scenario.waves.largest else 'first'}."
         )

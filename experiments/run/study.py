@@ -84,7 +84,7 @@ def run_scenario(asked: Run) -> Results:
 def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> dict[str, Any]:
     scenario, outcomes = ensemble.scenario, ensemble.outcomes
     field = wave_timing(ensemble.mean_field, scenario, beds_over=ensemble.beds_over)
-    contacts = _contacts_per_case(ensemble, waves)
+    contacts, spreads = _contacts_per_case(ensemble, waves), _spreads(ensemble)
     summary = {
         "population": scenario.population,
         "start": scenario.start,
@@ -101,7 +101,8 @@ def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> di
         "under_way": np.count_nonzero(outcomes["onset_day"] == first_day(scenario)),
         "past_peak": _past_peak(ensemble, field),
         "two_clusters": peak_clusters(ensemble),
-        "under_threshold": _under_threshold(ensemble),
+        "spreads": spreads,
+        "under_threshold": _under_threshold(ensemble) if spreads else None,
         "timing": ensemble.timing(*EVENTS, "peak_beds").to_dict("index"),
         "contacts_per_tracer": per_tracer,
         "peak_tracers": describe(np.ceil(outcomes["peak_contacts_traced"] / per_tracer)),
@@ -148,6 +149,15 @@ def _past_peak(ensemble: Ensemble, field: "pd.Series") -> bool:
     level = ensemble.mean_field["new_infections"].iloc[first_day(scenario) :][:7]
     high = level.mean() >= scenario.waves.threshold * scenario.population / 100_000
     return bool(high and pd.isna(field["onset_date"]))
+
+
+def _spreads(ensemble: Ensemble) -> bool:
+    """Tell whether the virus could spread in any replicate that is kept, as a wave needs."""
+    scenario = ensemble.scenario
+    parts = [ensemble, *(ensemble.group(name) for name in scenario.group_sizes)]
+    numbers = (part.trajectories("reproduction_number", replicates="kept") for part in parts)
+    since = first_day(scenario)
+    return bool(scenario.variants) or any((n.to_numpy()[since:] >= 1).any() for n in numbers)
 
 
 def _under_threshold(ensemble: Ensemble) -> dict[str, Any] | None:

@@ -83,6 +83,8 @@ def _when(row: dict[Any, Any], scenario: Scenario, results: Results) -> str:
     text = ""
     if variant := scenario.waves.variant:
         text = f"The dates are those of the wave of variant {variant}. "
+    elif scenario.waves.largest:
+        text = "The dates are those of the largest wave. "
     elif _is_present(results):
         text = "The dates are those of the wave that the run starts in. "
     elif scenario.variants:

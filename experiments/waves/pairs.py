@@ -105,6 +105,8 @@ def _unlike(runs: Sequence[Ensemble]) -> float:
             for name in ("wave_count", "peak_infections", "peak_infections_past")
         )
         alike = (heights.max(axis=0) <= _ALIKE * heights.min(axis=0)) | past.all(axis=0)
+        # A largest wave that has yet to peak is no other wave, and no date is subtracted.
+        alike |= np.isnan(heights).any(axis=0) & runs[0].scenario.waves.largest
         total += np.mean((counts.min(axis=0) > 0) & (counts.max(axis=0) > 1) & ~alike)
     return total
 

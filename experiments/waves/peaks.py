@@ -129,12 +129,14 @@ def wave_comes(scenario: Scenario, replicates: int, waves: int, present: int) ->
         if len(scenario.groups) > 1:
             wave += " of the whole population"
         return f"No {wave} begins by {day(scenario.end)} in {any_of}."
+    if scenario.waves.largest:
+        return f"There is a {wave} in {some(waves)}, and the largest is timed."
     if not present or not starts_mid_epidemic(scenario):
         return f"A {wave} comes in {some(waves)}."
     text = f"The run starts within a wave in {some(present)}"
     if waves > present:
         return f"{text}, and one comes later in {percent((waves - present) / replicates)}."
-    return f"{text}, and times {'the largest' if scenario.waves.largest else 'that'} wave."
+    return f"{text}, and times that wave."
 
 
 def beds_summary(ensemble: Ensemble) -> dict[str, Any] | None:

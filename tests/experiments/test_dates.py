@@ -243,3 +243,46 @@ def test_a_released_scenario_keeps_the_reopening_that_was_guessed_for_it(release
     Scenario.load(tmp_path / "own.toml").save(tmp_path / "saved.toml")
     for name in ("own.toml", "saved.toml"):
         assert Scenario.load(tmp_path / name).reopening_day == 0
+
+
+def test_a_day_of_spread_long_ago_makes_no_wave_of_imports():
+    contact = [Change("2026-01-01", 0.3), Change("2026-01-02", 1), Change("2026-01-03", 0.3)]
+    values = {"basic_reproduction_number": 2, "imported_infections": 0.1}
+    town = YEAR.replace(population=1000, initial_infected=0, parameters=values, contact=contact)
+    onsets = run_ensemble(town, replicates=300, seed=1, keep=0).outcomes["onset_day"]
+    assert not (onsets > 14).any()
+
+
+def test_a_virus_that_cannot_spread_gets_no_advice_to_wait_for_its_wave():
+    values = {"basic_reproduction_number": 0.7, "imported_infections": 3}
+    text = words(run_scenario(YEAR.replace(parameters=values), replicates=40, seed=1))
+    assert "the virus cannot spread" in text
+    assert "may yet begin" not in text
+
+
+@pytest.mark.filterwarnings("ignore:the exits from a compartment")
+@pytest.mark.parametrize("end", ["2027-03-10", "2027-03-25"])
+def test_a_large_wave_that_the_end_cuts_off_is_not_passed_over_in_silence(end):
+    early = load_example("variant").replace(end=end)
+    late = early.replace(variants=[replace(early.variants[0], date="2026-12-01")])
+    text = words(compare_policies({"early": early, "late": late}, replicates=40, seed=1))
+    assert "A delay can then look like a saving" in text
+    assert "days earlier" not in text
+
+
+def test_an_initial_count_in_a_file_replaces_the_distribution_of_its_base(tmp_path):
+    wide = {"initial_infected": Distribution("uniform", low=100, high=300)}
+    YEAR.replace(uncertain=wide).save(tmp_path / "base.toml")
+    (tmp_path / "child.toml").write_text('base = "base.toml"\ninitial_infected = 7\n')
+    child = Scenario.load(tmp_path / "child.toml")
+    assert (child.total_initial_infected, dict(child.uncertain)) == (7, {})
+    assert dict(Scenario.load(tmp_path / "base.toml").uncertain) == wide
+
+
+def test_a_file_of_tests_cannot_silently_replace_a_capacity(cli, tmp_path):
+    YEAR.save(tmp_path / "year.toml")
+    (tmp_path / "tests.csv").write_text("date,tests\n2026-01-01,10\n2026-01-02,12\n")
+    for command in ("run --tests 500", "capacity"):
+        status, _, error = cli(*command.split(), "year.toml", "--tests-file", "tests.csv")
+        assert status == 2
+        assert "Write its date as reopening" in error
