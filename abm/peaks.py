@@ -97,6 +97,12 @@ def first_day(scenario: Scenario) -> int:
     return 0 if starts_mid_epidemic(scenario) else scenario.reopening_day
 
 
+def shift_start(scenario: Scenario) -> int:
+    """Return the day from which infections are added up for the time shift."""
+    variant = scenario.waves.variant
+    return first_day(scenario) if variant is None else max(_arrival(scenario), 0)
+
+
 def counted_from(scenario: Scenario, days: int | None = None) -> int:
     """Return the day from which highest levels count: `first_day`, or 0 if the run ends sooner."""
     start = first_day(scenario)

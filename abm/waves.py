@@ -9,15 +9,19 @@ import pandas as pd
 
 from abm.compiled.engine import Kernel
 from abm.compiled.recording import Tally, tally_of
+from abm.compiled.wave_search import PAST
 from abm.parts import WHOLE, part_of
 from abm.peaks import CURVES, Onward, counted_from, date_peaks, starts_mid_epidemic, timed_series
 from deterministic import InputError, Scenario
 from deterministic.mean_field import mean_field
+from deterministic.model.table import CARRIERS
 from deterministic.state import Array, Lanes
 
 STATUSES = ("peaked", "censored", "extinct", "none")
 PEAKS = ("peak_infections", "peak_admissions", "peak_deaths")
 EVENTS = ("onset", *PEAKS)
+# All that can be dated. The date of `time_shift` is the mean field's peak of infections, shifted.
+DATED = (*EVENTS, "peak_beds", "beds_over", "time_shift")
 _PEAKS_OF_CURVES = (*PEAKS, "peak_beds")
 # For a censored peak, the first day that it can be; else its day.
 EARLIEST = tuple(f"{peak}_earliest" for peak in _PEAKS_OF_CURVES)
@@ -26,6 +30,8 @@ ALREADY_PAST = tuple(f"{peak}_past" for peak in _PEAKS_OF_CURVES)
 # By name, as parts by lanes. Events are days from the start, and NaN if they were not seen.
 Outcomes = dict[str, Array]
 
+# The events that are a level to reach, and the peak after which a wave no longer will.
+_REACHED_BY = {"beds_over": "peak_beds", "time_shift": "peak_deaths"}
 _LAGGING = ("peak_admissions", "peak_deaths", "peak_beds")
 _ADDED = ("new_deaths", "new_infections", "admissions", "tests_used", "scaled")
 _BUSIEST = ("hospital_beds", "positives", "contacts_traced")
@@ -33,7 +39,7 @@ _BUSIEST = ("hospital_beds", "positives", "contacts_traced")
 
 def measured(scenario: Scenario) -> set[str]:
     """Name the rows that `measure` reads on every day. Of the others it needs only the last."""
-    rows = {*CURVES, *timed_series(scenario), "reproduction_number"}
+    rows = {*CURVES, *timed_series(scenario), "reproduction_number", CARRIERS}
     return rows | {"closed"} if scenario.reclosing else rows
 
 
@@ -129,15 +135,23 @@ def first_true(holds: Lanes) -> Array:
     return np.where(holds.any(axis=0), holds.argmax(axis=0), np.nan)
 
 
-def mean_field_outcomes(scenario: Scenario, group: str | None = None) -> dict[str, float]:
+def mean_field_outcomes(
+    scenario: Scenario, group: str | None = None, beds_over: float | None = None
+) -> dict[str, float]:
     """Measure the mean field, from the compiled engine, which is quicker for grids."""
-    outcomes = without_empty_peaks(of_part(_measured_field(scenario), part_of(scenario, group)))
-    return {name: float(lanes[0]) for name, lanes in outcomes.items()}
+    return field_outcomes(_measured_field(scenario, beds_over), part_of(scenario, group))
+
+
+def field_outcomes(outcomes: Outcomes, part: int = WHOLE) -> dict[str, float]:
+    """Take one part of what `measure` finds in the mean field, whose time shift is 0."""
+    own = {k: float(lanes[0]) for k, lanes in without_empty_peaks(of_part(outcomes, part)).items()}
+    return own | {"time_shift_day": own["peak_infections_day"]}
 
 
 @lru_cache(maxsize=8)
-def _measured_field(scenario: Scenario) -> Outcomes:
-    return measure(scenario, mean_field(scenario, engine=Kernel)[..., None], counted=False)
+def _measured_field(scenario: Scenario, beds_over: float | None) -> Outcomes:
+    history = mean_field(scenario, engine=Kernel)[..., None]
+    return measure(scenario, history, counted=False, beds_over=beds_over)
 
 
 def empty_peaks(outcomes: Mapping[str, Array]) -> dict[str, Lanes]:
@@ -154,11 +168,33 @@ def without_empty_peaks(outcomes: Mapping[str, Array]) -> dict[str, Array]:
     }
 
 
+def event_days(outcomes: Mapping[str, Array], event: str) -> Array:
+    """Return the days of one of the `DATED` events: NaN if not seen, and `PAST` if past."""
+    own = without_empty_peaks(outcomes)
+    return np.where(own.get(f"{event}_past", False), PAST, own[f"{event}_day"])
+
+
+def has_event(outcomes: Mapping[str, Array], event: str) -> Lanes:
+    """Tell which replicates have an event. A wave has its peaks, whether or not they were seen."""
+    began = outcomes[f"{event}_day" if event in _REACHED_BY else "onset_day"]
+    return ~np.isnan(began) & np.logical_not(empty_peaks(outcomes).get(event, False))
+
+
+def may_yet_come(outcomes: Mapping[str, Array], event: str) -> Lanes:
+    """Tell which of the other replicates could have an event after the end."""
+    waiting = outcomes["wave_status"] == STATUSES.index("none")
+    if event not in _REACHED_BY:
+        return waiting
+    peak = _REACHED_BY[event]
+    rising = has_event(outcomes, peak) & np.isnan(event_days(outcomes, peak))
+    return (waiting | rising) & ~has_event(outcomes, event)
+
+
 def outcome_table(
     scenario: Scenario, outcomes: Mapping[str, Array], *, whole: bool, beds_over: bool = False
 ) -> pd.DataFrame:
     """Give outcomes their dates and names. If `whole`, counts become integers."""
-    hidden = {"scaled", *EARLIEST}
+    hidden = {"scaled", "time_shift_day", *EARLIEST}
     if not scenario.reclosing:
         hidden |= {"first_closure_day", "days_closed"}
     if not starts_mid_epidemic(scenario):
@@ -176,7 +212,7 @@ def outcome_table(
         elif name.endswith("_day"):
             table[name.removesuffix("day") + "date"] = dates_of(scenario, column)
         else:
-            counts = name == "wave_count" or (whole and name not in PEAKS)
+            counts = name == "wave_count" or (whole and name not in (*PEAKS, "time_shift_days"))
             table[name] = column.astype(np.int64) if counts else column
     return pd.DataFrame(table)
 
@@ -191,7 +227,7 @@ def dates_of(scenario: Scenario, days: Array) -> pd.DatetimeIndex:
 def with_dates(scenario: Scenario, row: Mapping[str, float]) -> dict[str, Any]:
     """Turn the quantiles of `describe_days` into dates."""
     levels = [name for name in row if name.startswith("q")]
-    dates = dates_of(scenario, np.array([row[name] for name in levels]))
+    dates = dates_of(scenario, np.round([row[name] for name in levels]))
     return {**row, **dict(zip(levels, dates, strict=True))}
 
 

@@ -1,5 +1,6 @@
 """The model of El Housni et al. (2020): scenarios, the day's transitions and the mean field."""
 
+from deterministic.branching import fade_out
 from deterministic.checks import InputError, ModelWarning
 from deterministic.files.series import Place, read_places, read_series
 from deterministic.mean_field import simulate
@@ -39,6 +40,7 @@ __all__ = [
     "Variant",
     "WaveRule",
     "describe_disease",
+    "fade_out",
     "linear_noise",
     "next_generation",
     "offspring_dispersion",

@@ -21,14 +21,19 @@ from deterministic.scenario.core import Scenario
 from deterministic.state import Array, Lanes
 
 
-def variances(scenarios: Sequence[Scenario]) -> Array:
-    """Return the variance due to chance, as scenarios by days by recorded rows by parts."""
-    chain = _NudgedChain(side_by_side(scenarios))
+def variances(scenarios: Sequence[Scenario], flow: str, since: int) -> Array:
+    """Return the variance due to chance, as scenarios by days by recorded rows by parts.
+
+    One more row has that of the running sum of a `flow`, from the day `since`.
+    """
+    chain = _NudgedChain(side_by_side(scenarios), flow)
     groups, kept, read = chain.x.shape[1], chain.overnight, chain.read_out()
     covariance = np.zeros((len(scenarios), groups, kept, groups, kept))
     variance = np.empty((len(scenarios), len(chain.inputs.days), len(read), 1 + groups))
     for index, day in enumerate(chain.inputs.days):
         covariance = covariance[:, :, :kept, :, :kept]
+        if index == since:
+            covariance[:, :, -1] = covariance[..., -1] = 0
         for span in chain.spans(day):
             covariance = span.carry(covariance, chain.lasting)
         whole = covariance.sum(axis=1).sum(axis=2)
@@ -80,18 +85,20 @@ class _Span:
 class _NudgedChain(Chain):
     """A chain with an axis of groups, and with a lane for each row and each sum across groups."""
 
-    def __init__(self, inputs: Inputs) -> None:
-        model, off = inputs.model, inputs.off
+    def __init__(self, inputs: Inputs, flow: str) -> None:
+        model, off, self._flow = inputs.model, inputs.off, flow
         if not inputs.groups:
             inputs = inputs._replace(state=inputs.state[:, None], values=inputs.values[:, None])
         # Chance reaches these rows. The first last overnight, and the last only within a span.
         rows = model.places() if "caution" in off else [*model.places(), model.row["alarm"]]
+        rows.append(model.height)  # The running sum, in a row of its own.
         self.overnight = len(rows)
         self._gains = {model.row[s.gain]: s for s in model.sources if s.gain not in off}
         rows += [*(model.row[name] for name in model.flows), *self._gains]
         self.lasting, self._rows = len(rows), (*rows, *model.places(fork=True))
         most = max(map(_count_sums, day_steps(model, off | REPRODUCTION)))
-        state = inputs.state.repeat(1 + len(self._rows) + most, axis=-1)
+        state = np.concatenate([inputs.state, 0 * inputs.state[:1]])
+        state = state.repeat(1 + len(self._rows) + most, axis=-1)
         super().__init__(inputs._replace(state=state), REPRODUCTION)
         self._sums: list[tuple[Array, Array, Array]] = []
 
@@ -99,7 +106,8 @@ class _NudgedChain(Chain):
         """Return the matrix that turns the lasting rows into the recorded ones."""
         model, rows = self.model, self._rows[: self.lasting]
         sums = {name: [model.place[c] for c in own] for name, own in model.stocks.items()}
-        return 1.0 * np.array([np.isin(rows, sums.get(n, model.row[n])) for n in model.recorded])
+        wanted = [*(sums.get(name, model.row[name]) for name in model.recorded), model.height]
+        return 1.0 * np.array([np.isin(rows, own) for own in wanted])
 
     def spans(self, day: Array) -> list[_Span]:
         """Take a day. A span begins wherever the groups see each other."""
@@ -160,7 +168,7 @@ class _NudgedChain(Chain):
         draws = np.zeros((*own.shape[:3], size))
         if moves:
             people = np.array(list(moves.values()))
-            effect, rivals = _effects(self.model, step, self._rows)
+            effect, rivals = _effects(self.model, step, self._rows, self._flow)
             own += effect @ np.moveaxis(slopes(people), 0, 2)
             # The exits of one compartment are multinomial, and those of different ones independent.
             changes = effect * np.moveaxis(people[..., :1], 0, -1)
@@ -176,12 +184,13 @@ def _count_sums(step: Step) -> int:
 
 
 @lru_cache(maxsize=16)
-def _effects(model: Model, step: Step, rows: tuple[int, ...]) -> tuple[Array, Array]:
+def _effects(model: Model, step: Step, rows: tuple[int, ...], summed: str) -> tuple[Array, Array]:
     """Tabulate what each of a step's moves does to each row, and which row it leaves."""
     moves = [move for exits in step.exits for move in exits.moves]
     effect, leaves = np.zeros((len(rows), len(moves))), np.zeros((len(moves), len(rows)))
     for index, move in enumerate(moves):
         gaining = model.place[move.destination], *(model.row[flow] for flow in move.flows)
+        effect[rows.index(model.height), index] = summed in move.flows
         effect[[rows.index(row) for row in gaining], index] = 1
         source = rows.index(model.place[move.source])
         effect[source, index], leaves[index, source] = -1, 1

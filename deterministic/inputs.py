@@ -107,9 +107,9 @@ def make_inputs(
     return inputs
 
 
-def side_by_side(scenarios: Sequence[Scenario]) -> Inputs:
+def side_by_side(scenarios: Sequence[Scenario], engine: MeanField = Chain) -> Inputs:
     """Set up scenarios that share their model and days, and their groups but for the sizes."""
-    each = [make_inputs(scenario) for scenario in scenarios]
+    each = [make_inputs(scenario, engine=engine) for scenario in scenarios]
     state, values = (np.stack([inputs[:2][k] for inputs in each], axis=-2) for k in range(2))
     days, groups = np.stack([inputs.days for inputs in each], axis=2)[..., None], None
 

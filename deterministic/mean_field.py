@@ -7,7 +7,7 @@ import pandas as pd
 
 from deterministic.chain import Chain
 from deterministic.checks import InputError, ModelWarning
-from deterministic.inputs import make_inputs, side_by_side
+from deterministic.inputs import make_inputs
 from deterministic.model.table import SCALED
 from deterministic.scenario.core import Scenario
 from deterministic.start import MeanField
@@ -32,13 +32,10 @@ def simulate(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     return pd.concat(frames, names=["group"])
 
 
-def mean_field(scenario: Scenario, *others: Scenario, engine: MeanField = Chain) -> Array:
-    """Return days by recorded rows by parts. Every `engine` gives the same digits.
-
-    `others`, which differ only in size, run beside it in the chain, along one more axis.
-    """
-    inputs = side_by_side([scenario, *others]) if others else make_inputs(scenario, engine=engine)
-    if engine is Chain and not others:  # NumPy is quicker on numbers than on arrays of one.
+def mean_field(scenario: Scenario, *, engine: MeanField = Chain) -> Array:
+    """Return days by recorded rows by parts. Every `engine` gives the same digits."""
+    inputs = make_inputs(scenario, engine=engine)
+    if engine is Chain:  # NumPy is quicker on numbers than on arrays of one.
         return Chain(inputs.lane(0)).advance(inputs.days, parts=True)
     return np.asarray(engine(inputs).advance(inputs.days, parts=True)[..., 0])
 

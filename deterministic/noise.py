@@ -85,13 +85,14 @@ def linear_noise(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index).reset_index()
 
 
-def noise_sds(scenarios: Sequence[Scenario]) -> Array:
+def noise_sds(scenarios: Sequence[Scenario], flow: str = "new_infections", since: int = 0) -> Array:
     """Return the SD around the mean field, as scenarios by days by recorded rows by parts.
 
+    A last row has that of the running sum of a `flow`, from the day `since`.
     The scenarios share their days. Side by side, many without groups cost little more than one.
     """
     check_groups(scenarios[0])
-    return np.asarray(np.sqrt(np.maximum(variances(scenarios), 0)))
+    return np.asarray(np.sqrt(np.maximum(variances(scenarios, flow, since), 0)))
 
 
 def uptake_reached(scenario: Scenario, field: Array) -> int | None:

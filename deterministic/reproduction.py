@@ -3,21 +3,22 @@
 A scenario without groups counts as one group here.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from deterministic.chain import Chain, Moves, expected
+from deterministic.chain import Chain, Inputs, Moves, expected
 from deterministic.inputs import make_inputs
 from deterministic.model.formulas import ZERO, Evaluator, node, ratio, slope, substitute
-from deterministic.model.program import resolved
+from deterministic.model.program import REPRODUCTION, resolved
 from deterministic.model.table import Model, Move
 from deterministic.parameters import Parameters
 from deterministic.scenario.core import Scenario
 from deterministic.scenario.fields import disease_of
-from deterministic.state import Array, Lanes
+from deterministic.state import Array
 
 
 def describe_disease(parameters: Parameters | Scenario) -> dict[str, float]:
@@ -57,24 +58,28 @@ def force_by_source(chain: Chain) -> dict[Move, Array]:
     The sources are each group of each infectious compartment and, last, imports.
     """
     model, size = chain.model, chain.x[0].size
-    names, forces = model.named(infectious=True), {}
-    kinds = _kinds(model)
+    names, kinds = model.named(infectious=True), _kinds(model)
     gains = 1 + chain.x[[model.row[source.gain] for source in model.sources]]
     weighted = [
         weight * chain.x[model.place[name]] for name, weight in model.weights(names).items()
     ]
-    given_off = (np.array(weighted) * gains[kinds]).reshape(-1, size, 1)
+    matrix, slopes = _force(chain)
+    met = (np.array(weighted) * gains[kinds]).reshape(-1, size, 1) * matrix.T
+    return {
+        move: np.vstack([(own[kinds, None] * met).reshape(-1, size), own[-1]])
+        for move, own in zip(model.infections, slopes, strict=True)
+    }
+
+
+def _force(chain: Chain) -> tuple[Array, Array]:
+    """Return the day's matrix, and `_split_rates` as infections by sources by groups."""
+    model, size = chain.model, chain.x[0].size
     meeting, split = _split_rates(model)
     (matrix,) = meeting(lambda part, *args: chain.read(part, *args) if part.label else np.eye(size))
     found = np.empty((len(model.infections) * (1 + len(model.sources)), size))
     for row, own in enumerate(split(chain.read)):
         found[row] = own
-    met = given_off * matrix.T
-    for move, own in zip(
-        model.infections, found.reshape(len(model.infections), -1, size), strict=True
-    ):
-        forces[move] = np.vstack([(own[kinds, None] * met).reshape(-1, size), own[-1]])
-    return forces
+    return matrix, found.reshape(len(model.infections), -1, size)
 
 
 @lru_cache(maxsize=64)
@@ -96,53 +101,79 @@ def _split_rates(model: Model) -> tuple[Evaluator, Evaluator]:
 def cohort_reproduction(scenario: Scenario) -> "pd.Series[float]":
     """Return how many a case of each date infects by the end, in the mean field."""
     inputs = make_inputs(scenario).lane(0)
-    chain, infectious = Chain(inputs), inputs.model.places(infectious=True)
-    days = [_follow_day(chain, day) for day in inputs.days]
-    to_come, result = np.zeros((len(chain.x), chain.x[0].size)), np.full(scenario.days, np.nan)
+    days, result = follow_days(inputs), np.full(scenario.days, np.nan)
+    to_come = np.zeros((len(inputs.state), inputs.state[0].size, 1))
     for index in reversed(range(scenario.days)):
         for phase in reversed(days[index]):
             if (cases := sum(np.sum(people) for _, people in phase.infected)) > 0:
                 result[index] = sum(np.sum(n * to_come[row]) for row, n in phase.infected) / cases
-            after = to_come.copy()
-            for source, destination, chance in phase.chances:
-                to_come[source] += chance * (after[destination] - after[source])
-            to_come[infectious] += phase.offspring
+            phase.move_back(to_come)
+            for row, weight, offspring in phase.caused(np.ones_like(to_come)):
+                to_come[row] += weight * offspring
     return pd.Series(result, index=scenario.dates)
 
 
-class _Passage(NamedTuple):
-    """A phase of the mean field's day, as an infected person meets it."""
+class Passage(NamedTuple):
+    """A phase of the mean field's day, as an infected person meets it.
 
-    chances: list[tuple[int, int, Lanes]]
+    Its methods take some `worth` of a person after the phase, as rows by groups by columns.
+    """
+
+    model: Model
+    chances: list[tuple[int, int, Array]]
     """The rows from and to which each move leads, and its chance."""
-    offspring: Lanes
-    """The infections that one person causes, as infectious compartments by groups."""
-    infected: list[tuple[int, Lanes]]
+    infected: list[tuple[int, Array]]
     """The newly infected, and the row in which they arrive."""
+    force: tuple[Array, list[int], Array] | None
+    """The matrix, the rows in which infections arrive, and how many a meeting causes."""
+
+    def move_back(self, worth: Array) -> None:
+        """Give each row what its people are expected to be worth, wherever they move."""
+        changes = [(row, chance * (worth[to] - worth[row])) for row, to, chance in self.chances]
+        for row, change in changes:
+            worth[row] += change
+
+    def caused(self, worth: Array) -> Iterator[tuple[int, float, Array]]:
+        """Yield each infectious row, its weight, and the worth of those whom a unit infects."""
+        if self.force is None:
+            return
+        model, (matrix, rows, per_meeting) = self.model, self.force
+        by_source = matrix.T @ np.einsum("msg,mgc->sgc", per_meeting, worth[rows])
+        weights = model.weights(model.named(infectious=True))
+        for (name, weight), kind in zip(weights.items(), _kinds(model), strict=True):
+            yield model.place[name], weight, by_source[kind]
 
 
-def _follow_day(chain: Chain, day: Array) -> list[_Passage]:
-    """Take a day of the mean field."""
-    model, x, phases = chain.model, chain.x, []
-    place, carriers = model.place, set(model.carriers)
+def follow_days(inputs: Inputs) -> list[list[Passage]]:
+    """Take a single lane of the mean field through its days."""
+    chain, model = Chain(inputs, REPRODUCTION), inputs.model
+    x, place, carriers = chain.x, model.place, set(model.carriers)
+    days: list[list[Passage]] = []
+    matrix = np.empty(0)
 
     def observe(moves: Moves) -> None:
+        nonlocal matrix
         chances = [
-            (place[move.source], place[move.destination], ratio(n, x[place[move.source]]))
-            for move, n in moves.items()
-            if move.source in carriers
+            (place[m.source], place[m.destination], ratio(n, x[place[m.source]]).reshape(-1, 1))
+            for m, n in moves.items()
+            if m.source in carriers
         ]
         infected = [
-            (place[m.destination], n) for m, n in moves.items() if "new_infections" in m.flows
+            (place[m.destination], np.reshape(n, (-1, 1)))
+            for m, n in moves.items()
+            if "new_infections" in m.flows
         ]
-        offspring: Lanes = 0.0
-        if caught := [move for move in model.infections if move in moves]:
-            forces, infectious = force_by_source(chain), x[model.places(infectious=True)]
-            caused = sum(forces[m][:-1] * ratio(moves[m], forces[m].sum(axis=0)) for m in caught)
-            offspring = ratio(np.sum(caused, axis=1), infectious.ravel()).reshape(
-                len(infectious), -1
-            )
-        phases.append(_Passage(chances, offspring, infected))
+        force = None
+        if caught := [i for i, move in enumerate(model.infections) if move in moves]:
+            today, slopes = _force(chain)
+            # It seldom changes, and that of many groups is large.
+            matrix = matrix if np.array_equal(matrix, today) else today
+            own = [model.infections[i] for i in caught]
+            exposed = np.reshape([ratio(moves[m], chain.rates[m]) for m in own], (len(own), 1, -1))
+            force = matrix, [place[m.destination] for m in own], exposed * slopes[caught, :-1]
+        days[-1].append(Passage(model, chances, infected, force))
 
-    chain.step(day, expected, observe)
-    return phases
+    for day in inputs.days:
+        days.append([])
+        chain.step(day, expected, observe)
+    return days

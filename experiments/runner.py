@@ -1,7 +1,8 @@
 """Running a study's ensembles, with the options that all studies share."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
@@ -31,6 +32,8 @@ class Runner:
     progress: bool
     options: Mapping[str, Any]
     """Those of the question that its results store."""
+    beds_per_head: Fraction | None = None
+    """The limit of beds that every plan dates. It follows the population."""
 
     @classmethod
     def of(cls, scenario: Scenario, asked: Question) -> "Runner":
@@ -50,6 +53,12 @@ class Runner:
             {name: getattr(asked, name) for name in asked.stored()},
         )
 
+    def dating_beds(self, beds: float | None, population: int) -> "Runner":
+        """Return a runner whose plans date the passing of so many beds among so many people."""
+        if beds is None:
+            return self
+        return replace(self, beds_per_head=Fraction(checks.number("beds_over", beds)) / population)
+
     @property
     def has_people(self) -> bool:
         """Whether the engine keeps individuals, and so affords only few and small replicates."""
@@ -59,6 +68,8 @@ class Runner:
         """Plan an ensemble, which keeps no trajectories unless `changes` say so."""
         usual = {"replicates": self.replicates, "seed": self.seed, "engine": self.engine, "keep": 0}
         options: dict[str, Any] = usual | changes
+        if self.beds_per_head is not None:
+            options.setdefault("beds_over", float(self.beds_per_head * scenario.population))
         return make_plan(scenario, **options)
 
     def run(self, plans: Sequence[Plan]) -> list[Ensemble]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.chance import measure_chance
 from abm.compiled.jit import source_digest
 from abm.compiled.recording import Log, Tally
 from abm.compiled.simd import aligned
@@ -146,7 +147,8 @@ def reduce_block(block: Block) -> Reduction:
     if block.build != build():
         raise InputError(f"a worker has secondwave {build()}, and this machine {block.build}")
     moments, outcomes, kept, done = [], [], [], 0
-    parts = slice(None if ENGINES[block.engine].has_people else 1)
+    engine = ENGINES[block.engine]
+    parts = slice(None if engine.has_people else 1)
     whole = block.count if block.parquet else block.keep
     # A history of which most is kept needs no copy.
     as_it_is = block.keep >= 0.8 * block.count and not block.scenario.groups
@@ -156,7 +158,8 @@ def reduce_block(block: Block) -> Reduction:
             found = run.history, run.values, run.onward, run.tally
             usual = measure(block.scenario, *found, beds_over=block.beds_over)
             split = measure_split(block.scenario, run.history, run.values, run.tally.totals)
-            outcomes.append(usual | split)
+            chance = measure_chance(block.scenario, run.history, run.values, engine.field)
+            outcomes.append(usual | chance | split)
             if done < block.keep:
                 piece = run.history[:, :, parts, : block.keep - done]
                 kept.append(piece if as_it_is else piece.copy())

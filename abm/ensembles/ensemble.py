@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from abm.compiled.wave_search import PAST
 from abm.engines import ENGINES
 from abm.ensembles import tables
 from abm.ensembles.blocks import Moments, Reduction, reduce_block
@@ -20,9 +19,12 @@ from abm.parts import WHOLE, part_of
 from abm.peaks import counted_from, starts_mid_epidemic
 from abm.variants import is_split, measure_split
 from abm.waves import (
+    DATED,
     EVENTS,
     STATUSES,
-    empty_peaks,
+    event_days,
+    has_event,
+    may_yet_come,
     of_part,
     outcome_table,
     without_empty_peaks,
@@ -207,26 +209,25 @@ class Ensemble:
     def timing(self, *events: str) -> pd.DataFrame:
         """Return the distribution of the onset and of each peak, over replicates with a wave.
 
-        `events` chooses the rows, and may name `peak_beds`. Quantiles are dates, with 95% intervals
+        `events` chooses the rows, and may name `peak_beds`, `beds_over` or `time_shift`. These last
+        two are over the replicates that reach them. Quantiles are dates, with 95% intervals
         in `_low` and `_high`, and NaT if censored peaks leave them unknown. A longer run would put
         each between its `_earliest` and `_latest`. `sd` is in days, and NaN if any replicate is
         censored; `sd_seen` is that of the others. `past` counts the peaks that came before the
         start. They rank first, a quantile among them is NaT, and `sd` is then NaN too.
         """
-        checks.known("event", events, (*EVENTS, "peak_beds"))
-        events, outcomes, rows = events or EVENTS, self.outcomes, []
-        pending = int(np.count_nonzero(outcomes["wave_status"] == STATUSES.index("none")))
-        for event in events:
+        checks.known("event", events, DATED)
+        outcomes, rows = self.outcomes, []
+        for event in events or EVENTS:
             has, earliest = self._has(event), outcomes.get(f"{event}_earliest")
             earliest = None if earliest is None else earliest[has]
-            days = np.where(outcomes.get(f"{event}_past", False), PAST, outcomes[f"{event}_day"])
-            rows.append({"event": event, **describe_days(days[has], earliest, pending)})
+            pending = int(np.count_nonzero(may_yet_come(outcomes, event)))
+            row = describe_days(event_days(outcomes, event)[has], earliest, pending)
+            rows.append({"event": event, **row})
         return tables.timing_table(self.scenario, rows).set_index("event")
 
     def _has(self, event: str) -> Lanes:
-        """Tell which replicates have an event, whether or not it was seen."""
-        empty = empty_peaks(self.outcomes).get(event, False)
-        return ~np.isnan(self.outcomes["onset_day"]) & np.logical_not(empty)
+        return has_event(self.outcomes, event)
 
     def replicate(self, index: int) -> pd.DataFrame:
         """Return one whole trajectory, computed again."""

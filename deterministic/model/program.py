@@ -19,7 +19,7 @@ from deterministic.model.formulas import (
     scheduled,
     value,
 )
-from deterministic.model.table import FIRST_STRAIN, Model, Move, Phase, Source, named_key
+from deterministic.model.table import CARRIERS, FIRST_STRAIN, Model, Move, Phase, Source, named_key
 
 # The keys of the random numbers that move nobody.
 DRIFT_KEY, _FREE_KEY, _SHUT_KEY = 1000, 1001, 1002
@@ -116,6 +116,7 @@ def _derived(model: Model, phase: Phase) -> dict[str, Formula]:
             rows["expected_cases"] = cases
     if phase == Phase.EVENING:
         sums = {name: own for name, own in model.stocks.items() if own != [name]}
+        sums[CARRIERS] = [name for name in model.carriers if not model.compartments[name].fork]
         rows |= {name: add_up(map(count, own)) for name, own in sums.items()}
     return rows
 

@@ -28,6 +28,8 @@ DAY = {
 }  # fmt: skip
 # The last row of a day's record counts the exits that added up to more than 1.
 SCALED = -1
+# The row before it counts the `Model.carriers`.
+CARRIERS = "latent or infectious"
 # Each group's keys lie this far beyond those of the group before.
 GROUP_STEP = 2**16
 
@@ -363,7 +365,7 @@ class Model:
     @property
     def recorded(self) -> tuple[str, ...]:
         """The first rows of the state."""
-        return (*self.series, "scaled")
+        return (*self.series, CARRIERS, "scaled")
 
     @cached_property
     def row(self) -> dict[str, int]:

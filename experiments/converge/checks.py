@@ -11,11 +11,11 @@ from abm.estimates import standard_deviation
 from abm.streams import stream
 from deterministic.noise import Z95
 from deterministic.state import Array, Lanes
+from experiments.converge.dates import field_days, shift_sd
 from experiments.converge.rungs import Rung, noise
 
-# The chance that one check fails a correct engine. There are at most eight, and two of groups.
-ALPHA = 0.001
-FALSE_ALARMS, FALSE_ALARMS_WITH_GROUPS = 8 * ALPHA, 10 * ALPHA
+# The chance that one check fails a correct engine. There are at most twelve.
+ALPHA = 0.0008
 SLOPE, SLOPE_TOLERANCE = -0.5, 0.03
 SD_TOLERANCE, COVERAGE_TOLERANCE = 0.03, 0.01
 _Z = float(stats.norm.isf(ALPHA / 2))
@@ -78,6 +78,18 @@ def check_deaths(rung: Rung) -> list[Check]:
             COVERAGE_TOLERANCE + _Z * (0.95 * 0.05 / len(deaths)) ** 0.5,
         ),
     ]  # fmt: skip
+
+
+def check_time_shift(rung: Rung) -> list[Check]:
+    """Test the SD of the time shift, if the mean field has a peak and every replicate a shift."""
+    shifts, peak = rung.ensemble.outcomes["time_shift_days"], field_days(rung)["time_shift_day"]
+    if np.isnan(shifts + peak).any() or not (theory := shift_sd(rung, peak)) > 0:
+        return []
+    # A late wave catches up at the next day's pace, which after a sharp peak is another.
+    today, next_day = rung.infections.iloc[int(peak) : int(peak) + 2]
+    sd, error = standard_deviation(shifts * np.where(shifts > 0, next_day / today, 1) / theory)
+    name = f"SD of the time shift over theory's, at {rung.population:,}"
+    return [Check(name, sd, 1, SD_TOLERANCE + _Z * error)]
 
 
 def check_spread(rung: Rung) -> Check:

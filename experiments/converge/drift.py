@@ -62,7 +62,7 @@ def with_drift(given: Scenario, rungs: Sequence[Rung], runner: Runner) -> list[R
         for rung in rungs
     ]
     runs = runner.run(plans)
-    return [Rung(run, rung.field, rung.theory) for run, rung in zip(runs, rungs, strict=True)]
+    return [replace(rung, ensemble=run, groups={}) for run, rung in zip(runs, rungs, strict=True)]
 
 
 def floor(table: pd.DataFrame) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The figures of `converge`."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -8,12 +10,15 @@ from matplotlib.axes import Axes
 from abm.engines import ENGINES
 from deterministic.noise import Z95
 from experiments.assumptions.figures import schedules_section
+from experiments.converge.dates import TRUSTED
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, RED
-from experiments.output.wording import FIELD, Section, amount
+from experiments.output.wording import FIELD, Section, amount, counted, percent
 from experiments.waves.curves import one_series
+from experiments.waves.peaks import EVENT_NOUNS
 
+_MOST_CENSORED = 0.025
 _DISTANCE = (
     "The root mean square distance between replicates and the deterministic model, over all days "
     "and compartments."
@@ -30,6 +35,8 @@ def draw(results: Results) -> list[Section]:
         checks.append(_precision(results.tables["precision"]))
     if "convergence_variants" in results.tables:
         checks[1:1] = _variants(results.tables["convergence_variants"])
+    if "convergence_dates" in results.tables:
+        checks[1:1] = _dates(results)
     return checks + schedules_section({results.scenario.name: results.scenario})
 
 
@@ -94,6 +101,49 @@ def _beside_counts(table: pd.DataFrame, results: Results) -> Section:
         "counts."
     )
     return Section("distance", "Agents beside counts", text, style.legend(figure, [ax]), alt)
+
+
+def _dates(results: Results) -> list[Section]:
+    table = results.tables["convergence_dates"]
+    table = table[table["deterministic_date"] > pd.Timestamp(results.scenario.start)]
+    if table.empty:
+        return []
+    days = counted(results.summary["options"]["within_days"], "day")
+    figure, (left, right) = style.panels(1, 2, height=3.4, sharex=True)
+    colors = dict(zip(EVENT_NOUNS, (*PALETTE[:6], INK), strict=True))
+    for (event, rows), marker in zip(table.groupby("event", sort=False), "osD^vP*", strict=False):
+        look: dict[str, Any] = {"color": colors[str(event)], "marker": marker, "ms": 4, "lw": 1.2}
+        people, label = rows["population"], EVENT_NOUNS[str(event)].removeprefix("the ")
+        left.plot(people, 100 * rows["within"], label=label.capitalize(), **look)
+        most = 100 * (rows["within"] + rows["unseen"])
+        left.fill_between(people, 100 * rows["within"], most, color=look["color"], alpha=0.15, lw=0)
+        # An SD that leaves out many late dates would be too small.
+        whole = (rows["censored"] <= _MOST_CENSORED) & (rows["sd_days"] > 0)
+        right.plot(people, rows["sd_days"].where(whole), **look)
+    if len(theory := table.dropna(subset="theory_sd_days")):
+        label = "The wave, in theory"
+        right.plot(theory["population"], theory["theory_sd_days"], "--", color=GREY, label=label)
+    left.axhline(100 * TRUSTED, color=GREY, ls=":", lw=1)
+    left.set(ylabel=f"Within {days} of the deterministic date, %", ylim=(-2, 102))
+    right.set_ylabel("SD of the date, days")
+    if (table["sd_days"] > 0).any():
+        style.log_axis(right, "y")
+    for ax in (left, right):
+        ax.set_xlabel("Population")
+        style.log_axis(ax, "x")
+    text = (
+        f"With chance alone. A date is trusted above the dotted line, at {percent(TRUSTED)} of all "
+        "replicates. The wave's own SD falls as the root of the population, and that of a highest "
+        "day more slowly. Other dates are whole days, so their SDs under half a day say little."
+    )
+    if (table["unseen"] > 0.005).any() or (table["censored"] > _MOST_CENSORED).any():
+        text += (
+            " Shading is what a later end could add, and there is no SD where over "
+            f"{percent(_MOST_CENSORED)} of the dates are not seen."
+        )
+    alt = "By population, each date's SD, and the share of replicates near the deterministic date."
+    legend = style.legend(figure, [left, right], 4)
+    return [Section("dates", "How far the deterministic dates can be trusted", text, legend, alt)]
 
 
 def _variants(lags: pd.DataFrame) -> list[Section]:

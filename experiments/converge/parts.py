@@ -12,12 +12,13 @@ from typing import Any
 
 import pandas as pd
 
+from abm.compiled.engine import Kernel
 from abm.parts import WHOLE, PartValues
 from abm.variants import PER_IMPORT
 from deterministic import Scenario
 from deterministic.mean_field import as_frame, mean_field
-from deterministic.noise import noise_sds, remote_groups
-from experiments.converge.rungs import Rung, holds_from, noise
+from deterministic.noise import remote_groups
+from experiments.converge.rungs import Rung, holds_from, noise, theory_sds
 
 # Daily imports into a remote group, per head of the whole, and at most per head of its own.
 _IMPORTS, _MOST_IMPORTS = 1e-6, 1e-3
@@ -35,7 +36,8 @@ _QUARTILES = ("q25", "q50", "q75")
 
 def with_enough_imports(scenario: Scenario) -> tuple[Scenario, list[str], dict[str, float]]:
     """Return a copy for which the theory holds, the remote groups, and the rare variants."""
-    remote = remote_groups(scenario, mean_field(scenario)) if scenario.groups else []
+    field = mean_field(scenario, engine=Kernel)
+    remote = remote_groups(scenario, field) if scenario.groups else []
     if remote:
         scenario = _import_into(scenario, remote)
     if rare := _too_rare(scenario):
@@ -78,7 +80,7 @@ def _too_rare(scenario: Scenario) -> dict[str, float]:
         return {}
     field, sd = (
         as_frame(scenario, each[..., WHOLE])
-        for each in (mean_field(scenario), *noise_sds([scenario]))
+        for each in (mean_field(scenario, engine=Kernel), *theory_sds(scenario))
     )
     # The noise falls as the root of the imports.
     factors = {n: (x / _CHECKED_NOISE) ** 2 for n, x in variant_noise(scenario, field, sd).items()}

@@ -15,7 +15,7 @@ from abm.streams import derived_seed, stream
 from deterministic import InputError, Scenario, checks, simulate
 from deterministic.noise import Z95
 from deterministic.state import Array
-from experiments.converge import drift
+from experiments.converge import dates, drift
 from experiments.converge.checks import ALPHA, Check, check_table, fit_slope
 from experiments.converge.question import Converge
 from experiments.converge.report import REPORT
@@ -30,7 +30,8 @@ _RESAMPLES = 4000
 
 def check_people(given: Scenario, asked: Converge) -> Results:
     """Do what `check_convergence` does, as far as agents can."""
-    runner, precision = Runner.of(given, asked), asked.precision
+    runner = Runner.of(given, asked).dating_beds(asked.beds_over, given.population)
+    precision = asked.precision
     if asked.replicates is None:
         runner = replace(runner, replicates=REPLICATES)
     checks.whole("replicates (for converge)", runner.replicates, _LEAST_REPLICATES, KEEP)
@@ -52,7 +53,9 @@ def check_people(given: Scenario, asked: Converge) -> Results:
     passed = all(check.passed for check in found)
 
     (whole,) = counter.run([counter.plan(scenario, summed=False)])
+    by_event = dates.date_table(people, asked.within_days)
     summary = runner.record() | {
+        "dates_good_from": dates.trusted_from(by_event),
         "converged": None if passed and interval[1] >= 0 else passed,
         "checked_until": scenario.end,
         "slope": slope,
@@ -67,6 +70,7 @@ def check_people(given: Scenario, asked: Converge) -> Results:
     beside = pd.DataFrame([row(rung) for rung in counts])[["distance", "mean_deaths", "sd_deaths"]]
     tables = {
         "convergence": table.join(beside.add_prefix("counts_")),
+        "convergence_dates": by_event,
         "checks": check_table(found),
     }
     return reported(REPORT, summary, tables, {"scenario": given})

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 from experiments.options import values
+from experiments.options.flags import BEDS_OVER
 from experiments.options.question import Question, option
 
 if TYPE_CHECKING:
@@ -24,3 +25,5 @@ class Converge(Question):
     precision: float = option(
         0.001, "say how many replicates give mean deaths to this (0.1%%)", values.fraction
     )
+    within_days: float = option(7, "trust a date that is right to within N days (7)", values.count)
+    beds_over: float | None = option(None, BEDS_OVER, values.whole)

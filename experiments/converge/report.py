@@ -10,6 +10,7 @@ from deterministic.model.words import plain_name
 from deterministic.noise import Z95
 from experiments.assumptions.disease import parameters
 from experiments.assumptions.words import assumed, cautions, period, plans, title
+from experiments.converge import date_words
 from experiments.converge.parts import NEAR_DAYS
 from experiments.output import wording
 from experiments.output.results import Report, Results
@@ -37,6 +38,7 @@ _PLAINER = {
     "Slope of distance against population": "Power of N by which the distance falls",
     "SD of deaths over theory's": "SD of deaths / theory's",
     "Share inside the 95% band": "Share in theory's 95% band",
+    "SD of the time shift over theory's": "SD of the time shift / theory's",
     "SD over theory's": "SD / theory's",
     "Growth of bias in MC errors": "Growth of bias in standard errors",
     "Slope of the mean's error against replicates": "Power of replicates by which the error falls",
@@ -54,10 +56,11 @@ def _words(results: Results) -> list[Passage]:
     worst = _worst(tables["checks"], scenario.model.series)
     return [
         title(scenario),
-        _people_verdict(summary) if people else _verdict(summary),
+        (_people_verdict(summary) if people else _verdict(summary)) + date_words.answer(results),
         *cautions(scenario),
         Heading("What it means"),
         bullets(_people_findings(results) if people else _meaning(results)),
+        *date_words.describe(results),
         *assumed(lines),
         Heading("The checks"),
         _checks(tables["checks"]),
@@ -88,7 +91,7 @@ def _meaning(results: Results) -> list[str]:
             f"All deaths here stop on {day(summary['checked_until'])}, before the first closure. "
             f"For those up to {day(scenario.end)}, use `run`.",
         )
-    findings += _variant_findings(summary)
+    findings += [*date_words.fading(summary), *_variant_findings(summary)]
     if scenario.groups:
         findings.append(
             _describe_groups(list(scenario.group_sizes), summary, tables["convergence"])
@@ -331,7 +334,8 @@ REPORT = Report(
     command="converge",
     title="Do the simulations agree with the deterministic model?",
     words=_words,
-    tables="convergence checks precision convergence_with_imports convergence_variants",
-    figures="variants distance spread bias precision schedules",
+    tables="convergence convergence_dates checks precision convergence_with_imports "
+    "convergence_variants",
+    figures="dates variants distance spread bias precision schedules",
     details="spread",
 )

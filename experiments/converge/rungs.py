@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,22 @@ import pandas as pd
 from frozendict import frozendict
 
 from abm import Ensemble
+from abm.compiled.engine import Kernel
 from abm.estimates import describe
+from abm.peaks import shift_start, timed_series
 from deterministic import Scenario
-from deterministic.mean_field import as_frame, mean_field
+from deterministic.chain import Chain
+from deterministic.inputs import side_by_side
+from deterministic.mean_field import as_frame
 from deterministic.model.vaccination import VACCINATED
 from deterministic.noise import Z95, noise_sds, noisy_series, uptake_reached
 from deterministic.state import Array
 
-# With more groups than this, the noise theory is worked out only where it is tested.
-_FEW_GROUPS = 6
-# Elsewhere the largest population's is scaled, if rounding changed no group's infections by more.
+# The largest population's theory is scaled to the others, if rounding changed no group's infections
+# by more than this; or by a tenth of it, where the theory is tested.
 _ALIKE = 0.01
+# With more groups than this, it is worked out afresh only where it is tested.
+_FEW_GROUPS = 6
 # A series that never reaches this many people is too far from normal to be tested.
 _LEAST_PEAK = 100
 
@@ -35,6 +40,8 @@ class Rung:
     """The mean field, which owes nothing to the engine that is being checked."""
     theory: pd.DataFrame
     """The SD of each series by the linear noise approximation."""
+    summed_sd: Array
+    """Likewise that of the infections so far, since the search for a wave began."""
     groups: Mapping[str, "Rung"] = frozendict()
     """The same for each group."""
     departure: float = 0
@@ -54,6 +61,11 @@ class Rung:
     def free(self) -> list[str]:
         """The series of the infectious who are not isolated."""
         return self.ensemble.scenario.model.columns(infectious=True, isolation="An")
+
+    @property
+    def infections(self) -> "pd.Series[float]":
+        """The mean field's, of the wave that is timed."""
+        return self.field[timed_series(self.ensemble.scenario)[0]]
 
     @property
     def population(self) -> int:
@@ -107,42 +119,39 @@ def noise(mean: pd.DataFrame, sd: pd.DataFrame, free: list[str]) -> float:
 
 
 def with_theory(runs: Sequence[Ensemble], tested: Collection[int]) -> list[Rung]:
-    """Set each ensemble beside its theory, whose SD is exact in the `tested` populations."""
-    scenarios = {run.scenario.population: run.scenario for run in runs}
-    people, last = list(scenarios), max(scenarios)
-    fields, sds = _histories(list(scenarios.values()), {*tested, last})
-    sizes = np.array(people, dtype=float)[:, None, None]
-    curves = fields[:, :, scenarios[last].model.row["new_infections"]] / sizes
-    standard = curves[people.index(last)]
-    departures = abs(curves - standard).sum(axis=1) / np.maximum(standard.sum(axis=0), 1e-300)
-    for place, population in enumerate(people):
-        if np.isnan(sds[place]).all() and departures[place].max() <= _ALIKE:
-            # The variance is in proportion to the population.
-            sds[place] = sds[people.index(last)] * (population / last) ** 0.5
-
-    capped = uptake_reached(scenarios[last], fields[people.index(last)])
+    """Set each ensemble beside its theory, which is not left out in the `tested` populations."""
+    by_size = {run.scenario.population: run.scenario for run in runs}
+    people = np.array(sorted(by_size))
+    scenarios = [by_size[population] for population in people]
+    # The chain owes nothing to the engine, but both must start from the same state.
+    first, inputs = scenarios[0], side_by_side(scenarios, Kernel)
+    fields = np.moveaxis(Chain(inputs).advance(inputs.days, parts=True)[..., 0], -1, 0)
+    curves = fields[:, :, first.model.row["new_infections"]] / people[:, None, None]
+    departures = abs(curves - curves[-1]).sum(axis=1) / np.maximum(curves[-1].sum(axis=0), 1e-300)
+    is_tested = np.isin(people, list(tested))
+    unlike = departures.max(axis=1) > np.where(is_tested, _ALIKE / 10, _ALIKE)
+    # The variance is in proportion to the population.
+    sds = np.multiply.outer(np.sqrt(people / people[-1]), theory_sds(scenarios[-1])[0])
+    sds[unlike] = np.nan
+    if len(afresh := np.flatnonzero(unlike & (is_tested | (len(first.groups) <= _FEW_GROUPS)))):
+        sds[afresh] = theory_sds(*(scenarios[place] for place in afresh))
+    capped = uptake_reached(scenarios[-1], fields[-1])
 
     def rung(run: Ensemble, part: int = 0) -> Rung:
-        place = people.index(run.scenario.population)
+        place = np.searchsorted(people, run.scenario.population)
         field, sd = (as_frame(run.scenario, own[place, :, :, part]) for own in (fields, sds))
         names = () if part else run.scenario.group_sizes
         groups = {name: rung(run.group(name), 1 + i) for i, name in enumerate(names)}
-        return Rung(run, field, sd, groups, departures[place, part], capped)
+        summed = sds[place, :, -1, part]
+        return Rung(run, field, sd, summed, groups, departures[place, part], capped)
 
     return [rung(run) for run in runs]
 
 
-def _histories(scenarios: Sequence[Scenario], tested: Collection[int]) -> tuple[Array, Array]:
-    """Return the mean fields and their SDs, with NaN for an SD that is not worth its cost."""
-    first, *others = scenarios
-    fields = np.moveaxis(mean_field(first, *others), -1, 0) if others else mean_field(first)[None]
-    if len(first.groups) <= _FEW_GROUPS:
-        return fields, noise_sds(scenarios)
-    sds = np.full_like(fields, np.nan)
-    for place, scenario in enumerate(scenarios):
-        if scenario.population in tested:
-            sds[place] = noise_sds([scenario])[0]
-    return fields, sds
+@lru_cache(maxsize=4)
+def theory_sds(*scenarios: Scenario) -> Array:
+    """Return `noise_sds`, whose running sum is that of the time shift."""
+    return noise_sds(scenarios, timed_series(scenarios[0])[0], shift_start(scenarios[0]))
 
 
 def row(rung: Rung) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from abm.ensembles.plan import KEEP
 from abm.limits import MAX_REPLICATES
 from abm.streams import derived_seed
 from abm.waves import mean_field_outcomes
@@ -14,11 +13,12 @@ from deterministic import InputError, Scenario, checks
 from deterministic.noise import Z95, check_groups
 from deterministic.scenario.schedule import DAY
 from experiments.converge import checks as tests
-from experiments.converge import drift, parts
+from experiments.converge import dates, drift, parts
 from experiments.converge.people import check_people
 from experiments.converge.question import Converge
 from experiments.converge.report import REPORT
 from experiments.converge.rungs import Rung, holds_from, noise, replicates_needed, row, with_theory
+from experiments.converge.spark import check_fade_out
 from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.runner import Runner
@@ -28,6 +28,8 @@ POPULATIONS = (*(step * 10**power for power in range(4, 9) for step in (1, 3)), 
 # The spread is tested on this many times the replicates.
 LARGE = 20
 _LEAST_REPLICATES = 100
+# Each ensemble keeps about so many numbers of whole trajectories, which only estimate errors.
+_KEPT = 1_500_000
 # By default, replicates times groups stay within this.
 _GROUP_REPLICATES = 4000
 # Where infections vary by more than this share of their mean, the noise is not small.
@@ -44,12 +46,15 @@ def check_convergence(asked: Converge) -> Results:
     `summary["converged"]` is the verdict; it is None where a re-closing limits the checks.
     It is given with drift held off, and `summary["drift"]` has the floor that drift sets.
     `precision` is the relative error in mean deaths for which the replicates needed are given.
+    A date is trusted if 95% of the replicates are `within_days` of the mean field's. `beds_over`
+    adds the day on which more beds than that are in use, at the same number per head in each size.
     With groups, of which it takes up to 100, the figures are totals and each group is checked too.
     Agents cannot reach the sizes that the theory needs, and are checked against counts instead.
     """
     given = asked.scenario or Scenario.nyc()
     check_groups(given)
     precision = checks.number("precision", asked.precision, 1e-9, 1)
+    checks.number("within_days", asked.within_days)
     if Runner.of(given, asked).has_people:
         return check_people(given, asked)
     runner = _runner(given, asked)
@@ -78,6 +83,8 @@ def check_convergence(asked: Converge) -> Results:
         found += tests.check_deaths(own)
     found += [
         *tests.check_deaths(largest),
+        *tests.check_time_shift(largest),
+        check_fade_out(largest.ensemble.scenario, runner, largest.ensemble.replicates),
         tests.check_spread(largest),
         tests.check_bias(ladder[-1], ladder[-3]),
         tests.check_replicates(largest.ensemble.outcomes["total_infections"], runner.seed),
@@ -91,7 +98,7 @@ def check_convergence(asked: Converge) -> Results:
         "checked_until": scenario.end,
         "slope": slope,
         "slope_interval": [slope - Z95 * error, slope + Z95 * error],
-        "false_alarm_rate": tests.FALSE_ALARMS_WITH_GROUPS if checked else tests.FALSE_ALARMS,
+        "false_alarm_rate": len(found) * tests.ALPHA,
         "own_population": row(own),
         "own_population_checked": own_checked,
         "mean_field_good_from": _good_from(table),
@@ -99,6 +106,14 @@ def check_convergence(asked: Converge) -> Results:
         "replicates_needed": replicates_needed(own.ensemble, precision),
         "drift": None,
     }
+    # The checks stop short of a re-closing, but the dates are those of the whole run.
+    dated = [*shown, own]
+    if scenario.end < given.end:
+        whole, (own_whole,) = _run(drift.held_off(given), runner, [scenario.population])
+        # The theory does not hold across it.
+        dated = [replace(r, summed_sd=r.summed_sd * np.nan) for r in (*whole, own_whole)]
+    by_event = dates.date_table(dated, asked.within_days)
+    summary |= {"dates_good_from": dates.trusted_from(by_event), "fade_out": dates.fading(own)}
     if given.groups:
         summary |= {"groups_checked": checked, "remote_groups": remote}
     if drifting := drift.with_drift(given, [own, *shown], runner):
@@ -109,6 +124,7 @@ def check_convergence(asked: Converge) -> Results:
         }
     tables = {
         "convergence": table,
+        "convergence_dates": by_event,
         "checks": tests.check_table(found),
         "precision": _precision(own),
     }
@@ -125,7 +141,8 @@ def check_convergence(asked: Converge) -> Results:
 
 
 def _runner(scenario: Scenario, asked: Converge) -> Runner:
-    runner, count = Runner.of(scenario, asked), max(len(scenario.groups), 1)
+    runner = Runner.of(scenario, asked).dating_beds(asked.beds_over, scenario.population)
+    count = max(len(scenario.groups), 1)
     if asked.replicates is None:
         affordable = max(_GROUP_REPLICATES // count, _LEAST_REPLICATES)
         runner = replace(runner, replicates=min(runner.replicates, affordable))
@@ -158,7 +175,7 @@ def _run(scenario: Scenario, runner: Runner, tested: list[int]) -> tuple[list[Ru
             replicates=replicates,
             # Independent seeds: shared random numbers would make the slope look better than it is.
             seed=derived_seed(runner.seed, f"{replicates} of {population}"),
-            keep=min(KEEP, 400_000 // scenario.days),
+            keep=max(_KEPT // (scenario.days * len(scenario.model.series)), _LEAST_REPLICATES),
         )
         for population, replicates in (*sizes, *large.items())
     ]

@@ -78,6 +78,11 @@ def _add_figures(command: str, summary: Summary, tables: Tables, scenario: Scena
                 summary[key][name] = (
                     _described(scenario, waves[column].dropna()) | summary[key][name]
                 )
+    if command == "timing":
+        summary |= {"event": f"peak_{summary['leading_series']}", "shift": None}
+        summary["options"].pop("illustrate", None)
+        if summary["illustrative"]:
+            _leave_out_illustration(summary, tables)
     if command == "compare":
         summary["timed_wave"] = "first"
         summary.setdefault("two_clusters", dict.fromkeys(summary["scenarios"]))
@@ -89,6 +94,17 @@ def _add_figures(command: str, summary: Summary, tables: Tables, scenario: Scena
         tables["precision"] = tables["precision"].assign(
             population=largest, outcome="total_infections"
         )
+
+
+def _leave_out_illustration(summary: Summary, tables: Tables) -> None:
+    """Present a scenario as it was given. `timing` once added uncertainty of its own making."""
+    for name in set(tables) - {"timing", "own_policy", "sources"}:
+        del tables[name]
+    tables["sources"] = tables["sources"][tables["sources"]["added"] == "chance"]
+    for name in ("groups", "variant_variance"):
+        summary.pop(name, None)
+    summary |= {"variance": None, "two_clusters": None}
+    summary["focus"]["central_replicate"] = None
 
 
 def _tables_within(value: Any) -> Iterator[Summary]:

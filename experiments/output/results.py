@@ -249,17 +249,22 @@ def keeping_warnings(study: Callable[P, Results]) -> Callable[P, Results]:
                 warnings.simplefilter("always", ModelWarning)
                 results = study(*args, **kwargs)
         finally:
+            # Each of a study's ensembles may give the same warning, with its own numbers.
+            kinds = {_kind(each): each for each in sorted(caught, key=lambda w: str(w.message))}
             for each in caught:
-                warnings.warn(each.message, stacklevel=2)
+                if each is kinds[_kind(each)]:
+                    warnings.warn(each.message, stacklevel=2)
         said = {text for scenario in results.scenarios.values() for text in scenario.cautions}
-        texts = [str(each.message) for each in caught if each.category is ModelWarning]
-        # Each of a study's ensembles may give the same warning, with its own numbers.
-        kinds = {re.sub(r"[\d,]+", "", text): text for text in sorted(set(texts) - said)}
-        if kinds:
-            results.summary[RUN_WARNINGS] = list(kinds.values())
+        texts = [str(each.message) for each in kinds.values() if each.category is ModelWarning]
+        if texts := [text for text in texts if text not in said]:
+            results.summary[RUN_WARNINGS] = texts
         return results
 
     return kept
+
+
+def _kind(warning: warnings.WarningMessage) -> str:
+    return re.sub(r"[\d,]+ of [\d,]+", "", str(warning.message))
 
 
 def read_results(folder: Path, reports: Mapping[str, Report]) -> Results:

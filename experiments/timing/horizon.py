@@ -77,7 +77,7 @@ def _settled(plan: Plan, ensemble: Ensemble, by_group: bool) -> bool:
     groups = [name for name, people in ensemble.scenario.group_sizes.items() if people and by_group]
     # With imports, an epidemic that has died out can start again.
     imports = np.any(has_imports(plan.scenario, plan.values))
-    days = [f"{event}_day" for event in EVENTS]
+    days = [f"{event}_day" for event in (*EVENTS, "peak_beds")]
     bounds = [Bounds.of(ensemble, day, imports) for day in days]
     bounds += [Bounds.of(ensemble.group(n), day, imports) for n in groups for day in days]
     return all((bound.known | bound.past).all() for bound in bounds)

@@ -82,7 +82,7 @@ def describe_variance(
 ) -> str:
     """Put a `split_variance` into words."""
     if pd.isna(split["chance_share"]):
-        return "There are too few dated peaks for their variance to be split."
+        return "There are too few dates for their variance to be split."
     names = {"chance": "chance alone"} | {
         key: name for key, name in _SOURCES.items() if any(split[f"{key}_share_interval"])
     }
@@ -105,7 +105,7 @@ def describe_variance(
         )
     if sobol is not None and "variant_arrival" not in names:
         text += f" The largest single source is {source_name(sobol['source'].iloc[0], scenario)}."
-    reasons = {"without_peak": "no wave or no peak", "already_past": "a peak that is already past"}
+    reasons = {"without_peak": "no such date", "already_past": "a peak that is already past"}
     if left := [f"{why} ({percent(split[key])})" for key, why in reasons.items() if split[key]]:
         text += f" Replicates with {' or with '.join(left)} are left out."
     return text

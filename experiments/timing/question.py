@@ -43,7 +43,17 @@ class Timing(Question):
         nargs="+",
     )
     limit: DateLike | None = option(None)
-    illustrate: bool | None = option(None)
+    event: str | None = option(
+        None, "the date to study: onset, peak_infections, peak_admissions, peak_deaths, peak_beds, "
+        "beds_over or time_shift (the leading peak, or beds_over with --beds-over)", str,
+    )  # fmt: skip
+    beds_over: float | None = option(
+        None, "date the first day on which more than N beds are needed", values.whole
+    )
+    quantile: float = option(
+        0.5, "say how many replicates give this quantile of the date (50%%)", values.fraction
+    )
+    within_days: float = option(1, "to within N days (1)", values.count)
     tests_population: int | None = option(None)
 
     @classmethod
@@ -57,5 +67,4 @@ class Timing(Question):
             "relaxations": axis(arguments, "relaxation"),
             "populations": axis(arguments, "population"),
             "limit": arguments.end,
-            "illustrate": arguments.scenario is None and not arguments.set,
         }

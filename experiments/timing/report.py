@@ -19,67 +19,78 @@ from experiments.output.wording import (
     Passage,
     amount,
     day,
-    listed,
     percent,
     rough,
 )
+from experiments.timing import spread
 from experiments.timing.parts import describe_variance, kinds
-from experiments.timing.tables import SOURCE_NAMES, has_grid, source_name, tests_a_day
-from experiments.waves.peaks import causes, clusters_answer, of_event, when_it_peaks
+from experiments.timing.tables import (
+    SOURCE_NAMES,
+    chance_name,
+    event_noun,
+    has_grid,
+    source_name,
+    studied,
+    tests_a_day,
+)
+from experiments.waves.peaks import causes, clusters_answer, when_it_peaks
 
 
 def _words(results: Results) -> list[Passage]:
     scenario, summary = results.scenario, results.summary
-    timing, own, sources = (_leading(results, name) for name in ("timing", "own_policy", "sources"))
+    timing, own, sources = (studied(results, name) for name in ("timing", "own_policy", "sources"))
     parts = kinds(results)
     headline = [_answer(results, sources.to_dict("records"))]
+    headline += [*spread.shift(results), *spread.first_to_measure(results)]
     headline += [line for kind in parts for line in kind.answer()]
     answer = [title(scenario), "\n".join(headline), *_agents_caveat(summary), *cautions(scenario)]
-    peak = f"The peak of {summary['leading_series']} at {summary['focus']['population']:,} people"
-    answer += [*_assumptions(results), Heading(peak), *_describe_sources(sources)]
+    subject = f"{event_noun(summary).capitalize()} at {summary['focus']['population']:,} people"
+    answer += [*_assumptions(results), Heading(subject), *_describe_sources(sources, summary)]
+    if sources["waves"].any():
+        answer += spread.needed(results)
     appendix = []
     if split := summary["variance"]:
         answer.append(describe_variance(split, scenario, results.tables["sobol"]))
         appendix += _describe_sobol(results.tables["sobol"], scenario)
-    else:
+    if len(sources) == 1:
         answer.append(
-            "To weigh chance against what matters more, add --set contact_drift=0.1 for drifting "
-            "behaviour, or give the scenario an [uncertain] table."
+            "This scenario has no uncertain parameters and no drift in behaviour, so a real date "
+            "is less certain. `secondwave init --example uncertain` writes one with both."
         )
+    answer += spread.describe_information(results)
     for kind in parts:
         answer += kind.describe()
         appendix += kind.appendix()
-    answer += _describe_grid(results, timing, own) if has_grid(summary) else _describe_sizes(own)
+    if has_grid(summary):
+        answer += _describe_grid(results, timing, own)
+    else:
+        answer += _describe_sizes(own, summary)
     method = f"{wording.method(summary)} SD is the standard deviation of the date."
     return [*answer, Heading("Method"), method, *appendix]
 
 
 def _answer(results: Results, rows: list[dict[Any, Any]]) -> str:
     summary, plain, last = results.summary, rows[0], rows[-1]
-    focus = results.scenarios.get("illustration", results.scenario)
-    size = summary["focus"]["population"]
-    text = ""
+    size, text = summary["focus"]["population"], ""
     if size != results.scenario.population:
         text = f"This is for the scenario rescaled to {size:,} people. "
-    if summary["illustrative"]:
-        # The scenario as it is comes first: the others' spread is made up.
-        own = _largest(_leading(results, "own_policy")).to_dict("records")[0]
-        text += _when(own, results.scenario, results)
-        if last["waves"]:
-            text += (
-                "\nWith ILLUSTRATIVE uncertainty and "
-                f"drift, which are not estimates, the middle half is {_dates(last).middle_half}."
-            )
-        return text
-    text += _when(last, focus, results) + clusters_answer(summary)
+    text += _when(last, results) + clusters_answer(summary)
     if len(rows) > 1 and _dates(plain).is_dated:
         text += f" With chance alone, the middle half is {_dates(plain).middle_half}."
     return text
 
 
-def _when(row: dict[Any, Any], scenario: Scenario, results: Results) -> str:
+def _when(row: dict[Any, Any], results: Results) -> str:
+    scenario, event, dates = results.scenario, results.summary["event"], _dates(row)
+    end, cause = day(row["end"]), causes(scenario)
+    if event == "beds_over":
+        text = f"More than {amount(results.summary['options']['beds_over'])} beds are needed in "
+        if not dates.replicates:
+            return f"{text}none of the simulated epidemics by {end}."
+        text += f"{percent(row['chance'])} of the simulated epidemics."
+        return f"{text} The limit is passed {dates.around()}, with {cause}."
     if not row["wave"]:
-        return f"No replicate has a wave by {day(row['end'])}."
+        return f"No replicate has a wave by {end}."
     text = ""
     if variant := scenario.waves.variant:
         text = f"The dates are those of the wave of variant {variant}. "
@@ -91,9 +102,21 @@ def _when(row: dict[Any, Any], scenario: Scenario, results: Results) -> str:
         text = "The first dates are those of the first wave, whatever its strain. "
     if row["wave"] < 1:
         text += f"A wave comes in {percent(row['wave'])} of the simulated epidemics. "
-    sure, lead = row["wave"] == 1, results.summary["leading_series"]
-    cause = causes(scenario)
-    return text + when_it_peaks(_dates(row), lead, row["end"], sure=sure, cause=cause)
+    if event == "onset":
+        if _is_present(results):
+            return f"{text}It is under way, so its onset has no date."
+        return f"{text}The wave begins {dates.around()}, with {cause}."
+    if event != "time_shift":
+        series = event.removeprefix("peak_").replace("beds", "beds in use")
+        return text + when_it_peaks(dates, series, row["end"], sure=row["wave"] == 1, cause=cause)
+    if not dates.replicates:
+        return f"{text}None can be set against a peak of the deterministic model by {end}."
+    share = dates.replicates / results.summary["replicates"]
+    among = f", in the {percent(share)} that get so far" if share < row["wave"] else ""
+    return (
+        f"{text}Infections add up to those of the deterministic model at its peak "
+        f"{dates.around()}{among}, with {cause}."
+    )
 
 
 def _is_present(results: Results) -> bool:
@@ -120,25 +143,14 @@ def _agents_caveat(summary: dict[str, Any]) -> list[str]:
 
 
 def _assumptions(results: Results) -> list[Passage]:
-    scenario, illustration = results.scenario, results.scenarios.get("illustration")
-    lines = [
+    scenario = results.scenario
+    return assumed([
         f"{period(scenario)} Runs go on until their waves have peaked, or to "
         f"{day(results.summary['limit'])}.",
         *plans(scenario),
         parameters(scenario),
-    ]
-    if illustration:
-        lines.append(
-            f"To illustrate, contact drifts by {percent(illustration.parameters.contact_drift)} a "
-            f"week, and {listed(illustration.space.varied)} are uncertain. These are saved in "
-            "illustration.toml, to edit and run."
-        )
-    return assumed([*lines, wording.spread_caveat(illustration or scenario)])
-
-
-def _leading(results: Results, name: str) -> pd.DataFrame:
-    """Return a table's rows for the leading peak."""
-    return of_event(results.tables[name], f"peak_{results.summary['leading_series']}")
+        wording.spread_caveat(scenario),
+    ])  # fmt: skip
 
 
 def _largest(table: pd.DataFrame) -> pd.DataFrame:
@@ -155,14 +167,14 @@ def _limits(rows: list[dict[Any, Any]]) -> list[Passage]:
     return ["\n".join(lines)] if lines else []
 
 
-def _describe_sources(sources: pd.DataFrame) -> list[Passage]:
+def _describe_sources(sources: pd.DataFrame, summary: dict[str, Any]) -> list[Passage]:
     rows = sources.to_dict("records")
     if not any(row["waves"] for row in rows):
-        return ["There is no peak to date."]
+        return ["There is nothing to date."]
     table = pd.DataFrame([
         {
             "What varies": SOURCE_NAMES[row["added"]],
-            "Wave": percent(row["wave"]),
+            chance_name(summary): percent(row["chance"]),
             **_dates(row).cells,
             "SD, days": _dates(row).sd,
         }
@@ -171,10 +183,10 @@ def _describe_sources(sources: pd.DataFrame) -> list[Passage]:
     return [table, *_limits(rows)]
 
 
-def _grid_cells(row: dict[Any, Any]) -> dict[str, str]:
+def _grid_cells(row: dict[Any, Any], summary: dict[str, Any]) -> dict[str, str]:
     dates = _dates(row)
     return {
-        "Wave": percent(row["wave"]),
+        chance_name(summary): percent(row["chance"]),
         "Dies out": percent(row["extinct"]),
         "Median": dates.median,
         "SD, days": dates.sd,
@@ -182,10 +194,10 @@ def _grid_cells(row: dict[Any, Any]) -> dict[str, str]:
     }
 
 
-def _describe_sizes(own: pd.DataFrame) -> list[Passage]:
+def _describe_sizes(own: pd.DataFrame, summary: dict[str, Any]) -> list[Passage]:
     rows = own.to_dict("records")
     table = pd.DataFrame(
-        [{"People": amount(row["population"]), **_grid_cells(row)} for row in rows]
+        [{"People": amount(row["population"]), **_grid_cells(row, summary)} for row in rows]
     )
     return [Heading("In other populations"), table, *_limits(rows)] if len(rows) > 1 else []
 
@@ -197,20 +209,20 @@ def _describe_grid(results: Results, timing: pd.DataFrame, own: pd.DataFrame) ->
         {
             "Tests a day": rough(row["tests"]) if "tests" in row else "Own policy",
             "Relaxation": percent(row["relaxation"]) if "tests" in row else "",
-            **_grid_cells(row),
+            **_grid_cells(row, results.summary),
         }
         for row in rows
     ])  # fmt: skip
     scenario, population = results.scenario, rows[0]["population"]
     opening = (
-        f"The peak of {results.summary['leading_series']} at {population:,} people, with "
+        f"{event_noun(results.summary).capitalize()} at {population:,} people, with "
         f"{causes(scenario)}. "
         f"Each policy is one step on {day(scenario.reopening_date)}, in place of any "
         "ramp or later change in the scenario."
     )
     if own_contact(scenario):
         opening += " The groups keep their own contact."
-    likely = timing[(timing["wave"] >= 0.5) & timing["sd_seen"].notna()].sort_values("sd_seen")
+    likely = timing[(timing["chance"] >= 0.5) & timing["sd_seen"].notna()].sort_values("sd_seen")
     spreads = [
         f"{_dates(row).sd} days ({amount(row['population'])} people, "
         f"{rough(row['tests'])} tests, {percent(row['relaxation'])} relaxation)"
@@ -218,9 +230,9 @@ def _describe_grid(results: Results, timing: pd.DataFrame, own: pd.DataFrame) ->
     ]
     passages: list[Passage] = [Heading("Under other policies"), opening, table, *_limits(rows)]
     if not spreads:
-        passages.append("Nowhere on this grid is a wave likely to come and peak.")
+        passages.append("Nowhere on this grid is that likely to be seen.")
     elif len(spreads) > 1:
-        where = "Where a wave is likely, the SD of that date runs"
+        where = "Where it is likely, the SD of that date runs"
         passages.append(f"{where} from {spreads[0]} to {spreads[-1]}.")
     return passages
 
@@ -229,7 +241,7 @@ def _describe_sobol(sobol: pd.DataFrame, scenario: Scenario) -> list[Passage]:
     if sobol["total"].isna().all():
         return []
     text = (
-        "The share of the peak date's variance that each source causes: its Sobol index, with a "
+        "The share of the date's variance that each source causes: its Sobol index, with a "
         "95% interval. An estimate near zero can come out negative."
     )
     if sobol["of"].iloc[0] == "rank":
@@ -250,10 +262,8 @@ REPORT = Report(
     command="timing",
     title="How much does the second wave's timing vary?",
     words=_words,
-    tables="timing own_policy sources sobol variant_timing "
+    tables="timing own_policy sources information sobol variant_timing "
     "group_bands group_replicates group_timing group_lags",
-    figures="sources variants heat_maps ridges populations sobol "
-    "curves schedules groups lags first",
+    figures="sources variants heat_maps information sobol curves schedules groups lags first",
     details="dates source_dates variant_dates curves",
-    scenarios="scenario illustration",
 )

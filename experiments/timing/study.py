@@ -13,17 +13,19 @@ from abm import Ensemble
 from abm.engines import ENGINES
 from abm.ensembles.plan import KEEP
 from abm.variants import timing_variant
+from abm.waves import DATED, EVENTS
 from deterministic import InputError, ModelWarning, Scenario, checks
 from deterministic.checks import DateLike
 from deterministic.scenario import nyc
 from deterministic.scenario.schedule import DAY
 from experiments.assumptions.disease import named
-from experiments.examples.files import load_example
 from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.parts.groups import study_groups
 from experiments.runner import Runner
 from experiments.timing.horizon import run_until_peaked
+from experiments.timing.information import information
+from experiments.timing.precision import replicates_needed, shift_and_noise
 from experiments.timing.question import Timing
 from experiments.timing.report import REPORT
 from experiments.timing.tables import CELL, Cell, date_counts, event_rows
@@ -48,35 +50,37 @@ def study_timing(asked: Timing) -> Results:
     The default grid has the paper's four capacities per head, relaxations of 50, 75 and 100%, and
     1, 10 and 100% of the population. `tests` are for `tests_population` people, by default the
     scenario's. Runs go on until their waves have peaked, or to `limit`, by default three years
-    from the start. After a forecast, or if contact varies and there is no reopening, the default
-    grid has the scenario's own policy alone.
+    from the start. After a forecast, the default grid has the scenario alone. If contact
+    varies and there is no reopening, it has the scenario's own policy at each population.
 
-    The variance is explained for the scenario's own policy, at the grid's largest
-    population. With `illustrate`, the default if no scenario is given, that part borrows
-    illustrative distributions and drift. For agents the default grid is four policies among at
-    most 20,000 people, and counts explain the variance.
+    `event` is one of those that `Ensemble.timing` dates: by default the leading peak or, given
+    `beds_over`, the day on which more beds are needed. Its variance is explained for the scenario's
+    own policy, at the grid's largest population. `summary["replicates_needed"]` would give its
+    `quantile` to `within_days`. For agents the default grid is four policies among at most 20,000
+    people, and counts explain the variance.
     """
-    illustrate = asked.scenario is None if asked.illustrate is None else asked.illustrate
     scenario = asked.scenario or Scenario.nyc()
+    event = _event(scenario, asked)
+    checks.number("quantile", asked.quantile, 0.001, 0.999)
+    checks.number("within_days", asked.within_days, 0.01)
     runner = Runner.of(scenario, asked)
     if runner.has_people and asked.replicates is None:
         runner = replace(runner, replicates=AGENT_REPLICATES)
     limit = _limit(scenario, asked.limit)
     basis = scenario.population if asked.tests_population is None else asked.tests_population
     basis = checks.whole("tests_population", basis, 1)
-    cells = _grid(
-        scenario.population, basis, asked.tests, asked.relaxations, asked.populations, runner.engine
-    )
+    cells = _grid(scenario, basis, asked, runner.engine)
     sizes, capacities, shares = (sorted(set(axis)) for axis in zip(*cells, strict=True))
     # The paper's policies mean nothing after a forecast, or with no date to apply from.
     unasked = asked.tests is None and asked.relaxations is None
     if unasked and (scenario.states or not scenario.takes_policy):
         cells, capacities, shares = [], [], []
+    # The limit is for the largest population, of which the answer speaks.
+    runner = runner.dating_beds(asked.beds_over, sizes[-1])
     own = _rescaled(scenario, sizes)
     if len(sizes) == 1:
         scenario = own[sizes[0]]
-    illustrate = illustrate and not scenario.sources
-    focus = _illustrated(own[sizes[-1]]) if illustrate else own[sizes[-1]]
+    focus = own[sizes[-1]]
 
     per_test = scenario.population / basis
     grid = {
@@ -96,23 +100,29 @@ def study_timing(asked: Timing) -> Results:
     by_cell = [(dict(zip(CELL, cell, strict=True)), runs[case]) for cell, case in grid.items()]
     by_size = [({"population": n}, runs[case]) for n, case in own.items()]
     by_source = [({"added": source}, runs[case]) for source, case in steps.items()]
+    events = tuple(dict.fromkeys((*EVENTS, event, *["beds_over"] * (asked.beds_over is not None))))
     tables = {
-        "timing": event_rows(by_cell, limit),
-        "own_policy": event_rows(by_size, limit),
-        "sources": event_rows(by_source, limit),
+        "timing": event_rows(by_cell, limit, events),
+        "own_policy": event_rows(by_size, limit, events),
+        "sources": event_rows(by_source, limit, events),
     }
+    if focus.sources:
+        tables["information"] = information(runs[focus], event)
     central = runs[focus].by_depth()[0]
     details = {
-        "dates": date_counts(by_cell),
-        "source_dates": date_counts(by_source),
+        "dates": date_counts(by_cell, events),
+        "source_dates": date_counts(by_source, events),
         "curves": whole_curves(runs[focus], central),
     }
+    needed = replicates_needed(runs[focus], event, asked.quantile, asked.within_days)
     summary = runner.record(
         populations=sizes, tests=capacities or None, relaxations=shares or None, limit=limit,
-        illustrate=illustrate, tests_population=basis,
+        tests_population=basis,
     ) | {
         "limit": limit,
-        "illustrative": illustrate,
+        "event": event,
+        "shift": shift_and_noise(runs[steps["chance"]], event),
+        "replicates_needed": needed,
         "variance": None,
         "focus": {
             "population": focus.population,
@@ -124,11 +134,11 @@ def study_timing(asked: Timing) -> Results:
     tables, summary = tables | by_group, summary | of_groups
     lead = summary["leading_series"] = leading_series(scenario)
     many = _for_variance(runner)
-    summary["two_clusters"] = peak_clusters(runs[focus])
+    summary["two_clusters"] = peak_clusters(runs[focus]) if event == f"peak_{lead}" else None
     if len(steps) > 1 or focus.variants:
         start = focus.replace(end=runs[focus].scenario.end)
-        summary["variance"] = split_variance(start, f"peak_{lead}", many, limit)
-        tables["sobol"] = rank_sources(start, f"peak_{lead}", many, limit)
+        summary["variance"] = split_variance(start, event, many, limit)
+        tables["sobol"] = rank_sources(start, event, many, limit)
     if others := [each.name for each in focus.variants if each.name != focus.waves.variant]:
         waves = {name: _own_wave(focus, name, runner, limit) for name in others}
         summary["variant_variance"] = {
@@ -138,8 +148,16 @@ def study_timing(asked: Timing) -> Results:
         by_variant = [({"variant": name}, run) for name, run in waves.items()]
         tables["variant_timing"] = event_rows(by_variant, limit)
         details["variant_dates"] = date_counts(by_variant)
-    scenarios = {"scenario": scenario} | ({"illustration": focus} if illustrate else {})
-    return reported(REPORT, summary, tables, scenarios, details)
+    return reported(REPORT, summary, tables, {"scenario": scenario}, details)
+
+
+def _event(scenario: Scenario, asked: Timing) -> str:
+    if asked.event is None:
+        return f"peak_{leading_series(scenario)}" if asked.beds_over is None else "beds_over"
+    checks.known("event", [asked.event], DATED)
+    if asked.event == "beds_over" and asked.beds_over is None:
+        raise InputError("the event beds_over needs a number of beds; give --beds-over")
+    return asked.event
 
 
 def _own_wave(scenario: Scenario, variant: str, runner: Runner, limit: dt.date) -> Ensemble:
@@ -154,22 +172,20 @@ def _limit(scenario: Scenario, limit: DateLike | None) -> dt.date:
     return scenario.replace(end=checks.date("limit", limit)).end
 
 
-def _grid(
-    size: int,
-    basis: int,
-    tests: Sequence[float] | None,
-    relaxations: Sequence[float] | None,
-    populations: Sequence[int] | None,
-    engine: str,
-) -> list[Cell]:
+def _grid(scenario: Scenario, basis: int, asked: Timing, engine: str) -> list[Cell]:
+    size, tests, populations = scenario.population, asked.tests, asked.populations
     usual = AGENT_GRID if ENGINES[engine].has_people else (nyc.CAPACITIES, (0.5, 0.75, 1.0))
     if populations is None and ENGINES[engine].has_people:
         populations = [min(size, AGENT_POPULATION)]
+    if scenario.states:  # A forecast is of one place, with its own tests.
+        populations = [size] if populations is None else populations
+        last = scenario.tests.levels(scenario.end, 1, before=0)[0][0]
+        tests = [float(last) * basis / size] if tests is None else tests
     if tests is None:
         tests = [float(f"{capacity * basis / nyc.POPULATION:.2g}") for capacity in usual[0]]
     if populations is None:
         populations = [n for n in (round(size / 100), round(size / 10)) if n >= 1000] + [size]
-    axes = populations, tests, usual[1] if relaxations is None else relaxations
+    axes = populations, tests, usual[1] if asked.relaxations is None else asked.relaxations
     cells: list[Any] = list(product(*(sorted(set(axis)) for axis in axes)))
     if not 1 <= len(cells) <= MAX_CELLS:
         raise InputError(f"the grid has {len(cells):,} cells; it needs from 1 to {MAX_CELLS}")
@@ -186,13 +202,6 @@ def _rescaled(scenario: Scenario, sizes: Sequence[int]) -> dict[int, Scenario]:
             message = f"at {size:,} people, initial_infected rounds to 0{where}"
             warnings.warn(message, ModelWarning, stacklevel=3)
     return cases
-
-
-def _illustrated(scenario: Scenario) -> Scenario:
-    example = load_example("uncertain").rescale(scenario.population)
-    if not scenario.drifts:
-        scenario = scenario.with_values(contact_drift=example.parameters.contact_drift)
-    return scenario.replace(uncertain=example.uncertain)
 
 
 def _for_variance(runner: Runner) -> Runner:

@@ -9,9 +9,12 @@ import pandas as pd
 
 from abm import Ensemble
 from abm.estimates import share_columns
-from abm.waves import EVENTS, dates_of, mean_field_outcomes
+from abm.waves import EVENTS, dates_of, event_days, mean_field_outcomes
 from deterministic import Scenario
+from experiments.output.results import Results
 from experiments.output.tables import named_as_dates
+from experiments.output.wording import amount
+from experiments.waves.peaks import EVENT_NOUNS, of_event
 
 # Population, tests a day before rescaling, and relaxation.
 Cell = tuple[int, float, float]
@@ -26,39 +29,62 @@ SOURCE_NAMES = {
 ARRIVAL_NAME = "a variant's chance arrival"
 
 
-def event_rows(runs: Labelled, limit: dt.date) -> pd.DataFrame:
+def event_rows(runs: Labelled, limit: dt.date, events: Sequence[str] = EVENTS) -> pd.DataFrame:
     """Return a row for each ensemble and event."""
-    return pd.concat([_event_rows(labels, run, limit) for labels, run in runs], ignore_index=True)
+    return pd.concat([_event_rows(*each, limit, events) for each in runs], ignore_index=True)
 
 
-def date_counts(runs: Labelled) -> pd.DataFrame:
+def date_counts(runs: Labelled, events: Sequence[str] = EVENTS) -> pd.DataFrame:
     """Count the replicates of each ensemble that saw each event on each date."""
-    return pd.concat([_date_counts(labels, run) for labels, run in runs], ignore_index=True)
+    return pd.concat([_date_counts(*each, events) for each in runs], ignore_index=True)
 
 
-def _event_rows(labels: dict[str, Any], ensemble: Ensemble, limit: dt.date) -> pd.DataFrame:
+def _event_rows(
+    labels: dict[str, Any], ensemble: Ensemble, limit: dt.date, events: Sequence[str]
+) -> pd.DataFrame:
     # The replicates may all be over long before the mean field peaks.
-    field = mean_field_outcomes(ensemble.scenario.replace(end=limit))
-    timing = named_as_dates(ensemble.timing())
+    field = mean_field_outcomes(ensemble.scenario.replace(end=limit), beds_over=ensemble.beds_over)
+    timing = named_as_dates(ensemble.timing(*events))
     shared = labels | {"end_date": pd.Timestamp(ensemble.scenario.end)}
     shared |= share_columns("wave", ensemble.probability())
     shared |= share_columns("extinct", ensemble.probability("extinct"))
-    days = np.array([field[f"{event}_day"] for event in EVENTS])
+    days = np.array([field[f"{event}_day"] for event in events])
     rows = pd.DataFrame({
-        **shared, "event": EVENTS, "deterministic_date": dates_of(ensemble.scenario, days),
+        **shared, "event": events, "deterministic_date": dates_of(ensemble.scenario, days),
     })  # fmt: skip
     rows = rows.join(timing.rename(columns={"replicates": "waves"}), on="event")
-    return rows.assign(deterministic_past=[bool(field.get(f"{e}_past")) for e in EVENTS])
+    return rows.assign(deterministic_past=[bool(field.get(f"{e}_past")) for e in events])
 
 
-def _date_counts(labels: dict[str, Any], ensemble: Ensemble) -> pd.DataFrame:
+def _date_counts(labels: dict[str, Any], ensemble: Ensemble, events: Sequence[str]) -> pd.DataFrame:
     counts = {}
-    for event in EVENTS:
-        days = ensemble.outcomes[f"{event}_day"]
-        seen, replicates = np.unique(days[~np.isnan(days)], return_counts=True)
+    for event in events:
+        days = event_days(ensemble.outcomes, event).round()
+        seen, replicates = np.unique(days[days >= 0], return_counts=True)
         counts[event] = pd.Series(replicates, dates_of(ensemble.scenario, seen))
     table = pd.concat(counts, names=["event", "date"]).rename("replicates").reset_index()
     return table.assign(**labels)[[*labels, *table]]
+
+
+def studied(results: Results, name: str) -> pd.DataFrame:
+    """Return a table's rows for the event that is studied, with the `chance` that it comes."""
+    rows, event = results.tables[name], results.summary["event"]
+    chance = rows["wave"]
+    if event == "beds_over":
+        chance = rows["waves"] / results.summary["replicates"]
+    return of_event(rows.assign(chance=chance), event)
+
+
+def chance_name(summary: Mapping[str, Any]) -> str:
+    """Say what that is the chance of."""
+    return "Passed" if summary["event"] == "beds_over" else "Wave"
+
+
+def event_noun(summary: Mapping[str, Any]) -> str:
+    """Name the event that is studied."""
+    if summary["event"] == "beds_over":
+        return f"the passing of {amount(summary['options']['beds_over'])} beds"
+    return EVENT_NOUNS[summary["event"]]
 
 
 def has_grid(summary: Mapping[str, Any]) -> bool:

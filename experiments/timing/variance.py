@@ -13,7 +13,7 @@ from abm import Ensemble
 from abm.compiled.wave_search import PAST
 from abm.ensembles.plan import Plan
 from abm.streams import derived_seed, draw_values, stream
-from abm.waves import without_empty_peaks
+from abm.waves import event_days
 from deterministic import Scenario
 from deterministic.parameters import RANGES
 from deterministic.scenario.core import model_with, with_values_everywhere
@@ -132,8 +132,7 @@ def split_variance(
 
 
 def _days(ensemble: Ensemble, event: str) -> Array:
-    found = without_empty_peaks(ensemble.outcomes)
-    return np.where(found[f"{event}_past"], PAST, found[f"{event}_day"])
+    return event_days(ensemble.outcomes, event)
 
 
 def shares_of(days: Mapping[str, Array], keys: Sequence[str]) -> dict[str, float]:

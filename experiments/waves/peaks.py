@@ -32,6 +32,15 @@ EVENT_ROWS = {
     "peak_admissions": "Admissions peak",
     "peak_deaths": "Deaths peak",
 }
+EVENT_NOUNS = {
+    "onset": "the onset",
+    "peak_infections": "the peak of infections",
+    "peak_admissions": "the peak of admissions",
+    "peak_deaths": "the peak of deaths",
+    "peak_beds": "the peak of beds",
+    "beds_over": "the limit of beds",
+    "time_shift": "the wave as a whole",
+}
 
 
 def leading_series(scenario: Scenario) -> str:

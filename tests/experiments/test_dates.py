@@ -168,14 +168,17 @@ def test_timing_gives_chance_its_own_spread_and_the_rest_to_interaction():
 
 def test_timing_draws_no_median_that_it_has_not_seen_and_no_density_before_the_start():
     one = {"tests": [20_000], "relaxations": [1], "populations": [8_550_971]}
-    short = study_timing(limit="2020-09-05", replicates=50, seed=1, illustrate=True, **one)
+    short = study_timing(
+        load_example("uncertain"), limit="2020-09-05", replicates=50, seed=1, **one
+    )
     labels = [line.get_label() for line in short.plot("sources").axes[0].lines]
     assert "Or later" in labels
     assert "Median" not in labels
 
-    small = study_timing(populations=[60_000], relaxations=[0.4], replicates=50, seed=1)
-    ridges = small.plot("ridges").axes[0]
-    assert ridges.dataLim.x0 >= mdates.date2num(pd.Timestamp("2020-05-31"))
+    small = study_timing(
+        populations=[60_000], relaxations=[0.4], event="onset", replicates=50, seed=1
+    )
+    assert small.plot("sources").axes[0].dataLim.x0 >= mdates.date2num(pd.Timestamp("2020-05-31"))
     ticks = [label.get_text() for label in small.plot("heat_maps").axes[0].get_xticklabels()]
     assert ticks == ["140", "702", "1.75k", "3.51k"]
 

@@ -1,5 +1,3 @@
-from functools import cache
-
 import numpy as np
 import pytest
 
@@ -14,7 +12,6 @@ from deterministic import (
     Scenario,
     simulate,
 )
-from deterministic.noise import noise_sds
 from deterministic.scenario.uncertainty import States
 from experiments import check_convergence, load_results
 from tests.support import Z, plant_engine, plant_rate_error, run_chain, run_compiled
@@ -22,14 +19,6 @@ from tests.support import Z, plant_engine, plant_rate_error, run_chain, run_comp
 SHORT = Scenario.nyc(end="2020-03-28")
 OPTIONS = {"caution": 0.5, "seasonality": 0.2, "waning_rate": 0.02, "superspreading": 20}
 REOPENED = Scenario.nyc(reopening="2020-03-23", end="2020-04-01")
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _theory_once_for_each_scenario():
-    once = cache(noise_sds)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("experiments.converge.rungs.noise_sds", lambda s: once(tuple(s)))
-        yield
 
 
 def failures(scenario, replicates=100):
@@ -175,7 +164,7 @@ def test_replicates_that_share_their_random_numbers_are_caught(monkeypatch):
     plant_engine(monkeypatch, run)
     assert "against replicates" in failures(SHORT)
     # Nor do the ensembles share theirs, which would flatter the slope.
-    assert len(seeds) == 13
+    assert len(seeds) == 14
 
 
 def test_across_a_reclosing_there_is_no_verdict_but_a_fault_before_it_still_fails(monkeypatch):

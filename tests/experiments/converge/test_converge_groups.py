@@ -48,7 +48,7 @@ def test_groups_converge_and_each_is_checked():
     results = converge(RING)
     summary = results.summary
     assert (summary["converged"], summary["groups_checked"]) == (True, ["a", "b", "c"])
-    assert summary["false_alarm_rate"] == 0.01
+    assert summary["false_alarm_rate"] == pytest.approx(0.0008 * len(results.tables["checks"]))
     field = simulate(RING)["D"].iloc[-1]
     assert summary["own_population"]["deterministic_deaths"] == pytest.approx(field)
 

@@ -1,7 +1,5 @@
 """`converge` with a latent stage, stages, intensive care, a vaccine, variants and settings."""
 
-from functools import cache
-
 import pytest
 
 from deterministic import (
@@ -14,7 +12,6 @@ from deterministic import (
     Vaccination,
     Variant,
 )
-from deterministic.noise import noise_sds
 from experiments import check_convergence
 from experiments.converge.figures import draw
 from tests.support import plant_engine, plant_rate_error, run_compiled
@@ -37,16 +34,6 @@ GROUPED = SHORT.replace(
     # The old reach their uptake on the third day, where the theory has a kink.
     vaccination=Vaccination(doses=300_000, uptake=0.5, against_infection=0.6, priority=["old"]),
 )
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _theory_once_for_each_scenario():
-    once = cache(noise_sds)
-    with pytest.MonkeyPatch.context() as patch:
-        for module in ("rungs", "parts"):
-            name = f"experiments.converge.{module}.noise_sds"
-            patch.setattr(name, lambda scenarios: once(tuple(scenarios)))
-        yield
 
 
 def converge(scenario):

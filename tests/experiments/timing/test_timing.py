@@ -8,6 +8,7 @@ from abm import run_ensemble
 from abm.estimates import QUANTILES
 from deterministic import Change, Distribution, Draws, ModelWarning, Scenario
 from experiments import study_timing
+from experiments.examples.files import load_example
 from experiments.options.question import Question
 from experiments.output.wording import day
 from experiments.runner import Runner
@@ -68,8 +69,8 @@ def deaths(table):
     return table[table["event"] == "peak_deaths"]
 
 
-def test_the_illustration_adds_parameters_and_then_drift_and_is_saved():
-    results = study_timing(**ONE_CELL, replicates=64, limit="2021-03-31")
+def test_the_uncertain_example_adds_parameters_and_then_drift():
+    results = study_timing(load_example("uncertain"), **ONE_CELL, replicates=64, limit="2021-03-31")
     steps, split = deaths(results.tables["sources"]).set_index("added"), results.summary["variance"]
     assert list(steps.index) == ["chance", "parameters", "behaviour"]
     for step, sd in zip(steps.itertuples(), (1.1, 8, 30), strict=True):
@@ -79,10 +80,6 @@ def test_the_illustration_adds_parameters_and_then_drift_and_is_saved():
     assert split["behaviour_sd"] > steps.loc["parameters", "sd"] * 2
     sobol = results.tables["sobol"].set_index("source")["total"]
     assert sobol["behaviour"] > 0.5 > 0.1 > sobol["chance"]
-    assert results.scenario == NYC
-    saved = results.scenarios["illustration"]
-    assert (saved.parameters.contact_drift, len(saved.uncertain)) == (0.1, 5)
-    assert "ILLUSTRATIVE" in str(results)
     q025, q25, q50, q75, q975 = (day(steps.loc["parameters", f"{q}_date"]) for q in QUANTILES)
     row = f"parameters 100% {q50} {q25[:-5]} to {q75} {q025[:-5]} to {q975}"
     assert row in " ".join(str(results).split())
@@ -143,7 +140,7 @@ def test_scouts_save_runs_and_change_neither_an_end_nor_a_date(monkeypatch):
     monkeypatch.setattr(
         Runner, "run", lambda *a: sizes.extend(p.replicates for p in a[1]) or run(*a)
     )
-    plans = [runner.plan(town.replace(end=end)) for end in ("2020-07-01", "2020-09-30")]
+    plans = [runner.plan(town.replace(end=end)) for end in ("2020-07-01", "2020-10-04")]
     scouted = run_until_peaked(runner, plans, dt.date(2022, 1, 1))
     whole = sizes.count(128)
     monkeypatch.setattr("experiments.timing.horizon._SCOUTS", 128)
