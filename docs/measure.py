@@ -102,6 +102,14 @@ def drift() -> Rows:
         yield [*row, (run.waves()["wave_count"] > 1).mean()]
 
 
+def fading() -> Rows:
+    """Set the chance of fading out beside the replicates' share, for convergence.md."""
+    for population in (2000, 8551, 20_000):
+        town = sw.Scenario.nyc(population=population)
+        dates = sw.run_ensemble(town, replicates=8000, seed=1).waves()["fade_out_date"]
+        yield [population, sw.fade_out(town)["2020-07-31"], (dates <= "2020-07-31").mean()]
+
+
 def grid() -> Rows:
     """Give the SD of the date of peak deaths under each policy, for timing.md."""
     study = sw.study_timing(sw.Scenario.nyc(), tests=[20_000, 500_000], seed=1, progress=False)
@@ -137,7 +145,7 @@ def fits(data: str) -> Rows:
 
 TABLES = {
     table.__name__: table
-    for table in (disease, dispersion, options, seasons, dips, drift, grid, imports, fits)
+    for table in (disease, dispersion, options, seasons, dips, drift, fading, grid, imports, fits)
 }
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ POPULATIONS = (*(step * 10**power for power in range(4, 9) for step in (1, 3)), 
 LARGE = 20
 _LEAST_REPLICATES = 100
 # Each ensemble keeps about so many numbers of whole trajectories, which only estimate errors.
-_KEPT = 1_500_000
+_KEPT = 1_000_000
 # By default, replicates times groups stay within this.
 _GROUP_REPLICATES = 4000
 # Where infections vary by more than this share of their mean, the noise is not small.
