@@ -218,16 +218,16 @@ def outcome_table(
 
 
 def dates_of(scenario: Scenario, days: Array) -> pd.DatetimeIndex:
-    """Turn days from the start into dates. A day before it, or not finite, becomes NaT."""
+    """Turn days into the nearest dates. A day before it, or not finite, becomes NaT."""
     seen = np.isfinite(days) & (days >= 0)
-    dates = np.datetime64(scenario.start, "D") + np.where(seen, days, 0).astype(np.int64)
+    dates = np.datetime64(scenario.start, "D") + np.where(seen, days, 0).round().astype(np.int64)
     return pd.DatetimeIndex(np.where(seen, dates, np.datetime64("NaT", "D")).astype("M8[us]"))
 
 
 def with_dates(scenario: Scenario, row: Mapping[str, float]) -> dict[str, Any]:
     """Turn the quantiles of `describe_days` into dates."""
     levels = [name for name in row if name.startswith("q")]
-    dates = dates_of(scenario, np.round([row[name] for name in levels]))
+    dates = dates_of(scenario, np.array([row[name] for name in levels]))
     return {**row, **dict(zip(levels, dates, strict=True))}
 
 

@@ -28,7 +28,8 @@ def answer(results: Results) -> str:
     event, summary = f"peak_{leading_series(results.scenario)}", results.summary
     own, noun = _own(results).loc[event].to_dict(), EVENT_NOUNS[event]
     if pd.isna(own["deterministic_date"]):
-        return f"\nThe deterministic model has no date for {noun} by {day(results.scenario.end)}."
+        end = day(results.scenario.end)
+        return f"\nThe deterministic model has no date for {noun} between the start and {end}."
     days = counted(summary["options"]["within_days"], "day")
     return (
         f"\nWith chance alone, the deterministic date of {noun} is right to within {days} in "
@@ -71,8 +72,8 @@ def _notes(rows: Mapping[Any, Mapping[Any, Any]], *, holds: bool) -> Iterator[st
     if shift := rows.get("time_shift"):
         yield (
             "The wave as a whole is timed by the day on which its infections add up to those of "
-            "the deterministic model at its peak. The highest day of a series varies more, by "
-            "counting noise."
+            "the deterministic model at its peak. The highest day of a series has counting noise "
+            "too."
         )
         if pd.notna(shift["theory_sd_days"]):
             sd = amount(shift["theory_sd_days"])

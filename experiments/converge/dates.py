@@ -57,11 +57,13 @@ def _rows(rung: Rung, within_days: float) -> list[dict[str, Any]]:
 def _beside(run: Ensemble, event: str, field: float, within_days: float) -> dict[str, float]:
     """Compare an event's days with the mean field's."""
     outcomes = run.outcomes
-    days, has = event_days(outcomes, event), has_event(outcomes, event)
-    earliest = outcomes.get(f"{event}_earliest", days)
+    days, pending = event_days(outcomes, event), may_yet_come(outcomes, event)
+    # A wave that is still on its way to some level is a late one, and not to be dropped.
+    has = has_event(outcomes, event) | (pending & has_event(outcomes, "onset"))
+    earliest = outcomes.get(f"{event}_earliest", np.nan_to_num(days, nan=run.scenario.days))
     found = describe_days(days[has], earliest[has])
     # A longer run could yet put these near the mean field's day.
-    waiting = may_yet_come(outcomes, event) & (run.scenario.days <= field + within_days)
+    waiting = pending & (run.scenario.days <= field + within_days)
     unseen = waiting | (has & np.isnan(days) & (earliest <= field + within_days))
     near = (abs(days - field) <= within_days) & (days != PAST)
     return {

@@ -9,7 +9,7 @@ from experiments.timing.information import TODAY
 
 # Sampling alone makes some input seem to matter in one study of so many.
 _FALSE_FINDS = 20
-# A peak's date is mostly told apart from the wave's shift below this ratio of their SDs.
+# Below this ratio of the shift's SD to a peak's, counting noise is worth naming.
 _NOISY = 0.8
 _SHOWN = 10
 
@@ -21,7 +21,8 @@ def shift(results: Results) -> list[str]:
         return []
     own, whole = amount(found["sd_days"]), amount(found["shift_sd_days"])
     opening = f"With chance alone that date has an SD of {own} days"
-    if not event.startswith("peak_") or found["shift_sd_days"] >= _NOISY * found["sd_days"]:
+    one_top = event.startswith("peak_") and not results.summary["two_clusters"]
+    if not one_top or found["shift_sd_days"] >= _NOISY * found["sd_days"]:
         return [f"{opening}, and the wave as a whole is early or late by {whole}."]
     return [
         f"{opening}, but the wave as a whole is early or late by only {whole}. The rest is "

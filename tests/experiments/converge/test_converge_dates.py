@@ -149,6 +149,7 @@ def test_dates_that_the_end_hides_are_not_counted_as_misses():
     results = check_convergence(Scenario.nyc(end="2020-09-19"), replicates=100, seed=1)
     table = results.tables["convergence_dates"].set_index(["population", "event"])
     assert table.loc[(100_000, "peak_beds"), "unseen"] > 0.1
+    assert table.loc[(10_000, "time_shift"), "censored"] > 0
 
 
 def test_the_dates_go_on_past_a_reclosing_though_the_checks_stop():

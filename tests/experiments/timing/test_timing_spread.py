@@ -46,6 +46,8 @@ def test_any_event_is_studied_and_has_the_dates_of_a_run(event):
     waves = run_ensemble(town, replicates=50, seed=1, beds_over=800).waves()
     if event == "time_shift":
         assert own["sd_seen"] == pytest.approx(waves["time_shift_days"].std())
+        median = waves["time_shift_days"].quantile(0.5, interpolation="lower")
+        assert (own["q50_date"] - own["deterministic_date"]).days == round(median)
     else:
         assert own["q50_date"] == waves[f"{event}_date"].quantile(0.5, interpolation="lower")
     assert f"around {own['q50_date'].day} {own['q50_date']:%b %Y}" in words(results)
