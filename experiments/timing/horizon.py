@@ -35,7 +35,8 @@ def run_until_peaked(
         pending = {
             i: _longer(plan, limit)
             for i, plan in pending.items()
-            if plan.scenario.end < limit and not _settled(plan, ensembles[i], i == by_group)
+            if plan.scenario.end < limit
+            if not _settled(runner, plan, ensembles[i], i == by_group)
         }
     return [ensembles[i] for i in range(len(plans))]
 
@@ -53,7 +54,7 @@ def _scouted(
         trying = [
             i
             for i, few in zip(trying, scouts, strict=True)
-            if not _settled(plans[i], few, i == by_group)
+            if not _settled(runner, plans[i], few, i == by_group)
         ]
         plans |= {i: _longer(plans[i], limit) for i in trying}
     return plans
@@ -73,11 +74,13 @@ def _ending(plan: Plan, end: dt.date) -> Plan:
     return replace(plan, scenario=plan.scenario.replace(end=end))
 
 
-def _settled(plan: Plan, ensemble: Ensemble, by_group: bool) -> bool:
+def _settled(runner: Runner, plan: Plan, ensemble: Ensemble, by_group: bool) -> bool:
     groups = [name for name, people in ensemble.scenario.group_sizes.items() if people and by_group]
     # With imports, an epidemic that has died out can start again.
     imports = np.any(has_imports(plan.scenario, plan.values))
-    days = [f"{event}_day" for event in (*EVENTS, "peak_beds")]
+    days = [f"{event}_day" for event in EVENTS]
+    if plan.beds_over is not None or runner.options.get("event") == "peak_beds":
+        days.append("peak_beds_day")
     bounds = [Bounds.of(ensemble, day, imports) for day in days]
     bounds += [Bounds.of(ensemble.group(n), day, imports) for n in groups for day in days]
     return all((bound.known | bound.past).all() for bound in bounds)

@@ -140,7 +140,7 @@ def test_scouts_save_runs_and_change_neither_an_end_nor_a_date(monkeypatch):
     monkeypatch.setattr(
         Runner, "run", lambda *a: sizes.extend(p.replicates for p in a[1]) or run(*a)
     )
-    plans = [runner.plan(town.replace(end=end)) for end in ("2020-07-01", "2020-10-04")]
+    plans = [runner.plan(town.replace(end=end)) for end in ("2020-07-01", "2020-09-30")]
     scouted = run_until_peaked(runner, plans, dt.date(2022, 1, 1))
     whole = sizes.count(128)
     monkeypatch.setattr("experiments.timing.horizon._SCOUTS", 128)
