@@ -139,12 +139,9 @@ def mean_field_outcomes(
     scenario: Scenario, group: str | None = None, beds_over: float | None = None
 ) -> dict[str, float]:
     """Measure the mean field, from the compiled engine, which is quicker for grids."""
-    return field_outcomes(_measured_field(scenario, beds_over), part_of(scenario, group))
-
-
-def field_outcomes(outcomes: Outcomes, part: int = WHOLE) -> dict[str, float]:
-    """Take one part of what `measure` finds in the mean field, whose time shift is 0."""
-    own = {k: float(lanes[0]) for k, lanes in without_empty_peaks(of_part(outcomes, part)).items()}
+    part = of_part(_measured_field(scenario, beds_over), part_of(scenario, group))
+    own = {name: float(lanes[0]) for name, lanes in without_empty_peaks(part).items()}
+    # Its time shift is 0.
     return own | {"time_shift_day": own["peak_infections_day"]}
 
 

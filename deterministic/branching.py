@@ -8,10 +8,8 @@ import pandas as pd
 from deterministic.checks import ModelWarning
 from deterministic.inputs import make_inputs
 from deterministic.model.formulas import ratio
-from deterministic.parameters import is_imports
 from deterministic.reproduction import Passage, follow_days
-from deterministic.scenario.core import Scenario
-from deterministic.scenario.groups import in_each
+from deterministic.scenario.core import Scenario, has_imports
 from deterministic.state import Array, Lanes
 
 
@@ -31,13 +29,8 @@ def fade_out(scenario: Scenario) -> "pd.Series[float]":
 
 def left_out(scenario: Scenario) -> list[str]:
     """Name what a scenario has, and the branching process lacks."""
-    imports = (
-        any(in_each(scenario.groups, name, value))
-        for name, value in scenario.values.items()
-        if is_imports(name)
-    )
     has = {
-        "imports": any(imports),
+        "imports": has_imports(scenario, {}),
         "drift": scenario.drifts,
         "the uncertainty of parameters": scenario.sources,
     }

@@ -32,7 +32,7 @@ from abm.waves import (
 from deterministic import InputError, Scenario, checks
 from deterministic.display import facts_as_html
 from deterministic.mean_field import as_counts, as_frame, mean_field, warn_if_scaled
-from deterministic.state import Array, Lanes
+from deterministic.state import Array
 
 if TYPE_CHECKING:
     import xarray
@@ -88,7 +88,7 @@ class Ensemble:
             "deaths": "median {:,.0f} (95% of replicates: {:,.0f} to {:,.0f})".format(*deaths),
             wave: f"in {waves:,} replicates",
         }
-        if self._has("peak_deaths").any():
+        if has_event(self.outcomes, "peak_deaths").any():
             row = self.timing("peak_deaths").iloc[0]
 
             def when(level: str) -> str:
@@ -219,15 +219,12 @@ class Ensemble:
         checks.known("event", events, DATED)
         outcomes, rows = self.outcomes, []
         for event in events or EVENTS:
-            has, earliest = self._has(event), outcomes.get(f"{event}_earliest")
+            has, earliest = has_event(outcomes, event), outcomes.get(f"{event}_earliest")
             earliest = None if earliest is None else earliest[has]
             pending = int(np.count_nonzero(may_yet_come(outcomes, event)))
             row = describe_days(event_days(outcomes, event)[has], earliest, pending)
             rows.append({"event": event, **row})
         return tables.timing_table(self.scenario, rows).set_index("event")
-
-    def _has(self, event: str) -> Lanes:
-        return has_event(self.outcomes, event)
 
     def replicate(self, index: int) -> pd.DataFrame:
         """Return one whole trajectory, computed again."""

@@ -17,7 +17,7 @@ from deterministic.display import facts_as_html, facts_as_text
 from deterministic.files.series import as_observed
 from deterministic.files.tables.opening import Data
 from deterministic.model.table import Model
-from deterministic.parameters import MAX_POPULATION, R0, Parameters
+from deterministic.parameters import MAX_POPULATION, R0, Parameters, is_imports
 from deterministic.scenario import nyc
 from deterministic.scenario.checking import as_groups, checked, refuse_both, with_checked_options
 from deterministic.scenario.fields import (
@@ -34,6 +34,7 @@ from deterministic.scenario.fields import part_sizes as part_sizes
 from deterministic.scenario.groups import (
     TRANSPOSED,
     Group,
+    in_each,
     refuse_overridden,
     with_contact_postponed,
     without_own,
@@ -331,6 +332,13 @@ def policy_date(scenario: Scenario) -> dt.date:
 def model_with(scenario: Scenario, variants: tuple[Variant, ...]) -> Model:
     """Return the model that a scenario would have with other variants."""
     return changed(scenario, variants=variants).model
+
+
+def has_imports(scenario: Scenario, drawn: Mapping[str, Array] | pd.DataFrame) -> Lanes:
+    """Tell whether infections come from outside into any group, in replicates with these values."""
+    plain = {name: value for name, value in scenario.values.items() if is_imports(name)}
+    shared = {name: np.asarray(drawn.get(name, value)) for name, value in plain.items()}
+    return sum(sum(in_each(scenario.groups, name, own)) for name, own in shared.items()) > 0
 
 
 def inhabited(scenario: Scenario) -> list[Group]:

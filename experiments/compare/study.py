@@ -11,6 +11,7 @@ from abm import Ensemble
 from abm.estimates import describe
 from abm.waves import PEAKS
 from deterministic import InputError, Scenario, checks
+from deterministic.scenario.core import has_imports
 from deterministic.state import Lanes
 from experiments.compare.groups import same_groups
 from experiments.compare.outcomes import (
@@ -29,7 +30,7 @@ from experiments.output.results import Results, keeping_warnings, reported
 from experiments.output.tables import labelled
 from experiments.runner import Runner
 from experiments.waves.curves import bands, highest_levels, shown_series
-from experiments.waves.pairs import Bounds, has_imports, on_the_same_wave, paired
+from experiments.waves.pairs import Bounds, on_the_same_wave, paired
 from experiments.waves.peaks import DEATHS, beds_summary, leading_series, peak_clusters
 
 MAX_SCENARIOS = 8

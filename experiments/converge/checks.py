@@ -9,9 +9,10 @@ from scipy import stats
 
 from abm.estimates import standard_deviation
 from abm.streams import stream
+from abm.waves import mean_field_outcomes
 from deterministic.noise import Z95
 from deterministic.state import Array, Lanes
-from experiments.converge.dates import field_days, shift_sd
+from experiments.converge.dates import shift_sd
 from experiments.converge.rungs import Rung, noise
 
 # The chance that one check fails a correct engine. There are at most twelve.
@@ -82,7 +83,8 @@ def check_deaths(rung: Rung) -> list[Check]:
 
 def check_time_shift(rung: Rung) -> list[Check]:
     """Test the SD of the time shift, if the mean field has a peak and every replicate a shift."""
-    shifts, peak = rung.ensemble.outcomes["time_shift_days"], field_days(rung)["time_shift_day"]
+    shifts = rung.ensemble.outcomes["time_shift_days"]
+    peak = mean_field_outcomes(rung.ensemble.scenario)["time_shift_day"]
     if np.isnan(shifts + peak).any() or not (theory := shift_sd(rung, peak)) > 0:
         return []
     # A late wave catches up at the next day's pace, which after a sharp peak is another.

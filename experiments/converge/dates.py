@@ -9,7 +9,7 @@ import pandas as pd
 from abm import Ensemble
 from abm.compiled.wave_search import PAST
 from abm.estimates import describe_days
-from abm.waves import DATED, event_days, field_outcomes, has_event, may_yet_come, measure
+from abm.waves import DATED, event_days, has_event, may_yet_come, mean_field_outcomes
 from deterministic.branching import fade_out_by, left_out
 from experiments.converge.rungs import Rung, holds_from
 
@@ -24,20 +24,9 @@ def date_table(rungs: Sequence[Rung], within_days: float) -> pd.DataFrame:
     return pd.DataFrame(rows).astype({"deterministic_date": "M8[us]"})
 
 
-def field_days(rung: Rung) -> dict[str, float]:
-    """Return the mean field's outcomes."""
-    run = rung.ensemble
-    history = rung.field.reindex(columns=run.scenario.model.recorded, fill_value=0).to_numpy()
-    history = history[:, :, None, None]
-    if rung.groups:  # Any group may spread the virus.
-        numbers = [own.field["reproduction_number"] for own in (rung, *rung.groups.values())]
-        history = history.copy()
-        history[:, run.scenario.model.row["reproduction_number"], 0, 0] = np.max(numbers, axis=0)
-    return field_outcomes(measure(run.scenario, history, counted=False, beds_over=run.beds_over))
-
-
 def _rows(rung: Rung, within_days: float) -> list[dict[str, Any]]:
-    run, field, rows = rung.ensemble, field_days(rung), []
+    run, rows = rung.ensemble, []
+    field = mean_field_outcomes(run.scenario, beds_over=run.beds_over)
     for event in DATED:
         if event == "beds_over" and run.beds_over is None:
             continue
@@ -98,7 +87,8 @@ def fading(rung: Rung) -> dict[str, Any]:
 
     Within its wave, the mean field's rates are no longer those of a replicate with few cases.
     """
-    scenario, onset = rung.ensemble.scenario, field_days(rung)["onset_day"]
+    scenario = rung.ensemble.scenario
+    onset = mean_field_outcomes(scenario)["onset_day"]
     last = int(onset) if onset > 0 else scenario.days - 1
     return {
         "date": scenario.dates[last],

@@ -36,8 +36,7 @@ _QUARTILES = ("q25", "q50", "q75")
 
 def with_enough_imports(scenario: Scenario) -> tuple[Scenario, list[str], dict[str, float]]:
     """Return a copy for which the theory holds, the remote groups, and the rare variants."""
-    field = mean_field(scenario, engine=Kernel)
-    remote = remote_groups(scenario, field) if scenario.groups else []
+    remote = remote_groups(scenario, mean_field(scenario, engine=Kernel)) if scenario.groups else []
     if remote:
         scenario = _import_into(scenario, remote)
     if rare := _too_rare(scenario):

@@ -10,12 +10,12 @@ import pandas as pd
 
 from abm import Ensemble, run_ensemble
 from deterministic import Scenario
-from deterministic.scenario.core import as_toml
+from deterministic.scenario.core import as_toml, has_imports
 from experiments.assumptions.words import policy
 from experiments.output.dates import DateRange, date_change
 from experiments.output.wording import UNITS, amount, day, percent, rough
 from experiments.waves.curves import band
-from experiments.waves.pairs import Bounds, has_imports, on_the_same_wave, paired
+from experiments.waves.pairs import Bounds, on_the_same_wave, paired
 from experiments.waves.peaks import (
     beds_answer,
     beds_summary,

@@ -10,8 +10,9 @@ from abm import Ensemble
 from abm.estimates import QUANTILES, describe_days, proportion, share_columns, standard_deviation
 from abm.waves import EVENTS, mean_field_outcomes
 from deterministic import InputError, Scenario, checks
+from deterministic.scenario.core import has_imports
 from deterministic.state import Array, Lanes
-from experiments.waves.pairs import SOMETIME, Bounds, has_imports
+from experiments.waves.pairs import SOMETIME, Bounds
 
 # The mean field's day of each event in each group, or NaN.
 FieldDays = Mapping[str, Mapping[str, float]]

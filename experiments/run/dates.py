@@ -11,6 +11,7 @@ import pandas as pd
 
 from abm.peaks import first_day
 from deterministic import Scenario
+from deterministic.scenario.core import has_imports
 from experiments.output.dates import COLUMNS, PAST, UNSEEN, DateRange
 from experiments.output.wording import (
     FIELD,
@@ -22,7 +23,6 @@ from experiments.output.wording import (
     digits,
     percent,
 )
-from experiments.waves.pairs import has_imports
 from experiments.waves.peaks import EVENT_ROWS
 
 _ROWS = EVENT_ROWS | {"peak_beds": "Beds peak"}

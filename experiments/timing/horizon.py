@@ -11,9 +11,10 @@ from abm import Ensemble
 from abm.ensembles.plan import Plan
 from abm.waves import EVENTS
 from deterministic import ModelWarning
+from deterministic.scenario.core import has_imports
 from deterministic.scenario.schedule import DAY
 from experiments.runner import Runner
-from experiments.waves.pairs import Bounds, has_imports
+from experiments.waves.pairs import Bounds
 
 _GROWTH = 2.5
 # So many replicates go ahead of an ensemble, if it has at least four times as many.

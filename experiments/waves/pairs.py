@@ -1,11 +1,10 @@
 """An outcome of two ensembles in pairs of replicates, as far as the runs show it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from abm import Ensemble
@@ -13,19 +12,10 @@ from abm.compiled.wave_search import PAST
 from abm.estimates import proportion
 from abm.waves import STATUSES, empty_peaks
 from deterministic import Scenario
-from deterministic.parameters import is_imports
-from deterministic.scenario.groups import in_each
 from deterministic.state import Array, Lanes
 
 # Later than any date, but unlike infinity it does come.
 SOMETIME = np.finfo(float).max
-
-
-def has_imports(scenario: Scenario, drawn: Mapping[str, Array] | pd.DataFrame) -> Lanes:
-    """Tell whether infections come from outside into any group, in replicates with these values."""
-    plain = {name: value for name, value in scenario.values.items() if is_imports(name)}
-    shared = {name: np.asarray(drawn.get(name, value)) for name, value in plain.items()}
-    return sum(sum(in_each(scenario.groups, name, own)) for name, own in shared.items()) > 0
 
 
 class Bounds(NamedTuple):

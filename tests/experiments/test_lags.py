@@ -19,6 +19,7 @@ from deterministic import (
     next_generation,
     simulate,
 )
+from deterministic.scenario.core import has_imports
 from experiments import group_lags, load_results, repeat_results, run_scenario, study_timing
 from experiments.assumptions.disease import parameters
 from experiments.assumptions.words import period, plans, policy, schedules
@@ -27,7 +28,7 @@ from experiments.parts import groups
 from experiments.parts.figures import part_sections
 from experiments.parts.lags import describe_bounded, first_to_last, firsts, lag
 from experiments.timing.variance import add_sources
-from experiments.waves.pairs import SOMETIME, Bounds, has_imports
+from experiments.waves.pairs import SOMETIME, Bounds
 
 # The outbreak starts in the last town, and none can reach the second.
 HARMLESS = {"hospitalized_fraction": 0, "home_death_fraction": 0}
