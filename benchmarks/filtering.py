@@ -18,12 +18,12 @@ from benchmarks.simulated_places import START, simulate_place
 from deterministic import Scenario
 from deterministic.chain import Chain, Inputs, expected
 from deterministic.state import Array
+from experiments.evidence.records import Record
+from experiments.evidence.weeks import by_week
 from experiments.filtering import engine
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.filter import Filter
-from experiments.filtering.records import Record
 from experiments.filtering.settings import PARTICLES
-from experiments.filtering.weeks import by_week
 
 POPULATION, WEEKS, ROUNDS = 5_000_000, 52, 3
 SERIES = ["deaths", "positives", "beds"]

@@ -10,10 +10,10 @@ from benchmarks.common import show
 from deterministic import read_series
 from deterministic.scenario.nyc import POPULATION
 from experiments import forecast_scenario
-from experiments.filtering.figures import fan, mark_origin, ranges
-from experiments.filtering.words import NOUNS, odds
 from experiments.output import style
 from experiments.output.wording import day
+from experiments.prediction.figures import fan, mark_origin, ranges
+from experiments.prediction.words import NOUNS, odds
 
 ORIGINS = pd.date_range("2020-08-01", "2021-02-28", freq="WOM-1SUN")
 SEASON = {"peak_from": "2020-08-02", "peak_until": "2021-05-30"}

@@ -1,5 +1,8 @@
 """Epidemics and reports made up by the filter's own model, to try it on."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,26 +10,33 @@ from abm import run_ensemble
 from abm.streams import stream
 from deterministic import Scenario
 from deterministic.files.periods import LEVELS, as_daily
+from experiments.evidence.series import SERIES
+from experiments.evidence.weeks import DAY, WEEK
 from experiments.filtering import reporting
 from experiments.filtering.assumptions import Assumptions
-from experiments.filtering.settings import FACTOR_SD, SERIES, TESTS_PER_HEAD
-from experiments.filtering.weeks import DAY, WEEK
+from experiments.filtering.settings import FACTOR_SD, REPORTED, TESTS_PER_HEAD
 
 START = pd.Timestamp("2026-01-05")
 
 
-def true_scale(population: int) -> dict[str, float]:
-    """Return what the made-up places have in place of a scale from data."""
-    return {"drift_memory_days": 45, "caution": 2.5, "imported_infections": 2e-6 * population}
+def assumed(population: int) -> Assumptions:
+    """Return the generic disease, with a scale that is given and not taken from data."""
+    generic = Assumptions.of(Scenario(population=population, start=START, end=START), {})
+    scale = {"caution": 2.5, "imported_infections": 2e-6 * population}
+    return replace(generic, scenario=generic.scenario.with_values(**scale), own=generic.own | scale)
 
 
-def simulate_place(population: int, weeks: int, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return weekly reports of every count from mid-epidemic on, and their trajectory."""
-    generator = stream(seed, "a simulated place")
-    blank = Scenario(population=population, start=START - WEEK, end=START + weeks * WEEK - DAY)
-    assumptions = Assumptions.of(blank, {}, true_scale(population))
+def simulate_place(
+    population: int, weeks: int, seed: int, late: Sequence[str] = ()
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return weekly reports of every count from mid-epidemic on, and their trajectory.
+
+    The series in `late` are reported a week after they happen.
+    """
+    generator, assumptions = stream(seed, "a simulated place"), assumed(population)
     values = assumptions.values(generator.standard_normal((assumptions.latents, 1)))
-    scenario = assumptions.scenario.with_policy(tests=TESTS_PER_HEAD * population).replace(
+    scenario = assumptions.scenario.replace(start=START - WEEK, end=START + weeks * WEEK - DAY)
+    scenario = scenario.with_policy(tests=TESTS_PER_HEAD * population).replace(
         under_way=True, initial_infected=population // 1000
     )
     truth = run_ensemble(scenario, seed=seed, values=values, keep=0, progress=False).replicate(0)
@@ -36,8 +46,8 @@ def simulate_place(population: int, weeks: int, seed: int) -> tuple[pd.DataFrame
             continue
         days = truth[series.model].to_numpy(dtype=float).reshape(-1, 7)
         counts = days[:, -1] if name in LEVELS else days.sum(axis=1)
-        factor, reports = generator.normal(np.log(series.factor), FACTOR_SD / 2, 1), []
-        for count in counts[:-1] if series.late else counts[1:]:
+        factor, reports = generator.normal(np.log(REPORTED[name]), FACTOR_SD / 2, 1), []
+        for count in counts[:-1] if name in late else counts[1:]:
             factor = generator.normal(factor, series.walk)
             report, factor = reporting.simulate(factor, np.array([count]), series.noise, generator)
             reports.append(report[0])

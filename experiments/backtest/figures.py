@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.filtering.figures import fan, label_series, ranges
-from experiments.filtering.words import NOUNS
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.style import INK, PALETTE
 from experiments.output.wording import Section, day, listed
+from experiments.prediction.figures import fan, label_series, ranges
+from experiments.prediction.words import NOUNS
 from experiments.waves.curves import one_series
 
 _FAN_WEEKS = 4

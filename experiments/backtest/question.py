@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import MISSING, dataclass
 from typing import TYPE_CHECKING
 
-from experiments.filtering.question import Filtering
 from experiments.options import values as read
 from experiments.options.question import option
+from experiments.prediction.question import Filtering
 
 if TYPE_CHECKING:
     from deterministic.checks import DateLike

@@ -4,9 +4,19 @@ import numpy as np
 import pandas as pd
 
 from experiments.assumptions.words import assumed
-from experiments.filtering.words import NOUNS, disease, fixed, groups, method, outlook, remarks
 from experiments.output.results import Report, Results
 from experiments.output.wording import Heading, Passage, Title, amount, bullets, counted, day
+from experiments.prediction.words import (
+    FORECASTERS,
+    NOUNS,
+    answered_by,
+    disease,
+    fixed,
+    groups,
+    method,
+    outlook,
+    remarks,
+)
 
 _HORIZONS = (1, 4, 8, 12)
 LEADS = {"Passed": 0, "1 to 4": 4, "5 to 8": 8, "9 to 12": 12, "13 or more": np.inf}
@@ -21,7 +31,7 @@ def _words(results: Results) -> list[Passage]:
     doubtful = sum(len(own["doubtful_origins"]) for own in each)
     answer: list[Passage] = [
         Title(f"{subject}: forecasts made each week from {day(origins[0])} to {day(origins[-1])}"),
-        _verdict(scores),
+        f"{_verdict(scores)} Each forecast is {answered_by(each[0])}.",
         *remarks(summary),
         *_assumptions(results),
         Heading("The weekly counts"),
@@ -36,6 +46,7 @@ def _words(results: Results) -> list[Passage]:
     made = sum(len(own["origins"]) for own in each)
     return [
         *answer,
+        *_members(scores),
         Heading("The week of the peak"),
         *_peaks(tables["peak_scores"], made),
         Heading("Method"),
@@ -55,9 +66,9 @@ def _assumptions(results: Results) -> list[Passage]:
         if any(own.get("real_time") for own in each)
         else "Each forecast sees only the data up to its date, but as they stand in the file, "
         "which may have been revised since.",
-        f"Each assumes what a forecast would have: {outlook(planned)}.",
+        f"In each, the model has {outlook(planned, generic=next(iter(each))['generic'])}.",
         *groups(scenario),
-        fixed(scenario, stated, (), rest="the forecast's usual values"),
+        fixed(scenario, stated, ["r0"] * next(iter(each))["generic"], rest="the forecast's usual values"),
         disease(scenario),
         "Forecasts from nearby weeks share their errors, so these scores are less sure than their "
         "number suggests.",
@@ -111,6 +122,17 @@ def _table(scores: pd.DataFrame) -> pd.DataFrame:
     ])  # fmt: skip
 
 
+def _members(scores: pd.DataFrame) -> list[Passage]:
+    """Give each forecaster's score, over that of repeating the last week."""
+    names = {f"{name}_wis": label for name, label in FORECASTERS.items() if f"{name}_wis" in scores}
+    table = pd.DataFrame(
+        {"": row["series"].capitalize(), "Weeks ahead": row["weeks_ahead"]}
+        | {label: _ratio(row[name], row["last_week_wis"]) for name, label in names.items()}
+        for row in scores[scores["weeks_ahead"].isin(_HORIZONS)].to_dict("records")
+    )
+    return [Heading("Each forecaster's score, over last week's"), table] if names else []
+
+
 def by_lead(peaks: pd.DataFrame) -> pd.DataFrame:
     """Lay out the rows of peak_scores.csv by how long before the peak they were made."""
     leads = pd.cut(peaks["lead_weeks"], [-np.inf, *LEADS.values()], labels=list(LEADS))
@@ -152,7 +174,7 @@ REPORT = Report(
     command="backtest",
     title="How good would past forecasts have been?",
     words=_words,
-    tables="forecast peak history hub scores peak_scores overall",
+    tables="forecast members peak history hub scores peak_scores overall",
     figures="forecasts skill calibration",
     details="observed places weeks errors",
     scenarios="scenario prior",

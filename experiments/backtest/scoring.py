@@ -6,8 +6,7 @@ from scipy import special
 
 from deterministic import WaveRule
 from deterministic.state import Array
-from experiments.filtering.origin import Forecast
-from experiments.filtering.weeks import WEEK
+from experiments.evidence.weeks import WEEK
 from experiments.observed.misfit import (
     HUB_QUANTILES,
     MEDIAN,
@@ -15,6 +14,7 @@ from experiments.observed.misfit import (
     interval_score,
     ranked_probability_score,
 )
+from experiments.prediction.origin import Forecast
 
 RIVALS = ("last_week", "trend")
 WIDTHS = (10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 98)
@@ -41,12 +41,12 @@ def rival(past: Array, weeks: int, *, trend: bool) -> Array:
     return np.asarray(np.maximum(np.expm1(np.minimum(middle + reach, 25)), 0).round(6))
 
 
-def week_errors(forecast: Forecast, exact: pd.DataFrame) -> pd.DataFrame:
-    """Score each row of quantiles whose weeks were reported whole."""
-    parts, origin = [], forecast.outlook.origin
-    for (series, kind), rows in forecast.quantiles.groupby(["series", "kind"], sort=False):
+def week_errors(forecast: Forecast, quantiles: pd.DataFrame, exact: pd.DataFrame) -> pd.DataFrame:
+    """Score each row of a forecast's `quantiles` whose weeks were reported whole."""
+    parts, origin = [], forecast.origin
+    for (series, kind), rows in quantiles.groupby(["series", "kind"], sort=False):
         ours = rows["value"].to_numpy().reshape(-1, len(HUB_QUANTILES)).T
-        dates, unit = forecast.outlook.dates[: ours.shape[1]], forecast.unit(series)
+        dates, unit = forecast.dates[: ours.shape[1]], forecast.unit(series)
         truth = unit * exact[series].reindex(dates).to_numpy()
         past = forecast.evidence.weeks.reported[series][:origin].to_numpy()
         theirs = {name: unit * rival(past, len(dates), trend=name == "trend") for name in RIVALS}
@@ -60,6 +60,9 @@ def week_errors(forecast: Forecast, exact: pd.DataFrame) -> pd.DataFrame:
         for prefix, levels in {"": ours, **{f"{name}_": q for name, q in theirs.items()}}.items():
             columns[f"{prefix}mae"] = np.abs(truth - levels[MEDIAN])
             columns[f"{prefix}wis"] = interval_score(truth, levels)
+        for name, paths in forecast.forecasters.items() if kind == "week" else ():
+            levels = unit * np.quantile(np.sort(paths[series][: len(dates)]), HUB_QUANTILES, axis=1)
+            columns[f"{name}_wis"] = interval_score(truth, levels)
         columns |= {f"coverage_{width}": covers(truth, ours, width) for width in WIDTHS}
         parts.append(pd.DataFrame({"origin": origin, "series": series, "kind": kind, **columns}))
     return pd.concat(parts).dropna(subset="truth").reset_index(drop=True)
@@ -68,7 +71,7 @@ def week_errors(forecast: Forecast, exact: pd.DataFrame) -> pd.DataFrame:
 def summarise(errors: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of scores.csv: means by series, kind and weeks ahead."""
     groups = errors.groupby(["series", "kind", "weeks_ahead"])
-    rivals = [f"{name}_{score}" for name in RIVALS for score in ("mae", "wis")]
+    rivals = [name for name in errors if name.endswith(("_mae", "_wis"))]
     table = groups[["mae", "wis", "coverage_50", "coverage_95", *rivals]].mean()
     table.insert(0, "forecasts", groups.size())
     for score in ("mae", "wis"):
@@ -94,7 +97,7 @@ def is_peak(reports: "pd.Series[float]", date: pd.Timestamp) -> bool:
 
 def peak_errors(forecast: Forecast, exact: pd.DataFrame) -> pd.DataFrame:
     """Score the week of each series' peak, if the data show a real one within its season."""
-    rows, origin = [], forecast.outlook.origin
+    rows, origin = [], forecast.origin
     for name, season in forecast.seasons.items():
         reports = exact[name].reindex(season.dates)
         if season.dates[-1] <= origin or np.isnan(reports.iloc[-1]):

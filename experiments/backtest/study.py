@@ -11,22 +11,22 @@ from deterministic import InputError, Scenario, checks
 from experiments.backtest.question import Backtest
 from experiments.backtest.report import REPORT
 from experiments.backtest.scoring import peak_errors, summarise, week_errors
-from experiments.filtering.evidence import (
+from experiments.evidence.gathering import (
     Evidence,
     Learning,
     completed,
     evidence_at,
 )
-from experiments.filtering.hub import Hub
-from experiments.filtering.inquiry import Inquiry
-from experiments.filtering.origin import forecast_from
-from experiments.filtering.places import Findings
-from experiments.filtering.records import Record
-from experiments.filtering.task import Task
-from experiments.filtering.weeks import WEEK, by_week, choose_origin
+from experiments.evidence.records import Record
+from experiments.evidence.weeks import WEEK, by_week, choose_origin
 from experiments.options.question import takes
 from experiments.output.results import Results
 from experiments.output.wording import counted, day
+from experiments.prediction.hub import Hub
+from experiments.prediction.inquiry import Inquiry
+from experiments.prediction.origin import forecast_from
+from experiments.prediction.places import Findings
+from experiments.prediction.task import Task
 from experiments.waves.curves import stacked
 
 
@@ -46,7 +46,7 @@ def backtest_scenario(asked: Backtest) -> Results:
         _gather, asked=(first, last), weekday=inquiry.weekday, learning=inquiry.learning
     )
     found = inquiry.ask(gather, _backtest)
-    if asked.places:
+    if inquiry.places:
         found.tables["overall"] = summarise(found.details["errors"])
     return inquiry.results(REPORT, found, first=first, last=last)
 
@@ -89,7 +89,7 @@ def _gather(
         for pool in [{p: r} for p, r in group.items()] if learning.alone else [group]:
             as_of = min(filter(None, (r.first_with(origin) for r in pool.values())), default=None)
             reports_then = completed(pool, as_of, learning)
-            for place, own in evidence_at(origin, reports_then, pool, learning).items():
+            for place, own in evidence_at(origin, reports_then, learning).items():
                 if isinstance(own, Evidence):
                     found[place].each.append(own)
                     if as_of and own.weeks.reports.index[-1] > origin + WEEK / 2:
@@ -102,20 +102,20 @@ def _gather(
 def _backtest(
     task: Task, hub: Hub | None, scenario: Scenario, past: _Past, place: str | None
 ) -> Findings:
-    parts: dict[str, list[pd.DataFrame]] = {"forecast": [], "peak": [], "peak_scores": []}
+    parts: dict[str, list[pd.DataFrame]] = {}
     made, doubtful, planned, scored = [], [], [], []
     for evidence in past.each:
         own = hub.asked(task, evidence.origin) if hub else task
         forecast = forecast_from(scenario, evidence, own)
-        parts["forecast"].append(forecast.quantiles)
-        parts["peak"].append(forecast.peak_rows())
-        parts["peak_scores"].append(peak_errors(forecast, past.exact))
-        scored.append(week_errors(forecast, past.exact))
+        tables = forecast.tables() | {"peak_scores": peak_errors(forecast, past.exact)}
         if hub and hub.takes(evidence.origin):
-            parts.setdefault("hub", []).append(hub.rows(forecast, own.weeks, place))
-        planned += forecast.policies
-        made.append(forecast.outlook.origin)
-        if forecast.doubts:
+            tables["hub"] = hub.rows(forecast, place)
+        for name, table in tables.items():
+            parts.setdefault(name, []).append(table)
+        scored.append(week_errors(forecast, tables["forecast"], past.exact))
+        planned += forecast.model.policies
+        made.append(forecast.origin)
+        if forecast.model.doubts:
             doubtful.append(made[-1])
     if hub and "hub" not in parts:
         hub.check(made[0])
@@ -125,7 +125,7 @@ def _backtest(
         raise InputError(
             f"no whole week is reported after {day(made[0])}, so nothing can be scored"
         )
-    tables |= {"scores": summarise(errors), "history": forecast.history(many=place is not None)}
+    tables |= {"scores": summarise(errors), "history": forecast.history(whole=place is None)}
     notes, (first, last) = [], past.asked
     if made[0].date() != first or (last - made[-1].date()).days >= 7:
         notes.append(f"the data allow origins from {day(made[0])} to {day(made[-1])} only")
@@ -138,6 +138,8 @@ def _backtest(
         "name": scenario.name,
         "population": scenario.population,
         "origins": made,
+        "lead": forecast.lead,
+        "generic": forecast.model.run.assumptions.generic,
         "real_time": past.real_time,
         "doubtful_origins": doubtful,
         "planned_changes": list(dict.fromkeys(planned)),

@@ -1,4 +1,4 @@
-"""The model that the particles run: the user's scenario, filled in with the filter's own values."""
+"""The model that the particles run: the user's scenario, or without one a generic disease."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -13,35 +13,42 @@ from deterministic.parameters import R0, RANGES
 from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.schedule import DAY
 from deterministic.state import Array
-from experiments.filtering.settings import (
-    PARAMETER_SDS,
-    PARAMETERS,
-    TESTS_PER_HEAD,
-)
+from experiments.filtering import settings
+from experiments.filtering.settings import GENERIC_SDS
 
 # These shape the drift and the alarm, of which a particle has one each.
 _SHARED = ("contact_drift", "drift_memory_days", "drift_path", "caution_memory_days")
 
 
+_SEVERITY = "hospitalized_fraction"
+
+
+def is_blank(scenario: Scenario) -> bool:
+    """Tell whether a scenario has nothing but a name, a population and dates, and so is none."""
+    return scenario == blank(scenario)
+
+
+def blank(scenario: Scenario) -> Scenario:
+    """Return a scenario's place, without its disease or plans."""
+    return Scenario(**{n: getattr(scenario, n) for n in ("name", "population", "start", "end")})
+
+
 @dataclass(frozen=True)
 class Assumptions:
-    """Parameters and plans. The scenario's dates, start and past contact are not used.
-
-    What totals could not reveal holds on its dates, past ones too: the contact of a group or in
-    a setting, doses, and the arrival of variants.
-    """
+    """A scenario, with what the filter must add to it."""
 
     scenario: Scenario
     own: Mapping[str, float]
     """The values that are the filter's, since the user gave none."""
+    generic: bool
 
     @classmethod
     def of(
-        cls, given: Scenario, values: Mapping[str, float], scale: Mapping[str, float] | None = None
+        cls, given: Scenario, values: Mapping[str, float], reports: "pd.Series[float] | None" = None
     ) -> "Assumptions":
         """Fill in a scenario. `values` hold even where they equal the model's defaults.
 
-        `scale` has those of the filter's own values that come from the place's data.
+        The generic disease takes its scale from the weekly `reports` of one series.
         """
         if given.states:
             raise InputError("this scenario is the end of a forecast; give its prior.toml instead")
@@ -53,46 +60,54 @@ class Assumptions:
                     f"group {group.name!r} has its own {shared[0]}, but a forecast follows one "
                     "drift and one alarm for all the groups; set it for the whole"
                 )
-        scenario = with_values_everywhere(given, initial_infected=0, initial_recovered=0)
-        scenario = scenario.with_values(**values).replace(
-            initial={}, initial_in_hospital=None, under_way=False, cautions=()
-        )
+        # The data show which path the drift has taken.
+        scenario = with_values_everywhere(given.with_values(**values), drift_path=0)
+        scenario = scenario.replace(cautions=())
         if (campaign := scenario.vaccination) and not isinstance(campaign.doses, Schedule):
             doses = Schedule([Change(scenario.start, campaign.doses)])
             scenario = scenario.replace(vaccination=replace(campaign, doses=doses))
-        wanted = {**PARAMETERS, **(scale or {})}
-        stated = {*values, *scenario.space.varied, *owned_by(all, scenario)}
-        stated |= {"r0"} if R0 in (*stated, *scenario.values) else set()
-        own = {
-            name: value
-            for name, value in wanted.items()
-            if name not in stated and scenario.values[name] == getattr(Parameters(), name)
-        }
-        return cls(scenario.with_values(**own), own)
+        if not (generic := is_blank(given)):
+            own = (
+                {}
+                if scenario.drifts or "contact_drift" in values
+                else {"contact_drift": settings.DRIFT}
+            )
+        else:
+            own = settings.GENERIC | ({} if reports is None else _own_scale(scenario, reports))
+            own = {
+                n: v for n, v in own.items() if n not in values and not (n == "r0" and R0 in values)
+            }
+        return cls(scenario.with_values(**own), own, generic)
 
     @property
     def latents(self) -> int:
         """How many standard normal numbers set a particle's parameters."""
-        return len(PARAMETER_SDS) + len(self.scenario.sources)
+        return len(GENERIC_SDS) + len(self.scenario.sources)
 
-    def is_free(self, name: str) -> bool:
-        """Tell whether neither the user nor any group has a value for a parameter."""
-        return name in self.own and name not in owned_by(any, self.scenario)
+    def factor(self, series: str) -> tuple[float, float]:
+        """Return the mean and SD of the logarithm of a series' reports for each of its counts."""
+        groups = (name for group in self.scenario.groups for name in group.parameters)
+        stated = _SEVERITY in (*self.scenario.space.varied, *groups) or (
+            self.scenario.values[_SEVERITY] != Parameters.hospitalized_fraction
+        )
+        if stated and series in ("admissions", "beds", "deaths"):
+            return 0, settings.STATED_SD
+        return np.log(settings.REPORTED[series]) * self.generic, settings.FACTOR_SD
 
     def values(self, latent: Array, ascertainment: Array | float = 0) -> dict[str, Array]:
-        """Return the parameters that differ between particles, and those of `PARAMETER_SDS`."""
+        """Return the parameters that differ between particles."""
         uniforms = dict(
-            zip(self.scenario.sources, special.ndtr(latent[len(PARAMETER_SDS) :]), strict=True)
+            zip(self.scenario.sources, special.ndtr(latent[len(GENERIC_SDS) :]), strict=True)
         )
         values = self.scenario.values_at(uniforms)
         if values and R0 in (*values, *self.scenario.values):
             values["r0"] = np.resize(lane_values(self.scenario, values)["r0"], latent.shape[1])
-        # Varying a value that only some groups take would change how the groups compare.
-        for (name, sd), normal in zip(PARAMETER_SDS.items(), latent, strict=False):
-            # People react to the illness that they see, and not to the model's hidden infections.
-            shift = sd * normal + ascertainment * (name == "caution")
-            own = self.scenario.values[name] * np.exp(shift * self.is_free(name))
-            values.setdefault(name, np.minimum(own, RANGES[name][1]))
+        for (name, sd), normal in zip(GENERIC_SDS.items(), latent, strict=False):
+            if name in self.own:
+                # People react to the illness that they see, and not to hidden infections.
+                shift = (sd if self.generic else settings.DRIFT_SD) * normal
+                shift += ascertainment * (name == "caution")
+                values[name] = np.minimum(self.own[name] * np.exp(shift), RANGES[name][1])
         return values
 
     def past(self, reports: pd.DataFrame, tests: Array) -> tuple[Scenario, Array]:
@@ -100,12 +115,12 @@ class Assumptions:
         weeks = pd.DatetimeIndex(reports.index)
         start = weeks[0].date() - 6 * DAY
         scenario = self.scenario.replace(
-            start=start, end=weeks[-1].date(), reopening=start, contact=Schedule(), reclosing=None
+            start=start, end=weeks[-1].date(), reopening=start, reclosing=None
         )
         days = daily_inputs(scenario).copy()
         # Tests that nothing speaks of would undo much of a reproduction number that is given.
-        tested = "positives" in reports.dropna(axis=1, how="all") or R0 not in scenario.values
-        usual = tested * TESTS_PER_HEAD * scenario.population
+        tested = "positives" in reports.dropna(axis=1, how="all") or "r0" in self.own
+        usual = tested * settings.TESTS_PER_HEAD * scenario.population
         scheduled = scenario.tests.levels(start, scenario.days, before=usual)[0]
         observed = np.repeat(tests, 7)
         days[:, scenario.model.day["tests"]] = np.where(np.isnan(observed), scheduled, observed)
@@ -116,3 +131,16 @@ def owned_by(which: Callable[[Iterable[bool]], bool], scenario: Scenario) -> set
     """Return the parameters that `any` group, or `all` of them, have of their own."""
     own = [group.parameters for group in scenario.groups]
     return {name for name in set().union(*own) if which(name in each for each in own)}
+
+
+def _own_scale(stated: Scenario, reports: "pd.Series[float]") -> dict[str, float]:
+    """Return the caution and the imports that suit a place's own last year."""
+    name, year = str(reports.name), reports.dropna()[-52:]
+    a_day = settings.INFECTIONS[name] / 7
+    if (severity := stated.values[_SEVERITY]) != Parameters.hospitalized_fraction:
+        a_day *= settings.REPORTED[name] * Parameters.hospitalized_fraction / max(severity, 1e-6)
+    per_thousand = 1000 * a_day * (year.mean() + 1) / stated.population
+    return {
+        "caution": min(settings.CAUTION_AT_MEAN / per_thousand, 1000),
+        "imported_infections": settings.IMPORTED_SHARE * a_day * (year.quantile(0.1) + 0.5),
+    }

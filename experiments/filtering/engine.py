@@ -8,9 +8,8 @@ from abm.compiled.engine import Kernel
 from deterministic import Scenario
 from deterministic.chain import Inputs
 from deterministic.paper_equations import PAPER
-from deterministic.start import settled_start
 from deterministic.state import Array
-from experiments.filtering.settings import SERIES
+from experiments.evidence.series import SERIES
 from experiments.runner import blocks_of, on_threads
 
 HIDDEN = {
@@ -18,9 +17,8 @@ HIDDEN = {
     "reproduction_number": "reproduction_number",
     "contact": "contact",
 }
-# A week is short, and settling makes many small steps in NumPy. So both gain more from longer
-# blocks than the usual, in calls, than they lose in the cache.
-_WEEKLY_BLOCKS, _SETTLING_BLOCKS = 2, 5
+# A week is short, so it gains more from longer blocks, in calls, than it loses in the cache.
+_WEEKLY_BLOCKS = 2
 # A week of fewer blocks does not pay for a thread.
 _BLOCKS_A_THREAD = 2
 
@@ -56,12 +54,3 @@ class WeeklyEngine:
         blocks = blocks_of(self._scenario, particles, _WEEKLY_BLOCKS)
         list(on_threads(run_block, blocks, self._workers))
         return state, weekly / self._days_each
-
-    def settle(self, scenario: Scenario, inputs: Inputs) -> Array:
-        """Return the state of an epidemic that is under way, given its totals."""
-
-        def settle_block(block: slice) -> Array:
-            return settled_start(scenario, inputs.lane(block), Kernel)
-
-        blocks = blocks_of(scenario, inputs.state.shape[-1], _SETTLING_BLOCKS)
-        return np.concatenate(list(on_threads(settle_block, blocks, self._workers)), axis=-1)

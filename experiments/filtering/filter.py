@@ -5,28 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from abm.streams import stream
-from deterministic import Change, Schedule
 from deterministic.inputs import make_inputs
-from deterministic.scenario.schedule import DAY
 from deterministic.state import Array
+from experiments.evidence.series import SERIES, own_noise
+from experiments.evidence.weeks import Weeks
 from experiments.filtering import reporting
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.engine import HIDDEN, WeeklyEngine
-from experiments.filtering.particles import Particles, log_transmission, reportable
-from experiments.filtering.settings import (
-    FILTERS,
-    JUMP,
-    JUMP_CHANCE,
-    PARAMETER_SDS,
-    PERSISTENCE,
-    SERIES,
-    UNTIED_MEMORY_DAYS,
-)
-from experiments.filtering.start import first_particles
-from experiments.filtering.usual import usual_factor
-from experiments.filtering.weeks import Weeks
+from experiments.filtering.particles import Particles, log_transmission
+from experiments.filtering.settings import FILTERS, GENERIC_SDS, JUMP, JUMP_CHANCE, PERSISTENCE
+from experiments.filtering.start import background, first_particles
 
 # Later data revise this many weeks of the history, and the filter goes back as far when lost.
 LAG = 4
@@ -44,6 +35,8 @@ class Step:
     particles: Particles
     noise: Array
     """The scatter of each series' reports."""
+    log_likelihood: float
+    """That of the week's reports, given the earlier ones."""
     effective: float
     """The share of the particles that counted, by their weights."""
     missed: tuple[str, ...]
@@ -83,12 +76,8 @@ class Filter:
         self.reports, self.names = weeks.reports, list(weeks.reports)
         self._tests, self._revision = weeks.tests, weeks.revision.to_numpy()
         self.scenario, self._days = assumptions.past(self.reports, self._tests)
+        self._usual, self._sd = np.array([assumptions.factor(n) for n in self.names]).T[..., None]
         self.engine = WeeklyEngine(self.scenario, particles, self.names, workers)
-
-    @property
-    def last_day(self) -> Array:
-        """The origin's row of daily inputs."""
-        return np.asarray(self._days[-1])
 
     def knows_tests(self, week: int) -> bool:
         """Tell whether the data or the scenario say how many tests a week had."""
@@ -100,11 +89,6 @@ class Filter:
         """Return the tests a day at the end of a week."""
         return float(self._days[7 * week + 6, self.scenario.model.day["tests"]])
 
-    def some(self, count: int) -> NDArray[np.int64]:
-        """Choose up to `count` particles at random, each at most once."""
-        # A stream's name is part of what a seed means, so it stays as it is.
-        return np.sort(stream(self.seed, "some lanes").permutation(self.size)[:count])
-
     def steps(self) -> Iterator[Step]:
         """Yield the filter after each week."""
         recent: list[Step] = []
@@ -112,7 +96,7 @@ class Filter:
             before = recent[-1].particles if recent else self._begin(0)
             step = self._step(before, week, _SETTLING if week < LAG else 1, "filter")
             if recent and self._is_lost(step, recent[-1]):
-                step = self._recover(recent[0], week)
+                step = replace(self._recover(recent[0], week), log_likelihood=step.log_likelihood)
             recent = [*recent[1 - LAG :], step]
             yield step
 
@@ -149,36 +133,37 @@ class Filter:
         return replace(step, recovery="restarted")
 
     def _begin(self, week: int, earlier: Particles | None = None) -> Particles:
-        start = self.scenario.start + 7 * week * DAY
-        tests = Schedule([Change(start, self.tests(week))])
-        scenario = self.scenario.replace(
-            start=start, end=start + 6 * DAY, reopening=start, tests=tests
-        )
-        reports, generator = (
-            self.reports.iloc[week].to_dict(),
-            stream(self.seed, "first lanes", week),
-        )
-        return first_particles(self.assumptions, scenario, reports, self.engine, generator, earlier)
+        generator = stream(self.seed, "first particles", week)
+        latent = generator.standard_normal((self.assumptions.latents, self.size))
+        values = self.assumptions.values(latent)
+        given = self.assumptions.scenario
+        state = earlier.state if earlier else background(given, self.scenario, values, self.size)
+        inputs = make_inputs(self.scenario, self.size, values, state=state)
+        inputs = inputs._replace(days=self._days[7 * week : 7 * week + 7])
+        reports = self.reports.iloc[week].to_dict()
+        return first_particles(self.assumptions, latent, inputs, reports, self.engine, generator)
 
     def _step(self, particles: Particles, week: int, looseness: float, purpose: str) -> Step:
         generator = stream(self.seed, purpose, week)
         ascertainment = self._ascertainment(particles, week)
         latent, state, weekly = self._move(particles, ascertainment, week, looseness, generator)
         counts = weekly[len(HIDDEN) :]
-        behind = reportable(self.names, counts, particles.counts)
         reports = self.reports.to_numpy()[: week + 1].T
         walks = np.array([[SERIES[name].walk] for name in self.names])
         # A second try is to move the epidemic, and not to explain the data away.
         slack = looseness if looseness == _SETTLING else 1
-        mean, variance = particles.mean.copy(), particles.variance + (slack * walks) ** 2
+        # A factor wanders, but no further from the usual than was thought before any data.
+        kept = np.sqrt(1 - (walks / self._sd) ** 2)
+        mean = self._usual + kept * (particles.mean - self._usual)
+        variance = kept**2 * particles.variance + (slack * walks) ** 2
         noise = np.array([
-            reporting.own_noise(past, SERIES[name].noise)
+            own_noise(past, SERIES[name].noise)
             for name, past in zip(self.names, reports, strict=True)
         ])  # fmt: skip
         log_weights, unusual = np.zeros(self.size), {}
         for row in np.flatnonzero(~np.isnan(reports[:, -1])):
             found = reporting.update(
-                reporting.Estimate(mean[row], variance[row]), behind[row], reports[row, -1],
+                reporting.Estimate(mean[row], variance[row]), counts[row], reports[row, -1],
                 np.hypot(slack * noise[row], self._revision[week, row] ** 0.5),
                 generator.random(self.size),
             )  # fmt: skip
@@ -188,14 +173,15 @@ class Filter:
         # A stream each, so that a series that begins later shifts no other.
         normals = [stream(self.seed, name, week).standard_normal(self.size) for name in self.names]
         factors = np.exp(mean + np.sqrt(variance) * np.array(normals))
-        fitted = np.vstack([weekly[: len(HIDDEN)], (behind + reporting.FLOOR) * factors])
+        fitted = np.vstack([weekly[: len(HIDDEN)], (counts + reporting.FLOOR) * factors])
         path = np.concatenate([particles.path[1 - LAG :], fitted[None]])
         chosen, weights = resample(log_weights, generator)
         missed = tuple(name for name, chance in unusual.items() if weights @ chance > 0.5)
         return Step(
             week,
-            Particles(state, latent, ascertainment, mean, variance, counts, path).take(chosen),
+            Particles(state, latent, ascertainment, mean, variance, path).take(chosen),
             noise,
+            log_likelihood=float(special.logsumexp(log_weights) - np.log(self.size)),
             effective=float(1 / (weights @ weights) / self.size),
             missed=missed,
             surprised=2 * len(missed) > len(unusual),
@@ -204,8 +190,7 @@ class Filter:
     def _ascertainment(self, particles: Particles, week: int) -> Array:
         """Return the mean logarithm of the factors over their usual, in the series seen so far."""
         seen = ~np.isnan(self.reports.to_numpy()[: week + 1]).all(axis=0)
-        usual = np.log([[usual_factor(self.scenario, name)] for name in self.names])
-        return np.asarray((particles.mean - usual)[seen].mean(axis=0))
+        return np.asarray((particles.mean - self._usual)[seen].mean(axis=0))
 
     def _move(
         self,
@@ -216,7 +201,7 @@ class Filter:
         generator: np.random.Generator,
     ) -> tuple[Array, Array, Array]:
         """Let each particle's parameters change a little, and run it for a week."""
-        fresh, own = generator.standard_normal(particles.latent.shape), len(PARAMETER_SDS)
+        fresh, own = generator.standard_normal(particles.latent.shape), len(GENERIC_SDS)
         latent = PERSISTENCE * particles.latent + np.sqrt(1 - PERSISTENCE**2) * fresh
         # A row of joint draws has no neighbours, so the user's are kept whole, or drawn again.
         kept = generator.random(latent[own:].shape) < PERSISTENCE
@@ -231,10 +216,8 @@ class Filter:
         drift += was - now
         jumps = generator.random(self.size) < JUMP_CHANCE
         drift += JUMP * jumps * generator.standard_normal(self.size)
-        values["contact_drift"] = looseness * values["contact_drift"]
-        if self.assumptions.is_free("drift_memory_days"):
-            values["drift_memory_days"] = np.full(self.size, UNTIED_MEMORY_DAYS)
         inputs = make_inputs(self.scenario, self.size, values, state=state)
+        inputs.value("contact_drift")[:] *= looseness
         inputs = inputs._replace(days=self._days[7 * week : 7 * week + 7])
         state, weekly = self.engine.run(inputs, int(generator.integers(2**63)))
         return latent, state, weekly[0]

@@ -4,7 +4,7 @@ Those commands know nothing of reporting. So each particle's factors become its 
 model's own deaths, admissions and beds carry on from the reported ones.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from abm.compiled.engine import Kernel
 from abm.streams import stream
-from deterministic import Draws, Scenario
+from deterministic import Change, Draws, Scenario, Schedule
 from deterministic.inputs import lane_values, make_inputs
 from deterministic.model.behaviour import ADMITTED, BEHAVIOUR
 from deterministic.model.formulas import ratio
@@ -22,16 +22,15 @@ from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.fields import INITIAL_FRACTIONS
 from deterministic.scenario.uncertainty import States, placed_compartments
 from deterministic.state import Array, Lanes
+from experiments.evidence.series import SERIES
 from experiments.filtering import plans
 from experiments.filtering.assumptions import owned_by
 from experiments.filtering.engine import HIDDEN
 from experiments.filtering.filter import Filter, Step
 from experiments.filtering.particles import Particles, whole_people
-from experiments.filtering.settings import FILTERS, SERIES
+from experiments.filtering.settings import FILTERS
 from experiments.filtering.severity import LEVERS, per_infection, rescaled, severity_for
-from experiments.filtering.steering import Steering
 from experiments.output.wording import day, listed
-from experiments.projection.course import Course
 
 SAVED_STATES = 1000
 # With many groups fewer states are saved, or the file would take long to open.
@@ -49,12 +48,7 @@ class Reporting:
     """The logarithm of the reports for each of the filter's counts."""
     scale: Array
     """The saved scenario's counts for each of the filter's."""
-    last_count: Array
-    """The filter's count in the origin's week."""
-    now: Array
-    """The origin's report, as fitted."""
     noise: float
-    walk: float
     matched: bool
     """Whether the saved scenario counts the very people who are reported."""
 
@@ -68,27 +62,18 @@ class Handover:
     reporting: dict[str, Reporting]
     contact: Array
     """The scenario's level of contact at the origin, as a `Change.level`."""
-    target: Array
-    """What the leading series is steered to, in the terms of `Course.median`; or empty."""
+    transmission: float
+    """By how much the data have multiplied the transmission of the scenario that was given."""
     warnings: list[str]
 
 
 def hand_over(
-    run: Filter,
-    step: Step,
-    names: Sequence[str],
-    weeks: int,
-    doubts: Sequence[str] = (),
-    courses: Mapping[str, Course] | None = None,
+    run: Filter, step: Step, names: Sequence[str], weeks: int, doubts: Sequence[str] = ()
 ) -> Handover:
-    """Make a scenario of some particles, for at least `weeks`. With `doubts`, drift is doubled.
-
-    With `courses`, the particles are steered to follow them.
-    """
+    """Make a scenario of some particles, for at least `weeks`. With `doubts`, drift is doubled."""
+    given = run.assumptions.scenario
     origin = run.reports.index[step.week].date()
-    ahead, contact = plans.after(
-        run.assumptions.scenario, origin, max(weeks, _LEAST_WEEKS), run.tests(step.week)
-    )
+    ahead, contact = plans.after(given, origin, max(weeks, _LEAST_WEEKS), run.tests(step.week))
     generator = stream(run.seed, "handover", step.week)
     count = min(SAVED_STATES, max(_MOST_ROWS // max(len(ahead.groups), 1), _LEAST_STATES))
     particles = step.particles.take(_representative(step.particles, count, generator))
@@ -100,48 +85,34 @@ def hand_over(
         for name, row in rows.items()
     }
     values = run.assumptions.values(particles.latent, particles.ascertainment)
-    values["contact_drift"] = np.minimum(values["contact_drift"] * (1 + bool(doubts)), 2)
+    if doubts:
+        drift = values.get("contact_drift", given.values["contact_drift"])
+        values["contact_drift"] = np.resize(np.minimum(2 * drift, 2), particles.state.shape[-1])
     # A state has these people already.
-    initial = {name: 0.0 for name in INITIAL_FRACTIONS if name in ahead.values}
-    ahead = with_values_everywhere(ahead.without_uncertainty(), **initial)
-    ahead = ahead.replace(parameters=replace(ahead.parameters, basic_reproduction_number=None))
+    initial = {
+        name: 0.0 for name in (*INITIAL_FRACTIONS, "initial_infected") if name in ahead.values
+    }
+    ahead = with_values_everywhere(ahead.without_uncertainty(), **initial, initial_recovered=0)
+    ahead = ahead.replace(
+        parameters=replace(ahead.parameters, basic_reproduction_number=None),
+        initial={}, initial_in_hospital=None, under_way=False,
+    )  # fmt: skip
     unused = {*owned_by(all, ahead), *initial, R0}
-    values = {name: column for name, column in values.items() if name not in unused}
-    noise = {name: float(step.noise[row]) for name, row in rows.items()}
-    steering = Steering(run, particles, values, logs, noise)
-    if run.assumptions.is_free("r0"):
-        steering.hold_today()
-    if courses:
-        steering.follow(courses, max(weeks, _LEAST_WEEKS))
-    elif not (run.assumptions.is_free("r0") or ahead.contact_trend.changes):
-        steering.hold_contact()
-    if len(steering.trend):
-        ahead = ahead.replace(contact_trend=steering.schedule(ahead.start))
-    factors = {name: np.exp(logs[name]) for name in names}
-    start = _Start(ahead, steering.state, values)
-    # The filter's contact is all in its r0 and drift.
-    before = start.reproduction(np.array([1, 0]))
-    scales = start.match(factors, generator)
-    # Who goes to hospital stops mixing, so severity bears on transmission. This undoes that.
-    start.restore(before, contact)
+    start = _Start(ahead, particles.state, {n: v for n, v in values.items() if n not in unused})
+    before = start.reproduction(given.contact.levels(origin, 1, before=1)[:, 0])
+    drift = float(np.median(start.state[ahead.model.row["drift"]]))
+    scales = start.match({name: np.exp(logs[name]) for name in names}, generator)
+    # Who goes to hospital stops mixing, so severity bears on transmission. This undoes that. And
+    # a drift that is the filter's own has no level to return to but today's.
+    untied = run.assumptions.own.keys() == {"contact_drift"}
+    start.restore(before, contact, drift * untied)
 
     reporting = {
-        name: Reporting(
-            logs[name], scales[name], particles.counts[row], particles.path[-1, len(HIDDEN) + row],
-            noise[name] * steering.scatter[name], SERIES[name].walk * steering.scatter[name],
-            matched=name in LEVERS,
-        )
+        name: Reporting(logs[name], scales[name], float(step.noise[row]), name in LEVERS)
         for name, row in rows.items()
-    }  # fmt: skip
-    # The mean field starts from the state whose growth, size and severity are most typical.
-    traits = np.vstack([before, particles.counts[list(rows.values())], *factors.values()])
-    ranks = traits.argsort().argsort()
-    distances = np.abs(ranks - len(before) / 2)
-    # Its drift never fades, so its growth counts most.
-    central = int((10 * distances[0] + distances[1:].sum(axis=0)).argmin())
+    }
     cautions = (*_cautions(day(origin), reporting, contact), *doubts, *start.warnings)
-    saved = start.saved(central).replace(cautions=cautions)
-    return Handover(saved, reporting, contact, steering.target, start.warnings)
+    return Handover(start.saved(cautions), reporting, contact, np.exp(drift), start.warnings)
 
 
 def _representative(
@@ -242,27 +213,26 @@ class _Start:
     def _keep_caution(self, size: Array) -> None:
         """Keep how people react, when the infections are multiplied by `size`."""
         if "caution" not in owned_by(any, self.scenario):
+            caution = self.values.get("caution", self.scenario.values["caution"])
             alarm = self.state[self.scenario.model.row["alarm"]]
             np.minimum(alarm * size, 100_000, out=alarm)
-            self.values["caution"] = np.minimum(self.values["caution"] / size, RANGES["caution"][1])
+            self.values["caution"] = np.minimum(caution / size, RANGES["caution"][1])
 
-    def restore(self, reproduction: Array, contact: Array) -> None:
-        """Give each particle this reproduction number, at a level of contact."""
+    def restore(self, reproduction: Array, contact: Array, lasting: float) -> None:
+        """Give each particle this reproduction number, at a level of contact.
 
-        def shortfall() -> Array:
-            return (reproduction + 1e-12) / (self.reproduction(contact) + 1e-12)
+        What all lack alike goes into `contact_trend`, and so does the `lasting` part of their drift.
+        """
+        shortfall = np.log((reproduction + 1e-12) / (self.reproduction(contact) + 1e-12))
+        common, row = np.median(shortfall) + lasting, self.scenario.model.row
+        self.state[row["drift"]] = np.clip(self.state[row["drift"]] + shortfall - common, -30, 30)
+        trend, start = self.scenario.contact_trend, self.scenario.start
+        if not trend.changes or trend.changes[0].date > start:
+            trend = Schedule([Change(start, 1), *trend.changes])
+        self.scenario = self.scenario.replace(contact_trend=trend.scaled(np.exp(common)))
 
-        r0 = lane_values(self.scenario, self.values)["r0"]
-        wanted = np.minimum(r0 * shortfall(), RANGES["r0"][1])
-        if "r0" not in owned_by(any, self.scenario):
-            self.values["r0"] = wanted
-            return
-        self.give_groups({"r0": wanted})
-        drift = self.state[self.scenario.model.row["drift"]]
-        np.clip(drift + np.log(shortfall()), -30, 30, out=drift)
-
-    def saved(self, central: int) -> Scenario:
-        """Return the scenario, whose own values are those of the `central` particle."""
+    def saved(self, cautions: Sequence[str]) -> Scenario:
+        """Return the scenario. Its own values are those of the first particle."""
         values = self.values | {"start_state": np.arange(self.state.shape[-1], dtype=float)}
         model = self.scenario.model
         rows = {name: self.state[model.place[name]] for name in placed_compartments(model)}
@@ -270,11 +240,10 @@ class _Start:
         rows |= {name: self.state[model.row[name]] for name in BEHAVIOUR}
         rows |= {name: self.state[model.row[name]].round(2) for name in ADMITTED}
         states = States({name: row.T.ravel().tolist() for name, row in rows.items()})
-        own = {name: column[central] for name, column in values.items()}
-        if "lockdown_contact_ratio" in values:  # It has no bearing on how a state fits the data.
-            own["lockdown_contact_ratio"] = np.median(values["lockdown_contact_ratio"])
+        draws = Draws({name: column.tolist() for name, column in values.items()})
+        own = {name: column[0] for name, column in values.items()}
         return (
             self.scenario.replace(states=states)
             .with_values(**own)
-            .replace(draws=Draws({name: column.tolist() for name, column in values.items()}))
+            .replace(draws=draws, cautions=cautions)
         )

@@ -1,4 +1,4 @@
-"""A forecast: a run of the scenario that goes on from the origin, and what it would report."""
+"""A run of the scenario that goes on from the origin, and what it would report."""
 
 from dataclasses import dataclass
 
@@ -7,15 +7,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.streams import draw_values, stream
-from deterministic.files.periods import LEVELS
+from deterministic import Scenario
 from deterministic.inputs import make_inputs
 from deterministic.state import Array
+from experiments.evidence.series import SERIES
+from experiments.evidence.weeks import DAY, WEEK
 from experiments.filtering import reporting
 from experiments.filtering.engine import HIDDEN, WeeklyEngine
 from experiments.filtering.handover import Handover
-from experiments.filtering.settings import SERIES, unit
-from experiments.filtering.weeks import DAY, WEEK
-from experiments.observed.misfit import HUB_QUANTILES
+from experiments.filtering.settings import FILTERS
+from experiments.filtering.severity import LEVERS
 
 
 @dataclass(frozen=True)
@@ -24,73 +25,62 @@ class Outlook:
 
     dates: pd.DatetimeIndex
     """The last day of each week ahead."""
-    states: NDArray[np.int64]
-    """The saved state from which each replicate goes on."""
-    hidden: dict[str, Array]
+    filters: NDArray[np.int64]
+    """The filter from which each replicate comes."""
     counts: dict[str, Array]
-    """Each series in the model, as `run` gives it."""
-    expected: dict[str, Array]
-    """Each series as it is reported, but without the noise."""
+    """The `HIDDEN` series and the observed ones, as `run` gives them."""
     reports: dict[str, Array]
 
-    @property
-    def origin(self) -> pd.Timestamp:
-        """The last day of the data."""
-        return self.dates[0] - WEEK
 
-    def quantiles(self, weeks: int, population: int) -> pd.DataFrame:
-        """Return the rows of forecast.csv for the first `weeks`."""
-        parts = []
-        for name, reports in self.reports.items():
-            kinds = {"week": reports[:weeks], "total": reports[:weeks].cumsum(axis=0)}
-            for kind in ["week"] if name in LEVELS else kinds:
-                levels = np.quantile(np.sort(kinds[kind]), HUB_QUANTILES, axis=1).round(2)
-                levels *= unit(name, population)
-                parts.append(quantile_rows(self.origin, name, kind, levels))
-        return pd.concat(parts, ignore_index=True)
-
-
-def quantile_rows(origin: pd.Timestamp, series: str, kind: str, levels: Array) -> pd.DataFrame:
-    """Label `HUB_QUANTILES` by weeks ahead."""
-    ahead = np.repeat(np.arange(1, levels.shape[1] + 1), len(HUB_QUANTILES))
-    return pd.DataFrame({
-        "origin": origin,
-        "series": series,
-        "kind": kind,
-        "weeks_ahead": ahead,
-        "week_ending": origin + ahead * WEEK,
-        "quantile": np.tile(HUB_QUANTILES, levels.shape[1]),
-        "value": levels.T.ravel(),
-    })  # fmt: skip
-
-
-def run_ahead(start: Handover, weeks: int, replicates: int, seed: int, workers: int = 1) -> Outlook:
+def run_ahead(start: Handover, weeks: int, particles: int, seed: int, workers: int = 1) -> Outlook:
     """Run the saved scenario, and add reporting. With this seed, `run` has the same replicates."""
     scenario, names = start.scenario, list(start.reporting)
     dates = pd.date_range(scenario.start + 6 * DAY, periods=weeks, freq=WEEK, name="date")
-    values = draw_values(scenario, seed, 0, replicates)
-    inputs = make_inputs(scenario, replicates, values)
-    engine = WeeklyEngine(scenario, replicates, names, workers)
+    values = draw_values(scenario, seed, 0, particles)
+    inputs = make_inputs(scenario, particles, values)
+    engine = WeeklyEngine(scenario, particles, names, workers)
     _, weekly = engine.run(inputs._replace(days=inputs.days[: 7 * weeks]), seed)
-    paths = dict(zip([*HIDDEN, *names], weekly.swapaxes(0, 1), strict=True))
+    counts = dict(zip([*HIDDEN, *names], weekly.swapaxes(0, 1), strict=True))
 
-    states, expected, reports = values["start_state"].astype(np.int64), {}, {}
+    states, reports = values["start_state"].astype(np.int64), {}
     for name, own in start.reporting.items():
-        series = SERIES[name]
         generator = stream(seed, f"reports of {name}", scenario.start.toordinal())
-        counts = paths[name] / own.scale[states]
-        if series.late:
-            counts = np.vstack([own.last_count[states], counts[:-1]])
-        factor = own.log_factor[states]
-        most = 1 / unit(name, scenario.population) if name == "share" else scenario.population
-        expected[name], reports[name] = np.empty((2, weeks, replicates))
-        for week, count in enumerate(counts):
-            factor = generator.normal(factor, own.walk)
-            counted = own.matched and week >= series.late
-            report, factor = reporting.simulate(
-                factor, count, own.noise, generator, counted=counted
+        factor, reports[name] = own.log_factor[states], np.empty((weeks, particles))
+        for week, count in enumerate(counts[name] / own.scale[states]):
+            factor = generator.normal(factor, SERIES[name].walk)
+            reports[name][week], factor = reporting.simulate(
+                factor, count, own.noise, generator, counted=own.matched
             )
-            expected[name][week] = (count + reporting.FLOOR) * np.exp(factor)
-            reports[name][week] = np.minimum(report, most)
-    hidden, model = ({name: paths[name] for name in group} for group in (HIDDEN, names))
-    return Outlook(dates, states, hidden, model, expected, reports)
+    return Outlook(dates, states * FILTERS // len(own.scale), counts, reports)
+
+
+def centred(saved: Scenario, seed: int, workers: int = 1) -> Scenario:
+    """Give a saved scenario the values of the state whose mean field is most like the replicates.
+
+    That is the one nearest to their middle: week by week, and above all in its peak.
+    """
+    assert saved.draws
+    values = {name: np.array(column) for name, column in saved.draws.columns.items()}
+    count = len(saved.draws)
+    inputs, engine = (
+        make_inputs(saved, count, values),
+        WeeklyEngine(saved, count, list(LEVERS), workers),
+    )
+
+    def traits(seed: int | None) -> list[Array]:
+        paths = engine.run(inputs, seed)[1][:, len(HIDDEN) :]
+        return [paths[::2], paths.max(axis=0), paths.argmax(axis=0)]
+
+    distance = np.zeros(count)
+    for weight, fields, replicates in zip((1, 4, 2), traits(None), traits(seed), strict=True):
+        rows = zip(fields.reshape(-1, count), np.sort(replicates.reshape(-1, count)), strict=True)
+        # A value that ties with others has any of their ranks.
+        ranks = [
+            np.clip(count / 2, *(np.searchsorted(all_of, own, side) for side in ("left", "right")))
+            for own, all_of in rows
+        ]
+        distance += weight * np.mean((np.array(ranks) - count / 2) ** 2, axis=0)
+    own = {name: column[distance.argmin()] for name, column in values.items()}
+    if "lockdown_contact_ratio" in values:  # Its central value says what a lockdown would do.
+        own["lockdown_contact_ratio"] = np.median(values["lockdown_contact_ratio"])
+    return saved.replace(draws=None).with_values(**own).replace(draws=saved.draws)

@@ -1,6 +1,6 @@
 """What each of the filter's particles holds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +12,6 @@ from deterministic.paper_equations import PAPER
 from deterministic.scenario.core import part_sizes
 from deterministic.scenario.uncertainty import placed_compartments
 from deterministic.state import Array
-from experiments.filtering.settings import SERIES
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,6 @@ class Particles:
     mean: Array
     variance: Array
     """The estimate of the logarithm of each series' factor."""
-    counts: Array
-    """The model's count of each series in the latest week."""
     path: Array
     """The ancestral path of the latest weeks: the `HIDDEN` series, and each fitted one."""
 
@@ -50,16 +47,9 @@ class Particles:
 
 def log_transmission(scenario: Scenario, values: Mapping[str, Array], state: Array) -> Array:
     """Return the logarithm of `r0` as caution leaves it, which is all that the data can show."""
-    p = lane_values(scenario, values)
-    logs = np.log(p["r0"] + 1e-9) - np.log1p(
-        p["caution"] * state[scenario.model.row["alarm"]] / 100
-    )
-    return np.asarray(np.log(per_head(scenario, np.exp(logs))) if scenario.groups else logs)
-
-
-def per_head(scenario: Scenario, rows: Array) -> Array:
-    """Return the mean over people of what is given as groups by particles."""
-    return np.asarray(np.average(rows, axis=0, weights=list(scenario.group_sizes.values())))
+    given, alarm = lane_values(scenario, values), state[scenario.model.row["alarm"]]
+    each = np.atleast_2d((given["r0"] + 1e-9) / (1 + given["caution"] * alarm / 100))
+    return np.asarray(np.log(np.average(each, axis=0, weights=part_sizes(scenario))))
 
 
 def whole_people(scenario: Scenario, state: Array, generator: np.random.Generator) -> Array:
@@ -71,8 +61,3 @@ def whole_people(scenario: Scenario, state: Array, generator: np.random.Generato
     state[rows] = np.diff(running, axis=0, prepend=0)
     state[model.place[PAPER.roles.untouched]] = sizes - running[-1]
     return state
-
-
-def reportable(names: Sequence[str], counts: Array, week_before: Array) -> Array:
-    """Return the model's count behind each series' report of a week."""
-    return np.where([[SERIES[name].late] for name in names], week_before, counts)

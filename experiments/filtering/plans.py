@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from deterministic import Change, Group, InputError, Scenario, Schedule
+from deterministic import Change, Group, Scenario, Schedule
 from deterministic.inputs import daily_inputs, grouping
 from deterministic.scenario.schedule import DAY, daily_levels
 from deterministic.state import Array
 
 # The columns of a day that hold a `Change.level` of contact.
 CONTACT = "contact_fixed", "contact_per_lockdown"
+# What began so lately is named as a plan, since the data can hardly show it yet.
+UNSEEN_DAYS = 14
 
 
 def after(given: Scenario, origin: dt.date, weeks: int, tests: float) -> tuple[Scenario, Array]:
@@ -57,7 +59,9 @@ def acting(ahead: Scenario, today: Array, span: int) -> list[str]:
         "tracing": np.isfinite(days["tracing"]).any(),
         "reclosing": ahead.reclosing,
         "vaccination": np.any(days.get("doses", 0)),
-        "variant": any(0 < (variant.date - origin).days <= span for variant in ahead.variants),
+        "variant": any(
+            -UNSEEN_DAYS < (variant.date - origin).days <= span for variant in ahead.variants
+        ),
     }
     return [name for name, acts in policies.items() if acts]
 
@@ -66,15 +70,13 @@ def _contact_from(origin: dt.date, given: Scenario) -> Schedule:
     """Return the contact from the origin on, as a share of the origin's wherever it can be."""
     levels = _levels_from(given.contact, origin, 1)
     contact = levels[0] + levels[1] * given.parameters.lockdown_contact_ratio
-    if not contact[0] and contact.any():
-        raise InputError(f"contact is 0 on {origin}, so later changes cannot be relative to it")
     differs = "lockdown_contact_ratio" in {
         *given.space.varied,
         *(name for group in given.groups for name in group.parameters),
     }
     changes = levels[1].any() and np.ptp(levels, axis=1).any()
-    if not contact[0] or not (given.reclosing or (differs and changes)):
-        return _steps(origin, contact / contact[0] if contact[0] else contact + 1, since=1)
+    if contact[0] and not (given.reclosing or (differs and changes)):
+        return _steps(origin, contact / contact[0], since=1)
     # A lockdown is a share of normal contact, which no one number relates to the origin's.
     done = [change for change in given.contact.changes if change.last <= origin]
     reached = [replace(change, until=None) for change in done[-1:]]

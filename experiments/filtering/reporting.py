@@ -81,22 +81,6 @@ def simulate(
     return np.where(way == _ONE_OFF, odd, usual), factor
 
 
-def own_noise(reports: Array, usual: float) -> float:
-    """Estimate a series' scatter from the bends in its last half year, drawn towards `usual`."""
-    recent = reports[-26:] + 0.5
-    bends = np.diff(np.log(recent), 2) ** 2
-    counting = 1 / recent[2:] + 4 / recent[1:-1] + 1 / recent[:-2]
-    bends, counting = bends[~np.isnan(bends)], counting[~np.isnan(bends)]
-    variance = usual**2
-    for _ in range(5):
-        # Each bend counts as far as counting noise lets it, and an outlier only as a large one.
-        expected = 6 * variance + counting
-        weights = (6 * variance / expected) ** 2
-        seen = (np.minimum(bends, 6 * expected) - counting) / 6
-        variance = max((4 * usual**2 + weights @ seen) / (4 + weights.sum()), usual**2 / 9)
-    return float(np.sqrt(variance))
-
-
 def _log_negative_binomial(report: float, expected: Array, precision: Array) -> Array:
     """Return the log chance of a Poisson count, whose rate's logarithm has this precision."""
     size, rate = precision + 0.5, precision / expected

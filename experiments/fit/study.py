@@ -33,6 +33,10 @@ from experiments.runner import Runner
 POSTERIOR_DRAWS = 2000
 # The draws that the quantiles come from: several times the effective size of a usual run.
 _WIDENED_DRAWS = 20_000
+AGAIN = (
+    "this fitted scenario starts again from its first day, so its replicates need not pass through "
+    "the data. To go on from the data, give it to `secondwave forecast` with --observed"
+)
 
 
 @takes(Fit)
@@ -84,7 +88,9 @@ def fit_scenario(asked: Fit) -> Results:
         warnings.warn(warning, ModelWarning, stacklevel=2)
     fitted = central.replace(
         draws=Draws(draws[names].to_dict("list")),
-        cautions=(*scenario.cautions, *trust.carried(doubts, last_fitted)),
+        cautions=tuple(
+            dict.fromkeys([*scenario.cautions, *trust.carried(doubts, last_fitted), AGAIN])
+        ),
     )
 
     unfitted = as_frame(scenario, mean_field(scenario, engine=Kernel)[..., 0])

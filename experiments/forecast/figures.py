@@ -6,13 +6,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from experiments.assumptions.figures import schedules_section
-from experiments.filtering.figures import fan, label_series, mark_origin, ranges
-from experiments.filtering.settings import SERIES
-from experiments.filtering.words import NOUNS, amount, odds
+from experiments.evidence.series import SERIES
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.style import BLUE, GREY, INK, ORANGE
 from experiments.output.wording import Section, day, listed
+from experiments.prediction.figures import fan, label_series, mark_origin, ranges
+from experiments.prediction.words import FORECASTERS, NOUNS, amount, odds
 from experiments.waves.curves import one_series
 from experiments.waves.figures import draw_limit
 
@@ -25,7 +25,7 @@ def draw(results: Results) -> list[Section]:
     """Draw the fans, the peak and the reproduction number, or a fan for each place."""
     if "places" in results.summary:
         return _places(results)
-    sections = [_fans(results), _peak(results), _reproduction(results)]
+    sections = [_fans(results), *_members(results), _peak(results), _reproduction(results)]
     if {"contact", "tests"} & set(results.summary["planned_changes"]):
         sections += schedules_section({results.scenario.name: results.scenario})
     return sections
@@ -73,6 +73,36 @@ def _fans(results: Results) -> Section:
     return Section("fans", "The forecast", text, style.legend(figure, axes, 4), alt)
 
 
+def _members(results: Results) -> list[Section]:
+    if "members" not in results.tables:
+        return []
+    name, origin = next(iter(results.summary["series"])), pd.Timestamp(results.summary["origin"])
+    rows = results.tables["members"].query("series == @name").assign(kind="week")
+    bands = {
+        label: ranges(own, name)
+        for key, label in FORECASTERS.items()
+        if len(own := rows[rows["forecaster"] == key])
+    }
+    seen = one_series(results.details["weeks"], name)["value"][
+        origin - pd.Timedelta(weeks=8) : origin
+    ]
+    top = max(
+        seen.max(), *(min(band["q975"].max(), 2 * band["q75"].max()) for band in bands.values())
+    )
+    figure, axes = style.grid(len(bands), _COLUMNS if len(bands) > 4 else 2, height=2)
+    for ax, (label, band) in zip(axes, bands.items(), strict=True):
+        fan(ax, band)
+        style.dots(ax, seen, "Reported", INK)
+        label_series(ax, name, origin, 1.08 * top, ticks=5)
+        ax.set_title(label)
+    text = (
+        "The pool averages the trees, the network and the model of a generic disease. None of "
+        "these knows of a scenario or a plan. The more they differ, the less the data settle."
+    )
+    alt = f"Fans of {NOUNS[name]} on one scale, from each of {listed(list(bands))}."
+    return [Section("members", "Each forecaster", text, style.legend(figure, axes, 5), alt)]
+
+
 def _peak(results: Results) -> Section:
     series, origin = results.summary["series"], pd.Timestamp(results.summary["origin"])
     figure, axes = style.panels(len(series), 1, height=1.6, sharex=True)
@@ -118,7 +148,9 @@ def _reproduction(results: Results) -> Section:
         f"The reproduction number by week, with its ranges: {past['q50'].iloc[-1]:.2f} at the end "
         f"of the data, and {ahead['q50'].iloc[-1]:.2f} at the end of the forecast."
     )
-    return Section("reproduction", "The reproduction number", text, style.legend(figure, [ax]), alt)
+    return Section(
+        "reproduction", "The model's reproduction number", text, style.legend(figure, [ax]), alt
+    )
 
 
 def _places(results: Results) -> list[Section]:
@@ -144,8 +176,8 @@ def _places(results: Results) -> list[Section]:
             ax.set_title(f"{place[:24]}: {odds(own['growing'])}")
         name = f"places_{first // _A_FIGURE + 1}" if first else "places"
         title = "The forecasts"
-    if len(shown) > _A_FIGURE:
-        title += f": {places[0]} to {places[-1]}"
+        if len(shown) > _A_FIGURE:
+            title += f": {places[0]} to {places[-1]}"
         alt = f"The reports so far, and a fan of forecasts, for {listed(places)}."
         sections.append(Section(name, title, text, style.legend(figure, axes, 4), alt))
     return sections

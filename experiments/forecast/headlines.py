@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from deterministic import describe_disease
+from deterministic import Parameters, WaveRule
 from deterministic.state import Array
 from experiments.filtering.engine import HIDDEN
-from experiments.filtering.origin import Forecast
-from experiments.filtering.peaks import Season, exceeds
 from experiments.filtering.settings import FILTERS
-from experiments.forecast.reasons import departure
-from experiments.output.wording import listed
+from experiments.output.wording import day
+from experiments.prediction.origin import POOL, SCENARIO, Forecast, weights
+from experiments.prediction.peaks import Season, exceeds
+from experiments.prediction.words import NOUNS, amount
 
 LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 # A week is too far to tell once its 95% range spans this factor.
@@ -23,108 +23,141 @@ TOO_WIDE = 10
 _FEW = 10
 # Growth is judged so many weeks ahead, and the answer gives the range of the second.
 _SOON_WEEKS, _NEAR_WEEKS = 2, 4
+# A scenario is far from the data if its transmission must change by this factor.
+_FAR = 1.5
 
 
-def headlines(forecast: Forecast, weeks: int) -> dict[str, Any]:
+def headlines(forecast: Forecast) -> dict[str, Any]:
     """Summarise a forecast."""
-    scenario, outlook = forecast.start.scenario, forecast.outlook
-    planned = forecast.policies
-    today = forecast.step.particles.path[-1, list(HIDDEN).index("reproduction_number")]
-    series = {name: _series(forecast, name, weeks) for name in forecast.seasons}
-    lead, notes = next(iter(series)), list(forecast.evidence.notes)
-    now = series[lead]["now"] / forecast.unit(lead)
-    soon = outlook.expected[lead][_SOON_WEEKS - 1]
+    model, evidence = forecast.model, forecast.evidence
+    planned, step, assumptions = model.policies, model.past.last[-1], model.run.assumptions
+    series = {name: _series(forecast, name) for name in forecast.paths}
+    lead, notes = evidence.series[0], list(evidence.notes)
+    now, soon = series[lead]["now"] / forecast.unit(lead), forecast.paths[lead][_SOON_WEEKS - 1]
     if now < _FEW and lead != "share":
         notes.append(f"the {lead} are so few that chance will decide their highest week")
     if list(series) == ["deaths"]:
         notes.append(
             "deaths show infections of weeks ago; positives or beds would show them sooner"
         )
-    if ended := [name for name in forecast.evidence.courses if name not in series]:
-        notes.append(f"the {listed(ended)} ended too long ago to be forecast")
-    tests_known = forecast.run.knows_tests(forecast.step.week)
+    tests_known = model.run.knows_tests(step.week)
     if "tests" in planned and not tests_known:
         notes.append("today's tests are not known, so the effect of the planned ones is a guess")
+    warnings = [*evidence.warnings, *model.doubts, *model.start.warnings]
+    given = assumptions.scenario
+    stated = given.values["r0"] != Parameters.r0 or "r0" in given.space.varied
+    if stated and not assumptions.generic and abs(np.log(model.start.transmission)) > np.log(_FAR):
+        warnings.append(
+            f"to follow the data, the scenario's transmission is multiplied by "
+            f"{model.start.transmission:.2g}, so its r0, immunity or contact is far off"
+        )
+    # A plan that the pool knows nothing of is reason enough to differ.
+    (notes if planned else warnings).extend(_disagreement(forecast, lead))
     return {
-        "name": scenario.name,
-        "population": scenario.population,
-        "origin": outlook.origin,
-        "weeks_of_data": forecast.evidence.weeks_of_data,
-        "reproduction_number": _range(today),
+        "name": model.start.scenario.name,
+        "population": forecast.population,
+        "origin": forecast.origin,
+        "weeks_of_data": evidence.weeks_of_data,
+        "lead": forecast.lead,
+        "generic": assumptions.generic,
+        "reproduction_number": _range(
+            step.particles.path[-1, list(HIDDEN).index("reproduction_number")]
+        ),
         "growing": np.mean(soon > now),
-        "growing_error": _error(soon > now, _filters(forecast)),
         "change_soon": np.median(soon) / now - 1,
-        "departure": departure(forecast, lead, weeks),
+        "next_to_none": now < 1 and lead != "share",
+        "between_waves": forecast.seasons[lead].between_waves,
         "nowcast": _nowcast(forecast, lead),
         "series": series,
-        "assumed": {n: v for n, v in forecast.run.assumptions.own.items() if n != "r0"},
-        "disease": describe_disease(scenario),
+        "log_likelihood": model.past.log_likelihood,
+        "filtered_from": model.run.scenario.start,
+        "transmission": model.start.transmission,
+        "assumed": dict(assumptions.own),
         "planned_changes": planned,
         "tests_known": tests_known,
-        "weeks_lost": forecast.lost,
+        "weeks_lost": model.past.lost,
         "notes": notes,
-        "warnings": [*forecast.evidence.warnings, *forecast.doubts, *forecast.start.warnings],
+        "warnings": warnings,
     }
+
+
+def _disagreement(forecast: Forecast, name: str) -> list[str]:
+    """Say if the model's median lies outside the pool's 90% range."""
+    near, own = min(_NEAR_WEEKS, forecast.task.weeks) - 1, forecast.forecasters
+    middle = np.median(own.get(SCENARIO, own["model"])[name][near])
+    low, pooled, high = np.quantile(own[POOL][name][near], [0.05, 0.5, 0.95])
+    model, pool = (amount(name, forecast.unit(name) * value) for value in (middle, pooled))
+    rest = (
+        "the pool knows nothing of plans"
+        if forecast.model.policies
+        else (
+            "run and compare go on from the model"
+            if forecast.lead == POOL
+            else "check the model against the data"
+        )
+    )
+    text = (
+        f"the model and the pool disagree: for {NOUNS[name]} on {day(forecast.dates[near])} they "
+        f"expect {model} and {pool}; {rest}"
+    )
+    return [] if low <= middle <= high else [text]
 
 
 def _nowcast(forecast: Forecast, name: str) -> dict[str, float] | None:
     """Return the origin's week as it is reported, and as it is expected to be, if they differ."""
-    weeks, origin = forecast.evidence.weeks, forecast.outlook.origin
-    reported, expected = (table[name][origin] for table in (weeks.reported, weeks.reports))
+    weeks = forecast.evidence.weeks
+    reported, expected = (table[name][forecast.origin] for table in (weeks.reported, weeks.reports))
     if not abs(expected - reported) > 0.005 * reported:
         return None
     return {"reported": forecast.unit(name) * reported, "expected": forecast.unit(name) * expected}
 
 
-def _filters(forecast: Forecast) -> NDArray[np.int64]:
-    """Return the filter from which each path comes."""
-    saved = len(next(iter(forecast.start.reporting.values())).now)
-    return forecast.outlook.states * FILTERS // saved
-
-
-def _series(forecast: Forecast, name: str, weeks: int) -> dict[str, Any]:
-    outlook, season = forecast.outlook, forecast.seasons[name]
-    reports, near = outlook.reports[name][:weeks], min(_NEAR_WEEKS, weeks) - 1
+def _series(forecast: Forecast, name: str) -> dict[str, Any]:
+    model, season, unit = forecast.model, forecast.seasons[name], forecast.unit(name)
+    reports, dates = (
+        each[: forecast.task.weeks] for each in (forecast.paths[name], forecast.dates)
+    )
     low, high = np.quantile(reports, [0.025, 0.975], axis=1)
-    unsure = outlook.dates[:weeks][exceeds(high, low + 1, TOO_WIDE)]
-    now = forecast.step.particles.path[-1, len(HIDDEN) + forecast.run.names.index(name)]
-    saved = forecast.start.reporting[name].now
-    filters, unit = _filters(forecast), forecast.unit(name)
+    unsure, near = dates[exceeds(high, low + 1, TOO_WIDE)], min(_NEAR_WEEKS, len(dates)) - 1
+    now = model.past.fitted["q50"][forecast.origin, name]
+    # The learners' quantiles are exact, so the pool's error is the model's part in it.
+    error = _median_error(model.outlook.reports[name][near], model.outlook.filters)
+    share = weights(forecast.evidence, name)["model"]
     return {
-        "now": unit * np.median(now),
+        "now": unit * now,
         "near": {
-            "week_ending": outlook.dates[near],
+            "week_ending": dates[near],
             **_range(unit * reports[near]),
-            "error": _median_error(unit * reports[near], filters),
+            "error": unit * error * (share if forecast.lead == POOL else 1),
         },
         "too_far_from": unsure[0] if len(unsure) else None,
-        "peak": _peak(
-            replace(season, past=unit * season.past, height=unit * season.height), filters
-        ),
-        "new_wave": _new_wave(saved[outlook.states], outlook.expected[name], outlook.dates, unit),
+        "peak": _peak(replace(season, past=unit * season.past, height=unit * season.height)),
+        "new_wave": _new_wave(now, reports, dates, unit),
     }
 
 
-def _peak(season: Season, filters: NDArray[np.int64]) -> dict[str, Any]:
-    over = len(season.past)
-    later = season.week >= over
+def _peak(season: Season) -> dict[str, Any]:
+    later, seen = season.week >= len(season.past), (season.past >= 0).any()
     return {
         "season": [season.dates[0], season.dates[-1]],
         "passed": np.mean(~later),
-        "passed_error": _error(~later, filters),
-        "highest_so_far": season.past.max() if over else None,
-        "highest_week": season.dates[season.past.argmax()] if over else None,
+        "highest_so_far": season.past.max() if seen else None,
+        "highest_week": season.dates[season.past.argmax()] if seen else None,
         "in_last_week": np.mean(later & (season.week == len(season.dates) - 1)),
         "to_come": _when(season.dates, season.week[later], season.height[later]),
     }
 
 
-def _new_wave(now: Array, paths: Array, dates: pd.DatetimeIndex, unit: float) -> dict[str, Any]:
-    """Describe the paths that rise clearly above a level to which they had fallen."""
-    troughs = np.minimum.accumulate(np.vstack([now, paths]))[:-1]
-    risen = exceeds(paths, troughs)
+def _new_wave(now: float, paths: Array, dates: pd.DatetimeIndex, unit: float) -> dict[str, Any]:
+    """Describe the paths that rise, as a wave's onset does, above a level to which they had fallen."""
+    padded = np.vstack([np.full((2, paths.shape[1]), now), paths])
+    # The median of three weeks is safe from a dump, and their mean from a gap in reporting.
+    weeks = np.array([padded[:-2], padded[1:-1], padded[2:]])
+    troughs = np.minimum.accumulate(weeks.mean(axis=0)).clip(max=now)
+    risen = exceeds(np.median(weeks, axis=0), troughs, WaveRule.factor)
     comes, heights = risen.any(axis=0), np.where(risen, unit * paths, -1)
     return {
+        "factor": WaveRule.factor,
         "chance": comes.mean(),
         "by": dates[-1],
         "to_come": _when(dates, heights.argmax(axis=0)[comes], heights.max(axis=0)[comes]),
@@ -142,14 +175,10 @@ def _range(values: Array) -> dict[str, float]:
     return dict(zip(LEVELS, np.quantile(values, list(LEVELS.values())).tolist(), strict=True))
 
 
-def _error(happens: NDArray[np.bool_], filters: NDArray[np.int64]) -> float:
-    """Return the Monte Carlo standard error of a chance, from the independent `filters`."""
-    excess = np.bincount(filters, happens - happens.mean(), FILTERS) / len(happens)
-    return float(np.sqrt(excess @ excess * FILTERS / (FILTERS - 1)))
-
-
 def _median_error(values: Array, filters: NDArray[np.int64]) -> float:
-    """Return that of a median: how far it moves with the chance of being under it."""
-    error = _error(values <= np.median(values), filters)
+    """Return the Monte Carlo standard error of a median, from the independent `filters`."""
+    under = values <= np.median(values)
+    excess = np.bincount(filters, under - under.mean(), FILTERS) / len(under)
+    error = np.sqrt(excess @ excess * FILTERS / (FILTERS - 1))
     low, high = np.quantile(values, [max(0.5 - 2 * error, 0), min(0.5 + 2 * error, 1)])
     return float(high - low) / 4

@@ -7,23 +7,26 @@ import numpy as np
 import pandas as pd
 
 from abm import run_ensemble
-from deterministic import Scenario
+from abm.estimates import describe_days, proportion
+from abm.waves import with_dates
 from deterministic.model.formulas import ratio
-from experiments.filtering.words import odds
 from experiments.output.wording import day, percent, rough
+from experiments.prediction.origin import POOL, Forecast
+from experiments.prediction.words import odds
 from experiments.waves.peaks import beds_answer, beds_summary
 
 _LEVELS = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 
 
-def model_counts(
-    saved: Scenario, weeks: pd.DatetimeIndex, beds_over: float | None, **options: Any
-) -> dict[str, Any]:
-    """Run the saved scenario through the forecast's `weeks`, if there is anything to ask of it."""
-    if beds_over is None and not saved.compartments and not saved.variants:
+def model_counts(forecast: Forecast) -> dict[str, Any]:
+    """Run the saved scenario through the forecast's weeks, if there is anything to ask of it."""
+    saved, task = forecast.model.start.scenario, forecast.task
+    if task.beds_over is None and not saved.compartments and not saved.variants:
         return {}
+    weeks = forecast.dates[: task.weeks]
     scenario = saved.replace(end=weeks[-1], cautions=())
-    run = run_ensemble(scenario, beds_over=beds_over, progress=False, **options)
+    options = {"replicates": task.particles, "seed": task.seed, "workers": task.workers}
+    run = run_ensemble(scenario, beds_over=task.beds_over, progress=False, **options)
 
     def last_week(series: str) -> pd.DataFrame:
         return run.trajectories(series, replicates="kept")[-7:]
@@ -47,6 +50,12 @@ def model_counts(
             if own.date <= scenario.end
         },
     }
+    if (beds := found["beds_over"]) and forecast.lead == POOL and "beds" in forecast.paths:
+        over = forecast.paths["beds"][: task.weeks] > task.beds_over
+        days = 7.0 * over.argmax(axis=0)[over.any(axis=0)] + 6
+        found["model_beds_over"] = beds
+        found["beds_over"] = beds | with_dates(scenario, describe_days(days))
+        found["beds_over"] |= {"probability": proportion(over.any(axis=0)), "at_once": 0, "open": 0}
     return {name: value for name, value in found.items() if value}
 
 
@@ -55,7 +64,10 @@ def beds_words(summary: dict[str, Any]) -> list[str]:
     if not (found := summary.get("beds_over")):
         return []
     text = beds_answer(found).replace("a later end", "more --weeks")
-    if "beds" not in summary["series"]:
+    if own := summary.get("model_beds_over"):
+        chance = odds(own["probability"]["estimate"])
+        text += f" By the model alone, from which run and compare go on, the chance is {chance}."
+    elif "beds" not in summary["series"]:
         text += " The data have no beds, so these rest on the model's admissions and stays."
     return [text]
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from experiments.filtering.question import Filtering
 from experiments.options import values as read
 from experiments.options.flags import BEDS_OVER, CONTACT
 from experiments.options.question import option
+from experiments.prediction.question import Filtering
 
 if TYPE_CHECKING:
     from deterministic.checks import DateLike

@@ -5,9 +5,14 @@ from typing import Any
 import pandas as pd
 
 from experiments.assumptions.words import assumed, plans
-from experiments.filtering.words import (
+from experiments.forecast.model_counts import beds_cells, beds_words, count_words
+from experiments.output.results import Report, Results
+from experiments.output.wording import Heading, Passage, Title, bullets, counted, day, listed
+from experiments.prediction.words import (
+    FORECASTERS,
     NOUNS,
     amount,
+    answered_by,
     disease,
     fixed,
     future,
@@ -17,18 +22,13 @@ from experiments.filtering.words import (
     outlook,
     remarks,
 )
-from experiments.forecast.model_counts import beds_cells, beds_words, count_words
-from experiments.forecast.reasons import explained
-from experiments.output.results import Report, Results
-from experiments.output.wording import Heading, Passage, Title, bullets, counted, day, listed
 
 # A median that moves less than this in two weeks is level, or thrice this if unsure of its way.
 _LEVEL = 0.03
 _WEEKS_SHOWN = 4
-_FAR = "In backtests the ranges held for four weeks, and were too narrow after that."
 _TERMS = (
-    "Fitted is last week's level without the noise of reporting, and growth means a higher level "
-    "in two weeks. A peak here is the highest reported week of the season, which by default begins "
+    "Fitted is last week's level without the noise of reporting, and growth means a higher report "
+    "than that in two weeks. A peak here is the highest reported week of the season, which by default begins "
     "at the trough before the latest wave. Passed is the chance that no later week of the season "
     "tops the highest so far."
 )
@@ -40,7 +40,7 @@ def _words(results: Results) -> list[Passage]:
         first = next(iter(places.values()))
         return [
             Title(f"{_places(places)}: forecasts with {future(_planned(summary))}"),
-            _overview(places),
+            f"{_overview(places)} This is {answered_by(first)}.",
             *assumed(_assumptions(results, first)),
             Heading("Each place"),
             *_many(places),
@@ -49,7 +49,9 @@ def _words(results: Results) -> list[Passage]:
             method(summary),
         ]
     name, lead = next(iter(summary["series"].items()))
-    peak, *rest = _peak(name, lead)
+    peak, *rest = _peak(name, lead, between=summary["between_waves"])
+    weeks = results.tables["forecast"].query("kind == 'week'")
+    nouns = {each: NOUNS[each].capitalize() for each in summary["series"]}
     data = f"{summary['weeks_of_data']} weeks of data for {summary['population']:,} people."
     return [
         Title(
@@ -57,16 +59,22 @@ def _words(results: Results) -> list[Passage]:
             f"{future(_planned(summary))}"
         ),
         "\n".join(
-            [" ".join([_trend(summary), *_context(summary, name)]), peak, *beds_words(summary)]
+            [
+                " ".join([_trend(summary), *_nowcast(summary, name)]),
+                peak,
+                *beds_words(summary),
+                f"This is {answered_by(summary)}.",
+            ]
         ),
         *remarks(summary),
         *assumed([data, *_assumptions(results, summary)]),
         Heading("The weeks ahead"),
-        _weeks(results.tables["forecast"], summary["series"]),
+        _ranges(weeks.assign(column=weeks["series"]), "column", nouns),
         _table(summary["series"]),
-        bullets([_reproduction(summary), *rest, *count_words(summary), _FAR, _TERMS]),
+        bullets([_reproduction(summary), *rest, *count_words(summary), _TERMS]),
+        *_members(results, name),
         Heading("Method"),
-        f"{method(summary)} {_precision(summary, name, lead)}",
+        f"{method(summary)} {_precision(summary, name)}",
     ]
 
 
@@ -80,6 +88,8 @@ def _planned(summary: dict[str, Any]) -> list[str]:
 
 
 def _direction(summary: dict[str, Any]) -> str:
+    if summary["next_to_none"]:
+        return "next to nothing"
     growing: float = summary["growing"]
     unsure = 0.3 <= growing <= 0.7
     if abs(summary.get("change_soon", not unsure)) < _LEVEL * (1 + 2 * unsure):
@@ -93,18 +103,19 @@ def _trend(summary: dict[str, Any]) -> str:
     direction = _direction(summary)
     if direction == "about level" and high > 2 * low:
         direction = "of unclear direction"
+    if summary["next_to_none"]:
+        return "Next to nothing is being reported."
+    if summary["between_waves"]:
+        direction = f"between waves, and {direction}"
     return f"The epidemic is {direction}: the chance of growth is {odds(summary['growing'])}."
 
 
-def _context(summary: dict[str, Any], name: str) -> list[str]:
-    """Say what the last week will be revised to, and why the forecast leaves the trend."""
-    lines = []
-    if now := summary.get("nowcast"):
-        lines.append(
-            f"Last week's {amount(name, now['reported'])} should become about "
-            f"{amount(name, now['expected'])} once all reports are in."
-        )
-    return lines + explained(name, summary.get("departure"))
+def _nowcast(summary: dict[str, Any], name: str) -> list[str]:
+    """Say what the last week will be revised to."""
+    if not (now := summary.get("nowcast")):
+        return []
+    reported, expected = (amount(name, now[key]) for key in ("reported", "expected"))
+    return [f"Last week's {reported} should become about {expected} once all reports are in."]
 
 
 def _reproduction(summary: dict[str, Any]) -> str:
@@ -115,7 +126,7 @@ def _reproduction(summary: dict[str, Any]) -> str:
     )
 
 
-def _peak(name: str, series: dict[str, Any]) -> list[str]:
+def _peak(name: str, series: dict[str, Any], *, between: bool) -> list[str]:
     """Say when the peak is, and then what else is known of the weeks ahead."""
     peak, wave = series["peak"], series["new_wave"]
     noun, (first, last) = NOUNS[name], peak["season"]
@@ -135,16 +146,16 @@ def _peak(name: str, series: dict[str, Any]) -> list[str]:
             f"There is a {odds(peak['in_last_week'])} chance that the highest week is the last one "
             f"looked at, {day(last)}, so the true peak may be later; --peak-until looks further."
         )
-    if peak["passed"] >= 0.5:
-        text = f"The chance of a new rise by half, by {day(wave['by'])}, is {odds(wave['chance'])}."
-        lines.append(
-            text
-            + (
-                f" Its peak {_when(name, wave['to_come'], wave['by'])}"
-                if wave["chance"] >= 0.1
-                else ""
-            )
-        )
+    again = (
+        f"The chance of a new wave by {day(wave['by'])}, with {noun} at {wave['factor']:g} times "
+        f"their low, is {odds(wave['chance'])}."
+    )
+    if wave["chance"] >= 0.1:
+        again += f" If one comes, its highest week {_when(name, wave['to_come'], wave['by'])}"
+    if between:
+        answer, lines = [again], [" ".join(answer)]
+    elif peak["passed"] >= 0.5:
+        lines.append(again)
     if series["too_far_from"]:
         lines.append(
             f"From the week ending {day(series['too_far_from'])} it is too far to tell: the 95% "
@@ -187,22 +198,27 @@ def _row(name: str, series: dict[str, Any], ahead: str = "") -> dict[str, str]:
     }
 
 
-def _weeks(forecast: pd.DataFrame, series: dict[str, Any]) -> pd.DataFrame:
-    """Lay out the next weeks' medians and 90% ranges."""
-    rows = forecast[(forecast["kind"] == "week") & forecast["weeks_ahead"].between(1, _WEEKS_SHOWN)]
-    levels = rows.set_index(["series", "week_ending", "quantile"])["value"]
+def _ranges(rows: pd.DataFrame, by: str, labels: dict[str, str]) -> pd.DataFrame:
+    """Lay out the next weeks' medians and 90% ranges, with a column for each of the `labels`."""
+    rows = rows[rows["weeks_ahead"].between(1, _WEEKS_SHOWN)]
+    levels = rows.pivot(index=["week_ending", by, "series"], columns="quantile", values="value")
+    cells = pd.Series({
+        (week, label): "{} ({} to {})".format(*(amount(name, own[q]) for q in (0.5, 0.05, 0.95)))
+        for (week, label, name), own in levels.iterrows()
+    }).unstack()  # fmt: skip
+    table = cells[[name for name in labels if name in cells]].rename(index=day, columns=labels)
+    return table.rename_axis("Week ending (90% range)").reset_index()
 
-    def cell(name: str, week: pd.Timestamp) -> str:
-        if (name, week, 0.5) not in levels.index:
-            return "-"
-        low, middle, high = (amount(name, levels[name, week, q]) for q in (0.05, 0.5, 0.95))
-        return f"{middle} ({low} to {high})"
 
-    return pd.DataFrame(
-        {"Week ending (90% range)": day(week)}
-        | {NOUNS[name].capitalize(): cell(name, week) for name in series}
-        for week in sorted(set(rows["week_ending"]))
-    )
+def _members(results: Results, name: str) -> list[Passage]:
+    if "members" not in results.tables:
+        return []
+    rows = results.tables["members"].query("series == @name and weeks_ahead in (1, @_WEEKS_SHOWN)")
+    table = _ranges(rows, "forecaster", FORECASTERS).set_index("Week ending (90% range)").T
+    return [
+        Heading(f"Each forecaster's {NOUNS[name]} (90% range)"),
+        table.rename_axis("").reset_index(),
+    ]
 
 
 def _table(series: dict[str, Any]) -> pd.DataFrame:
@@ -245,19 +261,24 @@ def _overview(places: dict[str, Any]) -> str:
 def _assumptions(results: Results, own: dict[str, Any]) -> list[str]:
     """List what the forecast assumes. `own` is the summary of its place, or of the first."""
     planned, many = _planned(results.summary), "places" in results.summary
-    lines = [f"{outlook(planned).capitalize()}."]
+    lines = [f"The model has {outlook(planned, generic=own['generic'])}."]
+    if own["generic"] and "contact" in planned:
+        lines.append(
+            "People relax as illness falls, which weakens a policy. Counts cannot tell whether that "
+            "or immunity turns a wave; a scenario of the disease says which."
+        )
     if not many:
         contact, tests, *others = plans(results.scenario)
-        if not own["tests_known"]:
+        if not own["tests_known"] and "positives" in own["series"]:
             tests += " Today's number is assumed, since the data have none."
-        lines += [contact, tests, *others] if "contact" in planned else [tests, *others]
+        lines += [contact] * ("contact" in planned) + [tests] * (not own["generic"]) + others
     elif (level := results.summary["options"].get("contact")) is not None:
         lines.append(f"Contact is {level:.0%} of today's from tomorrow on.")
     if "reclosing" in planned:
         lines.append("The place is taken to be open today, so re-closing acts from tomorrow on.")
     if values := ", ".join(f"{name} {value:.3g}" for name, value in own["assumed"].items()):
         where = f" (for {own['name']})" if many else ""
-        lines.append(f"The forecast's own starting values{where}, which --set changes: {values}.")
+        lines.append(f"The filter's own starting values{where}, which --set changes: {values}.")
     stated = results.summary["options"]["values"]
     prior = results.scenarios["prior"].with_values(**stated)
     return [
@@ -265,18 +286,23 @@ def _assumptions(results: Results, own: dict[str, Any]) -> list[str]:
         *groups(prior),
         fixed(prior, stated, own["assumed"], rest="the model's defaults"),
         disease(prior, None if many else results.scenario),
-        "Counts are as they will be reported. The ranges hold chance, reporting noise, drift and "
-        "the uncertainty about today, but not an error in the model itself.",
+        "Counts are as they will be reported. The model's ranges hold chance, reporting noise, "
+        "drift and the uncertainty about today, but not an error in the model itself.",
     ]
 
 
-def _precision(summary: dict[str, Any], name: str, lead: dict[str, Any]) -> str:
-    near = lead["near"]
-    growth, passed = 100 * summary["growing_error"], 100 * lead["peak"]["passed_error"]
-    return (
+def _precision(summary: dict[str, Any], name: str) -> str:
+    near = summary["series"][name]["near"]
+    text = (
         f"Another seed would typically move the median {name} of "
-        f"{day(near['week_ending'], year=False)} by {amount(name, near['error'])}, the chance "
-        f"of growth by {growth:.1f} points, and that of a passed peak by {passed:.1f}."
+        f"{day(near['week_ending'], year=False)} by {amount(name, near['error'])}."
+    )
+    if summary["log_likelihood"] is None:
+        return text
+    return (
+        f"{text} From {day(summary['filtered_from'])} on, the model's log likelihood is "
+        f"{summary['log_likelihood']:,.1f}, and the data multiply today's transmission by "
+        f"{summary['transmission']:.2f}."
     )
 
 
@@ -284,8 +310,8 @@ REPORT = Report(
     command="forecast",
     title="What comes next, and when is the peak?",
     words=_words,
-    tables="forecast peak history nowcast hub",
-    figures="fans peak reproduction places places_[2-6] schedules",
+    tables="forecast members peak history nowcast hub",
+    figures="fans members peak reproduction places places_[2-6] schedules",
     details="observed places weeks ahead",
     scenarios="scenario prior",
 )

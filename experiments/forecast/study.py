@@ -8,34 +8,39 @@ import pandas as pd
 from scipy import special
 
 from abm.estimates import quantiles_by_date
-from deterministic import Scenario, checks
-from experiments.filtering.evidence import Evidence, latest_evidence
-from experiments.filtering.hub import Hub
-from experiments.filtering.inquiry import Inquiry
-from experiments.filtering.origin import Forecast, forecast_from
-from experiments.filtering.places import Findings
-from experiments.filtering.task import Task
+from deterministic import Scenario, checks, describe_disease
+from experiments.evidence.gathering import Evidence, latest_evidence
+from experiments.filtering.engine import HIDDEN
+from experiments.filtering.outlook import centred
 from experiments.forecast.headlines import LEVELS, headlines
 from experiments.forecast.model_counts import model_counts
 from experiments.forecast.question import Forecasting
 from experiments.forecast.report import REPORT
 from experiments.options.question import takes
 from experiments.output.results import Results
+from experiments.prediction.hub import Hub
+from experiments.prediction.inquiry import Inquiry
+from experiments.prediction.origin import Forecast, forecast_from
+from experiments.prediction.places import Findings
+from experiments.prediction.task import Task
 from experiments.waves.curves import stacked
 
 
 @takes(Forecasting)
 def forecast_scenario(asked: Forecasting) -> Results:
-    """Steer an ensemble through the data, and carry it forward: `secondwave forecast`.
+    """Forecast from the data so far: `secondwave forecast`.
 
-    For one place, `Results.scenario` goes on from the filter's states, as any scenario does.
+    With a scenario or `contact`, the model answers, filtered through the data. Otherwise a pool of
+    forecasters does. For one place, `Results.scenario` goes on from the filter's states, as any scenario does.
 
     Args:
-        scenario: Parameters, their uncertainty, and changes of contact and tests after the origin.
+        scenario: The disease, its uncertainty and the policies, past and planned; or that of a fit.
         observed: From `read_series`: any of deaths, admissions, positives, beds and share, and
             tests. Any earlier releases that it carries show how far the last weeks will be revised.
         places: From `read_places`, in place of `observed`.
         population: The people whom the data cover; needed without a scenario.
+        populations: For `places`: the people in each, or a file of `location` and `population`.
+        hub: A hub's folder, which has its tasks, and stands in for missing data and populations.
         until: The origin, which is the last day of data to use; by default the last complete one.
         weeks: How far ahead to forecast.
         peak_from: With `peak_until`, the season whose highest week is sought.
@@ -43,8 +48,7 @@ def forecast_scenario(asked: Forecasting) -> Results:
         values: Parameters that hold even where the filter has a value of its own.
         contact: Contact from the origin on, as a share of today's, in place of any that is planned.
         beds_over: A number of beds, for the chance that more are needed within `weeks`, and when.
-        steer: Whether contact follows the course that the data imply. If not, the model runs on
-            from today's contact.
+        steer: With False, the model answers alone even without a scenario.
         alone: Whether each of the `places` learns from its own data only.
         completeness: The share of the last weeks' reports that is in, newest first.
         hub_location: The place's code, for a table in the hubverse layout.
@@ -78,34 +82,29 @@ def _forecast(
         hub.check(evidence.origin)
         task = hub.asked(task, evidence.origin)
     forecast = forecast_from(scenario, evidence, task)
-    outlook = forecast.outlook
-    tables = {
-        "forecast": forecast.quantiles,
-        "peak": forecast.peak_rows(),
-        "history": forecast.history(many=place is not None),
-        **({"hub": hub.rows(forecast, task.weeks, place)} if hub else {}),
-    }
+    model, dates = forecast.model, forecast.dates[: task.weeks]
+    tables = forecast.tables() | {"history": forecast.history(whole=place is None)}
+    if hub:
+        tables["hub"] = hub.rows(forecast, place)
     if len(nowcast := _nowcast(forecast)):
         tables["nowcast"] = nowcast
     hidden = {
-        name: quantiles_by_date(pd.DataFrame(paths, outlook.dates)[: task.weeks])
-        for name, paths in outlook.hidden.items()
+        name: quantiles_by_date(pd.DataFrame(model.outlook.counts[name][: task.weeks], dates))
+        for name in HIDDEN
     }
-    shown = evidence.weeks.reported[: outlook.dates[task.weeks - 1]]
-    seen = {n: (forecast.unit(n) * shown[n].dropna()).to_frame("value") for n in forecast.seasons}
-    summary = headlines(forecast, task.weeks) | model_counts(
-        forecast.start.scenario, outlook.dates[: task.weeks], task.beds_over,
-        replicates=task.particles, seed=task.seed, workers=task.workers,
-    )  # fmt: skip
-    summary["notes"] += hub.notes(forecast) if hub else []
-    scenarios = {} if place else {"scenario": forecast.start.scenario}
-    return Findings(summary, tables, scenarios, {"ahead": stacked(hidden), "weeks": stacked(seen)})
+    shown = evidence.weeks.reported[: dates[-1]]
+    seen = {n: (forecast.unit(n) * shown[n].dropna()).to_frame("value") for n in forecast.paths}
+    saved = centred(model.start.scenario, task.seed, task.workers)
+    summary = headlines(forecast) | {"disease": describe_disease(saved)} | model_counts(forecast)
+    summary["notes"] += hub.notes(forecast, place) if hub else []
+    details = {"ahead": stacked(hidden), "weeks": stacked(seen)}
+    return Findings(summary, tables, {} if place else {"scenario": saved}, details)
 
 
 def _nowcast(forecast: Forecast) -> pd.DataFrame:
     """Return the rows of nowcast.csv: the weeks that are still to be revised."""
-    weeks, parts = forecast.evidence.weeks.between(None, forecast.outlook.origin), []
-    for name in forecast.seasons:
+    weeks, parts = forecast.evidence.weeks.between(None, forecast.origin), []
+    for name in forecast.paths:
         sd, scale = np.sqrt(weeks.revision[name]), forecast.unit(name)
         rows = pd.DataFrame({
             "series": name,

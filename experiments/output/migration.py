@@ -89,6 +89,13 @@ def _add_figures(command: str, summary: Summary, tables: Tables, scenario: Scena
         summary["timing"] = {
             name: _timing(scenario, rows) for name, rows in tables["replicates"].groupby("scenario")
         }
+    if command in ("forecast", "backtest"):
+        summary.setdefault("method", 1)
+        for own in summary.get("places", {"": summary}).values():
+            own |= {"lead": "model", "generic": True, "log_likelihood": None}
+            own |= dict.fromkeys(("next_to_none", "between_waves"), False)
+            for series in own.get("series", {}).values():
+                series["new_wave"]["factor"] = 1.5
     if command == "converge" and "precision" in tables:
         largest = tables["convergence"]["population"].max()
         tables["precision"] = tables["precision"].assign(

@@ -9,9 +9,9 @@ from deterministic import InputError, ModelWarning, checks
 from deterministic.files.periods import as_daily
 from deterministic.version import __version__
 from experiments.compare.outcomes import named_scenarios
-from experiments.filtering.places import stored_data
-from experiments.filtering.question import Filtering
 from experiments.output.results import Results, changed_tables, read_results
+from experiments.prediction.places import stored_data
+from experiments.prediction.question import Filtering
 from experiments.questions import QUESTIONS
 
 

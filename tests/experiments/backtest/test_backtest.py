@@ -149,6 +149,6 @@ def test_a_peak_is_covered_if_it_lies_in_the_90_percent_range(week, covered):
     chances = np.array([0, 0.03, 0.07, 0.1, 0.6, 0.1, 0.07, 0.03, 0])
     dates = pd.date_range("2026-01-04", periods=len(chances), freq="7D")
     season = SimpleNamespace(dates=dates, probabilities=chances, past=dates[:1])
-    forecast = SimpleNamespace(seasons={"beds": season}, outlook=SimpleNamespace(origin=dates[0]))
+    forecast = SimpleNamespace(seasons={"beds": season}, origin=dates[0])
     exact = pd.DataFrame({"beds": 100 - 10 * abs(np.arange(len(dates)) - week) ** 0.5 * 2}, dates)
     assert list(peak_errors(forecast, exact)["covered_90"]) == [covered]

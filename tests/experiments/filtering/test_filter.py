@@ -5,16 +5,17 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from benchmarks.simulated_places import START, simulate_place, true_scale
+from benchmarks.simulated_places import START, assumed, simulate_place
 from deterministic import Scenario
+from experiments.evidence.series import SERIES, own_noise
+from experiments.evidence.weeks import WEEK
 from experiments.filtering import filter as filtering
 from experiments.filtering import reporting
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.handover import hand_over
 from experiments.filtering.outlook import run_ahead
 from experiments.filtering.particles import Particles
-from experiments.filtering.settings import FILTERS, SERIES
-from experiments.filtering.weeks import WEEK
+from experiments.filtering.settings import FILTERS
 from tests.experiments.forecast.support import plain_weeks
 from tests.support import Z
 
@@ -66,7 +67,7 @@ def test_the_filter_gives_the_exact_posterior_of_a_ward_that_empties(monkeypatch
     # Reports are then the patients with noise, which is all that the matrices know.
     monkeypatch.setitem(SERIES, "beds", SERIES["beds"]._replace(walk=0))
     monkeypatch.setattr(reporting, "_CHANCES", np.array([0.98, 1e-300, 0.02]))
-    monkeypatch.setattr(reporting, "own_noise", lambda _reports, usual: usual)
+    monkeypatch.setattr(filtering, "own_noise", lambda _reports, usual: usual)
     if planted:
         resample = filtering.resample
         monkeypatch.setattr(filtering, "resample", lambda logs, rng: resample(0.8 * logs, rng))
@@ -78,7 +79,7 @@ def test_the_filter_gives_the_exact_posterior_of_a_ward_that_empties(monkeypatch
     state = np.zeros((model.height, size))
     state[model.place["H_rec"]] = np.random.default_rng(1).integers(most + 1, size=size)
     latent, nothing = np.zeros((assumptions.latents, size)), np.zeros((1, size))
-    start = Particles(state, latent, nothing[0], nothing, nothing, nothing, np.empty((0, 4, size)))
+    start = Particles(state, latent, nothing[0], nothing, nothing, np.empty((0, 4, size)))
     monkeypatch.setattr(run, "_begin", lambda _week: start)
 
     patients = np.arange(most + 1.0)
@@ -123,7 +124,7 @@ def test_a_places_own_noise_is_learned(noise):
     generator = np.random.default_rng(1)
     trend = 2000 * np.exp(0.05 * np.arange(26))
     found = [
-        reporting.own_noise(generator.poisson(trend * np.exp(generator.normal(0, noise, 26))), 0.1)
+        own_noise(generator.poisson(trend * np.exp(generator.normal(0, noise, 26))), 0.1)
         for _ in range(50)
     ]
     # Four weeks' worth of the usual 0.1 stay in it.
@@ -136,12 +137,7 @@ def ranks(seed, population):
     origin = START + 10 * WEEK - pd.Timedelta(days=1)
     table = observed.rolling(7).sum().assign(beds=observed["beds"])[6::7].round()
     weeks = plain_weeks(table[:origin], np.nan)
-    assumptions = Assumptions.of(
-        Scenario(population=population, start=START, end=START),
-        {"r0": 3.38},
-        true_scale(population),
-    )
-    run = filtering.Filter(assumptions, weeks, 400, seed)
+    run = filtering.Filter(assumed(population), weeks, 400, seed)
     *_, step = run.steps()
     outlook = run_ahead(hand_over(run, step, ["beds", "deaths"], 3), 3, 400, seed)
     pairs = {

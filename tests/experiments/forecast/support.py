@@ -5,10 +5,10 @@ import pandas as pd
 
 from deterministic import Scenario
 from deterministic.files.periods import as_daily
-from experiments.filtering.evidence import Learning, latest_evidence
-from experiments.filtering.origin import forecast_from
-from experiments.filtering.records import Record
-from experiments.filtering.weeks import Weeks
+from experiments.evidence.gathering import Learning, latest_evidence
+from experiments.evidence.records import Record
+from experiments.evidence.weeks import Weeks
+from experiments.prediction.origin import forecast_from
 
 QUICK = {"population": 1_000_000, "replicates": 400, "seed": 1}
 SUNDAYS = pd.date_range("2026-01-04", periods=16, freq="7D")
@@ -21,6 +21,11 @@ def weekly(**series):
     ends = {"first_date": SUNDAYS - pd.Timedelta(days=6), "last_date": SUNDAYS}
     rows = [pd.DataFrame({"series": name, **ends, "value": v}) for name, v in series.items()]
     return as_daily(pd.concat(rows).dropna())
+
+
+def described(**fields):
+    """A scenario that says something of its disease, and so is not taken for none."""
+    return BLANK.with_values(waning_rate=1 / 365).replace(**fields)
 
 
 def three(positives):

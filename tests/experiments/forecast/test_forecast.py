@@ -21,7 +21,7 @@ from deterministic import (
 from deterministic.files.periods import as_periods
 from experiments import compare_policies, forecast_scenario, load_results
 from experiments.examples.files import EXAMPLES
-from experiments.filtering.settings import PARAMETER_SDS
+from experiments.filtering.settings import GENERIC, GENERIC_SDS
 from tests.experiments.forecast.support import (
     BLANK,
     ORIGIN,
@@ -297,21 +297,16 @@ def test_a_forecast_that_cannot_work_is_refused(changes, message):
 
 
 def test_the_tutorials_data_are_what_their_label_says(monkeypatch):
-    # The place's own caution is one draw with this SD.
-    monkeypatch.setitem(PARAMETER_SDS, "caution", 0.5)
+    monkeypatch.setitem(GENERIC_SDS, "caution", 0.5)
+    for name, value in {
+        "contact_drift": 0.13,
+        "drift_memory_days": 45,
+        "hospital_death_days": 14,
+    }.items():
+        monkeypatch.setitem(GENERIC, name, value)
     shipped = read_series(EXAMPLES / "county_simulated.csv")
-    made = as_periods(simulate_place(800_000, 40, seed=1)[0][list(shipped)])
+    made = as_periods(simulate_place(800_000, 40, seed=1, late=["deaths"])[0][list(shipped)])
     assert list(as_periods(shipped)["value"]) == list(made["value"])
-
-
-def test_deaths_are_reported_a_week_after_they_happen():
-    closing = BLANK.replace(contact=Schedule([Change(ORIGIN + pd.Timedelta(days=1), 0)]))
-    plain, closed = (
-        forecast_scenario(s, observed=three(RISING), weeks=3, **QUICK).tables["forecast"]
-        for s in (BLANK, closing)
-    )
-    moved = plain[plain["value"] != closed["value"]].groupby("series")["weeks_ahead"].min()
-    assert moved["positives"] == 1 < moved["deaths"]
 
 
 def test_the_tests_in_the_data_are_the_capacity():

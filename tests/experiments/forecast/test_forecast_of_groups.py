@@ -6,8 +6,6 @@ import pytest
 
 from abm import run_ensemble
 from deterministic import Change, Group, InputError, Scenario
-from deterministic.chain import Inputs
-from deterministic.start import settled_start
 from experiments import backtest_scenario, forecast_scenario
 from experiments.filtering import engine
 from experiments.filtering.assumptions import Assumptions
@@ -15,7 +13,7 @@ from experiments.filtering.filter import Filter
 from experiments.filtering.handover import hand_over
 from experiments.filtering.particles import whole_people
 from experiments.filtering.severity import severity_for
-from experiments.filtering.task import Task
+from experiments.prediction.task import Task
 from tests.experiments.forecast.support import (
     BLANK,
     ORIGIN,
@@ -24,6 +22,7 @@ from tests.experiments.forecast.support import (
     SUNDAYS,
     WEEK,
     ahead,
+    described,
     forecast_of,
     plain_weeks,
     three,
@@ -64,23 +63,16 @@ def plain():
     return forecast(AGES)
 
 
-def test_one_group_is_forecast_as_no_groups_are_from_the_same_start(monkeypatch):
-    def as_if_ungrouped(scenario, inputs, kernel):
-        model = scenario.replace(groups=()).model
-        values = inputs.values[[inputs.model.values.index(name) for name in model.values], 0]
-        plain = Inputs(inputs.state[:, 0], values, model, inputs.days, inputs.recloses)
-        return settled_start(scenario.replace(groups=()), plain, kernel)[:, None]
-
-    whole = forecast(BLANK)
-    monkeypatch.setattr(engine, "settled_start", as_if_ungrouped)  # Groups round theirs otherwise.
-    one = forecast(BLANK.replace(groups={"all": 1}))
+def test_one_group_is_forecast_as_no_groups_are():
+    whole = forecast(described())
+    one = forecast(described(groups={"all": 1}))
     same(whole.tables["forecast"], one.tables["forecast"])
     same(*(pd.DataFrame(dict(r.scenario.draws.columns)) for r in (whole, one)))
 
 
 def test_identical_groups_are_forecast_as_no_groups_are_within_the_monte_carlo_error():
-    split = BLANK.replace(groups={"a": 0.7, "b": 0.3, "nobody": 0})
-    runs = [forecast(s, replicates=1200).summary["series"] for s in (BLANK, split)]
+    split = described(groups={"a": 0.7, "b": 0.3, "nobody": 0})
+    runs = [forecast(s, replicates=1200).summary["series"] for s in (described(), split)]
     for name in runs[0]:
         whole, parts = (run[name]["near"] for run in runs)
         assert abs(whole["q50"] - parts["q50"]) < Z * np.hypot(whole["error"], parts["error"]), name
@@ -192,12 +184,13 @@ def test_a_run_goes_on_from_the_saved_start_as_the_forecast_does(scenario):
 
 
 def test_each_saved_state_keeps_its_own_factor_though_the_groups_severity_is_one():
-    found = forecast_of(AGES, RECENT[["beds"]], Task(1, None, None, {}, 400, 1))
+    found = forecast_of(AGES, RECENT[["beds"]], Task(1, None, None, {}, 400, 1)).model
+    step = found.past.last[-1]
     # The same epidemic twice over, of which the second reports three times as much.
-    twice = found.step.particles.take(np.tile(np.arange(200), 2))
+    twice = step.particles.take(np.tile(np.arange(200), 2))
     factors = np.log(np.repeat([[0.3, 0.9]], 200, axis=1))
     particles = replace(twice, mean=factors, variance=np.zeros((1, 400)))
-    start = hand_over(found.run, replace(found.step, particles=particles), ["beds"], 4).scenario
+    start = hand_over(found.run, replace(step, particles=particles), ["beds"], 4).scenario
     drawn = {name: np.array(column) for name, column in start.draws.columns.items()}
     run = run_ensemble(start.replace(end=ORIGIN + 4 * WEEK), values=drawn, seed=1)
     mild, severe = run.trajectories("admissions")[-7:].sum().to_numpy().reshape(2, -1)

@@ -24,11 +24,11 @@ from deterministic import (
 )
 from deterministic.inputs import make_inputs
 from experiments import backtest_scenario, forecast_scenario
+from experiments.evidence.records import Record
+from experiments.evidence.weeks import DAY, by_week
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.filter import Filter
-from experiments.filtering.records import Record
 from experiments.filtering.severity import per_infection, rescaled, severity_for
-from experiments.filtering.weeks import DAY, by_week
 from tests.experiments.forecast.support import BLANK, ORIGIN, QUICK, SUNDAYS, WEEK, ahead, weekly
 from tests.extensions import ICU
 from tests.support import Z
@@ -182,32 +182,34 @@ def test_what_is_planned_is_named_and_acts_from_its_date(planned, idle, words, s
     assert sign * ahead(acting, "beds", 8) > sign * ahead(plain, "beds", 8, 0.5 + sign / 4)
 
 
-def test_the_filter_begins_with_the_vaccinated_and_the_variants_of_the_time_before_the_data():
-    late = replace(VARIANT, name="C", date="2026-02-20")
-    scenario = BLANK.replace(
-        vaccination=Vaccination(doses=4000, priority=["old"]), variants=[VARIANT, late], groups=AGES
-    )
-    run = Filter(
-        Assumptions.of(scenario, {}), by_week(Record(STEADY, 10**6).reports(), ORIGIN), 400, 1
-    )
-    first, model = run._begin(0), scenario.model
-    days = (STEADY.index[0] - pd.Timestamp(BLANK.start)).days
-    vaccinated = first.state[model.places(vaccinated=True)].sum(axis=0).mean(axis=-1)
-    # The infected are left out when the share is placed.
-    assert vaccinated == pytest.approx([0, 4000 * days], rel=0.02, abs=1)
+def test_the_filter_begins_with_the_scenarios_vaccinated_immune_and_variants():
+    scenario = BLANK.with_values(r0=1.8, initial_infected=2000).replace(
+        vaccination=Vaccination(doses=4000, priority=["old"]), groups=AGES, end="2026-12-31",
+        variants=[replace(VARIANT, date=BLANK.start, imported_infections=50)],
+    )  # fmt: skip
+    weeks = by_week(Record(STEADY, 10**6).reports(), ORIGIN)
+    run, model = Filter(Assumptions.of(scenario, {}), weeks, 400, 1), scenario.model
+    kernel = Kernel(inputs := make_inputs(scenario.replace(end=STEADY.index[0] - DAY)))
+    kernel.advance(inputs.days, rows=())
 
-    def infected(particles):
-        rows = (model.places(health="infected", variant=name) for name in model.variants)
-        return np.array([particles.state[own].sum() for own in rows])
+    def shares(state, *kinds, **among):
+        people = np.array([state[model.places(**kind, **among)].sum() for kind in kinds])
+        return people / people.sum()
 
-    assert list(infected(first) > 0) == [False, True, False]
+    first = run._begin(0)
+    for kinds, among in [
+        (({"vaccinated": True}, {"vaccinated": False}), {}),
+        (({"health": "recovered"}, {"health": "susceptible"}), {}),
+        (({"variant": name} for name in model.variants), {"health": "infected"}),
+    ]:
+        kinds = list(kinds)
+        expected = shares(kernel.x, *kinds, **among)
+        assert expected.min() > 0.01
+        assert shares(first.state, *kinds, **among) == pytest.approx(expected, rel=0.03)
     # A fresh start keeps the variants' shares.
     lost = replace(first, state=first.state.copy())
-    lost.state[model.places(health="infected", variant="C")] = (
-        3 * first.state[model.places(health="infected", variant="B")]
-    )
-    again = infected(run._begin(3, lost))
-    assert again / again.sum() == pytest.approx([0, 0.25, 0.75], abs=0.005)
+    lost.state[model.places(health="infected", variant="original")] = 0
+    assert shares(run._begin(3, lost).state, *kinds, **among)[1] > 0.999
 
 
 def test_a_backtest_of_a_larger_model_gives_the_forecast_at_its_origin():

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from deterministic import InputError
+from deterministic import InputError, read_places, read_series
 from experiments import forecast_scenario, load_results
 from experiments.observed.misfit import HUB_QUANTILES
+from experiments.prediction.places import READ
+from tests.experiments.forecast.support import ahead
+from tests.support import Z
 
 SATURDAYS = pd.date_range("2025-09-06", "2026-02-28", freq="7D")
 DATES = list(SATURDAYS.strftime("%Y-%m-%d"))
@@ -21,16 +24,16 @@ def any_of(*values):
     return {"required": None, "optional": list(values) or None}
 
 
-def task(name, outputs, kind="continuous", *, ahead=True):
+def task(name, outputs, kind="continuous", *, ahead=True, units="count", **ids):
     return {
         "task_ids": {
             "reference_date": any_of(*DATES[10:20]), "target": any_of(name),
             "horizon": any_of(*[-1, 0, 1] * ahead), "target_end_date": any_of(*DATES * ahead),
             "location": any_of("01", "06"),
-        },
+        } | ids,
         "output_type": outputs,
         "target_metadata": [{
-            "target_id": name, "target_keys": {"target": name}, "target_units": "count",
+            "target_id": name, "target_keys": {"target": name}, "target_units": units,
             "target_type": kind, "is_step_ahead": ahead, "time_unit": "week",
         }],
     }  # fmt: skip
@@ -121,7 +124,8 @@ def test_the_hubs_rules_choose_the_targets_and_the_values_are_the_forecasts(cli)
     )
     height = table.query("target == 'peak inc x hosp'")["value"].iloc[1]
     peak = results.summary["series"]["admissions"]["peak"]
-    assert height == pytest.approx(peak["to_come"]["height"]["q50"], rel=0.02)
+    # The answer gives the height of a peak that is still to come, and the hub that of any.
+    assert peak["to_come"]["height"]["q25"] < height <= peak["to_come"]["height"]["q50"] + 1
     Path("tasks.json").unlink()
     assert "Every table is identical" in cli("repeat", "out", "--no-report")[1]
 
@@ -134,6 +138,7 @@ def test_one_command_gives_a_valid_file_for_each_cdc_hub(cli, nyc_data, disease,
     table = submit(cli, data, tasks, "--by", "location")
     assert (table["target"].nunique(), table["location"].nunique()) == (targets, 2)
     shares = table.query("target.str.contains('visits') and output_type == 'quantile'")
+    assert not len(table.query("target.str.contains('visits') and output_type == 'sample'"))
     assert len(shares) == 2 * 4 * len(HUB_QUANTILES)
     assert shares["value"].iloc[11] == pytest.approx(1.12 * COUNTS[-1] / 20_000, rel=0.08)
 
@@ -163,3 +168,136 @@ def test_a_submission_that_cannot_be_valid_is_refused(changes, message):
     }
     with pytest.raises(InputError, match=message):
         forecast_scenario(population=10**6, replicates=400, seed=1, **asked | changes)
+
+
+def hub_of(*tasks):
+    return {"rounds": [TASKS["rounds"][0] | {"model_tasks": list(tasks)}]}
+
+
+def written(tasks, data=DATA, **options):
+    asked = {"observed": read_series(data, READ, cumulative=False), "hub_location": "06"}
+    if "location" in data:
+        asked = {"places": read_places(data, READ, by="location", cumulative=False)}
+    return forecast_scenario(
+        population=2 * 10**6, replicates=400, seed=1, workers=1, hub_tasks=tasks, **asked | options
+    )
+
+
+@pytest.mark.parametrize(
+    ("units", "series", "factor"),
+    [("count", "admissions", 1), ("rate per 100,000 population", "admissions", 0.05),
+     ("per 1k", "admissions", 0.0005), ("percentage", "share", 100), ("proportion", "share", 1)],
+)  # fmt: skip
+def test_values_are_in_the_targets_units(units, series, factor):
+    results = written(
+        hub_of(task("wk hosp", QUANTILES, units=units)), DATA.assign(share=COUNTS / 10**4)
+    )
+    median = results.tables["hub"].query("output_type_id == '0.5' and horizon == 0")["value"].item()
+    assert median == pytest.approx(factor * ahead(results, series), rel=0.002)
+
+
+def test_what_cannot_be_written_is_named_and_whole_numbers_are_spelled_so(cli):
+    others = task("cumulative hosp", QUANTILES), task("hosp rate", QUANTILES, units="rate")
+    submit(cli, DATA, hub_of(*TASKS["rounds"][0]["model_tasks"], *others), "--hub-location", "06")
+    assert 'leaves out "cumulative hosp" and "hosp rate"' in load_results("out").summary["notes"][0]
+    text = pd.read_csv("out/hub.csv", dtype=str)
+    assert text.query("output_type == 'sample'")["value"].str.isdigit().all()
+
+
+NEEDS = {"required": [-1, 0], "optional": None}, {"required": ["06", "07"], "optional": None}
+
+
+@pytest.mark.parametrize(
+    ("tasks", "options", "message"),
+    [
+        ([task("flu hosp", QUANTILES), task("rsv hosp", QUANTILES)], {}, 'could be "flu hosp" or "rsv hosp".*--hub-target'),
+        ([task("flu hosp", QUANTILES), task("rsv hosp", QUANTILES, target={"required": ["rsv hosp"]})],
+         {"hub_targets": {"admissions": "flu hosp"}}, 'requires "rsv hosp"'),
+        ([task("hosp", QUANTILES, horizon=NEEDS[0])], {}, "requires the horizon -1"),
+        ([task("hosp", QUANTILES, location=NEEDS[1])], {}, "requires the location 07"),
+        ([task("hosp", QUANTILES, horizon=any_of())], {}, "has no horizon"),
+        ([task("cum hosp", QUANTILES)], {"hub_targets": {"admissions": "cum hosp"}}, "cannot be written"),
+        ([task("x", QUANTILES, units="percent")], {"hub_targets": {"admissions": "x"}}, "cannot be written"),
+    ],
+)  # fmt: skip
+def test_a_task_that_cannot_be_met_is_refused_by_name(tasks, options, message):
+    with pytest.raises(InputError, match=message):
+        written(hub_of(*tasks), **options)
+
+
+def test_data_that_are_named_for_another_disease_need_their_target_named(cli):
+    DATA.to_csv("covid_weeks.csv", index=False)
+    Path("tasks.json").write_text(json.dumps(hub_of(task("wk inc flu hosp", QUANTILES))))
+    command = (
+        "forecast", "--observed", "covid_weeks.csv", "--cumulative", "no", "--population", "5m",
+        "--hub-tasks", "tasks.json", "--hub-location", "06", "--replicates", 400, "--no-report",
+    )  # fmt: skip
+    status, _, errors = cli(*command)
+    assert (status, "COVID-19" in errors, "--hub-target" in errors) == (2, True, True)
+    assert cli(*command, "--hub-target", "admissions=wk inc flu hosp")[0] == 0
+
+
+def test_weeks_end_on_the_hubs_own_weekday():
+    sundays = SATURDAYS + pd.Timedelta(days=1)
+    rounds, ends = (
+        any_of(*days.strftime("%Y-%m-%d"))
+        for days in (sundays[10:] + pd.Timedelta(days=3), sundays[10:])
+    )
+    tasks = hub_of(
+        task("hosp", QUANTILES, reference_date=rounds, target_end_date=ends, horizon=any_of(1, 2))
+    )
+    row = written(tasks, DATA.assign(week_ending=sundays[:14])).tables["hub"].iloc[0]
+    assert (row["horizon"], row["target_end_date"]) == (1, sundays[14])
+    assert row["reference_date"] == sundays[14] + pd.Timedelta(days=3)
+    with pytest.raises(InputError, match="end on Sunday"):
+        written(tasks)
+
+
+def test_a_sample_spans_the_places_that_the_hub_joins_and_they_go_together():
+    joint = {"sample": {"output_type_id_params": PATHS | {"compound_taskid_set": ["target"]}}}
+    wobbly = DATA.assign(admissions=COUNTS * np.resize([10, 14, 9], 14))
+    both = pd.concat([wobbly.assign(location=code) for code in ("01", "06")])
+    table = written(hub_of(task("hosp", joint)), both).tables["hub"].astype({"value": float})
+    totals = table.pivot_table("value", "output_type_id", "location", "sum")
+    assert (totals.shape, totals.isna().any(axis=None)) == ((150, 2), False)
+    assert totals.corr("spearman").iloc[0, 1] > Z / np.sqrt(149)
+
+
+def test_a_hubs_own_folder_gives_a_submission_in_one_command(cli):
+    places = {"location": any_of("01", "06", "US")}
+    tasks = hub_of(
+        task("wk inc x hosp", QUANTILES | SAMPLES, **places),
+        task("visits pct", QUANTILES, units="percent", **places),
+    )
+    series = pd.concat(
+        pd.DataFrame({
+            "as_of": "2025-12-10", "target": target, "target_end_date": DATES[:14], "location": code,
+            "location_name": "somewhere", "observation": COUNTS * size * factor,
+        })
+        for code, size in {"01": 1, "06": 4, "US": 5}.items()
+        for target, factor in {"wk inc x hosp": 1, "visits pct": 0.01 / size}.items()
+    )  # fmt: skip
+    files = {
+        "hub-config/tasks.json": json.dumps(tasks),
+        "target-data/time-series.csv": series.to_csv(index=False),
+        "auxiliary-data/locations.csv": "location,population\nUS,10000000\n1,2000000\n6,8000000\n",
+    }
+    for name, text in files.items():
+        Path("hub", name).parent.mkdir(parents=True)
+        Path("hub", name).write_text(text)
+    status, _, errors = cli(
+        "forecast", "--hub", "hub", "--hub-model", "team-wave", "--replicates", 400, "--seed", 1,
+        "--workers", 1, "--no-report", "--out", "out",
+    )  # fmt: skip
+    assert status == 0, errors
+    table = check(Path("out/2025-12-13-team-wave.csv"), tasks).query(
+        "horizon == '0' and output_type == 'quantile'"
+    )
+    levels = table.pivot(index=["target", "location"], columns="output_type_id", values="value")
+    expected = 1.12 * COUNTS[-1] * np.array([0.01, 0.01, 0.01, 1, 4, 5])
+    assert ((levels["0.1"] < expected) & (expected < levels["0.9"])).all()
+    people = {
+        name: own["population"] for name, own in load_results("out").summary["places"].items()
+    }
+    assert people == {"01": 2_000_000, "06": 8_000_000, "US": 10_000_000}
+    assert "Every table is identical" in cli("repeat", "out", "--no-report", "--workers", 1)[1]

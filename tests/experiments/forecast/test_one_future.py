@@ -13,10 +13,10 @@ from abm import run_ensemble
 from benchmarks.simulated_places import simulate_place
 from deterministic import Change, Distribution, Group, ModelWarning, Reclosing, Scenario
 from experiments import forecast_scenario, load_results, repeat_results
+from experiments.evidence.series import SERIES
+from experiments.evidence.weeks import DAY
 from experiments.filtering.handover import hand_over
-from experiments.filtering.settings import SERIES
-from experiments.filtering.task import Task
-from experiments.filtering.weeks import DAY
+from experiments.prediction.task import Task
 from tests.experiments.forecast.support import (
     BLANK,
     ORIGIN,
@@ -79,23 +79,24 @@ def test_a_forecast_is_the_run_of_its_saved_state_under_every_policy(seed, polic
     origin = observed.index[-1]
     fields, named = POLICIES[policy](origin + int(generator.integers(1, 15)) * DAY)
     found = forecast_at(origin, observed, BLANK.rescale(people).replace(**fields), seed=seed)
-    assert found.policies == named
+    model = found.model
+    assert model.policies == named
 
-    found.start.scenario.save(tmp_path / "saved.toml")
+    model.start.scenario.save(tmp_path / "saved.toml")
     saved = Scenario.load(tmp_path / "saved.toml").replace(end=origin + 6 * WEEK)
     run = run_ensemble(saved, replicates=400, seed=seed)
-    for name, reports in found.outlook.reports.items():
+    for name, reports in model.outlook.reports.items():
         days = run.trajectories(SERIES[name].model).to_numpy().reshape(6, 7, -1)
         counts = days[:, -1] if name == "beds" else days.sum(axis=1)
-        np.testing.assert_array_equal(found.outlook.counts[name], counts)
+        np.testing.assert_array_equal(model.outlook.counts[name], counts)
         if name != "positives":
             # Reporting is as likely to add as to take away.
-            signs = np.sign(reports[3] - counts[3 - SERIES[name].late])
+            signs = np.sign(reports[3] - counts[3])
             assert abs(signs.mean()) < Z / np.sqrt(400), name
 
     # Each replicate's peak is the highest week of its own path.
     for name, season in found.seasons.items():
-        paths = pd.DataFrame(found.outlook.reports[name], found.outlook.dates)
+        paths = pd.DataFrame(found.paths[name], found.dates)
         later = paths.max() > season.past.max()
         dates = paths.idxmax().where(later, season.dates[season.past.argmax()])
         shares = dates.value_counts(normalize=True).reindex(season.dates, fill_value=0)
@@ -157,12 +158,13 @@ def test_re_closing_reads_the_reported_admissions_and_remembers_the_last_week():
 @pytest.fixture(scope="module")
 def filtered():
     # With next to no tests, only admission cuts an infectious person short.
-    return forecast_at(ORIGIN, weekly(admissions=RISING, tests=np.full(16, 7)))
+    return forecast_at(ORIGIN, weekly(admissions=RISING, tests=np.full(16, 7))).model
 
 
 def handed(filtered, factor, sd=0):
     belief = {"mean": np.full((1, 400), np.log(factor)), "variance": np.full((1, 400), sd**2)}
-    step = replace(filtered.step, particles=replace(filtered.step.particles, **belief))
+    step = filtered.past.last[-1]
+    step = replace(step, particles=replace(step.particles, **belief))
     return hand_over(filtered.run, step, ["admissions"], 1).scenario
 
 

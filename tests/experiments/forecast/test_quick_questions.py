@@ -60,7 +60,7 @@ def test_each_place_has_its_chance_of_passing_the_limit():
     results = forecast_scenario(places=places, beds_over=1000, **options)
     found = [own["beds_over"]["probability"] for own in results.summary["places"].values()]
     assert [chance["estimate"] for chance in found] == [0, 1]
-    assert "over 99% (20 Apr)" in str(results)
+    assert "over 99% (26 Apr)" in str(results)
 
 
 def test_the_fatality_ratio_in_the_answer_is_that_of_the_reports_and_the_models_infections():

@@ -8,10 +8,7 @@ import pytest
 
 from deterministic import InputError, ModelWarning, read_places, read_series
 from experiments import backtest_scenario, forecast_scenario, load_results, repeat_results
-from experiments.filtering.task import Task
-from experiments.projection.course import as_count
-from tests.experiments.forecast.support import BLANK, QUICK, ahead, forecast_of, weekly
-from tests.support import Z
+from tests.experiments.forecast.support import QUICK, ahead, weekly
 
 SATURDAYS = pd.date_range("2025-06-07", periods=14, freq="7D")
 TRUE = np.rint(400 * 1.08 ** np.arange(14))
@@ -48,30 +45,6 @@ def test_a_steady_trend_is_carried_on_whatever_its_level_per_head(growth, people
     assert ahead(results, "admissions", 4) == pytest.approx(counts[-1], rel=0.06)
     assert f"The epidemic is {word}" in words(results)
     assert "is expected, because" not in words(results)
-
-
-WAVES = [300, 700, 1300, 1500, 1100, 600, 300, 200, 180, 230, 330, 500, 740, 1000, 1300, 1600]
-
-
-def test_where_a_turn_is_expected_the_answer_says_why():
-    results = forecast_scenario(observed=weekly(admissions=np.array(WAVES, dtype=float)), **QUICK)
-    found = results.summary["departure"]
-    assert ahead(results, "admissions", 4) < 0.85 * found["by_trend"]
-    assert found["height"] == pytest.approx(1500, rel=0.15)
-    assert "Less is expected, because" in words(results)
-    assert "near the height of earlier ones" in words(results)
-
-
-@pytest.mark.parametrize("steer", [True, False])
-def test_the_replicates_follow_the_course_and_spread_as_it_does(steer):
-    milder = weekly(admissions=np.rint(100 * np.array(WAVES) ** 0.4))
-    found = forecast_of(BLANK, milder, Task(4, None, None, {}, 1000, 1, steer=steer))
-    course, paths = found.evidence.courses["admissions"], found.outlook.reports["admissions"][:4]
-    edges = as_count(course.median[:4] + np.outer([-0.674, 0, 0.674], course.sd))
-    below = np.mean(paths < edges[..., None], axis=2)[:, [0, 3]]
-    # Both the steering's trial and the forecast are samples.
-    close = np.abs(below.T - [0.25, 0.5, 0.75]) < Z * 0.5 * np.sqrt(2 / 1000)
-    assert (close.all(), bool(found.start.scenario.contact_trend.changes)) == (steer, steer)
 
 
 def test_releases_give_a_nowcast_which_a_repeat_finds_again(tmp_path):
@@ -157,3 +130,10 @@ def test_a_late_place_is_named_and_shares_the_others_reference_date(cli):
     assert set(hub["reference_date"]) == {"2025-09-06"}
     medians = hub.query("output_type_id == '0.5' and horizon == '1'")["value"].astype(float)
     assert list(medians) == pytest.approx([1.08 * TRUE[-1]] * 2, rel=0.1)
+
+
+def test_a_stated_completeness_begins_with_a_week_that_is_flagged():
+    table = pd.DataFrame({"week_ending": SATURDAYS, "admissions": 1000, "incomplete": False})
+    table.loc[12:, ["admissions", "incomplete"]] = [[800, False], [500, True]]
+    results = forecast_scenario(observed=read(table), completeness=[0.5, 0.8], **QUICK)
+    assert list(results.tables["nowcast"]["q50"]) == [1000]

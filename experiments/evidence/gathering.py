@@ -1,4 +1,4 @@
-"""What is known of each place at an origin: its weeks, completed, and the course that they imply.
+"""What is known of each place at an origin: its weeks, completed, and the learners' guesses.
 
 This is the one step in which places inform each other.
 """
@@ -12,20 +12,20 @@ import numpy as np
 import pandas as pd
 
 from deterministic import InputError, checks
-from experiments.filtering.records import Record
-from experiments.filtering.reporting import own_noise
-from experiments.filtering.settings import SERIES
-from experiments.filtering.weeks import WEEK, Weeks, by_week, choose_origin, is_weekly
+from experiments.evidence.nowcast import AGES, Completion, learn_completion
+from experiments.evidence.records import Record
+from experiments.evidence.series import SERIES, own_noise
+from experiments.evidence.weeks import WEEK, Weeks, by_week, choose_origin, is_weekly
+from experiments.learning.features import Signals
+from experiments.learning.guesses import Guess, guess
 from experiments.output.wording import counted, day, listed
-from experiments.projection.course import Course, project
-from experiments.projection.nowcast import AGES, Completion, learn_completion
 
 LEAST_WEEKS = 3
 # A place whose data end at most so long before the others' is forecast from their origin.
 _MOST_LATE = 4 * WEEK
 _MOST_WEEKS = 313
-# A course is projected this far. After that, contact keeps its last level.
-COURSE_WEEKS = 52
+# A series that ended so long before the place's last report is not forecast.
+_ENDED = 12 * WEEK
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,9 @@ class Evidence:
     weeks: Weeks
     """All those of the release, which may go on after the origin."""
     weeks_of_data: int
-    courses: dict[str, Course] = field(default_factory=dict)
+    series: list[str]
+    """Those that are forecast. The first leads the answer."""
+    guesses: dict[str, Guess] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -105,7 +107,7 @@ def latest_evidence(
             rows[rows["last_date"] <= origin] if origin < shared else rows
         )
     for origin, group in groups.items():
-        found |= evidence_at(origin, group, records, learning)
+        found |= evidence_at(origin, group, learning)
     for place, (origin, notes) in own.items():
         if isinstance(each := found[place], Evidence):
             each.notes += notes
@@ -119,12 +121,9 @@ def latest_evidence(
 
 
 def evidence_at(
-    origin: pd.Timestamp,
-    reports: Mapping[str, pd.DataFrame],
-    records: Mapping[str, Record],
-    learning: Learning,
+    origin: pd.Timestamp, reports: Mapping[str, pd.DataFrame], learning: Learning
 ) -> dict[str, Evidence | InputError]:
-    """Gather each place's `completed` reports into weeks, and project them from an origin."""
+    """Gather each place's `completed` reports into weeks, and let the learners see them all."""
     found: dict[str, Evidence | InputError] = {}
     for place, rows in reports.items():
         try:
@@ -133,19 +132,19 @@ def evidence_at(
             found[place] = error
     ready = {place: own for place, own in found.items() if isinstance(own, Evidence)}
     for name in SERIES:
-        seen = {
-            place: own.weeks.reports[name][:origin]
-            for place, own in ready.items()
-            if name in own.weeks.reports
-        }
-        for group in _pools([p for p, weeks in seen.items() if weeks.notna().any()], learning):
-            counts = pd.DataFrame({place: seen[place] for place in group})
-            counts = counts.loc[counts.first_valid_index() :].iloc[-_MOST_WEEKS:]
-            revision = pd.DataFrame({p: ready[p].weeks.revision[name] for p in group}, counts.index)
-            people = np.array([records[place].population for place in group], dtype=float)
-            course = project(counts.to_numpy(), revision.fillna(0).to_numpy(), people, COURSE_WEEKS)
-            for number, place in enumerate(group):
-                ready[place].courses[name] = course.of(number)
+        for group in _pools([p for p, own in ready.items() if name in own.series], learning):
+            weeks = [ready[place].weeks for place in group]
+            first = min(own.reports[name].first_valid_index() for own in weeks)
+            index = pd.date_range(first, origin, freq=WEEK)[-_MOST_WEEKS:]
+            tables = np.stack(
+                [own.reports.reindex(index, columns=list(SERIES)) for own in weeks], -1
+            )
+            counts = dict(zip(SERIES, tables.swapaxes(0, 1), strict=True))
+            revision = np.array([own.revision[name][origin] for own in weeks])
+            for place, own in zip(
+                group, guess(Signals(counts, name, index), revision), strict=True
+            ):
+                ready[place].guesses[name] = own
     return found
 
 
@@ -164,7 +163,14 @@ def _enough(origin: pd.Timestamp, reports: pd.DataFrame) -> Evidence:
             f"a forecast needs {LEAST_WEEKS} weeks of reports from the first that is above 0, "
             f"and up to {day(origin)} there are {len(known)}"
         )
-    found = Evidence(origin, weeks, (origin - known[0]) // WEEK + 1)
+    ends = {str(name): own[:origin].last_valid_index() for name, own in weeks.reports.items()}
+    ends = {name: end for name, end in ends.items() if end is not None}
+    series = sorted(
+        (n for n in ends if known[-1] - ends[n] < _ENDED), key=lambda n: origin - ends[n]
+    )
+    found = Evidence(origin, weeks, (origin - known[0]) // WEEK + 1, series)
+    if ended := [name for name in ends if name not in series]:
+        found.notes.append(f"the {listed(ended)} ended too long ago to be forecast")
     if late := (origin - known[-1]) // WEEK:
         found.warnings.append(
             f"the data are {counted(late, 'week')} late: the last whole week ends on "
@@ -181,8 +187,9 @@ def _sagging(found: Evidence) -> list[str]:
         if column.index[-1] != found.origin or len(counts) < 5 or np.isnan(counts[-5:]).any():
             continue
         logs = np.log(counts[-5:] + 1)
-        # A fast rise may just have slowed.
-        expected = logs[3] + min(np.median(np.diff(logs[:4])), 0.05)
+        # The week before may have been a dump, and a fast rise may just have slowed.
+        growth = np.median(np.diff(logs[:4]))
+        expected = min(logs[3], logs[2] + growth) + min(growth, 0.05)
         noise = own_noise(counts[:-1], SERIES[str(name)].noise) ** 2 + np.exp(-expected)
         if logs[4] < expected - 2 * np.sqrt(2 * noise):
             short[str(name)] = 1 - np.exp(logs[4] - expected)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from experiments.options import values as read
@@ -12,11 +13,14 @@ from experiments.options.flags import Options
 from experiments.options.question import Question, option
 
 if TYPE_CHECKING:
+    from os import PathLike
+
     from deterministic import Scenario
     from deterministic.checks import DateLike
     from deterministic.files.tables.opening import Data
-    from experiments.filtering.hub_rules import HubTasks
-    from experiments.filtering.places import Places
+    from experiments.prediction.hub_folder import Populations
+    from experiments.prediction.hub_rules import HubTasks
+    from experiments.prediction.places import Places
 
 
 _PLACE, _LEARNED = "what is asked", "what is learned from the data"
@@ -42,6 +46,8 @@ class Filtering(Question):
     observed: Data | None = None
     places: Places | None = None
     population: int | None = None
+    populations: Populations | None = None
+    hub: str | PathLike[str] | None = None
     weeks: int = option(12, "weeks ahead (12)", read.whole, group=_PLACE)
     peak_from: DateLike | None = option(
         None, "the start of the season whose peak is sought (the trough before this wave)",
@@ -57,7 +63,7 @@ class Filtering(Question):
     )  # fmt: skip
     alone: bool = option(False, "with --by: let no place learn from the others", group=_LEARNED)
     steer: bool = option(
-        True, "run the model on from today's contact, with no regression's projection to steer it",
+        True, "answer with the model alone, as with a scenario, and not with the pool",
         flag="--no-steering", group=_LEARNED,
     )  # fmt: skip
     hub_tasks: HubTasks | None = option(
@@ -88,23 +94,37 @@ class Filtering(Question):
         own.add("--population", read.whole, "the people whom the data cover")
         own.add("--by", str, "every place that this column names", metavar="COLUMN")
         own.add("--population-column", str, "with --by: the people in each place", metavar="COLUMN")
+        own.add("--populations", str, "or a table of location and population", metavar="FILE")
+        own.add("--hub", str, "a hub's folder, for its tasks, data and populations", metavar="DIR")
         return own
 
     @classmethod
     def inputs(cls, arguments: Namespace) -> dict[str, Any]:
         """Read the data and any scenario."""
         from deterministic import InputError, Scenario, read_places
-        from experiments.filtering.places import READ, base_scenario
         from experiments.options.inputs import data_files, read_frames, set_values
+        from experiments.prediction.hub_folder import TASKS
+        from experiments.prediction.hub_rules import check_disease, read_tasks, targets_of
+        from experiments.prediction.places import READ, base_scenario
 
         files = data_files(arguments, READ)
+        found: dict[str, Any] = {
+            "values": set_values(arguments),
+            "hub_targets": dict(arguments.hub_target or ()),
+            **{name: getattr(arguments, name) for name in ("hub", "population", "populations")},
+            "scenario": Scenario.load(arguments.scenario) if arguments.scenario else None,
+        }
         if not any(file.flag == "observed" for file in files):
+            if arguments.hub:
+                return found
             raise InputError(f"{arguments.command} needs data; give --observed FILE")
         for file in files:
-            file.options.setdefault(
-                "negatives", "keep"
-            )  # The filter deals with corrections itself.
-        found: dict[str, Any] = {"values": set_values(arguments)}
+            file.options.setdefault("negatives", "keep")  # A forecast deals with corrections.
+        if (
+            tasks := arguments.hub_tasks or (arguments.hub and Path(arguments.hub, TASKS))
+        ) and not arguments.hub_target:
+            about = " ".join(f"{file.path.name} {file.options}" for file in files)
+            check_disease(about, targets_of(read_tasks(tasks)))
         if arguments.by:
             if len(files) > 1:
                 raise InputError("--by takes one file, with all the series in it")
@@ -122,8 +142,10 @@ class Filtering(Question):
         else:
             found["observed"] = read_frames(files)
 
-        picked = [text for texts in files[0].options.get("where", {}).values() for text in texts]
-        name = ", ".join(text for text in picked if text != "*") or files[0].path.stem
-        scenario = Scenario.load(arguments.scenario) if arguments.scenario else None
-        found["scenario"] = base_scenario(scenario, arguments.population, found.get("places"), name)
-        return found | {"hub_targets": dict(arguments.hub_target or ())}
+        if found["scenario"] is None and (arguments.population or "observed" in found):
+            picked = [
+                text for texts in files[0].options.get("where", {}).values() for text in texts
+            ]
+            name = ", ".join(text for text in picked if text != "*") or files[0].path.stem
+            found["scenario"] = base_scenario(None, arguments.population, None, name)
+        return found

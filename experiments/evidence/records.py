@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from deterministic import InputError, checks
 from deterministic.files.periods import releases_of
-from experiments.filtering.settings import SERIES, unit
+from experiments.evidence.nowcast import AGES, Completion, Revisions
+from experiments.evidence.series import SERIES, unit
 from experiments.observed.misfit import check_counts
-from experiments.projection.nowcast import AGES, Completion, Revisions
 
 _DAY = np.timedelta64(1, "D")
 _REPORT = ["series", "first_date", "last_date", "value"]
@@ -33,8 +33,11 @@ class Record:
         # A file without releases is one, which has always been known.
         self._as_of = rows["as_of"].fillna(pd.Timestamp(0)).to_numpy()
         self._last, self._value = rows["last_date"].to_numpy(), self._rows["value"].to_numpy()
-        ends = rows.groupby(["series", "as_of"], dropna=False)["last_date"].transform("max")
-        self._age = np.minimum((ends.to_numpy() - self._last) // _DAY, AGES)
+        # A week that is flagged as incomplete is still its release's newest.
+        ends = self.releases.groupby(["series", "as_of"], dropna=False)["last_date"].transform(
+            "max"
+        )
+        self._age = np.minimum((ends[rows.index].to_numpy() - self._last) // _DAY, AGES)
         self._check(rows.iloc[self._positions(None)])
 
     @property

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from abm.estimates import QUANTILES
-from experiments.filtering.words import NOUNS
 from experiments.output import style
 from experiments.output.style import BLUE, GREY
+from experiments.prediction.words import NOUNS
 
 
 def ranges(forecast: pd.DataFrame, series: str) -> pd.DataFrame:

@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from typing import Any
 
-from deterministic import Parameters, Scenario, describe_disease
-from deterministic.parameters import R0
+from deterministic import Scenario, describe_disease
 from experiments.assumptions.disease import meaning, parameters
 from experiments.output.wording import counted, digits, listed, rough
+from experiments.prediction.origin import METHOD, POOL
 
 NOUNS = {
     "beds": "beds in use",
@@ -14,6 +14,13 @@ NOUNS = {
     "share": "weekly shares",
     "positives": "weekly positives",
     "deaths": "weekly deaths",
+}
+FORECASTERS = {
+    "scenario": "Scenario",
+    "pool": "Pool",
+    "trees": "Trees",
+    "network": "Network",
+    "model": "Generic model",
 }
 _SCHEDULES = {"contact": "contact", "settings": "contact in some settings", "tests": "tests"}
 _POLICIES = {
@@ -43,29 +50,36 @@ def future(planned: Collection[str]) -> str:
     )
 
 
-def outlook(planned: Collection[str]) -> str:
+def outlook(planned: Collection[str], *, generic: bool) -> str:
     """Say in a sentence's words what a forecast assumes of the future."""
     other = "other " * ("variant" in planned)
-    return (
-        f"{future(planned)}, no {other}new variant, and behaviour that drifts and reacts to illness"
-    )
+    behaviour = "drifts and reacts to illness" if generic else "drifts"
+    return f"{future(planned)}, no {other}new variant, and behaviour that {behaviour}"
 
 
 def method(summary: dict[str, Any]) -> str:
     """Say how the forecasts were made."""
     text = (
-        f"{summary['replicates']:,} simulated epidemics are led through the last weeks of data (a "
-        f"particle filter) and carried forward, with seed {summary['seed']}."
+        f"{summary['replicates']:,} simulated epidemics are led through the data (a particle "
+        f"filter) and carried forward, with seed {summary['seed']}."
     )
-    options = summary["options"]
-    if not options.get("steer"):
-        return text
-    pooled = len(summary.get("places", ())) > 1 and not options["alone"]
+    if summary["method"] < METHOD:
+        return f"{text} The release that made these results had another method than today's."
+    pooled = len(summary.get("places", ())) > 1 and not summary["options"]["alone"]
     return (
-        f"{text} Their contact is steered by a regression on the recent trend, "
-        f"{'the other places, ' * pooled}the height of earlier waves and, as far as earlier years "
-        "go, the time of year."
+        f"{text} The pool averages the quantiles of such a model, for a generic disease, with those "
+        "of boosted trees and a neural network. These two were taught on simulated epidemics, and "
+        f"go by recent weeks, {'the other places, ' * pooled}earlier years and the date."
     )
+
+
+def answered_by(summary: dict[str, Any]) -> str:
+    """Say which question the forecasts answer."""
+    if summary["lead"] == POOL:
+        return "what a pool of three forecasters expects to be reported"
+    if summary["generic"]:
+        return "what follows from the model of a generic disease, filtered through the data"
+    return "what follows from the scenario, filtered through the data"
 
 
 def disease(prior: Scenario, fitted: Scenario | None = None) -> str:
@@ -73,25 +87,20 @@ def disease(prior: Scenario, fitted: Scenario | None = None) -> str:
     facts = describe_disease(prior)
     fatality = f"{digits(100 * facts['infection_fatality_ratio'], 2)}%"
     if fitted:
-        free = prior.parameters.r0 == Parameters.r0 and R0 not in prior.space.varied
-        how = "are fitted at today's contact" if free else "that you did not give are fitted"
         return (
-            f"The parameters {how}. {meaning(fitted)} That is scaled from "
-            f"{fatality} to match any reported deaths, admissions or beds. The data do not show "
-            "how many are infected, so these are no measurements."
+            f"{meaning(fitted)} That is scaled from {fatality} to match any reported deaths, "
+            "admissions or beds. The data do not show how many are infected, so these are no "
+            "measurements."
         )
     return (
-        f"The mean generation time starts at {facts['generation_time']:.1f} days, and the "
-        f"infection fatality ratio at {fatality}, which is then scaled to match the reports. The "
-        "basic reproduction number is fitted for each forecast."
+        f"The model's mean generation time is {facts['generation_time']:.1f} days, and its "
+        f"infection fatality ratio starts at {fatality}, which is then scaled to match the reports."
     )
 
 
 def fixed(prior: Scenario, stated: Collection[str], assumed: Collection[str], rest: str) -> str:
-    """Give the parameters that the user set. `r0` is fitted unless it is one of them."""
-    usual = "r0" not in (*stated, *prior.space.varied) and prior.parameters.r0 == Parameters.r0
-    hidden = [*assumed, *["r0"] * usual]
-    return parameters(prior, leave_out=hidden, also=list(stated), rest=rest, explain=False)
+    """Give the parameters that the user set."""
+    return parameters(prior, leave_out=list(assumed), also=list(stated), rest=rest, explain=False)
 
 
 def groups(scenario: Scenario) -> list[str]:

@@ -14,7 +14,7 @@ from deterministic import InputError, ModelWarning, Place, Scenario
 from deterministic.files.periods import as_daily, as_known
 from deterministic.files.series import OBSERVED, as_observed
 from deterministic.files.tables.opening import Data
-from experiments.filtering.records import Record
+from experiments.evidence.records import Record
 from experiments.output.results import Results
 from experiments.output.tables import labelled
 from experiments.runner import Runner
@@ -49,8 +49,8 @@ def base_scenario(
     if population is None:
         known = [place.population for place in (places or {}).values() if isinstance(place, Place)]
         if places is None or (known and not any(known)):
-            column = ", or --population-column" if places else ""
-            raise InputError(f"say how many people the data cover, with --population{column}")
+            how = "--population-column, or --populations FILE" if places else "--population"
+            raise InputError(f"say how many people the data cover, with {how}")
         population = next(filter(None, known), 1)
     return Scenario(name=name, population=population, start=_ANY_DAY, end=_ANY_DAY)
 

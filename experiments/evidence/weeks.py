@@ -1,5 +1,6 @@
 """Observed data as the weeks that end on the origin's weekday."""
 
+import calendar
 import datetime as dt
 from dataclasses import dataclass
 
@@ -9,12 +10,11 @@ import pandas as pd
 from deterministic import InputError
 from deterministic.files.periods import LEVELS
 from deterministic.state import Array
-from experiments.filtering.settings import SERIES
+from experiments.evidence.series import SERIES
 from experiments.output.wording import day
 
 DAY, WEEK = pd.Timedelta(days=1), pd.Timedelta(days=7)
 _DAY = np.timedelta64(1, "D")
-SATURDAY = 5
 # A week is judged from this many days of reports, and a report that covers more is no week's.
 _LEAST_DAYS, _MOST_DAYS = 4, 14
 
@@ -63,7 +63,9 @@ def choose_origin(
         origin = complete
     if weekly := {rows["last_date"].iloc[-1].weekday() for rows in series if is_weekly(rows)}:
         if weekday is not None and weekday not in weekly:
-            raise InputError("a hub's weeks end on Saturday, and these weekly data do not")
+            raise InputError(
+                f"the hub's weeks end on {calendar.day_name[weekday]}, and these weekly data do not"
+            )
         weekday = (
             min(weekly, key=lambda w: (origin.weekday() - w) % 7) if weekday is None else weekday
         )
@@ -90,7 +92,7 @@ def _last_complete(series: list[pd.DataFrame]) -> pd.Timestamp:
         while date in values.index and date > last - WEEK:
             before = values.reindex([date - WEEK, date - 2 * WEEK]).to_numpy()
             # A steep fall of the epidemic itself is carried on.
-            usual = before[0] * np.minimum(before[0] / np.maximum(before[1], 1), 1)
+            usual = before.min() * np.minimum(before[0] / np.maximum(before[1], 1), 1)
             if not values[date] < min(limit * usual, usual - 3 * np.sqrt(abs(usual))):
                 break
             date, limit = date - (WEEK if is_weekly(rows) else DAY), 0.7

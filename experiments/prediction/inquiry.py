@@ -1,27 +1,28 @@
 """The set-up and the record that `forecast` and `backtest` share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from deterministic import Scenario
+from deterministic import InputError, Place, Scenario
 from deterministic.files.tables.opening import Data
-from experiments.filtering.evidence import Learning
-from experiments.filtering.hub import Hub
-from experiments.filtering.hub_rules import read_tasks
-from experiments.filtering.places import Findings, Gather, Places, base_scenario, study_places
-from experiments.filtering.question import Filtering
-from experiments.filtering.settings import METHOD
-from experiments.filtering.task import Task, make_task
-from experiments.filtering.weeks import SATURDAY
+from experiments.evidence.gathering import Learning
 from experiments.output.results import Report, Results, reported
+from experiments.prediction.hub import Hub
+from experiments.prediction.hub_folder import LOCATIONS, TASKS, hub_places, with_populations
+from experiments.prediction.hub_rules import read_tasks
+from experiments.prediction.origin import METHOD
+from experiments.prediction.places import Findings, Gather, Places, base_scenario, study_places
+from experiments.prediction.question import Filtering
+from experiments.prediction.task import Task, make_task
 from experiments.runner import Runner
 
 
 @dataclass(frozen=True)
 class Inquiry:
-    """A question for the filter, checked: of which data, and how it is to be answered."""
+    """A question for the forecasters, checked: of which data, and how it is to be answered."""
 
     scenario: Scenario
     observed: Data | None
@@ -36,22 +37,37 @@ class Inquiry:
     @classmethod
     def of(cls, asked: Filtering) -> "Inquiry":
         """Check the options."""
+        folder = None if asked.hub is None else Path(asked.hub)
+        rules = asked.hub_tasks or (folder and folder / TASKS)
+        tasks = read_tasks(rules) if rules else None
+        hub, people = Hub.of(asked, tasks), asked.populations
+        if (
+            people is None
+            and folder
+            and asked.observed is None
+            and not any(
+                isinstance(place, Place) and place.population
+                for place in (asked.places or {}).values()
+            )
+        ):
+            people = folder / LOCATIONS
+        if people is not None:
+            if asked.places is not None:
+                asked = replace(asked, places=with_populations(asked.places, people))
+            elif hub and folder:
+                asked = replace(asked, places=hub_places(folder, hub.rules, people))
+            else:
+                raise InputError("--populations goes with --by; for one place, give --population")
         scenario = base_scenario(asked.scenario, asked.population, asked.places)
         task, runner = make_task(scenario, asked)
         learning = Learning.of(asked.completeness, alone=asked.alone)
-        tasks = None if asked.hub_tasks is None else read_tasks(asked.hub_tasks)
-        hub = Hub.of(
-            hub_location=asked.hub_location, hub_targets=asked.hub_targets, hub_tasks=tasks,
-            hub_first_horizon=asked.hub_first_horizon, hub_model=asked.hub_model,
-            many=asked.places is not None,
-        )  # fmt: skip
         resolved = {"values": task.values, "hub_tasks": tasks, **vars(learning)}
         return cls(scenario, asked.observed, asked.places, task, learning, hub, runner, resolved)
 
     @property
     def weekday(self) -> int | None:
         """The day on which weeks must end, if any."""
-        return SATURDAY if self.hub else None
+        return self.hub.weekday if self.hub else None
 
     def ask(self, gather: Gather, study: Callable[..., Findings]) -> Findings:
         """Study each place. Given the task and the hub, the function is a `Study`."""

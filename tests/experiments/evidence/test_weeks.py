@@ -6,9 +6,9 @@ import pytest
 
 from deterministic import InputError
 from deterministic.files.periods import as_daily
-from experiments.filtering.peaks import wave_start
-from experiments.filtering.records import Record
-from experiments.filtering.weeks import by_week, choose_origin
+from experiments.evidence.records import Record
+from experiments.evidence.weeks import by_week, choose_origin
+from experiments.prediction.peaks import wave_start
 
 DAYS = pd.date_range("2020-03-02", periods=28)  # From a Monday.
 SUNDAY = DAYS[-1]

@@ -7,24 +7,26 @@ import pandas as pd
 
 from deterministic import InputError
 from deterministic.state import Array
-from experiments.filtering.outlook import Outlook
 from experiments.output.wording import day
 
 # A wave begins or ends once the fitted series has risen or fallen by this factor.
 TURN = 1.5
 # A smaller rise is enough at the origin, where the next wave has not had time.
 _FIRST_RISE = 1.2
+# A wave is over once it has fallen by this factor.
+_OVER = 3
 
 
 @dataclass(frozen=True)
 class Season:
-    """The weeks in which a series' highest is sought, and each particle's answer."""
+    """The weeks in which a series' highest is sought, and each path's answer."""
 
     dates: pd.DatetimeIndex
     past: Array
-    """The reports of those weeks that are over."""
+    """The reports of those weeks that are over, or -1 for a gap or a dump."""
     week: Array
     height: Array
+    between_waves: bool
 
     @property
     def probabilities(self) -> Array:
@@ -58,35 +60,31 @@ def wave_start(fitted: Array) -> int:
 
 
 def find_season(
-    outlook: Outlook,
-    series: str,
-    past: pd.DataFrame,
+    paths: pd.DataFrame,
+    reports: "pd.Series[float]",
+    revision: "pd.Series[float]",
     season: tuple[pd.Timestamp | None, pd.Timestamp],
     generator: np.random.Generator,
 ) -> Season:
-    """Find each path's highest week.
-
-    `past` has each week's `report` and `revision`, and for the filter's its `fitted` and `missed`.
-    """
+    """Find the highest week of each of the `paths`, which follow the `reports`."""
     first, last = season
-    reports = past["report"]
-    # Before the filter's weeks, a report is judged by its neighbours.
-    smooth = reports.rolling(3, center=True, min_periods=1).median().interpolate().bfill()
-    fitted = past["fitted"].fillna(smooth)
-    if first is None:
-        first = min(past.index[wave_start(fitted.to_numpy())], last)
-    # A dump is no peak, and a gap may hide one.
-    odd = past["missed"].fillna(reports > 2 * smooth).astype(bool)
-    known = reports.mask(odd & exceeds(reports.to_numpy(), fitted.to_numpy())).fillna(fitted)
-    known = known[first:last]
-    ahead = (outlook.dates >= first) & (outlook.dates <= last)
-    dates = known.index.append(outlook.dates[ahead])
+    reports = reports[reports.first_valid_index() :]
+    middle = reports.rolling(3, center=True, min_periods=1).median().interpolate()
+    smooth = middle.rolling(3, center=True, min_periods=1).mean().to_numpy()
+    start = wave_start(smooth)
+    first = first or min(reports.index[start], last)
+    # A dump is no peak. It is told by its neighbours.
+    known = reports.mask(exceeds(reports.to_numpy(), middle.to_numpy(), 2)).fillna(-1)[first:last]
+    ahead = paths[first:last]
+    dates = known.index.append(ahead.index)
     if dates.empty:
         raise InputError(f"no week ends in the peak's season, {day(first)} to {day(last)}")
-    paths = outlook.reports[series][ahead]
-    whole = np.vstack([np.repeat(known.to_numpy()[:, None], paths.shape[1], axis=1), paths])
+    whole = np.vstack([np.repeat(known.to_numpy()[:, None], paths.shape[1], axis=1), ahead])
     # Weeks that will be revised may yet change places.
-    sd = np.sqrt(past["revision"][first:last].to_numpy())
+    sd = np.sqrt(revision[known.index].to_numpy())
     rows = np.flatnonzero(sd)
     whole[rows] *= np.exp(sd[rows, None] * generator.standard_normal((len(rows), paths.shape[1])))
-    return Season(dates, known.to_numpy(), whole.argmax(axis=0).astype(float), whole.max(axis=0))
+    over = bool(exceeds(smooth[start:].max(), smooth[-1], _OVER))
+    return Season(
+        dates, known.to_numpy(), whole.argmax(axis=0).astype(float), whole.max(axis=0), over
+    )

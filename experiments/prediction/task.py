@@ -1,4 +1,4 @@
-"""What is asked of the filter, for one place or for many."""
+"""What is asked of the forecasters, for one place or for many."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,18 +7,17 @@ import pandas as pd
 
 from abm.engines import ENGINES
 from deterministic import InputError, Scenario, checks
-from deterministic.paper_equations import PAPER
-from experiments.filtering.assumptions import Assumptions
-from experiments.filtering.question import Filtering
-from experiments.filtering.settings import FILTERS, PARTICLES
-from experiments.filtering.weeks import WEEK
+from experiments.evidence.weeks import WEEK
+from experiments.filtering.assumptions import Assumptions, blank
+from experiments.filtering.settings import FILTERS, LEAST_PARTICLES, PARTICLES
+from experiments.learning.learners import MOST_WEEKS
 from experiments.output.wording import counted, day
+from experiments.prediction.question import Filtering
 from experiments.runner import Runner
 
-MOST_WEEKS_AHEAD = 104
 # The peak is sought at least this far ahead, however few weeks are forecast.
 PEAK_WEEKS = 12
-LEAST_PARTICLES, _MOST_PARTICLES = 400, 200_000
+_MOST_PARTICLES = 200_000
 # Particles times groups, in the paper's model: about 4 GB, and enough for the most groups.
 _MOST_GROUP_PARTICLES = 1_200_000
 
@@ -36,7 +35,7 @@ class Task:
     workers: int = 1
     """The threads that share the particles of one place."""
     steer: bool = True
-    """Whether contact follows the course that the data imply."""
+    """Whether the pool answers where there is no scenario, and not the model alone."""
     contact: float | None = None
     """The level of contact after the origin, in place of any that the scenario plans."""
     beds_over: float | None = None
@@ -48,8 +47,8 @@ class Task:
     def horizon(self, origin: pd.Timestamp) -> int:
         """Return how many weeks to run on: for the forecast, and to the season's end."""
         needed = (self.season_end(origin) - origin) // WEEK
-        if needed > MOST_WEEKS_AHEAD:
-            raise InputError(f"peak_until must be within {MOST_WEEKS_AHEAD} weeks of {day(origin)}")
+        if needed > MOST_WEEKS:
+            raise InputError(f"peak_until must be within {MOST_WEEKS} weeks of {day(origin)}")
         return int(max(self.weeks, needed))
 
 
@@ -62,7 +61,7 @@ def make_task(scenario: Scenario, asked: Filtering) -> tuple[Task, Runner]:
         "replicates (the filter's particles)", wanted, LEAST_PARTICLES, _MOST_PARTICLES
     )
     groups, compartments = max(len(scenario.groups), 1), len(scenario.model.named())
-    most = _MOST_GROUP_PARTICLES * PAPER.height // (groups * scenario.model.height)
+    most = _MOST_GROUP_PARTICLES * blank(scenario).model.height // (groups * scenario.model.height)
     size = f"{counted(groups, 'group')} of {compartments} compartments"
     checks.whole(f"replicates (the filter's particles), with {size},", particles, 1, most)
     particles += -particles % FILTERS
@@ -73,7 +72,7 @@ def make_task(scenario: Scenario, asked: Filtering) -> tuple[Task, Runner]:
     )
     if first and last and last < first:
         raise InputError(f"peak_until, {last.date()}, is before peak_from, {first.date()}")
-    weeks = checks.whole("weeks", asked.weeks, 1, MOST_WEEKS_AHEAD)
+    weeks = checks.whole("weeks", asked.weeks, 1, MOST_WEEKS)
     values = dict(asked.values or {})
     Assumptions.of(scenario, values)
     # Many places share the cores already.

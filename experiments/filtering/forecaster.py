@@ -1,0 +1,131 @@
+"""The model as a forecaster: filtered through the data, saved as a scenario, and run on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.estimates import QUANTILES
+from deterministic import Scenario
+from experiments.evidence.gathering import LEAST_WEEKS, Evidence
+from experiments.evidence.weeks import WEEK, Weeks
+from experiments.filtering.assumptions import Assumptions, is_blank
+from experiments.filtering.engine import HIDDEN
+from experiments.filtering.filter import LAG, Filter, Step
+from experiments.filtering.handover import Handover, hand_over
+from experiments.filtering.outlook import Outlook, run_ahead
+from experiments.filtering.plans import UNSEEN_DAYS, acting
+from experiments.filtering.settings import LEAST_PARTICLES, RECENT_WEEKS, SCENARIO_WEEKS
+from experiments.output.wording import day
+
+_MOST_HISTORY = 520
+# The quantiles of the past are those of at most so many particles.
+_SUMMARISED = 1200
+
+
+@dataclass(frozen=True)
+class Past:
+    """What one pass through the weeks leaves."""
+
+    fitted: pd.DataFrame
+    """Quantiles by date and series, each week's from the latest path that covers it."""
+    last: list[Step]
+    lost: list[pd.Timestamp]
+    """The weeks in which the filter had to go back."""
+    log_likelihood: float
+    """That of the reports after the first week, from which the particles took their size."""
+
+    @classmethod
+    def of(cls, run: Filter) -> "Past":
+        """Take a filter through its weeks."""
+        dates, series = run.reports.index, [*HIDDEN, *run.names]
+        levels = np.empty((len(dates), len(series), len(QUANTILES)))
+        last, lost, total = list[Step](), [], 0.0
+        for step in run.steps():
+            # Later data revise the weeks that are still on a particle's path.
+            path = np.sort(step.particles.path[..., :: -(-run.size // _SUMMARISED)])
+            ranks = (np.array(list(QUANTILES.values())) * path.shape[-1]).astype(int)
+            levels[step.week + 1 - len(path) : step.week + 1] = path[..., ranks]
+            last, total = [*last[1 - LAG :], step], total + step.log_likelihood * (step.week > 0)
+            lost += [dates[step.week]] * bool(step.recovery)
+        index = pd.MultiIndex.from_product([dates, series], names=["date", "series"])
+        return cls(
+            pd.DataFrame(levels.reshape(len(index), -1), index, list(QUANTILES)), last, lost, total
+        )
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """What the model says at one origin."""
+
+    run: Filter
+    past: Past
+    start: Handover
+    outlook: Outlook
+    doubts: list[str]
+
+    @property
+    def policies(self) -> list[str]:
+        """The name of every policy that acts in the weeks that are run."""
+        origin, contact = self.run.scenario.end, self.run.scenario.contact
+        lately = any(
+            0 <= (origin - change.last).days < UNSEEN_DAYS for change in contact.changes[1:]
+        )
+        ahead = acting(self.start.scenario, self.start.contact, 7 * len(self.outlook.dates))
+        return list(dict.fromkeys(["contact"] * lately + ahead))
+
+    def history(self, evidence: Evidence, *, whole: bool) -> pd.DataFrame:
+        """Return the fitted weeks. For the `whole` past, a small filter follows the earlier ones."""
+        known, dates = evidence.weeks.known(evidence.origin), self.run.reports.index
+        first = known[known > evidence.origin - _MOST_HISTORY * WEEK][0]
+        if not whole or first >= dates[0] or len(dates) <= LAG:
+            return self.past.fitted
+        # The forecast's filter was still settling in its first weeks.
+        weeks = evidence.weeks.between(first, min(dates[2 * LAG :], default=dates[-1]))
+        earlier = Past.of(Filter(self.run.assumptions, weeks, LEAST_PARTICLES, self.run.seed))
+        return pd.concat([earlier.fitted.loc[: dates[LAG - 1]], self.past.fitted.loc[dates[LAG] :]])
+
+
+def by_model(
+    scenario: Scenario,
+    values: Mapping[str, float],
+    evidence: Evidence,
+    weeks: int,
+    contact: float | None,
+    **options: Any,
+) -> Filtered:
+    """Forecast some `weeks`. The `options` are the particles, seed and workers."""
+    reports = evidence.weeks.reports[evidence.series[0]][: evidence.origin]
+    run = Filter(Assumptions.of(scenario, values, reports), _weeks(scenario, evidence), **options)
+    past = Past.of(run)
+    doubts, step = _doubts(past.last, run.reports.index), run.hedged(past.last[0], past.last[-1])
+    start = hand_over(run, step, evidence.series, weeks, doubts)
+    start = replace(start, scenario=start.scenario.with_policy(contact=contact))
+    return Filtered(run, past, start, run_ahead(start, weeks, **options), doubts)
+
+
+def _weeks(scenario: Scenario, evidence: Evidence) -> Weeks:
+    """Return the weeks from the scenario's start or, if its dates are not the data's, the last."""
+    known = evidence.weeks.known(evidence.origin)
+    own = known[known >= pd.Timestamp(scenario.start) + WEEK * 6 / 7]
+    covers = len(own) >= LEAST_WEEKS and known[0].date() <= scenario.end and not is_blank(scenario)
+    known, most = (own, SCENARIO_WEEKS) if covers else (known, RECENT_WEEKS)
+    first = min(evidence.origin - (most - 1) * WEEK, known[-LEAST_WEEKS])
+    return evidence.weeks.between(known[known >= first][0], evidence.origin)
+
+
+def _doubts(steps: Sequence[Step], dates: pd.DatetimeIndex) -> list[str]:
+    """Say why the last weeks make the model less sure than its ranges would show."""
+    wider = "so the model's ranges are widened and may still be too narrow"
+    if recovered := [step for step in steps[-2:] if step.recovery]:
+        did = "started afresh" if recovered[-1].recovery == "restarted" else "had to go back"
+        when = day(dates[recovered[-1].week])
+        return [f"the filter could not follow the week ending {when} and {did}, {wider}"]
+    if steps[-1].surprised:
+        return [
+            f"the last week is far from what was expected, in {', '.join(steps[-1].missed)}. "
+            f"That may be a one-off or a real turn, {wider}"
+        ]
+    return []

@@ -1,0 +1,1 @@
+"""What `forecast` and `backtest` share: forecasters, their pool, peaks, and hubs' files."""

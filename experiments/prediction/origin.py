@@ -1,0 +1,182 @@
+"""The forecast of one place at one origin.
+
+A forecaster takes evidence and returns sample paths. All that is said or scored reads those.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from abm.streams import stream
+from deterministic import Scenario
+from deterministic.files.periods import LEVELS
+from deterministic.state import Array
+from experiments.evidence.gathering import Evidence
+from experiments.evidence.series import unit
+from experiments.evidence.weeks import WEEK
+from experiments.filtering.assumptions import blank, is_blank
+from experiments.filtering.forecaster import Filtered, by_model
+from experiments.learning.features import OFFSET
+from experiments.observed.misfit import HUB_QUANTILES
+from experiments.prediction.peaks import Season, find_season
+from experiments.prediction.task import Task
+
+# Each series' reports, as weeks ahead by paths.
+Paths = dict[str, Array]
+MEMBERS = ("trees", "network", "model")
+POOL, SCENARIO = "pool", "scenario"
+# Raised whenever the same data and seed would give another forecast. Results record it.
+METHOD = 3
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What each forecaster says, and which of them answers the question."""
+
+    evidence: Evidence
+    forecasters: dict[str, Paths]
+    lead: str
+    model: Filtered
+    """That of the `SCENARIO`, or without one the pool's."""
+    task: Task
+
+    @property
+    def paths(self) -> Paths:
+        """The paths of the answer."""
+        return self.forecasters[self.lead]
+
+    @property
+    def origin(self) -> pd.Timestamp:
+        """The last day of the data."""
+        return self.evidence.origin
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """The last day of each week ahead."""
+        return self.model.outlook.dates
+
+    @property
+    def population(self) -> int:
+        """The people whom the data cover."""
+        return self.model.start.scenario.population
+
+    @cached_property
+    def seasons(self) -> dict[str, Season]:
+        """The peak of each series."""
+        weeks, task = self.evidence.weeks.between(None, self.origin), self.task
+        return {
+            name: find_season(
+                pd.DataFrame(paths, self.dates), weeks.reports[name], weeks.revision[name],
+                (task.peak_from, task.season_end(self.origin)), stream(task.seed, f"revisions of {name}"),
+            )
+            for name, paths in self.paths.items()
+        }  # fmt: skip
+
+    def unit(self, series: str) -> float:
+        """Return what one of a series' counts is in the user's terms."""
+        return unit(series, self.population)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the rows of forecast.csv, members.csv and peak.csv."""
+        own = [
+            self._quantiles(name, paths if kind == "week" else paths.cumsum(axis=0), kind=kind)
+            for name, paths in self.paths.items()
+            for kind in (["week"] if name in LEVELS else ["week", "total"])
+        ]
+        members = [
+            self._quantiles(name, paths, forecaster=forecaster)
+            for forecaster, series in self.forecasters.items()
+            for name, paths in series.items()
+        ]
+        peaks = [season.rows(self.origin, name) for name, season in self.seasons.items()]
+        parts = {"forecast": own, "members": members, "peak": peaks}
+        return {name: pd.concat(rows, ignore_index=True) for name, rows in parts.items()}
+
+    def history(self, *, whole: bool) -> pd.DataFrame:
+        """Return the rows of history.csv."""
+        table = self.model.history(self.evidence, whole=whole)
+        names = table.index.get_level_values("series")
+        table = table.mul(np.array([self.unit(name) for name in names]), axis=0)
+        return table[names.isin(self.model.outlook.counts)].reset_index()
+
+    def _quantiles(self, series: str, paths: Array, **label: str) -> pd.DataFrame:
+        levels = np.quantile(np.sort(paths[: self.task.weeks]), HUB_QUANTILES, axis=1).round(2)
+        ahead = np.repeat(np.arange(1, self.task.weeks + 1), len(HUB_QUANTILES))
+        return pd.DataFrame({
+            "origin": self.origin,
+            "series": series,
+            **label,
+            "weeks_ahead": ahead,
+            "week_ending": self.origin + ahead * WEEK,
+            "quantile": np.tile(HUB_QUANTILES, self.task.weeks),
+            "value": levels.T.ravel() * self.unit(series),
+        })  # fmt: skip
+
+
+def forecast_from(scenario: Scenario, evidence: Evidence, task: Task) -> Forecast:
+    """Ask every forecaster. With a scenario or a policy the model answers, and else the pool."""
+    weeks, generic = task.horizon(evidence.origin), is_blank(scenario)
+    options = {"particles": task.particles, "seed": task.seed, "workers": task.workers}
+    model = by_model(
+        blank(scenario), task.values if generic else {}, evidence, weeks, None, **options
+    )
+    found: dict[str, Paths] = {name: {} for name in (*MEMBERS, POOL)}
+    for name, guess in evidence.guesses.items():
+        members = guess.paths(weeks, task.particles, stream(task.seed, f"guesses of {name}"))
+        members["model"] = model.outlook.reports[name]
+        for forecaster, paths in (
+            members | {POOL: pooled(members, weights(evidence, name))}
+        ).items():
+            found[forecaster][name] = paths
+    lead = POOL if task.steer else "model"
+    if not generic or task.contact is not None:
+        model, lead = (
+            by_model(scenario, task.values, evidence, weeks, task.contact, **options),
+            SCENARIO,
+        )
+        found[SCENARIO] = model.outlook.reports
+    reports = {
+        name: _as_reports(paths, evidence.series, scenario.population)
+        for name, paths in found.items()
+    }
+    return Forecast(evidence, reports, lead, model, task)
+
+
+def weights(evidence: Evidence, series: str) -> dict[str, float]:
+    """Return each member's weight in the pool.
+
+    They are equal, but for what the model does best: letting one series give warning of another.
+    That counts most in a first year, and for a series that is behind the others.
+    """
+    reports = evidence.weeks.reports[: evidence.origin]
+    behind = (reports.last_valid_index() - reports[series].last_valid_index()) / WEEK
+    early = len(evidence.series) > 1 and evidence.weeks_of_data <= 52
+    model = (1 + behind) * (4 if early else 1)
+    return {
+        name: (model if name == "model" else 1) / (model + len(MEMBERS) - 1) for name in MEMBERS
+    }
+
+
+def pooled(members: Mapping[str, Array], weights: Mapping[str, float]) -> Array:
+    """Return paths whose quantiles in each week are the members' mean, on the scale of logarithms.
+
+    Each path rises and falls among the others as a path of one of the members does.
+    """
+    stacked, shares = np.array([members[name] for name in weights]), list(weights.values())
+    levels = np.exp(np.tensordot(shares, np.log(np.sort(stacked) + OFFSET), 1)) - OFFSET
+    each = np.arange(stacked.shape[-1])
+    whose = np.searchsorted(np.cumsum(shares)[:-1], each / len(each))
+    ranks = stacked.argsort(kind="stable").argsort()[whose, :, each].T
+    return np.take_along_axis(levels, ranks.argsort(kind="stable").argsort(), axis=1)
+
+
+def _as_reports(paths: Mapping[str, Array], series: Sequence[str], population: int) -> Paths:
+    """Keep to what can be reported: whole people, and no more than there are."""
+    return {
+        name: paths[name].clip(0, 1 / unit(name, population)) if name == "share"
+        else paths[name].round().clip(0, population)
+        for name in series
+    }  # fmt: skip
