@@ -2,29 +2,31 @@
 
 import sys
 import warnings
+from itertools import combinations
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from scipy import interpolate, special
 
 from benchmarks.common import show
-from deterministic import ModelWarning, Place, read_places
+from deterministic import ModelWarning, read_places
 from experiments import Results, backtest_scenario
+from experiments.observed.misfit import HUB_QUANTILES, interval_score
+from experiments.prediction.origin import MEMBERS
 
-# Few, since there are 4,700 forecasts. More would lower the scores a little.
+# Few, since there are 9,000 forecasts. More would lower the scores a little.
 PARTICLES = 400
+# The disease, the first and last origin, and any season of a peak.
 SEASONS = {
-    "COVID-19, winter": ("covid", "2024-11-16", "2025-04-26"),
-    "COVID-19, summer": ("covid", "2025-05-03", "2025-08-16"),
-    "Flu, 2023-24": ("flu", "2023-10-07", "2024-04-27"),
-    "Flu, 2024-25": ("flu", "2024-11-16", "2025-05-24"),
+    "COVID-19, 2024-25": ("covid", "2024-11-16", "2025-08-16", None),
+    "Flu, 2023-24": ("flu", "2023-10-07", "2024-04-27", None),
+    "Flu, 2024-25": ("flu", "2024-11-16", "2025-05-24", ("2024-11-23", "2025-05-24")),
+    "COVID-19, 2025-26": ("covid", "2025-08-23", "2026-08-08", None),
+    "Flu, 2025-26": ("flu", "2025-11-15", "2026-05-16", ("2025-11-22", "2026-05-23")),
 }
-PEAK_SEASON, PEAK = "Flu, 2024-25", {"peak_from": "2024-11-23", "peak_until": "2025-05-24"}
-
-
-def halves(places: dict[str, Place]) -> dict[str, list[str]]:
-    """Name the places held out, and those on which the method was chosen."""
-    codes = sorted(places)
-    return {"Held out": codes[1::2], "Chosen on": codes[::2]}
+KEYS = ["place", "origin", "weeks_ahead"]
+POOLS = [members for size in (1, 2, 3) for members in combinations(MEMBERS, size)]
 
 
 def hub_scores(path: Path) -> pd.DataFrame:
@@ -34,21 +36,52 @@ def hub_scores(path: Path) -> pd.DataFrame:
 
 
 def beside_hub(results: Results, theirs: pd.DataFrame) -> pd.DataFrame:
-    """Join the scores of each week that both we and the hub forecast."""
-    ours = results.details["errors"].query("kind == 'week'")
-    both = ours.merge(theirs, on=["place", "origin", "weeks_ahead"])
-    return both.dropna(subset=["baseline", "ensemble"])
+    """Join the scores of each week that both we and the hub forecast, and those of other pools."""
+    rows = results.details["errors"].query("kind == 'week'").merge(theirs, on=KEYS)
+    rows = rows.dropna(subset=["baseline", "ensemble"]).set_index(KEYS)
+    levels = results.tables["members"].pivot(
+        index=["forecaster", *KEYS], columns="quantile", values="value"
+    )
+    # Even samples stand in for each member's paths.
+    normals, even = special.ndtri(HUB_QUANTILES), special.ndtri((np.arange(200) + 0.5) / 200)
+    samples = {
+        name: interpolate.make_interp_spline(normals, levels.loc[name].loc[rows.index].T, k=1)(even)
+        for name in MEMBERS
+    }
+    for pool in POOLS:
+        mixed = np.quantile(np.vstack([samples[name] for name in pool]), HUB_QUANTILES, axis=0)
+        rows[" + ".join(pool)] = interval_score(rows["truth"].to_numpy(), mixed.clip(0))
+    return rows
 
 
-def week_scores(rows: pd.DataFrame) -> dict[str, str]:
+def week_scores(rows: pd.DataFrame, every: pd.DataFrame) -> dict[str, str]:
     """Sum the weighted interval scores, over that of the hub's baseline."""
+    far = every.query("kind == 'week'").groupby("weeks_ahead")["coverage_95"].mean()
     return {
         "Rows": f"{len(rows):,}",
-        "Ours": f"{rows['wis'].sum() / rows['baseline'].sum():.3f}",
-        "Ensemble": f"{rows['ensemble'].sum() / rows['baseline'].sum():.3f}",
+        **{
+            name: f"{rows[name].sum() / rows['baseline'].sum():.3f}"
+            for name in ("wis", "ensemble", *MEMBERS)
+        },
         "In 50%": f"{rows['coverage_50'].mean():.1%}",
         "In 95%": f"{rows['coverage_95'].mean():.1%}",
+        **{f"Week {week}": f"{far[week]:.1%}" for week in (8, 12)},
     }
+
+
+def left_out(seasons: dict[str, pd.DataFrame]) -> list[dict[str, str]]:
+    """Choose the pool that does best on the other seasons, and score it on the one left out."""
+    sums = pd.DataFrame({name: rows.sum(numeric_only=True) for name, rows in seasons.items()}).T
+    relative = sums[[" + ".join(pool) for pool in POOLS]].div(sums["ensemble"], axis=0)
+    chosen = {name: relative.drop(name).mean().idxmin() for name in seasons}
+    return [
+        {
+            "Left out": name,
+            "Chosen": pool,
+            "Score": f"{sums[pool][name] / sums['baseline'][name]:.3f}",
+        }
+        for name, pool in chosen.items()
+    ]
 
 
 def peak_scores(rows: pd.DataFrame) -> dict[str, str]:
@@ -61,33 +94,27 @@ def peak_scores(rows: pd.DataFrame) -> dict[str, str]:
     }
 
 
-def main(folder: Path, workers: int | None = None) -> None:
-    """Print the tables of docs/backtest.md. Each half of the places is pooled by itself."""
+def main(folder: Path) -> None:
+    """Print the tables of docs/backtest.md."""
     warnings.simplefilter("ignore", ModelWarning)
-    hubs, weeks, peaks = folder / "hubs", [], []
+    hubs, weeks, errors, peaks = folder / "hubs", {}, {}, {}
     read = {"by": "location", "population_column": "population"}
     places = {d: read_places(hubs / f"{d}_releases.parquet", **read) for d in ("covid", "flu")}
-    for half, codes in halves(places["flu"]).items():
-        for season, (disease, first, last) in SEASONS.items():
-            results = backtest_scenario(
-                places={code: places[disease][code] for code in codes}, first=first, last=last,
-                weeks=4, replicates=PARTICLES, seed=1, workers=workers,
-                **(PEAK if season == PEAK_SEASON else {}),
-            )  # fmt: skip
-            rows = beside_hub(results, hub_scores(hubs / f"{disease}_scores.csv"))
-            weeks.append(rows.assign(season=season, disease=disease, half=half))
-            show(f"{half}: {season}.", [week_scores(rows)])
-            if season == PEAK_SEASON:
-                theirs = hub_scores(hubs / "flu_peak_scores.csv").query("lead_weeks > 0")
-                rows = results.tables["peak_scores"].merge(theirs, on=["place", "origin"])
-                peaks.append(rows.dropna())
-                show(f"{half}: its peak's week, from origins before it.", [peak_scores(peaks[-1])])
-    table = pd.concat(weeks)
-    parts = dict(list(table.groupby("season")))
-    for half, rows in [*table.groupby("half"), ("All", table)]:
-        parts[f"COVID-19, both; {half}"] = rows.query("disease == 'covid'")
-    show("All places.", [{"": name, **week_scores(rows)} for name, rows in parts.items()])
-    show("All places: the peak's week.", [peak_scores(pd.concat(peaks))])
+    for season, (disease, first, last, peak) in SEASONS.items():
+        results = backtest_scenario(
+            places=places[disease], first=first, last=last, replicates=PARTICLES, seed=1,
+            **dict(zip(("peak_from", "peak_until"), peak or (), strict=False)),
+        )  # fmt: skip
+        weeks[season] = beside_hub(results, hub_scores(hubs / f"{disease}_scores.csv"))
+        errors[season] = results.details["errors"]
+        show(f"{season}.", [week_scores(weeks[season], errors[season])])
+        if peak:
+            theirs = hub_scores(hubs / "flu_peak_scores.csv").query("lead_weeks > 0")
+            peaks[season] = results.tables["peak_scores"].merge(theirs, on=KEYS[:2]).dropna()
+            show("Its peak's week, from origins before it.", [peak_scores(peaks[season])])
+    show("All seasons.", [week_scores(pd.concat(weeks), pd.concat(errors))])
+    show("Both peaks.", [peak_scores(pd.concat(peaks))])
+    show("Each season, by the pool that the other four choose.", left_out(weeks))
 
 
 if __name__ == "__main__":

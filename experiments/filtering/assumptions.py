@@ -14,7 +14,7 @@ from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.schedule import DAY
 from deterministic.state import Array
 from experiments.filtering import settings
-from experiments.filtering.settings import GENERIC_SDS
+from experiments.filtering.settings import OWN_SDS
 
 # These shape the drift and the alarm, of which a particle has one each.
 _SHARED = ("contact_drift", "drift_memory_days", "drift_path", "caution_memory_days")
@@ -48,7 +48,7 @@ class Assumptions:
     ) -> "Assumptions":
         """Fill in a scenario. `values` hold even where they equal the model's defaults.
 
-        The generic disease takes its scale from the weekly `reports` of one series.
+        The generic disease takes the scale of its caution from one series' weekly `reports`.
         """
         if given.states:
             raise InputError("this scenario is the end of a forecast; give its prior.toml instead")
@@ -66,23 +66,26 @@ class Assumptions:
         if (campaign := scenario.vaccination) and not isinstance(campaign.doses, Schedule):
             doses = Schedule([Change(scenario.start, campaign.doses)])
             scenario = scenario.replace(vaccination=replace(campaign, doses=doses))
-        if not (generic := is_blank(given)):
-            own = (
-                {}
-                if scenario.drifts or "contact_drift" in values
-                else {"contact_drift": settings.DRIFT}
-            )
-        else:
-            own = settings.GENERIC | ({} if reports is None else _own_scale(scenario, reports))
-            own = {
-                n: v for n, v in own.items() if n not in values and not (n == "r0" and R0 in values)
+        own = {} if scenario.drifts else {"contact_drift": settings.DRIFT}
+        if generic := is_blank(given):
+            own |= settings.GENERIC | {
+                "imported_infections": settings.IMPORTS_PER_HEAD * given.population
             }
+        if generic and reports is not None:
+            weekly = settings.INFECTIONS[str(reports.name)] * (
+                reports.dropna()[-52:].quantile(0.95) + 1
+            )
+            own["caution"] = min(
+                settings.CAUTION_AT_HEIGHT * 7 * given.population / weekly / 1000, 1000
+            )
+        stated = {*values, *["r0"] * (R0 in values)}
+        own = {name: value for name, value in own.items() if name not in stated}
         return cls(scenario.with_values(**own), own, generic)
 
     @property
     def latents(self) -> int:
         """How many standard normal numbers set a particle's parameters."""
-        return len(GENERIC_SDS) + len(self.scenario.sources)
+        return len(OWN_SDS) + len(self.scenario.sources)
 
     def factor(self, series: str) -> tuple[float, float]:
         """Return the mean and SD of the logarithm of a series' reports for each of its counts."""
@@ -97,16 +100,15 @@ class Assumptions:
     def values(self, latent: Array, ascertainment: Array | float = 0) -> dict[str, Array]:
         """Return the parameters that differ between particles."""
         uniforms = dict(
-            zip(self.scenario.sources, special.ndtr(latent[len(GENERIC_SDS) :]), strict=True)
+            zip(self.scenario.sources, special.ndtr(latent[len(OWN_SDS) :]), strict=True)
         )
         values = self.scenario.values_at(uniforms)
         if values and R0 in (*values, *self.scenario.values):
             values["r0"] = np.resize(lane_values(self.scenario, values)["r0"], latent.shape[1])
-        for (name, sd), normal in zip(GENERIC_SDS.items(), latent, strict=False):
+        for (name, sd), normal in zip(OWN_SDS.items(), latent, strict=False):
             if name in self.own:
                 # People react to the illness that they see, and not to hidden infections.
-                shift = (sd if self.generic else settings.DRIFT_SD) * normal
-                shift += ascertainment * (name == "caution")
+                shift = sd * normal + ascertainment * (name == "caution")
                 values[name] = np.minimum(self.own[name] * np.exp(shift), RANGES[name][1])
         return values
 
@@ -131,16 +133,3 @@ def owned_by(which: Callable[[Iterable[bool]], bool], scenario: Scenario) -> set
     """Return the parameters that `any` group, or `all` of them, have of their own."""
     own = [group.parameters for group in scenario.groups]
     return {name for name in set().union(*own) if which(name in each for each in own)}
-
-
-def _own_scale(stated: Scenario, reports: "pd.Series[float]") -> dict[str, float]:
-    """Return the caution and the imports that suit a place's own last year."""
-    name, year = str(reports.name), reports.dropna()[-52:]
-    a_day = settings.INFECTIONS[name] / 7
-    if (severity := stated.values[_SEVERITY]) != Parameters.hospitalized_fraction:
-        a_day *= settings.REPORTED[name] * Parameters.hospitalized_fraction / max(severity, 1e-6)
-    per_thousand = 1000 * a_day * (year.mean() + 1) / stated.population
-    return {
-        "caution": min(settings.CAUTION_AT_MEAN / per_thousand, 1000),
-        "imported_infections": settings.IMPORTED_SHARE * a_day * (year.quantile(0.1) + 0.5),
-    }

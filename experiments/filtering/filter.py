@@ -16,7 +16,7 @@ from experiments.filtering import reporting
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.engine import HIDDEN, WeeklyEngine
 from experiments.filtering.particles import Particles, log_transmission
-from experiments.filtering.settings import FILTERS, GENERIC_SDS, JUMP, JUMP_CHANCE, PERSISTENCE
+from experiments.filtering.settings import FILTERS, JUMP, JUMP_CHANCE, OWN_SDS, PERSISTENCE
 from experiments.filtering.start import background, first_particles
 
 # Later data revise this many weeks of the history, and the filter goes back as far when lost.
@@ -201,7 +201,7 @@ class Filter:
         generator: np.random.Generator,
     ) -> tuple[Array, Array, Array]:
         """Let each particle's parameters change a little, and run it for a week."""
-        fresh, own = generator.standard_normal(particles.latent.shape), len(GENERIC_SDS)
+        fresh, own = generator.standard_normal(particles.latent.shape), len(OWN_SDS)
         latent = PERSISTENCE * particles.latent + np.sqrt(1 - PERSISTENCE**2) * fresh
         # A row of joint draws has no neighbours, so the user's are kept whole, or drawn again.
         kept = generator.random(latent[own:].shape) < PERSISTENCE

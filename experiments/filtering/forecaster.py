@@ -17,7 +17,7 @@ from experiments.filtering.filter import LAG, Filter, Step
 from experiments.filtering.handover import Handover, hand_over
 from experiments.filtering.outlook import Outlook, run_ahead
 from experiments.filtering.plans import UNSEEN_DAYS, acting
-from experiments.filtering.settings import LEAST_PARTICLES, RECENT_WEEKS, SCENARIO_WEEKS
+from experiments.filtering.settings import FIRST_WEEKS, LAST_WEEKS, LEAST_PARTICLES, SCENARIO_WEEKS
 from experiments.output.wording import day
 
 _MOST_HISTORY = 520
@@ -111,7 +111,8 @@ def _weeks(scenario: Scenario, evidence: Evidence) -> Weeks:
     known = evidence.weeks.known(evidence.origin)
     own = known[known >= pd.Timestamp(scenario.start) + WEEK * 6 / 7]
     covers = len(own) >= LEAST_WEEKS and known[0].date() <= scenario.end and not is_blank(scenario)
-    known, most = (own, SCENARIO_WEEKS) if covers else (known, RECENT_WEEKS)
+    most = FIRST_WEEKS if evidence.origin - known[0] < FIRST_WEEKS * WEEK else LAST_WEEKS
+    known, most = (own, SCENARIO_WEEKS) if covers else (known, most)
     first = min(evidence.origin - (most - 1) * WEEK, known[-LEAST_WEEKS])
     return evidence.weeks.between(known[known >= first][0], evidence.origin)
 

@@ -104,8 +104,7 @@ def hand_over(
     scales = start.match({name: np.exp(logs[name]) for name in names}, generator)
     # Who goes to hospital stops mixing, so severity bears on transmission. This undoes that. And
     # a drift that is the filter's own has no level to return to but today's.
-    untied = run.assumptions.own.keys() == {"contact_drift"}
-    start.restore(before, contact, drift * untied)
+    start.restore(before, contact, drift * ("contact_drift" in run.assumptions.own))
 
     reporting = {
         name: Reporting(logs[name], scales[name], float(step.noise[row]), name in LEVERS)

@@ -1,31 +1,36 @@
 """What the filter assumes where the user says nothing. docs/backtest.md says how it was chosen."""
 
-from deterministic import Parameters
-
-# Without a scenario: a disease whose waves turn as people hold back and become immune.
+# Without a scenario: a quicker disease than the paper's, whose waves turn as people become immune
+# or hold back.
 GENERIC = {
-    "r0": Parameters.r0,
-    "contact_drift": 0.1,
-    "drift_memory_days": 60,
-    "caution_memory_days": 80,
-    "waning_rate": 1 / 365,
+    "r0": 2,
+    "incubation_days": 2.5,
+    "symptomatic_recovery_days": 7,
+    "asymptomatic_recovery_days": 5,
+    "symptom_to_hospital_days": 4,
     "hospital_recovery_days": 7,
     "hospital_death_days": 21,
+    "hospital_death_fraction": 0.15,
+    "home_death_fraction": 0,
+    "waning_rate": 1 / 365,
+    "seasonality": 0.1,
+    "caution_memory_days": 80,
+    "drift_memory_days": 180,
 }
-# Its reports for each of the model's counts, and the infections in a week behind one report.
-REPORTED = {"beds": 0.4, "admissions": 0.4, "share": 1, "positives": 1, "deaths": 0.25}
+# Its reports for each of the model's counts.
+REPORTED = {"beds": 0.4, "admissions": 0.4, "share": 1, "positives": 1, "deaths": 0.7}
+# About how many of its infections in a week lie behind one report.
 INFECTIONS = {"beds": 18, "admissions": 25, "share": 10, "positives": 4, "deaths": 90}
-# Once people are used to the place's mean level, caution divides contact by 1 + this.
-CAUTION_AT_MEAN = 1
-# Imports, as a share of the infections at the place's own low level.
-IMPORTED_SHARE = 0.02
+# Once people are used to the height of the place's last year, caution divides contact by 1 + this.
+CAUTION_AT_HEIGHT = 0.7
+IMPORTS_PER_HEAD = 2e-7
 TESTS_PER_HEAD = 3e-3
-# Its particles differ in these, by this SD of the logarithm.
-GENERIC_SDS = {"r0": 0.25, "caution": 1.0, "contact_drift": 0.3}
 
-# A scenario without drift gets some, or no particle could follow the data. They choose how much.
-DRIFT, DRIFT_SD = 0.04, 0.7
-# The SD of the logarithm of the share that is reported: if a scenario states its severity, and else.
+# A scenario without drift gets some, or no particle could follow the data.
+DRIFT = 0.06
+# Where these are the filter's own, particles differ in them by this SD of the logarithm.
+OWN_SDS = {"caution": 1.0, "contact_drift": 0.6}
+# The same for the share that is reported: if a scenario states its severity, and if not.
 STATED_SD, FACTOR_SD = 0.25, 0.7
 # How much of a particle's parameters lasts from week to week. Without change, few would survive.
 PERSISTENCE = 0.97
@@ -37,5 +42,6 @@ OUTLIER_CHANCE, OUTLIER = 0.02, 0.5
 
 # The particles run as independent filters, whose disagreement is the Monte Carlo error.
 FILTERS, PARTICLES, LEAST_PARTICLES = 8, 4608, 400
-# The weeks that are filtered: at most the first from a scenario's start, and else the second.
-SCENARIO_WEEKS, RECENT_WEEKS = 260, 16
+# The filter begins with the scenario or the data if that is at most so many weeks ago, since it
+# then knows who is immune. Otherwise it takes the last weeks.
+SCENARIO_WEEKS, FIRST_WEEKS, LAST_WEEKS = 260, 52, 16

@@ -96,7 +96,7 @@ def _members(results: Results) -> list[Section]:
         label_series(ax, name, origin, 1.08 * top, ticks=5)
         ax.set_title(label)
     text = (
-        "The pool averages the trees, the network and the model of a generic disease. None of "
+        "The pool mixes the trees, the network and the model of a generic disease. None of "
         "these knows of a scenario or a plan. The more they differ, the less the data settle."
     )
     alt = f"Fans of {NOUNS[name]} on one scale, from each of {listed(list(bands))}."

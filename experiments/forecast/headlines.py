@@ -12,7 +12,7 @@ from deterministic.state import Array
 from experiments.filtering.engine import HIDDEN
 from experiments.filtering.settings import FILTERS
 from experiments.output.wording import day
-from experiments.prediction.origin import POOL, SCENARIO, Forecast, weights
+from experiments.prediction.origin import POOL, SCENARIO, Forecast
 from experiments.prediction.peaks import Season, exceeds
 from experiments.prediction.words import NOUNS, amount
 
@@ -120,15 +120,15 @@ def _series(forecast: Forecast, name: str) -> dict[str, Any]:
     low, high = np.quantile(reports, [0.025, 0.975], axis=1)
     unsure, near = dates[exceeds(high, low + 1, TOO_WIDE)], min(_NEAR_WEEKS, len(dates)) - 1
     now = model.past.fitted["q50"][forecast.origin, name]
-    # The learners' quantiles are exact, so the pool's error is the model's part in it.
+    # The learners' quantiles hardly vary, so the pool's error is the model's part in it.
     error = _median_error(model.outlook.reports[name][near], model.outlook.filters)
-    share = weights(forecast.evidence, name)["model"]
+    share = len(model.outlook.filters) / reports.shape[1]
     return {
         "now": unit * now,
         "near": {
             "week_ending": dates[near],
             **_range(unit * reports[near]),
-            "error": unit * error * (share if forecast.lead == POOL else 1),
+            "error": unit * error * share,
         },
         "too_far_from": unsure[0] if len(unsure) else None,
         "peak": _peak(replace(season, past=unit * season.past, height=unit * season.height)),

@@ -42,8 +42,12 @@ class Guess:
         """Return each learner's counts, as weeks by paths."""
         persistence, found = taught().arrays["persistence"][:weeks, :weeks], {}
         even = special.stdtrit(_DEGREES, (np.arange(count) + 0.5) / count) / _MEAN_SIZE
+        # Half of the variance of next week's miss is taken for noise, which does not last.
+        noise = np.minimum(self.miss[0] / self.miss[:weeks, None], 1) / 2**0.5
         for name, median in self.medians.items():
-            ranks = (persistence @ generator.standard_normal((weeks, count))).argsort().argsort()
+            lasting, passing = generator.standard_normal((2, weeks, count))
+            normals = np.sqrt(1 - noise**2) * (persistence @ lasting) + noise * passing
+            ranks = normals.argsort().argsort()
             found[name] = median[:weeks, None] + self.miss[:weeks, None] * even[ranks]
         return {name: np.maximum(np.exp(logs) - OFFSET, 0) for name, logs in found.items()}
 

@@ -102,16 +102,15 @@ def teach(viruses: int = 6000) -> dict[str, Any]:
     for layer, both in enumerate(zip(network.coefs_, network.intercepts_, strict=True)):
         arrays[f"weights {layer}"], arrays[f"biases {layer}"] = both
 
-    def misses(count: int, name: str, *, paths: bool = False) -> tuple[Rows, Array, Array]:
-        _, rows, (ahead, _, reported) = lessons(count, name, paths=paths)
+    def misses(name: str, *, paths: bool = False) -> tuple[Rows, Array, Array, Array]:
+        _, rows, (ahead, expected, reported) = lessons(viruses // 4, name, paths=paths)
         change = np.mean(list(learners.changes(rows, ahead).values()), axis=0)
-        return rows, change, reported - change
+        return rows, change, expected - change, reported - change
 
-    rows, change, missed = misses(viruses // 4, "misses")
-    both = with_change(rows, change)
-    arrays |= boost("miss", both, np.abs(missed) + 1e-3, 200, 32, loss="gamma")
-
-    rows, change, missed = misses(viruses // 4, "paths", paths=True)
+    rows, change, _, missed = misses("misses")
+    arrays |= boost("miss", with_change(rows, change), np.abs(missed) + 1e-3, 200, 32, loss="gamma")
+    # How a miss of the level itself, without the noise of reporting, lasts from week to week.
+    rows, change, missed, _ = misses("paths", paths=True)
     ranks = stats.rankdata((missed / learners.miss(rows, change)).reshape(-1, MOST_WEEKS), axis=0)
     normals = special.ndtri((ranks - 0.5) / len(ranks))
     arrays["persistence"] = np.linalg.cholesky(np.corrcoef(normals.T)).astype(np.float32)

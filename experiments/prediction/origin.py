@@ -19,7 +19,6 @@ from experiments.evidence.series import unit
 from experiments.evidence.weeks import WEEK
 from experiments.filtering.assumptions import blank, is_blank
 from experiments.filtering.forecaster import Filtered, by_model
-from experiments.learning.features import OFFSET
 from experiments.observed.misfit import HUB_QUANTILES
 from experiments.prediction.peaks import Season, find_season
 from experiments.prediction.task import Task
@@ -126,10 +125,9 @@ def forecast_from(scenario: Scenario, evidence: Evidence, task: Task) -> Forecas
     found: dict[str, Paths] = {name: {} for name in (*MEMBERS, POOL)}
     for name, guess in evidence.guesses.items():
         members = guess.paths(weeks, task.particles, stream(task.seed, f"guesses of {name}"))
-        members["model"] = model.outlook.reports[name]
-        for forecaster, paths in (
-            members | {POOL: pooled(members, weights(evidence, name))}
-        ).items():
+        own, every = model.outlook.reports[name], model_weight(evidence, name)
+        pool = np.hstack([own, *(paths[:, ::every] for paths in members.values())])
+        for forecaster, paths in (members | {"model": own, POOL: pool}).items():
             found[forecaster][name] = paths
     lead = POOL if task.steer else "model"
     if not generic or task.contact is not None:
@@ -145,32 +143,16 @@ def forecast_from(scenario: Scenario, evidence: Evidence, task: Task) -> Forecas
     return Forecast(evidence, reports, lead, model, task)
 
 
-def weights(evidence: Evidence, series: str) -> dict[str, float]:
-    """Return each member's weight in the pool.
+def model_weight(evidence: Evidence, series: str) -> int:
+    """Return how many times as many of the pool's paths the model gives as each learner.
 
-    They are equal, but for what the model does best: letting one series give warning of another.
-    That counts most in a first year, and for a series that is behind the others.
+    It does best at letting one series give warning of another. That counts most in a first year,
+    and for a series that is behind the others.
     """
     reports = evidence.weeks.reports[: evidence.origin]
-    behind = (reports.last_valid_index() - reports[series].last_valid_index()) / WEEK
+    behind = (reports.last_valid_index() - reports[series].last_valid_index()) // WEEK
     early = len(evidence.series) > 1 and evidence.weeks_of_data <= 52
-    model = (1 + behind) * (4 if early else 1)
-    return {
-        name: (model if name == "model" else 1) / (model + len(MEMBERS) - 1) for name in MEMBERS
-    }
-
-
-def pooled(members: Mapping[str, Array], weights: Mapping[str, float]) -> Array:
-    """Return paths whose quantiles in each week are the members' mean, on the scale of logarithms.
-
-    Each path rises and falls among the others as a path of one of the members does.
-    """
-    stacked, shares = np.array([members[name] for name in weights]), list(weights.values())
-    levels = np.exp(np.tensordot(shares, np.log(np.sort(stacked) + OFFSET), 1)) - OFFSET
-    each = np.arange(stacked.shape[-1])
-    whose = np.searchsorted(np.cumsum(shares)[:-1], each / len(each))
-    ranks = stacked.argsort(kind="stable").argsort()[whose, :, each].T
-    return np.take_along_axis(levels, ranks.argsort(kind="stable").argsort(), axis=1)
+    return int(1 + 2 * behind) * (4 if early else 1)
 
 
 def _as_reports(paths: Mapping[str, Array], series: Sequence[str], population: int) -> Paths:

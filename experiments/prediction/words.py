@@ -67,7 +67,7 @@ def method(summary: dict[str, Any]) -> str:
         return f"{text} The release that made these results had another method than today's."
     pooled = len(summary.get("places", ())) > 1 and not summary["options"]["alone"]
     return (
-        f"{text} The pool averages the quantiles of such a model, for a generic disease, with those "
+        f"{text} The pool mixes the paths of such a model, for a generic disease, with those "
         "of boosted trees and a neural network. These two were taught on simulated epidemics, and "
         f"go by recent weeks, {'the other places, ' * pooled}earlier years and the date."
     )

@@ -15,7 +15,8 @@ from deterministic import (
     simulate,
 )
 from experiments import backtest_scenario, fit_scenario, forecast_scenario
-from experiments.prediction.origin import pooled
+from experiments.prediction.origin import MEMBERS, POOL
+from experiments.prediction.task import Task
 from tests.experiments.forecast.support import (
     BLANK,
     ORIGIN,
@@ -25,6 +26,8 @@ from tests.experiments.forecast.support import (
     WEEK,
     ahead,
     described,
+    forecast_of,
+    three,
     weekly,
 )
 from tests.support import Z
@@ -64,17 +67,14 @@ def truth():
     return simulate(VIRUS)
 
 
-def test_the_pool_has_its_members_mean_quantiles_and_their_rises_and_falls():
-    random = np.random.default_rng(1)
-    logs = {
-        "a": random.normal(5, 0.2, (6, 3000)).cumsum(axis=0) / 6,
-        "b": random.normal(8, 0.4, (1, 3000)).repeat(6, 0),
-    }
-    paths = pooled({name: np.exp(own) - 3 for name, own in logs.items()}, {"a": 0.25, "b": 0.75})
-    np.testing.assert_allclose(
-        np.log(np.sort(paths) + 3), 0.25 * np.sort(logs["a"]) + 0.75 * np.sort(logs["b"])
-    )
-    assert np.corrcoef(np.log(paths))[4, 5] > 0.9
+def test_the_pool_is_its_members_paths_and_mostly_the_models_in_a_first_year_of_several_series():
+    task = Task(4, None, None, {}, 400, 1)
+    for observed, each in ((weekly(beds=RISING), 400), (three(RISING), 100)):
+        found = forecast_of(BLANK, observed, task).forecasters
+        pool, trees, network, model = (
+            {*map(tuple, found[name]["beds"].T)} for name in (POOL, *MEMBERS)
+        )
+        assert [len(pool & own) for own in (trees, network, model)] == [each, each, 400]
 
 
 def test_each_question_has_its_forecaster_and_the_pool_is_the_same_beside_all():
