@@ -1,6 +1,5 @@
 """Epidemics and reports made up by the filter's own model, to try it on."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from experiments.evidence.series import SERIES
 from experiments.evidence.weeks import DAY, WEEK
 from experiments.filtering import reporting
 from experiments.filtering.assumptions import Assumptions
-from experiments.filtering.settings import FACTOR_SD, REPORTED, TESTS_PER_HEAD
+from experiments.filtering.settings import TESTS_PER_HEAD
 
 START = pd.Timestamp("2026-01-05")
 
@@ -22,18 +21,18 @@ START = pd.Timestamp("2026-01-05")
 def assumed(population: int) -> Assumptions:
     """Return the generic disease, with a scale that is given and not taken from data."""
     generic = Assumptions.of(Scenario(population=population, start=START, end=START), {})
-    scale = {"caution": 2.5, "imported_infections": 2e-6 * population}
+    scale = {"caution": 1, "imported_infections": 2e-6 * population}
     return replace(generic, scenario=generic.scenario.with_values(**scale), own=generic.own | scale)
 
 
 def simulate_place(
-    population: int, weeks: int, seed: int, late: Sequence[str] = ()
+    population: int, weeks: int, seed: int, assumptions: Assumptions | None = None, late: str = ""
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return weekly reports of every count from mid-epidemic on, and their trajectory.
 
-    The series in `late` are reported a week after they happen.
+    The series that is `late` is reported a week after it happens.
     """
-    generator, assumptions = stream(seed, "a simulated place"), assumed(population)
+    generator, assumptions = stream(seed, "a simulated place"), assumptions or assumed(population)
     values = assumptions.values(generator.standard_normal((assumptions.latents, 1)))
     scenario = assumptions.scenario.replace(start=START - WEEK, end=START + weeks * WEEK - DAY)
     scenario = scenario.with_policy(tests=TESTS_PER_HEAD * population).replace(
@@ -46,8 +45,8 @@ def simulate_place(
             continue
         days = truth[series.model].to_numpy(dtype=float).reshape(-1, 7)
         counts = days[:, -1] if name in LEVELS else days.sum(axis=1)
-        factor, reports = generator.normal(np.log(REPORTED[name]), FACTOR_SD / 2, 1), []
-        for count in counts[:-1] if name in late else counts[1:]:
+        factor, reports = generator.normal(*np.divide(assumptions.factor(name), (1, 2)), 1), []
+        for count in counts[:-1] if name == late else counts[1:]:
             factor = generator.normal(factor, series.walk)
             report, factor = reporting.simulate(factor, np.array([count]), series.noise, generator)
             reports.append(report[0])

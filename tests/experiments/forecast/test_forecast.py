@@ -21,7 +21,8 @@ from deterministic import (
 from deterministic.files.periods import as_periods
 from experiments import compare_policies, forecast_scenario, load_results
 from experiments.examples.files import EXAMPLES
-from experiments.filtering.settings import GENERIC, GENERIC_SDS
+from experiments.filtering import assumptions
+from experiments.filtering.settings import REPORTED
 from tests.experiments.forecast.support import (
     BLANK,
     ORIGIN,
@@ -297,15 +298,16 @@ def test_a_forecast_that_cannot_work_is_refused(changes, message):
 
 
 def test_the_tutorials_data_are_what_their_label_says(monkeypatch):
-    monkeypatch.setitem(GENERIC_SDS, "caution", 0.5)
-    for name, value in {
-        "contact_drift": 0.13,
-        "drift_memory_days": 45,
-        "hospital_death_days": 14,
-    }.items():
-        monkeypatch.setitem(GENERIC, name, value)
+    monkeypatch.setattr(assumptions, "OWN_SDS", {"r0": 0.25, "caution": 0.5, "contact_drift": 0.3})
+    monkeypatch.setitem(REPORTED, "deaths", 0.25)
+    own = {
+        "r0": 3.38, "caution": 2.5, "caution_memory_days": 80, "contact_drift": 0.13,
+        "drift_memory_days": 45, "waning_rate": 1 / 365, "hospital_recovery_days": 7,
+        "imported_infections": 1.6,
+    }  # fmt: skip
+    county = assumptions.Assumptions(BLANK.rescale(800_000).with_values(**own), own, generic=True)
     shipped = read_series(EXAMPLES / "county_simulated.csv")
-    made = as_periods(simulate_place(800_000, 40, seed=1, late=["deaths"])[0][list(shipped)])
+    made = as_periods(simulate_place(800_000, 40, 1, county, late="deaths")[0][list(shipped)])
     assert list(as_periods(shipped)["value"]) == list(made["value"])
 
 
