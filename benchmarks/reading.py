@@ -13,9 +13,12 @@ from benchmarks.common import in_new_process, show, show_machine
 COUNTIES = 3200
 ROUNDS = 5
 # Each contender times itself, so that starting Python and importing do not flatter the ratio.
+# Libraries load their tables on first use, so both read a file of one row before the clock starts.
 TIMED = """
 import pathlib, time, warnings, pandas, deterministic
 warnings.simplefilter("ignore")
+pathlib.Path({clock!r}).write_text("date,deaths\\n2020-03-01,1")
+pandas.read_csv({clock!r}), deterministic.read_series({clock!r})
 start = time.process_time()
 {call}
 pathlib.Path({clock!r}).write_text(str(time.process_time() - start))
@@ -58,7 +61,8 @@ def main(megabytes: float = 49) -> None:
     with tempfile.TemporaryDirectory() as folder:
         files = write_files(Path(folder), megabytes)
         for layout, path in zip(("A row a date", "A column a date"), files, strict=True):
-            read = f"deterministic.read_series({str(path)!r}, cumulative=True, where="
+            columns = {"positives": "value"} if path == files[1] else {}
+            read = f"deterministic.read_series({str(path)!r}, cumulative=True, {columns=}, where="
             calls = {
                 "pandas": f"pandas.read_csv({str(path)!r})",
                 "one county": read + "{'fips': '01001'})",

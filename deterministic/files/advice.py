@@ -5,11 +5,11 @@ import logging
 import re
 import shlex
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,9 +18,8 @@ from deterministic.checks import ModelWarning
 log = logging.getLogger("secondwave")
 
 Dialect = Literal["shell", "toml", "python"]
-# An option and its value, or an option, a name and the value for that name.
-Setting = tuple[str, str | bool] | tuple[str, str, str]
 _DIALECT: ContextVar[Dialect] = ContextVar("dialect", default="python")
+_CHOICES_SHOWN, _NUMBERS_SHOWN = 60, 4
 
 
 @contextmanager
@@ -33,36 +32,22 @@ def speaking(dialect: Dialect) -> Iterator[None]:
         _DIALECT.reset(token)
 
 
-def spell(*settings: Setting) -> str:
-    """Spell options that go together."""
-    return _either([settings])
-
-
-def any_of(settings: Iterable[Setting]) -> str:
-    """Spell options to choose from."""
-    return _either([(setting,) for setting in settings])
-
-
-def hint(option: str, *values: str | bool) -> str:
-    """Spell an option with each of the values to choose from."""
-    return any_of((option, value) for value in values)
-
-
-def _either(choices: list[tuple[Setting, ...]]) -> str:
+def hint(option: str, *values: str | int, of: str | None = None) -> str:
+    """Spell an option with each of the values to choose from. `of` is the NAME in NAME=VALUE."""
     if _DIALECT.get() == "toml":
-        return " or ".join(_keywords(settings, toml=True) for settings in choices)
-    if choices[0][0][0] == "percent_change":  # Contact has no file on the command line.
-        return _keywords(choices[0], toml=False)
-    flags = " or ".join(" ".join(map(_flag, settings)) for settings in choices)
-    if _DIALECT.get() == "shell":
-        return flags
-    return f"{flags} (in Python, {_keywords(choices[0], toml=False)})"
+        option, of = ("column", None) if option == "columns" else (option, of)
+        form = "{} = {}" if of is None else "{} = {{{key} = {}}}"
+        return " or ".join(form.format(option, _json(value), key=_json(of)) for value in values)
+    if not isinstance(values[0], str):  # Only contact has such options, and it has no flags.
+        return f"{option}={values[0]}"
+    flag = "--column" if option == "columns" else f"--{option.replace('_', '-')}"
+    flags = " or ".join(f"{flag} {quote(f'{v}' if of is None else f'{of}={v}')}" for v in values)
+    first = _json(values[0] if of is None else {of: values[0]})
+    return flags if _DIALECT.get() == "shell" else f"{flags} (in Python, {option}={first})"
 
 
-def _flag(setting: Setting) -> str:
-    option, *parts = setting
-    flag = "--column" if option == "columns" else f"--{str(option).replace('_', '-')}"
-    return f"{flag} {quote('='.join(map(str, parts)))}"
+def _json(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
 
 
 def quote(text: str) -> str:
@@ -72,33 +57,24 @@ def quote(text: str) -> str:
     return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
 
 
-def _keywords(settings: Iterable[Setting], *, toml: bool) -> str:
-    def literal(value: object) -> str:
-        plain = isinstance(value, bool) and not toml
-        return repr(value) if plain else json.dumps(value, ensure_ascii=False)
-
-    words, tables = {}, dict[str, dict[str, list[str]]]()
-    for setting in settings:
-        if len(setting) == 2:
-            words[setting[0]] = literal(setting[1])
-        elif toml and setting[0] == "columns":
-            words["column"] = literal(setting[2])
-        else:
-            tables.setdefault(setting[0], {}).setdefault(setting[1], []).append(setting[2])
-    for option, table in tables.items():
-        pairs = (
-            f"{literal(name)}{' =' if toml else ':'} {literal(values if values[1:] else values[0])}"
-            for name, values in table.items()
-        )
-        words[option] = "{" + ", ".join(pairs) + "}"
-    return ", ".join(f"{option}{' = ' if toml else '='}{value}" for option, value in words.items())
-
-
 def listed(names: Iterable[str], most: int = 6) -> str:
     """Quote the first few names."""
     names = list(names)
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(repr, names[:most])) + more
+
+
+def few(items: "Sequence[Any] | np.ndarray") -> list[Any]:
+    """Return a few items, from the first to the last."""
+    at = np.linspace(0, len(items) - 1, min(len(items), _NUMBERS_SHOWN))
+    return [items[int(i)] for i in at]
+
+
+def menu(choices: Mapping[str, Sequence[str]]) -> str:
+    """Give each choice a line, with a few of its numbers."""
+    lines = [f"  {name!r}: {' | '.join(few(cells))}\n" for name, cells in choices.items()]
+    more = f"  and {len(lines) - _CHOICES_SHOWN:,} more\n" if lines[_CHOICES_SHOWN:] else ""
+    return "".join(["\n", *lines[:_CHOICES_SHOWN], more])
 
 
 def amount(value: float) -> str:

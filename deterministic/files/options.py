@@ -16,9 +16,16 @@ CHOICES = {
     "negatives": ("merge", "missing", "zero", "keep"),
     "totals": ("refuse", "add"),
     "incomplete": ("missing", "keep"),
+    "revisions": ("replace", "add"),
     "share_unit": ("percent", "proportion"),
 }
 EVERY = "*"
+# The options that are not text. The last are checked where they are used.
+_KINDS: dict[str, tuple[type, str]] = {
+    **dict.fromkeys(("columns", "where", "exclude"), (Mapping, "a table of names and values")),
+    "percent_change": (bool, "true or false"),
+    **dict.fromkeys(("as_of", "normal", "cumulative"), (object, "")),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +38,8 @@ class ReadOptions:
     totals: str | None = None
     absent: str | None = None
     as_of: checks.DateLike | None = None
+    release_column: str | None = None
+    revisions: str | None = None
     incomplete: str | None = None
     share_unit: str | None = None
     date_column: str | None = None
@@ -42,33 +51,16 @@ class ReadOptions:
     cumulative: str | bool | Mapping[str, str | bool] | None = None
     negatives: str | None = None
     percent_change: bool | None = None
+    normal: float | None = None
     encoding: str | None = None
     sheet: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if name in ("columns", "where", "exclude"):
-                if not isinstance(value, Mapping):
-                    raise InputError(f"{name} must be a table of names and values, not {value!r}")
-            elif value is None:
-                continue
-            elif name == "cumulative":
-                self.running_totals()
-            elif name == "as_of":
-                checks.date(name, value)
-            elif name == "percent_change":
-                if not isinstance(value, bool):
-                    raise InputError(f"{name} must be true or false, not {value!r}")
-            elif name in CHOICES:
+            kind, words = _KINDS.get(name, (str, "text in quotes"))
+            if not isinstance(value, kind) and (value is not None or kind is Mapping):
+                raise InputError(f"{name} must be {words}, not {value!r}")
+            if name in CHOICES and value is not None:
                 checks.known(f"value of {name}", [value], CHOICES[name])
-            elif not isinstance(value, str):
-                raise InputError(f"{name} must be text in quotes, not {value!r}")
-
-    def running_totals(self) -> dict[str, bool]:
-        """Return what `cumulative` says of each series or column, and under `*` of the rest."""
-        if self.cumulative is None:
-            return {}
-        said = self.cumulative if isinstance(self.cumulative, Mapping) else {EVERY: self.cumulative}
-        words = [answer for answer in said.values() if not isinstance(answer, bool)]
-        checks.known("value of cumulative", words, ("yes", "no"))
-        return {str(name): answer in (True, "yes") for name, answer in said.items()}
+        if self.normal is not None and self.percent_change:
+            raise InputError("give normal for an index, or percent_change, and not both")

@@ -1,8 +1,7 @@
 """Daily series from a health department's file: of the rows chosen, or of each place."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeGuard
 
@@ -16,11 +15,10 @@ from deterministic.files.counts.cumulative import RunningTotalError
 from deterministic.files.options import ReadOptions
 from deterministic.files.periods import LEVELS, as_known, releases_of
 from deterministic.files.reader import Reader
-from deterministic.files.rows.names import CONTACT, subject
+from deterministic.files.rows.sources import CONTACT
 from deterministic.files.tables.numbers import parse_numbers
 from deterministic.files.tables.opening import Data, name_of
-from deterministic.files.tables.table import Positions
-from deterministic.files.tables.weeks import from_sunday
+from deterministic.files.tables.table import Positions, words
 
 OBSERVED = ("deaths", "admissions", "positives", "beds")
 
@@ -52,20 +50,21 @@ def read_series(path: Data, series: Sequence[str] = OBSERVED, **options: Any) ->
         if "as_of" not in options and (held := [name for name in frame if name in series]):
             return frame[held]
     data, path = path, name_of(path)
-    with _about(path):
+    with checks.within(path):
         reader = _open(data, series, options)
         frame = reader.read(reader.rows, reader.notes)
-    _echo_dates(path, reader)
     for name, values in frame.items():
-        _echo(name, " + ".join(source.title for source in reader.sources[name]), values)
+        _echo(name, reader.sources[name].title, values)
     reader.notes.tell(path)
     return frame
 
 
 def as_observed(data: Data, series: Sequence[str] = OBSERVED, **options: Any) -> pd.DataFrame:
     """Return what a study is given as `read_series` would, where it has no options to pass on."""
-    if isinstance(data, pd.Series) and not series[1:] and subject(str(data.name)) != series[0]:
-        data = data.rename(series[0])
+    if isinstance(data, pd.Series) and not series[1:]:
+        # Its title may still say that it is a running total.
+        data = data if series[0] in words(str(data.name)) else data.rename(series[0])
+        options["columns"] = {series[0]: str(data.name)}
     frame = data.to_frame(data.name or "value") if isinstance(data, pd.Series) else data
     if _is_read(frame):
         return frame
@@ -80,7 +79,7 @@ def as_observed(data: Data, series: Sequence[str] = OBSERVED, **options: Any) ->
         warnings.warn(f"{error}, with read_series. It is used as daily", ModelWarning, stacklevel=3)
         return pd.DataFrame(frame)
     titles = map(str, frame if isinstance(frame, pd.DataFrame) else ())
-    if lost := [title for title in titles if subject(title) in set(series) - set(found)]:
+    if lost := [title for title in titles if {*words(title).split()} & {*series} - {*found}]:
         message = f"{listed(lost)} is not read; name its series in the columns of read_series"
         warnings.warn(f"{name_of(data)}: {message}", ModelWarning, stacklevel=3)
     return found
@@ -90,9 +89,8 @@ def _is_daily(frame: object) -> TypeGuard[pd.DataFrame]:
     """Tell a table by date in which a row is one day's, as that of a level always is."""
     if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex):
         return False
-    step = (
-        np.diff(np.sort(frame.index.tz_localize(None).to_numpy())) / np.timedelta64(1, "D")
-    ).min(initial=np.inf)
+    steps = np.diff(np.sort(frame.index.tz_localize(None))) / np.timedelta64(1, "D")
+    step = steps.min(initial=np.inf)
     return bool(step in (1, np.inf) or (step and set(frame) <= set(LEVELS)))
 
 
@@ -115,59 +113,48 @@ def read_places(
     its data. Nothing is added across places, so a total is one more place.
     """
     data, path = path, name_of(path)
-    with _about(path):
-        reader = _open(data, series, options, [by, *filter(None, [population_column])])
+    with checks.within(path):
+        reader = _open(data, series, options, by, *filter(None, [population_column]))
         labels = reader.table.column(reader.table.position(by)).labels()
-    _echo_dates(path, reader)
     reader.notes.tell(path)
     places: dict[str, Place | InputError] = {}
-    for code, positions in (
-        pd.Series(reader.rows).groupby(labels.codes[reader.rows]).indices.items()
-    ):
-        name, rows, notes = labels.texts[code], reader.rows[positions], Notes()
+    for code, at in pd.Series(reader.rows).groupby(labels.codes[reader.rows]).indices.items():
+        name, rows, notes = labels.texts[code], reader.rows[at], Notes()
         if (reader.timeline.times[rows] < 0).all():
             continue  # A note under the table.
         try:
             observed = reader.read(rows, notes)
-            people = (
-                _population(reader, population_column, rows, notes) if population_column else None
-            )
+            people = _population(reader, population_column, rows, notes)
             places[name] = Place(observed, people, list(dict.fromkeys(notes.done + notes.doubts)))
         except InputError as error:
             places[name] = InputError(f"{path}: {by} {name!r}: {error}")
     return places
 
 
-@contextmanager
-def _about(path: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
-
-
-def _open(
-    data: Data,
-    series: Sequence[str],
-    options: dict[str, Any],
-    also: Sequence[str] = (),
-) -> Reader:
+def _open(data: Data, series: Sequence[str], options: dict[str, Any], *also: str) -> Reader:
     checks.known("reading option", options, ReadOptions.__dataclass_fields__)
     series = [series] if isinstance(series, str) else list(series)
     if not series:
         raise InputError("name at least one series to read")
-    return Reader(data, series, ReadOptions(**options), also)
+    reader = Reader(data, series, ReadOptions(**options), also)
+    weekday = reader.timeline.weeks_from
+    times = f"weeks that begin on {weekday.title()}" if weekday else "dates"
+    source = "its header" if reader.table.height else f"column {reader.timeline.title!r}"
+    log.info("Read %s, with %s from %s", name_of(data), times, source)
+    return reader
 
 
-def _population(reader: Reader, title: str, rows: Positions, notes: Notes) -> int | None:
+def _population(reader: Reader, title: str | None, rows: Positions, notes: Notes) -> int | None:
     """Return a place's latest population, added over the groups that its counts are added over."""
+    if not title:
+        return None
     table, times = reader.table, reader.timeline.times
     rows = rows[times[rows] >= 0]
-    rows = rows[np.argsort(times[rows], kind="stable")]
     people = parse_numbers(table, table.position(title), rows, reader.options.decimal, notes)
+    order = np.argsort(times[rows], kind="stable")
+    rows, people = rows[order], people[order]
     # The indicators of a long table are of the same people.
-    indicators = {s.indicator[0] for found in reader.sources.values() for s in found if s.indicator}
-    groups = [table.column(i).codes[rows] for i in reader.filters if i not in indicators]
+    groups = [table.column(i).codes[rows] for i in {*reader.passing} - {*reader.chooser.indicator}]
     latest = pd.Series(people).groupby([np.zeros_like(rows), *groups]).last()
     if latest.isna().any():
         return None
@@ -177,17 +164,6 @@ def _population(reader: Reader, title: str, rows: Positions, notes: Notes) -> in
         how = "the sum over its groups" if len(latest) > 1 else "its latest value"
         notes.done.append(f"{title} is taken as {amount(latest.sum())}, {how}")
     return checks.whole(f"column {title!r}", round(latest.sum()), 1)
-
-
-def _echo_dates(path: object, reader: Reader) -> None:
-    source = f"dates from column {reader.timeline.title!r}"
-    if reader.table.per_row > 1:
-        source = "a column for each date"
-    elif reader.timeline.weeks:
-        sunday = from_sunday(reader.timeline.title, reader.options.weeks_from)
-        system = "MMWR weeks (Sunday to Saturday)" if sunday else "ISO weeks (Monday to Sunday)"
-        source = f"{system} from column {reader.timeline.title!r}"
-    log.info("Read %s, with %s", path, source)
 
 
 def _echo(name: str, source: str, values: "pd.Series[float]") -> None:

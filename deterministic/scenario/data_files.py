@@ -12,13 +12,14 @@ import pandas as pd
 
 from deterministic import checks
 from deterministic.checks import InputError, ModelWarning, as_table, need
-from deterministic.files.advice import speaking
+from deterministic.files.advice import Notes, speaking
 from deterministic.files.cells import Cells, read_cells
-from deterministic.files.columns import read_columns
-from deterministic.files.counts.coverage import SparseRowsError
+from deterministic.files.counts.grid import SparseRowsError
 from deterministic.files.options import ReadOptions
 from deterministic.files.series import read_series
-from deterministic.files.tables.opening import Data, name_of
+from deterministic.files.tables.layout import is_unit
+from deterministic.files.tables.numbers import parse_numbers
+from deterministic.files.tables.opening import Data, name_of, read_table
 from deterministic.files.tables.table import fold
 from deterministic.model.vaccination import VACCINE_RANGES
 from deterministic.parameters import RANGES
@@ -110,13 +111,36 @@ def draws_from_file(table: dict[str, Any], folder: Path) -> Draws:
     path = _path(table, folder)
     with checks.within(str(path)), speaking("toml"):
         options = ReadOptions(**{key: value for key, value in table.items() if key != "file"})
-        # `fit` adds the noise of reporting. The scenario refuses any other stranger.
-        found = read_columns(path, options, lambda t: not t.startswith("dispersion_"), MAX_DRAWS)
         columns = {}
-        for title, column in found.items():
+        for title, column in _draws(path, options).items():
             name = fold(title) if fold(title) in (*RANGES, *VACCINE_RANGES) else title
             columns[name] = [
                 checks.number(f"row {row}, column {title!r}", value, *RANGES.get(name, ()))
                 for row, value in column.items()
             ]
         return Draws(columns)
+
+
+def _draws(path: Data, options: ReadOptions) -> pd.DataFrame:
+    """Return the columns of parameters, indexed by the rows' numbers in the file."""
+    table = read_table(path, options)
+    # An index has no name, and `fit` adds the noise of reporting. The scenario refuses strangers.
+    chosen = {t: table.position(t) for t in table.header if t and not t.startswith("dispersion_")}
+    table.load([table.spare])
+    # Far too many rows show before any of their cells is parsed. Some may be blank.
+    if (size := len(table)) <= 3 * MAX_DRAWS:
+        table.load(chosen.values())
+        # Blank rows, units and the header again have nothing else in any column.
+        blank = table.rows_with(
+            table.column(i).test(is_unit) | table.column(i).test(title.__eq__)
+            for title, i in chosen.items()
+        )
+        table.refuse_overflow(filled := ~blank & ~table.comments())
+        size = len(rows := filled.nonzero()[0])
+    if size > MAX_DRAWS:
+        raise InputError(f"has {size:,} rows, over the limit of {MAX_DRAWS:,}; keep a sample")
+    numbers = {
+        title: parse_numbers(table, i, rows, options.decimal, Notes(), counts=False)
+        for title, i in chosen.items()
+    }
+    return pd.DataFrame(numbers, index=table.number(rows))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import pairwise
@@ -16,7 +17,8 @@ from deterministic import checks
 from deterministic.checks import InputError
 from deterministic.files.advice import hint, listed, log
 from deterministic.files.cells import Cells
-from deterministic.files.rows.totals import names_a_total
+from deterministic.files.rows.keys import total_found
+from deterministic.files.rows.totals import find_whole, names_a_total
 from deterministic.files.tables.dates import looks_like_date
 from deterministic.files.tables.numbers import looks_like_number
 from deterministic.files.tables.table import fold, words
@@ -157,7 +159,7 @@ def _read(
             )
     rows = cells.picked(header, rows)
     if column is None and (ages := _age_titles(header)):
-        rows, people = cells.added(header, rows, (), cells.numbers(rows, ages, ages))
+        rows, people = cells.added(header, rows, (), cells.numbers(rows, ages, ages), ages)
         return [(rows[0], age) for age in ages.values()], {"population": people[0]}, ()
     keys, unknown = _keys(header, column, own), []
     for i, title in enumerate(header):
@@ -170,9 +172,12 @@ def _read(
     counts = [i for i in read if keys[i] in ("population", "initial_infected")]
     numbers = cells.numbers(rows, {i: header[i] for i in read}, counts)
     if not set(keys) & set(own):
-        rows, numbers = cells.added(header, rows, [at], numbers)
+        rows, numbers = cells.added(header, rows, [at], numbers, read)
     columns = {keys[i]: numbers[:, [keys[j] == keys[i] for j in read]].sum(axis=1) for i in read}
-    return *_without_total([(row, cells.cell(row, at)) for row in rows], columns), tuple(unknown)
+    names, columns = _without_total([(row, cells.cell(row, at)) for row in rows], columns)
+    if cells.options.totals != "add" and "population" in columns:
+        _refuse_total(header[at], names, columns["population"])
+    return names, columns, tuple(unknown)
 
 
 def _key(title: str, column: str | None) -> str:
@@ -271,6 +276,18 @@ def _without_total(names: Names, columns: dict[str, Array]) -> tuple[Names, dict
     return names, columns
 
 
+def _refuse_total(key: str, names: Names, people: Array) -> None:
+    """Refuse a row that is the sum of the rest under any other name, such as a nation's."""
+    labels = [name for _, name in names]
+    # Ages that each come once count nobody twice, whatever their sizes.
+    with suppress(InputError):
+        if first_ages(labels):
+            return
+    if (whole := find_whole(np.nan_to_num(people)[None], labels)) is not None:
+        with checks.within(f"row {names[whole][0]}"):
+            raise total_found(key, [labels[whole]])
+
+
 def _groups(names: Names, columns: dict[str, Array]) -> tuple[Group, ...]:
     check_count(len(names))
     if all(key in columns and not np.isnan(columns[key]).any() for key in _SIZES):
@@ -342,7 +359,7 @@ def first_ages(labels: Sequence[str]) -> list[int]:
     refuse_dates(labels)
     spans = []
     for label in labels:
-        if not (found := span(label)):
+        if not (found := span(label)) or found[0] > OLDEST:
             raise InputError(f"{label!r} is not an age or a band of ages, such as 7, 5-9 or 75+")
         spans.append((*found, label))
     rising = sorted(spans, key=lambda found: found[0])

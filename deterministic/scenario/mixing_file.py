@@ -174,7 +174,7 @@ def _read_list(cells: Cells, names: Sequence[str], entry: dict[str, Any]) -> Mat
     aged = all(span(text := cells.cell(n, ends[0])) and not _is_entry(text) for n in rows)
     commuters = not aged and not re.search("contact|mean|rate", words(header[at]))
     values = _entries(cells, rows, {at: header[at]}, [at] if commuters else [])
-    rows, values = cells.added(header, rows, ends, values)
+    rows, values = cells.added(header, rows, ends, values, [at])
     known = {spelling(name): name for name in names}
     pairs = [[known.get(spelling(t), t) for t in (cells.cell(n, i) for i in ends)] for n in rows]
     seen = list(dict.fromkeys(label for pair in pairs for label in pair))

@@ -1,5 +1,6 @@
 """A scenario's TOML file, checked and turned into fields."""
 
+import io
 import re
 import tomllib
 from collections.abc import Collection, Mapping, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 from deterministic import checks
 from deterministic.checks import InputError, as_table, dotted, need
 from deterministic.files.tables.opening import Data
-from deterministic.files.text import decode, read_bytes
+from deterministic.files.text import encoding_of, read_bytes
 from deterministic.model.variants import VARIANT_RANGES
 from deterministic.parameters import NAMES, R0, RANGES
 from deterministic.scenario.checking import as_groups, check_keys, total_population
@@ -153,7 +154,8 @@ class ScenarioFile:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path), path)
+    data = read_bytes(path)
+    text = io.TextIOWrapper(io.BytesIO(data), encoding_of(data, path), "replace").read()
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

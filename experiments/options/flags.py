@@ -21,10 +21,12 @@ class _InOrder(argparse.Action):
 
 
 def add_data_options(command: argparse.ArgumentParser, observed: bool) -> None:
-    """Add the options of data files, with `--observed` if the command takes it."""
+    """Add the options of data files. A command without `--observed` lists only `--tests-file`."""
     group = command.add_argument_group(
         "data files (CSV, TSV, xlsx or Parquet; plain, .gz or .zip)",
-        _DATA_HELP if observed else None,
+        _DATA_HELP
+        if observed
+        else "It takes the reading options that `secondwave run --help` lists.",
     )
 
     def add(option: str, metavar: str, text: str, read: Any = str) -> None:
@@ -33,7 +35,7 @@ def add_data_options(command: argparse.ArgumentParser, observed: bool) -> None:
             action=_InOrder,
             type=read,
             metavar=metavar,
-            help=text,
+            help=text if observed or option == "--tests-file" else argparse.SUPPRESS,
             default=argparse.SUPPRESS,
         )
 
@@ -47,9 +49,11 @@ def add_data_options(command: argparse.ArgumentParser, observed: bool) -> None:
     add("--totals", "refuse|add", "what to do with rows that seem to total others (refuse)")
     add("--absent", "missing|zero", "what a row that is left out means (missing)")
     add("--as-of", "DATE", "in a file of several releases, the data as known then (the newest)")
+    add("--release-column", "NAME", "the column that says when each row was published")
+    add("--revisions", "replace|add", "what a later release does to a count (replace)")
     add("--incomplete", "missing|keep", "what to do with rows that the file flags so (missing)")
     add("--share-unit", "UNIT", "percent or proportion, if a share's title does not say")
-    add("--date-column", "NAME", "the column of dates or weeks")
+    add("--date-column", "NAME", "the column of dates or weeks, or several as in YEAR+WEEK")
     add("--date-order", "ORDER", "dmy, mdy or ymd")
     add("--period", "SPAN", "what a row covers: day, week, month or since-last")
     add("--week-date", "start|end", "which day of its week a date is")

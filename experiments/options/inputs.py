@@ -15,7 +15,6 @@ from deterministic import InputError, ModelWarning, Scenario, read_series
 from deterministic.files.advice import quote, speaking
 from deterministic.files.options import EVERY
 from deterministic.files.periods import join
-from deterministic.files.rows.names import subject
 from deterministic.files.series import OBSERVED
 from deterministic.parameters import is_imports
 from deterministic.scenario.fields import INITIAL_COUNTS
@@ -38,7 +37,7 @@ class DataFile:
             name, column = value
             if not name and len(self.series) > 1:
                 choices = ", ".join(self.series)
-                way = quote(f"{subject(column) or 'SERIES'}={column}")
+                way = quote(f"SERIES={column}")
                 raise InputError(
                     f"say which series {column!r} is ({choices}), as in --column {way}"
                 )

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import io
-import re
 from itertools import pairwise
 
 import numpy as np
@@ -291,23 +290,31 @@ def test_a_table_without_a_header_keeps_its_first_row(load):
         load("Aby,2020\nBury,2000\n")
 
 
-def advised(message):
-    return re.search(r'\w+ = (\{.*?\}|"\w+")', str(message))[0]
-
-
 @pytest.mark.parametrize(
-    ("content", "keys"),
+    ("content", "keys", "asked", "way"),
     [
-        (WIDE, ""),
-        ("age,year,people\n0,2020,100\n10,2020,300\n20,2020,100\n0,2015,7\n", ""),
-        ("town,0-9,10-19,20+\nA,60,140,30\nB,40,160,70\nLand,100,300,100\n", 'where.town = "*", '),
+        (WIDE, "", "differ in 'country'", 'where.country = "A"'),
+        ("age,year,people\n0,2020,100\n10,2020,300\n20,2020,100\n0,2015,7\n", "",
+         "differ in 'year'", "where.year = 2020"),
+        ("town,0-9,10-19,20+\nA,60,140,30\nB,40,160,70\nLand,100,300,100\n", 'where.town = "*", ',
+         'exclude = {"town" = "Land"}', 'exclude = {"town" = "Land"}'),
+        ("age,people\n0,100\n10,300\n20,100\n999,500\n", "", "row 5.*'999' seems to total",
+         "exclude.age = 999"),
     ],
-)
-def test_the_advice_on_rows_of_ages_counts_everybody_once(load, content, keys):
-    with pytest.raises(InputError) as caught:
+)  # fmt: skip
+def test_rows_of_ages_that_would_count_people_twice_are_named(load, content, keys, asked, way):
+    with pytest.raises(InputError, match=asked):
         load(content, keys=keys + BANDS)
-    way = advised(str(caught.value).partition(";")[2])
     assert load(content, keys=f"{keys}{BANDS}, {way}").population == 500
+
+
+def test_a_group_that_is_the_sum_of_the_rest_is_refused_under_any_name(load):
+    content = "area,people\nAby,4100\nNorland,9000\nBury,3200\nCray,1700\n"
+    with pytest.raises(InputError, match=r"row 3: .*'Norland' seems to total"):
+        load(content)
+    assert load(content, keys='exclude.area = "Norland"').population == 9000
+    assert load(content, keys='totals = "add"').population == 18_000
+    assert load("age,people\n0-19,250\n20-64,500\n65+,250\n").population == 1000
 
 
 PEOPLE = np.array([1e6, 3e6, 1e6 / 2])
@@ -316,15 +323,19 @@ PER_PERSON = np.array([[8, 4.5, 0.25], [1.5, 8, 0.5], [0.5, 3, 1.25]])
 
 
 @pytest.mark.parametrize("keys", [("", ""), ("bands = [0, 15]", "bands = 10, ")])
-@pytest.mark.parametrize("matrix", [PER_PERSON / PEOPLE, PER_PERSON * np.c_[PEOPLE]])
-def test_the_warning_of_another_form_leads_to_contacts_per_person(load, matrix, keys):
+@pytest.mark.parametrize(
+    ("matrix", "way"),
+    [(PER_PERSON / PEOPLE, 'form = "per_capita"'), (PER_PERSON * np.c_[PEOPLE], 'form = "total"')],
+)
+def test_the_warning_of_another_form_leads_to_contacts_per_person(load, matrix, way, keys):
     def mixing(matrix, form):
         return load(MANY, pd.DataFrame(matrix).to_csv(), keys[0], keys[1] + form).mixing
 
-    with pytest.warns(ModelWarning, match="symmetric") as caught:
+    with pytest.warns(ModelWarning, match=f"symmetric.*{way}") as caught:
         mixing(matrix, 'decimal = "point"')
+    assert len(caught) == 1
     expected = mixing(PER_PERSON, 'decimal = "point"')
-    np.testing.assert_allclose(mixing(matrix, advised(caught[0].message)), expected)
+    np.testing.assert_allclose(mixing(matrix, way), expected)
     assert not np.allclose(mixing(matrix, 'form = "per_person"'), expected)
 
 

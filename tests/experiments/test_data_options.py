@@ -1,6 +1,5 @@
-"""Files laid out as agencies publish them, read by pasting what the messages advise."""
+"""Files laid out as agencies publish them, and the options that their messages ask for."""
 
-import re
 import shlex
 import subprocess
 import sys
@@ -15,6 +14,7 @@ from deterministic.files.periods import as_periods
 from deterministic.scenario import data_files
 from experiments.cli.main import build_parser
 from experiments.options.inputs import build_scenario, read_data
+from experiments.questions import QUESTIONS
 
 PARSER = build_parser()
 DAYS = pd.date_range("2020-03-29", periods=28)  # From a Sunday to a Saturday.
@@ -140,105 +140,115 @@ def tracking_project():
     )[::-1]
 
 
-def advice(message):
-    """The first options that a message names together, split as a shell does."""
-    value = r"""(?:"[^"]*"|'[^']*'|[^\s,;"'])+"""
-    found = re.search(rf"(?: --[a-z-]+ {value})+", message)
-    assert found, message
-    return shlex.split(found[0].rstrip("."))
+def given(*words):
+    return read_data(PARSER.parse_args(["run", *map(str, words)]))
 
 
-def follow(*words):
-    """Paste advice until the files are read. Returns what was read."""
-    for _ in range(6):
-        try:
-            return read_data(PARSER.parse_args(["run", *map(str, words)]))
-        except (InputError, ModelWarning) as error:  # The tests raise warnings.
-            words += tuple(advice(str(error)))
-    pytest.fail(f"the advice leads nowhere: {words}")
+def totals_of(path, options):
+    _, observed = given("--observed", path, *shlex.split(" ".join(options)))
+    return as_periods(observed).groupby("series")["value"].sum().to_dict()
+
+
+RUNS, ZERO, DEAD = "--cumulative yes", "--absent zero", {"deaths": DIED}
+HOPKINS = ["--column deaths=value", "--where Province/State=*", RUNS]
+HUB = {"deaths": DIED, "admissions": FOUND}
 
 
 @pytest.mark.parametrize(
-    ("layout", "start", "totals"),
+    ("layout", "options", "totals"),
     [
-        (johns_hopkins, [], {"deaths": DIED}),
+        (johns_hopkins, [*HOPKINS, "--where Country/Region=*"], DEAD),
         (
             johns_hopkins,
-            ["--where", "Country/Region=A"],
+            [*HOPKINS, "--where Country/Region=A"],
             {"deaths": DEATHS[AREAS[:2]].sum(axis=None)},
         ),
-        (county_totals, [], BOTH),
-        (world_in_data, [], BOTH),
-        (world_in_data, ["--where", "location=*"], BOTH),
-        (world_in_data, ["--column", "deaths=total_deaths"], {"deaths": DIED}),
-        (european_weeks, [], BOTH),
-        (european_weeks, ["--column", "deaths=weekly_count"], {"deaths": DIED}),
-        (hospital_network, [], {"admissions": DIED}),
-        (hub_targets, [], {"deaths": DIED, "admissions": FOUND}),
+        (county_totals, ["--where county=*", RUNS, ZERO], BOTH),
+        (world_in_data, ["--where location=World"], BOTH),
+        (world_in_data, ["--exclude location=World"], BOTH),
+        (world_in_data, ["--column deaths=total_deaths --where location=World", RUNS], DEAD),
+        (european_weeks, ["--where country=*", "--weeks-from monday"], BOTH),
         (
-            hub_targets,
-            ["--where", "location=*", "--where", "as_of=*"],
-            {"deaths": DIED, "admissions": FOUND},
+            european_weeks,
+            ["--column deaths=weekly_count --where indicator=deaths --weeks-from monday",
+             "--where country=*"],
+            DEAD,
         ),
-        (death_certificates, [], {"deaths": DIED}),
-        (koch_institute, [], BOTH),
-        (sante_publique, [], {"deaths": DIED}),
-        (sante_publique, ["--where", "dep=*", "--where", "sexe=*"], {"deaths": DIED}),
-        (british_dashboard, [], BOTH),
-        (british_dashboard, ["--where", "areaName=*"], BOTH),
-        (civil_protection, [], BOTH),
-        (civil_protection, ["--cumulative", "yes", "--negatives", "zero"], BOTH),
-        (japanese_ministry, [], {"deaths": DIED}),
-        (tracking_project, [], BOTH),
-        (lambda: WEEKLY, [], BOTH),
+        (hospital_network, ["--where Geography=USA"], {"admissions": DIED}),
+        (hub_targets, ["--where location=US"], HUB),
+        (hub_targets, ["--exclude location=US --where as_of=2020-05-06"], HUB),
+        (death_certificates, ["--where 'area=United States'", "--where 'Group=By Week'"], DEAD),
+        (koch_institute, ["--where IdLandkreis=*", "--where Altersgruppe=*", ZERO], BOTH),
+        (sante_publique, ["--column deaths=dc", "--where dep=*", "--where sexe=0", RUNS], DEAD),
+        (sante_publique, ["--column deaths=dc", "--where dep=*", "--exclude sexe=0", RUNS], DEAD),
+        (british_dashboard, ["--where areaName=England"], BOTH),
+        (british_dashboard, ["--exclude areaName=England"], BOTH),
+        (civil_protection, ["--where regione=*", "--cumulative deaths=yes"], BOTH),
+        (japanese_ministry, ["--column deaths=ALL", RUNS], DEAD),
+        (tracking_project, ["--where state=*"], BOTH),
+        (lambda: WEEKLY, ["--where area=*", "--week-date end"], BOTH),
+        (lambda: with_total(LONG, 'The "Land"!'), ["--exclude 'area=The \"Land\"!'"], BOTH),
+    ],
+)  # fmt: skip
+def test_a_layout_gives_its_true_totals_and_asks_for_each_option(tmp_path, layout, options, totals):
+    table, path = layout(), tmp_path / "d.csv"
+    path.write_text(table if isinstance(table, str) else table.to_csv(index=False))
+    assert totals_of(path, options) == totals
+    for option in options:
+        flag = option.split()[0].replace("--exclude", "--where")
+        asked = "--where|--weeks-from" if option.count("--") > 1 else flag
+        # The tests raise warnings.
+        with pytest.raises((InputError, ModelWarning), match=asked):
+            totals_of(path, [other for other in options if other != option])
+
+
+@pytest.mark.parametrize(
+    ("layout", "options", "refusal"),
+    [
+        (world_in_data, ["--where location=*"], "--exclude location=World"),
+        (hub_targets, ["--where location=*"], "--exclude location=US"),
+        (hub_targets, ["--where location=US --where as_of=*"], "seem to be releases"),
+        (sante_publique, ["--column deaths=dc --where dep=* --where sexe=*"], "--exclude sexe=0"),
+        (british_dashboard, ["--where areaName=*"], "--exclude areaName=England"),
+        (
+            civil_protection,
+            ["--where regione=*", RUNS, "--negatives zero"],
+            "'nuovi_positivi' does",
+        ),
         (
             lambda: with_total(LONG, 'The "Land"!'),
-            ["--where", f'area={",".join(AREAS)},The "Land"!'],
-            BOTH,
+            [shlex.join(["--where", f'area={",".join(AREAS)},The "Land"!'])],
+            """--exclude 'area=The "Land"!'""",
         ),
     ],
 )
-def test_pasting_the_advice_leads_to_the_true_totals(tmp_path, layout, start, totals):
-    table = layout()
-    # Only its name says what the ministry's file holds.
-    path = tmp_path / ("deaths.csv" if layout is japanese_ministry else "d.csv")
+def test_options_that_would_count_wrongly_are_refused(tmp_path, layout, options, refusal):
+    table, path = layout(), tmp_path / "d.csv"
     path.write_text(table if isinstance(table, str) else table.to_csv(index=False))
-    _, observed = follow("--observed", path, *start)
-    assert as_periods(observed).groupby("series")["value"].sum().to_dict() == totals
+    with pytest.raises(InputError, match=refusal):
+        totals_of(path, options)
 
 
-@pytest.mark.parametrize(
-    "titles",
-    ["entries,entries_diff_last", "percent_positive,fips", "deaths_change,hospital_id", "pop,all"],
-)
-def test_no_column_is_proposed_on_a_guess(tmp_path, titles):
-    (tmp_path / "d.csv").write_text(f"date,{titles}\n2020-05-01,12,3\n2020-05-02,9,3")
-    with pytest.raises(InputError, match=f"choose among {titles.replace(',', ', ')}") as caught:
-        read_data(PARSER.parse_args(["run", "--observed", str(tmp_path / "d.csv")]))
-    assert advice(str(caught.value)) == ["--column", "SERIES=TITLE"]
-
-
-@pytest.mark.parametrize(
-    ("title", "labels"),
-    [("pathogen", ("A", "B")), ("kind", ("Influenza", "RSV")), ("unit", ("count", "rate"))],
-)
-def test_rows_of_different_things_are_picked_and_not_added(tmp_path, title, labels):
-    rows = f"2020-05-01,{labels[0]},12\n2020-05-01,{labels[1]},5"
-    (tmp_path / "d.csv").write_text(f"date,{title},deaths\n{rows}")
-    assert follow("--observed", tmp_path / "d.csv")[1]["deaths"].tolist() == [12]
+def test_reading_options_are_listed_only_where_there_is_observed_data(cli):
+    for command, question in QUESTIONS.items():
+        text = cli(command, "--help")[1]
+        assert "--tests-file" in text
+        assert ("--date-order" in text) == bool(question.shared.get("observed")), command
+    words = ["compare", "--tests-file", "t.csv", "--date-order", "dmy"]
+    assert PARSER.parse_args(words).data[1] == ("date_order", "dmy")
 
 
 @pytest.mark.parametrize(
     ("title", "numbers", "options", "first", "last"),
     [
-        ("datum", (202110, 202111), [], "2021-03-08", "2021-03-21"),
+        ("datum", (202110, 202111), ["--weeks-from", "monday"], "2021-03-08", "2021-03-21"),
         ("time", (202112, 202113), ["--weeks-from", "sunday"], "2021-03-21", "2021-04-03"),
         ("date", ("2021-10", "2021-11"), ["--period", "month"], "2021-10-01", "2021-11-30"),
     ],
 )
 def test_six_digits_are_a_week_or_a_month(tmp_path, title, numbers, options, first, last):
     (tmp_path / "d.csv").write_text(f"{title},detections\n{numbers[0]},70\n{numbers[1]},77")
-    found = as_periods(follow("--observed", tmp_path / "d.csv", *options)[1])
+    found = as_periods(given("--observed", tmp_path / "d.csv", *options)[1])
     assert found[["series", "value"]].to_numpy().tolist() == [["positives", 70], ["positives", 77]]
     assert (found["first_date"][0], found["last_date"][1]) == tuple(pd.to_datetime([first, last]))
 
@@ -267,7 +277,7 @@ def test_two_files_keep_their_own_options_and_periods(tmp_path):
     with pytest.raises(InputError, match="right after this file's name"):
         read_data(PARSER.parse_args(["run", *map(str, weekly + beds)]))
     chosen = [word for area in AREAS[:2] for word in ("--where", f"area={area}")]
-    _, observed = follow(*weekly, *chosen, "--week-date", "end", *beds)
+    _, observed = given(*weekly, *chosen, "--week-date", "end", *beds)
     expected = DEATHS[AREAS[:2]].sum(axis=1).resample("W-SAT").sum()
     assert list(as_periods(observed)["value"]) == [*expected, 12]
 
@@ -279,7 +289,7 @@ def test_two_files_of_different_spans_keep_all_their_rows(tmp_path):
     for series in (deaths, beds):
         series.to_csv(path := tmp_path / f"{series.name}.csv", index_label="date")
         words += ["--observed", path, "--cumulative", "no"]
-    _, observed = follow(*words)
+    _, observed = given(*words)
     assert observed["deaths"].dropna().to_dict() == deaths.to_dict()
     assert observed["beds"].dropna().to_dict() == beds.to_dict()
 
@@ -333,13 +343,27 @@ def test_advice_on_a_scenarios_file_can_be_pasted_into_the_scenario(load):
         ["country,sub_region_1,date,workplaces_percent_change_from_baseline", *rows]
     )
     keys = ['file = "d.csv"', 'negatives = "zero"']
-    for _ in range(3):
-        with pytest.raises(InputError) as refusal:
+    for asked, key in (
+        ('column = "TITLE"', 'column = "workplaces_percent_change_from_baseline"'),
+        ('where = {"sub_region_1" = "VALUE"}', 'where = {"sub_region_1" = ""}'),
+        ("percent_change = true", "percent_change = true"),
+    ):
+        with pytest.raises(InputError, match=asked) as refusal:
             load(content, f"contact = {{ {', '.join(keys)} }}")
         assert "--" not in str(refusal.value).rpartition("d.csv")[2]
-        keys.append(re.search(r'\w+ = (\{.*?\}|".*?"|true)', str(refusal.value))[0])
+        keys.append(key)
     contact = load(content, f"contact = {{ {', '.join(keys)} }}").contact
     assert levels(contact, "2020-03-02", 2) == [1.02, 0.55]
+
+
+def test_an_index_of_contact_is_not_taken_for_a_change(load):
+    content = "date,contact\n2020-03-02,104\n2020-03-03,71\n2020-03-04,42.5"
+    with pytest.raises(InputError, match=r"normal = 100.*percent_change = true"):
+        load(content, 'contact = { file = "d.csv" }')
+    with pytest.raises(InputError, match="as no percent changes in contact do"):
+        load(content, 'contact = { file = "d.csv", percent_change = true }')
+    contact = load(content, 'contact = { file = "d.csv", normal = 100 }').contact
+    assert levels(contact, "2020-03-02", 3) == [1.04, 0.71, 0.425]
 
 
 def test_a_weeks_tests_are_shared_among_its_days_and_its_contact_holds_on_each(load):

@@ -1,79 +1,77 @@
-"""Telling running totals from new counts, column by column."""
+"""Asking whether a column is a running total, and holding it to the answer."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from deterministic import checks
 from deterministic.checks import InputError
-from deterministic.files.advice import Setting, hint, listed, spell
+from deterministic.files.advice import amount, hint, listed
 from deterministic.files.options import EVERY, ReadOptions
-from deterministic.files.rows import names
 from deterministic.files.tables.table import fold, words
 from deterministic.state import Array
 
 # Set by people, these often rise in steps and never fall.
-CAPACITIES = ("tests", "tracing", "doses")
+_CAPACITIES = ("tests", "tracing", "doses")
 # From a smaller total, a drop to zero may be a correction.
 _LAPSE = 10
-# A series, and the title of one of its columns.
-Key = tuple[str, str]
+# So many places show how a column moves.
+_PLACES = 50
+_RUNNING = re.compile(
+    r"cumul|kumul|\bcum\b|to date|so far|running|累計|累積|累计"
+    r"|^people (fully )?vaccinated$|^administered( dose 1 recip)?$"
+)
+_TOTAL = re.compile(r"\btot(al[ei]?)?\b|gesamt")
+# New York State and the CDC say "total" of a sum over places or ages, and not over time.
+_NEW = re.compile(
+    r"\bnew|newadm|daily|weekly|increase|\binc(id\w*)?\b|nuovi|\bneu|新規"
+    r"|^total (number of tests performed|covid 19 admissions)$"
+)
 
 
 class RunningTotalError(InputError):
     """A column may be a running total, and nothing says whether it is."""
 
 
-@dataclass(frozen=True)
 class Shape:
-    """How a column moves from one report to the next, over all its places."""
+    """How a column moves from one report to the next, in its largest places."""
 
-    dates: int
-    steps: int
-    """Those that begin above zero."""
-    rises: int
-    falls: int
-    risen: float
-    fallen: float
-
-    @classmethod
-    def of(cls, values: Array) -> "Shape":
+    def __init__(self, title: str, values: Array) -> None:
         """Measure a table with a row for each date, and a column for each place."""
-        values = without_lapses(values)
-        before = _held(values)[:-1]
-        steps = values[1:] - before
-        up, down = steps > 0, steps < 0
-        begun = ((before > 0) & ~np.isnan(steps)).sum(axis=0).max(initial=0)
-        dates = (~np.isnan(values)).any(axis=1).sum()
-        return cls(
-            int(dates),
-            int(begun),
-            int(up.sum()),
-            int(down.sum()),
-            steps.sum(where=up),
-            -steps.sum(where=down),
-        )
+        values = without_lapses(values[:, np.argsort(-np.fmax.reduce(values))[:_PLACES]])
+        self.title, totals = title, held(values)
+        steps = values[1:] - totals[:-1]
+        self.dates = (~np.isnan(values)).any(axis=1).sum()
+        self.begun = ((totals[:-1] > 0) & ~np.isnan(steps)).sum(axis=0).max(initial=0)
+        self.rises, self.risen = (steps > 0).sum(), steps.sum(where=steps > 0)
+        self.falls, self.fallen = (steps < 0).sum(), -steps.sum(where=steps < 0)
+        self.highest, self.end = np.nansum(totals, axis=1).max(), np.nansum(totals[-1])
 
     @property
     def wanders(self) -> bool:
         """Whether it falls too much for corrections to explain."""
         often = self.falls > max(1, self.rises / 3) and self.fallen > self.risen / 10
-        return often or self.fallen > self.risen * (0.5 if self.falls > 1 else 0.99)
+        return bool(often or self.fallen > self.risen * (0.5 if self.falls > 1 else 0.99))
 
-    def climbs(self, *, in_steps: bool) -> bool:
-        """Tell whether it falls so little that it may be a running total."""
-        if self.rises >= 7 and self.dates > 4:
-            slight = self.falls <= self.rises / 4 and self.fallen <= self.risen / 10
-            if slight or self.falls <= self.rises / 15:
-                return True
+    def may_run(self, series: str, *, hinted: bool) -> bool:
+        """Tell whether it may be a running total. It is `hinted` if its file has others."""
+        if _RUNNING.search(title := words(self.title)) or _NEW.search(title):
+            return bool(_RUNNING.search(title))
+        slight = self.risen > 0 and self.fallen <= self.risen / 10
+        if (hinted and slight) or (_TOTAL.search(title) and self.risen > 4 * self.fallen):
+            return True
+        if self.dates > 4 and self.rises >= max(7, self.falls * (4 if slight else 15)):
+            return True
         # In a small place, a total stands still on most days.
-        rare = self.falls <= min(self.steps / 10, self.rises / 3) and self.fallen <= self.risen / 3
-        return in_steps and self.rises > 0 and self.steps >= 7 and rare
+        rare = self.falls <= min(self.begun / 10, self.rises / 3) and self.fallen <= self.risen / 3
+        seen = self.dates > 4 and (self.rises >= 4 or (self.rises > 0 and self.begun >= 7))
+        return bool(rare and seen and series not in _CAPACITIES)
 
 
-def _held(values: Array) -> Array:
+def held(values: Array) -> Array:
+    """Carry each column's last value over its gaps."""
     return pd.DataFrame(values).ffill().to_numpy() if np.isnan(values).any() else values
 
 
@@ -82,67 +80,47 @@ def without_lapses(totals: Array) -> Array:
     if not ((totals[1:] == 0) & (totals[:-1] >= _LAPSE)).any():
         return totals
     reported = np.where(totals == 0, np.nan, totals)
-    before, after = _held(reported), _held(reported[::-1])[::-1]
+    before, after = held(reported), held(reported[::-1])[::-1]
     return np.where((before >= _LAPSE) & (after >= before), reported, totals)
 
 
-def settle(shapes: Mapping[Key, Shape], options: ReadOptions, *, wide: bool) -> set[Key]:
-    """Return the columns that are running totals. Refuses what is in doubt, or cannot be so."""
-    said = {fold(name): answer for name, answer in options.running_totals().items()}
-    own = {key: said.get(fold(key[1]), said.get(key[0])) for key in shapes}
-    answers = {key: said.get(EVERY) if own[key] is None else own[key] for key in shapes}
+def answers(options: ReadOptions, titles: Mapping[str, str]) -> dict[str, bool]:
+    """Return what `cumulative` says of the series with these `titles`, and under * of the rest."""
+    series = {fold(part): name for name in titles for part in [name, *titles[name].split(" + ")]}
+    series[EVERY], found, said = EVERY, dict[str, bool](), options.cumulative
+    for name, answer in (said if isinstance(said, Mapping) else {EVERY: said}).items():
+        checks.known("series or column in cumulative", [fold(str(name))], series)
+        if answer is None:
+            continue
+        checks.known("value of cumulative", [] if type(answer) is bool else [answer], ("yes", "no"))
+        if found.setdefault(series[fold(name)], yes := answer in (True, "yes")) != yes:
+            raise InputError("a running total cannot be added to new counts; choose one kind")
+    return found
 
-    likely = {key for key, shape in shapes.items() if _seems(key, shape, hinted=wide)}
-    if likely:  # Columns of one file tend to be of one kind.
-        likely |= {key for key, shape in shapes.items() if _seems(key, shape, hinted=True)}
-    if asked := [key for key in shapes if answers[key] is None and key in likely]:
-        if len(asked) == len(shapes):
-            yes, no = hint("cumulative", "yes"), hint("cumulative", "no")
-        else:
-            yes, no = (spell(*(_setting(key, shapes, a) for key in asked)) for a in (True, False))
+
+def settle(
+    shapes: Mapping[str, Shape], said: Mapping[str, bool], negatives: str | None, *, wide: bool
+) -> list[str]:
+    """Return the series that are running totals. Refuses what is in doubt, or cannot be so."""
+    hinted = wide or any(shape.may_run(name, hinted=False) for name, shape in shapes.items())
+    likely = [name for name, shape in shapes.items() if shape.may_run(name, hinted=hinted)]
+    if asked := [name for name in likely if said.get(name, said.get(EVERY)) is None]:
+        way = hint("cumulative", "yes", "no", of=asked[0] if len(asked) < len(shapes) else None)
         raise RunningTotalError(
-            f"column {listed(title for _, title in asked)} looks cumulative. If it is a running "
-            f"total, add {yes}; if each row holds only new counts, {no}"
+            f"column {listed(shapes[name].title for name in asked)} looks cumulative; say whether "
+            f"it is a running total with {way}"
         )
-    doubted = [
-        key
-        for key, shape in shapes.items()
-        if answers[key] and own[key] is None and (shape.wanders or (_fresh(key) and likely))
-    ]
-    if doubted:
-        mended = (_setting(k, shapes, bool(answers[k]) and k not in doubted) for k in shapes)
-        raise InputError(
-            f"column {listed(title for _, title in doubted)} does not look cumulative, and its "
-            f"differences would be wrong. Say it column by column, with {spell(*mended)}"
-            ". A yes for that column alone overrules this check"
-        )
-    return {key for key, answer in answers.items() if answer}
-
-
-def check_names(options: ReadOptions, keys: list[Key]) -> None:
-    """Refuse an answer about a series or column that is not read."""
-    known = [EVERY, *dict.fromkeys(fold(name) for key in keys for name in key)]
-    checks.known("series or column in cumulative", map(fold, options.running_totals()), known)
-
-
-def _fresh(key: Key) -> bool:
-    title = words(key[1])
-    return bool(names.FRESH.search(title)) and not names.CUMULATIVE.search(title)
-
-
-def _seems(key: Key, shape: Shape, *, hinted: bool) -> bool:
-    series, title = key
-    if names.CUMULATIVE.search(words(title)):
-        return True
-    if _fresh(key):
-        return False
-    if names.TOTAL.search(words(title)) and shape.risen > 4 * shape.fallen:
-        return True
-    if hinted and shape.risen and shape.fallen <= shape.risen / 10:
-        return True
-    return shape.climbs(in_steps=series not in CAPACITIES)
-
-
-def _setting(key: Key, shapes: Mapping[Key, Shape], answer: bool) -> Setting:
-    alone = sum(series == key[0] for series, _ in shapes) == 1
-    return "cumulative", key[0] if alone else key[1], "yes" if answer else "no"
+    for name in (running := [name for name in shapes if said.get(name, said.get(EVERY))]):
+        if (shape := shapes[name]).end < shape.highest / 2 and negatives in (None, "keep"):
+            raise InputError(
+                f"as a running total, {shape.title!r} falls from {amount(shape.highest)} to "
+                f"{amount(shape.end)} by its last row. Mend or remove the rows after its highest; "
+                f"if it began again from zero, add {hint('negatives', 'missing')}"
+            )
+        new = likely and name not in likely and _NEW.search(words(shape.title))
+        if name not in said and (shape.wanders or new):
+            raise InputError(
+                f"column {shape.title!r} does not look cumulative; say whether it too is a running "
+                f"total with {hint('cumulative', 'yes', 'no', of=name)}"
+            )
+    return running

@@ -1,166 +1,143 @@
 """Choosing the columns, or the rows of a long table, that make each series."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from deterministic import checks
 from deterministic.checks import InputError
-from deterministic.files.advice import Notes, any_of, listed, spell
-from deterministic.files.options import ReadOptions
+from deterministic.files.advice import few, hint, menu
 from deterministic.files.periods import LEVELS
-from deterministic.files.rows import names
-from deterministic.files.rows.names import Source
 from deterministic.files.tables.numbers import looks_like_number
 from deterministic.files.tables.table import Mask, Table, fold, words
-from deterministic.files.tables.wide import VALUE
 
-Sources = dict[str, list[Source]]
+CONTACT, SHARE = "contact", "share"
+# The names under which each series is looked for, in order, as docs/data.md lists them.
+USUAL = {
+    "deaths": "confirmed_deaths+probable_deaths death_count+probable_death_count new_deaths "
+    "newDeaths deaths death_count confirmed_deaths",
+    "admissions": "new_admissions admissions hospitalizations hospitalized_count",
+    "positives": "new_positives positives new_cases newCases cases case_count detections",
+    "tests": "new_tests tests total_number_of_tests_performed",
+    "beds": "beds beds_in_use occupied_beds hosp_patients hospitalizedCurrently hospitalCases "
+    "inpatient_beds_used_covid totale_ospedalizzati",
+    # A dose of the model vaccinates one more person, so first doses come before all doses.
+    "doses": "doses first_doses admin_dose_1_daily daily_people_vaccinated "
+    "new_people_vaccinated_smoothed new_persons_vaccinated "
+    "newPeopleVaccinatedFirstDoseByVaccinationDate newPeopleVaccinatedFirstDoseByPublishDate "
+    "n_dose1 people_vaccinated administered_dose1_recip admin_dose_1_cumulative",
+    SHARE: "percent_visits percent_ed_visits prop_ed_visits wk_inc_covid_prop_ed_visits "
+    "wk_inc_flu_prop_ed_visits wk_inc_rsv_prop_ed_visits",
+}
+# Tried in a file that has no count under a usual name.
+FURTHER = {
+    "deaths": "daily_deaths weekly_deaths deaths_weekly new_death deathIncrease "
+    "newDeaths28DaysByDeathDate newDeaths28DaysByPublishDate AnzahlTodesfall incid_dc deceduti "
+    "covid_19_deaths wk_inc_death total_deaths cumulative_deaths cum_deaths",
+    "admissions": "daily_admissions weekly_admissions hospital_admissions hospitalisations "
+    "hospitalizedIncrease newAdmissions incid_hosp totalconfc19newadm "
+    "total_covid_19_admissions wk_inc_covid_hosp wk_inc_flu_hosp wk_inc_rsv_hosp",
+    "positives": "daily_cases weekly_cases cases_weekly new_case positiveIncrease "
+    "newCasesBySpecimenDate newCasesByPublishDate AnzahlFall nuovi_positivi total_cases "
+    "cumulative_cases cum_cases",
+    "tests": "daily_tests weekly_tests tests_done totalTestResultsIncrease tamponi total_tests "
+    "cumulative_tests",
+    "doses": "new_doses daily_doses doses_administered administered_daily daily_vaccinations "
+    "new_vaccinations vaccinations total_vaccinations administered cumulative_doses total_doses",
+    SHARE: "share",
+}
+# Columns of a long table: what a row is of, and its number.
+INDICATOR = re.compile(r"(target|indicator|metric|variable|measure|signal|series|outcome)( name)?")
+VALUES = ("value", "observation", "metric_value", "weekly_count", "count")
 
 
-@dataclass
+class Source(NamedTuple):
+    """The columns that add up to a series; in a long table, its `labels` of the indicator."""
+
+    title: str
+    columns: tuple[int, ...]
+    labels: tuple[str, ...] = ()
+
+
 class Chooser:
-    """Finds series in a table. `taken` are the columns that date or pick its rows."""
+    """Finds series in a table: under the `given` titles, or else under their listed names."""
 
-    table: Table
-    series: Sequence[str]
-    options: ReadOptions
-    taken: Collection[int]
-
-    def __post_init__(self) -> None:
-        checks.known("series", self.options.columns, self.series)
-        header = self.table.header
-        self.others = [i for i, title in enumerate(header) if title and i not in self.taken]
-        folded = list(map(fold, header))
-        self.value = next((folded.index(name) for name in names.VALUES if name in folded), None)
-        found = [i for i, title in enumerate(header) if names.INDICATOR.fullmatch(words(title))]
-        # A plain "type" may as well be a kind of place or of test.
-        found = [i for i in found if words(header[i]) != "type" or self._names_series(i)]
-        self.indicator = found[0] if found and self.value is not None else None
-
-    def _names_series(self, column: int) -> bool:
-        return any(names.subject(cells[column]) for cells in self.table.sample)
+    def __init__(self, table: Table, series: Sequence[str], given: Mapping[str, str]) -> None:
+        checks.known("series", given, series)
+        self.table, self.series, self.given = table, series, given
+        titles = list(map(fold, table.header))
+        self.value = next((titles.index(name) for name in VALUES if name in titles), -1)
+        found = [i for i, title in enumerate(titles) if INDICATOR.fullmatch(words(title))]
+        self.indicator = found[:1] if self.value >= 0 else []
 
     def candidates(self) -> set[int]:
         """Return the columns of numbers that may be needed, for one pass over the file."""
-        spelled = [str(given) for given in self.options.columns.values()]
-        for name in () if spelled else self.series:
-            spelled += f"{names.USUAL.get(name, name)} {names.FURTHER.get(name, '')}".split()
-        wanted = {fold(part) for given in spelled for part in [given, *given.split("+")]}
-        found = {i for i, title in enumerate(self.table.header) if fold(title) in wanted}
-        found.update(self.others if len(self.others) == 1 else ())
-        return found | ({self.value} if self.value is not None else set())
+        names = [n for s in self.series for n in f"{USUAL.get(s, s)} {FURTHER.get(s, '')}".split()]
+        parts = [part for n in self.given.values() or names for part in [n, *n.split("+")]]
+        wanted = {*map(fold, parts), *VALUES}
+        return {i for i, title in enumerate(self.table.header) if fold(title) in wanted}
 
-    def choose(self, rows: Mask, path: Path, notes: Notes) -> Sources:
-        """Return the sources of each series that these rows hold."""
-        labels = [] if self.indicator is None else self.table.column(self.indicator).among(rows)
-        labels = [label for label in labels if label]
-        if self.options.columns:
-            given = self.options.columns.items()
-            return {name: self._named(name, str(text), labels) for name, text in given}
-        chosen = self._under(names.USUAL)
-        if not chosen.keys() - set(LEVELS):
-            chosen = self._under(names.FURTHER) | chosen
-        if not chosen and labels:
-            found = {name: self._indicated(name, labels) for name in self.series}
-            chosen = {name: [source] for name, source in found.items() if source}
+    def rows(self, labels: Collection[str]) -> Mask | bool:
+        """Return which rows have one of these labels, if there are any."""
+        return not labels or self.table.column(*self.indicator).test(labels.__contains__)
+
+    def choose(self, rows: Mask, taken: Collection[int]) -> dict[str, Source]:
+        """Return the source of each series in these rows. The `taken` date or pick them."""
+        labels = [text for i in self.indicator for text in self.table.column(i).among(rows) if text]
+        if self.given:
+            return {name: self._named(str(text), labels) for name, text in self.given.items()}
+        chosen = self._listed(USUAL, labels, rows)
+        if not chosen.keys() - {*LEVELS}:
+            chosen = self._listed(FURTHER, labels, rows) | chosen
         if chosen:
             return {name: chosen[name] for name in self.series if name in chosen}
-        if self.table.per_row > 1 and not labels:
-            return self._wide(path, notes)
-        if len(self.series) == len(self.others) == 1 and not labels:
-            name, title = self.series[0], self.table.header[self.others[0]]
-            fits = names.subject(title) in (None, name) and not names.CODE.search(words(title))
-            if fits or name not in names.USUAL:
-                return {name: [Source(title, self.others[0])]}
-        raise self._not_found(labels, names.subject(path.name))
+        if len(self.series) == 1 and self.table.find("value") is not None and not labels:
+            return {self.series[0]: self._named("value", labels)}
+        others = {t: Source(t, (i,)) for i, t in enumerate(self.table.header) if i not in taken}
+        choices = [self._named(label, labels) for label in labels] or list(others.values())
+        raise self._ask(f"has no listed name for {' or '.join(self.series)}", choices, rows)
 
-    def _under(self, usual: dict[str, str]) -> Sources:
-        chosen = {}
+    def _listed(self, names: dict[str, str], labels: list[str], rows: Mask) -> dict[str, Source]:
+        chosen: dict[str, Source] = {}
         for name in self.series:
-            for spelled in usual.get(name, name).split():
-                parts = spelled.split("+")
-                found = [i for i in map(self.table.find, parts) if i is not None]
-                if len(found) == len(parts) and all(map(self._filled, found)):
-                    chosen[name] = [Source(self.table.header[i], i) for i in found]
-                    break
+            spellings = names.get(name, name).split()
+            found = [each for each in spellings if all(map(self._is_filled, each.split("+")))][:1]
+            found = found or [label for label in labels if fold(label) in map(fold, spellings)]
+            sources = [self._named(title, labels) for title in found]
+            if sources[1:]:
+                raise self._ask(f"has several kinds of {name}", sources, rows)
+            chosen |= {name: sources[0]} if sources else {}
         return chosen
 
-    def _filled(self, column: int) -> bool:
-        return bool(self.table.column(column).filled().any())
+    def _is_filled(self, title: str) -> bool:
+        i = self.table.find(title)
+        return i is not None and bool(self.table.column(i).filled().any())
 
-    def _named(self, name: str, spelled: str, labels: list[str]) -> list[Source]:
+    def _named(self, spelled: str, labels: list[str]) -> Source:
         known = {fold(label): label for label in labels}
+        known |= {fold(self.table.header[self.value]): labels[0]} if len(labels) == 1 else {}
         whole = self.table.find(spelled) is not None or fold(spelled) in known
-        sources = []
-        for part in [spelled] if whole else spelled.split("+"):
-            if self.table.find(part) is None and fold(part) in known:
-                sources.append(self._of_label(known[fold(part)]))
-            elif self.table.find(part) is None and labels:
-                raise InputError(
-                    f"has no column or indicator {part!r}; "
-                    f"{self.table.suggest(part, [*labels, *self.table.header])}"
-                )
-            elif (column := self.table.position(part)) == self.value and len(labels) == 1:
-                sources.append(self._of_label(labels[0]))
-            else:
-                sources.append(Source(self.table.header[column], column))
-        if len(set(sources)) < len(sources):
-            raise InputError(f"{spelled!r} adds a column to itself; name it once for {name}")
-        return sources
+        parts = [spelled] if whole else spelled.split("+")
+        if len(set(map(fold, parts))) < len(parts):
+            raise InputError(f"{spelled!r} adds a column to itself; name it once")
+        if fold(parts[0]) in known:
+            checks.known("indicator", map(fold, parts), known)
+            own = tuple(known[fold(part)] for part in parts)
+            return Source(" + ".join(own), (self.value,), own)
+        columns = tuple(self.table.position(part, also=labels) for part in parts)
+        return Source(" + ".join(self.table.header[i] for i in columns), columns)
 
-    def _of_label(self, label: str) -> Source:
-        assert self.value is not None
-        assert self.indicator is not None
-        return Source(label, self.value, (self.indicator, label))
-
-    def _indicated(self, name: str, labels: list[str]) -> Source | None:
-        found = names.likeliest(name, labels)
-        if len(found) > 1:
-            ways = any_of(("columns", name, label) for label in found[:4])
-            raise InputError(f"has several kinds of {name}, {listed(found)}; choose with {ways}")
-        return self._of_label(found[0]) if found else None
-
-    def _wide(self, path: Path, notes: Notes) -> Sources:
-        """Name the one series of a table with a column for each date, which has no title."""
-        meant = names.subject(path.name)
-        name = meant if meant and meant in self.series else self.series[0]
-        if meant not in (None, name) and name in names.USUAL:
-            raise InputError(
-                f"holds {meant}, to judge by its name; if its numbers are {name}, "
-                f"add {spell(('columns', name, VALUE))}"
-            )
-        if len(self.series) > 1:
-            other = next(other for other in reversed(self.series[:3]) if other != name)
-            notes.done.append(
-                f"no title says what the numbers are, and they are taken as {name}; "
-                f"if they are {other}, add {spell(('columns', other, VALUE))}"
-            )
-        return {name: [Source(VALUE, self.table.position(VALUE))]}
-
-    def _not_found(self, labels: list[str], meant: str | None) -> InputError:
-        numeric = [
-            self.table.header[i]
-            for i in self.others
-            if any(looks_like_number(cells[i]) for cells in self.table.sample[:20])
-        ]
-        titles = labels or numeric or [self.table.header[i] for i in self.others]
-        if not titles:
+    def _ask(self, problem: str, choices: list[Source], rows: Mask) -> InputError:
+        """Show the numbers that there are to choose from, and propose none."""
+        self.table.load([], numbers=[source.columns[0] for source in choices])
+        numbers: dict[str, list[str]] = {}
+        for title, (i,), labels in choices:
+            at = np.flatnonzero(self.table.column(i).filled() & self.rows(labels) & rows)
+            cells = list(filter(looks_like_number, (self.table.column(i)[row] for row in few(at))))
+            numbers |= {title: cells} if title and cells else {}
+        if not numbers:
             return InputError("has dates but no column of numbers; check what separates its cells")
-        problem = (
-            f"has no {'indicator' if labels else 'column'} under a usual name for "
-            f"{' or '.join(self.series)}; choose among {', '.join(titles[:20])}"
-        )
-        guesses = [(name, title) for name in self.series for title in names.likeliest(name, titles)]
-        known = meant if meant in self.series else None if self.series[1:] else self.series[0]
-        if known == names.CONTACT:
-            guesses += [(known, t) for t in titles if re.search("work|mobility", words(t))]
-        elif known and not guesses:
-            # The series is known, so a title need only not speak of something else.
-            guesses = [(known, t) for t in titles if words(t) in ("all", "total", *names.VALUES)]
-        if not guesses:
-            way = spell(("columns", known or "SERIES", "TITLE"))
-            return InputError(f"{problem}, if one holds such counts, as in {way}")
-        ways = (f"If {t!r} holds the {n}, add {spell(('columns', n, t))}" for n, t in guesses[:4])
-        return InputError(". ".join([problem, *ways]))
+        way = hint("columns", "TITLE", of="SERIES" if self.series[1:] else self.series[0])
+        return InputError(f"{problem}. Its numbers are:{menu(numbers)}Choose with {way}")

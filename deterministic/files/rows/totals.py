@@ -1,8 +1,7 @@
 """Finding the rows that total others, such as a nation beside its regions."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,19 +14,13 @@ _NAMED = re.compile(
     r"|(age )?groups|altersgruppen))?|overall|national|nationwide|statewide|citywide|countrywide"
     r"|world|persons|(ins)?gesamt|bundesgebiet|ensemble|全国|全國|合計|総数|总计"
 )
-# Every subset of so many parts is tried. Beyond that, it takes more dates than parts.
-_SUBSETS = 14
+# How far a total may be from its parts: above them by those whose place is unknown, either way
+# by the hour of publication, and in a single row by rounding.
+UNKNOWN, _HOUR, _ROUNDING = 0.1, 0.03, 0.001
+# Smaller counts agree by chance.
+_SMALL = 20
+# Subtotals are not looked for among more rows a date.
 _MOST = 500
-
-
-@dataclass(frozen=True)
-class Totals:
-    """The positions of the labels that total others, and that of the total of all, if any."""
-
-    found: list[int]
-    whole: int | None
-    separable: bool
-    """Whether the remaining labels count each person once."""
 
 
 def names_a_total(label: str) -> bool:
@@ -35,83 +28,52 @@ def names_a_total(label: str) -> bool:
     return bool(_NAMED.fullmatch(words(label)))
 
 
-def find_totals(counts: Array, labels: Sequence[str]) -> Totals:
-    """Look for totals among the columns of `counts`, which has a row for each date."""
-    sums = counts.sum(axis=0)
-    middle = np.median(sums)
-    left = np.argsort(-sums, kind="stable").tolist()
-    lettered = [i for i in left if not labels[i].isdecimal()]
-    named = [i for i in lettered if sums[i] >= middle and names_a_total(labels[i])]
+def find_whole(counts: Array, labels: Sequence[str]) -> int | None:
+    """Return the column of `counts` that totals all the others. It has a row for each date."""
+    top = int((sums := counts.sum(axis=0)).argmax())
     # The forecast hubs put "US" among their states' codes.
-    if lettered == left[:1] and labels[left[0]].isalpha() and 2 * sums.max() > sums.sum():
-        named += lettered if len(labels[left[0]]) <= 3 and left[1:] else []
-    found, whole = [], None
-    if len(left) > 1 and (left[0] in named or _totals_the_rest(counts, left, not labels[left[0]])):
-        found.append(whole := left.pop(0))
-    # A blank label may stand for several levels at once, and so be no total to use.
-    if whole is not None and not labels[whole] and sums[whole] > 1.5 * sums[left].sum():
-        whole = None
-    found += [i for i in named if i in left and len(left) > 1]
-    left = [i for i in reversed(left) if i not in found and sums[i] > 0]
-    subtotals = [left[i] for i in _subtotals(counts[:, left])] if len(left) <= _MOST else []
-    rest = sums[left].sum() - sums[subtotals].sum()
-    return Totals(found + subtotals, whole, whole is None or rest <= 1.1 * sums[whole])
+    nation = [text for text in labels if not text.isdecimal()] == [labels[top]]
+    nation &= labels[top].isalpha() and len(labels[top]) <= 3 and 2 * sums[top] > sums.sum()
+    found = nation or names_a_total(labels[top]) or _totals_the_rest(counts, top)
+    return top if found and len(labels) > 1 else None
 
 
-def _totals_the_rest(counts: Array, order: list[int], blank: bool) -> bool:
-    """Tell whether the largest column is the sum of the others, or of each of their levels."""
-    largest = counts[:, order[0]]
-    reported = largest != 0
-    total, rest = largest[reported], (counts.sum(axis=1) - largest)[reported]
-    others, size = len(order) - 1, np.abs(total).sum()
-    if size < 5 or (len(total) < 2 and size < 20):
-        return False
-    if others == 1:
-        return bool(len(set(total)) >= 5 and size >= 50 and (total == rest).all())
-    if size <= counts[:, order[1]].sum() and others < 4:
-        return False
-    for levels in (1, *((2, 3) if others > 4 else ()), *((0.5,) if blank else ())):
-        if levels > 1 and size < 1.1 * counts[:, order[1]].sum():
-            break
-        off = np.abs(total - rest / levels).sum() / size
-        # A total also counts those whose place is unknown, and is published at another hour.
-        slack = 0.1 if (total >= rest).all() else 0.05 if others > 4 else 0.02
-        if off <= (1e-9 if len(total) < 3 else slack if levels == 1 else 0.02):
-            return True
-    return False
+def find_totals(counts: Array, labels: Sequence[str]) -> list[int]:
+    """Return the columns that total others, with the total of all first."""
+    sums, whole = counts.sum(axis=0), find_whole(counts, labels)
+    larger = np.flatnonzero(sums >= np.median(sums)).tolist() if len(labels) > 1 else []
+    found = [i for i in [whole] if i is not None]
+    found += [i for i in larger if i != whole and names_a_total(labels[i])]
+    left = [i for i in np.argsort(sums, kind="stable").tolist() if i not in found and sums[i] > 0]
+    return found + [left[i] for i in (_subtotals(counts[:, left]) if len(left) <= _MOST else ())]
 
 
-def _subtotals(counts: Array) -> list[int]:
-    """Return the columns that are exactly a sum of several before them, which are smaller."""
-    dates, columns = counts.shape
-    found, parts = [], list[int]()
-    basis = np.zeros((dates, min(dates, columns)))
-    rank = 0
-    for i in range(columns):
-        column = counts[:, i]
-        # Only a column within the span of the earlier ones can be a sum of them.
-        new = column - basis[:, :rank] @ (column @ basis[:, :rank])
-        new -= basis[:, :rank] @ (new @ basis[:, :rank])
-        if (length := np.linalg.norm(new)) > 1e-9 * np.linalg.norm(column) and rank < dates:
-            basis[:, rank] = new / length
-            rank += 1
-        elif (rank < dates or len(parts) <= _SUBSETS) and _is_a_sum(column, counts[:, parts]):
-            found.append(i)
-            continue
-        parts.append(i)
-    return found
+def _totals_the_rest(counts: Array, top: int) -> bool:
+    """Tell whether a column is the sum of the others, or of each of their levels."""
+    reported = counts[:, top] != 0
+    total, rest = counts[reported, top], (counts.sum(axis=1) - counts[:, top])[reported]
+    size, others = np.abs(total).sum(), np.count_nonzero(counts.any(axis=0)) - 1
+    if others == 1:  # The same numbers twice.
+        return bool(len(set(total)) > 4 and (total == rest).all())
+    slack = _ROUNDING if len(total) < 3 else UNKNOWN if (total >= rest).all() else _HOUR
+    # Regions and their counties are two levels, of at least two rows each.
+    levels = [level for level in (1, 2, 3) if level == 1 or others > 2 * level]
+    return size >= _SMALL and any(np.abs(total - rest / n).sum() <= slack * size for n in levels)
 
 
-def _is_a_sum(column: Array, parts: Array) -> bool:
-    parts = parts[:, (parts <= np.maximum(column, 0)[:, None]).mean(axis=0) > 0.9]
-    count = parts.shape[1]
-    # Among many small counts, some add up by chance. A match must be less likely than that.
-    bits = np.log2(1 + 2 * np.sqrt(np.abs(column[np.diff(column, prepend=0) != 0]))).sum()
-    if count < 2 or bits < count + 7:
-        return False
-    if count <= _SUBSETS:
-        subsets = np.arange(1 << count)[:, None] >> np.arange(count) & 1
-        subsets = subsets[np.isclose(subsets @ parts.sum(axis=0), column.sum(), rtol=1e-12)]
-    else:
-        subsets = (np.linalg.lstsq(parts, column)[0] > 0.5)[None].astype(np.int64)
-    return any(s.sum() > 1 and np.allclose(parts @ s, column, rtol=1e-12) for s in subsets)
+def _subtotals(counts: Array) -> Iterator[int]:
+    """Find the columns that are exactly a sum of several before them, which are smaller."""
+    # Only a column that adds no direction to those before it can be a sum of them.
+    new = np.zeros(counts.shape[1])
+    new[: min(counts.shape)] = np.abs(np.diagonal(np.linalg.qr(counts, mode="r")))
+    for i in np.flatnonzero(new <= 1e-9 * np.linalg.norm(counts, axis=0)):
+        column, parts = counts[:, i], counts[:, :i]
+        parts = parts[:, (parts <= np.maximum(column, 0)[:, None]).mean(axis=0) > 1 - UNKNOWN]
+        # Some of the subsets add up by chance. A match must be 128 times less likely than that.
+        bits = np.log2(1 + 2 * np.sqrt(np.abs(column[np.diff(column, prepend=0) != 0]))).sum()
+        if 2 <= parts.shape[1] <= bits - 7:
+            from scipy.optimize import lsq_linear
+
+            used = lsq_linear(parts, column, (0, 1), "bvls").x > 0.5
+            if used.sum() > 1 and np.allclose(parts @ used, column, rtol=1e-12):
+                yield int(i)

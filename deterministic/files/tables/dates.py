@@ -1,149 +1,194 @@
-"""Text as dates. The whole column decides the order of day, month and year."""
+"""Text as dates, numbered weeks or ranges. The whole column decides the order of their parts."""
 
 import contextlib
 import datetime as dt
 import re
-from collections.abc import Callable, Sequence
-from functools import lru_cache
-from itertools import pairwise
-from statistics import median
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, lru_cache
 from unicodedata import normalize
 
+import epiweeks
+import numpy as np
+from babel.dates import get_month_names
 from dateutil import parser
 
 from deterministic.checks import InputError
-from deterministic.files.advice import hint
+from deterministic.files.advice import Notes, hint
 from deterministic.files.options import CHOICES
+from deterministic.files.tables.table import NO_RESULT, words
 
-_TIME = r"(?:[T ,]+\d{1,2}[:.]\d\d.*)?"
-# R puts an X before a column's name that begins with a digit.
-_NUMERIC = re.compile(rf"X?(\d{{1,4}})([-/._]) ?(\d{{1,2}})\2 ?(\d{{1,4}})\.?{_TIME}")
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0+)?")
-_SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")
-_EAST_ASIAN = re.compile(
-    r"(令和)?(\d{1,4}|元) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]\D*(?:\d.*)?"
-)
-_MONTH_BETWEEN = re.compile(rf"(\d\d)[-/. ]?([^\W\d]{{3,}})[-/. ]?(\d\d){_TIME}")
-_REIWA = 2018
 _ORDERS = CHOICES["date_order"]
+_LANGUAGES = ("en", "fr", "de", "it", "es", "pt", "nl")
+# Three numbers, and perhaps a time or a weekday. R puts an X before such a title.
+_NUMERIC = re.compile(
+    r"[X']?(\d{1,4}) ?[-/._年년] ?(\d\d?) ?[-/._月월] ?(\d{1,4})"
+    r"(?: ?[日일].*|\.?(?:[T ,]+\d\d?[:.]\d\d.*)?)"
+)
+_COMPACT = re.compile(r"'?((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0+)?")
+_SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")
+_TWO_NUMBERS = r"\D{0,25}\d+\D.{0,20}\d.{0,25}"
+_REIWA = 2018
+# In days. Reports are nearer to each other than this.
+_FAR_APART = 300
+
+Span = tuple[dt.date, dt.date]
+WEEK = re.compile(r"week|\bwk\b|woche|\bkw\b|semaine|semana|settimana|\bw [ec]\b|週|周")
+_YEAR, _WEEK = r"(?P<year>(?:19|20)\d\d)", r"(?P<week>\d\d?)"
+_MARK = r"(?:w|wk|week|kw|s|se|ew|semaine|woche)\.? ?"
+_MARKED = (
+    rf"{_YEAR}[-/_ ,]*{_MARK}{_WEEK}",
+    rf"{_MARK}{_WEEK}[-/_ ,]+{_YEAR}",
+    rf"{_YEAR}年第?{_WEEK}[週周]",
+)
+_BARE = (rf"{_YEAR}(?:[-/_ ]|(?=\d\d$)){_WEEK}", rf"{_WEEK}[-/_ ]{_YEAR}")
+_BETWEEN = re.compile(r" ?(?:[-/~\u301c\u2013\u2014]| to | bis | au ) ?")
+_SYSTEMS = {"monday": "iso", "sunday": "cdc"}
+_DAY = dt.timedelta(days=1)
+# A week that is further than this from all others stands alone.
+_ALONE = dt.timedelta(weeks=4)
 
 
-class _Months(parser.parserinfo):
-    """The months in English, French, German, Italian and Spanish."""
-
-    JUMP = (*parser.parserinfo.JUMP, "de", "er")
-    MONTHS = tuple(
-        tuple(names.split())
-        for names in (
-            "jan january janv janvier januar gen gennaio ene enero",
-            "feb february févr février februar febbraio febrero",
-            "mar march mars mär mrz märz marzo",
-            "apr april avr avril aprile abr abril",
-            "may mai mag maggio mayo",
-            "jun june juin juni giu giugno junio",
-            "jul july juil juillet juli lug luglio julio",
-            "aug august août ago agosto",
-            "sep sept september septembre set settembre septiembre",
-            "oct october octobre okt oktober ott ottobre octubre",
-            "nov november novembre noviembre",
-            "dec december déc décembre dez dezember dic dicembre diciembre",
-        )
-    )
-
-
-_MONTHS = _Months()
-_PARSER = parser.parser(_MONTHS)
+@cache
+def _spelled() -> parser.parser:
+    """Return a parser that knows the months of several languages."""
+    spellings = [
+        get_month_names(width, context, language)
+        for language in _LANGUAGES
+        for width in ("wide", "abbreviated")
+        for context in ("format", "stand-alone")
+    ]
+    months = [tuple(names[month].rstrip(".") for names in spellings) for month in range(1, 13)]
+    known = {"MONTHS": months, "JUMP": [*parser.parserinfo.JUMP, "de", "er"]}
+    return parser.parser(type("Months", (parser.parserinfo,), known)())
 
 
 @lru_cache(maxsize=1 << 14)
-def _readings(text: str) -> dict[str, dt.date]:
-    """Return the date that `text` means in each order that fits it. Serials are not read here."""
-    text = normalize("NFKC", text).lstrip("'")
-    if match := _NUMERIC.fullmatch(text):
-        parts = match[1], match[3], match[4]
-        if len(parts[0]) == 4:
-            return _in_any_order(_date(*parts))
-        named = {order: dict(zip(order, parts, strict=True)) for order in _ORDERS}
-        dates = {order: _date(p["y"], p["m"], p["d"]) for order, p in named.items()}
-        return {order: date for order, date in dates.items() if date}
-    if match := _COMPACT.fullmatch(text):
-        return _in_any_order(_date(*match.groups()))
-    if match := _EAST_ASIAN.fullmatch(text):
-        year = match[2].replace("元", "1")
-        return _in_any_order(
-            _date(str(_REIWA + int(year)) if match[1] else year, *match.group(3, 4))
-        )
-    if (match := _MONTH_BETWEEN.fullmatch(text)) and (month := _MONTHS.month(match[2])):
-        last, first = (_date(match[y], str(month), match[d]) for y, d in ((3, 1), (1, 3)))
-        dates = {"dmy": last, "mdy": last, "ymd": first}
-        return {order: date for order, date in dates.items() if date}
-    spelled = len(text) < 60 and any(map(_MONTHS.month, re.findall(r"[^\W\d]{3,}", text)))
-    return _in_any_order(_spelled(text) if spelled else None)
-
-
-def _in_any_order(date: dt.date | None) -> dict[str, dt.date]:
-    return dict.fromkeys(_ORDERS, date) if date else {}
-
-
-def _date(year: str, month: str, day: str) -> dt.date | None:
-    if len(year) in (2, 4):
-        century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-        with contextlib.suppress(ValueError):
-            return dt.date(century + int(year), int(month), int(day))
+def _read(text: str, order: str) -> dt.date | None:
+    """Return the date that a text means in one order, if it fits. A leading year settles it."""
+    text = normalize("NFKC", text)
+    text = re.sub(r"令和(\d+|元)", lambda era: str(_REIWA + int(era[1].replace("元", "1"))), text)
+    with contextlib.suppress(ValueError, OverflowError):
+        # dateutil would swap a day and a month that do not fit, so it gets no bare numbers.
+        if match := _NUMERIC.fullmatch(text) or _COMPACT.fullmatch(text):
+            parts = dict(zip("ymd" if len(match[1]) == 4 else order, match.groups(), strict=True))
+            form = "%Y %m %d" if len(parts["y"]) == 4 else "%y %m %d"
+            return dt.datetime.strptime("{y} {m} {d}".format(**parts), form).date()
+        names = re.findall(r"[^\W\d]{3,}", text) if re.fullmatch(_TWO_NUMBERS, text) else []
+        if any(_spelled().info.month(name) for name in names):
+            # Two defaults that agree show that the text itself gave day, month and year.
+            one, other = (
+                _spelled().parse(text, default, ignoretz=True, yearfirst=order == "ymd").date()
+                for default in (dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3))
+            )
+            return one if one == other else None
     return None
-
-
-def _spelled(text: str) -> dt.date | None:
-    # Two defaults that agree show that the text itself gave day, month and year.
-    defaults = dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3)
-    try:
-        one, other = (_PARSER.parse(text, default=d, ignoretz=True).date() for d in defaults)
-    except (ValueError, OverflowError):
-        return None
-    return one if one == other else None
 
 
 def looks_like_date(text: str, *, serials: bool = True) -> bool:
     """Tell whether `text` is a date in some order. A spreadsheet's serial number may count."""
-    return bool(_readings(text) or (serials and _SERIAL.fullmatch(text)))
+    return bool(serials and _SERIAL.fullmatch(text)) or any(_read(text, o) for o in _ORDERS)
 
 
 def parse_dates(
     texts: Sequence[str], place: Callable[[str], str], order: str | None, serial_zero: dt.date
 ) -> dict[str, dt.date]:
     """Return the date of each text of a column. `place` says where a text stands."""
-    readings: dict[str, dict[str, dt.date]] = {}
-    orders = [order] if order else list(_ORDERS)
-    for text in dict.fromkeys(texts):
-        if match := _SERIAL.fullmatch(text):
-            readings[text] = _in_any_order(serial_zero + dt.timedelta(days=int(match[1])))
-        else:
-            readings[text] = _readings(text)
-        if not readings[text]:
-            raise InputError(f"{place(text)}: {text!r} is not a date; write it as in 2020-03-22")
-        if not (fitting := [o for o in orders if o in readings[text]]):
-            raise InputError(
-                f"{place(text)}: {text!r} does not fit the date order {orders[0]}; "
-                "write all dates in one order"
-            )
-        orders = fitting
+    dates: dict[str, dict[str, dt.date]] = {each: {} for each in ([order] if order else _ORDERS)}
+    for text in (texts := list(dict.fromkeys(texts))):
+        serial = (match := _SERIAL.fullmatch(text)) and serial_zero + dt.timedelta(int(match[1]))
+        fitting = {each: date for each in dates if (date := serial or _read(text, each))}
+        if not fitting and looks_like_date(text):
+            problem = f"does not fit the date order {next(iter(dates))}"
+            raise InputError(f"{place(text)}: {text!r} {problem}; write all dates in one order")
+        if not any(1900 <= date.year <= 2200 for date in fitting.values()):
+            fault = NO_RESULT if text[:1] == "=" else "is not a date; write it as in 2020-03-22"
+            raise InputError(f"{place(text)}: {text!r} {fault}")
+        dates = {each: dates[each] for each in fitting}
+        for each, date in fitting.items():
+            dates[each][text] = date
     # 20/03/22 could have its year at either end, but the wrong end puts the rows years apart.
-    if "ymd" in orders and len(readings) > 1:
-        daily = [o for o in orders if _spacing([dates[o] for dates in readings.values()]) < 300]
-        orders = daily or orders
-    for text, dates in readings.items():
-        if len(meant := {dates[o]: o for o in reversed(orders)}) > 1:
+    if "ymd" in dates and len(texts) > 1:
+        steps = {o: np.diff(sorted(d.toordinal() for d in dates[o].values())) for o in dates}
+        dates = {o: dates[o] for o in dates if np.median(steps[o]) < _FAR_APART} or dates
+    for text in texts:
+        if len(meant := {dates[each][text]: each for each in reversed(dates)}) > 1:
             one, other = sorted(meant)[:2]
             raise InputError(
                 f"{place(text)}: {text!r} could be {one:%d %B %Y} or {other:%d %B %Y}; "
                 f"say which with {hint('date_order', *sorted(meant.values()))}"
             )
-        if not 1900 <= dates[orders[0]].year <= 2200:
+    return next(iter(dates.values()))
+
+
+def week_label(text: str, title: str = "") -> tuple[int, int] | None:
+    """Return the year and week of 2020-W11, or of 2020-11 under a title that speaks of weeks."""
+    text = normalize("NFKC", text).casefold()
+    for pattern in _MARKED + (_BARE if WEEK.search(words(title)) else ()):
+        if match := re.fullmatch(pattern, text):
+            return int(match["year"]), int(match["week"])
+    return None
+
+
+def first_weekday(title: str, label: str) -> str:
+    """Return the day on which a column's weeks begin, if its title or ISO's notation says it."""
+    if re.search(r"mmwr|\bepi ?(week|wk|year)|semana epi", text := words(title)):
+        return "sunday"
+    if re.search(r"\biso", text) or re.fullmatch(r"\d{4}-?[Ww]\d\d?", label):
+        return "monday"
+    raise InputError(
+        f"column {title!r} numbers weeks, and does not say whose; for ISO's or for MMWR weeks, "
+        f"add {hint('weeks_from', *_SYSTEMS)}"
+    )
+
+
+def week_spans(
+    labels: Mapping[str, tuple[int, int]], weekday: str, place: Callable[[str], str], notes: Notes
+) -> dict[str, Span]:
+    """Return the first and last day of each text, from its year and week."""
+    spans = {}
+    for text, label in labels.items():
+        if (span := _span(*label, weekday)) is None:
             raise InputError(
-                f"{place(text)}: the year of {text!r} is not from 1900 to 2200; mend it"
+                f"{place(text)}: {label[0]} has no week {label[1]} that begins on a "
+                f"{weekday.title()}; mend it, or choose between {hint('weeks_from', *_SYSTEMS)}"
             )
-    return {text: dates[orders[0]] for text, dates in readings.items()}
+        spans[text] = span
+    # Beside a calendar year, the days of week 52 that fall in January seem to lie a year ahead.
+    ordered = sorted(spans, key=spans.__getitem__)
+    for (text, *nearest), shift in ((ordered[::-1][:2], -1), (ordered[:2], 1)):
+        year, week = labels[text]
+        whole, new_year = _span(year + shift, week, weekday), dt.date(max(year, year + shift), 1, 1)
+        alone = nearest and abs(spans[text][0] - spans[nearest[0]][0]) > _ALONE
+        if alone and whole and whole[0] < new_year <= whole[1]:
+            spans[text], rest = [(whole[0], new_year - _DAY), (new_year, whole[1])][::shift]
+            spans |= {other: rest for other in spans if spans[other] == whole}
+            notes.doubts.append(
+                f"{place(text)}: week {week} of {year} stands far from all others, and is taken as "
+                f"the days of that week in the calendar year, {spans[text][0]} to {spans[text][1]}"
+            )
+    return spans
 
 
-def _spacing(dates: list[dt.date]) -> float:
-    return median((later - earlier).days for earlier, later in pairwise(sorted(dates)))
+def _span(year: int, week: int, weekday: str) -> Span | None:
+    try:
+        found = epiweeks.Week(year, week, _SYSTEMS[weekday])
+    except ValueError:
+        return None
+    return found.startdate(), found.enddate()
+
+
+def date_range(text: str) -> tuple[str, str] | None:
+    """Return the two dates of a text such as `2020-03-02 to 2020-03-08`."""
+    text = normalize("NFKC", text)
+    for match in _BETWEEN.finditer(text) if 12 < len(text) < 60 else ():
+        ends = text[: match.start()], text[match.end() :]
+        if all(looks_like_date(end, serials=False) for end in ends):
+            return ends
+    return None
+
+
+def names_a_time(cell: str, *, serials: bool = False) -> bool:
+    """Tell whether a cell is a date, a week or a range of dates."""
+    if cell.isdecimal() and len(cell) != 8 and not serials:
+        return False
+    return bool(looks_like_date(cell, serials=serials) or week_label(cell) or date_range(cell))

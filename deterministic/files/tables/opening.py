@@ -6,7 +6,6 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any, Union
@@ -15,21 +14,17 @@ import pandas as pd
 
 from deterministic import checks
 from deterministic.checks import InputError
-from deterministic.files.advice import hint, listed
 from deterministic.files.options import ReadOptions
 from deterministic.files.tables.delimited import read_delimited
-from deterministic.files.tables.header import FindHeader, find_header
+from deterministic.files.tables.layout import FindHeader, find_header
 from deterministic.files.tables.table import Table
-from deterministic.files.tables.typed import read_frame, read_parquet, read_workbook
-from deterministic.files.text import check_size, read_bytes, read_limited
+from deterministic.files.tables.typed import only, read_frame, read_parquet, read_workbook
+from deterministic.files.text import encoding_of, read_bytes, read_limited
 
 # A file, or the same table in memory.
 Data = Union[str, PathLike[str], pd.DataFrame, "pd.Series[Any]"]
 _ZIP = b"PK\x03\x04"
-_STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ\0": lzma.open,
-}
+_BROKEN = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _TABLES = re.compile(r"\.(csv|tsv|xlsx|parquet)$", re.IGNORECASE)
 
 
@@ -46,12 +41,8 @@ def read_table(source: Data, options: ReadOptions, find: FindHeader = find_heade
         raise InputError(f"must be a file's path, a DataFrame or a Series, not {type(source)}")
     try:
         data = _unpack(read_bytes(path := Path(source)), options.sheet)
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"is an archive that cannot be unpacked ({error})") from None
-    except zipfile.BadZipFile as error:
-        raise InputError(
-            f"is not an xlsx workbook or a zip file that can be read ({error})"
-        ) from None
+    except _BROKEN as error:
+        raise InputError(f"is not an xlsx file or archive that can be unpacked ({error})") from None
     if data.startswith(_ZIP):
         sheet = None if _TABLES.search(options.sheet or "") else options.sheet
         return read_workbook(data, sheet, find)
@@ -59,28 +50,26 @@ def read_table(source: Data, options: ReadOptions, find: FindHeader = find_heade
         return read_parquet(data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or protected Excel file; save it as xlsx or CSV")
-    return read_delimited(data, path, options.encoding, find)
+    return read_delimited(data, options.encoding or encoding_of(data, path), find)
 
 
-def _unpack(data: bytes, member: str | None, layers: int = 3) -> bytes:
+def _unpack(data: bytes, member: str | None) -> bytes:
     """Take a table out of its archive. A workbook is an archive too, and stays one."""
-    opener = next((opener for mark, opener in _STREAMS.items() if data.startswith(mark)), None)
-    if not opener and not data.startswith(_ZIP):
-        return data
-    if not layers:
-        raise InputError("holds archives within archives; unpack it")
-    if opener:
-        stream = opener(io.BytesIO(data))
-    else:
+    stream: Any
+    if data.startswith(b"\x1f\x8b"):
+        stream = gzip.GzipFile(fileobj=io.BytesIO(data))
+    elif data.startswith(b"\xfd7zXZ\0"):
+        stream = lzma.LZMAFile(io.BytesIO(data))  # noqa: SIM115
+    elif data.startswith(_ZIP):
         archive = zipfile.ZipFile(io.BytesIO(data))
         if "content.xml" in archive.namelist():
             raise InputError("is an OpenDocument file; save it as xlsx or CSV")
         if "[Content_Types].xml" in archive.namelist():
-            check_size(sum(part.file_size for part in archive.infolist()), "unpacks to")
             return data
         stream = archive.open(_member(archive, member))
-    with stream:
-        return _unpack(read_limited(stream, "unpacks to"), member, layers - 1)
+    else:
+        return data
+    return read_limited(stream, "unpacks to")
 
 
 def _member(archive: zipfile.ZipFile, chosen: str | None) -> str:
@@ -88,12 +77,5 @@ def _member(archive: zipfile.ZipFile, chosen: str | None) -> str:
     names = [name for name in archive.namelist() if not re.search(r"/$|(^|/)(\.|__MACOSX)", name)]
     tables = [name for name in names if _TABLES.search(name)] or names
     if chosen is not None and len(tables) > 1:
-        checks.known("file in the archive", [chosen], names)
-        return chosen
-    if not tables:
-        raise InputError("is an empty archive")
-    if len(tables) > 1:
-        raise InputError(
-            f"holds the files {listed(tables, 20)}; choose one with {hint('sheet', *tables[:4])}"
-        )
-    return tables[0]
+        checks.known("file in the archive", tables := [chosen], names)
+    return only("files", tables)

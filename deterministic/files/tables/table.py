@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 from unicodedata import normalize
 
@@ -15,31 +15,20 @@ from numpy.typing import NDArray
 
 from deterministic import checks
 from deterministic.checks import InputError
-from deterministic.files.advice import hint
-from deterministic.files.text import encoding_of
 from deterministic.state import Array
 
 Positions = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 SAMPLE = 200
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\u2013", "\u2014", "."}
+NO_RESULT = "is a formula whose result is not stored; open the file in a spreadsheet and save it"
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\u2013", "\u2014", "."}
 
 
 class Column:
     """Row `i` holds `texts[codes[i]]`."""
 
     def __init__(self, codes: Positions, texts: list[str]) -> None:
-        self._coded = codes, texts
-
-    @property
-    def codes(self) -> Positions:
-        """Each row's position among the texts."""
-        return self._coded[0]
-
-    @property
-    def texts(self) -> list[str]:
-        """What the cells hold."""
-        return self._coded[1]
+        self.codes, self.texts = codes, texts
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -48,17 +37,17 @@ class Column:
         """Return which rows have a value."""
         return ~self.test(is_missing)
 
-    @classmethod
-    def of(cls, cells: "Sequence[str] | NDArray[np.object_]") -> "Column":
+    @staticmethod
+    def of(cells: Sequence[str]) -> "Column":
         """Return the column of these cells, trimmed."""
         codes, texts = pd.factorize(np.asarray(cells, dtype=object))
-        return cls(codes.astype(np.int32), list(map(trim, texts)))
+        return Column(codes.astype(np.int32), list(map(trim, texts)))
 
     @staticmethod
     def typed(cells: "pd.Series[Any]") -> "Column":
         """Return the column of what pandas holds."""
         if cells.dtype.kind in "iuf":
-            return Numbers(cells.to_numpy(dtype=float, na_value=np.nan))
+            return Numbers(np.asarray(cells.array))
         try:
             coded = cells.astype("category").array
         except TypeError:  # Lists and the like are no data.
@@ -71,15 +60,12 @@ class Column:
     @staticmethod
     def joined(parts: Sequence["Column"]) -> "Column":
         """Return several columns end to end."""
-        if len(numbers := [part.values for part in parts if isinstance(part, Numbers)]) == len(
-            parts
-        ):
-            return Numbers(np.concatenate(numbers))
+        numbers = [part.values for part in parts if isinstance(part, Numbers)]
+        if len(numbers) == len(parts):
+            return Numbers(np.concatenate(numbers, dtype=float) if parts[1:] else numbers[0])
         every = Column.of([text for part in parts for text in part.texts])
         starts = np.cumsum([0, *(len(part.texts) for part in parts)])
-        codes = [
-            every.codes[start:][part.codes] for start, part in zip(starts, parts, strict=False)
-        ]
+        codes = [every.codes[starts[i] :][part.codes] for i, part in enumerate(parts)]
         return Column(np.concatenate(codes), every.texts)
 
     def __getitem__(self, row: "int | np.integer") -> str:
@@ -90,15 +76,19 @@ class Column:
         passed = np.array([bool(passes(text)) for text in self.texts], dtype=bool)
         if passed.all() or not passed.any():
             return np.full(len(self), passed.any())
-        return passed.take(self.codes)
+        return passed[self.codes]
 
-    def labels(self) -> "Column":
-        """Return the column with one code for texts that differ only in case and spacing."""
-        codes, _ = pd.factorize(np.array([fold(text) for text in self.texts], dtype=object))
-        firsts = np.unique(codes, return_index=True)[1]
-        return Column(codes.astype(np.int32)[self.codes], [self.texts[i] for i in firsts])
+    def labels(self, rows: Positions | None = None) -> "Column":
+        """Return some rows, with one code for texts that differ only in case and spacing."""
+        codes = self.codes if rows is None else pick(self.codes, rows)
+        used = np.arange(len(self.texts)) if rows is None else pd.unique(codes)
+        labels, _ = pd.factorize(np.array([fold(self.texts[code]) for code in used], dtype=object))
+        label_of = np.zeros(len(self.texts), dtype=np.min_scalar_type(-len(self.texts)))
+        label_of[used] = labels
+        firsts = used[np.unique(labels, return_index=True)[1]]
+        return Column(label_of[codes], [self.texts[code] for code in firsts])
 
-    def among(self, rows: Mask) -> list[str]:
+    def among(self, rows: Mask | Positions) -> list[str]:
         """Return the distinct texts of these rows, in the file's order."""
         return [self.texts[code] for code in pd.unique(self.codes[rows])]
 
@@ -109,10 +99,11 @@ class Numbers(Column):
     def __init__(self, values: Array) -> None:
         self.values = values
 
-    @cached_property
-    def _coded(self) -> tuple[Positions, list[str]]:  # type: ignore[override]
-        codes, values = pd.factorize(self.values, use_na_sentinel=False)
-        return codes, ["" if math.isnan(value) else as_text(value) for value in values.tolist()]
+    def __getattr__(self, name: str) -> Any:
+        # Codes and texts are slow to make, and seldom needed.
+        self.codes, values = pd.factorize(self.values, use_na_sentinel=False)
+        self.texts = ["" if math.isnan(value) else as_text(value) for value in values.tolist()]
+        return object.__getattribute__(self, name)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -134,12 +125,10 @@ class Table:
     first_row: int
     separator: str | None = None
     serial_zero: dt.date = dt.date(1899, 12, 30)
-    garbled: bool = False
-    """Whether the encoding was a guess."""
-    commented: bool = True
-    """False if no row can be a comment."""
-    per_row: int = 1
-    """How many rows each row of the file has become."""
+    commented: bool = False
+    """Whether a row can be a comment."""
+    height: int | None = None
+    """The rows of a file that had a column for each date, and now come once for each."""
     parsed: dict[int, Column] = field(default_factory=dict)
 
     def load(self, columns: Iterable[int], numbers: Collection[int] = ()) -> None:
@@ -150,6 +139,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.column(next(iter(self.parsed), 0)))
+
+    def rows_with(self, masks: Iterable[Mask | bool]) -> Mask:
+        """Return which rows are in all of these."""
+        return reduce(np.logical_and, masks, np.ones(len(self), dtype=bool))
 
     def comments(self) -> Mask:
         """Return which rows are comments."""
@@ -166,9 +159,9 @@ class Table:
         """The position just past the header's end, where a stray separator pushes a cell."""
         return len(self.header)
 
-    def number(self, row: "int | np.integer") -> int:
-        """Return a row's number in the file, as a spreadsheet shows it."""
-        return self.first_row + int(row) // self.per_row
+    def number(self, row: Any) -> Any:
+        """Return the number in the file of a row or rows, as a spreadsheet shows it."""
+        return self.first_row + (row % self.height if self.height else row)
 
     def find(self, name: str) -> int | None:
         """Return the position of a column, whatever the case and spacing of its name."""
@@ -177,19 +170,11 @@ class Table:
             raise InputError(f"has {len(found)} columns named {name!r}; rename all but one")
         return found[0] if found else None
 
-    def position(self, name: str) -> int:
-        """Return the position of a column that has to exist."""
+    def position(self, name: str, also: Sequence[str] = ()) -> int:
+        """Return the position of a column that has to exist. The user may have meant `also`."""
         if (found := self.find(name)) is None:
-            raise InputError(f"has no column {name!r}; {self.suggest(name, self.header)}")
+            raise InputError(f"has no column {name!r}; {suggest(name, [*also, *self.header])}")
         return found
-
-    def suggest(self, name: str, texts: Sequence[str]) -> str:
-        """Say what to do about a name that is not among these texts of the file."""
-        if self.garbled and (encoding := encoding_of(name, texts)):
-            return f"it is there if the file is read with {hint('encoding', encoding)}"
-        texts = [text for text in texts if text]
-        # A code that looks alike is another place.
-        return checks.suggest("" if name.isdecimal() else name, texts)
 
     def refuse_overflow(self, rows: Mask) -> None:
         """Refuse any of these rows that runs past the header."""
@@ -201,9 +186,20 @@ class Table:
             )
 
 
+def by_columns(rows: Sequence[Sequence[str]]) -> Callable[..., list[Column]]:
+    """Return the `parse` of a table whose rows are at hand."""
+    return lambda at, _: [Column.of(["".join(row[i : i + 1]) for row in rows]) for i in at]
+
+
+def suggest(name: str, texts: Iterable[str]) -> str:
+    """Say what to do about a name that is not among some texts of a file."""
+    # A code that looks alike is another place.
+    return checks.suggest("" if name.isdecimal() else name, [text for text in texts if text])
+
+
 def is_missing(text: str) -> bool:
     """Tell whether a cell says that it has no value."""
-    return text.casefold() in _MISSING
+    return text.casefold() in MISSING
 
 
 def is_comment(cell: str) -> bool:
@@ -226,13 +222,12 @@ def as_text(value: object) -> str:
 
 def trim(cell: str) -> str:
     """Take the white space, seen or unseen, off a cell."""
-    return cell.strip().strip("\u200b\ufeff")
+    return cell.strip().strip("\u200b\ufeff\x1a")
 
 
+@lru_cache(maxsize=1 << 13)
 def fold(name: str) -> str:
     """Reduce a name to what matters in comparing it."""
-    if name.isascii() and name.isalnum():
-        return name.lower()
     return re.sub(r"[\s_-]+", "_", normalize("NFKC", name).strip().casefold())
 
 
@@ -241,6 +236,11 @@ def words(title: str) -> str:
     """Return a title as small words with spaces between: `cumDeaths28` is `cum deaths 28`."""
     apart = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=\d)(?=[A-Za-z])", " ", normalize("NFKC", title))
     return re.sub(r"(?:[^\w%]|_)+", " ", apart).strip().casefold()
+
+
+def pick(cells: NDArray[Any], rows: Positions) -> NDArray[Any]:
+    """Return the cells of some rows, which are in order. All of them need no copy."""
+    return cells if len(rows) == len(cells) else cells[rows]
 
 
 def combine(columns: Sequence[Positions]) -> Positions:

@@ -8,6 +8,7 @@ from deterministic import InputError, ModelWarning
 from deterministic.files.periods import as_periods
 
 GAPS = pytest.mark.filterwarnings("ignore:.*is missing on")
+ISO = {"weeks_from": "monday"}
 
 
 def reports(frame, name="deaths"):
@@ -32,12 +33,14 @@ def sizes(frame):
         ("date", "2020-12-28", "2021-01-04", {"week_date": "start"}),
         ("date", "2021-01-03", "2021-01-10", {"week_date": "end"}),
         ("time", "2020-W53", "2021-W01", {}),
-        ("semaine", "2020-S53", "2021-S01", {}),
-        ("year_week", "2020-53", "2021-01", {}),
-        ("yearweek", "202053", "202101", {}),
-        ("Kalenderwoche", "KW 53/2020", "KW 1/2021", {}),
-        ("Meldejahr,Meldewoche", "2020,53", "2021,1", {}),
-        ("date,year_week", "2020-12-28,2020-W53", "2021-01-04,2021-W01", {}),
+        ("semaine", "2020-S53", "2021-S01", ISO),
+        ("year_week", "2020-53", "2021-01", ISO),
+        ("yearweek", "202053", "202101", ISO),
+        ("Kalenderwoche", "KW 53/2020", "KW 1/2021", ISO),
+        ("Meldejahr,Meldewoche", "2020,53", "2021,1", ISO),
+        ("ISO year,ISO week", "2020,53", "2021,1", {}),
+        ("Vuosi,Viikko", "2020,53", "2021,1", ISO | {"date_column": "Vuosi+Viikko"}),
+        ("date,year_week", "2020-12-28,2020-W53", "2021-01-04,2021-W01", {"week_date": "start"}),
         ("Start Date,End Date", "12/28/2020,01/03/2021", "01/04/2021,01/10/2021", {}),
         ("Week", "2020/12/28~2021/1/3", "2021/1/4~2021/1/10", {}),
     ],
@@ -54,6 +57,36 @@ def test_mmwr_weeks_begin_on_sunday_and_have_their_own_week_53(read):
     with pytest.raises(InputError, match="--weeks-from sunday"):
         read("year,week,deaths\n2014,53,7")
     assert reports(read("year,week,deaths\n2014,53,7", weeks_from="sunday")) == reports(frame)[:1]
+
+
+@pytest.mark.parametrize(
+    "content", ["year,week,deaths\n2026,8,7", "yearweek,deaths\n202608,7", "time,deaths\n202608,7"]
+)
+def test_numbered_weeks_are_not_taken_to_be_isos(read, content):
+    with pytest.raises(InputError, match="--weeks-from monday or --weeks-from sunday"):
+        read(content)
+    assert reports(read(content, weeks_from="sunday")) == [("02-22", "02-28", 7)]
+    assert reports(read(content, weeks_from="monday")) == [("02-16", "02-22", 7)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "stray", "expected"),
+    [
+        (
+            ["2022,52,60", "2023,1,70", "2023,52,9"],
+            "row 4: week 52 of 2023",
+            [("12-26", "12-31", 60), ("01-01", "01-01", 9), ("01-02", "01-08", 70)],
+        ),
+        (
+            ["2024,1,20", "2024,52,70", "2025,1,50"],
+            "row 2: week 1 of 2024",
+            [("12-23", "12-29", 70), ("12-30", "12-31", 20), ("01-01", "01-05", 50)],
+        ),
+    ],
+)
+def test_a_week_that_the_calendar_year_cuts_in_two_stays_at_new_year(read, rows, stray, expected):
+    with pytest.warns(ModelWarning, match=stray):
+        assert reports(read("\n".join(["year,week,deaths", *rows]), **ISO)) == expected
 
 
 def test_a_weekly_date_is_not_guessed_to_be_a_start_or_an_end(read):
@@ -154,7 +187,7 @@ def test_rolling_sums_are_not_added_up(read, daily):
         read(daily([70, 72, 69, 75], "date,weekly_deaths"))
     with pytest.raises(InputError, match="too close"):
         read(daily([70, 72, 69, 75]), period="week", week_date="end")
-    with pytest.raises(InputError, match=r"\(row 2\) and .* \(row 3\) overlap"):
+    with pytest.raises(InputError, match="rows 2 and 3 are for periods that overlap"):
         read("semaine_glissante,deaths\n2020-05-13-2020-05-19,7\n2020-05-14-2020-05-20,8")
 
 
@@ -176,6 +209,7 @@ def test_a_running_total_by_week_start_stands_at_the_weeks_end(read):
         ("deaths", [0, 0, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2]),
         ("deaths", [0, 1, 1, 2, 2, 2, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4]),
         ("deaths", [0, 3, 5, 9, 8, 12, 16, 19, 18, 25, 27, 31]),
+        ("deaths", [0, 4, 9, 11, 17]),
         ("total_deaths", [0, 2, 5]),
         ("cum_deaths", [0, 0, 4]),
     ],
@@ -219,6 +253,30 @@ def test_what_becomes_of_a_correction_is_said(read, daily, caplog, how, values, 
 def test_a_deep_fall_in_a_running_total_is_not_merged_unasked(read, daily):
     with pytest.raises(InputError, match="row 82: deaths on 2020-06-25 is -290"):
         read(daily([*range(0, 800, 10), 500, 510]), cumulative=True)
+
+
+@pytest.mark.parametrize("said", [True, {"deaths": "yes"}])
+@pytest.mark.parametrize("negatives", [None, "keep"])
+def test_a_running_total_that_ends_in_broken_rows_is_refused(read, daily, said, negatives):
+    content = daily([0, 30, 75, 140, 210, 2, 2])
+    with pytest.raises(InputError, match="falls from 210 to 2") as refusal:
+        read(content, cumulative=said, negatives=negatives)
+    assert "--cumulative" not in str(refusal.value)
+
+
+@GAPS
+def test_a_running_total_may_begin_again(read, daily):
+    content = daily([0, 30, 75, 140, 210, 2, 9])
+    frame = read(content, cumulative={"deaths": "yes"}, negatives="missing")
+    assert frame["deaths"].sum() == 217
+
+
+def test_a_running_total_is_not_added_to_new_counts(read, daily):
+    with pytest.raises(InputError, match="cannot be added to new counts"):
+        read(
+            daily(["0,1", "5,2"], "date,a,b"), columns={"deaths": "a+b"},
+            cumulative={"a": "yes", "b": "no"},
+        )  # fmt: skip
 
 
 def test_a_move_from_probable_to_confirmed_is_no_correction(read):

@@ -36,7 +36,7 @@ def workbook(*, epoch=None, stored=None, percent=None, **sheets):
         for row in rows:
             page.append(row)
         if percent:
-            page[percent].number_format = "0%"
+            page["B2"].number_format = percent
     book.save(data)
     if stored is None:
         return data.getvalue()
@@ -74,7 +74,7 @@ def test_parquet_reads_like_csv_whatever_its_types(read):
     table = table.assign(tags=[[1], [], [2]], nothing=None)
     for frame in (table, table.set_index("date").astype({"deaths": float}), table.astype(str)):
         assert read(frame.to_parquet(), where={"code": "07"})["deaths"].to_dict() == EXPECTED
-    with pytest.raises(InputError, match="differ in code"):
+    with pytest.raises(InputError, match="differ in 'code'"):
         read(table.to_parquet())
     with pytest.raises(InputError, match="not a Parquet file"):
         read(table.to_parquet()[:-20])
@@ -112,31 +112,59 @@ def test_formulas_give_their_stored_results_and_are_refused_without(read):
 
 
 def test_a_cell_shown_as_a_percentage_is_one(read):
-    data = workbook(Data=[["date", "change"], [FIRST, -0.45]], percent="B2")
+    data = workbook(Data=[["date", "contact"], [FIRST, -0.45]], percent="0%")
     assert list(read(data, series=["contact"], percent_change=True)["contact"]) == [0.55]
 
 
+@pytest.mark.parametrize(
+    ("value", "form"),
+    [
+        (0.031, "0.0%_)"),
+        (0.031, "0.0%;[Red]-0.0%"),
+        (3.1, r"0.0\%"),
+        (3.1, '0.0" %"'),
+        (3.1, "0.0"),
+    ],
+)
+def test_a_percentage_is_what_its_format_shows(read, value, form):
+    data = workbook(Data=[["date", "percent_visits"], [FIRST, value]], percent=form)
+    assert list(read(data, series="share")["share"]) == [0.031]
+
+
 @pytest.mark.parametrize(("encoding", "name"), [("cp932", "死亡者数"), ("cp1251", "умерли")])
-def test_a_name_that_is_not_found_shows_the_code_page(read, encoding, name):
+def test_a_name_in_another_code_page_needs_its_encoding(read, encoding, name):
     content, columns = f"date,{name}\n2020-03-01,6", {"deaths": name}
-    with pytest.warns(ModelWarning), pytest.raises(InputError, match=f"--encoding {encoding}"):
+    with pytest.warns(ModelWarning, match="option encoding"), pytest.raises(InputError, match=name):
         read(content, encoding, columns=columns)
     assert list(read(content, encoding, columns=columns, encoding=encoding)["deaths"]) == [6]
+    with pytest.raises(InputError, match="cannot be read as latin-99"):
+        read(content, encoding, encoding="latin-99")
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("name", ["Liège", "Århus", "Città"])
+def test_one_accent_far_down_a_file_is_read_rightly(read, encoding, name):
+    content = "date,town,deaths\n" + "2020-03-01,Aby,1\n" * 15_000 + f"2020-03-01,{name},6"
+    assert list(read(content, encoding, where={"town": name})["deaths"]) == [6]
 
 
 @pytest.mark.parametrize(
     "titles", ["3/13/20,3/14/20,3/15/20", "X3.13.20,X3.14.20,X3.15.20", "43903,43904,43905"]
 )
-def test_a_column_for_each_date_is_named_by_its_file(read, titles):
+def test_a_column_for_each_date_is_named_by_the_user(read, titles):
     content = f'Area,Population,{titles}\nAby,43000,0,"1,200",1500\nBury,52000,0,1,\nSource: us'
-    frame = read(content, name="confirmed_global.csv", where={"Area": "Aby"}, cumulative=True)
+    options = {"name": "deaths.csv", "where": {"Area": "Aby"}, "cumulative": True}
+    with pytest.raises(InputError, match=r"'value': 0 \| 1,200 \| 1500"):
+        read(content, **options)
+    frame = read(content, columns={"positives": "value"}, **options)
     assert frame["positives"].to_dict() == dict(
         zip(pd.date_range("2020-03-13", periods=3), [0, 1200, 300], strict=True)
     )
 
 
-@pytest.mark.parametrize(("year", "full"), [("20", 2020), ("69", 2069), ("70", 1970), ("99", 1999)])
-def test_a_year_of_two_digits_lies_from_1970_to_2069(read, year, full):
-    rows = "".join(f"4/{day}/{year},{day}\n" for day in range(13, 20))
+@pytest.mark.parametrize(("year", "full"), [("20", 2020), ("68", 2068), ("69", 1969), ("99", 1999)])
+def test_a_year_of_two_digits_lies_from_1969_to_2068(read, year, full):
+    rows = "".join(f"4/{day}/{year},{day % 3}\n" for day in range(13, 20))
     found = read(f"date,deaths\n{rows}", date_order="mdy")
     assert found.index[0] == pd.Timestamp(full, 4, 13)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,7 +49,7 @@ def test_independent_places_are_seldom_taken_for_totals():
     for _ in range(300):
         places, days = rng.integers(2, 13), rng.integers(10, 60)
         counts = rng.poisson(rng.lognormal(0, 1.5, places), (days, places)).astype(float)
-        alarms += bool(find_totals(counts, list(map(str, range(places)))).found)
+        alarms += bool(find_totals(counts, list(map(str, range(places)))))
     assert alarms <= 3
 
 
@@ -55,18 +57,18 @@ def test_regions_above_many_counties_are_found():
     counties = np.random.default_rng(3).poisson(20, (90, 60)).astype(float)
     regions = counties.reshape(90, 3, 20).sum(axis=2)
     totals = find_totals(np.hstack([counties, regions]), list(map(str, range(63))))
-    assert sorted(totals.found) == [60, 61, 62]
+    assert sorted(totals) == [60, 61, 62]
 
 
 def test_a_column_of_levels_shows_an_overlap_that_the_numbers_do_not(read):
     content = "date,areaType,name,deaths\n2020-04-01,nation,Land,90\n2020-04-01,ltla,Aby,4"
-    with pytest.raises(InputError, match="--where areaType=nation"):
+    with pytest.raises(InputError, match="areaType = 'nation', 'ltla' are levels"):
         read(content, where={"name": "*"})
 
 
 def test_versions_of_the_same_counts_are_never_added(read):
     content = "date,as_of,deaths\n2020-04-01,2020-04-09,6\n2020-04-01,2020-04-02,4"
-    with pytest.raises(InputError, match="pick one with --where as_of=2020-04-09"):
+    with pytest.raises(InputError, match=r"seem to be releases.*--where as_of=VALUE"):
         read(content, where={"as_of": "*"})
     assert read(content, where={"as_of": "2020-04-02"})["deaths"].tolist() == [4]
 
@@ -103,7 +105,7 @@ def test_absent_rows_are_zeros_over_the_whole_files_dates(read):
 
 
 def test_an_undated_row_is_left_out_with_its_count(read):
-    with pytest.warns(ModelWarning, match="row 2 has no date.*Unknown deaths 9"):
+    with pytest.warns(ModelWarning, match="row 2 has no date.*Unknown 9"):
         frame = read("date,deaths\nUnknown,9\n2020-04-01,4\n2020-04-02,6")
     assert list(frame["deaths"]) == [4, 6]
 
@@ -143,9 +145,50 @@ def test_a_total_is_noticed_beside_only_some_of_its_parts(read, chosen):
 
 def test_new_and_running_counts_of_a_long_table_are_not_added(read):
     content = "date,target,value\n2020-04-01,cum death,40\n2020-04-01,inc death,3"
-    with pytest.raises(InputError, match='pick one with --where "target=inc death"'):
+    with pytest.raises(InputError, match=r"unlike things.*--where target=VALUE"):
         read(content, columns={"deaths": "value"}, where={"target": "*"})
-    assert list(read(content)["deaths"]) == [3]
+    assert list(read(content, columns={"deaths": "inc death"})["deaths"]) == [3]
+
+
+def test_the_labels_of_a_long_table_add_up_like_columns(read):
+    content = "date,metric,value\n2020-04-01,sure,40\n2020-04-01,likely,3\n2020-04-01,other,500"
+    assert list(read(content, columns={"deaths": "sure+likely"})["deaths"]) == [43]
+
+
+def test_two_listed_labels_of_one_series_are_asked_about(read):
+    content = "date,target,value\n2025-01-04,wk inc flu hosp,40\n2025-01-04,wk inc rsv hosp,3"
+    with pytest.raises(InputError, match="several kinds of admissions"):
+        read(content)
+
+
+def test_a_repeated_date_shows_its_key_and_proposes_no_sum(read, daily):
+    counts, rates = daily(["n,12", "n,9", "n,15"], "date,kind,deaths"), daily(["r,1.5", "r,1.25"])
+    content = counts + rates.removeprefix("date,deaths")
+    with pytest.raises(InputError) as refusal:
+        read(content)
+    shown = "differ in 'kind'. Its values and their numbers are:\n  'n': 12 | 9 | 15\n  'r': 1.5 |"
+    assert shown in str(refusal.value)
+    assert re.findall(r"--\S+ \S+", str(refusal.value)) == ["--where kind=VALUE"]
+    with pytest.raises(InputError, match="unlike things"):
+        read(content, where={"kind": "*"})
+    assert list(read(content, where={"kind": "n"})["deaths"]) == [12, 9, 15]
+
+
+def test_periods_that_hold_others_show_their_key(read):
+    rows = ["2020-03-02,2020-03-08,week,7", "2020-03-09,2020-03-15,week,9"]
+    content = "\n".join(["start,end,span,deaths", *rows, "2020-03-01,2020-03-31,month,40"])
+    with pytest.raises(InputError, match="periods that overlap, and differ in 'span'"):
+        read(content)
+
+
+def test_levels_that_remain_without_their_total_are_not_added(read):
+    # The regions are published later than their areas, so no sum is exact.
+    north, south = PARTS[:, :3].sum(1) + 1, PARTS[:, 3:].sum(1) + np.arange(12) % 2
+    content = by_area(Land=north + south, North=north, South=south)
+    with pytest.raises(InputError, match="'Land' seems to total"):
+        read(content, where={"area": "*"})
+    with pytest.raises(InputError, match="add up to more than 'Land'"):
+        read(content, exclude={"area": "Land"})
 
 
 def test_a_nation_among_state_codes_is_a_total_even_if_states_are_lacking(read):

@@ -1,10 +1,14 @@
 import logging
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from deterministic import InputError, ModelWarning, read_series
+from deterministic.files.rows.sources import FURTHER, USUAL
+from deterministic.files.series import OBSERVED
 
 DATES = pd.date_range("2020-03-11", periods=4)
 VALUES = [1234, 7, 20_500, 0]
@@ -55,6 +59,9 @@ def assert_clean(result):
         table("令和2年%m月%d日"),
         table("%d. März %Y"),
         table("%d mars %Y"),
+        table("%d de março de %Y"),
+        table(number="{:.3E}".format),
+        table(number=lambda v: f"{v:,}".replace(",", "'")),
         table("TRUE,%Y-%m-%d", header="#1,date,deaths"),
         "Period,2020-03-11,2020-03-14\n" + table(),
         table(header="date,deaths,36061,36047"),
@@ -98,11 +105,11 @@ RISING = "date,deaths\n" + "".join(f"2020-03-{d + 1:02},{d * d}\n" for d in rang
         (RISING, "cumulative", {"cumulative": False}, [d * d for d in range(9)]),
         (
             "date,area,deaths\n2020-01-01,N,1\n2020-01-01,S,2\n2020-01-01,E,4",
-            "rows 2 and 3.*--where area=N",
+            "(?s)rows 2 and 3.*--where area=VALUE",
             {"where": {"AREA": "n, s"}},
             [3],
         ),
-        ("date,a,b\n2020-01-01,1,2", "choose among a, b", {"columns": {"deaths": "a + b"}}, [3]),
+        ("date,a,b\n2020-01-01,1,2", "'a': 1\n  'b': 2", {"columns": {"deaths": "a + b"}}, [3]),
         ("from,to,deaths\n2020-01-01,2020-01-02,2", "--date-column", {"date_column": "to"}, [2]),
     ],
 )
@@ -136,9 +143,9 @@ def test_an_ambiguous_file_is_refused_with_a_way_out(read, content, message, way
         ("PK\3\4 broken", {}, "not an xlsx"),
         ("<!DOCTYPE html>\n<html>", {}, "web page"),
         ("date,deaths\nMonday,5\nTuesday,6", {}, "'date' holds no dates"),
-        ("when,deaths\n3 Brumaire,5", {}, "no column of dates or weeks among 'when'"),
-        ("week,deaths\n11,5\n12,6", {}, "numbers weeks, but of no year"),
-        ("week,deaths\n2021-W53,5", {}, "row 2: 2021 has no ISO week 53"),
+        ("when,deaths\n3 Brumaire,5", {}, "no column of dates.*\n  'when': 3 Brumaire"),
+        ("week,deaths\n11,5\n12,6", {}, "weeks with their years"),
+        ("week,deaths\n2021-W53,5", {}, "row 2: 2021 has no week 53 that begins on a Monday"),
         ("date,deaths\n2020-01-01,<5", {}, "row 2.*hides a small count"),
         ("date,deaths\n2020-01-01,inf", {}, "row 2.*not a number"),
         ('date,deaths\n2020-01-01,1\n2020-01-02,"2', {}, "unclosed quote"),
@@ -151,6 +158,44 @@ def test_an_ambiguous_file_is_refused_with_a_way_out(read, content, message, way
 def test_a_bad_file_is_refused_with_its_cause(read, content, options, message):
     with pytest.raises(InputError, match=f"d.csv: .*{message}"):
         read(content, **options)
+
+
+def test_other_columns_settle_the_decimal_mark(read):
+    content = "date;deaths;rate\n2020-01-01;1.234;{}\n2020-01-02;987;7"
+    assert list(read(content.format("6,5"))["deaths"]) == [1234, 987]
+    assert list(read(content.format("6.5"))["deaths"]) == [1.234, 987]
+
+
+@pytest.mark.parametrize(
+    ("title", "series"),
+    [
+        ("hospitalized_patients", OBSERVED),
+        ("hosp", OBSERVED),
+        ("covid deaths", OBSERVED),
+        ("swabs", ["tests"]),
+        ("dose1_daily", ["doses"]),
+        ("workplaces", ["contact"]),
+    ],
+)
+def test_a_column_under_another_name_is_shown_and_given_no_meaning(read, daily, title, series):
+    with pytest.raises(InputError) as refusal:
+        read(daily([4, 9, 0, 12, 7, 3, 5], f"date,{title}"), name="deaths.csv", series=series)
+    shown, _, advice = str(refusal.value).partition("Choose")
+    assert shown.endswith(f"\n  {title!r}: 4 | 0 | 7 | 5\n")
+    assert title not in advice
+
+
+def test_new_counts_are_read_before_a_column_that_may_run(read, daily):
+    content = daily(["0,0,4", "2,2,6", "5,3,1"], "date,deaths,newDeaths,newCases")
+    assert read(content).sum().to_dict() == {"deaths": 5, "positives": 11}
+
+
+def test_the_manual_lists_every_name_that_is_read_unasked():
+    page = (Path(__file__).parents[3] / "docs" / "data.md").read_text("utf-8")
+    for name in USUAL:
+        (row,) = re.findall(rf"^\| `{name}` \|(.*)\|$", page, re.MULTILINE)
+        listed = [cell.strip().replace(",", "") for cell in row.split("|")]
+        assert listed == [USUAL[name], FURTHER.get(name, "")]
 
 
 def test_gaps_blanks_and_absent_places_are_missing_and_not_zero(read):

@@ -64,6 +64,45 @@ def test_one_place_does_not_replace_another(saved, title, one, other):
         read_series(saved(f"{text}2025-02-02,{other},2025-01-04,8\n"))
 
 
+# Each week's count at one, two and three weeks of age.
+AGEING = [(0, 1, 50), (0, 2, 80), (0, 3, 90), (1, 2, 60), (1, 3, 100), (2, 3, 70)]
+SATURDAYS = pd.date_range("2025-03-08", periods=4, freq="7D")
+
+
+def triangle(title, rows=AGEING):
+    lines = [f"{SATURDAYS[week]:%F},{SATURDAYS[seen]:%F},{n}" for week, seen, n in rows]
+    return "\n".join([f"week_ending,{title},admissions", *lines])
+
+
+def test_any_column_of_dates_can_be_named_as_the_release(saved):
+    path, dating = saved(triangle("sent")), {"date_column": "week_ending"}
+    with pytest.raises(InputError, match="--release-column sent") as refusal:
+        read_series(path, **dating)
+    assert "*" not in str(refusal.value)
+    with pytest.raises(InputError, match="seem to be releases"):
+        read_series(path, where={"sent": "*"}, **dating)
+    assert values(read_series(path, release_column="sent")) == [90, 100, 70]
+
+
+def test_releases_may_be_numbered_weeks(saved):
+    rows = [f"2025{10 + week},2025{10 + seen},{seen - week},{n}" for week, seen, n in AGEING]
+    path = saved("\n".join(["time_value,issue,lag,admissions", *rows]))
+    assert values(frame := read_series(path, weeks_from="sunday")) == [90, 100, 70]
+    assert values(as_known(releases_of(frame), "2025-03-22")) == [80, 60]
+    with pytest.raises(InputError, match="releases"):
+        read_series(path, weeks_from="sunday", where={"lag": "*"}, absent="zero")
+
+
+def test_releases_that_hold_only_late_reports_are_asked_about_and_added(saved):
+    late = [(0, 3, 10), (0, 1, 50), (0, 2, 30), (1, 2, 60), (1, 3, 40), (2, 3, 70)]
+    whole = releases_of(read_series(saved(triangle("as_of"))))
+    path = saved(triangle("as_of", late))
+    with pytest.raises(InputError, match="--revisions replace or --revisions add"):
+        read_series(path)
+    pd.testing.assert_frame_equal(releases_of(read_series(path, revisions="add")), whole)
+    assert values(read_series(path, revisions="replace")) == [10, 40, 70]
+
+
 def test_releases_survive_joining_but_not_a_change_of_the_numbers(saved):
     frame = read_series(saved(WHOLE), where={"place": "A"})
     beds = read_series(saved("date,beds\n2025-01-04,30\n"))
