@@ -116,7 +116,8 @@ class _Kinds:
         self._infected = model.places(health=INFECTED, hospital=False)
         self._hospital = model.places(hospital=True)
         self._admitted = [model.row[name] for name in ADMITTED]
-        self._recovered, self._susceptible = _tested(model, RECOVERED), _tested(model, SUSCEPTIBLE)
+        self._recovered = _tested(scenario, RECOVERED)
+        self._susceptible = _tested(scenario, SUSCEPTIBLE)
         self._kinds = [self._infected, self._hospital, *self._recovered, *self._susceptible]
         self._fixed = sorted(set(model.places()).difference(*self._kinds))
         self._given = {model.place[name] for name in scenario.initial if name != model.roles.immune}
@@ -181,16 +182,21 @@ class _Kinds:
         return np.asarray(infected)
 
 
-def _tested(model: Model, health: str) -> list[list[int]]:
-    """Return the rows of some health in the test pools: the unvaccinated, then any vaccinated."""
+def _tested(scenario: Scenario, health: str) -> list[list[int]]:
+    """Return the rows of some health in the test pools: the unvaccinated, then any vaccinated.
+
+    The user's own are left out: nothing says that people have been moving there for weeks.
+    """
+    model, own = scenario.model, [compartment.name for compartment in scenario.compartments]
     twins = (False, True) if VACCINATED in model.series else (False,)
     return [
         [
-            row
+            model.place[name]
             for isolation in ("An", "Ai", "Si")
-            for row in model.places(
+            for name in model.named(
                 health=health, isolation=isolation, tested=True, vaccinated=twin
             )
+            if model.compartments[name].column not in own
         ]
         for twin in twins
     ]

@@ -1,7 +1,10 @@
 """Scenarios whose models extend the paper's."""
 
 import datetime as dt
+import warnings
+from contextlib import contextmanager
 
+import pytest
 from hypothesis import assume
 from hypothesis import strategies as st
 
@@ -10,6 +13,7 @@ from deterministic import (
     Compartment,
     Group,
     InputError,
+    ModelWarning,
     Scenario,
     Setting,
     Transition,
@@ -29,6 +33,19 @@ ICU = {
 }
 
 
+# The warnings of options that do nothing, which some tests want.
+IDLE = ".*(protects nobody|nobody is vacc|never arrives|after the end|listed after|nothing infects)"
+allow_idle = pytest.mark.filterwarnings(f"ignore:{IDLE}")
+
+
+@contextmanager
+def idling():
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", IDLE, ModelWarning)
+        yield
+
+
+@idling()
 def town(population=100_000, days=120, **fields):
     fields = {"initial_infected": population // 500, "tests": population / 200} | fields
     end = START + dt.timedelta(days - 1)

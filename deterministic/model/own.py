@@ -29,6 +29,12 @@ _RESERVED = (
     "date", "series", "group", "replicate", "doses", "draws", "vaccinated", "group_size", "file",
     "name", "share", "population", "contact",
 )  # fmt: skip
+# A parameter is also a column among a replicate's outcomes, and an argument beside a scenario's.
+_NO_PARAMETER = re.compile(
+    r"(total|peak)_(deaths|admissions|infections|tests|beds|positives|contacts_traced)(_past)?"
+    r"|\w+_date|wave_(status|count)|time_shift_days|days_closed|self|start|end|reopening|tests"
+    r"|relaxation|start_state|initial_(recovered|in_hospital)"
+)
 
 
 @dataclass(frozen=True)
@@ -173,7 +179,8 @@ def _limits(model: Model, given: Transition) -> dict[str, tuple[float, float]]:
         return {}
     kind, (low, high) = ("days", DAYS) if given.days else ("a chance", FRACTION)
     if name not in model.ranges:
-        if name in (*model.row, *model.compartments, *model.values, *_RESERVED):
+        taken = *model.row, *model.compartments, *model.values, *_RESERVED
+        if name in taken or _NO_PARAMETER.fullmatch(name):
             raise InputError(f"the name {name!r} is taken; give the parameter another")
         return {name: (low, high)}
     least, most = model.ranges[name]

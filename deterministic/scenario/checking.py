@@ -52,6 +52,7 @@ from deterministic.scenario.groups import (
     looks_transposed,
 )
 from deterministic.scenario.groups_file import check_count, groups_from_frame
+from deterministic.scenario.mixing_file import in_form
 from deterministic.scenario.options import Setting, Vaccination, Variant, check_label
 from deterministic.scenario.schedule import SCHEDULES, TREND, Schedule, as_schedule, checked_levels
 from deterministic.scenario.space import ParameterSpace, check_names
@@ -109,8 +110,8 @@ def _in_kept_forms(given: Fields) -> Fields:
         initial=frozendict({k: checks.whole(f"initial.{k}", n) for k, n in given.initial.items()}),
         uncertain=frozendict(given.uncertain),
         groups=groups,
-        mixing=checked_mixing(given.mixing, names),
-        settings=_settings(given, names),
+        mixing=checked_mixing(in_form(given.mixing, groups), names),
+        settings=_settings(given, groups),
         **kept,
     )
 
@@ -163,16 +164,16 @@ def refuse_both(values: Mapping[str, Any]) -> None:
         raise InputError(f"r0 is solved from {R0}; give one of them")
 
 
-def _settings(fields: Fields, names: Sequence[str]) -> Mapping[str, Setting]:
+def _settings(fields: Fields, groups: Sequence[Group]) -> Mapping[str, Setting]:
     """Return the settings with their matrices as rows, in the groups' order."""
-    settings = {}
+    settings, names = {}, [group.name for group in groups]
     for name, given in as_table("settings", fields.settings).items():
         check_label("setting", name)
         with checks.within(f"settings.{name}"):
             setting = as_kind(Setting, given)
             if setting.mixing is None or name == EVERYWHERE:
                 raise InputError("needs another name" if name == EVERYWHERE else "needs mixing")
-            rows = checked_mixing(setting.mixing, names, part=True)
+            rows = checked_mixing(in_form(setting.mixing, groups, part=True), names, part=True)
             settings[name] = setting if rows is setting.mixing else replace(setting, mixing=rows)
     if len(settings) > MAX_SETTINGS:
         raise InputError(f"there are {len(settings)} settings, over the limit of {MAX_SETTINGS}")

@@ -20,6 +20,7 @@ from deterministic.model.table import Model
 from deterministic.parameters import MAX_POPULATION, R0, Parameters, is_imports
 from deterministic.scenario import nyc
 from deterministic.scenario.checking import as_groups, checked, refuse_both, with_checked_options
+from deterministic.scenario.doubts import warn_of_doubts
 from deterministic.scenario.fields import (
     OPTIONS,
     Fields,
@@ -44,7 +45,7 @@ from deterministic.scenario.reader import ScenarioFile
 from deterministic.scenario.schedule import DAY, SCHEDULES, Change, ScheduleLike
 from deterministic.scenario.space import ParameterSpace
 from deterministic.scenario.uncertainty import learned, redrawn, undone
-from deterministic.scenario.words import idle_options, scenario_facts
+from deterministic.scenario.words import scenario_facts
 from deterministic.scenario.writer import as_toml as as_toml
 from deterministic.scenario.writer import write_scenario
 from deterministic.state import Array, Lanes
@@ -73,6 +74,7 @@ class Scenario(Fields):
 
     def __post_init__(self) -> None:
         checks.settle(self, **vars(checked(self)))
+        warn_of_doubts(self)
 
     def __hash__(self) -> int:
         if not hasattr(self, "_hash"):
@@ -131,7 +133,9 @@ class Scenario(Fields):
         groups into another order. The parameters of an option that is taken out go with it.
         """
         checks.known("scenario field", changes, self.__dataclass_fields__)
-        return replace(self, **_with_what_follows(self, changes))
+        new = copied(self, **_with_what_follows(self, changes))
+        warn_of_doubts(new, self, changes)
+        return new
 
     def with_values(self, **values: float) -> "Scenario":
         """Return a copy with these parameters, or initial counts, fixed at new values.
@@ -196,7 +200,7 @@ class Scenario(Fields):
     def rescale(self, population: int) -> "Scenario":
         """Return the same epidemic in another population: capacities and counts follow."""
         population = checks.whole("population", population, 1, MAX_POPULATION)
-        return replace(self, **vars(rescaled(self, population)))
+        return copied(rescaled(self, population))
 
     # Reading a scenario
 
@@ -275,7 +279,7 @@ class Scenario(Fields):
             fixed |= {"r0", R0}  # Setting one of these two fixes the other.
         stated = {name: changes[name] for name in ("uncertain", "draws") if name in changes}
         new = changed(with_plain_values(new, values), **_without_sources(new, fixed) | stated)
-        return replace(self, **vars(new))
+        return copied(new)
 
     def _keeping_fit(self, values: Mapping[str, float], /, **changes: Any) -> "Scenario":
         """Set values and other fields, and keep what a forecast has learned or say that it goes."""
@@ -321,6 +325,13 @@ class Scenario(Fields):
             "a policy applies from the reopening date, but this scenario has none, and its contact "
             f"varies. Write {rise}reopening = {self.start} to replace it from the start"
         )
+
+
+def copied(fields: Fields, /, **changes: Any) -> Scenario:
+    """Return a checked copy with just these changes. Unlike a new scenario, it raises no doubts."""
+    scenario = object.__new__(Scenario)
+    checks.settle(scenario, **vars(checked(changed(fields, **changes))))
+    return scenario
 
 
 def policy_date(scenario: Scenario) -> dt.date:
@@ -427,8 +438,7 @@ def _load(path: Path, within: tuple[Path, ...]) -> Scenario:
         news = [name for name, value in stated.items() if value != anyway.get(name)]
         refuse_overridden(new.groups, news, "setting it")
         if not within and not file.is_saved:
-            for doubt in idle_options(new):
-                warnings.warn(f"{path}: {doubt}", ModelWarning, stacklevel=3)
+            warn_of_doubts(new, place=f"{path}: ")
         if file.is_saved and file.version == 1 and not new.reopening:
             # Format 1 took any first rise in contact as the reopening, and left it unwritten.
             rise = _first_rise(new)

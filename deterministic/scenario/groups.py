@@ -1,7 +1,7 @@
 """Ages or districts: their own values, their share of the people, and their contacts."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -202,6 +202,12 @@ class _Checked(tuple[tuple[float, ...], ...]):
     __slots__ = ()
 
 
+class Stated(_Checked):
+    """Contacts per person from a matrix whose form was stated, so that it is not in doubt."""
+
+    __slots__ = ()
+
+
 def checked_mixing(given: Any, names: Sequence[str], *, part: bool = False) -> Rows | None:
     """Return a matrix as rows in the groups' order, from rows, a dict of them or a DataFrame.
 
@@ -290,6 +296,17 @@ def looks_transposed(contacts: Array, people: Array) -> bool:
     """Tell a matrix that is far from reciprocal, if its transpose is less than half as far."""
     as_is, swapped = (unmatched(people[:, None] * matrix) for matrix in (contacts, contacts.T))
     return as_is > max(_UNMATCHED, 2 * swapped)
+
+
+def unlike_per_person(name: str, matrix: Array, people: Array) -> Iterator[str]:
+    """Doubt a matrix that is nearer to symmetric than to reciprocal, as the other forms are."""
+    if unmatched(people[:, None] * matrix) > max(0.02, 2 * unmatched(matrix)):
+        yield (
+            f"{name} is about symmetric, which contacts per person are not among groups of unlike "
+            'sizes. It is used as it is, which form = "per_person" confirms. If it is divided by '
+            'the size of the group met, state form = "per_capita"; if it holds the contacts of '
+            'whole groups, form = "total". The form stands beside the matrix\'s file or rows'
+        )
 
 
 def unmatched(met: Array) -> float:

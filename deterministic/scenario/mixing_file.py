@@ -1,4 +1,4 @@
-"""A matrix of contacts from a data file, put in the groups' order or bands."""
+"""A matrix of contacts as it is published, put in the groups' order, bands and form."""
 
 import re
 import warnings
@@ -22,12 +22,14 @@ from deterministic.scenario.data_files import opened_cells
 from deterministic.scenario.groups import (
     TRANSPOSED,
     Group,
+    Stated,
+    checked_mixing,
     group_weights,
     looks_transposed,
     positions,
     same_names,
     spelling,
-    unmatched,
+    unlike_per_person,
 )
 from deterministic.scenario.groups_file import (
     Ages,
@@ -42,10 +44,6 @@ from deterministic.state import Array
 # The title of the side that is met or travelled to.
 _MET = re.compile(r"dest|\bto\b|work|target|contact(ee|ed)?\b|\bcnt\b")
 FORMS = ("per_person", "per_capita", "total", "commuters")
-_MEANINGS = {
-    "per_capita": "its contacts are per capita, divided by the size of the group met",
-    "total": "it holds the total contacts of whole groups",
-}
 # Eight hours of the day.
 _TIME_AWAY = 1 / 3
 # Numbers that add up to no more than this are shares or percentages, and not a population.
@@ -67,7 +65,7 @@ class Matrix(NamedTuple):
 
 def mixing_from_file(
     entry: dict[str, Any], folder: Path, groups: Sequence[Group], ages: Ages | None, *, part: bool
-) -> Array:
+) -> Array | Stated:
     """Read the matrix that `entry` names, as the contacts of one person in each group."""
     names = [group.name for group in groups]
     with opened_cells(entry, folder, "bands", "form", "column", "time_away") as cells:
@@ -80,7 +78,7 @@ def mixing_from_file(
             refuse_dates(found)
         aged = any(all(map(span, found)) and not same_names(found, names) for found in labels)
         if "bands" in entry or (aged and ages):
-            return _regrouped(matrix, entry, ages, part)
+            return _stated(_regrouped(matrix, entry, ages, part), names, part)
         try:
             orders = [positions(found, names, axis) for axis, found in matrix.labels.items()]
             if (size := len(matrix.contacts)) != len(names):
@@ -94,7 +92,25 @@ def mixing_from_file(
                 raise InputError(f"{error}. For other bands of age, give both keys bands") from None
             raise
         people = ages.in_bands(ages.chosen) if ages else group_weights(groups)
-        return _per_person(matrix.ordered(orders), people, entry)
+        contacts = _per_person(matrix.ordered(orders), people, entry)
+        return _stated(contacts, names, part) if "form" in entry else contacts
+
+
+def in_form(given: Any, groups: Sequence[Group], *, part: bool = False) -> Any:
+    """Return a matrix that is typed as `rows` with a `form` as the contacts of one person."""
+    names = [group.name for group in groups]
+    if not isinstance(given, Mapping) or "rows" not in given or "rows" in names:
+        return given
+    rows = checked_mixing(given["rows"], names, part=True)
+    with checks.within("mixing"):
+        checks.known("key", given, ("rows", "form", "time_away"))
+        checks.need("a table with rows", given, "form")
+        contacts = _per_person(np.array(rows), group_weights(groups), given)
+    return _stated(contacts, names, part)
+
+
+def _stated(contacts: Array, names: Sequence[str], part: bool) -> Stated:
+    return Stated(checked_mixing(contacts, names, part=part) or ())
 
 
 def _regrouped(matrix: Matrix, entry: dict[str, Any], ages: Ages | None, part: bool) -> Array:
@@ -113,7 +129,9 @@ def _regrouped(matrix: Matrix, entry: dict[str, Any], ages: Ages | None, part: b
         raise InputError(f"the ages of its rows and columns do not agree with {given}")
     people = ages.in_bands(bands)
     contacts = _per_person(matrix.ordered([np.argsort(s).tolist() for s in starts]), people, entry)
-    # In other bands, a matrix that was transposed no longer looks it.
+    # In other bands, a matrix that is transposed or in another form no longer looks it.
+    for doubt in () if "form" in entry else unlike_per_person(entry["file"], contacts, people):
+        warnings.warn(doubt, ModelWarning, stacklevel=2)
     if not part and looks_transposed(contacts, people) and bands != ages.chosen:
         warnings.warn(f"{entry['file']}: {TRANSPOSED}", ModelWarning, stacklevel=2)
     log.info("%s is taken to have the ages %s", entry["file"], ", ".join(band_names(bands)))
@@ -309,18 +327,6 @@ def _per_person(matrix: Array, people: Array, entry: Mapping[str, Any]) -> Array
         return matrix * people
     if form == "total":
         return matrix / np.where(people > 0, people, np.inf)[:, None]
-    # Meetings have two sides. In those two forms, that makes the matrix itself symmetric.
-    if form is None and unmatched(people[:, None] * matrix) > max(0.02, 2 * unmatched(matrix)):
-        # Both are published rescaled too, and then their size does not tell them apart.
-        fitting = {"per_capita": matrix.max() < 1e4, "total": matrix.max() > 1e-3}
-        ways = (f'If {_MEANINGS[f]}, add form = "{f}"' for f, fits in fitting.items() if fits)
-        warnings.warn(
-            f"{entry['file']} is about symmetric, which contacts per person are not among groups "
-            f"of unlike sizes. {'. '.join(ways)}. It is used as it is, which form = "
-            '"per_person" confirms',
-            ModelWarning,
-            stacklevel=2,
-        )
     return matrix
 
 

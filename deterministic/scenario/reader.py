@@ -31,7 +31,7 @@ _TABLES = (
 )  # fmt: skip
 _KEYS = (
     "format_version", "base", *PLAIN, *SCHEDULES, TREND, *_TABLES, "groups", "group", "mixing",
-    *OPTIONS, "settings",
+    *OPTIONS, "settings", "state_columns",
 )  # fmt: skip
 _FRAME = ("population", "start", "end")
 
@@ -64,6 +64,7 @@ class ScenarioFile:
             unused.pop("initial_infected", None)
         self.values = unused | self.parameters
         checks.known("key in policy", self.policy, ("tests", "relaxation"))
+        self._refuse_cut_states()
 
     @property
     def base(self) -> Path | dict[str, Any] | None:
@@ -92,6 +93,18 @@ class ScenarioFile:
         """Whether secondwave wrote it: it then spells out the defaults that people leave out."""
         whole = {"quarantine_days", "contact_odds_ratio", "test_sensitivity"} <= set(self.values)
         return whole and {"format_version", "waves"} <= set(self._document) and not self.base
+
+    def _refuse_cut_states(self) -> None:
+        """Refuse states that stop between two columns. They come last, so the TOML stays valid."""
+        states = self._tables["states"]
+        written = checks.whole("state_columns", self._document.get("state_columns", 0))
+        # Format 1 did not count them, but its forecasts saved the alarm after every compartment.
+        forecast = self.is_saved and "start_state" in self._tables["draws"]
+        if len(states) < written or (forecast and not written and "alarm" not in states):
+            raise InputError(
+                f"has only {len(states)} columns in [states], and seems to be cut short; "
+                "copy the whole file again"
+            )
 
     def changes(self, base: Fields) -> dict[str, Any]:
         """Return the fields that the file changes in its `base`, apart from the parameters."""
@@ -157,7 +170,7 @@ def _parse(path: Path) -> dict[str, Any]:
     data = read_bytes(path)
     text = io.TextIOWrapper(io.BytesIO(data), encoding_of(data, path), "replace").read()
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text.strip("\ufeff\x1a"))
     except (ValueError, RecursionError) as error:
         line = re.search(r"line (\d+)", str(error))
         quoted = ": " + text.split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
@@ -250,7 +263,7 @@ class GroupKeys:
         """Return a key `mixing` for `checked_mixing`. A setting's is only a `part` of contacts."""
         names = [group.name for group in groups]
         _refuse_bare_path("mixing", given)
-        if isinstance(given, dict) and names and not set(given) & set(names) - {"file"}:
+        if isinstance(given, dict) and names and not set(given) & {"rows", *names} - {"file"}:
             with checks.within("mixing"):
                 need("a table without the groups' names", given, "file")
                 return mixing_from_file(given, self._folder, groups, self._ages, part=part)

@@ -43,6 +43,7 @@ def as_toml(fields: Fields) -> str:
         "format_version": FORMAT_VERSION,
         **{name: getattr(fields, name) for name in PLAIN},
         "start_state": fields.start_state if states else None,
+        "state_columns": states and len(states.columns),
         **{name: _written(getattr(fields, name)) for name in (*SCHEDULES, TREND)},
         "mixing": fields.mixing,
         "groups": _written(fields.groups),

@@ -16,7 +16,7 @@ from abm.streams import derived_seed, draw_values, stream
 from abm.waves import event_days
 from deterministic import Scenario
 from deterministic.parameters import RANGES
-from deterministic.scenario.core import model_with, with_values_everywhere
+from deterministic.scenario.core import copied, model_with, with_values_everywhere
 from deterministic.scenario.uncertainty import States
 from deterministic.state import Array
 from experiments.runner import Runner
@@ -73,7 +73,7 @@ def with_other_arrival(plan: Plan, turn: int) -> Plan:
     def renamed(given: Mapping[str, T]) -> dict[str, T]:
         return {names.get(name, name): value for name, value in given.items()}
 
-    scenario = replace(
+    scenario = copied(
         old,
         variants=variants,
         waves=replace(old.waves, variant=timed),

@@ -21,7 +21,7 @@ from deterministic import (
     linear_noise,
 )
 from deterministic.inputs import make_inputs
-from tests.extensions import everything, extended_scenarios, town
+from tests.extensions import allow_idle, everything, extended_scenarios, town
 from tests.support import SERIES, Z, disagreements, plant_rate_error, run_chain, run_compiled
 
 
@@ -47,6 +47,7 @@ def test_people_are_conserved_and_the_kernel_is_the_chain(scenario):
     assert len(steps.advance.signatures) == 1
 
 
+@allow_idle
 def test_a_move_that_both_infects_and_admits_counts_in_every_flow():
     scenario = Scenario(
         population=1000, start="2026-01-01", end="2026-01-20", initial_infected=0,
@@ -107,6 +108,7 @@ def test_the_noise_theory_gives_the_spread_with_every_option():
 
 
 @pytest.mark.parametrize("engine", ["compiled", "numpy"])
+@allow_idle
 def test_options_change_no_draw_until_they_act(engine):
     plain = town(days=30).with_values(superspreading=3, contact_drift=0.1)
     later = plain.replace(

@@ -17,6 +17,7 @@ from deterministic import (
     Vaccination,
     Variant,
 )
+from tests.extensions import allow_idle
 
 pytestmark = pytest.mark.filterwarnings("ignore:the exits from a compartment")
 same = pd.testing.assert_frame_equal
@@ -168,6 +169,7 @@ def test_an_assignment_keeps_the_variant_the_vaccination_and_the_stage():
     assert model.counts["B.new_deaths"] >= sum(person.variant == "B" for person in staged) > 0
 
 
+@allow_idle
 def test_variants_are_told_apart_though_one_name_begins_the_other():
     names = "B.1", "B.1.1", "B"
     variants = [Variant(name=name, date="2020-01-03", imported_infections=0) for name in names]

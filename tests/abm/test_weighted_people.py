@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 from abm import PeopleModel, Person, measure_transmission
 from deterministic import Group, Scenario, Vaccination, Variant, describe_disease
+from tests.extensions import allow_idle
 from tests.support import Z
 
 # Tracing, tests and other illness would isolate people, which the simple laws leave out.
@@ -104,6 +105,7 @@ def test_people_who_differ_in_susceptibility_reach_the_known_final_size():
     assert abs(np.mean(sizes) - known) < reach < abs(np.mean(sizes) - if_alike)
 
 
+@allow_idle
 def test_an_exposure_counts_both_weights_the_variant_the_vaccine_and_immunity():
     scenario = DAY.replace(
         initial={},

@@ -204,7 +204,7 @@ def test_a_transposed_matrix_warns_once_and_is_a_caution_until_it_is_mended(tmp_
         assert Scenario.load(tmp_path / "s.toml") == scenario
     assert scenario.replace(mixing=MIXING) == pair()
     # Far from reciprocal, but no nearer the other way round.
-    assert not pair(mixing=[[9, 1], [1, 9]]).cautions
+    assert not pair(mixing={"rows": [[9, 1], [1, 9]], "form": "per_person"}).cautions
 
 
 def test_own_infected_take_the_place_of_a_share_and_must_fit():

@@ -23,6 +23,7 @@ from experiments.output.wording import day
 from experiments.runner import Runner
 from experiments.timing.variance import with_other_arrival
 from experiments.waves.peaks import leading_series, two_clusters
+from tests.extensions import allow_idle
 from tests.support import Z
 
 FLU = Scenario(population=500_000, start="2025-11-01", end="2026-05-31", initial_infected=200)
@@ -123,6 +124,7 @@ def test_other_luck_for_a_variant_changes_nothing_before_it_arrives():
 
 
 @pytest.mark.parametrize(("imports", "least", "most"), [(0.05, 0.9, 1), (0, 0, 0)])
+@allow_idle
 def test_timing_gives_a_rare_variants_spread_to_its_arrival(imports, least, most):
     scenario = TWO_WAVES.replace(variants=[replace(RARE, imported_infections=imports)])
     grid = {"tests": [0], "relaxations": [1], "populations": [scenario.population]}

@@ -9,6 +9,7 @@ from deterministic import Compartment, Group, Scenario, Transition, Vaccination,
 from deterministic.model.words import MEANINGS, plain_name
 from experiments.run.flow_figure import flow_section
 from experiments.run.flows import Flows
+from tests.extensions import idling
 
 PAPER = Scenario.nyc()
 ICU = PAPER.replace(
@@ -20,15 +21,16 @@ ICU = PAPER.replace(
     ],
     own_parameters={"icu_wait": 4},
 )
-EVERYTHING = ICU.with_values(latent_days=3, waning_rate=1 / 180).replace(
-    stages={"latent_days": 2, "icu_wait": 3},
-    variants=[Variant(name="B.1", date="2020-06-01", imported_infections=1)],
-    vaccination=Vaccination(doses=1000, protection_days=100),
-    groups=[
-        Group(name=name, share=0.5, parameters={"hospitalized_fraction": share})
-        for name, share in (("young", 0.1), ("old", 0.6))
-    ],
-)
+with idling():
+    EVERYTHING = ICU.with_values(latent_days=3, waning_rate=1 / 180).replace(
+        stages={"latent_days": 2, "icu_wait": 3},
+        variants=[Variant(name="B.1", date="2020-06-01", imported_infections=1)],
+        vaccination=Vaccination(doses=1000, protection_days=100),
+        groups=[
+            Group(name=name, share=0.5, parameters={"hospitalized_fraction": share})
+            for name, share in (("young", 0.1), ("old", 0.6))
+        ],
+    )
 TANGLED = PAPER.replace(
     compartments=[Compartment("ICU", like="H_die"), Compartment("Shielded", like="N_Ai")],
     transitions=[

@@ -20,7 +20,7 @@ from deterministic import (
     simulate,
 )
 from deterministic.inputs import make_inputs
-from tests.extensions import ICU, everything, town
+from tests.extensions import ICU, allow_idle, everything, town
 from tests.support import SERIES
 from tests.theory import reproduction_by_matrices
 
@@ -133,6 +133,7 @@ def test_a_variant_reinfects_only_those_of_earlier_ones():
     assert [cases(name, "C") for name in ("R_An", "R_An.B", "R_An.C")] == pytest.approx([60, 60, 0])
 
 
+@allow_idle
 def test_a_vaccine_that_protects_nobody_changes_no_total():
     placebo = Vaccination(doses=700, protection_days=30, initial_vaccinated_fraction=0.2)
     base = everything().replace(vaccination=None)

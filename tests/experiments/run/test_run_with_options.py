@@ -9,6 +9,7 @@ from deterministic import Change, Compartment, Group, Scenario, Transition, Vacc
 from experiments import load_results, repeat_results, run_scenario
 from experiments.output.wording import day, percent, rough
 from experiments.run.figures import draw
+from tests.extensions import allow_idle, idling
 
 
 def variant(name, date="2020-01-10", imports=0.05):
@@ -17,14 +18,15 @@ def variant(name, date="2020-01-10", imports=0.05):
     )
 
 
-TOWN = Scenario(
-    population=20_000, start="2020-01-01", end="2020-07-31", initial_infected=30,
-    groups=[Group(name="young", share=0.5), Group(name="old", share=0.5)],
-    variants=[variant("1.50"), variant("never", imports=0), variant("late", "2021-01-01")],
-    vaccination=Vaccination(doses=[Change("2020-01-20", 50)], against_severe=0.5),
-    compartments=[Compartment("ICU", like="H_die")],
-    transitions=[Transition("H_die", "ICU", days=4), Transition("ICU", "D", days=9)],
-)  # fmt: skip
+with idling():
+    TOWN = Scenario(
+        population=20_000, start="2020-01-01", end="2020-07-31", initial_infected=30,
+        groups=[Group(name="young", share=0.5), Group(name="old", share=0.5)],
+        variants=[variant("1.50"), variant("never", imports=0), variant("late", "2021-01-01")],
+        vaccination=Vaccination(doses=[Change("2020-01-20", 50)], against_severe=0.5),
+        compartments=[Compartment("ICU", like="H_die")],
+        transitions=[Transition("H_die", "ICU", days=4), Transition("ICU", "D", days=9)],
+    )  # fmt: skip
 
 
 def words(results):
@@ -36,6 +38,7 @@ def results():
     return run_scenario(TOWN, replicates=40, seed=1, workers=1)
 
 
+@allow_idle
 def test_a_replicate_without_infections_has_no_share_of_them():
     late = Variant(name="B", date="2021-01-01", imported_infections=1)
     dying = Scenario(
@@ -95,6 +98,7 @@ def test_a_run_that_ends_before_the_peak_says_so():
     assert "B peaks 0% not seen not seen not seen" in text
 
 
+@allow_idle
 def test_without_infections_no_shares_are_drawn():
     empty = TOWN.replace(end="2020-01-20", initial_infected=0, variants=[variant("B", imports=0)])
     figure = run_scenario(empty, replicates=2, seed=1, workers=1).plot("variants")

@@ -5,6 +5,7 @@ import pytest
 from abm import run_ensemble
 from deterministic import Group, InputError, Scenario, Vaccination, Variant
 from experiments import sweep_scenario
+from tests.extensions import allow_idle
 
 CITY = Scenario.nyc(end="2020-07-01")
 
@@ -27,6 +28,7 @@ def test_each_combination_is_the_ensemble_that_the_seed_gives_it_alone():
         pd.testing.assert_frame_equal(rows.iloc[:, len(grid) :].reset_index(drop=True), expected)
 
 
+@allow_idle
 def test_the_parameters_of_options_are_swept_and_their_outcomes_given():
     variant = Variant(name="B", date="2020-03-02", imported_infections=50, transmissibility=2)
     scenario = CITY.replace(
