@@ -52,8 +52,8 @@ class Shape:
     @property
     def wanders(self) -> bool:
         """Whether it falls too much for corrections to explain."""
-        often = self.falls > max(1, self.rises / 3) and self.fallen > self.risen / 10
-        return bool(often or self.fallen > self.risen * (0.5 if self.falls > 1 else 0.99))
+        often = self.falls > self.rises / 3
+        return bool(self.falls > 1 and self.fallen > self.risen / (10 if often else 2))
 
     def may_run(self, series: str, *, hinted: bool) -> bool:
         """Tell whether it may be a running total. It is `hinted` if its file has others."""

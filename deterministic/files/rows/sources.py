@@ -140,4 +140,4 @@ class Chooser:
         if not numbers:
             return InputError("has dates but no column of numbers; check what separates its cells")
         way = hint("columns", "TITLE", of="SERIES" if self.series[1:] else self.series[0])
-        return InputError(f"{problem}. Its numbers are:{menu(numbers)}Choose with {way}")
+        return InputError(f"{problem}. Its numbers are:{menu(numbers)}Choose with {way}; A+B adds")

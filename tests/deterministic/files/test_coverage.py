@@ -147,6 +147,13 @@ def test_weekends_that_monday_does_not_hold_stay_as_they_are(read, daily):
     )
 
 
+def test_no_monday_is_by_chance_taken_to_hold_a_closed_weekend(read, daily):
+    rng = np.random.default_rng(1)
+    for mean in (6, 6, 40):
+        values = rng.poisson(mean * np.exp(np.sin(np.arange(210) / 14))) * (np.arange(210) % 7 < 5)
+        np.testing.assert_array_equal(read(daily(values))["deaths"], values)
+
+
 def test_chance_zeros_in_a_small_place_are_not_taken_for_weekends(read, daily):
     rng = np.random.default_rng(1)
     for mean in (0.1, 0.5, 1, 2):
@@ -267,7 +274,7 @@ def test_a_running_total_that_ends_in_broken_rows_is_refused(read, daily, said, 
 @GAPS
 def test_a_running_total_may_begin_again(read, daily):
     content = daily([0, 30, 75, 140, 210, 2, 9])
-    frame = read(content, cumulative={"deaths": "yes"}, negatives="missing")
+    frame = read(content, cumulative=True, negatives="missing")
     assert frame["deaths"].sum() == 217
 
 
