@@ -175,7 +175,9 @@ def _read(
         rows, numbers = cells.added(header, rows, [at], numbers, read)
     columns = {keys[i]: numbers[:, [keys[j] == keys[i] for j in read]].sum(axis=1) for i in read}
     names, columns = _without_total([(row, cells.cell(row, at)) for row in rows], columns)
-    if cells.options.totals != "add" and "population" in columns:
+    # Once a total is left out, the other rows are its parts, even if one of them is half.
+    parted = len(names) < len(rows) or fold(header[at]) in map(fold, cells.options.exclude)
+    if cells.options.totals != "add" and "population" in columns and not parted:
         _refuse_total(header[at], names, columns["population"])
     return names, columns, tuple(unknown)
 

@@ -12,6 +12,7 @@ from deterministic import checks
 from deterministic.checks import InputError, as_table, dotted, need
 from deterministic.files.tables.opening import Data
 from deterministic.files.text import encoding_of, read_bytes
+from deterministic.model.behaviour import ADMITTED
 from deterministic.model.variants import VARIANT_RANGES
 from deterministic.parameters import NAMES, R0, RANGES
 from deterministic.scenario.checking import as_groups, check_keys, total_population
@@ -98,9 +99,10 @@ class ScenarioFile:
         """Refuse states that stop between two columns. They come last, so the TOML stays valid."""
         states = self._tables["states"]
         written = checks.whole("state_columns", self._document.get("state_columns", 0))
-        # Format 1 did not count them, but its forecasts saved the alarm after every compartment.
-        forecast = self.is_saved and "start_state" in self._tables["draws"]
-        if len(states) < written or (forecast and not written and "alarm" not in states):
+        # Format 1 did not count them. Its forecasts end with the alarm, and any week of admissions.
+        forecast = self.is_saved and "start_state" in self._tables["draws"] and not written
+        last = ADMITTED[-1] if ADMITTED[0] in states else "alarm"
+        if len(states) < written or (forecast and last not in states):
             raise InputError(
                 f"has only {len(states)} columns in [states], and seems to be cut short; "
                 "copy the whole file again"

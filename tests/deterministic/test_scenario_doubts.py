@@ -19,6 +19,7 @@ from deterministic import (
     Transition,
     simulate,
 )
+from deterministic.model.behaviour import ADMITTED
 from deterministic.scenario.uncertainty import States
 
 FRAME = {"population": 50_000, "start": "2026-03-01", "end": "2026-08-31", "initial_infected": 40}
@@ -127,6 +128,7 @@ def test_a_parameter_cannot_take_the_name_of_a_column_or_an_argument():
 @pytest.mark.parametrize("counted", [True, False], ids=["today", "format 1"])
 def test_states_that_are_cut_short_between_columns_are_refused(tmp_path, counted):
     columns = {"I_An_rec": [5, 9], "R_An": [700, 900], "drift": [0, 0.1], "alarm": [0, 0]}
+    columns |= {name: [1, 2] for name in ADMITTED}
     forecast = TOWN.replace(
         initial_infected=0, states=States(columns), draws=Draws({"start_state": [0, 1]})
     )
@@ -134,7 +136,8 @@ def test_states_that_are_cut_short_between_columns_are_refused(tmp_path, counted
     text = path.read_text() if counted else path.read_text().replace("state_columns", "#")
     path.write_text(text)
     assert Scenario.load(path) == forecast
-    for name in ("[states]", *columns):
+    # Early forecasts of format 1 were whole without any admissions.
+    for name in {"[states]", *columns} - set(ADMITTED[: not counted]):
         path.write_text(text[: text.rindex(f"\n{name}")])
         with pytest.raises(InputError, match="cut short"):
             Scenario.load(path)

@@ -309,10 +309,11 @@ def test_rows_of_ages_that_would_count_people_twice_are_named(load, content, key
 
 
 def test_a_group_that_is_the_sum_of_the_rest_is_refused_under_any_name(load):
-    content = "area,people\nAby,4100\nNorland,9000\nBury,3200\nCray,1700\n"
+    content = "area,people\nAby,4500\nNorland,9000\nBury,2800\nCray,1700\n"
     with pytest.raises(InputError, match=r"row 3: .*'Norland' seems to total"):
         load(content)
     assert load(content, keys='exclude.area = "Norland"').population == 9000
+    assert load(content.replace("Norland", "Total")).population == 9000
     assert load(content, keys='totals = "add"').population == 18_000
     assert load("age,people\n0-19,250\n20-64,500\n65+,250\n").population == 1000
 
