@@ -37,6 +37,8 @@ LEVEL = re.compile(
     r"|(geo\w*|area|location) ?(type|resolution)"
 )
 _MOST_CELLS = 60_000_000
+# So many dates show a unit.
+_RECENT = 50
 _ADDING = ". Several values, or * for all, are added up: they must be other people, in one unit"
 
 
@@ -159,10 +161,8 @@ class Placement:
         """Refuse to add rows of different kinds, or a total to its parts."""
         for key in keys:
             title, labels, sums = self.table.header[key], self.keys[key], self.sums(laid, key)
-            whole = (sums[-50:] == sums[-50:].round()).all(axis=0)[sums[-50:].any(axis=0)]
-            # Counts beside fractions are in two units.
-            kinds = INDICATOR.fullmatch(words(title)) or _are_times(labels) or len({*whole}) > 1
-            if (kinds or key in lags) and labels.texts[1:]:
+            unlike = INDICATOR.fullmatch(words(title)) or _in_two_units(sums[-_RECENT:])
+            if (unlike or key in lags or _are_times(labels)) and labels.texts[1:]:
                 raise _refusal(title, labels.texts, "seem to be releases or unlike things", "VALUE")
             if found := [labels.texts[i] for i in find_totals(sums, labels.texts)]:
                 raise total_found(title, found)
@@ -194,6 +194,12 @@ def _refusal(key: str, values: Iterable[str], problem: str, choice: str) -> Inpu
         f"adding rows may count people twice: {key} = {listed(values)} {problem}. To read one "
         f"alone, use {hint('where', choice, of=key)}; to add all the same, {hint('totals', 'add')}"
     )
+
+
+def _in_two_units(sums: Array) -> bool:
+    """Tell whether one column has only whole counts, and another many fractions, as a rate has."""
+    fractions, filled = (sums != sums.round()).sum(axis=0), (sums != 0).sum(axis=0)
+    return bool((fractions > np.maximum(1, filled / 3)).any() and filled[fractions == 0].any())
 
 
 def _are_times(labels: Column) -> bool:

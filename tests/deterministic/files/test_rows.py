@@ -174,6 +174,12 @@ def test_a_repeated_date_shows_its_key_and_proposes_no_sum(read, daily):
     assert list(read(content, where={"kind": "n"})["deaths"]) == [12, 9, 15]
 
 
+def test_one_estimated_count_does_not_make_a_place_another_unit(read):
+    estimated = np.append(np.arange(11) % 4, 2.5)
+    frame = read(by_area(Gale=estimated), where={"area": "*"})
+    assert list(frame["deaths"]) == list(PARTS.sum(1) + estimated)
+
+
 def test_periods_that_hold_others_show_their_key(read):
     rows = ["2020-03-02,2020-03-08,week,7", "2020-03-09,2020-03-15,week,9"]
     content = "\n".join(["start,end,span,deaths", *rows, "2020-03-01,2020-03-31,month,40"])
