@@ -10,7 +10,7 @@ from scipy import special
 from deterministic import Change, InputError, Parameters, Scenario, Schedule, checks
 from deterministic.inputs import daily_inputs, lane_values
 from deterministic.parameters import R0, RANGES
-from deterministic.scenario.core import with_values_everywhere
+from deterministic.scenario.core import copied, with_values_everywhere
 from deterministic.scenario.schedule import DAY
 from deterministic.state import Array
 from experiments.filtering import settings
@@ -65,7 +65,7 @@ class Assumptions:
         scenario = scenario.replace(cautions=())
         if (campaign := scenario.vaccination) and not isinstance(campaign.doses, Schedule):
             doses = Schedule([Change(scenario.start, campaign.doses)])
-            scenario = scenario.replace(vaccination=replace(campaign, doses=doses))
+            scenario = copied(scenario, vaccination=replace(campaign, doses=doses))
         own = {} if scenario.drifts else {"contact_drift": settings.DRIFT}
         if generic := is_blank(given):
             own |= settings.GENERIC | {

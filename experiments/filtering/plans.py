@@ -7,6 +7,7 @@ import numpy as np
 
 from deterministic import Change, Group, Scenario, Schedule
 from deterministic.inputs import daily_inputs, grouping
+from deterministic.scenario.core import copied
 from deterministic.scenario.schedule import DAY, daily_levels
 from deterministic.state import Array
 
@@ -26,7 +27,7 @@ def after(given: Scenario, origin: dt.date, weeks: int, tests: float) -> tuple[S
     changes = [(c.date - origin).days for c in given.tests.changes if c.last > origin]
     capacity[: max(min(changes, default=len(capacity)), 0)] = tests
     contact = _contact_from(origin, given)
-    ahead = replace(
+    ahead = copied(
         given,
         start=start,
         end=origin + 7 * weeks * DAY,

@@ -30,10 +30,10 @@ from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.filter import Filter
 from experiments.filtering.severity import per_infection, rescaled, severity_for
 from tests.experiments.forecast.support import BLANK, ORIGIN, QUICK, SUNDAYS, WEEK, ahead, weekly
-from tests.extensions import ICU
+from tests.extensions import ICU, allow_idle
 from tests.support import Z
 
-pytestmark = pytest.mark.filterwarnings("ignore:this goes on from the forecast")
+pytestmark = [pytest.mark.filterwarnings("ignore:this goes on from the forecast"), allow_idle]
 TOMORROW, LONG_AGO = ORIGIN + DAY, "2025-01-01"
 LEVEL = {"beds": 300, "admissions": 200, "deaths": 30, "positives": 3000}
 STEADY = weekly(**{name: np.full(16, n) for name, n in LEVEL.items()})[SUNDAYS[-8] + DAY :]
