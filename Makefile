@@ -3,7 +3,7 @@ VENV ?= .venv
 DATA ?= ../shared/data
 BIN = $(VENV)/bin
 
-.PHONY: run test lowest lint bench studies
+.PHONY: run test lowest lint bench studies learn
 
 run: $(VENV)/.installed-core
 	$(BIN)/secondwave run --force $(ARGS)
@@ -43,7 +43,7 @@ bench: $(VENV)/.installed-bench $(VENV)/.installed-cluster
 	$(BIN)/python -m benchmarks.cluster
 	$(BIN)/python -m benchmarks.reading
 
-studies: $(VENV)/.installed-core
+studies: $(VENV)/.installed-parquet
 	$(BIN)/python -m benchmarks.manual $(DATA)
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.coverage
@@ -51,6 +51,10 @@ studies: $(VENV)/.installed-core
 	$(BIN)/python -m benchmarks.states $(DATA)
 	$(BIN)/python -m benchmarks.new_york $(DATA)
 	$(BIN)/python -m benchmarks.seeds $(DATA)
+
+# The learners of `forecast`, from a fixed seed. It takes about ten minutes.
+learn: $(VENV)/.installed-core
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.teaching
 
 $(BIN)/python:
 	$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('secondwave needs Python 3.11 or later; name one, as in: make run PYTHON=python3.12')"

@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +25,8 @@ SEASONS = {
     "Flu, 2025-26": ("flu", "2025-11-15", "2026-05-16", ("2025-11-22", "2026-05-23")),
 }
 KEYS = ["place", "origin", "weeks_ahead"]
-POOLS = [members for size in (1, 2, 3) for members in combinations(MEMBERS, size)]
+# The model's weights among which a season left out chooses, where each learner has 1.
+WEIGHTS = (0.25, 0.5, 1, 2, 4)
 
 
 def hub_scores(path: Path) -> pd.DataFrame:
@@ -42,15 +42,17 @@ def beside_hub(results: Results, theirs: pd.DataFrame) -> pd.DataFrame:
     levels = results.tables["members"].pivot(
         index=["forecaster", *KEYS], columns="quantile", values="value"
     )
+
     # Even samples stand in for each member's paths.
-    normals, even = special.ndtri(HUB_QUANTILES), special.ndtri((np.arange(200) + 0.5) / 200)
-    samples = {
-        name: interpolate.make_interp_spline(normals, levels.loc[name].loc[rows.index].T, k=1)(even)
-        for name in MEMBERS
-    }
-    for pool in POOLS:
-        mixed = np.quantile(np.vstack([samples[name] for name in pool]), HUB_QUANTILES, axis=0)
-        rows[" + ".join(pool)] = interval_score(rows["truth"].to_numpy(), mixed.clip(0))
+    def sample(name: str, weight: float) -> np.ndarray:
+        even = special.ndtri((np.arange(200 * weight) + 0.5) / (200 * weight))
+        own = levels.loc[name].loc[rows.index].T
+        return interpolate.make_interp_spline(special.ndtri(HUB_QUANTILES), own, k=1)(even)
+
+    for weight in WEIGHTS:
+        paths = np.vstack([sample("trees", 1), sample("network", 1), sample("model", weight)])
+        mixed = np.quantile(paths, HUB_QUANTILES, axis=0).clip(0)
+        rows[weight] = interval_score(rows["truth"].to_numpy(), mixed)
     return rows
 
 
@@ -61,7 +63,7 @@ def week_scores(rows: pd.DataFrame, every: pd.DataFrame) -> dict[str, str]:
         "Rows": f"{len(rows):,}",
         **{
             name: f"{rows[name].sum() / rows['baseline'].sum():.3f}"
-            for name in ("wis", "ensemble", *MEMBERS)
+            for name in ("wis", "ensemble", *(f"{member}_wis" for member in MEMBERS))
         },
         "In 50%": f"{rows['coverage_50'].mean():.1%}",
         "In 95%": f"{rows['coverage_95'].mean():.1%}",
@@ -70,14 +72,14 @@ def week_scores(rows: pd.DataFrame, every: pd.DataFrame) -> dict[str, str]:
 
 
 def left_out(seasons: dict[str, pd.DataFrame]) -> list[dict[str, str]]:
-    """Choose the pool that does best on the other seasons, and score it on the one left out."""
+    """Choose the weight that does best on the other seasons, and score it on the one left out."""
     sums = pd.DataFrame({name: rows.sum(numeric_only=True) for name, rows in seasons.items()}).T
-    relative = sums[[" + ".join(pool) for pool in POOLS]].div(sums["ensemble"], axis=0)
+    relative = sums[list(WEIGHTS)].div(sums["ensemble"], axis=0)
     chosen = {name: relative.drop(name).mean().idxmin() for name in seasons}
     return [
         {
             "Left out": name,
-            "Chosen": pool,
+            "Chosen": str(pool),
             "Score": f"{sums[pool][name] / sums['baseline'][name]:.3f}",
         }
         for name, pool in chosen.items()
@@ -114,7 +116,7 @@ def main(folder: Path) -> None:
             show("Its peak's week, from origins before it.", [peak_scores(peaks[season])])
     show("All seasons.", [week_scores(pd.concat(weeks), pd.concat(errors))])
     show("Both peaks.", [peak_scores(pd.concat(peaks))])
-    show("Each season, by the pool that the other four choose.", left_out(weeks))
+    show("Each season, with the weight that the other four choose.", left_out(weeks))
 
 
 if __name__ == "__main__":

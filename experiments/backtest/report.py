@@ -60,15 +60,16 @@ def _assumptions(results: Results) -> list[Passage]:
     scenario = results.scenarios["prior"].with_values(**stated)
     each = summary.get("places", {"": summary}).values()
     planned = [name for own in each for name in own.get("planned_changes", [])]
+    generic = next(iter(each))["generic"]
     return assumed([
         "" if "places" in summary else f"{summary['population']:,} people.",
         "Each forecast sees only the first release that has its week, and is scored on the newest."
         if any(own.get("real_time") for own in each)
         else "Each forecast sees only the data up to its date, but as they stand in the file, "
         "which may have been revised since.",
-        f"In each, the model has {outlook(planned, generic=next(iter(each))['generic'])}.",
+        f"In each, the model has {outlook(planned, generic=generic)}.",
         *groups(scenario),
-        fixed(scenario, stated, ["r0"] * next(iter(each))["generic"], rest="the forecast's usual values"),
+        fixed(scenario, stated, ["r0"] * generic, rest="the forecast's usual values"),
         disease(scenario),
         "Forecasts from nearby weeks share their errors, so these scores are less sure than their "
         "number suggests.",

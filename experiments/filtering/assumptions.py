@@ -97,7 +97,7 @@ class Assumptions:
             return 0, settings.STATED_SD
         return np.log(settings.REPORTED[series]) * self.generic, settings.FACTOR_SD
 
-    def values(self, latent: Array, ascertainment: Array | float = 0) -> dict[str, Array]:
+    def values(self, latent: Array) -> dict[str, Array]:
         """Return the parameters that differ between particles."""
         uniforms = dict(
             zip(self.scenario.sources, special.ndtr(latent[len(OWN_SDS) :]), strict=True)
@@ -107,9 +107,7 @@ class Assumptions:
             values["r0"] = np.resize(lane_values(self.scenario, values)["r0"], latent.shape[1])
         for (name, sd), normal in zip(OWN_SDS.items(), latent, strict=False):
             if name in self.own:
-                # People react to the illness that they see, and not to hidden infections.
-                shift = sd * normal + ascertainment * (name == "caution")
-                values[name] = np.minimum(self.own[name] * np.exp(shift), RANGES[name][1])
+                values[name] = np.minimum(self.own[name] * np.exp(sd * normal), RANGES[name][1])
         return values
 
     def past(self, reports: pd.DataFrame, tests: Array) -> tuple[Scenario, Array]:

@@ -25,6 +25,8 @@ LAG = 4
 _SETTLING, _RETRYING = 2, 4
 # The particles have collapsed when fewer than this share of them count.
 _COLLAPSE = 0.01
+# One of the independent filters is lost if a week's log likelihood is this far under the best's.
+_LOST = 4
 
 
 @dataclass(frozen=True)
@@ -55,15 +57,16 @@ class Step:
 def resample(log_weights: Array, generator: np.random.Generator) -> tuple[NDArray[np.int64], Array]:
     """Choose particles systematically within each filter. Returns them, and the weights."""
     filters = log_weights.reshape(FILTERS, -1)
-    weights = np.exp(filters - filters.max(axis=1, keepdims=True))
-    weights /= weights.sum(axis=1, keepdims=True)
-    size = weights.shape[1]
-    chosen = [
-        number * size
-        + np.minimum(np.searchsorted(own.cumsum(), (np.arange(size) + start) / size), size - 1)
-        for number, (own, start) in enumerate(zip(weights, generator.random(FILTERS), strict=True))
-    ]
-    return np.concatenate(chosen), weights.ravel() / FILTERS
+    totals, size = special.logsumexp(filters, axis=1, keepdims=True), filters.shape[1]
+    # A filter that has lost the data would not find them again, so it draws from the best.
+    sources = np.where(totals[:, 0] < totals.max() - _LOST, totals.argmax(), np.arange(FILTERS))
+    weights, chosen = np.zeros_like(filters), []
+    for source, start in zip(sources, generator.random(FILTERS), strict=True):
+        own = np.exp(filters[source] - totals[source])
+        places = np.searchsorted(own.cumsum(), (np.arange(size) + start) / size)
+        chosen.append(source * size + np.minimum(places, size - 1))
+        weights[source] += own / FILTERS
+    return np.concatenate(chosen), weights.ravel()
 
 
 class Filter:
@@ -100,16 +103,6 @@ class Filter:
             recent = [*recent[1 - LAG :], step]
             yield step
 
-    def hedged(self, earlier: Step, step: Step) -> Step:
-        """After a first strange week, give some particles to the chance that it is a real turn."""
-        if not step.surprised or step.recovery:
-            return step
-        # One series alone is far more often a dump or a holiday.
-        every = 2 if len(step.missed) > 1 else 8
-        return replace(
-            step, particles=step.particles.mixed(self._recover(earlier, step.week).particles, every)
-        )
-
     def _is_lost(self, step: Step, before: Step) -> bool:
         # One strange week may be a holiday or a dump. Two are the epidemic.
         return step.effective < _COLLAPSE or (step.surprised and before.surprised)
@@ -145,8 +138,7 @@ class Filter:
 
     def _step(self, particles: Particles, week: int, looseness: float, purpose: str) -> Step:
         generator = stream(self.seed, purpose, week)
-        ascertainment = self._ascertainment(particles, week)
-        latent, state, weekly = self._move(particles, ascertainment, week, looseness, generator)
+        latent, state, weekly = self._move(particles, week, looseness, generator)
         counts = weekly[len(HIDDEN) :]
         reports = self.reports.to_numpy()[: week + 1].T
         walks = np.array([[SERIES[name].walk] for name in self.names])
@@ -179,7 +171,7 @@ class Filter:
         missed = tuple(name for name, chance in unusual.items() if weights @ chance > 0.5)
         return Step(
             week,
-            Particles(state, latent, ascertainment, mean, variance, path).take(chosen),
+            Particles(state, latent, mean, variance, path).take(chosen),
             noise,
             log_likelihood=float(special.logsumexp(log_weights) - np.log(self.size)),
             effective=float(1 / (weights @ weights) / self.size),
@@ -187,18 +179,8 @@ class Filter:
             surprised=2 * len(missed) > len(unusual),
         )
 
-    def _ascertainment(self, particles: Particles, week: int) -> Array:
-        """Return the mean logarithm of the factors over their usual, in the series seen so far."""
-        seen = ~np.isnan(self.reports.to_numpy()[: week + 1]).all(axis=0)
-        return np.asarray((particles.mean - self._usual)[seen].mean(axis=0))
-
     def _move(
-        self,
-        particles: Particles,
-        ascertainment: Array,
-        week: int,
-        looseness: float,
-        generator: np.random.Generator,
+        self, particles: Particles, week: int, looseness: float, generator: np.random.Generator
     ) -> tuple[Array, Array, Array]:
         """Let each particle's parameters change a little, and run it for a week."""
         fresh, own = generator.standard_normal(particles.latent.shape), len(OWN_SDS)
@@ -206,8 +188,7 @@ class Filter:
         # A row of joint draws has no neighbours, so the user's are kept whole, or drawn again.
         kept = generator.random(latent[own:].shape) < PERSISTENCE
         latent[own:] = np.where(kept, particles.latent[own:], fresh[own:])
-        before = self.assumptions.values(particles.latent, particles.ascertainment)
-        values = self.assumptions.values(latent, ascertainment)
+        before, values = self.assumptions.values(particles.latent), self.assumptions.values(latent)
 
         state = particles.state.copy()
         # New parameters change what comes, and not today's transmission.

@@ -32,6 +32,7 @@ class Past:
     fitted: pd.DataFrame
     """Quantiles by date and series, each week's from the latest path that covers it."""
     last: list[Step]
+    """The filter after each of the last two weeks."""
     lost: list[pd.Timestamp]
     """The weeks in which the filter had to go back."""
     log_likelihood: float
@@ -48,7 +49,7 @@ class Past:
             path = np.sort(step.particles.path[..., :: -(-run.size // _SUMMARISED)])
             ranks = (np.array(list(QUANTILES.values())) * path.shape[-1]).astype(int)
             levels[step.week + 1 - len(path) : step.week + 1] = path[..., ranks]
-            last, total = [*last[1 - LAG :], step], total + step.log_likelihood * (step.week > 0)
+            last, total = [*last[-1:], step], total + step.log_likelihood * (step.week > 0)
             lost += [dates[step.week]] * bool(step.recovery)
         index = pd.MultiIndex.from_product([dates, series], names=["date", "series"])
         return cls(
@@ -77,7 +78,7 @@ class Filtered:
         return list(dict.fromkeys(["contact"] * lately + ahead))
 
     def history(self, evidence: Evidence, *, whole: bool) -> pd.DataFrame:
-        """Return the fitted weeks. For the `whole` past, a small filter follows the earlier ones."""
+        """Return the fitted weeks. For the `whole` past, a small filter adds the earlier ones."""
         known, dates = evidence.weeks.known(evidence.origin), self.run.reports.index
         first = known[known > evidence.origin - _MOST_HISTORY * WEEK][0]
         if not whole or first >= dates[0] or len(dates) <= LAG:
@@ -100,8 +101,8 @@ def by_model(
     reports = evidence.weeks.reports[evidence.series[0]][: evidence.origin]
     run = Filter(Assumptions.of(scenario, values, reports), _weeks(scenario, evidence), **options)
     past = Past.of(run)
-    doubts, step = _doubts(past.last, run.reports.index), run.hedged(past.last[0], past.last[-1])
-    start = hand_over(run, step, evidence.series, weeks, doubts)
+    doubts = _doubts(past.last, run.reports.index)
+    start = hand_over(run, past.last[-1], evidence.series, weeks, doubts)
     start = replace(start, scenario=start.scenario.with_policy(contact=contact))
     return Filtered(run, past, start, run_ahead(start, weeks, **options), doubts)
 
@@ -120,7 +121,7 @@ def _weeks(scenario: Scenario, evidence: Evidence) -> Weeks:
 def _doubts(steps: Sequence[Step], dates: pd.DatetimeIndex) -> list[str]:
     """Say why the last weeks make the model less sure than its ranges would show."""
     wider = "so the model's ranges are widened and may still be too narrow"
-    if recovered := [step for step in steps[-2:] if step.recovery]:
+    if recovered := [step for step in steps if step.recovery]:
         did = "started afresh" if recovered[-1].recovery == "restarted" else "had to go back"
         when = day(dates[recovered[-1].week])
         return [f"the filter could not follow the week ending {when} and {did}, {wider}"]

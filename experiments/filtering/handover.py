@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from abm.compiled.engine import Kernel
 from abm.streams import stream
@@ -25,9 +24,8 @@ from deterministic.state import Array, Lanes
 from experiments.evidence.series import SERIES
 from experiments.filtering import plans
 from experiments.filtering.assumptions import owned_by
-from experiments.filtering.engine import HIDDEN
 from experiments.filtering.filter import Filter, Step
-from experiments.filtering.particles import Particles, whole_people
+from experiments.filtering.particles import whole_people
 from experiments.filtering.settings import FILTERS
 from experiments.filtering.severity import LEVERS, per_infection, rescaled, severity_for
 from experiments.output.wording import day, listed
@@ -76,7 +74,8 @@ def hand_over(
     ahead, contact = plans.after(given, origin, max(weeks, _LEAST_WEEKS), run.tests(step.week))
     generator = stream(run.seed, "handover", step.week)
     count = min(SAVED_STATES, max(_MOST_ROWS // max(len(ahead.groups), 1), _LEAST_STATES))
-    particles = step.particles.take(_representative(step.particles, count, generator))
+    count = min(count + -count % FILTERS, run.size)
+    particles = step.particles.take(np.arange(count) * run.size // count)
     rows = {name: run.names.index(name) for name in names}
     logs = {
         name: stream(run.seed, f"factor of {name}", step.week).normal(
@@ -84,7 +83,7 @@ def hand_over(
         )
         for name, row in rows.items()
     }
-    values = run.assumptions.values(particles.latent, particles.ascertainment)
+    values = run.assumptions.values(particles.latent)
     if doubts:
         drift = values.get("contact_drift", given.values["contact_drift"])
         values["contact_drift"] = np.resize(np.minimum(2 * drift, 2), particles.state.shape[-1])
@@ -112,18 +111,6 @@ def hand_over(
     }
     cautions = (*_cautions(day(origin), reporting, contact), *doubts, *start.warnings)
     return Handover(start.saved(cautions), reporting, contact, np.exp(drift), start.warnings)
-
-
-def _representative(
-    particles: Particles, count: int, generator: np.random.Generator
-) -> NDArray[np.int64]:
-    """Choose about `count` particles, as many from each filter, evenly by reproduction number."""
-    growth = particles.path[-1, list(HIDDEN).index("reproduction_number")].reshape(FILTERS, -1)
-    size = growth.shape[1]
-    each = min(-(-count // FILTERS), size)
-    places = ((np.arange(each) + generator.random((FILTERS, 1))) * (size / each)).astype(np.int64)
-    chosen = np.take_along_axis(growth.argsort(kind="stable"), places, axis=1)
-    return np.asarray(chosen + size * np.arange(FILTERS)[:, None]).ravel()
 
 
 def _cautions(origin: str, reporting: dict[str, Reporting], contact: Array) -> list[str]:
@@ -220,7 +207,7 @@ class _Start:
     def restore(self, reproduction: Array, contact: Array, lasting: float) -> None:
         """Give each particle this reproduction number, at a level of contact.
 
-        What all lack alike goes into `contact_trend`, and so does the `lasting` part of their drift.
+        What all lack alike goes into `contact_trend`, with the `lasting` part of their drift.
         """
         shortfall = np.log((reproduction + 1e-12) / (self.reproduction(contact) + 1e-12))
         common, row = np.median(shortfall) + lasting, self.scenario.model.row

@@ -1,7 +1,7 @@
 """What each of the filter's particles holds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +22,6 @@ class Particles:
     """Rows by any groups by particles. The groups of a particle have the same drift and alarm."""
     latent: Array
     """The standard normal numbers behind each particle's parameters."""
-    ascertainment: Array
-    """The logarithm of how much more of its epidemic each particle reports than is usual."""
     mean: Array
     variance: Array
     """The estimate of the logarithm of each series' factor."""
@@ -33,16 +31,6 @@ class Particles:
     def take(self, chosen: NDArray[np.int64]) -> "Particles":
         """Return the particles at some positions."""
         return Particles(*(np.take(rows, chosen, axis=-1) for rows in vars(self).values()))
-
-    def mixed(self, other: "Particles", every: int) -> "Particles":
-        """Return these with one in `every` from `other`, and as many weeks of path as both have."""
-        theirs = np.arange(self.state.shape[-1]) % every == 0
-        weeks = min(len(self.path), len(other.path))
-        own, other = (
-            replace(particles, path=particles.path[-weeks:]) for particles in (self, other)
-        )
-        pairs = zip(vars(own).values(), vars(other).values(), strict=True)
-        return Particles(*(np.where(theirs, b, a) for a, b in pairs))
 
 
 def log_transmission(scenario: Scenario, values: Mapping[str, Array], state: Array) -> Array:

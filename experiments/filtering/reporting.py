@@ -13,7 +13,7 @@ from deterministic.state import Array
 from experiments.filtering.settings import OUTLIER, OUTLIER_CHANCE, SHIFT, SHIFT_CHANCE
 
 # Added to the model's count, so that a particle with none does not rule a report out.
-FLOOR = 0.3
+FLOOR = 0.05
 # The ways in which a report can arise.
 _USUAL, _SHIFTED, _ONE_OFF = range(3)
 _CHANCES = np.array([1 - SHIFT_CHANCE - OUTLIER_CHANCE, SHIFT_CHANCE, OUTLIER_CHANCE])

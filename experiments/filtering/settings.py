@@ -27,7 +27,7 @@ IMPORTS_PER_HEAD = 2e-7
 TESTS_PER_HEAD = 3e-3
 
 # A scenario without drift gets some, or no particle could follow the data.
-DRIFT = 0.06
+DRIFT = 0.04
 # Where these are the filter's own, particles differ in them by this SD of the logarithm.
 OWN_SDS = {"caution": 1.0, "contact_drift": 0.6}
 # The same for the share that is reported: if a scenario states its severity, and if not.

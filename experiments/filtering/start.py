@@ -22,7 +22,7 @@ from deterministic.scenario.schedule import DAY
 from deterministic.state import Array
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.engine import HIDDEN, WeeklyEngine
-from experiments.filtering.particles import Particles, whole_people
+from experiments.filtering.particles import Particles, log_transmission, whole_people
 
 # Before any data: the median reproduction number, and the SDs of its logarithm and of the number
 # infected's.
@@ -70,7 +70,7 @@ def first_particles(
     # How long the alarm has had to build is not known.
     alarmed = generator.random(particles) * 100_000 / 7 / scenario.population
 
-    sized = _Sizer(scenario, week.state)
+    sized, values = _Sizer(scenario, week.state), assumptions.values(latent)
     state = sized(week.state, np.ones(particles))
     drift = state[model.row["drift"]].copy()
     for _ in range(_SETTLING_WEEKS):
@@ -80,18 +80,16 @@ def first_particles(
         infections, reproduction = found[:2]
         # The next week is to have these reports, and not the one that has just been run.
         factor *= ratio(sized.last, sized.infected(state))
-        alarm = state[model.row["alarm"]].copy()
-        state = sized(state, factor)
-        if assumptions.generic:
-            state[model.row["alarm"]] = np.minimum(alarmed * infections * factor, 1000)
-        caution = week.value("caution") / 100
-        drift += free * np.log((1 + caution * state[model.row["alarm"]]) / (1 + caution * alarm))
+        before, state = log_transmission(scenario, values, state), sized(state, factor)
+        alarm = state[model.row["alarm"]]
+        np.clip(alarmed * infections * factor, alarm, np.maximum(alarm, 1000), out=alarm)
+        drift += free * (before - log_transmission(scenario, values, state))
         drift += free * np.clip(growth - np.log(reproduction + 1e-3), -3, 3)
         state[model.row["drift"]] = drift = drift.clip(-5, 5)
         state[model.row["drift_gain"]] = np.expm1(drift)
     mean, variance = np.tile(usual, particles), np.tile(sd**2, particles)
     state, path = whole_people(scenario, state, generator), np.empty((0, *found.shape))
-    return Particles(state, latent, np.zeros(particles), mean, variance, path)
+    return Particles(state, latent, mean, variance, path)
 
 
 class _Sizer:

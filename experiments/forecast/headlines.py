@@ -12,7 +12,7 @@ from deterministic.state import Array
 from experiments.filtering.engine import HIDDEN
 from experiments.filtering.settings import FILTERS
 from experiments.output.wording import day
-from experiments.prediction.origin import POOL, SCENARIO, Forecast
+from experiments.prediction.origin import POOL, SCENARIO, Forecast, model_weight
 from experiments.prediction.peaks import Season, exceeds
 from experiments.prediction.words import NOUNS, amount
 
@@ -51,8 +51,8 @@ def headlines(forecast: Forecast) -> dict[str, Any]:
             f"to follow the data, the scenario's transmission is multiplied by "
             f"{model.start.transmission:.2g}, so its r0, immunity or contact is far off"
         )
-    # A plan that the pool knows nothing of is reason enough to differ.
-    (notes if planned else warnings).extend(_disagreement(forecast, lead))
+    # The pool allows for its members' differences, and a plan is reason enough to differ.
+    (notes if planned or forecast.lead == POOL else warnings).extend(_disagreement(forecast, lead))
     return {
         "name": model.start.scenario.name,
         "population": forecast.population,
@@ -82,25 +82,20 @@ def headlines(forecast: Forecast) -> dict[str, Any]:
 
 
 def _disagreement(forecast: Forecast, name: str) -> list[str]:
-    """Say if the model's median lies outside the pool's 90% range."""
-    near, own = min(_NEAR_WEEKS, forecast.task.weeks) - 1, forecast.forecasters
-    middle = np.median(own.get(SCENARIO, own["model"])[name][near])
-    low, pooled, high = np.quantile(own[POOL][name][near], [0.05, 0.5, 0.95])
-    model, pool = (amount(name, forecast.unit(name) * value) for value in (middle, pooled))
-    rest = (
-        "the pool knows nothing of plans"
-        if forecast.model.policies
-        else (
-            "run and compare go on from the model"
-            if forecast.lead == POOL
-            else "check the model against the data"
-        )
-    )
+    """Say if the model's middle half misses that of the learners, who go by the data alone."""
+    near = min(_NEAR_WEEKS, forecast.task.weeks) - 1
+    own = {each: paths[name][near] for each, paths in forecast.forecasters.items()}
+    least, middle, most = np.quantile(own.get(SCENARIO, own["model"]), [0.25, 0.5, 0.75])
+    low, high = np.quantile([own["trees"], own["network"]], [0.25, 0.75])
+    model, pool = (amount(name, forecast.unit(name) * n) for n in (middle, np.median(own[POOL])))
+    rest = "run and compare go on from the model"
+    if forecast.lead != POOL:
+        rest = "the pool knows nothing of plans" if forecast.model.policies else "check the model"
     text = (
         f"the model and the pool disagree: for {NOUNS[name]} on {day(forecast.dates[near])} they "
         f"expect {model} and {pool}; {rest}"
     )
-    return [] if low <= middle <= high else [text]
+    return [] if low <= most and least <= high else [text]
 
 
 def _nowcast(forecast: Forecast, name: str) -> dict[str, float] | None:
@@ -114,15 +109,15 @@ def _nowcast(forecast: Forecast, name: str) -> dict[str, float] | None:
 
 def _series(forecast: Forecast, name: str) -> dict[str, Any]:
     model, season, unit = forecast.model, forecast.seasons[name], forecast.unit(name)
-    reports, dates = (
-        each[: forecast.task.weeks] for each in (forecast.paths[name], forecast.dates)
-    )
+    dates = forecast.dates[: forecast.task.weeks]
+    reports = forecast.paths[name][: len(dates)]
     low, high = np.quantile(reports, [0.025, 0.975], axis=1)
     unsure, near = dates[exceeds(high, low + 1, TOO_WIDE)], min(_NEAR_WEEKS, len(dates)) - 1
     now = model.past.fitted["q50"][forecast.origin, name]
     # The learners' quantiles hardly vary, so the pool's error is the model's part in it.
     error = _median_error(model.outlook.reports[name][near], model.outlook.filters)
-    share = len(model.outlook.filters) / reports.shape[1]
+    weight = model_weight(forecast.evidence, name)
+    share = weight / (weight + 2) if forecast.lead == POOL else 1
     return {
         "now": unit * now,
         "near": {
@@ -149,7 +144,7 @@ def _peak(season: Season) -> dict[str, Any]:
 
 
 def _new_wave(now: float, paths: Array, dates: pd.DatetimeIndex, unit: float) -> dict[str, Any]:
-    """Describe the paths that rise, as a wave's onset does, above a level to which they had fallen."""
+    """Describe the paths that rise as at a wave's onset, above a level to which they fell."""
     padded = np.vstack([np.full((2, paths.shape[1]), now), paths])
     # The median of three weeks is safe from a dump, and their mean from a gap in reporting.
     weeks = np.array([padded[:-2], padded[1:-1], padded[2:]])

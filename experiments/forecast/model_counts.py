@@ -25,8 +25,10 @@ def model_counts(forecast: Forecast) -> dict[str, Any]:
         return {}
     weeks = forecast.dates[: task.weeks]
     scenario = saved.replace(end=weeks[-1], cautions=())
-    options = {"replicates": task.particles, "seed": task.seed, "workers": task.workers}
-    run = run_ensemble(scenario, beds_over=task.beds_over, progress=False, **options)
+    run = run_ensemble(
+        scenario, replicates=task.particles, seed=task.seed, workers=task.workers,
+        beds_over=task.beds_over, progress=False,
+    )  # fmt: skip
 
     def last_week(series: str) -> pd.DataFrame:
         return run.trajectories(series, replicates="kept")[-7:]
@@ -51,7 +53,7 @@ def model_counts(forecast: Forecast) -> dict[str, Any]:
         },
     }
     if (beds := found["beds_over"]) and forecast.lead == POOL and "beds" in forecast.paths:
-        over = forecast.paths["beds"][: task.weeks] > task.beds_over
+        over = forecast.paths["beds"][: task.weeks] > beds["beds"]
         days = 7.0 * over.argmax(axis=0)[over.any(axis=0)] + 6
         found["model_beds_over"] = beds
         found["beds_over"] = beds | with_dates(scenario, describe_days(days))

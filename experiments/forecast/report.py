@@ -28,9 +28,9 @@ _LEVEL = 0.03
 _WEEKS_SHOWN = 4
 _TERMS = (
     "Fitted is last week's level without the noise of reporting, and growth means a higher report "
-    "than that in two weeks. A peak here is the highest reported week of the season, which by default begins "
-    "at the trough before the latest wave. Passed is the chance that no later week of the season "
-    "tops the highest so far."
+    "than that in two weeks. A peak here is the highest reported week of the season, which by "
+    "default begins at the trough before the latest wave. Passed is the chance that no later week "
+    "of the season tops the highest so far."
 )
 
 
@@ -264,8 +264,8 @@ def _assumptions(results: Results, own: dict[str, Any]) -> list[str]:
     lines = [f"The model has {outlook(planned, generic=own['generic'])}."]
     if own["generic"] and "contact" in planned:
         lines.append(
-            "People relax as illness falls, which weakens a policy. Counts cannot tell whether that "
-            "or immunity turns a wave; a scenario of the disease says which."
+            "People relax as illness falls, which weakens a policy. Counts cannot tell whether "
+            "that or immunity turns a wave; a scenario of the disease says which."
         )
     if not many:
         contact, tests, *others = plans(results.scenario)

@@ -31,7 +31,7 @@ def forecast_scenario(asked: Forecasting) -> Results:
     """Forecast from the data so far: `secondwave forecast`.
 
     With a scenario or `contact`, the model answers, filtered through the data. Otherwise a pool of
-    forecasters does. For one place, `Results.scenario` goes on from the filter's states, as any scenario does.
+    forecasters does. For one place, `Results.scenario` goes on from the filter's states.
 
     Args:
         scenario: The disease, its uncertainty and the policies, past and planned; or that of a fit.
@@ -95,7 +95,8 @@ def _forecast(
     shown = evidence.weeks.reported[: dates[-1]]
     seen = {n: (forecast.unit(n) * shown[n].dropna()).to_frame("value") for n in forecast.paths}
     saved = centred(model.start.scenario, task.seed, task.workers)
-    summary = headlines(forecast) | {"disease": describe_disease(saved)} | model_counts(forecast)
+    summary = headlines(forecast) | model_counts(forecast)
+    summary["disease"] = describe_disease(saved)
     summary["notes"] += hub.notes(forecast, place) if hub else []
     details = {"ahead": stacked(hidden), "weeks": stacked(seen)}
     return Findings(summary, tables, {} if place else {"scenario": saved}, details)

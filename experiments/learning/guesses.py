@@ -76,7 +76,9 @@ def guess(signals: Signals, revision: Array) -> list[Guess]:
         changes["trees"] += (
             belief * size * _correction(past.rows[:, columns], past.missed, rows[:, columns])
         )
-    size = np.sqrt((past.widening * size) ** 2 + 2 / np.pi * revision[place])
+    size = np.sqrt(
+        (np.interp(ahead, _AHEAD, past.widening) * size) ** 2 + 2 / np.pi * revision[place]
+    )
     level = signals.level[week, place]
     return [
         Guess(
@@ -98,17 +100,21 @@ class _Past:
         made = (week + ahead < weeks) & known & (known.cumsum(axis=0) >= 3) & known[later, place]
         chosen = np.random.default_rng(0).permutation(np.flatnonzero(made))[:_MOST_PAST]
         ahead, week, place = (each.ravel()[chosen] for each in (ahead, week, place))
-        self.missed, self.widening, self.together = np.empty(0), 1.0, 0.5
+        self.missed, self.widening, self.together = np.empty(0), np.ones(len(_AHEAD)), 0.5
         if not len(chosen):
             return
         self.rows, learners = signals.rows(week, place, ahead)[1], taught()
         change = np.mean(list(learners.changes(self.rows, ahead).values()), axis=0)
         missed = signals.seen[week + ahead, place] - signals.level[week, place] - change
         self.missed = np.clip(missed / learners.miss(self.rows, change), -_ODD, _ODD)
-        # All the misses that one week revealed count as one.
-        sizes = pd.Series(np.abs(self.missed)).groupby(week + ahead).mean()
+        # All the misses that one week revealed count as one, and a far one counts for less.
+        sizes = pd.Series(np.abs(self.missed)).groupby([week + ahead, ahead]).mean().unstack()
         weights = 0.5 ** ((weeks - 1 - sizes.index.to_numpy()) / _HALF_LIFE)
-        self.widening = (weights @ sizes + _PRIOR_WEEKS) / (weights.sum() + _PRIOR_WEEKS)
+        overall = (weights @ sizes.mean(axis=1) + _PRIOR_WEEKS) / (weights.sum() + _PRIOR_WEEKS)
+        sizes, prior = sizes.reindex(columns=_AHEAD), _PRIOR_WEEKS + _AHEAD
+        self.widening = (weights @ sizes.fillna(0) + prior * overall) / (
+            weights @ sizes.notna() + prior
+        )
         self.together = _together(self.missed, week * MOST_WEEKS + ahead)
 
 

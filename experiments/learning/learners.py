@@ -20,7 +20,7 @@ Rows = NDArray[np.float32]
 
 @dataclass(frozen=True)
 class Learners:
-    """Each takes rows of features. `teaching` says what the arrays are."""
+    """Each takes rows of features. benchmarks/teaching.py makes the arrays."""
 
     arrays: Mapping[str, Any]
 
@@ -30,7 +30,7 @@ class Learners:
         for layer in range(self.arrays["layers"]):
             signals = np.maximum(signals, 0) if layer else signals
             signals = signals @ self.arrays[f"weights {layer}"] + self.arrays[f"biases {layer}"]
-        found = {"trees": self.trees("change", rows), "network": signals[:, 0]}
+        found: dict[str, Any] = {"trees": self.trees("change", rows), "network": signals[:, 0]}
         return {name: change * reach(ahead) for name, change in found.items()}
 
     def miss(self, rows: Rows, change: Array) -> Array:

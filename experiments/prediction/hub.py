@@ -117,7 +117,7 @@ class Hub:
             f'"{r.name}"' for r in self._open(origin) if r.name not in written and r.code(place)
         ]
         notes = [
-            f"the hub's file leaves out {listed(left)}, for lack of data, a method or a present season"
+            f"the hub's file leaves out {listed(left)}, for lack of data, a method or a season"
         ]
         dates = (
             f"in the round of {day(self.reference(origin))}, horizon {self.first_horizon} is taken "
@@ -246,7 +246,7 @@ class Hub:
                 ids, found = [f"{q:g}" for q in levels], np.quantile(paths, levels, axis=1).T
             elif output in ("mean", "median"):
                 ids, found = [None], getattr(np, output)(paths, axis=1, keepdims=True)
-            # FluSight's tasks allow samples of a share, but its instructions ask for those of counts only.
+            # FluSight's tasks allow samples of a share, but its instructions take only counts'.
             elif output == "sample" and (rule.units != "share" or own.get("is_required")):
                 ids, found = self._samples(rule, forecast, location, paths)
             elif own.get("is_required"):
@@ -305,15 +305,16 @@ def _chosen(rules: list[Target], names: Mapping[str, str]) -> list[Target]:
             if rule.name == n or (peak and rule.name.endswith(n.removeprefix("wk ")))
         ]
         if own and not (rule.kind and (peak or (own[0] == "share") == (rule.units == "share"))):
+            what = "share" if own[0] == "share" else "count, or rate per so many people"
             raise InputError(
-                f'"{rule.name}" cannot be written from {own[0]}: it is no weekly {"share" if own[0] == "share" else "count, or rate per so many people"}'
+                f'"{rule.name}" cannot be written from {own[0]}: it is no weekly {what}'
             )
         if own or rule.is_required:
             chosen.append(replace(rule, series=own[0] if own else None))
     known, how = [rule for rule in chosen if rule.kind and rule.series], "--hub-target SERIES=NAME"
     if not known:
         raise InputError(
-            f"none of the hub's targets is known as a weekly count or share; say which series is which with {how}"
+            f"none of the hub's targets is known as a weekly count or share; name one with {how}"
         )
     for one, other in combinations(known, 2):
         if (

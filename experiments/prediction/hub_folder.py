@@ -56,7 +56,13 @@ def hub_places(folder: Path, rules: Sequence[Target], populations: Populations) 
             own = rows.filter(["as_of", "week_ending", "location"])
             own[rule.series] = pd.to_numeric(rows["observation"], errors="coerce") / rule.per
             read = read_places(
-                own, [str(rule.series)], by="location", cumulative=False, negatives="keep"
+                own,
+                [str(rule.series)],
+                by="location",
+                columns={rule.series: rule.series},
+                share_unit="proportion" if rule.series == "share" else None,
+                cumulative=False,
+                negatives="keep",
             )
             for name, place in read.items():
                 parts.setdefault(name, []).append(place)

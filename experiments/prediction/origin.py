@@ -3,6 +3,7 @@
 A forecaster takes evidence and returns sample paths. All that is said or scored reads those.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -50,7 +51,7 @@ class Forecast:
     @property
     def origin(self) -> pd.Timestamp:
         """The last day of the data."""
-        return self.evidence.origin
+        return self.evidence.origin.as_unit("us")
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -69,7 +70,8 @@ class Forecast:
         return {
             name: find_season(
                 pd.DataFrame(paths, self.dates), weeks.reports[name], weeks.revision[name],
-                (task.peak_from, task.season_end(self.origin)), stream(task.seed, f"revisions of {name}"),
+                (task.peak_from, task.season_end(self.origin)),
+                stream(task.seed, f"revisions of {name}"),
             )
             for name, paths in self.paths.items()
         }  # fmt: skip
@@ -125,8 +127,9 @@ def forecast_from(scenario: Scenario, evidence: Evidence, task: Task) -> Forecas
     found: dict[str, Paths] = {name: {} for name in (*MEMBERS, POOL)}
     for name, guess in evidence.guesses.items():
         members = guess.paths(weeks, task.particles, stream(task.seed, f"guesses of {name}"))
-        own, every = model.outlook.reports[name], model_weight(evidence, name)
-        pool = np.hstack([own, *(paths[:, ::every] for paths in members.values())])
+        own, weight = model.outlook.reports[name], model_weight(evidence, name)
+        learners = (paths[:, :: math.ceil(weight)] for paths in members.values())
+        pool = np.hstack([own[:, :: math.ceil(1 / weight)], *learners])
         for forecaster, paths in (members | {"model": own, POOL: pool}).items():
             found[forecaster][name] = paths
     lead = POOL if task.steer else "model"
@@ -143,16 +146,17 @@ def forecast_from(scenario: Scenario, evidence: Evidence, task: Task) -> Forecas
     return Forecast(evidence, reports, lead, model, task)
 
 
-def model_weight(evidence: Evidence, series: str) -> int:
-    """Return how many times as many of the pool's paths the model gives as each learner.
+def model_weight(evidence: Evidence, series: str) -> float:
+    """Return the model's weight in the pool, where each learner has 1.
 
-    It does best at letting one series give warning of another. That counts most in a first year,
-    and for a series that is behind the others.
+    What it does best is to let one series give warning of another. That counts most in a first
+    year, and for a series that is behind the others.
     """
+    if len(evidence.series) == 1:
+        return 1 / 4
     reports = evidence.weeks.reports[: evidence.origin]
     behind = (reports.last_valid_index() - reports[series].last_valid_index()) // WEEK
-    early = len(evidence.series) > 1 and evidence.weeks_of_data <= 52
-    return int(1 + 2 * behind) * (4 if early else 1)
+    return int(1 + 2 * behind) * (4 if evidence.weeks_of_data <= 52 else 1)
 
 
 def _as_reports(paths: Mapping[str, Array], series: Sequence[str], population: int) -> Paths:

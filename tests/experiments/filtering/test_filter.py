@@ -79,7 +79,7 @@ def test_the_filter_gives_the_exact_posterior_of_a_ward_that_empties(monkeypatch
     state = np.zeros((model.height, size))
     state[model.place["H_rec"]] = np.random.default_rng(1).integers(most + 1, size=size)
     latent, nothing = np.zeros((assumptions.latents, size)), np.zeros((1, size))
-    start = Particles(state, latent, nothing[0], nothing, nothing, np.empty((0, 4, size)))
+    start = Particles(state, latent, nothing, nothing, np.empty((0, 4, size)))
     monkeypatch.setattr(run, "_begin", lambda _week: start)
 
     patients = np.arange(most + 1.0)
@@ -153,11 +153,20 @@ def ranks(seed, population):
 
 
 def test_on_data_from_the_model_ranks_are_even_and_ranges_hold():
-    table = pd.DataFrame(ranks(seed, (30_000, 5_000_000)[seed % 2]) for seed in range(60))
+    table = pd.DataFrame(ranks(seed, (30_000, 5_000_000)[seed % 2]) for seed in range(90))
 
     def even(name):
         histogram = np.histogram(table[name], [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1])[0]
-        return stats.chisquare(histogram, 60 * np.array([1, 4, 5, 5, 4, 1]) / 20).pvalue > 1e-3
+        return stats.chisquare(histogram, 90 * np.array([1, 4, 5, 5, 4, 1]) / 20).pvalue > 1e-3
 
     for name in ("growth", "beds", "deaths"):
         assert (even(name), even(f"narrow {name}")) == (True, False), name
+
+
+def test_a_filter_that_has_lost_the_data_draws_from_the_best():
+    logs = np.random.default_rng(1).normal(size=(FILTERS, 50))
+    logs[2] -= 20
+    logs[5] += 1
+    chosen, weights = filtering.resample(logs.ravel(), np.random.default_rng(2))
+    assert list(chosen[::50] // 50) == [0, 1, 5, 3, 4, 5, 6, 7]
+    assert weights.reshape(FILTERS, -1).sum(axis=1)[[2, 5]] == pytest.approx([0, 2 / FILTERS])

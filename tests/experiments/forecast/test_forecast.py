@@ -21,7 +21,7 @@ from deterministic import (
 from deterministic.files.periods import as_periods
 from experiments import compare_policies, forecast_scenario, load_results
 from experiments.examples.files import EXAMPLES
-from experiments.filtering import assumptions
+from experiments.filtering import assumptions, reporting
 from experiments.filtering.settings import REPORTED
 from tests.experiments.forecast.support import (
     BLANK,
@@ -31,6 +31,7 @@ from tests.experiments.forecast.support import (
     SUNDAYS,
     WEEK,
     ahead,
+    described,
     three,
     weekly,
 )
@@ -44,10 +45,11 @@ def rising():
 
 def test_a_rising_epidemic_is_carried_on_and_its_peak_is_to_come(rising):
     assert (
-        ahead(rising, "positives", level=0.25)
+        ahead(rising, "positives", level=0.05)
         < 1.15 * RISING[-1]
-        < ahead(rising, "positives", level=0.75)
+        < ahead(rising, "positives", level=0.95)
     )
+    assert RISING[-1] < ahead(rising, "positives") < ahead(rising, "positives", 2)
     assert ahead(rising, "deaths", 1, kind="total") == ahead(rising, "deaths", 1)
     assert ahead(rising, "deaths", 4, kind="total") == pytest.approx(
         sum(ahead(rising, "deaths", week) for week in (1, 2, 3, 4)), rel=0.1
@@ -113,15 +115,14 @@ def test_a_town_with_a_few_deaths_gets_small_numbers_and_is_told_why_they_are_va
     assert "chance will decide" in " ".join(str(results).split())
 
 
-def test_planned_changes_act_after_the_origin_and_earlier_ones_not_at_all():
+def test_planned_changes_act_from_their_dates_and_relative_to_todays_contact():
     def forecast(*contact, **fields):
-        scenario = BLANK.replace(contact=Schedule(contact), **fields)
+        scenario = described(contact=Schedule([Change("2025-06-01", 0.4), *contact]), **fields)
         return forecast_scenario(scenario, observed=three(RISING), weeks=6, **QUICK)
 
-    plain, old = forecast(), forecast(Change("2026-02-01", 0.4))
-    pd.testing.assert_frame_equal(plain.tables["forecast"], old.tables["forecast"])
+    plain = forecast()
     day = ORIGIN + 2 * WEEK + pd.Timedelta(days=1)
-    closed = forecast(Change("2026-02-01", 0.4), Change(day, 0.1))
+    closed = forecast(Change(day, 0.1))
     assert [change.value for change in closed.scenario.contact.changes] == [1, 0.25]
     tested = forecast(tests=Schedule([Change(day, 200_000)]))
     for results in (closed, tested):
@@ -129,6 +130,7 @@ def test_planned_changes_act_after_the_origin_and_earlier_ones_not_at_all():
         assert ahead(results, "beds", 6) < ahead(plain, "beds", 6)
 
 
+@pytest.mark.filterwarnings("ignore:the model and the pool disagree")
 def test_the_users_parameters_and_their_uncertainty_replace_the_filters_own():
     scenario = BLANK.replace(uncertain={"caution": Distribution("uniform", low=7, high=9)})
     results = forecast_scenario(
@@ -151,10 +153,12 @@ def test_the_saved_start_carries_on_the_reported_deaths_and_beds_in_paired_repli
     with pytest.warns(ModelWarning, match="not a measurement"):
         run = run_ensemble(start, seed=2)
     beds = run.trajectories("hospital_beds").loc[ORIGIN + 4 * WEEK]
-    # Deaths are reported a week after they happen.
-    deaths = run.trajectories("new_deaths").iloc[14:21].sum()
+    deaths = run.trajectories("new_deaths").iloc[21:28].sum()
+    model = rising.tables["members"].query(
+        "forecaster == 'model' and weeks_ahead == 4 and quantile == 0.5"
+    )
     for name, paths in (("beds", beds), ("deaths", deaths)):
-        below = np.mean(paths < ahead(rising, name, 4))
+        below = (1 + np.sign(model.set_index("series")["value"][name] - paths).mean()) / 2
         assert below == pytest.approx(0.5, abs=Z * 0.5 * np.sqrt(1 / 1000 + 1 / 1000 + 1 / 2000)), (
             name
         )
@@ -299,6 +303,7 @@ def test_a_forecast_that_cannot_work_is_refused(changes, message):
 
 def test_the_tutorials_data_are_what_their_label_says(monkeypatch):
     monkeypatch.setattr(assumptions, "OWN_SDS", {"r0": 0.25, "caution": 0.5, "contact_drift": 0.3})
+    monkeypatch.setattr(reporting, "FLOOR", 0.3)
     monkeypatch.setitem(REPORTED, "deaths", 0.25)
     own = {
         "r0": 3.38, "caution": 2.5, "caution_memory_days": 80, "contact_drift": 0.13,

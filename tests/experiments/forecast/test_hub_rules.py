@@ -175,9 +175,10 @@ def hub_of(*tasks):
 
 
 def written(tasks, data=DATA, **options):
-    asked = {"observed": read_series(data, READ, cumulative=False), "hub_location": "06"}
     if "location" in data:
-        asked = {"places": read_places(data, READ, by="location", cumulative=False)}
+        asked = {"places": read_places(data, by="location", cumulative=False)}
+    else:
+        asked = {"observed": read_series(data, READ, cumulative=False), "hub_location": "06"}
     return forecast_scenario(
         population=2 * 10**6, replicates=400, seed=1, workers=1, hub_tasks=tasks, **asked | options
     )
@@ -185,12 +186,17 @@ def written(tasks, data=DATA, **options):
 
 @pytest.mark.parametrize(
     ("units", "series", "factor"),
-    [("count", "admissions", 1), ("rate per 100,000 population", "admissions", 0.05),
-     ("per 1k", "admissions", 0.0005), ("percentage", "share", 100), ("proportion", "share", 1)],
-)  # fmt: skip
+    [
+        ("count", "admissions", 1),
+        ("rate per 100,000 population", "admissions", 0.05),
+        ("per 1k", "admissions", 0.0005),
+        ("percentage", "share", 100),
+        ("proportion", "share", 1),
+    ],
+)
 def test_values_are_in_the_targets_units(units, series, factor):
     results = written(
-        hub_of(task("wk hosp", QUANTILES, units=units)), DATA.assign(share=COUNTS / 10**4)
+        hub_of(task("wk hosp", QUANTILES, units=units)), DATA.assign(percent_visits=COUNTS / 100)
     )
     median = results.tables["hub"].query("output_type_id == '0.5' and horizon == 0")["value"].item()
     assert median == pytest.approx(factor * ahead(results, series), rel=0.002)
@@ -210,16 +216,34 @@ NEEDS = {"required": [-1, 0], "optional": None}, {"required": ["06", "07"], "opt
 @pytest.mark.parametrize(
     ("tasks", "options", "message"),
     [
-        ([task("flu hosp", QUANTILES), task("rsv hosp", QUANTILES)], {}, 'could be "flu hosp" or "rsv hosp".*--hub-target'),
-        ([task("flu hosp", QUANTILES), task("rsv hosp", QUANTILES, target={"required": ["rsv hosp"]})],
-         {"hub_targets": {"admissions": "flu hosp"}}, 'requires "rsv hosp"'),
+        (
+            [task("flu hosp", QUANTILES), task("rsv hosp", QUANTILES)],
+            {},
+            'could be "flu hosp" or "rsv hosp".*--hub-target',
+        ),
+        (
+            [
+                task("flu hosp", QUANTILES),
+                task("rsv hosp", QUANTILES, target={"required": ["rsv hosp"]}),
+            ],
+            {"hub_targets": {"admissions": "flu hosp"}},
+            'requires "rsv hosp"',
+        ),
         ([task("hosp", QUANTILES, horizon=NEEDS[0])], {}, "requires the horizon -1"),
         ([task("hosp", QUANTILES, location=NEEDS[1])], {}, "requires the location 07"),
         ([task("hosp", QUANTILES, horizon=any_of())], {}, "has no horizon"),
-        ([task("cum hosp", QUANTILES)], {"hub_targets": {"admissions": "cum hosp"}}, "cannot be written"),
-        ([task("x", QUANTILES, units="percent")], {"hub_targets": {"admissions": "x"}}, "cannot be written"),
+        (
+            [task("cum hosp", QUANTILES)],
+            {"hub_targets": {"admissions": "cum hosp"}},
+            "cannot be written",
+        ),
+        (
+            [task("x", QUANTILES, units="percent")],
+            {"hub_targets": {"admissions": "x"}},
+            "cannot be written",
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_task_that_cannot_be_met_is_refused_by_name(tasks, options, message):
     with pytest.raises(InputError, match=message):
         written(hub_of(*tasks), **options)
@@ -229,9 +253,21 @@ def test_data_that_are_named_for_another_disease_need_their_target_named(cli):
     DATA.to_csv("covid_weeks.csv", index=False)
     Path("tasks.json").write_text(json.dumps(hub_of(task("wk inc flu hosp", QUANTILES))))
     command = (
-        "forecast", "--observed", "covid_weeks.csv", "--cumulative", "no", "--population", "5m",
-        "--hub-tasks", "tasks.json", "--hub-location", "06", "--replicates", 400, "--no-report",
-    )  # fmt: skip
+        "forecast",
+        "--observed",
+        "covid_weeks.csv",
+        "--cumulative",
+        "no",
+        "--population",
+        "5m",
+        "--hub-tasks",
+        "tasks.json",
+        "--hub-location",
+        "06",
+        "--replicates",
+        400,
+        "--no-report",
+    )
     status, _, errors = cli(*command)
     assert (status, "COVID-19" in errors, "--hub-target" in errors) == (2, True, True)
     assert cli(*command, "--hub-target", "admissions=wk inc flu hosp")[0] == 0
@@ -270,13 +306,19 @@ def test_a_hubs_own_folder_gives_a_submission_in_one_command(cli):
         task("visits pct", QUANTILES, units="percent", **places),
     )
     series = pd.concat(
-        pd.DataFrame({
-            "as_of": "2025-12-10", "target": target, "target_end_date": DATES[:14], "location": code,
-            "location_name": "somewhere", "observation": COUNTS * size * factor,
-        })
+        pd.DataFrame(
+            {
+                "as_of": "2025-12-10",
+                "target": target,
+                "target_end_date": DATES[:14],
+                "location": code,
+                "location_name": "somewhere",
+                "observation": COUNTS * size * factor,
+            }
+        )
         for code, size in {"01": 1, "06": 4, "US": 5}.items()
         for target, factor in {"wk inc x hosp": 1, "visits pct": 0.01 / size}.items()
-    )  # fmt: skip
+    )
     files = {
         "hub-config/tasks.json": json.dumps(tasks),
         "target-data/time-series.csv": series.to_csv(index=False),
@@ -286,9 +328,21 @@ def test_a_hubs_own_folder_gives_a_submission_in_one_command(cli):
         Path("hub", name).parent.mkdir(parents=True)
         Path("hub", name).write_text(text)
     status, _, errors = cli(
-        "forecast", "--hub", "hub", "--hub-model", "team-wave", "--replicates", 400, "--seed", 1,
-        "--workers", 1, "--no-report", "--out", "out",
-    )  # fmt: skip
+        "forecast",
+        "--hub",
+        "hub",
+        "--hub-model",
+        "team-wave",
+        "--replicates",
+        400,
+        "--seed",
+        1,
+        "--workers",
+        1,
+        "--no-report",
+        "--out",
+        "out",
+    )
     assert status == 0, errors
     table = check(Path("out/2025-12-13-team-wave.csv"), tasks).query(
         "horizon == '0' and output_type == 'quantile'"

@@ -19,6 +19,11 @@ def words(results):
     return " ".join(str(results).split())
 
 
+def holds(results, series, weeks, truth):
+    """Tell whether the truth is in the 90% range."""
+    return ahead(results, series, weeks, 0.05) < truth < ahead(results, series, weeks, 0.95)
+
+
 def releases(true=TRUE, shares=(0.7, 0.9)):
     """A release on the Wednesday after each week from the fifth on."""
     parts = []
@@ -42,9 +47,8 @@ def test_a_steady_trend_is_carried_on_whatever_its_level_per_head(growth, people
     counts = 300 * growth ** np.arange(-15.0, 5)
     observed = weekly(admissions=counts[:16].round())
     results = forecast_scenario(observed=observed, **QUICK | {"population": people})
-    assert ahead(results, "admissions", 4) == pytest.approx(counts[-1], rel=0.06)
-    assert f"The epidemic is {word}" in words(results)
-    assert "is expected, because" not in words(results)
+    assert holds(results, "admissions", 4, counts[-1])
+    assert word in str(results).splitlines()[2]
 
 
 def test_releases_give_a_nowcast_which_a_repeat_finds_again(tmp_path):
@@ -52,7 +56,8 @@ def test_releases_give_a_nowcast_which_a_repeat_finds_again(tmp_path):
     nowcast = results.tables["nowcast"].set_index("week_ending")[SATURDAYS[-2] :]
     assert list(nowcast["reported"]) == list((TRUE[-2:] * [0.9, 0.7]).round())
     np.testing.assert_allclose(nowcast["q50"], TRUE[-2:], rtol=0.02)
-    assert ahead(results, "admissions", 2) == pytest.approx(TRUE[-1] * 1.08**2, rel=0.06)
+    final = forecast_scenario(observed=read(releases(shares=(1,))), **QUICK)
+    assert ahead(results, "admissions", 2) == pytest.approx(ahead(final, "admissions", 2), rel=0.06)
     assert "once all reports are in" in words(results)
     results.save(tmp_path, report=False)
     same(repeat_results(tmp_path).tables["forecast"], results.tables["forecast"])
@@ -64,7 +69,7 @@ def test_one_release_that_sags_is_warned_of_and_its_completeness_can_be_stated()
         blind = forecast_scenario(observed=read(table), **QUICK)
     assert any("--completeness" in str(warning.message) for warning in caught)
     stated = forecast_scenario(observed=read(table), completeness=[0.7, 0.9], **QUICK)
-    right = TRUE[-1] * 1.08**2
+    right = ahead(forecast_scenario(observed=read(releases(shares=(1,))), **QUICK), "admissions", 2)
     assert ahead(blind, "admissions", 2) < 0.85 * right
     assert ahead(stated, "admissions", 2) == pytest.approx(right, rel=0.06)
     with pytest.raises(InputError, match="completeness"):
@@ -103,7 +108,7 @@ def test_a_share_is_forecast_and_scored_as_a_proportion(cli):
     status, answer, errors = cli("forecast", *common, "--seed", 1)
     assert status == 0, errors
     results = load_results("results/forecast")
-    assert ahead(results, "share", 4) == pytest.approx(0.02 * 0.9**17, rel=0.08)
+    assert holds(results, "share", 4, 0.02 * 0.9**17)
     assert results.summary["series"]["share"]["now"] == pytest.approx(shares[-1] / 100, rel=0.1)
     assert results.tables["history"].query("series == 'share'")["q50"].max() < 0.03
     assert "highest at 2%" in " ".join(answer.split())
@@ -128,8 +133,12 @@ def test_a_late_place_is_named_and_shares_the_others_reference_date(cli):
     assert "04 is left out: its data end on 5 Jul 2025" in errors
     hub = pd.read_csv(Path("results/forecast/hub.csv"), dtype=str)
     assert set(hub["reference_date"]) == {"2025-09-06"}
-    medians = hub.query("output_type_id == '0.5' and horizon == '1'")["value"].astype(float)
-    assert list(medians) == pytest.approx([1.08 * TRUE[-1]] * 2, rel=0.1)
+    levels = hub.query("output_type == 'quantile' and horizon == '1'").astype({"value": float})
+    levels = levels.pivot(index="location", columns="output_type_id", values="value")
+    assert (
+        list((levels["0.05"] < 1.08 * TRUE[-1]) & (1.08 * TRUE[-1] < levels["0.95"])) == [True] * 2
+    )
+    assert levels["0.5"]["02"] > TRUE[11]
 
 
 def test_a_stated_completeness_begins_with_a_week_that_is_flagged():

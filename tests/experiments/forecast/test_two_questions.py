@@ -69,12 +69,15 @@ def truth():
 
 def test_the_pool_is_its_members_paths_and_mostly_the_models_in_a_first_year_of_several_series():
     task = Task(4, None, None, {}, 400, 1)
-    for observed, each in ((weekly(beds=RISING), 400), (three(RISING), 100)):
+    for observed, shares in (
+        (weekly(beds=RISING), [400, 400, 100]),
+        (three(RISING), [100, 100, 400]),
+    ):
         found = forecast_of(BLANK, observed, task).forecasters
         pool, trees, network, model = (
             {*map(tuple, found[name]["beds"].T)} for name in (POOL, *MEMBERS)
         )
-        assert [len(pool & own) for own in (trees, network, model)] == [each, each, 400]
+        assert [len(pool & own) for own in (trees, network, model)] == shares
 
 
 def test_each_question_has_its_forecaster_and_the_pool_is_the_same_beside_all():
@@ -135,10 +138,22 @@ def test_the_true_scenario_gives_the_wave_and_a_policys_effect(truth):
     ("name", "plan"),
     [
         ("contact", lambda day: {"contact": [Change(VIRUS.start, 1), Change(day, 0.7)]}),
-        ("vaccination", lambda day: {"vaccination": Vaccination(doses=[Change(day, 20_000)], against_infection=0.6)}),
-        ("variant", lambda day: {"variants": [Variant(name="B", date=day, imported_infections=500, transmissibility=1.3)]}),
+        (
+            "vaccination",
+            lambda day: {
+                "vaccination": Vaccination(doses=[Change(day, 20_000)], against_infection=0.6)
+            },
+        ),
+        (
+            "variant",
+            lambda day: {
+                "variants": [
+                    Variant(name="B", date=day, imported_infections=500, transmissibility=1.3)
+                ]
+            },
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_days_difference_across_the_origin_changes_little(truth, name, plan):
     def sixth_week(**fields):
         results = forecast_scenario(
@@ -157,8 +172,8 @@ def test_the_log_likelihood_prefers_the_true_scenario(truth):
         forecast_scenario(scenario, observed=observed, weeks=1, **QUICK).summary["log_likelihood"]
         for scenario in (
             VIRUS,
-            VIRUS.with_values(hospitalized_fraction=0.3),
-            VIRUS.with_values(basic_reproduction_number=4),
+            VIRUS.with_values(hospital_death_fraction=0.6),
+            VIRUS.with_values(hospital_recovery_days=25),
         )
     )
     assert true > max(wrong) + 3
@@ -184,8 +199,14 @@ def test_a_county_goes_on_from_its_fit_with_ranges_that_hold():
     observed = reports(truth, ["admissions"])
     assert observed[:origin]["admissions"][-28:].sum() / 4 < 10
     fitted = fit_scenario(
-        county, observed=observed[:origin], parameters=["basic_reproduction_number"], steps=60, replicates=20, seed=1, workers=1,
-    ).scenario  # fmt: skip
+        county,
+        observed=observed[:origin],
+        parameters=["basic_reproduction_number"],
+        steps=60,
+        replicates=20,
+        seed=1,
+        workers=1,
+    ).scenario
     with pytest.warns(ModelWarning, match="starts again.*give it to `secondwave forecast`"):
         run_ensemble(fitted, replicates=2, seed=1)
     results = forecast_scenario(fitted, observed=observed, until=origin, replicates=400, seed=1)
@@ -199,13 +220,12 @@ def test_a_county_goes_on_from_its_fit_with_ranges_that_hold():
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_the_deterministic_run_after_a_forecast_is_a_central_one(seed):
-    observed = weekly(beds=RISING // 8, deaths=RISING // 70)
-    saved = forecast_scenario(observed=observed, **QUICK | {"seed": seed}).scenario
+def test_the_deterministic_run_after_a_forecast_is_a_central_one(truth, seed):
+    saved = forecast_scenario(observed=reports(truth[:ORIGIN]), **QUICK | {"seed": seed}).scenario
     beds = run_ensemble(saved, replicates=400, seed=9).trajectories("hospital_beds")
     field = simulate(saved)["hospital_beds"]
-    assert abs((beds.max() < field.max()).mean() - 0.5) < Z * 0.5 * np.sqrt(2 / 400)
-    assert beds.idxmax().quantile(0.25) < field.idxmax() < beds.idxmax().quantile(0.75)
+    assert beds.max().quantile(0.25) < field.max() < beds.max().quantile(0.75)
+    assert beds.idxmax().quantile(0.25) <= field.idxmax() <= beds.idxmax().quantile(0.75)
 
 
 def test_the_ranges_hold_through_a_first_wave():

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from experiments.learning import teaching
+from benchmarks import teaching
+from experiments.learning import guesses
 from experiments.learning.features import OFFSET, Signals
 from experiments.learning.guesses import guess
 from experiments.learning.learners import Learners, taught
@@ -98,14 +99,19 @@ def test_positives_give_warning_of_deaths():
     assert 1.2 * third_week(0.7) < third_week(1) < third_week(1.4) / 1.2
 
 
-def test_what_all_earlier_years_did_in_one_week_corrects_the_trees():
-    counts = np.random.default_rng(1).poisson(1000, (4 * 52 + 10, 20)).astype(float)
-    counts[11::52] *= 1.5
-    (own, *_) = guessed(counts)
-    assert own.medians["trees"][1] > max(own.medians["trees"][[0, 2]]) + 0.02
+def test_a_pattern_that_no_simulation_has_is_learned_from_the_places_past(monkeypatch):
+    saw = 500 * 1.25 ** (np.arange(4 * 52 + 3) % 7)
+    counts = np.random.default_rng(1).poisson(saw[:-2, None], (len(saw) - 2, 10))
+
+    def miss():
+        return abs(guessed(counts)[0].medians["trees"][1] - np.log(saw[-1]))
+
+    corrected = miss()
+    monkeypatch.setattr(guesses, "_CORRECTED_WEEKS", (999, 1000))
+    assert corrected < miss() / 2
 
 
-@pytest.mark.parametrize("step", [0.05, 0.25])
+@pytest.mark.parametrize("step", [0.1, 0.3])
 def test_the_ranges_are_as_wide_as_the_places_own_misses(step):
     logs = 7 + np.random.default_rng(1).normal(0, step, (44, 300)).cumsum(axis=0)
     found = guessed(np.exp(logs[:40]).round())

@@ -11,8 +11,8 @@ from sklearn.neural_network import MLPRegressor
 from tqdm import trange
 
 from abm.streams import stream
+from benchmarks.viruses import Virus
 from deterministic.state import Array
-from experiments.learning.epidemics import Virus
 from experiments.learning.features import KINDS, OFFSET, Signals
 from experiments.learning.learners import (
     LEARNED,
