@@ -60,7 +60,7 @@ def _assumptions(results: Results) -> list[Passage]:
     scenario = results.scenarios["prior"].with_values(**stated)
     each = summary.get("places", {"": summary}).values()
     planned = [name for own in each for name in own.get("planned_changes", [])]
-    generic = next(iter(each))["generic"]
+    generic, own = (next(iter(each)).get(key, {}) for key in ("generic", "assumed"))
     return assumed([
         "" if "places" in summary else f"{summary['population']:,} people.",
         "Each forecast sees only the first release that has its week, and is scored on the newest."
@@ -69,8 +69,8 @@ def _assumptions(results: Results) -> list[Passage]:
         "which may have been revised since.",
         f"In each, the model has {outlook(planned, generic=generic)}.",
         *groups(scenario),
-        fixed(scenario, stated, ["r0"] * generic, rest="the forecast's usual values"),
-        disease(scenario),
+        fixed(scenario, stated, own, rest="the forecast's usual values"),
+        disease(scenario.with_values(**own)),
         "Forecasts from nearby weeks share their errors, so these scores are less sure than their "
         "number suggests.",
     ])  # fmt: skip

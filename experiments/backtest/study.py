@@ -139,6 +139,7 @@ def _backtest(
         "population": scenario.population,
         "origins": made,
         "lead": forecast.lead,
+        "assumed": dict(forecast.model.run.assumptions.own),
         "generic": forecast.model.run.assumptions.generic,
         "real_time": past.real_time,
         "doubtful_origins": doubtful,

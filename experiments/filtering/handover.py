@@ -47,8 +47,6 @@ class Reporting:
     scale: Array
     """The saved scenario's counts for each of the filter's."""
     noise: float
-    matched: bool
-    """Whether the saved scenario counts the very people who are reported."""
 
 
 @dataclass(frozen=True)
@@ -106,20 +104,26 @@ def hand_over(
     start.restore(before, contact, drift * ("contact_drift" in run.assumptions.own))
 
     reporting = {
-        name: Reporting(logs[name], scales[name], float(step.noise[row]), name in LEVERS)
+        name: Reporting(logs[name], scales[name], float(step.noise[row]))
         for name, row in rows.items()
     }
-    cautions = (*_cautions(day(origin), reporting, contact), *doubts, *start.warnings)
+    cautions = (*_cautions(day(origin), reporting, contact, start), *doubts, *start.warnings)
     return Handover(start.saved(cautions), reporting, contact, np.exp(drift), start.warnings)
 
 
-def _cautions(origin: str, reporting: dict[str, Reporting], contact: Array) -> list[str]:
-    matched = {name: own for name, own in reporting.items() if own.matched}
+def _cautions(
+    origin: str, reporting: dict[str, Reporting], contact: Array, start: "_Start"
+) -> list[str]:
+    matched = {name: own for name, own in reporting.items() if name in LEVERS}
     scaled = f"its {listed(list(matched))} are scaled to the reports, and " if matched else ""
     cautions = [
         f"this goes on from the forecast of {origin}; {scaled}its "
         f"{'other ' * bool(matched)}counts are the model's own, and not a measurement"
     ]
+    if "deaths" not in matched:
+        each = start.outcomes(lane_values(start.scenario, start.values))
+        fatal = 100 * np.median(each["deaths"] / each["admissions"])
+        cautions[0] += f". Its deaths are only assumed, at {fatal:.0f} for 100 admissions"
     for name, own in matched.items():
         ratio = np.median(own.scale / np.exp(own.log_factor))
         if abs(ratio - 1) > _SHORT:
@@ -173,13 +177,13 @@ class _Start:
             # A group's own values are the same in every particle, so particles differ in size.
             self.give_groups(severity)
             own, common = map(
-                self._outcomes, (old | severity, lane_values(self.scenario, self.values))
+                self.outcomes, (old | severity, lane_values(self.scenario, self.values))
             )
             gaps = [np.log(own[name] / common[name]) for name in factors if name in LEVERS]
             size = np.exp(np.mean(gaps, axis=0))
             self._keep_caution(size)
         new = lane_values(self.scenario, self.values)
-        before, after = self._outcomes(old), self._outcomes(new)
+        before, after = self.outcomes(old), self.outcomes(new)
         scales = {name: size * after[name] / before[name] for name in LEVERS}
         state = rescaled(model, self.state, old, new, size, scales)
         state[[model.row[name] for name in ADMITTED]] *= scales["admissions"]
@@ -187,7 +191,7 @@ class _Start:
         by_row = {SERIES[name].model: scale for name, scale in scales.items()}
         return {name: by_row.get(SERIES[name].model, size) for name in factors}
 
-    def _outcomes(self, values: dict[str, Lanes]) -> dict[str, Array]:
+    def outcomes(self, values: dict[str, Lanes]) -> dict[str, Array]:
         """Return `per_infection` for the whole, in which any groups count by their infected."""
         model = self.scenario.model
         weights = np.atleast_2d(self.state[model.places(health=INFECTED)].sum(axis=0) + 1e-9)

@@ -49,7 +49,7 @@ def run_ahead(start: Handover, weeks: int, particles: int, seed: int, workers: i
         for week, count in enumerate(counts[name] / own.scale[states]):
             factor = generator.normal(factor, SERIES[name].walk)
             reports[name][week], factor = reporting.simulate(
-                factor, count, own.noise, generator, counted=own.matched
+                factor, count, own.noise, generator, counted=name in LEVERS
             )
     return Outlook(dates, states * FILTERS // len(own.scale), counts, reports)
 

@@ -285,7 +285,7 @@ def _assumptions(results: Results, own: dict[str, Any]) -> list[str]:
         *lines,
         *groups(prior),
         fixed(prior, stated, own["assumed"], rest="the model's defaults"),
-        disease(prior, None if many else results.scenario),
+        disease(prior.with_values(**own["assumed"]), None if many else results.scenario),
         "Counts are as they will be reported. The model's ranges hold chance, reporting noise, "
         "drift and the uncertainty about today, but not an error in the model itself.",
     ]

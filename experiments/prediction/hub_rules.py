@@ -1,18 +1,14 @@
 """What a hub's tasks.json asks for."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from deterministic import InputError
 
-HubTasks = str | PathLike[str] | Mapping[str, Any]
 # A count's series is told by a word in the target's name.
 _WORDS = {"hosp": "admissions", "death": "deaths", "case": "positives", "bed": "beds"}
 _DISEASES = {"flu": r"influenza|(?<![a-z])flu", "COVID-19": "covid|sars|c19", "RSV": "rsv"}
@@ -73,19 +69,6 @@ def check_disease(about: str, rules: list[Target]) -> None:
             f"the data seem to be of {min(ours)}, and the hub's targets of {min(theirs)}; if they "
             "do belong together, say so with --hub-target SERIES=NAME"
         )
-
-
-def read_tasks(tasks: HubTasks) -> Mapping[str, Any]:
-    """Return the content of tasks.json, given that or its path."""
-    if isinstance(tasks, Mapping):
-        return tasks
-    try:
-        content: Mapping[str, Any] = json.loads(Path(tasks).read_bytes())
-    except OSError as error:
-        raise InputError(f"the hub's tasks, {tasks}, cannot be read: {error.strerror}") from None
-    except ValueError as error:
-        raise InputError(f"the hub's tasks, {tasks}, are not JSON: {error}") from None
-    return content
 
 
 def targets_of(tasks: Mapping[str, Any]) -> list[Target]:

@@ -3,16 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from deterministic import InputError, Place, Scenario
+from deterministic import Scenario
 from deterministic.files.tables.opening import Data
 from experiments.evidence.gathering import Learning
 from experiments.output.results import Report, Results, reported
 from experiments.prediction.hub import Hub
-from experiments.prediction.hub_folder import LOCATIONS, TASKS, hub_places, with_populations
-from experiments.prediction.hub_rules import read_tasks
+from experiments.prediction.hub_folder import places_of, tasks_of
 from experiments.prediction.origin import METHOD
 from experiments.prediction.places import Findings, Gather, Places, base_scenario, study_places
 from experiments.prediction.question import Filtering
@@ -37,27 +35,9 @@ class Inquiry:
     @classmethod
     def of(cls, asked: Filtering) -> "Inquiry":
         """Check the options."""
-        folder = None if asked.hub is None else Path(asked.hub)
-        rules = asked.hub_tasks or (folder and folder / TASKS)
-        tasks = read_tasks(rules) if rules else None
-        hub, people = Hub.of(asked, tasks), asked.populations
-        if (
-            people is None
-            and folder
-            and asked.observed is None
-            and not any(
-                isinstance(place, Place) and place.population
-                for place in (asked.places or {}).values()
-            )
-        ):
-            people = folder / LOCATIONS
-        if people is not None:
-            if asked.places is not None:
-                asked = replace(asked, places=with_populations(asked.places, people))
-            elif hub and folder:
-                asked = replace(asked, places=hub_places(folder, hub.rules, people))
-            else:
-                raise InputError("--populations goes with --by; for one place, give --population")
+        tasks = tasks_of(asked.hub_tasks, asked.hub)
+        hub = Hub.of(asked, tasks)
+        asked = replace(asked, places=places_of(asked, hub.rules if hub else ()))
         scenario = base_scenario(asked.scenario, asked.population, asked.places)
         task, runner = make_task(scenario, asked)
         learning = Learning.of(asked.completeness, alone=asked.alone)

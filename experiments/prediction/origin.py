@@ -16,7 +16,7 @@ from deterministic import Scenario
 from deterministic.files.periods import LEVELS
 from deterministic.state import Array
 from experiments.evidence.gathering import Evidence
-from experiments.evidence.series import unit
+from experiments.evidence.series import SERIES, unit
 from experiments.evidence.weeks import WEEK
 from experiments.filtering.assumptions import blank, is_blank
 from experiments.filtering.forecaster import Filtered, by_model
@@ -152,7 +152,7 @@ def model_weight(evidence: Evidence, series: str) -> float:
     What it does best is to let one series give warning of another. That counts most in a first
     year, and for a series that is behind the others.
     """
-    if len(evidence.series) == 1:
+    if len({SERIES[name].model for name in evidence.series}) == 1:
         return 1 / 4
     reports = evidence.weeks.reports[: evidence.origin]
     behind = (reports.last_valid_index() - reports[series].last_valid_index()) // WEEK

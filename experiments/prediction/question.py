@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from pathlib import Path
+from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from experiments.options import values as read
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from deterministic import Scenario
     from deterministic.checks import DateLike
     from deterministic.files.tables.opening import Data
-    from experiments.prediction.hub_folder import Populations
-    from experiments.prediction.hub_rules import HubTasks
     from experiments.prediction.places import Places
 
 
@@ -46,7 +44,7 @@ class Filtering(Question):
     observed: Data | None = None
     places: Places | None = None
     population: int | None = None
-    populations: Populations | None = None
+    populations: str | PathLike[str] | Mapping[str, int] | None = None
     hub: str | PathLike[str] | None = None
     weeks: int = option(12, "weeks ahead (12)", read.whole, group=_PLACE)
     peak_from: DateLike | None = option(
@@ -66,7 +64,7 @@ class Filtering(Question):
         True, "answer with the model alone, as with a scenario, and not with the pool",
         flag="--no-steering", group=_LEARNED,
     )  # fmt: skip
-    hub_tasks: HubTasks | None = option(
+    hub_tasks: str | PathLike[str] | Mapping[str, Any] | None = option(
         None, "the hub's tasks.json, whose rules hub.csv follows", str, group=_HUB, metavar="FILE"
     )
     hub_model: str | None = option(
@@ -103,8 +101,8 @@ class Filtering(Question):
         """Read the data and any scenario."""
         from deterministic import InputError, Scenario, read_places
         from experiments.options.inputs import data_files, read_frames, set_values
-        from experiments.prediction.hub_folder import TASKS
-        from experiments.prediction.hub_rules import check_disease, read_tasks, targets_of
+        from experiments.prediction.hub_folder import tasks_of
+        from experiments.prediction.hub_rules import check_disease, targets_of
         from experiments.prediction.places import READ, base_scenario
 
         files = data_files(arguments, READ)
@@ -120,11 +118,9 @@ class Filtering(Question):
             raise InputError(f"{arguments.command} needs data; give --observed FILE")
         for file in files:
             file.options.setdefault("negatives", "keep")  # A forecast deals with corrections.
-        if (
-            tasks := arguments.hub_tasks or (arguments.hub and Path(arguments.hub, TASKS))
-        ) and not arguments.hub_target:
+        if not arguments.hub_target and (tasks := tasks_of(arguments.hub_tasks, arguments.hub)):
             about = " ".join(f"{file.path.name} {file.options}" for file in files)
-            check_disease(about, targets_of(read_tasks(tasks)))
+            check_disease(about, targets_of(tasks))
         if arguments.by:
             if len(files) > 1:
                 raise InputError("--by takes one file, with all the series in it")
@@ -143,9 +139,7 @@ class Filtering(Question):
             found["observed"] = read_frames(files)
 
         if found["scenario"] is None and (arguments.population or "observed" in found):
-            picked = [
-                text for texts in files[0].options.get("where", {}).values() for text in texts
-            ]
+            picked = chain(*files[0].options.get("where", {}).values())
             name = ", ".join(text for text in picked if text != "*") or files[0].path.stem
             found["scenario"] = base_scenario(None, arguments.population, None, name)
         return found

@@ -71,7 +71,7 @@ def test_the_fatality_ratio_in_the_answer_is_that_of_the_reports_and_the_models_
     assert infections["q025"] < 100 / facts["infection_fatality_ratio"] < infections["q975"]
     words = " ".join(str(results).split())
     assert f"infects {facts['basic_reproduction_number']:.2f} others" in words
-    assert "scaled from 4.3%" in words
+    assert "scaled from 1.5%" in words
 
 
 @pytest.mark.parametrize("bad", [{"contact": 70}, {"contact": -1}, {"beds_over": "many"}])

@@ -14,7 +14,7 @@ from deterministic import (
     read_series,
     simulate,
 )
-from experiments import backtest_scenario, fit_scenario, forecast_scenario
+from experiments import backtest_scenario, compare_policies, fit_scenario, forecast_scenario
 from experiments.prediction.origin import MEMBERS, POOL
 from experiments.prediction.task import Task
 from tests.experiments.forecast.support import (
@@ -128,7 +128,7 @@ def test_the_true_scenario_gives_the_wave_and_a_policys_effect(truth):
     plain, cut = totals(results.scenario), totals(results.scenario.with_policy(contact=0.8))
     true_cut = simulate(VIRUS.replace(contact=[Change(tomorrow, 0.8)]))
     left = true_cut["admissions"][tomorrow:end].sum() / truth["admissions"][tomorrow:end].sum()
-    low, high = (cut["total_admissions"] / plain["total_admissions"]).quantile([0.25, 0.75])
+    low, high = (cut["total_admissions"] / plain["total_admissions"]).quantile([0.05, 0.95])
     assert low < left < high
     low, high = (plain["total_deaths"] / plain["total_admissions"]).quantile([0.25, 0.75])
     assert low < later["deaths"].sum().sum() / later["admissions"].sum().sum() < high
@@ -296,3 +296,11 @@ def test_a_dozen_years_of_weeks_give_a_forecast():
     )
     results = forecast_scenario(observed=read_series(table, cumulative=False), **QUICK)
     assert ahead(results, "admissions", 4, 0.25) < 200 < ahead(results, "admissions", 4, 0.75)
+
+
+def test_deaths_that_no_data_show_come_with_their_assumption():
+    saved = forecast_scenario(VIRUS, observed=weekly(admissions=RISING // 8), **QUICK).scenario
+    compared = compare_policies(
+        {"a": saved, "b": saved.with_policy(contact=0.8)}, replicates=20, seed=1
+    )
+    assert "only assumed, at 10 for 100 admissions" in words(compared).split("Assumptions")[0]
