@@ -73,7 +73,9 @@ def week_scores(rows: pd.DataFrame, every: pd.DataFrame) -> dict[str, str]:
 
 def left_out(seasons: dict[str, pd.DataFrame]) -> list[dict[str, str]]:
     """Choose the weight that does best on the other seasons, and score it on the one left out."""
-    sums = pd.DataFrame({name: rows.sum(numeric_only=True) for name, rows in seasons.items()}).T
+    sums = pd.DataFrame(
+        {name: rows[[*WEIGHTS, "baseline", "ensemble"]].sum() for name, rows in seasons.items()}
+    ).T
     relative = sums[list(WEIGHTS)].div(sums["ensemble"], axis=0)
     chosen = {name: relative.drop(name).mean().idxmin() for name in seasons}
     return [

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from experiments.output.results import Results
     from experiments.paper.study import reproduce_paper
     from experiments.parts.lags import group_lags
+    from experiments.plan.study import find_plan
     from experiments.repeat.study import load_results, repeat_results
     from experiments.run.study import run_scenario
     from experiments.sweep import sweep_scenario
@@ -26,6 +27,7 @@ __all__ = [
     "check_convergence",
     "compare_policies",
     "find_capacity",
+    "find_plan",
     "fit_scenario",
     "forecast_scenario",
     "group_lags",
@@ -46,6 +48,7 @@ _MODULES = {
     "check_convergence": "converge.study",
     "compare_policies": "compare.study",
     "find_capacity": "capacity.study",
+    "find_plan": "plan.study",
     "fit_scenario": "fit.study",
     "forecast_scenario": "forecast.study",
     "group_lags": "parts.lags",

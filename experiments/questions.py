@@ -8,10 +8,22 @@ from experiments.fit.question import Fit
 from experiments.forecast.question import Forecasting
 from experiments.options.question import Question
 from experiments.paper.question import Paper
+from experiments.plan.question import Planning
 from experiments.run.question import Run
 from experiments.timing.question import Timing
 
 QUESTIONS: dict[str, type[Question]] = {
     each.command: each
-    for each in (Run, Converge, Timing, Forecasting, Backtest, Fit, Compare, Capacity, Paper)
+    for each in (
+        Run,
+        Converge,
+        Timing,
+        Forecasting,
+        Backtest,
+        Fit,
+        Compare,
+        Planning,
+        Capacity,
+        Paper,
+    )
 }

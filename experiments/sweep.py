@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from itertools import product
 from typing import Any
 
@@ -11,12 +11,9 @@ import pandas as pd
 from abm import Ensemble
 from abm.limits import MAX_REPLICATES
 from deterministic import InputError, Scenario, checks
-from deterministic.scenario.fields import INITIAL_COUNTS
 from experiments.options.question import Question, takes
+from experiments.planning.levers import DATES, LEVERS, applied, parameters
 from experiments.runner import Runner
-
-_POLICY = ("tests", "relaxation", "contact", "reopening")
-_DATES = ("reopening", "end")
 
 
 @dataclass(frozen=True)
@@ -25,14 +22,16 @@ class Sweep(Question):
 
     scenario: Scenario
     grid: Mapping[str, Iterable[Any]]
+    _: KW_ONLY
+    beds_over: float | None = None
 
 
 @takes(Sweep)
 def sweep_scenario(asked: Sweep) -> pd.DataFrame:
     """Run every combination in `grid`, and return a row for each combination and replicate.
 
-    `grid` lists values of any parameters, initial counts, arguments of `Scenario.with_policy`,
-    `end` and `population`, which rescales last. The table has a column for each, and then those
+    `grid` lists values of any levers of `find_plan`, parameters and initial counts included, of
+    `end`, and of `population`, which rescales last. The table has a column for each, and then those
     of `Ensemble.waves`, of `variants` (such as `B.peak_date`) and of `vaccination`. Rows with the
     same `replicate` share their random numbers. The seed is in the table's `attrs`. The other
     arguments are those of `run_ensemble`.
@@ -42,7 +41,7 @@ def sweep_scenario(asked: Sweep) -> pd.DataFrame:
         raise InputError(f"scenario must be a Scenario, not {scenario!r}; try Scenario.load")
     if not isinstance(grid, Mapping) or not grid:
         raise InputError('grid must give the values of each name, as in {"r0": [3, 3.5]}')
-    checks.known("name in grid", grid, (*_POLICY, "population", "end", *_settable(scenario)))
+    checks.known("name in grid", grid, (*LEVERS, "population", "end", *parameters(scenario)))
     axes = {name: _axis(name, values) for name, values in grid.items()}
     runner = Runner.of(scenario, asked)
     rows = math.prod(map(len, axes.values())) * runner.replicates
@@ -52,19 +51,15 @@ def sweep_scenario(asked: Sweep) -> pd.DataFrame:
     plans = []
     for point in points:
         with checks.within(", ".join(f"{name}={value}" for name, value in point.items())):
-            plans.append(runner.plan(_at(scenario, point), summed=False))
+            plans.append(
+                runner.plan(applied(scenario, point), summed=False, beds_over=asked.beds_over)
+            )
     runs = zip(points, runner.run(plans), strict=True)
     table = pd.concat([_outcomes(run).assign(**point) for point, run in runs], ignore_index=True)
-    table = table.assign(**{name: pd.to_datetime(table[name]) for name in _DATES if name in axes})
+    table = table.assign(**{name: pd.to_datetime(table[name]) for name in DATES if name in axes})
     table = table[[*axes, *table.columns.drop(list(axes))]]
     table.attrs["seed"] = runner.seed
     return table
-
-
-def _settable(scenario: Scenario) -> tuple[str, ...]:
-    # A protection that lasts for good is no parameter of the model until it is given an end.
-    names = (*scenario.model.ranges, *INITIAL_COUNTS)
-    return (*names, "protection_days") if scenario.vaccination else names
 
 
 def _outcomes(run: Ensemble) -> pd.DataFrame:
@@ -81,17 +76,10 @@ def _outcomes(run: Ensemble) -> pd.DataFrame:
 def _axis(name: str, given: object) -> list[Any]:
     values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     for index, value in enumerate(values):
-        if name in _DATES:
+        if name in DATES:
             values[index] = checks.date(name, value)
         else:
             checks.number(name, value)
     if not values or len(set(values)) < len(values):
         raise InputError(f"{name} needs one or more values, and none of them twice")
     return values
-
-
-def _at(scenario: Scenario, point: Mapping[str, Any]) -> Scenario:
-    scenario = scenario.with_values(**{n: point[n] for n in _settable(scenario) if n in point})
-    scenario = scenario.replace(end=point.get("end", scenario.end))
-    scenario = scenario.with_policy(**{name: point[name] for name in _POLICY if name in point})
-    return scenario.rescale(point["population"]) if "population" in point else scenario

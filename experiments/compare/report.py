@@ -57,14 +57,13 @@ def _words(results: Results) -> list[Passage]:
         *assumptions.cautions(*scenarios.values()),
         *_other_starts(scenarios),
         *_other_periods(scenarios),
-        *_assumptions(scenarios),
         Heading("Each policy, on average"),
-        _absolute(tables["outcomes"], results),
+        _policies(results, policies),
+        *_notes(summary, scenario.start),
+        *_assumptions(scenarios),
     ]
-    for name, rows in policies.items():
-        answer += _describe(rows, summary, scenario.start)
-        if name in by_group:
-            answer += groups.describe(by_group[name])
+    for rows in by_group.values():
+        answer += groups.describe(rows)
     method = (
         f"{wording.method(summary, field=False)} Each is run under every policy with the same "
         "random numbers, which makes a pair. Dates are subtracted only in the pairs that saw both, "
@@ -76,7 +75,7 @@ def _words(results: Results) -> list[Passage]:
         method += f" They are those of any wave that the run starts in; a peak {PAST} has none."
     if tables["differences"]["unknown"].any():
         method += " A share is a range if the run ends before the order of some pairs is known."
-    return [*answer, Heading("Method"), method, *_precision(policies.values())]
+    return [*answer, Heading("Method"), method, *_every_change(policies.values())]
 
 
 def _answer(deaths: "pd.Series[Any]", scenario: Scenario) -> str:
@@ -215,24 +214,32 @@ def _if_lacking(scenario: Scenario) -> list[str]:
     return [words for words, has in options.items() if has]
 
 
-def _absolute(outcomes: pd.DataFrame, results: Results) -> pd.DataFrame:
-    lead, end = results.summary["leading_series"], results.scenario.end
-    timing = results.summary["timing"]
-    peaks = {name: DateRange.of(own[f"peak_{lead}"], end) for name, own in timing.items()}
-    table = pd.DataFrame([
-        {
+def _policies(results: Results, differences: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+    """Lay out what each policy comes to, and how its deaths differ from the first's."""
+    summary, outcomes = results.summary, results.tables["outcomes"]
+    lead, beds, rows = summary["leading_series"], summary.get("beds_over", {}), []
+    for row in outcomes.itertuples():
+        peak = DateRange.of(summary["timing"][row.scenario][f"peak_{lead}"], results.scenario.end)
+        change = "-"
+        if row.scenario in differences:
+            deaths = differences[row.scenario].iloc[0]
+            change = f"{amount(deaths['mean'], sign=True)} ({_pairs(deaths)})"
+        risk = {}
+        if own := beds.get(row.scenario):
+            risk[f"Over {amount(own['beds'])} beds"] = percent(own["probability"]["estimate"])
+        rows.append({
             "": row.scenario,
             "Deaths": amount(row.total_deaths),
-            "95% of replicates": span(row.total_deaths_q025, row.total_deaths_q975),
+            "Change (95% of pairs)": change,
             **({} if lead == DEATHS else {"Admissions": amount(row.total_admissions)}),
             "Peak beds": amount(row.peak_beds),
+            **risk,
             "Tests used": amount(row.total_tests),
             "Days closed": amount(row.days_closed),
-            f"{lead.capitalize()} peak": peaks[row.scenario].median if row.wave else "no wave",
-            "Middle half of peaks": peaks[row.scenario].middle_half,
-        }
-        for row in outcomes.itertuples()
-    ])  # fmt: skip
+            f"{lead.capitalize()} peak": peak.median if row.wave else "no wave",
+            "Middle half of peaks": peak.middle_half,
+        })  # fmt: skip
+    table = pd.DataFrame(rows)
     levels = results.summary.get("compartments", {}).values()
     for name in dict.fromkeys(name for own in levels for name in own):
         table[f"Most in {name}"] = [amount(own.get(name, {}).get("mean")) for own in levels]
@@ -279,55 +286,69 @@ def _mean_change(row: Any) -> str:
     return "mostly past" if row.past > 0.5 else amount(row.mean, sign=True)
 
 
-def _describe(rows: pd.DataFrame, summary: dict[str, Any], start: Any) -> list[Passage]:
-    name, first = rows.iloc[0][["scenario", "against"]]
-    parting = summary["first_difference"][name]
-    table = pd.DataFrame([
-        {
-            "": NAMES[row.outcome],
-            "Mean change": _mean_change(row),
-            "95% of pairs": span(*np.round([row.q025, row.q975]), sign=True),
-            "Share of pairs": f"{'later' if str(row.outcome).endswith('_day') else 'lower'}: "
-            + _share_better(row.better, row.unknown),
-            "Pairs used": amount(row.pairs),
-        }
-        for row in rows.itertuples()
-    ])  # fmt: skip
-    before, after = (percent(summary["wave_probability"][n]["estimate"]) for n in (first, name))
-    notes = []
-    if not parting:
-        notes.append("The two never part.")
-    elif day(parting) != day(start):
-        notes.append(f"The two are identical before {day(parting)}.")
-    if before != after:
-        notes.append(f"The chance of a wave goes from {before} to {after}.")
-    heading = Heading(f"What changes from {first} to {name}")
-    return [heading, table, " ".join(notes)] if notes else [heading, table]
+def _pairs(row: Any) -> str:
+    return span(*np.round([row.q025, row.q975]), sign=True)
 
 
-def _precision(policies: Iterable[pd.DataFrame]) -> list[Passage]:
-    passages: list[Passage] = [
-        Appendix("Precision"),
+def _notes(summary: dict[str, Any], start: Any) -> list[Passage]:
+    """Say until when each policy is the same as the first, and how it changes a wave's chance."""
+    first, *others = summary["scenarios"]
+    waves, notes = (
+        {n: percent(own["estimate"]) for n, own in summary["wave_probability"].items()},
+        [],
+    )
+    for name in others:
+        if not (parting := summary["first_difference"][name]):
+            notes.append(f"{name} and {first} never part.")
+        elif day(parting) != day(start):
+            notes.append(f"{name} and {first} are identical before {day(parting)}.")
+        if waves[first] != waves[name]:
+            notes.append(
+                f"With {name}, the chance of a wave goes from {waves[first]} to {waves[name]}."
+            )
+    return [" ".join(notes)] if notes else []
+
+
+def _every_change(policies: Iterable[pd.DataFrame]) -> list[Passage]:
+    rows = pd.concat(policies)
+    changes, precision = (
+        pd.DataFrame(
+            {"": row.scenario, "Outcome": NAMES[row.outcome]} | cells(row)
+            for row in rows.itertuples()
+        )
+        for cells in (_change, _precision)
+    )
+    deaths = [
+        f"{row['scenario']} has fewer deaths than {row['against']} with probability "
+        f"{chance(row, 'better')}."
+        for row in rows.query("outcome == 'total_deaths'").to_dict("records")
+    ]
+    return [
+        Appendix("Every change, and its precision"),
+        changes,
+        " ".join(deaths),
         "The intervals come from running only so many replicates, and more of them would narrow "
         "them. Pairing saves replicates: without it, the same precision would take the multiple "
         "in the last column.",
+        precision,
     ]
-    for rows in policies:
-        deaths = rows.iloc[0]
-        table = pd.DataFrame([
-            {
-                "": NAMES[row.outcome],
-                "95% interval of the mean change": span(row.low, row.high, sign=True),
-                "Replicates if unpaired": "-" if pd.isna(row.gain) else f"{amount(row.gain)} times",
-            }
-            for row in rows.itertuples()
-        ])  # fmt: skip
-        text = (
-            f"{deaths['scenario']} has fewer deaths than {deaths['against']} with probability "
-            f"{chance(deaths, 'better')}."
-        )
-        passages += [text, table]
-    return passages
+
+
+def _change(row: Any) -> dict[str, str]:
+    way = "later" if str(row.outcome).endswith("_day") else "lower"
+    return {
+        "Mean change": _mean_change(row),
+        "95% of pairs": _pairs(row),
+        "Share of pairs": f"{way}: {_share_better(row.better, row.unknown)}",
+        "Pairs used": amount(row.pairs),
+    }
+
+
+def _precision(row: Any) -> dict[str, str]:
+    return {
+        "95% interval of the mean change": span(row.low, row.high, sign=True),
+        "Replicates if unpaired": "-" if pd.isna(row.gain) else f"{amount(row.gain)} times",
+    }
 
 
 REPORT = Report(

@@ -20,7 +20,7 @@ from experiments.assumptions.words import policy
 from experiments.dashboard import server
 from experiments.dashboard.controls import Controls, Slider
 from experiments.dashboard.crowd import Crowd, playable
-from experiments.dashboard.outcome import Outcome, saved_text
+from experiments.dashboard.outcome import Outcome, deadline, saved_text
 from experiments.dashboard.view import PINNED, View
 from experiments.output.style import BLUE, GREY, INK, RED
 from experiments.output.wording import amount, day, spread_caveat
@@ -173,6 +173,12 @@ def Page() -> None:
     prepared = solara.use_thread(prepare, [run, pin], intrusive_cancel=False)
     busy = prepared.state != solara.ResultState.FINISHED
     outcome, compared, view = prepared.value or (None, None, None)
+
+    def act_by(superseded: threading.Event) -> tuple[Any, str] | None:
+        # The search takes some seconds, so it waits for the pictures, and for a slider to rest.
+        return None if busy or problem or superseded.wait(0.3) else (run, deadline(controls))
+
+    searched = solara.use_thread(act_by, [run, busy], intrusive_cancel=False).value
     solara.Title(f"{scenario.name} | secondwave")
     solara.Style(_CSS)
     with solara.Div(classes=["page"]):
@@ -183,6 +189,8 @@ def Page() -> None:
         with solara.Div(classes=["answer"]):
             solara.ProgressLinear(busy and not prepared.error)
             _text(outcome.answer() if outcome else "", "lead")
+            if searched and searched[0] == run and searched[1]:
+                _text(searched[1], "lead", "deadline")
         with solara.Div(classes=["controls"]):
             Inputs(controls, scenario.population / controls.base.population, move)
             if problem or prepared.error:

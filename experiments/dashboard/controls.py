@@ -147,8 +147,14 @@ class Controls:
             if (plan := plans.get(name))
         }
 
-    def build(self) -> tuple[Scenario, int]:
-        """Return the scenario and the seed."""
+    @property
+    def cuts(self) -> list[str]:
+        """The sliders of contact that are under the scenario's own level."""
+        own = {k: s.rest for k, s in self._plan_sliders(1).items() if k != "tests"}
+        return [name for name, rest in own.items() if self.moved.get(name, rest) < rest]
+
+    def build(self, cut_on: dt.date | None = None) -> tuple[Scenario, int]:
+        """Return the scenario and the seed. With `cut_on`, the `cuts` wait until that day."""
         scenario, date = self._dated(self.base.replace(end=self._date("end")))
         untouched = (date, scenario.end) == (policy_date(self.base), self.base.end)
         if date > scenario.end and not untouched:
@@ -157,7 +163,7 @@ class Controls:
                 "move one of them"
             )
         reopening = scenario.reopening_date
-        scenario = self._with_options(self._with_plans(self._with_values(scenario), date))
+        scenario = self._with_options(self._with_plans(self._with_values(scenario), date, cut_on))
         if scenario.reopening_date != reopening:
             # Unless it is stated, a relaxation that comes or goes would move it.
             scenario = scenario.replace(reopening=reopening)
@@ -192,12 +198,16 @@ class Controls:
                 scenario = scenario.with_values(**{name: moved[name]})
         return scenario
 
-    def _with_plans(self, scenario: Scenario, date: dt.date) -> Scenario:
+    def _with_plans(self, scenario: Scenario, date: dt.date, cut_on: dt.date | None) -> Scenario:
         """Apply the sliders of tests and of every kind of contact."""
         for name in (name for name in _plans(scenario, date) if name in self.moved):
             # Found anew, since relaxation and contact share a schedule.
-            plan = _plans(scenario, date)[name]
-            schedule = plan.up_to(self.moved[name], scenario.parameters.lockdown_contact_ratio)
+            plan, level = _plans(scenario, date)[name], self.moved[name]
+            if cut_on and name in self.cuts:
+                if not (later := _plans(scenario, cut_on).get(name)):
+                    continue
+                plan, level = later, level * max(later.levels) / max(plan.levels)
+            schedule = plan.up_to(level, scenario.parameters.lockdown_contact_ratio)
             if setting := name.rpartition(".")[0]:
                 own = replace(scenario.settings[setting], contact=schedule)
                 scenario = scenario.replace(settings={**scenario.settings, setting: own})
@@ -212,6 +222,10 @@ class Controls:
             scenario = scenario.replace(vaccination=replace(vaccine, doses=doses))
         variants = [replace(own, date=self._date(f"{own.name}.date")) for own in scenario.variants]
         return scenario.replace(variants=variants) if variants else scenario
+
+    def policy_date(self) -> dt.date:
+        """Return the day from which the sliders apply."""
+        return self._dated(self.base)[1]
 
     def beds_over(self) -> int | None:
         """Return the limit of beds, if one was typed."""

@@ -12,8 +12,15 @@ from abm import Ensemble, run_ensemble
 from deterministic import Scenario
 from deterministic.scenario.core import as_toml, has_imports
 from experiments.assumptions.words import policy
+from experiments.dashboard.controls import Controls
+from experiments.options.question import Question
 from experiments.output.dates import DateRange, date_change
 from experiments.output.wording import UNITS, amount, day, percent, rough
+from experiments.planning.levers import Lever, first_date
+from experiments.planning.question import RISK
+from experiments.planning.search import CONFIRMED, Search
+from experiments.planning.trials import Goal, Judge
+from experiments.runner import Runner
 from experiments.waves.curves import band
 from experiments.waves.pairs import Bounds, on_the_same_wave, paired
 from experiments.waves.peaks import (
@@ -171,3 +178,26 @@ def _other_plans(then: Scenario, now: Scenario) -> list[str]:
     found += [f"other contact in {k}" for k, own in then.settings.items() if own != now.settings[k]]
     doses = [own.vaccination and own.vaccination.doses for own in (then, now)]
     return found if doses[0] == doses[1] else [*found, "another number of doses"]
+
+
+def deadline(controls: Controls) -> str:
+    """Say by when a cut of contact must begin to stay under a limit of beds, if both are set."""
+    scenario, seed, beds = controls.question()
+    first = controls.policy_date() if controls.reopens else first_date(scenario)
+    if beds is None or not controls.cuts or first >= scenario.end:
+        return ""
+    runner = Runner.of(
+        scenario.replace(cautions=()), Question(replicates=REPLICATES, seed=seed, progress=False)
+    )
+    judge = Judge(Goal(None, beds, no_wave=False), runner, scenario)
+    lever = Lever("date", scenario.end, first)
+    found = Search(lever, lambda date: controls.build(date)[0], judge, RISK)
+    goal = f"keep the risk of needing over {amount(beds)} beds to {percent(RISK)}"
+    if found.status != CONFIRMED:
+        return f"Even from {day(first)}, this cut is not enough to {goal}."
+    if not found.limit:
+        return f"No cut is needed to {goal}."
+    lasts = " That may only put a wave off until after the end." * (
+        found.share_a_year_on < 1 - RISK
+    )
+    return f"To {goal}, this cut must begin by {day(lever.value(found.limit))}.{lasts}"

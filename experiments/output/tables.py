@@ -88,7 +88,7 @@ def read_table(path: Path | io.BytesIO) -> pd.DataFrame:
         )  # fmt: skip
         dated = {"date", "week_ending", "origin"} if "week_ending" in table else {"date"}
         for name in table:
-            if name in dated or name.endswith("_date"):
+            if name in (*dated, "reopening") or name.endswith("_date"):
                 table[name] = pd.to_datetime(table[name], format="%Y-%m-%d")
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is missing or was changed: {error}") from None

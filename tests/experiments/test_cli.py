@@ -130,6 +130,8 @@ def test_numbers_are_read_as_people_type_them(text, value):
         ("converge --replicates 5", "at least 100"),
         ("fit", "--observed"),
         ("capacity --risk 0", "risk"),
+        ("plan --vary tests=5", "LOW..HIGH"),
+        ("plan --vary tests --vary tests", "twice"),
         ("timing --tests 5 --grid-tests 6", "not both"),
         ("init x.toml --example city", "--example"),
     ],

@@ -189,6 +189,10 @@ def test_the_dashboard_answers_its_controls_offline(served):
         assert 0 <= min(edges) < max(edges) <= 390
         assert pictures.first.bounding_box()["width"] > 340
 
+        page.get_by_label("More beds than").fill("400")
+        page.get_by_label("More beds than").press("Enter")
+        expect(page.locator(".deadline")).to_contain_text("this cut must begin by")
+
         page.get_by_label("Reopening date").fill("<b>{{ 1 + 1 }}")
         page.get_by_label("Reopening date").press("Enter")
         expect(page.get_by_text("not '<b>{{ 1 + 1 }}'")).to_be_visible()

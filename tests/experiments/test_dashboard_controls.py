@@ -20,10 +20,10 @@ from deterministic import (
 )
 from deterministic.inputs import daily_inputs, lane_values
 from deterministic.scenario.schedule import DAY
-from experiments import load_results
+from experiments import find_plan, load_results
 from experiments.dashboard.controls import Controls
 from experiments.dashboard.crowd import Crowd, playable
-from experiments.dashboard.outcome import REPLICATES, Outcome, saved_text
+from experiments.dashboard.outcome import REPLICATES, Outcome, deadline, saved_text
 from experiments.examples.files import EXAMPLES, load_example
 from experiments.output.wording import day, rough
 from experiments.waves.peaks import beds_answer
@@ -304,3 +304,14 @@ def test_playing_the_people_changes_no_answer_and_shows_each_as_they_are():
     assert (shown["Dead"], shown["In hospital"]) == (counts["D"], counts["hospital_beds"])
     assert shown["Infected"] == counts["E_An"] + counts["I_An_rec"] + counts["I_An_symp"]
     assert 0 < shown["Susceptible and vaccinated"] < counts["vaccinated"]
+
+
+def test_with_a_limit_and_a_cut_the_page_gives_the_date_that_plan_gives():
+    town = Scenario.nyc(population=100_000, relaxation=0.9).replace(contact=1, reopening=None)
+    limited = Controls(town).moving("beds_over", "900")
+    cut = limited.moving("contact", 0.4)
+    assert deadline(limited) == deadline(Controls(town).moving("contact", 0.4)) == ""
+    found = find_plan(town, vary="date", contact=0.4, beds_under=900, replicates=REPLICATES, seed=1)
+    assert f"must begin by {day(found.summary['limit'])}" in deadline(cut)
+    assert "not enough" in deadline(limited.moving("contact", 0.95))
+    assert "No cut is needed" in deadline(cut.moving("beds_over", "90,000"))

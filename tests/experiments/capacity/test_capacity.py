@@ -7,9 +7,10 @@ import pytest
 from abm import run_ensemble
 from deterministic import Change, Group, Scenario
 from experiments import find_capacity
-from experiments.capacity import trials
-from experiments.capacity.study import is_monotone, least_capacity
-from experiments.capacity.trials import Goal, Judge
+from experiments.planning import trials
+from experiments.planning.levers import Lever
+from experiments.planning.search import is_monotone, least_step
+from experiments.planning.trials import Goal, Judge
 from tests.support import Z
 
 
@@ -38,7 +39,10 @@ def test_a_capacity_is_confirmed_on_replicates_that_the_search_never_saw(monkeyp
     def spoiled(judge, policies, seed):
         seeds.extend([seed] * (seed != 1))
         # With any seed but the search's, 7% miss the goal: just too many.
-        return [met if seed == 1 else np.arange(100) >= 7 for met in real(judge, policies, seed)]
+        return [
+            (met if seed == 1 else np.arange(100) >= 7, deaths)
+            for met, deaths in real(judge, policies, seed)
+        ]
 
     real, seeds = Judge.met, []
     monkeypatch.setattr(Judge, "met", spoiled)
@@ -125,5 +129,5 @@ def test_the_search_finds_the_least_capacity_and_notices_when_more_does_worse(mo
             dict.fromkeys(("estimate", "low", "high"), float(777 <= n <= most)) for n in capacities
         ]
 
-    found, tried = least_capacity(evaluate, 10**6, 0.95)
+    found, tried = least_step(evaluate, Lever("tests", 0, 10**6).scan(), 0.95)
     assert (found["estimate"], is_monotone(tried)) == (777, monotone)

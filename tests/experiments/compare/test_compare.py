@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -6,6 +7,7 @@ from abm import run_ensemble
 from deterministic import COMPARTMENTS, Distribution, InputError, Reclosing, Scenario
 from deterministic.scenario.uncertainty import States
 from experiments import compare_policies
+from experiments.output.wording import percent
 from experiments.waves.pairs import SOMETIME, Bounds, paired
 from tests.support import Z
 
@@ -62,7 +64,11 @@ def test_an_order_is_unknown_until_a_longer_run_shows_it():
     def at(end):
         policies = {str(r): Scenario.nyc(relaxation=r, end=end) for r in (0.7, 0.6)}
         results = compare_policies(policies, replicates=30, seed=1)
-        return results.tables["differences"].set_index("outcome"), " ".join(str(results).split())
+        text = " ".join(
+            each.to_string() if isinstance(each, pd.DataFrame) else str(each)
+            for each in results._report.passages(results)
+        )
+        return results.tables["differences"].set_index("outcome"), " ".join(text.split())
 
     for end, outcome in (("2020-06-10", "onset_day"), ("2020-09-30", "peak_deaths_day")):
         table, text = at(end)
@@ -107,7 +113,7 @@ def test_each_policy_has_its_own_figures_and_closing_again_has_a_cost():
     assert (row["mean"], row["better"]) == (waves["days_closed"].mean(), 0)
     assert row["mean"] > 14
     assert f"{own.loc['open', 'total_deaths']:,.0f}" in str(results)
-    assert str(results).count("Days closed") == 2
+    assert "Days closed" in str(results).split("Assumptions")[0]
 
 
 @pytest.mark.parametrize(
@@ -123,3 +129,15 @@ def test_each_policy_has_its_own_figures_and_closing_again_has_a_cost():
 def test_scenarios_that_cannot_be_paired_are_refused_with_the_reason(other, field):
     with pytest.raises(InputError, match=f"a and b differ in {field}, so"):
         compare_policies({"a": NYC, "b": other})
+
+
+def test_one_table_has_every_policy_with_its_change_and_its_risk_to_beds():
+    town = Scenario.nyc(population=100_000)
+    policies = {f"at{level}": town.with_policy(contact=level / 10) for level in (10, 7, 4)}
+    results = compare_policies(policies, beds_over=300, replicates=50, seed=1)
+    lines = str(results).split("Each policy")[1].split("Assumptions")[0].splitlines()
+    for name, own in results.summary["beds_over"].items():
+        row = next(line for line in lines if line.startswith(f"{name}  "))
+        assert f" {percent(own['probability']['estimate'])} " in row
+    assert f"{-results.summary['deaths_averted']['at4']['mean']:,.0f} (" in row
+    assert str(results).count("95% of pairs") == 1

@@ -1,6 +1,6 @@
 """Trying many policies on the same replicates, without computing what the goal does not read.
 
-The policies part at reopening, so the days before it are run once, and each goes on from there.
+If the policies part at reopening, the days before it are run once, and each goes on from there.
 """
 
 import math
@@ -16,13 +16,15 @@ from tqdm import tqdm
 
 from abm.compiled.engine import Kernel, compiled_inputs
 from abm.engines import ENGINES
-from abm.peaks import ONSET_ROWS, first_day, onset_days
-from deterministic import Scenario
+from abm.estimates import proportion
+from abm.peaks import ONSET_ROWS, first_day, onset_days, starts_mid_epidemic
+from deterministic import InputError, Scenario, checks
 from deterministic.chain import Inputs
 from deterministic.inputs import daily_inputs, grouping
 from deterministic.mean_field import warn_of_scaling
 from deterministic.state import Array, Lanes
 from experiments.output.wording import amount
+from experiments.planning.question import Seeking
 from experiments.runner import Runner, blocks_of, on_threads
 
 
@@ -34,6 +36,23 @@ class Goal:
     beds: float | None
     no_wave: bool
     mid_epidemic: bool = False
+    reopens: bool = True
+
+    @classmethod
+    def of(cls, asked: Seeking, scenario: Scenario, runner: Runner) -> tuple["Goal", float]:
+        """Check a question's goal, which is no wave if nothing else. Returns it, and the risk."""
+        limits = {"deaths_under": asked.deaths_under, "beds_under": asked.beds_under}
+        deaths, beds = (None if v is None else checks.number(k, v) for k, v in limits.items())
+        risk = checks.number("risk", asked.risk, 1e-6, 0.999)
+        checks.whole(
+            f"replicates (to see a risk of {risk:g})", runner.replicates, math.ceil(5 / risk)
+        )
+        if scenario.reopening_date > scenario.end:
+            raise InputError(f"end, {scenario.end}, is before reopening, from which a goal counts")
+        no_wave = asked.no_wave or (deaths is None and beds is None)
+        return cls(
+            deaths, beds, no_wave, starts_mid_epidemic(scenario), scenario.reopening_day > 0
+        ), risk
 
     def met(self, outcomes: Mapping[str, Lanes]) -> Lanes:
         """Tell which replicates achieve all of it."""
@@ -46,7 +65,7 @@ class Goal:
         return np.atleast_1d(met)
 
     def __str__(self) -> str:
-        since = "" if self.mid_epidemic else " since reopening"
+        since = " since reopening" if self.reopens and not self.mid_epidemic else ""
         wave = "falling infections and no new wave" if self.mid_epidemic else "no second wave"
         parts = [
             self.deaths is not None and f"at most {amount(self.deaths)} deaths",
@@ -56,7 +75,10 @@ class Goal:
         return " and ".join(part for part in parts if part)
 
 
+T = TypeVar("T")
 R = TypeVar("R")
+# The share of replicates that meet the goal, with its interval, and their mean deaths.
+Trial = dict[str, float]
 _ROWS = ("scaled", "new_deaths", "hospital_beds")
 # A block is dropped once all of it has missed the goal. These are the days after reopening on
 # which that is asked; most that miss it do so at once.
@@ -75,18 +97,31 @@ class _Trunk(NamedTuple):
 
 
 class Judge:
-    """Tells which replicates meet a goal, under policies that differ only from reopening on."""
+    """Tells which replicates meet a goal, under policies like one `scenario`.
 
-    def __init__(self, goal: Goal, runner: Runner) -> None:
-        self.goal, self.runner = goal, runner
+    They are `branching` if they differ only from its reopening on. Unless their `deaths` are
+    wanted, replicates that have all missed the goal are not run on.
+    """
+
+    def __init__(
+        self,
+        goal: Goal,
+        runner: Runner,
+        scenario: Scenario,
+        *,
+        branching: bool = True,
+        deaths: bool = False,
+    ) -> None:
+        self.goal, self.runner, self._looks = goal, runner, () if deaths else _LOOKS
         self._rows = (*_ROWS, *ONSET_ROWS) if goal.no_wave else _ROWS
         self._trunks: dict[int, list[_Trunk]] = {}
         self._lock, self._workers, self._stopped = Lock(), runner.workers, False
+        self._branching = branching and self._can_branch(scenario)
 
-    def each(self, search: Callable[[Scenario], R], policies: Sequence[Scenario]) -> list[R]:
+    def each(self, search: Callable[[T], R], policies: Sequence[T]) -> list[R]:
         """Run a search of each policy. Side by side, no core waits for another's last block."""
         runner = self.runner
-        if not self._can_branch(policies[0]):
+        if not self._branching or len(policies) == 1:
             return list(map(search, policies))
         threads = math.gcd(runner.workers, len(policies))
         self._workers = runner.workers // threads
@@ -94,25 +129,34 @@ class Judge:
             found, hidden = on_threads(search, policies, threads), None if runner.progress else True
             bar = tqdm(found, total=len(policies), unit=" searches", disable=hidden, leave=False)
             return list(bar)
-        finally:
+        except BaseException:
             self._stopped = True  # After Ctrl-C, the others end at their next trial.
+            raise
 
-    def met(self, policies: Sequence[Scenario], seed: int) -> list[Lanes]:
-        """Return for each policy whether each replicate of a seed meets the goal."""
+    def trials(self, policies: Sequence[Scenario], seed: int) -> list[Trial]:
+        """Try each policy on the replicates of a seed."""
+        return [
+            proportion(met) | {"deaths": deaths.mean()} for met, deaths in self.met(policies, seed)
+        ]
+
+    def met(self, policies: Sequence[Scenario], seed: int) -> list[tuple[Lanes, Lanes]]:
+        """Return for each policy whether each replicate meets the goal, and its deaths."""
         runner = self.runner
         if self._stopped:
             raise CancelledError
-        if not self._can_branch(policies[0]):
+        if not self._branching:
             plans = [runner.plan(policy, seed=seed, summed=False) for policy in policies]
-            return [self.goal.met(run.outcomes) for run in runner.run(plans)]
+            return [
+                (self.goal.met(r.outcomes), r.outcomes["total_deaths"]) for r in runner.run(plans)
+            ]
 
         trunks = self._grown(policies[0], seed)
         work = list(product(policies, trunks))
         blocks = list(on_threads(lambda item: self._branch(*item, seed), work, self._workers))
-        met, scaled = np.hstack(blocks).reshape(2, len(policies), -1)
+        met, deaths, scaled = np.hstack(blocks).reshape(3, len(policies), -1)
         if most := scaled.sum(axis=1).max():
-            warn_of_scaling(f"in {most:,} of {runner.replicates:,} replicates")
-        return list(met)
+            warn_of_scaling(f"in {most:,.0f} of {runner.replicates:,} replicates")
+        return list(zip(met > 0, deaths, strict=True))
 
     def _can_branch(self, policy: Scenario) -> bool:
         runner, shared = self.runner, policy.reopening_day
@@ -145,17 +189,18 @@ class Judge:
             return self._trunks[seed]
 
     def _branch(self, policy: Scenario, trunk: _Trunk, seed: int) -> Lanes:
-        """Return two rows: which lanes meet the goal, and in which exits had to be scaled."""
+        """Return which lanes meet the goal, their deaths, and in which exits had to be scaled."""
         days, start = daily_inputs(policy), len(trunk.history)
         kernel = Kernel(trunk.inputs._replace(groups=grouping(policy)), seed, trunk.first, start)
         history = np.empty((len(days), *trunk.history.shape[1:]))
         history[:start], done = trunk.history, start
-        for end in (*(start + look for look in _LOOKS if start + look < len(days)), len(days)):
+        for end in (*(start + look for look in self._looks if start + look < len(days)), len(days)):
             history[done:end] = kernel.advance(days[done:end], rows=self._rows)
             met, done = self.goal.met(self._outcomes(policy, history[:end], trunk.values)), end
             if not met.any():
                 break
-        return np.array([met, history[:done, _ROWS.index("scaled")].any(axis=0)])
+        scaled, deaths = history[:done, :2].sum(axis=0)
+        return np.array([met, deaths, scaled > 0])
 
     def _outcomes(
         self, policy: Scenario, history: Array, values: Mapping[str, Array]

@@ -5,9 +5,9 @@ import pytest
 
 from abm import run_ensemble
 from deterministic import Change, Distribution, Group, ModelWarning, Scenario, Vaccination, Variant
-from experiments.capacity import trials
-from experiments.capacity.trials import Goal
 from experiments.options.question import Question
+from experiments.planning import trials
+from experiments.planning.trials import Goal
 from experiments.runner import Runner
 from tests.support import with_behaviour, with_every_option
 
@@ -42,7 +42,11 @@ def disagreements(scenario, replicates=40):
     for goal in (Goal(deaths, None, False), Goal(None, beds, False), Goal(None, None, True)):
         expected = np.array([goal.met(run) for run in runs])
         assert 0 < expected.mean() < 1
-        count += np.sum(trials.Judge(goal, runner).met(policies, 1) != expected)
+        count += np.sum(
+            [met for met, _ in trials.Judge(goal, runner, scenario).met(policies, 1)] != expected
+        )
+    found = trials.Judge(Goal(0, None, False), runner, scenario, deaths=True).met(policies, 1)
+    count += np.sum([own != run["total_deaths"] for (_, own), run in zip(found, runs, strict=True)])
     return count
 
 
@@ -58,6 +62,8 @@ def test_that_check_catches_branches_that_begin_their_random_numbers_again(monke
 
 
 def test_exits_that_had_to_be_scaled_are_warned_of():
-    judge = trials.Judge(Goal(None, None, True), Runner.of(TOWN, Question(replicates=5, seed=1)))
+    judge = trials.Judge(
+        Goal(None, None, True), Runner.of(TOWN, Question(replicates=5, seed=1)), TOWN
+    )
     with pytest.warns(ModelWarning, match="more than 1 in 5 of 5 replicates"):
         judge.met([TOWN.with_values(quarantine_days=1)], 1)
