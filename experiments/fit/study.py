@@ -89,7 +89,7 @@ def fit_scenario(asked: Fit) -> Results:
     fitted = central.replace(
         draws=Draws(draws[names].to_dict("list")),
         cautions=tuple(
-            dict.fromkeys([*scenario.cautions, *trust.carried(doubts, last_fitted), AGAIN])
+            dict.fromkeys([*scenario.cautions, AGAIN, *trust.carried(doubts, last_fitted)])
         ),
     )
 

@@ -7,7 +7,7 @@ from abm import run_ensemble
 from deterministic import Change, Group, Scenario, Setting, simulate
 from experiments import compare_policies, load_results, repeat_results, run_scenario
 from experiments.assumptions.words import plans
-from experiments.capacity.trials import Goal
+from experiments.planning.trials import Goal
 from experiments.dashboard.controls import Controls
 from experiments.dashboard.outcome import REPLICATES, Outcome
 from experiments.output.wording import day, percent

@@ -235,6 +235,7 @@ def test_a_few_weeks_that_the_model_misses_wildly_are_warned_of():
 
 
 @unmixed
+@pytest.mark.filterwarnings("ignore:this fitted scenario starts again")
 def test_the_city_to_october_lacks_fit_and_later_runs_say_so(nyc_data, tmp_path):
     observed, city = read_series(nyc_data / "nyc_outcomes_2020.csv"), Scenario.nyc(end="2020-10-31")
     with pytest.warns(ModelWarning, match="does not fit the observed deaths and admissions"):

@@ -231,6 +231,7 @@ def test_the_answer_counts_the_users_compartment_and_a_variant_that_has_taken_ov
     assert results.summary["variants"]["B"]["q50"] > 0.5
 
 
+@pytest.mark.filterwarnings("ignore:the model and the pool disagree")
 def test_a_users_own_risk_is_changed_only_as_a_last_resort_and_with_a_warning():
     ward = Transition("new_H", "ICU", chance="icu_fraction")
     exits = [Transition("ICU", "D", chance="icu_risk"), Transition("ICU", "H_rec", days=10)]

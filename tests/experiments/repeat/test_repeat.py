@@ -26,6 +26,7 @@ COMMANDS = {
     "--peak-until 2020-06-01 --replicates 400",
     "backtest": "a.toml --observed data.csv --from 2020-04-19 --to 2020-04-30 --replicates 400",
     "compare": "b.toml a.toml --relaxation 90% --replicates 5",
+    "plan": "a.toml --vary reopening --beds-under 30 --risk 50% --contact 60% --replicates 10",
     "capacity": "a.toml --beds-under 30 --no-wave --risk 50% --relaxation 90% --replicates 10",
 }
 
