@@ -207,7 +207,8 @@ def _tracks(
     shape, imports = (len(CURVES), -1), np.tile(p.imported()[WHOLE], count)
     # Any part may spread the virus to the others. The number is that of all strains together,
     # under which one of them may be growing.
-    spreads = (reproduction[: 0 if scenario.waves.variant else days] >= 1).any(axis=1)
+    # Where it is unknown, the virus is taken to spread.
+    spreads = ~(reproduction[: 0 if scenario.waves.variant else days] < 1).all(axis=1)
     by_lane = limits, lags.reshape(shape), noise.reshape(shape), imports
     return _Tracks(flat, rows, *by_lane, np.ascontiguousarray(spreads))
 

@@ -14,7 +14,7 @@ from abm.parts import WHOLE, part_of
 from abm.peaks import CURVES, Onward, counted_from, date_peaks, starts_mid_epidemic, timed_series
 from deterministic import InputError, Scenario
 from deterministic.mean_field import mean_field
-from deterministic.model.table import CARRIERS
+from deterministic.model.table import CARRIERS, NEGATIVE
 from deterministic.state import Array, Lanes
 
 STATUSES = ("peaked", "censored", "extinct", "none")
@@ -33,7 +33,7 @@ Outcomes = dict[str, Array]
 # The events that are a level to reach, and the peak after which a wave no longer will.
 _REACHED_BY = {"beds_over": "peak_beds", "time_shift": "peak_deaths"}
 _LAGGING = ("peak_admissions", "peak_deaths", "peak_beds")
-_ADDED = ("new_deaths", "new_infections", "admissions", "tests_used", "scaled")
+_ADDED = ("new_deaths", "new_infections", "admissions", "tests_used", NEGATIVE, "scaled")
 _BUSIEST = ("hospital_beds", "positives", "contacts_traced")
 
 
@@ -46,7 +46,8 @@ def measured(scenario: Scenario) -> set[str]:
 def new_tally(scenario: Scenario, lanes: int, also: Sequence[str]) -> Tally:
     """Return an empty tally of the rows that `measure` needs, and of the totals of some others."""
     model = scenario.model
-    rows = (np.array([model.row[name] for name in own]) for own in ((*_ADDED, *also), _BUSIEST))
+    kinds = (*_ADDED, *also), _BUSIEST
+    rows = (np.array([model.row[name] for name in own if name in model.row]) for own in kinds)
     totals, highest = np.zeros((2, len(model.recorded), 1 + len(scenario.groups), lanes))
     return Tally(totals, highest, counted_from(scenario), *rows)
 
@@ -72,10 +73,10 @@ def measure(
     wave = date_peaks(scenario, history, values or {}, onward, parts, counted=counted)
 
     def total(series: str) -> Array:
-        return np.asarray(tally.totals[model.row[series]])
+        return tally.totals[model.row[series]] if series in model.row else np.zeros((count, lanes))
 
     def highest(series: str) -> Array:
-        return np.asarray(tally.highest[model.row[series]])
+        return tally.highest[model.row[series]] if series in model.row else np.zeros((count, lanes))
 
     def by_peak(suffix: str, rows: Array) -> Outcomes:
         return {peak + suffix: row for peak, row in zip(_PEAKS_OF_CURVES, rows, strict=True)}
@@ -107,6 +108,7 @@ def measure(
         "first_closure_day": first_true(closed > 0) if len(closed) else np.full(len(gone), np.nan),
         "days_closed": closed.sum(axis=0),
         "scaled": total("scaled") > 0,
+        "negative": total(NEGATIVE) > 0,
         "peak_beds_day": peak_days["peak_beds_day"],
         "wave_count": wave.wave_count,
         **by_peak("_earliest", wave.earliest),
@@ -191,7 +193,9 @@ def outcome_table(
     scenario: Scenario, outcomes: Mapping[str, Array], *, whole: bool, beds_over: bool = False
 ) -> pd.DataFrame:
     """Give outcomes their dates and names. If `whole`, counts become integers."""
-    hidden = {"scaled", "time_shift_day", *EARLIEST}
+    hidden = {"scaled", "negative", "time_shift_day", *EARLIEST}
+    if not scenario.model.has_tests:
+        hidden |= {"peak_positives", "peak_contacts_traced", "total_tests"}
     if not scenario.reclosing:
         hidden |= {"first_closure_day", "days_closed"}
     if not starts_mid_epidemic(scenario):

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from deterministic.checks import ModelWarning
+from deterministic.checks import InputError, ModelWarning
 from deterministic.inputs import make_inputs
 from deterministic.model.formulas import ratio
 from deterministic.reproduction import Passage, follow_days
@@ -20,6 +20,11 @@ def fade_out(scenario: Scenario) -> "pd.Series[float]":
     mean field's. That leaves out imports, drift and uncertain parameters, with a warning. It is
     too high once the mean field's own wave has used up people whom a late replicate still has.
     """
+    if moves := scenario.model.formula_infections:
+        raise InputError(
+            f"the chance of fading out needs to know who infects, so the move from "
+            f"{moves[0].source} to {moves[0].destination} has to be a transmission"
+        )
     if left := left_out(scenario):
         message = f"the chance of fading out leaves out {', '.join(left)}"
         warnings.warn(message, ModelWarning, stacklevel=2)
@@ -42,7 +47,8 @@ def fade_out_by(scenario: Scenario, days: Lanes) -> Array:
     inputs = make_inputs(scenario).lane(0)
     model, groups = inputs.model, inputs.state[0].size
     carriers = [model.place[name] for name in model.carriers]
-    variance = np.reshape(inputs.value("superspreading"), (groups, 1))
+    # A day's luck counts as that of its steps together.
+    variance = model.steps * np.reshape(inputs.value("superspreading"), (groups, 1))
     passages = follow_days(inputs._replace(days=inputs.days[: days[-1] + 1]))
     # The chance that a person's line still has a carrier on each of the `days`.
     lasts = np.zeros((model.height, groups, len(days)))

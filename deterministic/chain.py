@@ -92,7 +92,7 @@ class Chain:
         self.rates: Moves = {}
         """Those of the latest step."""
         self._values = dict(zip(model.values, np.ascontiguousarray(inputs.values), strict=True))
-        self._daily = [model.row[name] for name in (*model.flows, "scaled")]
+        self._daily = [model.row[name] for name in model.daily]
 
     def step(
         self,
@@ -161,7 +161,7 @@ class Chain:
                 chance = rate = rates[move]
                 if scaled:
                     chance, room = ratio(rate, np.maximum(room, rate)), room - rate
-                moves[move] = mover(move.key, left, chance)
+                moves[move] = mover(step.key(move), left, chance)
                 left = left - moves[move]
         return moves
 

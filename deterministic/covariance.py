@@ -15,7 +15,8 @@ import numpy as np
 from deterministic.chain import Chain, Inputs, expected
 from deterministic.inputs import side_by_side
 from deterministic.model.formulas import Formula, parts, ratio
-from deterministic.model.program import REPRODUCTION, Step, day_steps
+from deterministic.model.program import REPRODUCTION, Exits, Step, day_steps
+from deterministic.model.steps import EARLIER_POSITIVES
 from deterministic.model.table import DAY, Model, Phase
 from deterministic.scenario.core import Scenario
 from deterministic.state import Array, Lanes
@@ -95,6 +96,7 @@ class _NudgedChain(Chain):
         self.overnight = len(rows)
         self._gains = {model.row[s.gain]: s for s in model.sources if s.gain not in off}
         rows += [*(model.row[name] for name in model.flows), *self._gains]
+        rows += [model.row[EARLIER_POSITIVES]] if EARLIER_POSITIVES in model.row else []
         self.lasting, self._rows = len(rows), (*rows, *model.places(fork=True))
         most = max(map(_count_sums, day_steps(model, off | REPRODUCTION)))
         state = np.concatenate([inputs.state, 0 * inputs.state[:1]])
@@ -168,7 +170,7 @@ class _NudgedChain(Chain):
         draws = np.zeros((*own.shape[:3], size))
         if moves:
             people = np.array(list(moves.values()))
-            effect, rivals = _effects(self.model, step, self._rows, self._flow)
+            effect, rivals = _effects(self.model, step.exits, self._rows, self._flow)
             own += effect @ np.moveaxis(slopes(people), 0, 2)
             # The exits of one compartment are multinomial, and those of different ones independent.
             changes = effect * np.moveaxis(people[..., :1], 0, -1)
@@ -184,9 +186,11 @@ def _count_sums(step: Step) -> int:
 
 
 @lru_cache(maxsize=16)
-def _effects(model: Model, step: Step, rows: tuple[int, ...], summed: str) -> tuple[Array, Array]:
+def _effects(
+    model: Model, exits: tuple[Exits, ...], rows: tuple[int, ...], summed: str
+) -> tuple[Array, Array]:
     """Tabulate what each of a step's moves does to each row, and which row it leaves."""
-    moves = [move for exits in step.exits for move in exits.moves]
+    moves = [move for rivals in exits for move in rivals.moves]
     effect, leaves = np.zeros((len(rows), len(moves))), np.zeros((len(moves), len(rows)))
     for index, move in enumerate(moves):
         gaining = model.place[move.destination], *(model.row[flow] for flow in move.flows)

@@ -8,7 +8,7 @@ import pandas as pd
 from deterministic.chain import Chain
 from deterministic.checks import InputError, ModelWarning
 from deterministic.inputs import make_inputs
-from deterministic.model.table import SCALED
+from deterministic.model.table import NEGATIVE, SCALED, Model
 from deterministic.scenario.core import Scenario
 from deterministic.start import MeanField
 from deterministic.state import Array
@@ -23,7 +23,7 @@ def simulate(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     if by_group and not scenario.groups:
         raise InputError("by_group needs a scenario with groups")
     history = mean_field(scenario)
-    warn_if_scaled(history[:, :, 0])
+    warn_of_rates(scenario.model, history[:, :, 0])
     if not by_group:
         return as_frame(scenario, history[:, :, 0])
     frames = {
@@ -40,8 +40,10 @@ def mean_field(scenario: Scenario, *, engine: MeanField = Chain) -> Array:
     return np.asarray(engine(inputs).advance(inputs.days, parts=True)[..., 0])
 
 
-def warn_if_scaled(history: Array) -> None:
-    """Say so if the mean field's competing exits had to be scaled down."""
+def warn_of_rates(model: Model, history: Array) -> None:
+    """Say so if the mean field's competing exits had to be scaled down, or a chance raised to 0."""
+    if days := np.count_nonzero(history[:, model.row[NEGATIVE]]):
+        warn_of_negatives(f"on {days} days of the mean field")
     if days := np.count_nonzero(history[:, SCALED]):
         warn_of_scaling(f"on {days} days of the mean field")
 
@@ -58,12 +60,18 @@ def as_counts(scenario: Scenario, history: Array) -> pd.DataFrame:
     return as_frame(scenario, history).astype(dict.fromkeys(counts, np.int64))
 
 
+def warn_of_negatives(where: str) -> None:
+    """Say that a formula gave a chance below 0."""
+    message = f"a transition's formula was negative {where}, and counted as 0"
+    warnings.warn(message, ModelWarning, stacklevel=4)
+
+
 def warn_of_scaling(where: str) -> None:
     """Say that competing exits had to be scaled down."""
     warnings.warn(
         f"the exits from a compartment added up to more than 1 {where}, "
         "and were scaled to add up to 1; a stay or a stage of about one day, or a very high rate "
-        "of infection or tracing, leaves no room for other exits",
+        "of infection or tracing, leaves no room for other exits, which more steps_per_day would make",
         ModelWarning,
         stacklevel=4,
     )

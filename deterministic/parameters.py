@@ -87,6 +87,12 @@ RANGES: dict[str, tuple[float, float]] = {
 }
 # These set up a scenario, and no formula reads them.
 OF_SCENARIO = {name: RANGES[name] for name in (R0, "initial_infected", "start_state")}
+# Those that a model of one's own has too. The others' names are free for it to use.
+OF_ANY_MODEL = (
+    "lockdown_contact_ratio", "imported_infections", "contact_drift", "drift_memory_days",
+    "drift_path", "caution", "caution_memory_days", "seasonality", "seasonal_peak_day",
+    "superspreading", "initial_immune_fraction",
+)  # fmt: skip
 # Those whose value for the whole counts even if every group has its own.
 SHARED = ("symptomatic_recovery_days",)
 # Those that only shape chance.

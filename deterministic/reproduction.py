@@ -104,12 +104,15 @@ def cohort_reproduction(scenario: Scenario) -> "pd.Series[float]":
     days, result = follow_days(inputs), np.full(scenario.days, np.nan)
     to_come = np.zeros((len(inputs.state), inputs.state[0].size, 1))
     for index in reversed(range(scenario.days)):
+        cases = caused = 0.0
         for phase in reversed(days[index]):
-            if (cases := sum(np.sum(people) for _, people in phase.infected)) > 0:
-                result[index] = sum(np.sum(n * to_come[row]) for row, n in phase.infected) / cases
+            cases += sum(np.sum(people) for _, people in phase.infected)
+            caused += sum(np.sum(n * to_come[row]) for row, n in phase.infected)
             phase.move_back(to_come)
             for row, weight, offspring in phase.caused(np.ones_like(to_come)):
                 to_come[row] += weight * offspring
+        if cases > 0:
+            result[index] = caused / cases
     return pd.Series(result, index=scenario.dates)
 
 

@@ -13,8 +13,7 @@ from deterministic.model.disease import bed_days, first_fate, wards
 from deterministic.model.formulas import ratio
 from deterministic.model.table import INFECTED, RECOVERED, SUSCEPTIBLE, Model
 from deterministic.model.vaccination import VACCINATED
-from deterministic.scenario.core import Scenario
-from deterministic.scenario.fields import part_sizes
+from deterministic.scenario.fields import Fields, part_sizes
 from deterministic.scenario.groups import apportion
 from deterministic.state import Array, Lanes
 
@@ -25,7 +24,7 @@ MeanField = Callable[[Inputs], Any]
 _SPANS = (4,) * 8 + (2,) * 8 + (1,) * 8
 
 
-def plain_start(scenario: Scenario, given: Mapping[str, Lanes], shape: tuple[int, ...]) -> Array:
+def plain_start(scenario: Fields, given: Mapping[str, Lanes], shape: tuple[int, ...]) -> Array:
     """Return the state in whole people, with the initial infected all newly so.
 
     `shape` is that of a row: any groups, by lanes.
@@ -47,7 +46,8 @@ def plain_start(scenario: Scenario, given: Mapping[str, Lanes], shape: tuple[int
         room = room - placed
         return placed
 
-    state[at[model.roles.immune]] += place(scenario.initial_recovered)
+    if model.roles.immune:
+        state[at[model.roles.immune]] += place(scenario.initial_recovered)
     if scenario.initial_in_hospital:
         _fill_beds(state, model, given, place(scenario.initial_in_hospital))
     for name in (name for name in model.compartments if name in scenario.initial):
@@ -66,7 +66,8 @@ def plain_start(scenario: Scenario, given: Mapping[str, Lanes], shape: tuple[int
 
     left = sizes - state[model.places()].sum(axis=0)
     immune = np.floor(given["initial_immune_fraction"] * left + 0.5)
-    state[at[model.roles.immune]] += immune
+    if model.roles.immune:
+        state[at[model.roles.immune]] += immune
     state[at[model.roles.untouched]] = left - immune
     if np.any(share := given.get("initial_vaccinated_fraction", 0)):
         own = model.named(health=(SUSCEPTIBLE, RECOVERED), vaccinated=False)
@@ -95,7 +96,7 @@ def _rounded(people: Array) -> Array:
     return np.asarray(running)
 
 
-def settled_start(scenario: Scenario, inputs: Inputs, engine: MeanField) -> Array:
+def settled_start(scenario: Fields, inputs: Inputs, engine: MeanField) -> Array:
     """Place the start's totals in compartments, as weeks of the first day's growth would have."""
     model, calm = inputs.model, inputs._replace(values=inputs.values.copy())
     calm.value("caution")[:] = 0  # The alarm starts at 0.
@@ -111,13 +112,13 @@ def settled_start(scenario: Scenario, inputs: Inputs, engine: MeanField) -> Arra
 class _Kinds:
     """The kinds of people whose totals the scenario gives, and whose compartments are unknown."""
 
-    def __init__(self, scenario: Scenario, totals: Array) -> None:
+    def __init__(self, scenario: Fields, totals: Array) -> None:
         self._scenario, self._totals, model = scenario, totals, scenario.model
         self._infected = model.places(health=INFECTED, hospital=False)
         self._hospital = model.places(hospital=True)
         self._admitted = [model.row[name] for name in ADMITTED]
-        self._recovered = _tested(scenario, RECOVERED)
-        self._susceptible = _tested(scenario, SUSCEPTIBLE)
+        self._recovered = _settling(scenario, RECOVERED)
+        self._susceptible = _settling(scenario, SUSCEPTIBLE)
         self._kinds = [self._infected, self._hospital, *self._recovered, *self._susceptible]
         self._fixed = sorted(set(model.places()).difference(*self._kinds))
         self._given = {model.place[name] for name in scenario.initial if name != model.roles.immune}
@@ -160,7 +161,8 @@ class _Kinds:
             return state
         counts = self._counts(_rounded(x[self._hospital].sum(axis=0)))
         for rows, people in zip(self._kinds, counts, strict=True):
-            state[rows] = _rounded_by_group(x[rows], people)
+            if rows:
+                state[rows] = _rounded_by_group(x[rows], people)
         return state
 
     def _counts(self, beds: Array) -> list[Array]:
@@ -182,19 +184,21 @@ class _Kinds:
         return np.asarray(infected)
 
 
-def _tested(scenario: Scenario, health: str) -> list[list[int]]:
+def _settling(scenario: Fields, health: str) -> list[list[int]]:
     """Return the rows of some health in the test pools: the unvaccinated, then any vaccinated.
 
-    The user's own are left out: nothing says that people have been moving there for weeks.
+    The user's own are left out, unless they have a role at the start: nothing says that people have
+    been moving there for weeks.
     """
-    model, own = scenario.model, [compartment.name for compartment in scenario.compartments]
+    model = scenario.model
+    own = {compartment.name for compartment in scenario.compartments} - {*model.roles}
     twins = (False, True) if VACCINATED in model.series else (False,)
     return [
         [
             model.place[name]
             for isolation in ("An", "Ai", "Si")
             for name in model.named(
-                health=health, isolation=isolation, tested=True, vaccinated=twin
+                health=health, isolation=isolation, tested=model.has_tests, vaccinated=twin
             )
             if model.compartments[name].column not in own
         ]

@@ -1,7 +1,6 @@
 """Who is where. Every change to a person passes through here, so the counts cannot go astray."""
 
 from collections import Counter
-from typing import Any
 
 import mesa
 import numpy as np
@@ -11,7 +10,8 @@ from abm.agents.line_list import milestones
 from abm.agents.person import Infection, Person, Roster, Weights
 from deterministic import InputError, checks
 from deterministic.chain import Inputs
-from deterministic.model.formulas import Evaluator
+from deterministic.model.formulas import Formula
+from deterministic.model.program import is_steady
 from deterministic.model.table import DEAD, INFECTED, Move
 from deterministic.state import Array
 
@@ -43,9 +43,6 @@ class Census:
         """Where the next person who is made goes."""
         self._values = inputs.values.reshape(len(self.model.values), -1)
         self._rng, self._steps, self._numbers = rng, dict[type, bool](), dict[object, float]()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_numbers": {}}  # Its keys are code, which does not pickle.
 
     def everybody(self) -> list[Person]:
         """List the people of all rosters, and those who were removed."""
@@ -143,12 +140,13 @@ class Census:
         found = changes.exposure(self.model, roster.name, infector._roster.traits.variant)
         if not found or other.removed:
             return False
-        move, risk = found
-        check = self.weights.check
-        chance *= check("infectiousness", infector.infectiousness) * self._number(risk, roster)
+        check, risks = self.weights.check, [self._number(risk, roster) for _, risk in found]
+        chance *= check("infectiousness", infector.infectiousness) * sum(risks)
         chance *= infector._roster.traits.infectious
         if self._rng.random() >= chance * check("susceptibility", other.susceptibility):
             return False
+        way = self._rng.choice(len(found), p=np.divide(risks, sum(risks))) if found[1:] else 0
+        move = found[way][0]
         self._move(other, move, (infector.infection, infector._roster))
         while other._roster.traits.fork:
             self._move(other, self._fate(other._roster))
@@ -161,12 +159,18 @@ class Census:
                 break
         return move
 
-    def _number(self, formula: Evaluator, roster: Roster) -> float:
-        """Evaluate a formula of parameters for a roster's group."""
-        if (key := (formula, roster.index)) not in self._numbers:
-            values = dict(zip(self.model.values, self._values[:, roster.index], strict=True))
-            self._numbers[key] = float(formula(lambda part: values[part.label])[0])
-        return self._numbers[key]
+    def _number(self, formula: Formula, roster: Roster) -> float:
+        """Evaluate a formula for a roster's group. One of parameters alone is remembered."""
+        if (key := (formula, roster.index)) in self._numbers:
+            return self._numbers[key]
+        values = dict(zip(self.model.values, self._values[:, roster.index], strict=True))
+        values |= {name: len(own.people) for name, own in self.rosters[roster.index].items()}
+        everybody = sum(len(own.people) for group in self.rosters for own in group.values())
+        values |= {"number": self.day, "population": everybody}
+        number = float(changes.evaluator(self.model, formula)(lambda part: values[part.label])[0])
+        if is_steady(formula):
+            self._numbers[key] = number
+        return number
 
     def _move(self, person: Person, move: Move, cause: Cause = NO_CAUSE) -> None:
         if move.source == move.destination and not person.removed:

@@ -5,8 +5,20 @@ from functools import lru_cache
 
 from deterministic import InputError, checks
 from deterministic.model.course import chances
-from deterministic.model.formulas import ONE, ZERO, Evaluator, parts, slope, substitute
+from deterministic.model.formulas import (
+    ONE,
+    ZERO,
+    Evaluator,
+    Formula,
+    add_up,
+    parts,
+    row,
+    share,
+    slope,
+    substitute,
+)
 from deterministic.model.own import flows_between
+from deterministic.model.program import resolved
 from deterministic.model.strata import counted_as
 from deterministic.model.table import (
     DEAD,
@@ -68,27 +80,41 @@ def vaccination(model: Model, source: str, vaccinated: bool) -> Move:
 
 
 @lru_cache(maxsize=4096)
-def exposure(model: Model, source: str, variant: str) -> tuple[Move, Evaluator] | None:
-    """Return the move by which a compartment catches a variant, if it can, and the relative risk.
+def exposure(model: Model, source: str, variant: str) -> list[tuple[Move, Formula]]:
+    """Return the moves by which a compartment catches a variant, each with its relative risk.
 
-    That is against the first strain in the unvaccinated susceptible who are isolated alike.
+    That is against the first strain in the first susceptible who are isolated alike.
     """
-    traits = model.compartments
-    for move in model.infections:
-        if move.source == source and traits[move.destination].variant == variant:
-            alike = model.named(health=SUSCEPTIBLE, isolation=traits[source].isolation)[0]
-            usual = next(each for each in model.infections if each.source == alike)
-            common = parts([slope(usual.rate or ZERO, model.sources[0].met)])
-            ones = {part: ONE for part in common if not part.args and part.op != "constant"}
-            own = slope(move.rate or ZERO, Source(variant, free=True).met)
-            return move, Evaluator([substitute(own, ones)])
-    return None
+    days, traits = model.in_days, model.compartments
+
+    def risks(name: str, strain: str) -> dict[Move, Formula]:
+        moves = (m for m in days.infections if m.source == name)
+        met = Source(strain, free=True).met
+        return {
+            m: slope(m.rate or ZERO, met) for m in moves if traits[m.destination].variant == strain
+        }
+
+    if not (own := risks(source, variant)):
+        return []
+    alike = model.named(health=SUSCEPTIBLE, isolation=traits[source].isolation)[0]
+    usual = add_up(risks(alike, FIRST_STRAIN).values())
+    if all(usual in parts([risk]) for risk in own.values()):
+        # Cancelled, so that people can infect each other though r0 is 0.
+        return [(move, substitute(risk, {usual: ONE})) for move, risk in own.items()]
+    normal = {row("general_contact"): ONE}
+    return [(move, substitute(share(risk, usual), normal)) for move, risk in own.items()]
 
 
 @lru_cache(maxsize=4096)
-def fates(model: Model, fork: str) -> list[tuple[Move, Evaluator]]:
+def fates(model: Model, fork: str) -> list[tuple[Move, Formula]]:
     """Return the exits of a fork, each with its chance."""
-    return [(move, Evaluator([own])) for move, own in chances(model.exits(fork)).items()]
+    return list(chances(model.exits(fork)).items())
+
+
+@lru_cache(maxsize=4096)
+def evaluator(model: Model, formula: Formula) -> Evaluator:
+    """Return what computes one of those risks or chances."""
+    return Evaluator(resolved(model, [formula], {}))
 
 
 def _stages(model: Model, compartment: str) -> set[str]:

@@ -13,10 +13,10 @@ from abm.compiled.engine import Kernel
 from abm.limits import MAX_REPLICATES
 from abm.parts import WHOLE, part_of
 from abm.streams import draw_values, fixed, resolve_seed
-from deterministic import Scenario, checks
+from deterministic import InputError, Scenario, checks
 from deterministic.inputs import make_inputs
-from deterministic.mean_field import as_counts, warn_of_scaling
-from deterministic.model.table import SCALED
+from deterministic.mean_field import as_counts, warn_of_negatives, warn_of_scaling
+from deterministic.model.table import NEGATIVE, SCALED
 from deterministic.state import Array
 
 
@@ -104,9 +104,13 @@ class DailyModel(mesa.Model, ABC):
         if self.day == self.setting.days:
             return
         record = self._simulate_day()[:, WHOLE]
-        if record[SCALED] and not self._warned:
-            self._warned = True
-            warn_of_scaling(f"on day {self.day}")
+        for row, warn in (
+            (SCALED, warn_of_scaling),
+            (self._model.row[NEGATIVE], warn_of_negatives),
+        ):
+            if record[row] and not self._warned:
+                self._warned = True
+                warn(f"on day {self.day}")
         self.running = self.day < self.setting.days
         self.datacollector.collect(self)
 
@@ -133,6 +137,8 @@ class DailyModel(mesa.Model, ABC):
         if self.contact is not None:
             contact = checks.number("contact", self.contact, 0, 10)
             changes = {"contact_fixed": contact, "contact_per_lockdown": 0.0}
+        if self.tests and not self._model.has_tests:
+            raise InputError("a model of your own has no built-in tests")
         if self.tests is not None:
             changes["tests"] = checks.number("tests", self.tests)
         return self._inputs.day_with(self.day, changes)

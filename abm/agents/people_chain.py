@@ -99,7 +99,9 @@ class PeopleChain(Chain):
     def __init__(self, inputs: Inputs, census: Census, rng: np.random.Generator) -> None:
         super().__init__(inputs)
         self._census, self._rng = census, rng
-        self._infectors = Infectors(census, np.ravel(inputs.value("superspreading")), rng)
+        # A person's own luck is drawn in each step, and a day's steps together have its variance.
+        variances = self.model.steps * np.ravel(inputs.value("superspreading"))
+        self._infectors = Infectors(census, variances, rng)
         self._caught = frozenset(self.model.infections)
         self._off, self._population = inputs.off, inputs.days[0, DAY["population"]]
         self.edits = census.edits

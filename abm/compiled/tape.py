@@ -61,15 +61,21 @@ def compile_model(model: Model, off: frozenset[str], *, draws: bool) -> Compiled
     """Turn the steps of a day into a tape. Without `draws` it is the mean field's."""
     steps = [step for step in day_steps(model, off) if draws or step.phase != Phase.LUCK]
     writer = _Writer(model)
-    outputs = [writer.outputs(step) for step in steps]
-    writer.write_steady([ONE, *(formula for own in outputs for formula in own)])
+    outputs = {step: writer.outputs(step) for step in steps if step.turn < 2}
+    writer.write_steady([ONE, *(formula for own in outputs.values() for formula in own)])
     ends = [(len(writer.instructions), 0)]
     moves: list[list[int]] = []
-    for step, own in zip(steps, outputs, strict=True):
-        rates = dict(zip(step.rates, writer.write_step(step, own), strict=True))
+    written: dict[Phase, tuple[list[tuple[int, ...]], dict[Move, int]]] = {}
+    for step in steps:
+        if step in outputs:
+            rates = dict(zip(step.rates, writer.write_step(step, outputs[step]), strict=True))
+            written[step.phase] = writer.instructions[ends[-1][0] :], rates
+        else:  # From the second on, a phase's turns differ only in their keys.
+            again, rates = written[step.phase]
+            writer.instructions += again
         moves += _moves(model, step, rates, writer.place(ONE), len(moves))
         ends.append((len(writer.instructions), len(moves)))
-    daily = [model.row[name] for name in (*model.flows, "scaled")]
+    daily = [model.row[name] for name in model.daily]
     instructions, table, bounds, zeroed, totals = (
         np.array(rows, dtype=np.int64)
         for rows in (writer.instructions, moves, ends, daily, model.totals)
@@ -105,7 +111,7 @@ def _moves(
             )
             flows = [model.row[flow] for flow in move.flows] + [NONE] * (most - len(move.flows))
             rate, among = (rates[move], rivals) if move in rates else (one, 0)
-            lines.append([source, rate, end, among, move.key, *arrival, *flows])
+            lines.append([source, rate, end, among, step.key(move), *arrival, *flows])
     return lines
 
 

@@ -28,7 +28,7 @@ def draw_ensemble(
     label: str | None = None,
 ) -> Figure:
     """Draw a panel for each series or event. `band` gives a series' rows of `Ensemble.bands`."""
-    names = names or _USUAL[: 1 if ax else None]
+    names = names or scenario.model.occurring(_USUAL)[: 1 if ax else None]
     checks.known("series or event", names, (*scenario.model.series, *EVENTS))
     if ax and len(names) > 1:
         raise InputError(f"ax holds one panel, not {len(names)}; name one series, or leave ax out")

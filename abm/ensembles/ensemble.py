@@ -31,7 +31,7 @@ from abm.waves import (
 )
 from deterministic import InputError, Scenario, checks
 from deterministic.display import facts_as_html
-from deterministic.mean_field import as_counts, as_frame, mean_field, warn_if_scaled
+from deterministic.mean_field import as_counts, as_frame, mean_field, warn_of_rates
 from deterministic.state import Array
 
 if TYPE_CHECKING:
@@ -307,5 +307,5 @@ class _MeanField:
     def history(self) -> Array:
         """Days by rows by parts."""
         history = mean_field(self._scenario, engine=self._engine)
-        warn_if_scaled(history[:, :, WHOLE])
+        warn_of_rates(self._scenario.model, history[:, :, WHOLE])
         return history

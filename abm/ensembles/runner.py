@@ -19,7 +19,7 @@ from abm.ensembles.plan import KEEP, Plan, make_plan
 from abm.ensembles.workers import reduce_blocks, resolve_workers
 from abm.parts import WHOLE
 from deterministic import InputError, Scenario, checks
-from deterministic.mean_field import warn_of_scaling
+from deterministic.mean_field import warn_of_negatives, warn_of_scaling
 
 
 def run_ensemble(
@@ -149,4 +149,6 @@ def _gather(plan: Plan, reductions: Iterator[Reduction]) -> Ensemble:
     whole.outcomes = outcomes
     if scaled := np.count_nonzero(outcomes["scaled"][WHOLE]):
         warn_of_scaling(f"in {scaled:,} of {plan.replicates:,} replicates")
+    if negative := np.count_nonzero(outcomes["negative"][WHOLE]):
+        warn_of_negatives(f"in {negative:,} of {plan.replicates:,} replicates")
     return Ensemble(plan, whole)

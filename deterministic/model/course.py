@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import lru_cache
+from math import nan
 
 from deterministic.model.formulas import (
     ONE,
     ZERO,
     Formula,
     add_up,
+    constant,
     count,
     maximum,
     postorder,
@@ -27,7 +29,8 @@ _LEAST_EXIT = 1e-12
 def chances(exits: Collection[Move]) -> dict[Move, Formula]:
     """Return the chance of each of some rival moves. Those over 1 in all are scaled down."""
     rates = {move: move.rate for move in exits if move.rate}
-    room = maximum(add_up(rates.values()), 1) if len(rates) > 1 else ONE
+    written = any(move.written for move in exits)
+    room = maximum(add_up(rates.values()), 1) if len(rates) > 1 or written else ONE
     scaled = {move: rate / room for move, rate in rates.items()}
     return {move: scaled.get(move) or 1 - add_up(scaled.values()) for move in exits}
 
@@ -105,6 +108,11 @@ def _add(linear: _Linear, factor: Formula, other: _Linear) -> None:
         linear[term] = linear.get(term, ZERO) + factor * own
 
 
+def first_case(model: Model) -> str:
+    """Name where the usual infection leads: the first that is listed."""
+    return next((move.destination for move in model.first_infections), model.roles.infected)
+
+
 def exposed(model: Model, source: Source) -> Formula:
     """Return the day's infections in a group, for each one of a source whom it meets."""
     return _weighted(model, lambda move: slope(move.rate or ZERO, source.met))
@@ -136,10 +144,15 @@ def with_reproduction_number(model: Model) -> Model:
 
 @lru_cache(maxsize=64)
 def todays_cases(model: Model) -> tuple[Formula, Formula]:
-    """Return how many cases are expected today, and how many each would infect if today lasted."""
-    course = Course(model, model.carriers, daily_offspring(model))
+    """Return how many cases are expected today, and how many each would infect if today lasted.
+
+    That is unknown if some infections have no infector, though they depend on the people.
+    """
     cases = _weighted(model, lambda move: move.rate or ZERO)
+    if model.formula_infections:
+        return cases, constant(nan)
+    course = Course(model, model.carriers, daily_offspring(model))
     # As a difference from the usual case, which then stands in on a day without any.
-    usual = course.after(model.infections[0].destination)
+    usual = course.after(first_case(model))
     more = _weighted(model, lambda m: (m.rate or ZERO) * (course.after(m.destination) - usual))
     return cases, maximum(usual + share(more, cases), 0)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from deterministic.model.course import Course, exposed
+from deterministic.model.course import Course, chances, exposed, first_case
 from deterministic.model.formulas import (
     ONE,
     ZERO,
@@ -24,8 +24,10 @@ from deterministic.model.formulas import (
     row,
     scheduled,
     share,
+    slope,
     value,
 )
+from deterministic.model.own import SIZE, counted
 from deterministic.model.program import is_steady, resolved
 from deterministic.model.table import FIRST_STRAIN, INFECTED, Model, Move, Phase, Source
 from deterministic.state import Array, Lanes
@@ -41,11 +43,7 @@ class Disease:
     ) -> None:
         """`infection` is what a case of the column's group counts for in the row's."""
         self._model, self._people, self._infection = model, people, infection
-        self._values = {
-            **values,
-            "population": 1,
-            model.roles.untouched: people[:, None] / people.sum(),
-        }
+        self._values = {**values, model.roles.untouched: people[:, None] / people.sum()}
 
     def reproduction_number(self) -> Array:
         """Return the largest eigenvalue of the next-generation matrix, for each lane."""
@@ -59,11 +57,13 @@ class Disease:
             self._generation()[0], self._people
         )
         mean, square, delay, fatal = found.tolist()
+        if model.formula_infections:
+            mean = np.nan
         return {
             "basic_reproduction_number": mean,
-            "generation_time": delay / mean if mean else np.nan,
+            "generation_time": delay / mean / model.steps if mean else np.nan,
             "infection_fatality_ratio": fatal,
-            "dispersion": mean**2 / (square - mean**2) if square > mean**2 else np.inf,
+            "dispersion": np.inf if square <= mean**2 else mean**2 / (square - mean**2),
         }
 
     def _reach(self) -> Array:
@@ -94,16 +94,22 @@ def _settled(offspring: Array, people: Array) -> Array:
     return np.asarray(cases / cases.sum())
 
 
-def _unchecked(model: Model, formulas: Iterable[Formula]) -> Evaluator:
+def unchecked(model: Model, formulas: Iterable[Formula]) -> Evaluator:
     """Put in that everybody is susceptible and that nothing is being done."""
     given = {row(name): ZERO for name in model.row} | {row("general_contact"): ONE}
     given |= {count(name): ZERO for name in model.compartments if name != model.roles.untouched}
-    given |= {scheduled(name): ZERO for name in model.day if name != "population"}
+    given |= {scheduled(name): ZERO for name in model.day} | {scheduled("population"): ONE}
+    everybody = (counted(model, name) for name in ("population", model.roles.untouched))
+    given |= {own: value(SIZE) for own in everybody if own}
     return Evaluator(resolved(model, formulas, given))
 
 
-def _from_infection(model: Model, among: Iterable[str], reward: Mapping[str, Formula]) -> Formula:
-    return Course(model, list(among), reward).after(model.infections[0].destination)
+def _from_infection(model: Model, course: Course) -> Formula:
+    """Return what a new case expects, over all the ways in which the untouched are infected."""
+    usual = course.after(first_case(model))
+    ways = {move: slope(move.rate or ZERO, _SOURCES[0].met) for move in model.first_infections}
+    more = add_up(rate * (course.after(move.destination) - usual) for move, rate in ways.items())
+    return usual + share(more, add_up(ways.values()))
 
 
 def _of_sources(model: Model, each: Callable[[int], Formula]) -> dict[str, Formula]:
@@ -116,14 +122,16 @@ def _of_sources(model: Model, each: Callable[[int], Formula]) -> dict[str, Formu
 
 @lru_cache(maxsize=64)
 def _exposure(model: Model) -> Evaluator:
-    return _unchecked(model, (exposed(model, source) for source in _SOURCES))
+    return unchecked(model, (exposed(model, source) for source in _SOURCES))
 
 
 @lru_cache(maxsize=64)
 def _infectious_days(model: Model) -> Evaluator:
     weights = (model.weights(model.named(**source.traits)) for source in _SOURCES)
     kinds = ({name: constant(weight) for name, weight in own.items()} for own in weights)
-    return _unchecked(model, (_from_infection(model, model.carriers, own) for own in kinds))
+    return unchecked(
+        model, (_from_infection(model, Course(model, model.carriers, own)) for own in kinds)
+    )
 
 
 @lru_cache(maxsize=64)
@@ -132,25 +140,26 @@ def _moments(model: Model) -> Evaluator:
     daily = _of_sources(model, lambda index: value(f"reach {index}"))
     course = Course(model, model.carriers, daily)
     weights = model.weights(daily)
+    # A day's luck counts as that of its steps together.
+    variance = model.steps * value("superspreading")
     # A sum's square is its terms' squares, and twice each term times those after it.
     squares = {
-        name: own
-        * (own * (1 + value("superspreading") / weights[name]) + 2 * (course.today(name) - own))
+        name: own * (own * (1 + variance / weights[name]) + 2 * (course.today(name) - own))
         for name, own in daily.items()
     }
     # Each infection is still to come on every day up to its own.
     to_come = {name: course.today(name) for name in model.carriers}
     infected = model.named(health=INFECTED, fork=(False, True))
-    formulas = [_from_infection(model, model.carriers, own) for own in (daily, squares, to_come)]
+    courses = [Course(model, model.carriers, own) for own in (daily, squares, to_come)]
     fatal = Course(model, infected, {}, lambda move: "new_deaths" in move.flows)
-    return _unchecked(model, [*formulas, fatal.after(model.infections[0].destination)])
+    return unchecked(model, (_from_infection(model, own) for own in (*courses, fatal)))
 
 
 @lru_cache(maxsize=64)
 def _bed_days(model: Model) -> Evaluator:
     ward = model.named(hospital=True, fork=(False, True))
     courses = (Course(model, ward, {name: ONE}) for name in wards(model))
-    return _unchecked(model, (course.after(model.roles.admitted) for course in courses))
+    return unchecked(model, (course.after(model.roles.admitted) for course in courses))
 
 
 def wards(model: Model) -> list[str]:
@@ -160,7 +169,7 @@ def wards(model: Model) -> list[str]:
 
 def bed_days(model: Model, values: Mapping[str, Lanes]) -> list[Lanes]:
     """Return the days that an admission brings to each of the `wards`."""
-    return _bed_days(model)(lambda part: values[part.label])
+    return _bed_days(model.in_days)(lambda part: values[part.label])
 
 
 def first_fate(model: Model, values: Mapping[str, Lanes]) -> tuple[str, Lanes, str]:
@@ -169,8 +178,15 @@ def first_fate(model: Model, values: Mapping[str, Lanes]) -> tuple[str, Lanes, s
     if not model.compartments[start].fork:
         return start, 1.0, start
     first, *_, rest = model.exits(start)
-    (part,) = Evaluator([first.rate or ONE])(lambda part: values[part.label])
+    (part,) = _first_fate(model)(lambda part: values[part.label])
     return first.destination, part, rest.destination
+
+
+@lru_cache(maxsize=64)
+def _first_fate(model: Model) -> Evaluator:
+    exits = chances(model.exits(model.roles.infected))
+    first = next(iter(exits))
+    return unchecked(model, [exits[first] if first.written else first.rate or ONE])
 
 
 def daily_infections(model: Model, values: Any) -> Lanes:
@@ -178,8 +194,8 @@ def daily_infections(model: Model, values: Any) -> Lanes:
 
     `values` gives a parameter by its name.
     """
-    units = "population", model.roles.untouched
-    return _exposure(model)(lambda part: 1.0 if part.label in units else values[part.label])[0]
+    exposure = _exposure(model.in_days)
+    return exposure(lambda part: 1.0 if part.op == "count" else values[part.label])[0]
 
 
 def admission_ratio(model: Model, values: Any) -> Lanes:
@@ -191,7 +207,7 @@ def admission_ratio(model: Model, values: Any) -> Lanes:
 def _admissions(model: Model) -> Evaluator:
     infected = model.named(health=INFECTED, fork=(False, True))
     course = Course(model, infected, {}, lambda move: "admissions" in move.flows)
-    return _unchecked(model, [course.after(model.infections[0].destination)])
+    return unchecked(model, [_from_infection(model, course)])
 
 
 def delays(model: Model, values: Any) -> dict[str, Lanes]:
@@ -200,7 +216,7 @@ def delays(model: Model, values: Any) -> dict[str, Lanes]:
     Each is the sum of the mean stays on the longest way, with no test and no tracing.
     `values` gives a parameter by its name.
     """
-    found = _delays(model)(lambda part: values[part.label])
+    found = _delays(model.in_days)(lambda part: values[part.label])
     return dict(zip(("admissions", "new_deaths", "hospital_beds"), found, strict=True))
 
 
@@ -209,11 +225,15 @@ def _delays(model: Model) -> Evaluator:
     def usual(name: str) -> list[Move]:
         exits = (move for move in model.exits(name) if move.phase != Phase.TEST)
         infected = model.compartments[name].health == INFECTED
-        return [move for move in exits if infected and is_steady(move.rate or ONE)]
+        return [
+            move for move in exits if infected and (move.written or is_steady(move.rate or ONE))
+        ]
 
     def longest(start: str, ends: Callable[[Move], bool]) -> Formula:
         days: dict[str, Formula] = {}
-        for name in postorder([start], lambda name: (move.destination for move in usual(name))):
+        for name in postorder(
+            filter(None, [start]), lambda name: (move.destination for move in usual(name))
+        ):
             ways = [ZERO if ends(move) else days.get(move.destination) for move in usual(name)]
             if any(ways):
                 leaving = add_up(move.rate or ZERO for move in usual(name))
@@ -221,9 +241,11 @@ def _delays(model: Model) -> Evaluator:
                 days[name] = stay + reduce(maximum, filter(None, ways))
         return days.get(start, ZERO)
 
-    admitted = longest(model.infections[0].destination, lambda move: "admissions" in move.flows)
+    admitted = longest(first_case(model), lambda move: "admissions" in move.flows)
     dying = longest(model.roles.admitted, lambda move: "new_deaths" in move.flows)
     leaving = longest(
         model.roles.admitted, lambda move: not model.compartments[move.destination].hospital
     )
-    return Evaluator([admitted, admitted + dying, admitted + leaving])
+    if dying is ZERO and not model.has_tests:
+        dying = longest(first_case(model), lambda move: "new_deaths" in move.flows) - admitted
+    return unchecked(model, [admitted, admitted + dying, admitted + leaving])

@@ -1,7 +1,7 @@
 """A model's day as the steps that engines take, without the options that are off."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -19,7 +19,16 @@ from deterministic.model.formulas import (
     scheduled,
     value,
 )
-from deterministic.model.table import CARRIERS, FIRST_STRAIN, Model, Move, Phase, Source, named_key
+from deterministic.model.table import (
+    CARRIERS,
+    FIRST_STRAIN,
+    TURN_STEP,
+    Model,
+    Move,
+    Phase,
+    Source,
+    named_key,
+)
 
 # The keys of the random numbers that move nobody.
 DRIFT_KEY, _FREE_KEY, _SHUT_KEY = 1000, 1001, 1002
@@ -44,11 +53,22 @@ class Step:
     rows: Mapping[int, Formula]
     exits: tuple[Exits, ...]
     rates: Mapping[Move, Formula]
+    turn: int = 0
+    """With several steps a day, how often the phase has come before."""
+
+    def key(self, move: Move) -> int:
+        """Return the key of a move's random numbers in this turn."""
+        return move.key + self.turn * TURN_STEP
 
     @cached_property
     def evaluate(self) -> Evaluator:
         """Computes the rows, and then the rates."""
-        return Evaluator([*self.rows.values(), *self.rates.values()])
+        return _evaluator(*self.rows.values(), *self.rates.values())
+
+
+@lru_cache(maxsize=16)
+def _evaluator(*formulas: Formula) -> Evaluator:
+    return Evaluator(formulas)  # A phase's turns share one.
 
 
 def resolved(
@@ -83,6 +103,17 @@ def is_steady(formula: Formula) -> bool:
 @lru_cache(maxsize=128)
 def day_steps(model: Model, off: frozenset[str]) -> tuple[Step, ...]:
     """Return the steps of a day on which some values, rows and gates are `off`, and so 0."""
+    first = _phases(model, off)
+    if model.steps == 1:
+        return first
+    # Luck, the reproduction number and the evening come once a day.
+    once = Phase.LUCK, Phase.EVENING
+    again = [step for step in _phases(model, off | REPRODUCTION) if step.phase not in once]
+    later = (replace(step, turn=turn) for turn in range(1, model.steps) for step in again)
+    return (*first[:-1], *later, first[-1])
+
+
+def _phases(model: Model, off: frozenset[str]) -> tuple[Step, ...]:
     shut = (model.gates[name] for name in off if name in model.gates)
     empty = {name for traits in shut for name in model.named(fork=(False, True), **traits)}
     zeros = {leaf(name): ZERO for name in off for leaf in (value, row, scheduled)}
@@ -92,7 +123,7 @@ def day_steps(model: Model, off: frozenset[str]) -> tuple[Step, ...]:
         derived = {name: f for name, f in _derived(model, phase).items() if name not in off}
         # The evening's rows are set at once, since they pass values along. Others come first.
         own = dict(zip(derived, resolved(model, derived.values(), zeros), strict=True))
-        early = [name for name in own if name not in (*model.memory, *REPRODUCTION)]
+        early = [name for name in own if name not in (*model.memory, *model.tallies, *REPRODUCTION)]
         given = zeros | {row(name): own[name] for name in early if phase != Phase.EVENING}
         moves = [move for move in model.moves if move.phase == phase and move.source not in empty]
         rest, moves = [m for m in moves if not m.rate], [m for m in moves if m.rate]
@@ -135,7 +166,8 @@ def _exits(
         if moves := tuple(m for m in model.exits(name, phase) if m in used):
             own = [rates[move] for move in moves if move.rate]
             # Tests and doses are shares of a pool, and the parameters' ranges keep others under 1.
-            scaled = len(own) > 1 or (phase == Phase.MAIN and not is_steady(own[0]))
+            free = any(move.written for move in moves)
+            scaled = free or len(own) > 1 or (phase == Phase.MAIN and not is_steady(own[0]))
             found.append(Exits(model.place[name], moves, scaled))
     # By all the rivals, so that one which is off does not change the order.
     rivals = {exits: model.exits(exits.moves[0].source, phase) for exits in found}

@@ -28,10 +28,14 @@ DAY = {
 }  # fmt: skip
 # The last row of a day's record counts the exits that added up to more than 1.
 SCALED = -1
-# The row before it counts the `Model.carriers`.
-CARRIERS = "latent or infectious"
+# The rows before it count the `Model.carriers`, and the user's chances that were below 0.
+CARRIERS, NEGATIVE = "latent or infectious", "negative chances"
+# The sum of the compartments of the dead, if there are several.
+ALL_DEAD = "deaths_so_far"
 # Each group's keys lie this far beyond those of the group before.
 GROUP_STEP = 2**16
+# Likewise those of each of a day's steps, as many as the lower half of a key has room for.
+TURN_STEP, MAX_STEPS = 2**24, 2**8
 
 
 class Phase(IntEnum):
@@ -85,6 +89,14 @@ class Move:
     """The parameter whose reciprocal the rate is, if there is one."""
     severe: bool = False
     """Whether it is a bad course, whose chance a variant or a vaccine multiplies."""
+    written: str = ""
+    """The user's formula, if the rate has one. No range of parameters keeps that under 1."""
+
+    @property
+    def counts_people(self) -> bool:
+        """Whether its rate is a formula of the user's that reads how many people are somewhere."""
+        asked = labels([self.rate], "people") if self.written and self.rate else []
+        return bool(asked)
 
     def copied(self, label: str, **changes: Any) -> "Move":
         """Return a move like this one, with random numbers of its own."""
@@ -125,7 +137,10 @@ class Roles(NamedTuple):
     immune: str
     infected: str
     admitted: str
-    """These two may be forks, whose fates share the people out."""
+    """These two may be forks, whose fates share the people out.
+
+    A model without the recovered, or without a hospital, leaves that role empty.
+    """
 
 
 class Source(NamedTuple):
@@ -190,6 +205,12 @@ class Model:
     """The valid range of each parameter that an option adds or narrows."""
     gates: Mapping[str, Mapping[str, Hashable]] = field(default_factory=dict)
     """Columns of the day, each with the traits of those who cannot appear while it is 0."""
+    tallies: tuple[str, ...] = (NEGATIVE,)
+    """The derived rows that start each day at 0, and to which each of its steps adds."""
+    steps: int = 1
+    """How many times a day the moves are made. Their rates are those of one step."""
+    undivided: "Model | None" = None
+    """With several steps a day, the model before its rates were divided."""
 
     def __post_init__(self) -> None:
         if len(self.moves) > MAX_MOVES:
@@ -288,6 +309,22 @@ class Model:
         return tuple(move for move in moves if move.rate and labels([move.rate], "met"))
 
     @cached_property
+    def first_infections(self) -> tuple[Move, ...]:
+        """Those of the `infections` by which the untouched catch the first strain."""
+        return tuple(
+            move
+            for move in self.infections
+            if move.source == self.roles.untouched
+            and self.compartments[move.destination].variant == FIRST_STRAIN
+        )
+
+    @cached_property
+    def formula_infections(self) -> tuple[Move, ...]:
+        """The moves that infect at a chance that counts people, and so name no infector."""
+        moves = (m for m in self.moves if m.written and "new_infections" in m.flows)
+        return tuple(m for m in moves if m.counts_people and m not in self.infections)
+
+    @cached_property
     def carriers(self) -> list[str]:
         """The compartments whose people can still infect others, now or later."""
         infected = set(self.named(health=INFECTED, fork=(False, True)))
@@ -303,8 +340,24 @@ class Model:
 
     @property
     def deaths(self) -> str:
-        """The series of deaths so far."""
-        return self.columns(health=DEAD)[0]
+        """The series of deaths so far, which is empty if nobody can die."""
+        return ALL_DEAD if ALL_DEAD in self.sums else "".join(self.columns(health=DEAD))
+
+    @property
+    def has_tests(self) -> bool:
+        """Whether people are tested and traced."""
+        return "positives" in self.series
+
+    def occurring(self, series: Iterable[str]) -> list[str]:
+        """Keep those of some series that can be above 0. A model need have no hospital or death."""
+        idle = {"admissions", "new_deaths"} - set(self.flows)
+        idle |= set() if self.roles.admitted else {"hospital_beds"}
+        return [name for name in series if name in self.series and name not in idle]
+
+    @property
+    def in_days(self) -> "Model":
+        """The model whose rates are those of a whole day."""
+        return self.undivided or self
 
     @cached_property
     def severe(self) -> tuple[str, ...]:
@@ -365,7 +418,12 @@ class Model:
     @property
     def recorded(self) -> tuple[str, ...]:
         """The first rows of the state."""
-        return (*self.series, CARRIERS, "scaled")
+        return (*self.series, CARRIERS, NEGATIVE, "scaled")
+
+    @property
+    def daily(self) -> tuple[str, ...]:
+        """The rows that start each day at 0. The last counts the exits that were scaled."""
+        return (*self.flows, *self.tallies, "scaled")
 
     @cached_property
     def row(self) -> dict[str, int]:
@@ -400,5 +458,5 @@ class Model:
     def _labels(self, op: str) -> list[str]:
         rates = (move.rate for move in self.moves if move.rate)
         formulas = [*rates, *(each.formula for each in self.derived)]
-        formulas += [self.mixing.met(formulas[0]), self.mixing.size]
+        formulas += [self.mixing.met(value("superspreading")), self.mixing.size]
         return sorted({part.label for part in parts(formulas) if part.op == op})

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from deterministic.checks import InputError
 from deterministic.model.formulas import ZERO, Formula, scheduled, substitute, value
 from deterministic.model.strata import copy_of, counted_as, split_flows
-from deterministic.model.table import FIRST_STRAIN, INFECTED, RECOVERED, Model, Move
+from deterministic.model.table import FIRST_STRAIN, INFECTED, RECOVERED, SUSCEPTIBLE, Model, Move
 from deterministic.parameters import FRACTION, MAX_POPULATION
 
 MAX_VARIANTS = 8
@@ -28,12 +29,24 @@ def with_variants(first: Model, names: Sequence[str]) -> Model:
     model = first.extended(
         moves=counted_as(FIRST_STRAIN, first.moves), series=split_flows(FIRST_STRAIN)
     )
+    if not first.first_infections:
+        raise InputError(
+            f"a variant spreads by the transmissions out of {first.roles.untouched}; there are none"
+        )
     for name in names:
         severity = value(f"{name}.severity")
         compartments, moves, own = copy_of(first, name, carrying, severity, variant=name)
+        # Where the recovered have a transmission of their own, it is of the strain that they had.
+        moves = [
+            replace(move, rate=_force(first, move, name))
+            if "new_infections" in move.flows
+            else move
+            for move in moves
+        ]
         caught = [
             move.copied(name, destination=own(move.destination), rate=_force(first, move, name))
             for move in first.infections
+            if move.source not in carrying
         ]
         moves += [*caught, *_reinfections(model, caught, name)]
         model = model.extended(
@@ -56,10 +69,14 @@ def _force(first: Model, move: Move, name: str) -> Formula:
 
 
 def _reinfections(earlier: Model, caught: Sequence[Move], name: str) -> list[Move]:
-    """Expose the recovered as the susceptible are who are isolated like them."""
-    exposed = {earlier.compartments[move.source].isolation: move for move in caught}
+    """Expose the recovered as the first susceptible are who are isolated like them."""
     moves = []
-    for source in earlier.named(health=RECOVERED, isolation=tuple(exposed)):
-        move = exposed[earlier.compartments[source].isolation].copied(source, source=source)
-        moves.append(replace(move, rate=(move.rate or ZERO) * escape(name)))
+    for source in earlier.named(health=RECOVERED):
+        isolation = earlier.compartments[source].isolation
+        alike = earlier.named(health=SUSCEPTIBLE, isolation=isolation)[:1]
+        moves += [
+            move.copied(source, source=source, rate=(move.rate or ZERO) * escape(name))
+            for move in caught
+            if move.source in alike
+        ]
     return moves

@@ -4,6 +4,7 @@
 """
 
 from collections import Counter
+from collections.abc import Container
 from typing import Any
 
 _POOLS = {"An": "not isolated", "Ai": "in quarantine", "Si": "isolated with another illness"}
@@ -33,11 +34,14 @@ _SERIES = {
     "hospital_beds": "beds in use",
     "contacts_traced": "contacts traced",
     "D": "deaths so far",
+    "deaths_so_far": "deaths so far",
 }
 
 
-def plain_name(series: str) -> str:
-    """Say what a series counts. A user's own compartment keeps its name."""
+def plain_name(series: str, own: Container[str] = ()) -> str:
+    """Say what a series counts. A user's `own` compartment keeps its name."""
+    if series in own:
+        return series
     label, _, name = series.rpartition(".")
     whose = {"": "", "vaccinated": " of the vaccinated", "original": " from the first strain"}
     return (MEANINGS | _SERIES).get(name, name) + whose.get(label, f" from {label}")
@@ -80,24 +84,31 @@ def copies(model: Any) -> dict[str, str]:
         )
     if model.named(vaccinated=True):
         wanes = ", and they come back as it wanes" if "protection_days" in model.ranges else ""
+        who = "uninfected who are not isolated" if model.has_tests else "uninfected"
         notes["vaccination"] = (
             "Each living compartment has a vaccinated twin, which is partly protected. Doses take "
-            f"the uninfected who are not isolated there{wanes}."
+            f"the {who} there{wanes}."
         )
     return notes
 
 
 def as_facts(model: Any) -> dict[str, str]:
     """Describe each compartment, with a line for each of its moves, and then the copies."""
+    steps, model = model.steps, model.in_days
     moves, facts = usual_moves(model), {}
     own = {traits.column: traits for traits in model.compartments.values()}
     for name, traits in sorted(own.items(), key=lambda item: _place(item[1])):
-        meaning = MEANINGS.get(name) or f"your own: {_like(traits)}"
+        meaning = _like(traits)
+        if model.has_tests:
+            meaning = MEANINGS.get(name) or f"your own: {meaning}"
         exits = [f"-> {to} {_rate(model, move)}" for source, to, move in moves if source == name]
         facts[name] = "\n".join(
             [f"{meaning} (left the same day)" if traits.fork else meaning, *exits]
         )
-    return facts | {f"({name})": note for name, note in copies(model).items()}
+    notes = copies(model)
+    if steps > 1:
+        notes["steps"] = f"A day has {steps} steps, which share each daily chance."
+    return facts | {f"({name})": note for name, note in notes.items()}
 
 
 def _place(traits: Any) -> tuple[int, ...]:
@@ -123,6 +134,8 @@ def _rate(model: Any, move: Any) -> str:
         return f"after {move.duration}, on average"
     if move in model.infections:
         return "on infection"
+    if move.written:
+        return f"with chance {move.written}{daily}"
     if "contacts_traced" in move.flows:
         return "on being traced"
     if move.phase.name == "TEST":

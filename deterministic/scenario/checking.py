@@ -22,19 +22,25 @@ from deterministic.checks import (
     as_table,
     refuse_namesakes,
 )
+from deterministic.model.formulas import Evaluator, postorder
 from deterministic.model.mixing import EVERYWHERE
-from deterministic.model.own import Compartment, Transition
+from deterministic.model.own import Compartment, Transition, as_formula, counted, is_formula
+from deterministic.model.parsing import refuse_at
+from deterministic.model.program import resolved
 from deterministic.model.stages import MAX_STAGES
-from deterministic.model.table import INFECTED
+from deterministic.model.table import INFECTED, MAX_STEPS
 from deterministic.model.variants import MAX_VARIANTS
-from deterministic.parameters import MAX_POPULATION, NAMES, R0, RANGES, Parameters
+from deterministic.parameters import MAX_POPULATION, NAMES, R0, Parameters
 from deterministic.scenario.fields import (
     INITIAL_COUNTS,
     INITIAL_FRACTIONS,
     MAX_DAYS,
     Fields,
+    built_in_names,
     changed,
     contact_matrix,
+    counting_transitions,
+    group_values,
     is_zero,
     part_sizes,
     placed_counts,
@@ -57,6 +63,7 @@ from deterministic.scenario.options import Setting, Vaccination, Variant, check_
 from deterministic.scenario.schedule import SCHEDULES, TREND, Schedule, as_schedule, checked_levels
 from deterministic.scenario.space import ParameterSpace, check_names
 from deterministic.scenario.uncertainty import States
+from deterministic.start import plain_start
 
 MAX_SETTINGS = 12
 
@@ -66,6 +73,12 @@ def checked(given: Fields) -> Fields:
     fields = _in_kept_forms(given)
     _check_names(fields)
     _check_start(fields)
+    if fields.own_model:
+        _check_own_model(fields)
+    if fields.formula_population and (
+        fields.formula_population == fields.population or not counting_transitions(fields)
+    ):
+        fields = changed(fields, formula_population=None)
     fields = changed(fields, own_parameters=_own_parameters(fields), cautions=_cautions(fields))
     space = ParameterSpace(fields)
     space.check_sources()
@@ -76,7 +89,9 @@ def checked(given: Fields) -> Fields:
         space = ParameterSpace(fields)
     space.check()
     _check_infected(fields)
-    return _with_solved_r0(fields)
+    fields = _with_solved_r0(fields)
+    _check_formulas(fields)
+    return fields
 
 
 # Each field in its form
@@ -101,6 +116,10 @@ def _in_kept_forms(given: Fields) -> Fields:
     for name in (*INITIAL_COUNTS, "start_state"):
         if name != "initial_in_hospital" or given.initial_in_hospital is not None:
             kept[name] = checks.whole(name, getattr(given, name))
+    if (counted_among := given.formula_population) is not None:
+        kept["formula_population"] = checks.whole(
+            "formula_population", counted_among, 1, MAX_POPULATION
+        )
     return changed(
         with_checked_options(given),
         population=population,
@@ -140,9 +159,13 @@ def with_checked_options(given: Fields) -> Fields:
     }
     parameters: object = given.parameters
     own = as_table("own_parameters", given.own_parameters)
+    if not isinstance(given.own_model, bool):
+        raise InputError(f"own_model must be true or false, not {given.own_model!r}")
+    if given.own_model and isinstance(parameters, Parameters):
+        parameters = {k: v for k, v in vars(parameters).items() if v != getattr(Parameters, k)}
     if isinstance(parameters, Mapping):
         refuse_both(parameters)
-        own |= {k: v for k, v in parameters.items() if k not in (*NAMES, R0)}
+        own |= {k: v for k, v in parameters.items() if k not in built_in_names(given)}
         parameters = Parameters(**{k: v for k, v in parameters.items() if k not in own})
     if not isinstance(parameters, Parameters):
         raise InputError(f"parameters must be Parameters or a dict, not {parameters!r}")
@@ -151,6 +174,7 @@ def with_checked_options(given: Fields) -> Fields:
         parameters=parameters,
         own_parameters=own,
         stages=frozendict(stages),
+        steps_per_day=checks.whole("steps_per_day", given.steps_per_day, 1, MAX_STEPS),
         compartments=as_kinds(Compartment, given.compartments),
         transitions=as_kinds(Transition, given.transitions),
         vaccination=None if given.vaccination is None else as_kind(Vaccination, given.vaccination),
@@ -287,14 +311,77 @@ def _check_names(fields: Fields) -> None:
 
 def _own_parameters(fields: Fields) -> Mapping[str, float]:
     """Return the user's own parameters, in the order of the transitions that read them."""
-    given, read = fields.own_parameters, [each.parameter for each in fields.transitions]
-    own = [name for name in read if name and name not in RANGES]
-    check_names(fields.model, given)
+    given, model = fields.own_parameters, fields.model
+    read = (name for each in fields.transitions for name in each.names if not counted(model, name))
+    own = [name for name in dict.fromkeys(read) if name not in built_in_names(fields)]
+    missing = [name for name in own if name not in (*given, *varied_names(fields))]
+    for each in (each for each in fields.transitions if is_formula(model, each)):
+        for name in (name for name in missing if name in each.names):
+            known = [*given, *model.stocks, "population", "day"]
+            why = f"{name} is no compartment, and has no value among the parameters"
+            if (hint := checks.suggest(name, known)).endswith("?"):
+                why += f" ({hint})"
+            refuse_at(str(each.rate[1]), *each.names[name], f"{each}: {why}")
+    if fields.own_model and R0 in (*given, *varied_names(fields)):
+        raise InputError(
+            f"{R0} is a result in a model of your own. To set it, write a formula such as "
+            'transmission = "r0 / infectious_days"'
+        )
+    check_names(model, given)
     if stray := [name for name in given if name not in own]:
         raise InputError(f"{stray[0]} is not given among the parameters; see docs/scenarios.md")
-    if missing := [name for name in own if name not in (*given, *varied_names(fields))]:
+    if missing:
         raise InputError(f"a transition reads {missing[0]}; give it a value among the parameters")
     return frozendict({name: checks.number(name, given[name]) for name in own if name in given})
+
+
+def _check_own_model(fields: Fields) -> None:
+    """Refuse what a model of one's own has no place for, and a compartment that stays empty."""
+    model, roles = fields.model, fields.model.roles
+    for name in ("tests", "tracing"):
+        if any(change.value or name == "tracing" for change in getattr(fields, name).changes):
+            raise InputError(
+                f"a model of your own has no built-in {name}; write what is done as compartments "
+                "and transitions"
+            )
+    needs = {
+        "initial_recovered": fields.initial_recovered and not roles.immune,
+        "initial_immune_fraction": not (roles.immune or is_zero(fields, "initial_immune_fraction")),
+        "initial_in_hospital": fields.initial_in_hospital and not roles.admitted,
+        "reclosing": fields.reclosing and not roles.admitted,
+    }
+    for name in (name for name, unmet in needs.items() if unmet):
+        kind = 'health = "recovered"' if name in list(needs)[:2] else "hospital = true"
+        raise InputError(f"{name} needs a compartment with {kind}, and the model has none")
+    if not any("new_infections" in move.flows for move in model.exits(roles.untouched)):
+        raise InputError(
+            f"nothing infects the people in {roles.untouched}, where everybody starts; "
+            "add a transition out of it with a transmission"
+        )
+    starts = [roles.untouched, roles.infected, *fields.initial]
+    immune = fields.initial_recovered or not is_zero(fields, "initial_immune_fraction")
+    starts += [roles.immune] * bool(immune)
+    ends = [(each.source, each.destination) for each in fields.transitions]
+    reached = postorder(starts, lambda name: (to for source, to in ends if source == name))
+    if empty := [each.name for each in fields.compartments if each.name not in reached]:
+        raise InputError(f"nothing reaches {empty[0]}; add a transition that leads there")
+
+
+def _check_formulas(fields: Fields) -> None:
+    """Refuse a formula that is negative from the start."""
+    model = fields.model
+    if not (written := [each for each in fields.transitions if is_formula(model, each)]):
+        return
+    values, sizes = group_values(fields, {}), part_sizes(fields)[:, None]
+    state = plain_start(fields, values, sizes.shape)
+    values |= {"number": 0, "population": fields.population, "group_size": sizes}
+    values |= {name: state[place] for name, place in model.place.items()}
+    # In an epidemic under way, the counts are yet to be settled.
+    unknown = counting_transitions(fields) if fields.under_way else []
+    for each in (each for each in written if each not in unknown):
+        rate = Evaluator(resolved(model, [as_formula(model, each)], {}))
+        if not (least := np.min(rate(lambda part: values[part.label]))) >= 0:
+            raise InputError(f"{each}: {each.rate[1]} is negative from the start: {least:g}")
 
 
 def _cautions(fields: Fields) -> tuple[str, ...]:

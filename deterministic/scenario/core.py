@@ -383,7 +383,7 @@ def _with_what_follows(old: Fields, changes: dict[str, Any]) -> dict[str, Any]:
         changes = {name: getattr(old, name).begun_earlier(*dates) for name in SCHEDULES} | changes
     if not changes.keys().isdisjoint(OPTIONS):
         new = with_checked_options(changed(old, **changes | {"own_parameters": {}}))
-        read = {*added_values(new), *(each.parameter for each in new.transitions)}
+        read = {*added_values(new), *(name for each in new.transitions for name in each.names)}
         if gone := [name for name in added_values(old) if name not in read]:
             own = {name: value for name, value in old.own_parameters.items() if name not in gone}
             changes = {"own_parameters": own} | _without_sources(old, gone) | changes
@@ -429,6 +429,7 @@ def _load(path: Path, within: tuple[Path, ...]) -> Scenario:
         elif isinstance(file.base, Path):
             base = _load(file.base, (*within, path.resolve()))
             base = base.rescale(file.frame.get("population", base.population))
+            file.refuse_unclear_counts(base)
         else:
             base = Scenario.nyc(**file.base)
         new = base._keeping_fit(file.values | file.stated, **file.changes(base))

@@ -94,7 +94,13 @@ def _groups(fields: Fields) -> Iterator[str]:
 def _compartments(fields: Fields) -> Iterator[str]:
     model = fields.model
     own = [c.name for c in fields.compartments if model.compartments[c.name].health == SUSCEPTIBLE]
-    if own:
+    for move in model.formula_infections[:1]:
+        yield (
+            f"the transition from {move.source} to {move.destination} infects by a chance, so "
+            "contact does not act on it, nobody is its infector, and the reproduction number is "
+            "unknown. A model of your own can give it a transmission instead"
+        )
+    if own and not fields.own_model:
         # A variant infects them all, but the first strain only those whom a move takes there.
         ill = [name for name in model.named(health=INFECTED) if "." not in name]
         infectable = model.leading_to(ill, lambda move: move.phase != Phase.TEST)

@@ -14,10 +14,18 @@ from deterministic.model.build import Structure, build_model
 from deterministic.model.disease import Disease
 from deterministic.model.formulas import ratio
 from deterministic.model.mixing import EVERYWHERE, Mixing
-from deterministic.model.own import Compartment, Transition
+from deterministic.model.own import SCALE, SIZE, Compartment, Transition, counted
 from deterministic.model.table import Model
 from deterministic.model.vaccination import VACCINE_RANGES
-from deterministic.parameters import NAMES, R0, SHARED, Parameters, counts_people, is_imports
+from deterministic.parameters import (
+    NAMES,
+    OF_ANY_MODEL,
+    R0,
+    SHARED,
+    Parameters,
+    counts_people,
+    is_imports,
+)
 from deterministic.scenario.groups import (
     Group,
     apportion,
@@ -76,6 +84,9 @@ class Fields:
     transitions: tuple[Transition, ...] = ()
     own_parameters: Mapping[str, float] = field(default_factory=frozendict)
     contact_trend: Schedule = field(default_factory=Schedule)
+    own_model: bool = False
+    steps_per_day: int = 1
+    formula_population: int | None = None
 
     if TYPE_CHECKING:
         _model: ClassVar[Model]
@@ -92,7 +103,7 @@ class Fields:
     def values(self) -> dict[str, float]:
         """The parameters, those of any options, and `initial_infected`, by name."""
         if not hasattr(self, "_values"):
-            values = {name: v for name, v in vars(self.parameters).items() if v is not None}
+            values = built_in_values(self)
             values |= added_values(self) | {"initial_infected": self.initial_infected}
             if self.states:
                 values["start_state"] = self.start_state
@@ -139,7 +150,7 @@ def model_of(fields: Fields) -> Model:
     vaccination = fields.vaccination
     structure = Structure(
         Mixing(bool(fields.groups), tuple(fields.settings) or (EVERYWHERE,)),
-        latent=not is_zero(fields, "latent_days"),
+        latent=not fields.own_model and not is_zero(fields, "latent_days"),
         compartments=fields.compartments,
         transitions=fields.transitions,
         stages=tuple(sorted(fields.stages.items())),
@@ -147,11 +158,33 @@ def model_of(fields: Fields) -> Model:
         vaccinated=bool(vaccination),
         vaccine_wanes=bool(vaccination) and not is_zero(fields, "protection_days"),
         prioritised=bool(vaccination and vaccination.priority),
+        own=fields.own_model,
+        steps=fields.steps_per_day,
     )
     return build_model(structure)
 
 
 # Values by name
+
+
+def built_in_names(fields: Fields) -> tuple[str, ...]:
+    """Name the fields of `Parameters` that have their meaning in the model."""
+    return OF_ANY_MODEL if fields.own_model else (*NAMES, R0)
+
+
+def built_in_values(fields: Fields) -> dict[str, float]:
+    """Return the values of those, if they have any."""
+    values = {name: getattr(fields.parameters, name) for name in built_in_names(fields)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def counting_transitions(fields: Fields) -> list[Transition]:
+    """Return the transitions whose formulas read a number of people."""
+    return [
+        each
+        for each in fields.transitions
+        if any(counted(fields.model, name) for name in each.names if name != "day")
+    ]
 
 
 def added_values(fields: Fields) -> dict[str, float]:
@@ -169,8 +202,8 @@ def with_plain_values(fields: Fields, values: Mapping[str, float]) -> Fields:
     def take(names: Iterable[str]) -> dict[str, Any]:
         return {name.rpartition(".")[2]: left.pop(name) for name in names if name in left}
 
-    changes = take((*INITIAL_COUNTS, "start_state"))
-    if own := take((*NAMES, R0)):
+    changes = take((*INITIAL_COUNTS, "start_state", "steps_per_day"))
+    if own := take(built_in_names(fields)):
         if "r0" in own:
             own.setdefault(R0, None)  # Or `r0` would be solved from it again.
         changes["parameters"] = replace(fields.parameters, **own)
@@ -195,7 +228,10 @@ def is_zero(fields: Fields, name: str) -> bool:
 def group_values(fields: Fields, varied: Mapping[str, Lanes]) -> dict[str, Lanes]:
     """Return the values by name. One that some group has of its own becomes groups by lanes."""
     given: dict[str, Lanes] = {**fields.values, **varied}
-    given |= {f"shared.{name}": given[name] for name in SHARED}
+    given |= {f"shared.{name}": given[name] for name in SHARED if name in given}
+    if fields.transitions:
+        given[SCALE] = scale = (fields.formula_population or fields.population) / fields.population
+        given[SIZE] = scale * (part_sizes(fields)[:, None] if fields.groups else fields.population)
     groups = fields.groups
     for name in {name for group in groups for name in group.parameters}:
         own = np.array([[group.parameters.get(name, np.nan)] for group in groups])
@@ -269,6 +305,8 @@ def rescaled(old: Fields, population: int) -> Fields:
         new,
         groups=rescaled_groups(old.groups, old.population, population, placed_counts(new)),
         states=old.states and old.states.scaled(part_sizes(old), part_sizes(new)),
+        # Formulas go on counting as among the old population, so a number of beds in one follows.
+        formula_population=old.formula_population or old.population,
         tests=old.tests.scaled(factor),
         tracing=old.tracing.scaled(factor),
         vaccination=vaccination and replace(vaccination, doses=scaled(vaccination.doses, factor)),

@@ -13,11 +13,12 @@ from deterministic.checks import InputError, as_table, dotted, need
 from deterministic.files.tables.opening import Data
 from deterministic.files.text import encoding_of, read_bytes
 from deterministic.model.behaviour import ADMITTED
+from deterministic.model.parsing import names_in
 from deterministic.model.variants import VARIANT_RANGES
 from deterministic.parameters import NAMES, R0, RANGES
 from deterministic.scenario.checking import as_groups, check_keys, total_population
 from deterministic.scenario.data_files import draws_from_file, with_schedule
-from deterministic.scenario.fields import OPTIONS, Fields, added_values
+from deterministic.scenario.fields import OPTIONS, Fields, added_values, counting_transitions
 from deterministic.scenario.groups import Group
 from deterministic.scenario.groups_file import GroupsRead, groups_from_file
 from deterministic.scenario.mixing_file import PERCENT, mixing_from_file
@@ -55,6 +56,8 @@ class ScenarioFile:
             document.setdefault("population", people)
         if "base" not in document:
             need('a scenario without base = "nyc"', document, *_FRAME)
+        if document.get("own_model") is True and document.get("base") == "nyc":
+            raise InputError('own_model = true replaces the paper\'s model; leave out base = "nyc"')
         self._tables = {name: _heading(name, document.get(name, {})) for name in _TABLES}
         self.frame = {key: document[key] for key in _FRAME if key in document}
         self.parameters, self.policy = dotted(self._tables["parameters"]), self._tables["policy"]
@@ -93,7 +96,20 @@ class ScenarioFile:
     def is_saved(self) -> bool:
         """Whether secondwave wrote it: it then spells out the defaults that people leave out."""
         whole = {"quarantine_days", "contact_odds_ratio", "test_sensitivity"} <= set(self.values)
+        whole |= "own_model" in self._document and "drift_path" in self.values
         return whole and {"format_version", "waves"} <= set(self._document) and not self.base
+
+    def refuse_unclear_counts(self, base: Fields) -> None:
+        """Refuse new numbers in the formulas of a rescaled base: they could count either way."""
+        read = {name for each in counting_transitions(base) for name in each.names}
+        given = {*self.values, *self._tables["uncertain"], *self._document}
+        if base.formula_population and "formula_population" not in given:
+            for name in sorted(given & {"transitions", *read} - {"population"}):
+                raise InputError(
+                    f"rescales a base whose formulas count people, and changes {name}. Say among how "
+                    f"many people those numbers hold: formula_population = {base.formula_population}"
+                    f" or {base.population}"
+                )
 
     def _refuse_cut_states(self) -> None:
         """Refuse states that stop between two columns. They come last, so the TOML stays valid."""
@@ -183,7 +199,7 @@ def _refuse_sunk(document: dict[str, Any]) -> None:
     """Refuse a key of the whole file that stands under a table's heading, and so falls into it."""
     groups = document.get("groups")
     for table in (*document.values(), *(groups if isinstance(groups, list) else ())):
-        for key in ("groups", "mixing", "stages"):
+        for key in ("groups", "mixing", "stages", "compartments", "transitions"):
             if isinstance(table, dict) and key in table:
                 raise InputError(f"{key} = ... belongs above the first [heading] or [[heading]]")
 
@@ -297,9 +313,9 @@ def _added_names(document: Mapping[str, Any]) -> list[str]:
         [table for table in given if isinstance(table, dict)] if isinstance(given, list) else []
         for given in map(document.get, ("variants", "transitions"))
     )
-    rates = [table.get(key) for table in transitions for key in ("days", "chance")]
+    rates = [table.get(key) for table in transitions for key in ("days", "chance", "transmission")]
     own = [f"{table.get('name')}.{key}" for table in variants for key in VARIANT_RANGES]
-    return own + [name for name in rates if isinstance(name, str)]
+    return own + [name for text in rates if isinstance(text, str) for name in names_in(text)]
 
 
 def _refuse_bare_path(key: str, given: object) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from deterministic import checks
 from deterministic.checks import InputError
-from deterministic.model.own import (
+from deterministic.model.forks import (
     check_forks,
     fork_parameters,
     room_in_forks,
@@ -15,7 +15,7 @@ from deterministic.model.own import (
 )
 from deterministic.model.table import Model
 from deterministic.model.vaccination import VACCINATED, VACCINE_RANGES
-from deterministic.parameters import R0
+from deterministic.parameters import NAMES, R0
 from deterministic.scenario.fields import Fields, placed_counts, varied_names
 from deterministic.scenario.groups import Group, overridden, refuse_overridden
 from deterministic.scenario.uncertainty import Distribution
@@ -31,7 +31,11 @@ def check_names(model: Model, names: Iterable[str], kind: str = "parameter") -> 
         if name in VACCINE_RANGES:
             mend = "give it a value there too" if VACCINATED in model.series else "there is none"
             raise InputError(f"{name} belongs to [vaccination]; {mend}")
-        if name == "R0":
+        if name in NAMES:
+            raise InputError(
+                f"{name} has no meaning in a model of your own, unless a transition reads it"
+            )
+        if name == "R0" and model.has_tests:
             raise InputError(f"unknown {kind} 'R0'; did you mean {R0!r}? It is not the same as r0")
         checks.known(kind, [name], [*model.ranges, "initial_recovered", "initial_in_hospital"])
         raise InputError(f"{name} has to be one plain number")

@@ -18,17 +18,20 @@ def scenario_facts(fields: Fields) -> dict[str, str]:
     counts = {name.removeprefix("initial_"): getattr(fields, name) for name in INITIAL_COUNTS}
     initial = _listed({name: n for name, n in counts.items() if n} | dict(fields.initial))
     parameters, reclosing = fields.parameters, fields.reclosing
+    r0 = {} if fields.own_model else {"r0": parameters.r0}
     facts = {
         "population": f"{fields.population:,}",
         "dates": f"{fields.start} to {fields.end}",
         "reopening": str(fields.reopening or ""),
         "initial": f"{initial}, under way" if fields.under_way else initial,
         "contact": _schedule(fields.contact) or "1",
-        "tests": _schedule(fields.tests) or "0",
-        "tracing": _schedule(fields.tracing) or "no limit",
+        "tests": "" if fields.own_model else _schedule(fields.tests) or "0",
+        "tracing": "" if fields.own_model else _schedule(fields.tracing) or "no limit",
         "parameters": _listed(
-            {"r0": parameters.r0} | _changed(parameters, Parameters()) | dict(fields.own_parameters)
+            r0 | _changed(parameters, Parameters()) | dict(fields.own_parameters)
         ),
+        "steps_per_day": str(fields.steps_per_day) if fields.steps_per_day > 1 else "",
+        "formula_population": f"{fields.formula_population:,}" if fields.formula_population else "",
         "contact_trend": _schedule(fields.contact_trend),
         **_options(fields),
         **_groups(fields),
@@ -47,11 +50,12 @@ def scenario_facts(fields: Fields) -> dict[str, str]:
 def _options(fields: Fields) -> dict[str, str]:
     facts = {
         "stages": _listed(fields.stages),
-        "compartments": ", ".join(f"{c.name} like {c.like}" for c in fields.compartments),
+        "compartments": ", ".join(
+            f"{c.name} like {c.like}" if c.like else f"{c.name} {c.health}"
+            for c in fields.compartments
+        ),
         "transitions": "; ".join(
-            f"{t.source} to {t.destination}, "
-            + (f"days {t.days}" if t.days else f"chance {t.chance}")
-            for t in fields.transitions
+            f"{t.source} to {t.destination}, {t.rate[0]} {t.rate[1]}" for t in fields.transitions
         ),
     }
     if vaccination := fields.vaccination:

@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from deterministic.parameters import R0
-from deterministic.scenario.fields import Fields
+from deterministic.scenario.fields import Fields, built_in_values
 from deterministic.scenario.groups import TRANSPOSED, overridden
 from deterministic.scenario.schedule import SCHEDULES, TREND, Schedule
 
@@ -26,6 +26,9 @@ PLAIN = (
     "initial_in_hospital",
     "under_way",
     "start_state",
+    "own_model",
+    "steps_per_day",
+    "formula_population",
 )
 _EXTENSIONS = ("stages", "vaccination", "settings", "compartments", "transitions", "variants")
 
@@ -33,7 +36,7 @@ _EXTENSIONS = ("stages", "vaccination", "settings", "compartments", "transitions
 def as_toml(fields: Fields) -> str:
     """Return TOML that reads back as an equal scenario."""
     draws, states = fields.draws, fields.states
-    parameters = _written(fields.parameters) | dict(fields.own_parameters)
+    parameters = built_in_values(fields) | dict(fields.own_parameters)
     if R0 in parameters:
         del parameters["r0"]
     values = {**parameters, "initial_infected": fields.initial_infected}
@@ -43,6 +46,8 @@ def as_toml(fields: Fields) -> str:
         "format_version": FORMAT_VERSION,
         **{name: getattr(fields, name) for name in PLAIN},
         "start_state": fields.start_state if states else None,
+        "own_model": fields.own_model or None,
+        "steps_per_day": fields.steps_per_day if fields.steps_per_day > 1 else None,
         "state_columns": states and len(states.columns),
         **{name: _written(getattr(fields, name)) for name in (*SCHEDULES, TREND)},
         "mixing": fields.mixing,

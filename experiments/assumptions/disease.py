@@ -7,10 +7,13 @@ import numpy as np
 
 from deterministic import Parameters, Scenario, describe_disease
 from deterministic.parameters import R0
+from deterministic.scenario.fields import built_in_values
 from deterministic.scenario.groups import in_each
 from experiments.output.wording import counted, day, digits, exact, extent, listed, percent
 
 MOST_NAMED = 3
+# A generation time of more days than any stay can have.
+_ENDLESS = 1e7
 _DEFAULTS = vars(Parameters())
 _PAPERS = "the defaults, from a paper on New York in 2020"
 
@@ -33,13 +36,13 @@ def parameters(
     # The scenario's value of what every group has of its own holds nowhere.
     own = [set(group.parameters) for group in scenario.groups] or [set()]
     hidden = {"start_state", *leave_out, *set.intersection(*own)}
-    plain = vars(scenario.parameters) | dict(scenario.own_parameters)
+    plain = built_in_values(scenario) | dict(scenario.own_parameters)
     # r0 is then only solved from it.
-    solved = {"r0"} if plain[R0] is not None or R0 in varied else set()
+    solved = {"r0"} if R0 in plain or R0 in varied else set()
     fixed = [
         f"{name} {exact(value)}"
         for name, value in plain.items()
-        if (name in ("r0", *also) or value != _DEFAULTS.get(name))
+        if (name in ("r0", *also, *scenario.own_parameters) or value != _DEFAULTS.get(name))
         and name not in hidden | set(varied) | solved | told(scenario)
     ]
     drawn = [f"{name} {text}" for name, text in varied.items() if name not in hidden]
@@ -50,7 +53,8 @@ def parameters(
         parts.append(f"{how} for each replicate{ranges}: {', '.join(drawn)}.")
     if of_groups := _own_parameters(scenario, told(scenario)):
         parts.append(of_groups)
-    parts.append(f"All {'others' if parts else 'other parameters'} are {rest}.")
+    if not scenario.own_model:
+        parts.append(f"All {'others' if parts else 'other parameters'} are {rest}.")
     return " ".join([*parts, meaning(scenario)] if explain and not leave_out else parts)
 
 
@@ -63,7 +67,7 @@ def _own_parameters(scenario: Scenario, leave_out: Container[str] = ()) -> str:
                 values[name][group.name] = value
     by_owners = defaultdict(list)
     for name, own in values.items():
-        label = "susceptibility (as r0)" if name == "r0" else name
+        label = "susceptibility (as r0)" if name == "r0" and not scenario.own_model else name
         by_owners[named(list(own), scenario)].append(f"{label} {extent([*own.values()], exact)}")
     parts = [f"{', '.join(texts)} in {owners}" for owners, texts in by_owners.items()]
     return f"Groups have their own: {'; '.join(parts)}." if parts else ""
@@ -88,9 +92,21 @@ def meaning(scenario: Scenario) -> str:
         f"{values} parameters mean that with no immunity and no measures {case} infects "
         f"{others:.2f} others (the basic reproduction number)"
     )
-    if others:
+    if np.isnan(others):
+        text = "The reproduction number is unknown, since a formula infects with no infector"
+    elif days > _ENDLESS:
+        text = "Some of the infected stay infectious for good, so there is no reproduction number"
+    elif others:
         text += f", on average {days:.1f} days after its own infection (the generation time)"
+    if not scenario.model.deaths:
+        return f"{text}."
     die = "die without the vaccine" if scenario.vaccination else "die"
+    if any(
+        move.counts_people
+        for move in scenario.model.moves
+        if move.written and "new_infections" not in move.flows
+    ):
+        die += " while cases are few"
     share = digits(100 * facts["infection_fatality_ratio"], 2)
     return f"{text}. Of the infected, {share}% {die} (the infection fatality ratio)."
 
@@ -111,12 +127,29 @@ def extensions(scenario: Scenario) -> list[str]:
         )
     if stages := [f"{name} in {count}" for name, count in scenario.stages.items() if count > 1]:
         lines.append(f"Durations that pass in stages, and so vary less: {listed(stages)}.")
-    if scenario.compartments or scenario.transitions:
+    if scenario.own_model:
+        moves = (
+            f"{t.source} to {t.destination}, {' '.join(map(_rate, t.rate))}"
+            for t in scenario.transitions
+        )
+        lines.append(f"The model is your own: {'; '.join(moves)}.")
+    elif scenario.compartments or scenario.transitions:
         names = listed([compartment.name for compartment in scenario.compartments])
         moves = counted(len(scenario.transitions), "move")
         own = f"{names} and {moves}" if names else moves
         lines.append(f"The model is extended by {own}, as in its scenario file.")
+    if among := scenario.formula_population:
+        lines.append(
+            f"Its formulas count as among {among:,} people, so each person here counts as "
+            f"{digits(among / scenario.population)} in them."
+        )
+    if scenario.steps_per_day > 1:
+        lines.append(f"A day has {scenario.steps_per_day} steps.")
     return lines
+
+
+def _rate(given: float | str) -> str:
+    return given if isinstance(given, str) else exact(given)
 
 
 def told(scenario: Scenario) -> set[str]:

@@ -34,6 +34,8 @@ def schedules_section(
         f"Contact, % of {normal(first)}": [100 * levels["contact"] for levels in planned.values()],
         "Tests a day": [levels["tests"] for levels in planned.values()],
     }
+    if all(scenario.own_model for scenario in scenarios.values()):
+        del panels["Tests a day"]
     # Two flat lines say no more than the assumptions do.
     if all(pd.concat(curves).nunique() < 2 for curves in panels.values()):
         panels = {}
@@ -56,7 +58,8 @@ def schedules_section(
         style.finish_timeline(ax, first, label, ticks=5 if columns > 2 else 8)
     text = "The plan, day by day."
     if not own_policy:
-        text += " Contact and tests stop at the reopening, where the policies part."
+        what = "Contact stops" if first.own_model else "Contact and tests stop"
+        text += f" {what} at the reopening, where the policies part."
     if any(c.relaxation is not None for c in first.contact.changes) or not own_policy:
         text += " Relaxation runs from 0%, the lockdown's contact, to 100%, normal life."
     if len(chosen) > 1:

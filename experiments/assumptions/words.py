@@ -212,6 +212,8 @@ def plans(scenario: Scenario, *, own_policy: bool = True) -> list[str]:
     """Describe contact, tests, tracing, re-closing and the model's extensions, in a line each."""
     days = scenario.days if own_policy else scenario.reopening_day
     names = {"contact": f"Contact, as a share of {normal(scenario)}", "tests": "Tests a day"}
+    if scenario.own_model:
+        del names["tests"]
     if scenario.tracing.changes:
         names["tracing"] = "Contacts that can be traced a day"
     lines = []

@@ -13,7 +13,7 @@ from abm.waves import mean_field_outcomes
 from deterministic.noise import Z95
 from deterministic.state import Array, Lanes
 from experiments.converge.dates import shift_sd
-from experiments.converge.rungs import Rung, noise
+from experiments.converge.rungs import Rung, noise, outcome
 
 # The chance that one check fails a correct engine. There are at most twelve.
 ALPHA = 0.0008
@@ -60,23 +60,22 @@ def check_slope(slope: float, error: float) -> Check:
     return Check("Slope of distance against population", slope, SLOPE, SLOPE_TOLERANCE + _Z * error)
 
 
-def check_deaths(rung: Rung) -> list[Check]:
-    """Test the SD of deaths, and the share of replicates inside the theory's 95% band."""
-    dead = rung.ensemble.scenario.model.deaths
-    deaths, theory = rung.ensemble.outcomes["total_deaths"], rung.theory[dead].iloc[-1]
-    if dead not in rung.large_series() or theory == 0:
+def check_total(rung: Rung) -> list[Check]:
+    """Test the SD of the `outcome`, and the share of replicates inside the theory's 95% band."""
+    scenario, (totals, field, theory) = rung.ensemble.scenario, rung.total
+    if (scenario.model.deaths or "new_infections") not in rung.large_series() or not theory > 0:
         return []
-    sd, error = standard_deviation(deaths)
-    inside = np.abs(deaths - rung.field["new_deaths"].sum()) <= Z95 * theory
+    sd, error = standard_deviation(totals)
+    inside = np.abs(totals - field) <= Z95 * theory
     where = f"at {rung.population:,}"
     return [
         Check(
-            f"SD of deaths over theory's, {where}", sd / theory, 1,
+            f"SD of {outcome(scenario)} over theory's, {where}", sd / theory, 1,
             SD_TOLERANCE + _Z * error / theory,
         ),
         Check(
             f"Share inside the 95% band, {where}", inside.mean(), 0.95,
-            COVERAGE_TOLERANCE + _Z * (0.95 * 0.05 / len(deaths)) ** 0.5,
+            COVERAGE_TOLERANCE + _Z * (0.95 * 0.05 / len(totals)) ** 0.5,
         ),
     ]  # fmt: skip
 

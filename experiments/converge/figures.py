@@ -11,6 +11,7 @@ from abm.engines import ENGINES
 from deterministic.noise import Z95
 from experiments.assumptions.figures import schedules_section
 from experiments.converge.dates import TRUSTED
+from experiments.converge.rungs import outcome
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, RED
@@ -27,11 +28,11 @@ _DISTANCE = (
 
 def draw(results: Results) -> list[Section]:
     """Draw each check."""
-    table = results.tables["convergence"]
+    table, what = results.tables["convergence"], outcome(results.scenario)
     if ENGINES[results.summary["engine"]].has_people:
-        checks = [_beside_counts(table, results), _bias(table)]
+        checks = [_beside_counts(table, results), _bias(table, what)]
     else:
-        checks = [_distance(table, results), _spread(table, results), _bias(table)]
+        checks = [_distance(table, results), _spread(table, results), _bias(table, what)]
         checks.append(_precision(results.tables["precision"]))
     if "convergence_variants" in results.tables:
         checks[1:1] = _variants(results.tables["convergence_variants"])
@@ -178,17 +179,16 @@ def _variants(lags: pd.DataFrame) -> list[Section]:
 
 def _spread(table: pd.DataFrame, results: Results) -> Section:
     spread, own = results.details["spread"], results.summary["own_population"]
-    figure, axes = style.panels(2, 2)
+    (figure, axes), what = style.panels(2, 2), outcome(results.scenario)
     for ax, series in zip(axes, spread["series"].unique(), strict=False):
         rows = one_series(spread, series)
         style.line(ax, rows["sd"], "Replicates", color=BLUE, lw=2.5, alpha=0.6)
         style.line(ax, rows["theory"], "Theory")
-        style.finish_timeline(
-            ax, results.scenario, f"SD of {style.unit(series, results.scenario).lower()}"
-        )
-    _by_population(axes[3], table, table["sd_deaths"] / table["theory_sd_deaths"])
+        unit = style.unit(series, results.scenario)
+        style.finish_timeline(ax, results.scenario, f"SD of {unit[0].lower()}{unit[1:]}")
+    _by_population(axes[3], table, table[f"sd_{what}"] / table[f"theory_sd_{what}"])
     axes[3].axhline(1, color=INK, ls="--", lw=1)
-    axes[3].set_ylabel("SD of deaths / theory's")
+    axes[3].set_ylabel(f"SD of {what} / theory's")
     text = (
         f"The SD of {own['replicates']:,} replicates at {own['population']:,} people, beside "
         "a theory that uses no replicates (the linear noise approximation). The last panel has "
@@ -197,20 +197,20 @@ def _spread(table: pd.DataFrame, results: Results) -> Section:
     if "convergence_with_imports" in results.tables:
         text += " These are without the added imports, so the theory need not hold."
     alt = (
-        "The SD of infections, beds and deaths by date, simulated and in theory. For all deaths "
-        f"these are {amount(own['sd_deaths'])} and {amount(own['theory_sd_deaths'])}."
+        f"The SD of infections and more by date, simulated and in theory. For all {what} "
+        f"these are {amount(own['sd_' + what])} and {amount(own['theory_sd_' + what])}."
     )
     return Section("spread", "The size of the spread", text, style.legend(figure, axes), alt)
 
 
-def _bias(table: pd.DataFrame) -> Section:
+def _bias(table: pd.DataFrame, what: str) -> Section:
     figure, axes = style.panels(1, 2, height=3)
-    field = table["deterministic_deaths"].where(table["deterministic_deaths"] > 0) / 100
+    field = table[f"deterministic_{what}"].where(table[f"deterministic_{what}"] > 0) / 100
     _by_population(axes[0], table, table["bias"] / field, table["mean_error"] / field)
     axes[0].axhspan(-1, 1, color=GREY, alpha=0.2, lw=0)
     axes[0].set_yscale("symlog", linthresh=1)
     style.count_axis(axes[0].yaxis)
-    axes[0].set_ylabel("Bias in mean deaths, %")
+    axes[0].set_ylabel(f"Bias in mean {what}, %")
     _by_population(axes[1], table, table["bias_in_errors"])
     axes[1].axhspan(-Z95, Z95, color=GREY, alpha=0.2, lw=0)
     axes[1].set_ylabel("Bias, in standard errors")
@@ -221,7 +221,7 @@ def _bias(table: pd.DataFrame) -> Section:
     )
     share = (table["bias"] / field).map("{:+.2g}%".format)
     alt = (
-        f"The bias in mean deaths against the population: {share.iloc[0]} in the smallest, and "
+        f"The bias in mean {what} against the population: {share.iloc[0]} in the smallest, and "
         f"{share.iloc[-1]} in the largest."
     )
     return Section("bias", "Bias", text, style.legend(figure, axes), alt)

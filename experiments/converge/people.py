@@ -19,9 +19,10 @@ from experiments.converge import dates, drift
 from experiments.converge.checks import ALPHA, Check, check_table, fit_slope
 from experiments.converge.question import Converge
 from experiments.converge.report import REPORT
-from experiments.converge.rungs import Rung, replicates_needed, row, with_theory
+from experiments.converge.rungs import Rung, outcome, replicates_needed, row, with_theory
 from experiments.output.results import Results, reported
 from experiments.runner import Runner
+from experiments.waves.steps import step_error
 
 POPULATIONS = (1000, 3000, 10_000, 30_000, 100_000)
 REPLICATES, _LEAST_REPLICATES = 40, 10
@@ -64,10 +65,14 @@ def check_people(given: Scenario, asked: Converge) -> Results:
         "counts_replicates": counter.replicates,
         "false_alarm_rate": len(found) * ALPHA,
         "precision": precision,
+        "step_error": step_error(given),
         "replicates_needed": replicates_needed(whole, precision),
     }
     table = pd.DataFrame([row(rung) for rung in people]).assign(in_fit=True)
-    beside = pd.DataFrame([row(rung) for rung in counts])[["distance", "mean_deaths", "sd_deaths"]]
+    what = outcome(given)
+    beside = pd.DataFrame([row(rung) for rung in counts])[
+        ["distance", f"mean_{what}", f"sd_{what}"]
+    ]
     tables = {
         "convergence": table.join(beside.add_prefix("counts_")),
         "convergence_dates": by_event,

@@ -1,17 +1,19 @@
 """The answer of `converge`, in words."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
 from abm.engines import ENGINES
+from deterministic import Scenario
 from deterministic.model.words import plain_name
 from deterministic.noise import Z95
 from experiments.assumptions.disease import parameters
 from experiments.assumptions.words import assumed, cautions, period, plans, title
 from experiments.converge import date_words
 from experiments.converge.parts import NEAR_DAYS
+from experiments.converge.rungs import outcome
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.wording import (
@@ -26,6 +28,7 @@ from experiments.output.wording import (
     listed,
     percent,
 )
+from experiments.waves.steps import step_answer, step_table
 
 _TOO_SMALL = "Chance is too large at that size for the theory to hold, so this is not a check."
 _LEFT_OUT = "Smaller populations, where chance can end the epidemic or is not small, are left out."
@@ -37,6 +40,7 @@ _BIAS = (
 _PLAINER = {
     "Slope of distance against population": "Power of N by which the distance falls",
     "SD of deaths over theory's": "SD of deaths / theory's",
+    "SD of infections over theory's": "SD of infections / theory's",
     "Share inside the 95% band": "Share in theory's 95% band",
     "SD of the time shift over theory's": "SD of the time shift / theory's",
     "SD over theory's": "SD / theory's",
@@ -53,13 +57,14 @@ def _words(results: Results) -> list[Passage]:
     if scenario.sources:
         scope = f"Uncertain parameters are held at the mean field's values. {scope}"
     lines = [period(scenario), *plans(scenario), parameters(scenario.without_uncertainty()), scope]
-    worst = _worst(tables["checks"], scenario.model.series)
+    worst = _worst(tables["checks"], scenario)
     return [
         title(scenario),
         (_people_verdict(summary) if people else _verdict(summary)) + date_words.answer(results),
         *cautions(scenario),
         Heading("What it means"),
         bullets(_people_findings(results) if people else _meaning(results)),
+        *_step(summary),
         *date_words.describe(results),
         *assumed(lines),
         Heading("The checks"),
@@ -69,6 +74,17 @@ def _words(results: Results) -> list[Passage]:
         f"{wording.method(summary, *_larger(summary))} SD is the standard deviation between "
         "replicates, and N the population. A correct engine fails in at most "
         f"{percent(summary['false_alarm_rate'])} of seeds.",
+    ]
+
+
+def _step(summary: dict[str, Any]) -> list[Passage]:
+    """Give the other half of convergence, which results of earlier releases lack."""
+    if not (found := summary.get("step_error")):
+        return []
+    return [
+        Heading("The error of the time step"),
+        step_answer(found),
+        pd.DataFrame(step_table(found)),
     ]
 
 
@@ -84,11 +100,12 @@ def _larger(summary: dict[str, Any]) -> list[str]:
 
 def _meaning(results: Results) -> list[str]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
-    findings = _findings(summary, tables.get("convergence_with_imports", tables["convergence"]))
+    what, ladder = outcome(scenario), tables.get("convergence_with_imports", tables["convergence"])
+    findings = _findings(summary, ladder, what)
     if pd.Timestamp(summary["checked_until"]) < pd.Timestamp(scenario.end):
         findings.insert(
             0,
-            f"All deaths here stop on {day(summary['checked_until'])}, before the first closure. "
+            f"All {what} here stop on {day(summary['checked_until'])}, before the first closure. "
             f"For those up to {day(scenario.end)}, use `run`.",
         )
     findings += [*date_words.fading(summary), *_variant_findings(summary)]
@@ -97,9 +114,9 @@ def _meaning(results: Results) -> list[str]:
             _describe_groups(list(scenario.group_sizes), summary, tables["convergence"])
         )
     if summary.get("remote_groups"):
-        findings.append(_describe_remote(summary["remote_groups"], tables["convergence"]))
+        findings.append(_describe_remote(summary["remote_groups"], tables["convergence"], what))
     if drift := summary["drift"]:
-        findings.append(_describe_drift(drift, summary))
+        findings.append(_describe_drift(drift, summary, what))
     return findings
 
 
@@ -112,6 +129,11 @@ def _verdict(summary: dict[str, Any]) -> str:
         None: f"NO VERDICT after {day(summary['checked_until'])}: the noise theory does not hold "
         "across a re-closing. All checks pass up to that date.",
     }[summary["converged"]]
+    if jumps := summary.get("jumps"):
+        verdict = (
+            f"NO VERDICT: some checks fail, but the noise theory does not hold where a chance jumps, "
+            f"as {jumps[0]} can. To check the rest, let it rise gradually, with min and max."
+        )
     if summary["drift"]:
         verdict += " That is with drift held off, since drift does not shrink with the population."
     if remote := summary.get("remote_groups"):
@@ -122,11 +144,11 @@ def _verdict(summary: dict[str, Any]) -> str:
     return verdict + _variant_caveats(summary)
 
 
-def _describe_gap(own: dict[str, Any]) -> str:
+def _describe_gap(own: dict[str, Any], what: str) -> str:
     """Say whether the bias is beyond sampling error, and what follows from that."""
     if own["bias_in_errors"] is None or abs(own["bias_in_errors"]) <= Z95:
         return "Running only so many replicates can explain any gap."
-    share = own["bias"] / (own["deterministic_deaths"] or float("nan"))
+    share = own["bias"] / (own["deterministic_" + what] or float("nan"))
     gap = f"The gap of {amount(abs(own['bias']))}"
     if pd.notna(share):
         gap += f" ({abs(share):.2%})"
@@ -137,13 +159,14 @@ def _describe_gap(own: dict[str, Any]) -> str:
     )
 
 
-def _worst(checks: pd.DataFrame, series: Sequence[str]) -> str:
+def _worst(checks: pd.DataFrame, scenario: Scenario) -> str:
     """Name the series that each check found furthest off."""
+    series, added = scenario.model.series, [each.name for each in scenario.compartments]
 
     def plain(detail: str) -> str:
         own = next((name for name in series if f"{detail} in ".startswith(f"{name} in ")), "")
         group = detail.removeprefix(own).replace(" in ", " in group ", 1)
-        return f'"{plain_name(own)}"{group}' if own else f'"{detail}"'
+        return f'"{plain_name(own, added)}"{group}' if own else f'"{detail}"'
 
     details = [plain(detail) for detail in checks["detail"].dropna() if detail]
     return f"Furthest off, in the order of those checks: {'; '.join(details)}."
@@ -165,7 +188,7 @@ def _checks(checks: pd.DataFrame) -> pd.DataFrame:
     ])  # fmt: skip
 
 
-def _findings(summary: dict[str, Any], ladder: pd.DataFrame) -> list[str]:
+def _findings(summary: dict[str, Any], ladder: pd.DataFrame, what: str) -> list[str]:
     low, high = summary["slope_interval"]
     own, good, fit = summary["own_population"], summary["mean_field_good_from"], ladder["in_fit"]
     mean, single = (
@@ -173,13 +196,13 @@ def _findings(summary: dict[str, Any], ladder: pd.DataFrame) -> list[str]:
     )
     copied = summary.get("remote_groups") or summary.get("rare_variants")
     lines = [
-        f"The deterministic model is within 1% of mean deaths {mean}, and of the deaths in 95% of "
+        f"The deterministic model is within 1% of mean {what} {mean}, and of the {what} in 95% of "
         f"single replicates {single}.",
-        f"At {own['population']:,} people, mean deaths by {day(summary['checked_until'])} are "
-        f"{amount(own['mean_deaths'])} in {own['replicates']:,} replicates, against a "
-        f"deterministic {amount(own['deterministic_deaths'])}. {_describe_gap(own)}",
+        f"At {own['population']:,} people, mean {what} by {day(summary['checked_until'])} are "
+        f"{amount(own['mean_' + what])} in {own['replicates']:,} replicates, against a "
+        f"deterministic {amount(own['deterministic_' + what])}. {_describe_gap(own, what)}",
         f"From one replicate to the next they vary with a standard deviation (SD) of "
-        f"{amount(own['sd_deaths'])}, where theory gives {amount(own['theory_sd_deaths'])}."
+        f"{amount(own['sd_' + what])}, where theory gives {amount(own['theory_sd_' + what])}."
         + ("" if summary["own_population_checked"] else f" {_TOO_SMALL}"),
         "The replicates' distance from the deterministic model falls with the population N as "
         f"N^{summary['slope']:.3f} (95% interval {low:.3f} to {high:.3f}; theory gives -0.5), "
@@ -187,16 +210,16 @@ def _findings(summary: dict[str, Any], ladder: pd.DataFrame) -> list[str]:
         + (", with the added imports." if copied else ".")
         + ("" if fit.all() else f" {_LEFT_OUT}"),
     ]
-    return lines + _needed(summary, "replicates")
+    return lines + _needed(summary, what, "replicates")
 
 
-def _needed(summary: dict[str, Any], what: str) -> list[str]:
-    """Say how many of `what` give the precision that was asked for, if anybody dies."""
+def _needed(summary: dict[str, Any], what: str, runs: str) -> list[str]:
+    """Say how many `runs` give the precision that was asked for in mean `what`, if any."""
     if not summary["replicates_needed"]:
         return []
     return [
-        f"For mean deaths to within {summary['precision'] * 100:g}% (95% confidence), "
-        f"run {summary['replicates_needed']:,} {what}."
+        f"For mean {what} to within {summary['precision'] * 100:g}% (95% confidence), "
+        f"run {summary['replicates_needed']:,} {runs}."
     ]
 
 
@@ -215,12 +238,12 @@ def _describe_groups(names: list[str], summary: dict[str, Any], ladder: pd.DataF
     )
 
 
-def _describe_remote(names: list[str], ladder: pd.DataFrame) -> str:
+def _describe_remote(names: list[str], ladder: pd.DataFrame, what: str) -> str:
     return (
         f"Even among {ladder['population'].max():,} people, infection reaches {_listed(names)} "
         "through so few that the theory does not hold. So the checks run on a copy that adds "
         "imported infections there: in each such group, up to one a day for every million people "
-        "in the whole. The deaths above are those of the scenario as it is."
+        f"in the whole. The {what} above are those of the scenario as it is."
     )
 
 
@@ -228,7 +251,7 @@ def _listed(names: list[str]) -> str:
     return wording.listed(names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more"])
 
 
-def _describe_drift(drift: dict[str, Any], summary: dict[str, Any]) -> str:
+def _describe_drift(drift: dict[str, Any], summary: dict[str, Any], what: str) -> str:
     crossing, needed = drift["exceeds_chance_from"], drift["replicates_needed"]
     floor = (
         f"With drift, the distance levels off at {drift['floor']:.2g} per head, which is more than "
@@ -237,8 +260,8 @@ def _describe_drift(drift: dict[str, Any], summary: dict[str, Any]) -> str:
         else "Drift is too slight to be seen beside chance, even in the largest population."
     )
     spread = (
-        f" At {summary['own_population']['population']:,} people the SD of deaths is then "
-        f"{amount(drift['sd_deaths'])}, and mean deaths to within {summary['precision'] * 100:g}% "
+        f" At {summary['own_population']['population']:,} people the SD of {what} is then "
+        f"{amount(drift['sd_' + what])}, and mean {what} to within {summary['precision'] * 100:g}% "
         f"take {needed or 0:,} replicates."
     )
     return f"The figures above are without drift. {floor}{spread if needed else ''}"
@@ -306,8 +329,9 @@ def _people_verdict(summary: dict[str, Any]) -> str:
 def _people_findings(results: Results) -> list[str]:
     """Say what was measured, and what such sizes can and cannot show."""
     summary, table = results.summary, results.tables["convergence"]
+    what = outcome(results.scenario)
     (low, high), largest = summary["slope_interval"], table.iloc[-1]
-    error = largest["counts_sd_deaths"] / summary["replicates"] ** 0.5
+    error = largest["counts_sd_" + what] / summary["replicates"] ** 0.5
     lines = [
         f"Agents are slow, so the scenario is rescaled to between {table['population'].min():,} "
         f"and {largest['population']:,} people. At each size they are ranked among "
@@ -317,9 +341,9 @@ def _people_findings(results: Results) -> list[str]:
         f"Their distance from the deterministic model goes as N^{summary['slope']:.2f} (95% "
         f"interval {low:.2f} to {high:.2f}), and that of the counts as "
         f"N^{summary['counts_slope']:.2f}. Theory gives -0.5, but only once chance is small.",
-        f"At {largest['population']:,} people, mean deaths are {amount(largest['mean_deaths'])} "
-        f"for agents and {amount(largest['counts_mean_deaths'])} for counts, against a "
-        f"deterministic {amount(largest['deterministic_deaths'])}. A mean of so few replicates has "
+        f"At {largest['population']:,} people, mean {what} are {amount(largest['mean_' + what])} "
+        f"for agents and {amount(largest['counts_mean_' + what])} for counts, against a "
+        f"deterministic {amount(largest['deterministic_' + what])}. A mean of so few replicates has "
         f"a standard error of {amount(error)}.",
         "These sizes cannot show that the bias vanishes, or that the spread is the theory's. Leave "
         "out --engine to check both with counts, at up to a billion people.",
@@ -327,7 +351,7 @@ def _people_findings(results: Results) -> list[str]:
     if results.scenario.drifts:
         lines.append("Drift is held off, since it does not shrink with the population.")
     counts = f"replicates of the counts at {results.scenario.population:,} people"
-    return lines + _needed(summary, counts)
+    return lines + _needed(summary, what, counts)
 
 
 REPORT = Report(

@@ -31,6 +31,11 @@ _FEW_GROUPS = 6
 _LEAST_PEAK = 100
 
 
+def outcome(scenario: Scenario) -> str:
+    """Name the total that is reported: "deaths", or "infections" in a model without any."""
+    return "deaths" if scenario.model.deaths else "infections"
+
+
 @dataclass(eq=False)
 class Rung:
     """The ensemble at one population, and how far it lies from the mean field."""
@@ -51,6 +56,8 @@ class Rung:
     """
     capped: int | None = None
     """The day on which some group nears its uptake. Doses then have a kink, day after day."""
+    infections_sd: float = math.nan
+    """The theory's SD of all infections, in a model without deaths."""
 
     @property
     def series(self) -> list[str]:
@@ -66,6 +73,14 @@ class Rung:
     def infections(self) -> "pd.Series[float]":
         """The mean field's, of the wave that is timed."""
         return self.field[timed_series(self.ensemble.scenario)[0]]
+
+    @property
+    def total(self) -> tuple[Array, float, float]:
+        """Of the `outcome`: each replicate's total, the mean field's, and the theory's SD."""
+        scenario = self.ensemble.scenario
+        what, dead = outcome(scenario), scenario.model.deaths
+        sd = self.theory[dead].iloc[-1] if dead else self.infections_sd
+        return self.ensemble.outcomes[f"total_{what}"], self.field[f"new_{what}"].sum(), sd
 
     @property
     def population(self) -> int:
@@ -143,41 +158,49 @@ def with_theory(runs: Sequence[Ensemble], tested: Collection[int]) -> list[Rung]
         names = () if part else run.scenario.group_sizes
         groups = {name: rung(run.group(name), 1 + i) for i, name in enumerate(names)}
         summed = sds[place, :, -1, part]
-        return Rung(run, field, sd, summed, groups, departures[place, part], capped)
+        total = sds[place, -1, -2, part]
+        return Rung(run, field, sd, summed, groups, departures[place, part], capped, total)
 
     return [rung(run) for run in runs]
 
 
 @lru_cache(maxsize=4)
 def theory_sds(*scenarios: Scenario) -> Array:
-    """Return `noise_sds`, whose running sum is that of the time shift."""
-    return noise_sds(scenarios, timed_series(scenarios[0])[0], shift_start(scenarios[0]))
+    """Return `noise_sds`, whose running sum is that of the time shift.
+
+    Without deaths, the row before it has that of all infections.
+    """
+    summed = timed_series(scenarios[0])[0], shift_start(scenarios[0])
+    sds = noise_sds(scenarios, *summed)
+    if not scenarios[0].model.deaths:
+        sds[:, :, -2] = (sds if summed == ("new_infections", 0) else noise_sds(scenarios))[:, :, -1]
+    return sds
 
 
 def row(rung: Rung) -> dict[str, Any]:
     """Return a row of convergence.csv."""
-    deaths = describe(rung.ensemble.outcomes["total_deaths"])
-    field = rung.field["new_deaths"].sum()
-    bias = deaths["mean"] - field
+    (totals, field, theory), what = rung.total, outcome(rung.ensemble.scenario)
+    found = describe(totals)
+    bias = found["mean"] - field
     return {
         "population": rung.population,
         "replicates": rung.ensemble.replicates,
         "extinct": rung.ensemble.probability("extinct")["estimate"],
         "distance": rung.distance[0],
         "distance_error": rung.distance[1],
-        "deterministic_deaths": field,
-        "mean_deaths": deaths["mean"],
-        "mean_error": deaths["mean_error"],
+        f"deterministic_{what}": field,
+        f"mean_{what}": found["mean"],
+        "mean_error": found["mean_error"],
         "bias": bias,
-        "bias_in_errors": bias / deaths["mean_error"] if deaths["sd"] else np.nan,
-        "sd_deaths": deaths["sd"],
-        "theory_sd_deaths": rung.theory[rung.ensemble.scenario.model.deaths].iloc[-1],
+        "bias_in_errors": bias / found["mean_error"] if found["sd"] else np.nan,
+        f"sd_{what}": found["sd"],
+        f"theory_sd_{what}": theory,
     }
 
 
 def replicates_needed(run: Ensemble, precision: float) -> int | None:
-    """Return how many replicates give mean deaths to a relative `precision`."""
-    deaths = run.outcomes["total_deaths"]
-    if not deaths.any():
+    """Return how many replicates give the mean `outcome` to a relative `precision`."""
+    totals = run.outcomes[f"total_{outcome(run.scenario)}"]
+    if not totals.any():
         return None
-    return max(math.ceil((Z95 * deaths.std(ddof=1) / (precision * deaths.mean())) ** 2), 1)
+    return max(math.ceil((Z95 * totals.std(ddof=1) / (precision * totals.mean())) ** 2), 1)

@@ -11,18 +11,28 @@ from abm.streams import derived_seed
 from abm.waves import mean_field_outcomes
 from deterministic import InputError, Scenario, checks
 from deterministic.noise import Z95, check_groups
+from deterministic.scenario.fields import counting_transitions
 from deterministic.scenario.schedule import DAY
 from experiments.converge import checks as tests
 from experiments.converge import dates, drift, parts
 from experiments.converge.people import check_people
 from experiments.converge.question import Converge
 from experiments.converge.report import REPORT
-from experiments.converge.rungs import Rung, holds_from, noise, replicates_needed, row, with_theory
+from experiments.converge.rungs import (
+    Rung,
+    holds_from,
+    noise,
+    outcome,
+    replicates_needed,
+    row,
+    with_theory,
+)
 from experiments.converge.spark import check_fade_out
 from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.runner import Runner
 from experiments.waves.curves import stacked
+from experiments.waves.steps import step_error
 
 POPULATIONS = (*(step * 10**power for power in range(4, 9) for step in (1, 3)), 10**9)
 # The spread is tested on this many times the replicates.
@@ -43,7 +53,8 @@ _BOTTLENECK = 0.15
 def check_convergence(asked: Converge) -> Results:
     """Test the ensembles against the mean field and the noise theory: `secondwave converge`.
 
-    `summary["converged"]` is the verdict; it is None where a re-closing limits the checks.
+    `summary["converged"]` is the verdict; it is None where a re-closing, or a formula that jumps,
+    limits the checks. `summary["step_error"]` has how far shorter steps move the mean field.
     It is given with drift held off, and `summary["drift"]` has the floor that drift sets.
     `precision` is the relative error in mean deaths for which the replicates needed are given.
     A date is trusted if 95% of the replicates are `within_days` of the mean field's. `beds_over`
@@ -80,11 +91,11 @@ def check_convergence(asked: Converge) -> Results:
     checked = tests.checkable_groups(largest)
     found = [tests.check_slope(slope, error)]
     if own_checked and own is not largest:
-        found += tests.check_deaths(own)
+        found += tests.check_total(own)
     found += [
-        *tests.check_deaths(largest),
+        *tests.check_total(largest),
         *tests.check_time_shift(largest),
-        check_fade_out(largest.ensemble.scenario, runner, largest.ensemble.replicates),
+        *check_fade_out(largest.ensemble.scenario, runner, largest.ensemble.replicates),
         tests.check_spread(largest),
         tests.check_bias(ladder[-1], ladder[-3]),
         tests.check_replicates(largest.ensemble.outcomes["total_infections"], runner.seed),
@@ -92,16 +103,19 @@ def check_convergence(asked: Converge) -> Results:
     if checked:
         found.append(tests.check_group_spread(largest, checked))
         found.append(tests.check_group_bias(ladder[-1], ladder[-3], checked))
-    passed = all(check.passed for check in found)
+    passed, what = all(check.passed for check in found), outcome(given)
+    jumps = [] if passed else _jumps(given)
     summary = runner.record() | {
-        "converged": None if passed and scenario.end < given.end else passed,
+        "converged": None if (scenario.end < given.end if passed else jumps) else passed,
+        "jumps": jumps,
+        "step_error": step_error(given),
         "checked_until": scenario.end,
         "slope": slope,
         "slope_interval": [slope - Z95 * error, slope + Z95 * error],
         "false_alarm_rate": len(found) * tests.ALPHA,
         "own_population": row(own),
         "own_population_checked": own_checked,
-        "mean_field_good_from": _good_from(table),
+        "mean_field_good_from": _good_from(table, what),
         "precision": precision,
         "replicates_needed": replicates_needed(own.ensemble, precision),
         "drift": None,
@@ -119,7 +133,7 @@ def check_convergence(asked: Converge) -> Results:
     if drifting := drift.with_drift(given, [own, *shown], runner):
         table[["drift_distance", "drift_distance_error"]] = [r.distance for r in drifting[1:]]
         summary["drift"] = drift.floor(table) | {
-            "sd_deaths": row(drifting[0])["sd_deaths"],
+            f"sd_{what}": row(drifting[0])[f"sd_{what}"],
             "replicates_needed": replicates_needed(drifting[0].ensemble, precision),
         }
     tables = {
@@ -135,9 +149,28 @@ def check_convergence(asked: Converge) -> Results:
         summary["rare_variants"] = rare
     spread = {
         name: pd.DataFrame({"sd": own.ensemble.sd()[name], "theory": own.theory[name]})
-        for name in ("new_infections", "hospital_beds", given.model.deaths)
+        for name in _spread_series(given)
     }
     return reported(REPORT, summary, tables, {"scenario": given}, {"spread": stacked(spread)})
+
+
+def _jumps(scenario: Scenario) -> list[str]:
+    """Return the formulas that compare a count. The theory is linear, and cannot see them jump."""
+    counting = (str(each.rate[1]) for each in counting_transitions(scenario))
+    return [text for text in counting if set(text) & set("<>=")]
+
+
+def _spread_series(scenario: Scenario) -> list[str]:
+    """Name up to three series whose spread is drawn."""
+    model = scenario.model
+    usual = (
+        "new_infections",
+        "hospital_beds",
+        model.deaths,
+        model.roles.infected,
+        model.roles.untouched,
+    )
+    return model.occurring(usual)[:3]
 
 
 def _runner(scenario: Scenario, asked: Converge) -> Runner:
@@ -227,10 +260,10 @@ def _has_bottleneck(rung: Rung) -> bool:
 
 
 def _precision(rung: Rung) -> pd.DataFrame:
-    """Tabulate the error of mean deaths by the number of replicates."""
-    table = tests.batch_errors(rung.ensemble.outcomes["total_deaths"])
+    """Tabulate the error of the mean outcome by the number of replicates."""
+    table = tests.batch_errors(rung.total[0])
     table.insert(0, "population", rung.population)
-    table.insert(1, "outcome", "total_deaths")
+    table.insert(1, "outcome", f"total_{outcome(rung.ensemble.scenario)}")
     return table
 
 
@@ -238,11 +271,11 @@ def _table(ladder: list[Rung], fitted: list[bool]) -> pd.DataFrame:
     return pd.DataFrame([row(rung) for rung in ladder]).assign(in_fit=fitted)
 
 
-def _good_from(table: pd.DataFrame) -> dict[str, int | None]:
+def _good_from(table: pd.DataFrame, what: str) -> dict[str, int | None]:
     """Find the populations from which the mean, and 95% of single runs, are within 1%."""
-    reaches = {"mean": table["mean_error"], "single_run": table["sd_deaths"]}
+    reaches = {"mean": table["mean_error"], "single_run": table[f"sd_{what}"]}
     result = {}
     for name, reach in reaches.items():
-        good = table["bias"].abs() + Z95 * reach < 0.01 * table["deterministic_deaths"]
+        good = table["bias"].abs() + Z95 * reach < 0.01 * table[f"deterministic_{what}"]
         result[name] = holds_from(table, good)
     return result

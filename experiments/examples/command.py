@@ -19,6 +19,8 @@ _EXAMPLES = {
     "winter": "three winters of simulated data, to forecast",
     "ages": "three ages that mix by a contact matrix",
     "towns": "four linked towns",
+    "sir": "a textbook's SIR, as a model of your own",
+    "seirs": "one with latency, a hospital and waning",
 }
 
 

@@ -21,6 +21,8 @@ _BESIDE = {
     "covid": (),
     "variant": ("covid.toml",),
     "icu": (),
+    "sir": (),
+    "seirs": (),
 }
 
 
@@ -33,7 +35,8 @@ def write_example(path: str | PathLike[str], example: str = "nyc") -> list[Path]
     """Write a commented scenario file, and any files that go with it: `secondwave init`.
 
     The examples are "nyc", "uncertain", "town", "today", "county", "winter", "ages", "towns",
-    "flu", "rsv", "covid", "variant" and "icu". Returns the paths written, and replaces no file.
+    "flu", "rsv", "covid", "variant", "icu", "sir" and "seirs". Returns the paths written, and
+    replaces no file.
     """
     checks.known("example", [example], _BESIDE)
     path = Path(path)

@@ -32,12 +32,17 @@ _SEASONS = {
 
 def usual_parameters(scenario: Scenario) -> list[str]:
     """Return those that are fitted unless others are asked for."""
-    if R0 not in (*scenario.values, *scenario.uncertain):
+    spread = [R0]
+    if scenario.own_model:
+        # The first alone: in a formula such as "r0 / days", data could not tell the two apart.
+        catching = (t for t in scenario.transitions if t.transmission is not None)
+        spread = [name for t in catching for name in t.names if name in scenario.own_parameters][:1]
+    elif R0 not in (*scenario.values, *scenario.uncertain):
         return ["r0", "initial_infected", "lockdown_contact_ratio"]
     locks_down = daily_inputs(scenario)[:, DAY["contact_per_lockdown"]].any()
     seeded = scenario.initial_infected or scenario.total_initial_infected
-    wanted = {R0: True, "initial_infected": seeded, "lockdown_contact_ratio": locks_down}
-    return [name for name, applies in wanted.items() if applies]
+    wanted = {"initial_infected": seeded, "lockdown_contact_ratio": locks_down}
+    return [*spread, *(name for name, applies in wanted.items() if applies)]
 
 
 def parameters_to_fit(

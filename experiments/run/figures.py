@@ -28,7 +28,7 @@ from experiments.output.wording import (
 from experiments.parts.figures import part_sections
 from experiments.run.dates import present
 from experiments.run.flow_figure import flow_section
-from experiments.run.options import kinds
+from experiments.run.options import kinds, unchecked
 from experiments.waves.curves import one_series, shown_series
 from experiments.waves.figures import (
     beds_section,
@@ -62,7 +62,9 @@ def draw(results: Results) -> list[Section]:
     if "observed" in details:
         sections.append(observed_section(results.tables["bands"], details["observed"], scenario))
     sections += schedules_section({scenario.name: scenario})
-    sections += [_reproduction(results), *_effort(results), *_deviation(results)]
+    if not scenario.model.formula_infections:
+        sections.append(_reproduction(results))
+    sections += [*_effort(results), *_deviation(results)]
     sections += curves_section(details["curves"], scenario, results.summary["central_replicate"])
     return [*sections, *_people(results), flow_section(scenario)]
 
@@ -193,9 +195,10 @@ def _reproduction(results: Results) -> Section:
 
 def _effort(results: Results) -> list[Section]:
     shown = []
-    if _strays(results, "tests_used", "tests"):
+    tested = results.scenario.model.has_tests
+    if tested and _strays(results, "tests_used", "tests"):
         shown.append("tests_used")
-    if _band(results, "contacts_traced")["q975"].any():
+    if tested and _band(results, "contacts_traced")["q975"].any():
         shown.append("contacts_traced")
     closed = 100 * _band(results, "closed")
     closes = bool(closed["mean"].any())
@@ -209,6 +212,8 @@ def _effort(results: Results) -> list[Section]:
         style.field(axes[-1], closed["deterministic"])
         style.finish_timeline(axes[-1], results.scenario, "Replicates closed again, %")
     text = "Contacts are traced on the day of the positive test."
+    if not tested:
+        text = "The share of the replicates that are in lockdown again."
     told = [f"the median {_highest(results, series)}" for series in shown]
     if closes:
         told.append(f"up to {closed['mean'].max():.0f}% of replicates are closed again")
@@ -234,18 +239,19 @@ def _vaccination(results: Results) -> Section:
         ):
             own = one_series(groups[groups["group"] == name], "vaccinated")["q50"] * 100 / people
             style.line(left, own, style.label(name), color=color, lw=1)
-    _median_and_field(right, one_series(bands, "admissions"), None, BLUE)
-    theirs = one_series(bands, "vaccinated.admissions")
-    _median_and_field(right, theirs, "Admissions of the vaccinated", ORANGE)
+    flow = scenario.model.occurring(["admissions", "new_infections"])[0]
+    _median_and_field(right, one_series(bands, flow), None, BLUE)
+    theirs, what = one_series(bands, f"vaccinated.{flow}"), flow.removeprefix("new_")
+    _median_and_field(right, theirs, f"{what.capitalize()} of the vaccinated", ORANGE)
     style.finish_timeline(left, scenario, "Vaccinated, % of the people", ticks=6)
-    style.finish_timeline(right, scenario, UNITS["admissions"], ticks=6)
+    style.finish_timeline(right, scenario, UNITS[flow], ticks=6)
     text = (
         "The vaccinated are those alive whose protection has not waned. Bands hold half and 95% "
         "of the replicates, and dashed lines are the deterministic model."
     )
     alt = (
         f"The vaccinated by date, who reach {percent(share['q50'].max() / 100)} of the people, and "
-        "their admissions beside everybody's."
+        f"their {what} beside everybody's."
     )
     return Section("vaccination", "The vaccine", text, style.legend(figure, [left, right], 5), alt)
 
@@ -291,10 +297,10 @@ def _transmission(results: Results) -> Section:
             label="No longer infectious" if finished else "Some still infectious",
         )  # fmt: skip
     style.field(top, results.details["cohorts"].set_index("date")["deterministic"])
-    unchecked = next_generation(scenario)
-    top.axhline(unchecked, color=GREY, lw=0.8, label=f"With no control, {unchecked:.2f}")
+    basic = next_generation(scenario)
+    top.axhline(basic, color=GREY, lw=0.8, label=f"With no control, {basic:.2f}")
     style.finish_timeline(top, scenario, "Infections caused by each case")
-    top.set(xlabel="Date of infection", ylim=(0, 2 * max(unchecked, 1)))
+    top.set(xlabel="Date of infection", ylim=(0, 2 * max(basic, 1)))
 
     found = results.summary["transmission"]
     intervals, shares = results.details["generation_intervals"], found["shares"]
@@ -307,19 +313,25 @@ def _transmission(results: Results) -> Section:
         "With\nsymptoms",
         "Isolated\n(of all three)",
     ]
+    if scenario.own_model:  # It knows of no symptoms or isolation.
+        infectors = results.tables["line_list"]["infector_compartment"]
+        shares = infectors.value_counts(normalize=True).to_dict()
+        names = [style.label(shortened(name)) for name in shares]
     right.barh(names, [100 * share for share in shares.values()], color=BLUE, alpha=0.75)
     right.invert_yaxis()
     right.set(xlabel="Share of transmission, %", ylabel="The infector")
     text = (
         "From the line list of the most typical replicate. Each dot is the cases of one day; while "
         "any of them is still infectious, it can only rise. The grey line is what a case causes "
-        "with no lockdown, tests or immunity; it is not the parameter r0."
+        f"with {unchecked(scenario)}{'' if scenario.own_model else '; it is not the parameter r0'}."
     )
     alt = (
         "Infections caused by each day's cases; the days between infections, which average "
-        f"{amount(found['generation_interval'])}; and the infectors' states, with "
-        f"{percent(shares['before_symptoms'])} of transmission before symptoms."
+        f"{amount(found['generation_interval'])}; and the infectors' states"
     )
+    if not scenario.own_model:
+        alt += f", with {percent(shares['before_symptoms'])} of transmission before symptoms"
+    alt += "."
     return Section("transmission", "Chains of infection", text, style.legend(figure, [top]), alt)
 
 

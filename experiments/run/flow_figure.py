@@ -116,7 +116,7 @@ def flow_section(scenario: Scenario) -> Section:
         ax.add_patch(FancyBboxPatch(
             (x - widths[box] / 2, y * _LAYER - _HEIGHT / 2), widths[box], _HEIGHT,
             "round,pad=0,rounding_size=0.06", fc=_colour(flows.boxes[box]), ec=INK,
-            lw=1.8 if box in own else 0.6, zorder=3,
+            lw=1.8 if box in own and not scenario.own_model else 0.6, zorder=3,
         ))  # fmt: skip
         ax.text(x, y * _LAYER, box, ha="center", va="center", zorder=4)
     for edge, points in _with_ports(layout, widths).items():
@@ -148,12 +148,19 @@ def _caption(scenario: Scenario) -> str:
         "and their mean stay. Moves that cannot happen in this scenario are left out, and "
         "so is the quarantine of those who are traced or have another illness."
     ]
-    if scenario.compartments:
+    if scenario.own_model:
+        sentences = [
+            "An arrow gives the share of those leaving its box who go that way and their mean stay, "
+            "or else the daily chance."
+        ]
+    elif scenario.compartments:
         sentences.append("A heavy outline marks a compartment of your own.")
     if any(group.parameters for group in scenario.groups):
         sentences.append("A range is over the groups.")
     if scenario.sources:
         sentences.append("Uncertain parameters are shown at their set values.")
+    if not scenario.own_model and any(move.counts_people for move in scenario.model.moves):
+        sentences.append("A share that follows a formula is shown as it is before any infection.")
     sentences += copies(scenario.model).values()
     return " ".join([*sentences, "In Python, print(scenario.model) lists every move."])
 

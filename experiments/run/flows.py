@@ -7,7 +7,10 @@ import numpy as np
 
 from deterministic import Scenario
 from deterministic.inputs import daily_inputs, lane_values
-from deterministic.model.formulas import Evaluator, Formula, add_up, labels, postorder, ratio
+from deterministic.model.course import first_case
+from deterministic.model.disease import unchecked
+from deterministic.model.formulas import Formula, add_up, labels, postorder, ratio
+from deterministic.model.program import is_steady
 from deterministic.model.table import (
     DAY,
     DEAD,
@@ -21,7 +24,7 @@ from deterministic.model.table import (
 )
 from deterministic.model.words import usual_moves
 from deterministic.state import Lanes
-from experiments.output.wording import extent
+from experiments.output.wording import extent, shortened
 
 # Shares follow a case through this many moves, by when any circle has all but emptied.
 _MOST_STEPS = 300
@@ -44,14 +47,14 @@ class Flows:
     """The boxes of a scenario's model with their traits, and the label of each flow."""
 
     def __init__(self, scenario: Scenario) -> None:
-        model = self._model = scenario.model
+        model = self._model = scenario.model.in_days
         self._values, self._varied = lane_values(scenario, {}), set(scenario.space.varied)
         self._tests = daily_inputs(scenario)[:, DAY["tests"]].any()
         self._exits: dict[str, list[tuple[str, Move]]] = defaultdict(list)
         for source, destination, move in usual_moves(model):
             if self._happens(move):
                 self._exits[source].append((destination, move))
-        roots = [model.infections[0].source, *(own.name for own in scenario.compartments)]
+        roots = [model.roles.untouched, *(own.name for own in scenario.compartments)]
         reached = postorder(roots, lambda name: [to for to, _ in self._exits[name]])
         shown = [roots[0], *(name for name in model.columns() if name in reached)]
         self._box = {name: box_of(model.compartments[name], scenario) for name in shown}
@@ -59,7 +62,7 @@ class Flows:
         self.labels = self._labelled()
 
     def _number(self, formula: Formula) -> Lanes:
-        return Evaluator([formula])(lambda part: self._values[part.label])[0]
+        return unchecked(self._model, [formula])(lambda part: self._values[part.label])[0]
 
     def _ends(self, name: str) -> dict[str, Lanes]:
         """Return the chance of each compartment in which an arrival ends the day."""
@@ -84,6 +87,9 @@ class Flows:
         model, steady = self._model, {}
         for name in (n for n in self._box if model.compartments[n].health == INFECTED):
             steady[name] = [(to, move) for to, move in self._exits[name] if not self._cause(move)]
+            if any(_changes(move) for _, move in steady[name]):
+                del steady[name]  # Its shares change as the run goes.
+                continue
             stages = model.named(column=name, variant=FIRST_STRAIN, vaccinated=False)
             if (
                 len(stages) > 1
@@ -97,7 +103,7 @@ class Flows:
             for end, chance in self._ends(to).items()
         ]
         visits: dict[str, Lanes] = defaultdict(float)
-        arriving = self._ends(model.infections[0].destination)
+        arriving = self._ends(first_case(model))
         for _ in range(_MOST_STEPS):
             arrived, arriving = arriving, defaultdict(float)
             for name, people in arrived.items():
@@ -149,6 +155,8 @@ class Flows:
         )
 
     def _happens(self, move: Move) -> bool:
+        if _changes(move):
+            return True
         if move.rate is None or self._cause(move):
             return bool(self._tests or move in self._model.infections or not move.rate)
         uncertain = self._varied.intersection(labels([move.rate], "value"))
@@ -156,12 +164,19 @@ class Flows:
 
     def _timing(self, source: str, move: Move, *, shared: bool) -> str:
         """Give the mean stay or, among rival moves whose shares are not given, the daily chance."""
+        if _changes(move):
+            return f"{shortened(move.written, 40)} a day"
         rivals = {own for own, _, _ in self._drawn(source) if not self._cause(own)}
         rate = sum(map(self._rate, rivals))
         if not np.all(rate) or (len(rivals) > 1 and not shared):
             return f"{extent(self._rate(move), _percent)} a day"
         days = extent(1 / rate)
         return "after 1 day" if days == "1" else f"after {days} days"
+
+
+def _changes(move: Move) -> bool:
+    """Tell whether a user's formula reads counts or the day."""
+    return bool(move.written and move.rate and not is_steady(move.rate))
 
 
 def _with_share(text: str, share: Lanes) -> str:

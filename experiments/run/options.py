@@ -38,6 +38,11 @@ def since_reopening(scenario: Scenario) -> str:
     return " since reopening" if counted_from(scenario) else ""
 
 
+def unchecked(scenario: Scenario) -> str:
+    """Name what is absent where the basic reproduction number holds."""
+    return "no lockdown or immunity" if scenario.own_model else "no lockdown, tests or immunity"
+
+
 def answer(results: Results) -> list[str]:
     """Return a line for the vaccine and for each added compartment, to follow the headline."""
     scenario, summary, lines = results.scenario, results.summary, []

@@ -33,9 +33,11 @@ from experiments.waves.peaks import (
     beds_answer,
     causes,
     clusters_answer,
+    occurring,
     wave_comes,
     when_it_peaks,
 )
+from experiments.waves.steps import NOTABLE, step_answer
 
 _TOTALS = {
     "total_deaths": "Deaths",
@@ -49,12 +51,15 @@ def _words(results: Results) -> list[Passage]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
     kinds = options.kinds(results)
     headline = [_answer(scenario, summary), *(line for kind in kinds for line in kind.answer())]
-    answer = [title(scenario), "\n".join(headline + options.answer(results)), *cautions(scenario)]
+    headline += options.answer(results)
+    if (steps := summary.get("step_error")) and steps["largest"] > NOTABLE:
+        headline.append(step_answer(steps))
+    answer = [title(scenario), "\n".join(headline), *cautions(scenario)]
     answer += [*assumptions(scenario), *dates.describe(scenario, summary)]
     answer += [Heading(f"Totals to {day(scenario.end)}"), _totals(scenario, summary)]
     if scenario.reclosing:
         answer.append(_describe_reclosing(summary))
-    if summary["total_tests"]["mean"]:
+    if scenario.model.has_tests and summary["total_tests"]["mean"]:
         answer.append(_describe_tracers(scenario, summary))
     for kind in kinds:
         answer += kind.describe()
@@ -62,11 +67,11 @@ def _words(results: Results) -> list[Passage]:
     if "misfit" in tables:
         answer += [Heading("The deterministic model against the data")]
         answer += [describe_misfit(tables["misfit"])]
-    if found := summary.get("transmission"):
+    if (found := summary.get("transmission")) and not scenario.model.formula_infections:
         answer += [
             Heading("Who infected whom"),
-            _describe_transmission(found, summary["central_replicate"]),
-            _describe_offspring(found, tables["offspring"]),
+            _describe_transmission(scenario, found, summary["central_replicate"]),
+            _describe_offspring(scenario, found, tables["offspring"]),
         ]
     method = wording.method(summary, *_precision(summary))
     answer += [Heading("Method"), method, *_appendix(scenario, summary)]
@@ -87,16 +92,16 @@ def _answer(scenario: Scenario, summary: dict[str, Any]) -> str:
         text += f"\n{beds_answer(summary['beds_over'])}"
     text += f"\n{lead.capitalize()} by {day(scenario.end)} come to "
     text += about(summary[f"total_{lead}"])
-    if lead != DEATHS:
+    if lead != DEATHS and scenario.model.deaths:
         text += f", and deaths to {about(summary['total_deaths'])}"
     return f"{text}."
 
 
 def _totals(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
     since = options.since_reopening(scenario)
-    labels = _TOTALS | {"peak_beds": _TOTALS["peak_beds"] + since}
     rows = {
-        label: (summary[name], summary["deterministic"][name]) for name, label in labels.items()
+        label + since * (name == "peak_beds"): (summary[name], summary["deterministic"][name])
+        for name, label in occurring(scenario, _TOTALS).items()
     }
     for name, own in summary.get("compartments", {}).items():
         rows[f"Most in {name}{since}"] = own, own["deterministic"]
@@ -142,7 +147,7 @@ def _appendix(scenario: Scenario, summary: dict[str, Any]) -> list[Passage]:
             "SD": amount(summary[name]["sd"]),
             "Standard error of the mean": amount(summary[name]["mean_error"]),
         }
-        for name, label in _TOTALS.items()
+        for name, label in occurring(scenario, _TOTALS).items()
     ])  # fmt: skip
     text = (
         "The standard deviation (SD) is how much replicates differ. An error here is Monte Carlo "
@@ -178,22 +183,24 @@ def _describe_reclosing(summary: dict[str, Any]) -> str:
     return text
 
 
-def _describe_transmission(found: dict[str, Any], replicate: int) -> str:
+def _describe_transmission(scenario: Scenario, found: dict[str, Any], replicate: int) -> str:
     shares = found["shares"]
     if pd.isna(shares["isolated"]):
         return f"In replicate {replicate}, the most typical, nobody infected anybody."
     early = np.nan if found["first_week_offspring"] is None else found["first_week_offspring"]
+    states = (
+        f"{percent(shares['before_symptoms'])} of transmission came before symptoms and "
+        f"{percent(shares['isolated'])} from isolated people. From"
+    )
     return (
-        f"In replicate {replicate}, the most typical, {percent(shares['before_symptoms'])} of "
-        f"transmission came before symptoms and {percent(shares['isolated'])} from isolated "
-        f"people. From one infection to the next took {amount(found['generation_interval'])} days "
-        "on average. "
-        f"Cases of the first week infected {early:.2f} each; with no "
-        f"lockdown, tests or immunity they would infect {found['next_generation']:.2f}."
+        f"In replicate {replicate}, the most typical, {'from' if scenario.own_model else states} "
+        f"one infection to the next took {amount(found['generation_interval'])} days on average. "
+        f"Cases of the first week infected {early:.2f} each; with {options.unchecked(scenario)} "
+        f"they would infect {found['next_generation']:.2f}."
     )
 
 
-def _describe_offspring(found: dict[str, Any], offspring: pd.DataFrame) -> str:
+def _describe_offspring(scenario: Scenario, found: dict[str, Any], offspring: pd.DataFrame) -> str:
     counts = np.repeat(offspring["offspring"].to_numpy(int), offspring["cases"].to_numpy(int))[::-1]
     if not counts.any():
         return "Too few cases have run their course to say how unevenly cases infect others."
@@ -205,7 +212,7 @@ def _describe_offspring(found: dict[str, Any], offspring: pd.DataFrame) -> str:
     return (
         f"Of {len(counts):,} cases that ran their course, {percent(np.mean(counts == 0))} infected "
         f"nobody, and {percent(busiest)} caused 80% of their infections. The dispersion k, which "
-        f"is smaller the more unevenly cases infect, is {k}; with no lockdown, tests or immunity "
+        f"is smaller the more unevenly cases infect, is {k}; with {options.unchecked(scenario)} "
         f"it would be {theory}. The parameter superspreading lowers it."
     )
 

@@ -27,6 +27,7 @@ from experiments.run.report import REPORT
 from experiments.runner import Runner
 from experiments.waves.curves import shown_series, stacked, whole_curves
 from experiments.waves.peaks import beds_summary, leading_series, peak_clusters
+from experiments.waves.steps import step_error
 
 _TOTALS = ("total_deaths", "total_infections", "total_admissions", "peak_beds")
 # The single replicates that figures show, and the series in which they do.
@@ -66,7 +67,7 @@ def run_scenario(asked: Run) -> Results:
         tables, summary = tables | more_tables, summary | more_summary
     examples = {
         name: ensemble.trajectories(name, replicates="kept").iloc[:, :_SHOWN]
-        for name in (*shown_series(scenario), *_DRAWN)
+        for name in (*shown_series(scenario), *scenario.model.occurring(_DRAWN))
     }
     details = {
         "examples": stacked(examples).rename(columns=str),
@@ -84,7 +85,7 @@ def run_scenario(asked: Run) -> Results:
 def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> dict[str, Any]:
     scenario, outcomes = ensemble.scenario, ensemble.outcomes
     field = wave_timing(ensemble.mean_field, scenario, beds_over=ensemble.beds_over)
-    contacts, spreads = _contacts_per_case(ensemble, waves), _spreads(ensemble)
+    spreads = _spreads(ensemble)
     summary = {
         "population": scenario.population,
         "start": scenario.start,
@@ -94,7 +95,7 @@ def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> di
         "uncertain": scenario.space.varied,
         "leading_series": leading_series(scenario),
         "deterministic": field.to_dict(),
-        **{name: describe(outcomes[name]) for name in (*_TOTALS, "total_tests")},
+        **{name: describe(outcomes[name]) for name in _TOTALS},
         "wave_probability": ensemble.probability(),
         "wave_status": {name: (waves["wave_status"] == name).sum() for name in STATUSES},
         "wave_count": waves["wave_count"].value_counts().sort_index().to_dict(),
@@ -104,13 +105,17 @@ def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> di
         "spreads": spreads,
         "under_threshold": _under_threshold(ensemble) if spreads else None,
         "timing": ensemble.timing(*EVENTS, "peak_beds").to_dict("index"),
-        "contacts_per_tracer": per_tracer,
-        "peak_tracers": describe(np.ceil(outcomes["peak_contacts_traced"] / per_tracer)),
-        "peak_tracers_for_all": describe(
-            np.ceil(outcomes["peak_positives"] * contacts / per_tracer)
-        ),
         "replicates_with_scaled_exits": np.count_nonzero(outcomes["scaled"]),
+        "step_error": step_error(scenario),
     }
+    if scenario.model.has_tests:
+        contacts = outcomes["peak_positives"] * _contacts_per_case(ensemble, waves)
+        summary |= {
+            "total_tests": describe(outcomes["total_tests"]),
+            "contacts_per_tracer": per_tracer,
+            "peak_tracers": describe(np.ceil(outcomes["peak_contacts_traced"] / per_tracer)),
+            "peak_tracers_for_all": describe(np.ceil(contacts / per_tracer)),
+        }
     if beds := beds_summary(ensemble):
         summary["beds_over"] = beds
     if starts_mid_epidemic(scenario):
@@ -157,7 +162,7 @@ def _spreads(ensemble: Ensemble) -> bool:
     parts = [ensemble, *(ensemble.group(name) for name in scenario.group_sizes)]
     numbers = (part.trajectories("reproduction_number", replicates="kept") for part in parts)
     since = first_day(scenario)
-    return bool(scenario.variants) or any((n.to_numpy()[since:] >= 1).any() for n in numbers)
+    return bool(scenario.variants) or not all((n.to_numpy()[since:] < 1).all() for n in numbers)
 
 
 def _under_threshold(ensemble: Ensemble) -> dict[str, Any] | None:

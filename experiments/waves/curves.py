@@ -9,6 +9,7 @@ from abm import Ensemble
 from abm.estimates import describe, quantiles_by_date
 from abm.peaks import counted_from
 from deterministic import Scenario
+from deterministic.model.table import INFECTED
 from experiments.waves.peaks import DEATHS, leading_series
 
 MAIN_SERIES = ("new_infections", "admissions", "hospital_beds", "new_deaths")
@@ -18,9 +19,22 @@ _MOST_OWN = 4
 
 def shown_series(*scenarios: Scenario) -> list[str]:
     """Name the series that reports draw: the main ones, and compartments that all have added."""
-    first, *others = ([each.name for each in scenario.compartments] for scenario in scenarios)
+    first, *others = (added_compartments(scenario) for scenario in scenarios)
     own = [name for name in first if all(name in names for names in others)]
-    return [*MAIN_SERIES, *own[:_MOST_OWN]]
+    occur = {name for scenario in scenarios for name in scenario.model.occurring(MAIN_SERIES)}
+    return [*(name for name in MAIN_SERIES if name in occur), *own[:_MOST_OWN]]
+
+
+def added_compartments(scenario: Scenario) -> list[str]:
+    """Name the user's compartments whose highest level is news.
+
+    In a model of one's own, these are of the infected, but for a ward that has all the beds.
+    """
+    model = scenario.model
+    if not scenario.own_model:
+        return [each.name for each in scenario.compartments]
+    wards = model.columns(hospital=True)
+    return [name for name in model.columns(health=INFECTED) if [name] != wards]
 
 
 def highest_levels(ensemble: Ensemble) -> dict[str, dict[str, float]]:
@@ -30,7 +44,7 @@ def highest_levels(ensemble: Ensemble) -> dict[str, dict[str, float]]:
     return {
         name: describe(ensemble.trajectories(name, replicates="kept").to_numpy()[since].max(axis=0))
         | {"deterministic": ensemble.mean_field[name].to_numpy()[since].max()}
-        for name in (each.name for each in scenario.compartments)
+        for name in added_compartments(scenario)
     }
 
 
@@ -64,7 +78,7 @@ def whole_curves(ensemble: Ensemble, central: int) -> pd.DataFrame:
     level = ensemble.trajectories(last, replicates="kept").to_numpy()[start:].mean(axis=1)
     shown = slice(start, start + 15 + np.flatnonzero(level >= level.max() / 100)[-1])
     frames = {}
-    for series in ("new_infections", "new_deaths"):
+    for series in scenario.model.occurring(("new_infections", "new_deaths")):
         frame = band(ensemble, series).assign(
             central=ensemble.trajectories(series, replicates="kept")[central]
         )

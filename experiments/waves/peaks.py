@@ -43,6 +43,19 @@ EVENT_NOUNS = {
 }
 
 
+# The series that each outcome and event is one of.
+_OF_SERIES = {
+    "total_deaths": "new_deaths", "peak_deaths": "new_deaths", "total_admissions": "admissions",
+    "peak_admissions": "admissions", "peak_beds": "hospital_beds", "beds_over": "hospital_beds",
+}  # fmt: skip
+
+
+def occurring(scenario: Scenario, labels: Mapping[str, str]) -> dict[str, str]:
+    """Keep the labels of those outcomes and events that the scenario's model can have."""
+    has = scenario.model.occurring
+    return {k: v for k, v in labels.items() if k not in _OF_SERIES or has([_OF_SERIES[k]])}
+
+
 def leading_series(scenario: Scenario) -> str:
     """Return "deaths", "admissions" or "infections"."""
     if scenario.waves.lead:

@@ -1,0 +1,99 @@
+"""The error of the time step: how far shorter steps would move the mean field."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from abm.compiled.engine import Kernel
+from abm.peaks import counted_from
+from deterministic import Scenario
+from deterministic.inputs import make_inputs
+from deterministic.model.table import MAX_STEPS
+from deterministic.scenario.core import copied
+from experiments.output.wording import amount, counted, day, listed
+
+# An error over the first share is worth an answer's mention. One under the second is removed.
+NOTABLE, _REMOVED = 0.02, 0.01
+# So many steps a day stand for continuous time, unless the scenario has nearly as many.
+_FINE = 64
+_NAMES = {
+    "total_infections": "total infections",
+    "peak_infections": "the highest day of infections",
+    "total_deaths": "total deaths",
+}
+
+
+def step_error(scenario: Scenario) -> dict[str, Any]:
+    """Set the mean field beside that of much shorter steps, and find how many are enough."""
+    steps = scenario.steps_per_day
+    fine = min(max(_FINE, 4 * steps), MAX_STEPS)
+    own, limit = _measured(scenario, steps), _measured(scenario, fine)
+    changes, enough = _changes(own, limit), steps
+    error = left = max(map(abs, changes.values()))
+    while left > _REMOVED and enough < fine:
+        enough = min(2 * enough, fine)
+        left = max(map(abs, _changes(_measured(scenario, enough), limit).values()))
+    return {
+        "steps_per_day": steps,
+        "finer_steps_per_day": fine,
+        "own": own,
+        "finer": limit,
+        "change": changes,
+        "largest": error,
+        "enough_steps_per_day": enough,
+    }
+
+
+def _measured(scenario: Scenario, steps: int) -> dict[str, Any]:
+    inputs = make_inputs(copied(scenario, steps_per_day=steps), engine=Kernel)
+    history = Kernel(inputs).advance(inputs.days, rows=["new_infections", "new_deaths"])
+    (infections, deaths), since = history[..., 0].T, counted_from(scenario)
+    peak = since + int(infections[since:].argmax())
+    return {
+        "total_infections": infections.sum(),
+        "peak_infections": infections[peak],
+        "peak_date": scenario.dates[peak].date(),
+        "total_deaths": deaths.sum(),
+    }
+
+
+def _changes(own: Mapping[str, Any], finer: Mapping[str, Any]) -> dict[str, float]:
+    # Less than a person is no error, whatever share it is.
+    return {
+        name: (finer[name] - own[name]) / max(own[name], 1) * (abs(finer[name] - own[name]) >= 1)
+        for name in _NAMES
+    }
+
+
+def step_answer(found: Mapping[str, Any]) -> str:
+    """Put a `step_error` into words."""
+    steps, enough = found["steps_per_day"], found["enough_steps_per_day"]
+    own, finer = found["own"], found["finer"]
+    if steps == found["finer_steps_per_day"]:
+        return f"A day has {steps} steps, the most that it can, so their error is not measured."
+    moves = [
+        f"{words} by {found['change'][name]:+.1%}" for name, words in _NAMES.items() if own[name]
+    ]
+    text = f"This has {counted(steps, 'step')} a day. Shorter ones would "
+    if not moves:
+        return f"{text}change nothing, since nobody is infected."
+    text += f"move the deterministic model's {listed(moves)}"
+    if own["peak_date"] != finer["peak_date"]:
+        text += f"; the highest day would be {day(finer['peak_date'])}, not {day(own['peak_date'])}"
+    if enough > steps:
+        return f"{text}. With steps_per_day = {enough}, under {_REMOVED:.0%} is left."
+    return f"{text}."
+
+
+def step_table(found: Mapping[str, Any]) -> list[dict[str, str]]:
+    """Return the rows of a table of both mean fields."""
+    sides = {"own": "steps_per_day", "finer": "finer_steps_per_day"}
+    return [
+        {
+            "Steps a day": str(found[steps]),
+            "Infections": amount(found[side]["total_infections"]),
+            "Highest day": day(found[side]["peak_date"]),
+            "Infections on it": amount(found[side]["peak_infections"]),
+        }
+        | ({"Deaths": amount(found[side]["total_deaths"])} if found["own"]["total_deaths"] else {})
+        for side, steps in sides.items()
+    ]
