@@ -12,7 +12,7 @@ from deterministic import Scenario
 from deterministic.inputs import lane_values
 from deterministic.mean_field import mean_field
 from deterministic.model.table import CARRIERS
-from deterministic.start import MeanField, plain_start
+from deterministic.scenario.start import MeanField, plain_start
 from deterministic.state import Array
 
 

@@ -19,7 +19,7 @@ from deterministic import InputError, Model, Scenario, checks
 from deterministic.chain import Chain, Inputs
 from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
-from deterministic.start import MeanField
+from deterministic.scenario.start import MeanField
 from deterministic.state import Array, Lanes
 
 # Lanes share a stream in fixed batches of this size, so it is part of what a seed means.

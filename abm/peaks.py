@@ -153,7 +153,7 @@ def date_peaks(
     Only so many of the `CURVES` are read and dated, which must be all if there is an `onward`.
     """
     days, search, row = len(history), _search_of(scenario), scenario.model.row
-    rows = np.array([row[name] for name in (*search.read[:curves], "closed")])
+    rows = np.array([row[name] for name in (*search.read[:-1][:curves], "closed")])
     reproduction = history[:, row["reproduction_number"]]
     tracks = _tracks(scenario, history, rows, reproduction, values, parts, counted=counted)
     at_risk = history[-1, [row[name] for name in search.at_risk]]
@@ -169,6 +169,11 @@ def date_peaks(
         _look_ahead(search, tracks, peaks, onward, history.shape[3], spans)
         seen = (verdict >= DOUBTFUL) & (day < np.minimum(days, unseen_since))
     seen &= seen[0]
+    if len(search.curves) < curves:
+        # A curve that is always 0 is seen when infections are, and has no height.
+        places = [search.curves.index(c) if c in search.curves else 0 for c in range(curves)]
+        day, earliest, height, seen = (own[places] for own in (day, earliest, height, seen))
+        height[[c not in search.curves for c in range(curves)]] *= 0
     past = seen & (day == PAST)
     return Dates(
         onset,
@@ -209,7 +214,8 @@ def _tracks(
     # under which one of them may be growing.
     # Where it is unknown, the virus is taken to spread.
     spreads = ~(reproduction[: 0 if scenario.waves.variant else days] < 1).all(axis=1)
-    by_lane = limits, lags.reshape(shape), noise.reshape(shape), imports
+    read = _search_of(scenario).curves
+    by_lane = limits, lags.reshape(shape)[read], noise.reshape(shape)[read], imports
     return _Tracks(flat, rows, *by_lane, np.ascontiguousarray(spreads))
 
 
@@ -252,11 +258,14 @@ class _Search:
             _present(scenario),
             waves.largest,
         )
-        self.read = (*timed_series(scenario), "closed")
+        timed = timed_series(scenario)
+        # The places among `CURVES` of those that the model has.
+        self.curves = [place for place, name in enumerate(timed) if name not in scenario.model.idle]
+        self.read = (*(timed[place] for place in self.curves), "closed")
         # With nobody in these, no curve can rise again without imports.
         self.at_risk = scenario.model.columns_of(scenario.model.at_risk)
         # Beds are a stock, which needs no smoothing.
-        self._windows = np.array([waves.window] * 3 + [1], dtype=float)
+        self._windows = np.array([waves.window] * 3 + [1], dtype=float)[self.curves]
 
     def __call__(self, tracks: _Tracks) -> tuple[Array, Array, Array]:
         history, (*rows, closed), lanes = tracks.history, tracks.rows, len(tracks.imports)

@@ -39,7 +39,7 @@ _BUSIEST = ("hospital_beds", "positives", "contacts_traced")
 
 def measured(scenario: Scenario) -> set[str]:
     """Name the rows that `measure` reads on every day. Of the others it needs only the last."""
-    rows = {*CURVES, *timed_series(scenario), "reproduction_number", CARRIERS}
+    rows = {*CURVES, *timed_series(scenario), "reproduction_number", CARRIERS} - scenario.model.idle
     return rows | {"closed"} if scenario.reclosing else rows
 
 
@@ -47,7 +47,11 @@ def new_tally(scenario: Scenario, lanes: int, also: Sequence[str]) -> Tally:
     """Return an empty tally of the rows that `measure` needs, and of the totals of some others."""
     model = scenario.model
     kinds = (*_ADDED, *also), _BUSIEST
-    rows = (np.array([model.row[name] for name in own if name in model.row]) for own in kinds)
+    idle = {*model.idle, *([] if scenario.transitions else [NEGATIVE])}
+    rows = (
+        np.array([model.row[name] for name in own if name in model.row.keys() - idle], np.int64)
+        for own in kinds
+    )
     totals, highest = np.zeros((2, len(model.recorded), 1 + len(scenario.groups), lanes))
     return Tally(totals, highest, counted_from(scenario), *rows)
 
@@ -92,6 +96,7 @@ def measure(
     }
     closed = history[: days if scenario.reclosing else 0, model.row["closed"]]
     beds = history[tally.since :, model.row["hospital_beds"]]
+    limit = beds_over if model.roles.admitted else None
     peak_days, heights = by_peak("_day", wave.day), by_peak("", wave.height)
     # In the order of the columns of replicates.csv.
     found = {
@@ -114,7 +119,7 @@ def measure(
         **by_peak("_earliest", wave.earliest),
         **by_peak("_past", wave.past),
         "next_onset_day": wave.next_onset,
-        "beds_over_day": tally.since + first_over(beds, beds_over),
+        "beds_over_day": tally.since + first_over(beds, limit),
         "total_admissions": total("admissions"),
     }
     return {name: np.array(row, dtype=float).reshape(count, lanes) for name, row in found.items()}

@@ -77,6 +77,36 @@ def epydemix_seir(scenario: Scenario) -> Callable[[int], None]:
     return run
 
 
+def epydemix_plain_seir(scenario: Scenario) -> Callable[[int], float]:
+    """Return a function that runs epydemix's own SEIR, and gives the mean infections."""
+    from epydemix import load_predefined_model
+    from epydemix.population import Population
+
+    values, people, first = scenario.values, scenario.population, scenario.initial_infected
+    model = load_predefined_model(
+        "SEIR",
+        transmission_rate=values["beta"],
+        incubation_rate=1 / values["latent_days"],
+        recovery_rate=1 / values["infectious_days"],
+    )
+    population = Population()
+    population.add_population([people])
+    population.add_contact_matrix(np.ones((1, 1)))
+    model.set_population(population)
+    counts = {"Susceptible": people - first, "Exposed": 0, "Infected": first, "Recovered": 0}
+    initial = {name: np.array([count]) for name, count in counts.items()}
+
+    def run(count: int) -> float:
+        results = model.run_simulations(
+            str(scenario.start), str(scenario.end), initial, count,
+            apply_linear_approximation=True, rng=1,
+        )  # fmt: skip
+        spared = results.get_stacked_compartments()["Susceptible_total"][:, -1]
+        return float(people - first - spared.mean())
+
+    return run
+
+
 def _epydemix_model(scenario: Scenario, compartments: list[str]) -> Any:
     from epydemix import EpiModel
     from epydemix.population import Population

@@ -1,38 +1,16 @@
-"""What the one-day step does: the mean field of New York with several steps a day."""
-
-import datetime as dt
-from dataclasses import replace
-
-import numpy as np
+"""What the one-day step does: New York and a textbook's SIR, with several steps a day."""
 
 from benchmarks.common import show
-from deterministic import Change, Scenario, Schedule, simulate
+from deterministic import Scenario, fade_out, simulate
+from experiments.examples.files import load_example
 from experiments.output.wording import amount, day
 
 
-def finer(scenario: Scenario, steps: int) -> Scenario:
-    """Stretch time, so that each day of the result is one step of the original's day."""
-
-    def stretched(levels: np.ndarray) -> Schedule:
-        dates = (scenario.start + dt.timedelta(steps * index) for index in range(scenario.days))
-        return Schedule(map(Change, dates, levels))
-
-    p = scenario.parameters
-    fixed, per_lockdown = scenario.contact.levels(scenario.start, scenario.days, before=1)
-    durations = {name: value * steps for name, value in vars(p).items() if name.endswith("_days")}
-    return scenario.replace(
-        end=scenario.start + dt.timedelta(steps * scenario.days - 1),
-        parameters=replace(p, **durations, other_illness_rate=p.other_illness_rate / steps),
-        contact=stretched(fixed + per_lockdown * p.lockdown_contact_ratio),
-        tests=stretched(scenario.tests.levels(scenario.start, scenario.days, before=0)[0] / steps),
-    )
-
-
-def main() -> None:
+def new_york() -> None:
     """Print deaths and the second peak of deaths for each length of step."""
     scenario, rows = Scenario.nyc(), []
     for steps in (1, 2, 4, 8, 16):
-        deaths = simulate(finer(scenario, steps))["new_deaths"].to_numpy().reshape(-1, steps).sum(1)
+        deaths = simulate(scenario.replace(steps_per_day=steps))["new_deaths"].to_numpy()
         rows.append({
             "Steps a day": steps,
             "Deaths to 31 May": amount(deaths[: scenario.reopening_day].sum()),
@@ -42,5 +20,23 @@ def main() -> None:
     show("New York City, 20,000 tests and 100% relaxation.", rows)
 
 
+def textbook() -> None:
+    """Print what continuous time has exact results for."""
+    rows: list[dict[str, object]] = []
+    for steps in (1, 4, 64):
+        scenario = load_example("sir").replace(steps_per_day=steps)
+        field = simulate(scenario)
+        # Among so many, the mean field uses up nobody before one case's line is settled.
+        spark = scenario.replace(population=10**10, initial_infected=1, end="2027-03-01")
+        rows.append({
+            "Steps a day": steps,
+            "Recovered": amount(field["R"].iloc[-1]),
+            "Most infected": amount(field["I"].max()),
+            "One case dies out": f"{fade_out(spark).iloc[-1]:.3f}",
+        })  # fmt: skip
+    show("The example sir.", rows)
+
+
 if __name__ == "__main__":
-    main()
+    new_york()
+    textbook()

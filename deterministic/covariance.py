@@ -146,7 +146,9 @@ class _NudgedChain(Chain):
         for row, source in self._gains.items():
             place, weights = self._rows.index(row), model.weights(model.named(**source.traits))
             people = sum(weight * x[model.place[name]] for name, weight in weights.items())
-            variance = self.inputs.value("superspreading")[..., 0] / np.maximum(people, 1e-30)
+            # Where there is nobody there is no draw, though the day's later steps may have people.
+            variance = (people > 0) * self.inputs.value("superspreading")[..., 0]
+            variance /= np.maximum(people, 1e-30)
             own[place], draws[..., place, place] = 0, variance.T
         return _Span(own, draws, [])
 

@@ -11,7 +11,7 @@ from deterministic.parameters import R0
 from deterministic.scenario.core import Scenario
 from deterministic.scenario.fields import contacts_of, group_values, part_sizes, solved_r0
 from deterministic.scenario.schedule import Schedule, daily_levels
-from deterministic.start import MeanField, plain_start, settled_start
+from deterministic.scenario.start import MeanField, plain_start, settled_start
 from deterministic.state import Array, Lanes
 
 # The angle by which the year turns in a day.

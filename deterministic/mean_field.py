@@ -10,7 +10,7 @@ from deterministic.checks import InputError, ModelWarning
 from deterministic.inputs import make_inputs
 from deterministic.model.table import NEGATIVE, SCALED, Model
 from deterministic.scenario.core import Scenario
-from deterministic.start import MeanField
+from deterministic.scenario.start import MeanField
 from deterministic.state import Array
 
 
@@ -71,7 +71,8 @@ def warn_of_scaling(where: str) -> None:
     warnings.warn(
         f"the exits from a compartment added up to more than 1 {where}, "
         "and were scaled to add up to 1; a stay or a stage of about one day, or a very high rate "
-        "of infection or tracing, leaves no room for other exits, which more steps_per_day would make",
+        "of infection or tracing, leaves no room for other exits"
+        "; more steps_per_day make room",
         ModelWarning,
         stacklevel=4,
     )

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from abm.compiled.jit import helper
 from abm.compiled.simd import WIDTH, copy, filled, lane_sum, load
-from deterministic.state import Array
+from deterministic.state import Array, Lanes
 
 
 class Tally(NamedTuple):
@@ -52,7 +52,7 @@ class Log(NamedTuple):
 
 
 @helper
-def record(x: Array, live: Array, log: Log, day: int, first: int) -> None:
+def record(x: Array, varies: Lanes, live: Array, log: Log, day: int, first: int) -> None:
     """Note the day of the parts in `x`, from the `first` on. Of each, the `live` lanes count."""
     history, places, sums, tally = log
     lanes, width, skipped = history.shape[3], len(live), int(live[0] == 0)
@@ -73,7 +73,8 @@ def record(x: Array, live: Array, log: Log, day: int, first: int) -> None:
             # Distances from one of the lanes keep their digits, and need just one pass.
             centre = x[row, start + skipped]
             total = squares = filled(load(live, 0), 0)
-            for i in range(0, width, WIDTH):
+            # A row that is the same in all lanes has no distances to add up.
+            for i in range(0, width & varies[row], WIDTH):
                 distance = (load(x[row], start + i) - centre) * load(live, i)
                 total, squares = total + distance, squares + distance * distance
             excess = lane_sum(total)

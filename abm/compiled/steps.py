@@ -121,6 +121,8 @@ def advance(
             fill(x[row], 0.0)
         for row in range(space.height):
             space.varies[row] = -1
+        for row in tape.still:
+            space.varies[row] = 0
         # What holds on every day is found on the first.
         for step in range(index > 0, len(ends)):
             line, move = (ends[step - 1, 0], ends[step - 1, 1]) if step else (0, 0)
@@ -129,10 +131,10 @@ def advance(
             make_moves(tape, move, ends[step, 1], space, stream, today)
         if grouped:
             add_up(x, tape.totals, groups, stream.draws, space.room.shares)
-            record(groups.totals, space.live, log, index, grouped - 1)
+            record(groups.totals, space.varies, space.live, log, index, grouped - 1)
         elif stream.draws:
             for row, kind in enumerate(tape.totals):
                 if kind == ROUNDED:
                     for i in range(0, x.shape[1], WIDTH):
                         put(x[row], i, np.rint(load(x[row], i)))
-        record(x, space.live, log, index, grouped)
+        record(x, space.varies, space.live, log, index, grouped)

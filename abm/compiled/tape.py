@@ -43,6 +43,8 @@ class Tape(NamedTuple):
     """The rows that start each day at 0. The last counts exits that were scaled."""
     totals: Table
     """The kind of `Total` of each recorded row."""
+    still: Table
+    """The rows that are 0 for good."""
 
 
 class Compiled(NamedTuple):
@@ -76,11 +78,12 @@ def compile_model(model: Model, off: frozenset[str], *, draws: bool) -> Compiled
         moves += _moves(model, step, rates, writer.place(ONE), len(moves))
         ends.append((len(writer.instructions), len(moves)))
     daily = [model.row[name] for name in model.daily]
-    instructions, table, bounds, zeroed, totals = (
+    unused = [model.row[name] for name in model.series if name in model.idle or name in off]
+    instructions, table, bounds, *others = (
         np.array(rows, dtype=np.int64)
-        for rows in (writer.instructions, moves, ends, daily, model.totals)
+        for rows in (writer.instructions, moves, ends, daily, model.totals, unused)
     )
-    tape = Tape(instructions, np.array(writer.labels["constant"]), table, bounds, zeroed, totals)
+    tape = Tape(instructions, np.array(writer.labels["constant"]), table, bounds, *others)
     tables = tuple(writer.labels["mix"]), tuple(writer.labels["daily"])
     return Compiled(tape, writer.rows, tables, 1 + int(table[:, WAITS].max()))
 

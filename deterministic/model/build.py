@@ -1,4 +1,4 @@
-"""Putting a model together from the paper's, or one's own, and the options that a scenario takes."""
+"""Putting a model together from the paper's, or one's own, and a scenario's options."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache

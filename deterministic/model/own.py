@@ -45,7 +45,8 @@ from deterministic.parameters import DAYS, FRACTION, R0
 # Tables and engines use these beside the names of compartments and parameters.
 _RESERVED = (
     "date", "series", "group", "replicate", "doses", "draws", "vaccinated", "group_size", "file",
-    "name", "share", "population", "contact", "positives", "tests_used", "contacts_traced", ALL_DEAD,
+    "name", "share", "population", "contact", "positives", "tests_used", "contacts_traced",
+    ALL_DEAD,
 )  # fmt: skip
 # A parameter is also a column among a replicate's outcomes, and an argument beside a scenario's.
 _NO_PARAMETER = re.compile(

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable
 from functools import lru_cache, reduce
 from itertools import pairwise
-from typing import NoReturn
 
 from deterministic.checks import InputError
 from deterministic.model.formulas import (
@@ -48,13 +47,14 @@ def parse(text: str) -> Formula:
     # Names are masked, so that Python takes `lambda` and `β` like any other.
     masked = _TOKEN.sub(lambda found: "z" * len(found[0]) if found["name"] else found[0], text)
     if stray := re.search(r"\*\*|//|[^-+*/<>=!(), .0-9_eEz]", masked):
-        refuse_at(text, *stray.span(), f"{stray[0]!r} is not allowed; {_HAS}")
+        raise error_at(text, *stray.span(), f"{stray[0]!r} is not allowed; {_HAS}")
     try:
         tree = ast.parse(masked, mode="eval")
     except SyntaxError as error:
         place = error.offset - 1 if error.offset else len(text)
         brackets = text.count("(") != text.count(")")
-        refuse_at(text, place, place + 1, "the brackets do not match" if brackets else _UNREADABLE)
+        why = "the brackets do not match" if brackets else _UNREADABLE
+        raise error_at(text, place, place + 1, why) from None
     return _formula(tree.body, text)
 
 
@@ -63,7 +63,7 @@ def _formula(tree: ast.expr, text: str) -> Formula:
     match tree:
         case ast.Constant(int() | float() as number):
             if number > MAX_NUMBER:
-                refuse_at(text, start, end, f"a number can be at most {MAX_NUMBER:g}")
+                raise error_at(text, start, end, f"a number can be at most {MAX_NUMBER:g}")
             return constant(number)
         case ast.Name():
             return node("name", label=text[start:end])
@@ -79,11 +79,11 @@ def _formula(tree: ast.expr, text: str) -> Formula:
         case ast.Call(ast.Name() as called, arguments, []):
             name = text[called.col_offset : called.end_col_offset]
             if name not in _FUNCTIONS:
-                refuse_at(text, start, start + len(name), f"{name} is no function; {_HAS}")
+                raise error_at(text, start, start + len(name), f"{name} is no function; {_HAS}")
             if len(arguments) < 2:
-                refuse_at(text, start, end, f"{name} needs two arguments or more")
+                raise error_at(text, start, end, f"{name} needs two arguments or more")
             return reduce(_FUNCTIONS[name], [_formula(each, text) for each in arguments])
-    refuse_at(text, start, end, f"{_UNREADABLE}; {_HAS}")
+    raise error_at(text, start, end, f"{_UNREADABLE}; {_HAS}")
 
 
 def names_in(text: str) -> dict[str, tuple[int, int]]:
@@ -95,7 +95,7 @@ def names_in(text: str) -> dict[str, tuple[int, int]]:
     return found
 
 
-def refuse_at(text: str, start: int, end: int, why: str) -> NoReturn:
-    """Refuse a formula, and point at the place."""
+def error_at(text: str, start: int, end: int, why: str) -> InputError:
+    """Return an error that points at a place in a formula."""
     marks = " " * start + "^" * max(end - start, 1)
-    raise InputError(f"{why}, at character {start + 1} of\n    {text}\n    {marks}") from None
+    return InputError(f"{why}, at character {start + 1} of\n    {text}\n    {marks}")

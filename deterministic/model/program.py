@@ -138,7 +138,7 @@ def _phases(model: Model, off: frozenset[str]) -> tuple[Step, ...]:
 def _derived(model: Model, phase: Phase) -> dict[str, Formula]:
     rows = {each.row: each.formula for each in model.derived if each.phase == phase}
     if phase == Phase.LUCK:
-        for source in model.sources:
+        for source in (each for each in model.sources if model.named(**each.traits)):
             infectious = _infectious(model, source), value("superspreading")
             rows[source.gain] = node("gain", infectious, _gain_key(source))
     if phase == Phase.MAIN:
@@ -146,7 +146,7 @@ def _derived(model: Model, phase: Phase) -> dict[str, Formula]:
         if model.mixing.grouped:
             rows["expected_cases"] = cases
     if phase == Phase.EVENING:
-        sums = {name: own for name, own in model.stocks.items() if own != [name]}
+        sums = {name: own for name, own in model.stocks.items() if own not in ([], [name])}
         sums[CARRIERS] = [name for name in model.carriers if not model.compartments[name].fork]
         rows |= {name: add_up(map(count, own)) for name, own in sums.items()}
     return rows

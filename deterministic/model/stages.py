@@ -11,7 +11,7 @@ MAX_STAGES = 20
 
 def with_stages(model: Model, duration: str, stages: int) -> Model:
     """Split each compartment that a duration leads out of. The first stage keeps its name."""
-    if duration == "latent_days" and duration not in model.limits:
+    if model.has_tests and duration == "latent_days" and duration not in model.limits:
         raise checks.InputError("stages.latent_days needs latent_days, which is 0")
     checks.known("duration in stages", [duration], sorted({m.duration for m in model.moves} - {""}))
     if stages == 1:

@@ -12,7 +12,7 @@ from deterministic.display import facts_as_html, facts_as_text
 from deterministic.model.formulas import Formula, labels, node, parts, postorder, value
 from deterministic.model.mixing import Mixing
 from deterministic.model.words import as_facts
-from deterministic.parameters import OF_SCENARIO
+from deterministic.parameters import OF_SCENARIO, R0
 
 MAX_MOVES = 3000
 FIRST_STRAIN = "original"
@@ -350,9 +350,14 @@ class Model:
 
     def occurring(self, series: Iterable[str]) -> list[str]:
         """Keep those of some series that can be above 0. A model need have no hospital or death."""
-        idle = {"admissions", "new_deaths"} - set(self.flows)
-        idle |= set() if self.roles.admitted else {"hospital_beds"}
-        return [name for name in series if name in self.series and name not in idle]
+        return [name for name in series if name in self.series and name not in self.idle]
+
+    @cached_property
+    def idle(self) -> frozenset[str]:
+        """The usual series for which the model has no compartment, and which are thus always 0."""
+        needs = {"admissions": self.roles.admitted, "hospital_beds": self.roles.admitted}
+        needs["new_deaths"] = self.deaths
+        return frozenset(n for n in self.series if not needs.get(n.rpartition(".")[2], True))
 
     @property
     def in_days(self) -> "Model":
@@ -402,7 +407,9 @@ class Model:
     @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """Everything that may be set by name, fitted or uncertain, with its valid range."""
-        return {**self.parameters, **OF_SCENARIO, **self.limits}
+        solves = "r0" in self.parameters
+        others = {name: valid for name, valid in OF_SCENARIO.items() if solves or name != R0}
+        return {**self.parameters, **others, **self.limits}
 
     @cached_property
     def _exits(self) -> dict[str, list[Move]]:

@@ -25,7 +25,7 @@ from deterministic.checks import (
 from deterministic.model.formulas import Evaluator, postorder
 from deterministic.model.mixing import EVERYWHERE
 from deterministic.model.own import Compartment, Transition, as_formula, counted, is_formula
-from deterministic.model.parsing import refuse_at
+from deterministic.model.parsing import error_at
 from deterministic.model.program import resolved
 from deterministic.model.stages import MAX_STAGES
 from deterministic.model.table import INFECTED, MAX_STEPS
@@ -62,8 +62,8 @@ from deterministic.scenario.mixing_file import in_form
 from deterministic.scenario.options import Setting, Vaccination, Variant, check_label
 from deterministic.scenario.schedule import SCHEDULES, TREND, Schedule, as_schedule, checked_levels
 from deterministic.scenario.space import ParameterSpace, check_names
+from deterministic.scenario.start import plain_start
 from deterministic.scenario.uncertainty import States
-from deterministic.start import plain_start
 
 MAX_SETTINGS = 12
 
@@ -321,12 +321,7 @@ def _own_parameters(fields: Fields) -> Mapping[str, float]:
             why = f"{name} is no compartment, and has no value among the parameters"
             if (hint := checks.suggest(name, known)).endswith("?"):
                 why += f" ({hint})"
-            refuse_at(str(each.rate[1]), *each.names[name], f"{each}: {why}")
-    if fields.own_model and R0 in (*given, *varied_names(fields)):
-        raise InputError(
-            f"{R0} is a result in a model of your own. To set it, write a formula such as "
-            'transmission = "r0 / infectious_days"'
-        )
+            raise error_at(str(each.rate[1]), *each.names[name], f"{each}: {why}")
     check_names(model, given)
     if stray := [name for name in given if name not in own]:
         raise InputError(f"{stray[0]} is not given among the parameters; see docs/scenarios.md")

@@ -106,9 +106,9 @@ class ScenarioFile:
         if base.formula_population and "formula_population" not in given:
             for name in sorted(given & {"transitions", *read} - {"population"}):
                 raise InputError(
-                    f"rescales a base whose formulas count people, and changes {name}. Say among how "
-                    f"many people those numbers hold: formula_population = {base.formula_population}"
-                    f" or {base.population}"
+                    f"rescales a base whose formulas count people, and changes {name}. Say among "
+                    "how many people those numbers hold: formula_population = "
+                    f"{base.formula_population} or {base.population}"
                 )
 
     def _refuse_cut_states(self) -> None:

@@ -31,6 +31,11 @@ def check_names(model: Model, names: Iterable[str], kind: str = "parameter") -> 
         if name in VACCINE_RANGES:
             mend = "give it a value there too" if VACCINATED in model.series else "there is none"
             raise InputError(f"{name} belongs to [vaccination]; {mend}")
+        if name == R0:
+            raise InputError(
+                f"{R0} is a result in a model of your own. To set it, write a formula such as "
+                'transmission = "r0 / infectious_days"'
+            )
         if name in NAMES:
             raise InputError(
                 f"{name} has no meaning in a model of your own, unless a transition reads it"

@@ -82,11 +82,19 @@ def named(names: Sequence[str], scenario: Scenario) -> str:
     return listed([*names[:MOST_NAMED], counted(len(names) - MOST_NAMED, "other group")])
 
 
+def has_reproduction_number(scenario: Scenario) -> bool:
+    """Tell whether all infections have an infector, whose own infection ends."""
+    facts = describe_disease(scenario)
+    return not (np.isnan(facts[R0]) or facts["generation_time"] > _ENDLESS)
+
+
 def meaning(scenario: Scenario) -> str:
     """Give the basic reproduction number, the generation time and the infection fatality ratio."""
     facts = describe_disease(scenario)
     values = "At their central values the" if scenario.sources else "The"
     case = "one case of the first strain" if scenario.variants else "one case"
+    if any("day" in each.names for each in scenario.transitions):
+        case = f"and at the first day's rates, {case}"
     others, days = facts["basic_reproduction_number"], facts["generation_time"]
     text = (
         f"{values} parameters mean that with no immunity and no measures {case} infects "
@@ -128,11 +136,11 @@ def extensions(scenario: Scenario) -> list[str]:
     if stages := [f"{name} in {count}" for name, count in scenario.stages.items() if count > 1]:
         lines.append(f"Durations that pass in stages, and so vary less: {listed(stages)}.")
     if scenario.own_model:
-        moves = (
+        each = (
             f"{t.source} to {t.destination}, {' '.join(map(_rate, t.rate))}"
             for t in scenario.transitions
         )
-        lines.append(f"The model is your own: {'; '.join(moves)}.")
+        lines.append(f"The model is your own: {'; '.join(each)}.")
     elif scenario.compartments or scenario.transitions:
         names = listed([compartment.name for compartment in scenario.compartments])
         moves = counted(len(scenario.transitions), "move")

@@ -138,9 +138,12 @@ def assumptions(scenario: Scenario, *more: str, own_policy: bool = True) -> list
     if scenario.draws and not scenario.states:
         lines.append(
             f"Each replicate starts again from {day(scenario.start)}, not from any data that its "
-            "parameters were fitted to, so its past may differ from the counts. To go on from the "
-            "data, give this scenario to `forecast` with --observed."
+            "parameters were fitted to, so its past may differ from the counts."
         )
+        if not scenario.own_model:
+            lines[-1] += (
+                " To go on from the data, give this scenario to `forecast` with --observed."
+            )
     return assumed([*lines, *more, spread_caveat(scenario)])
 
 

@@ -13,7 +13,8 @@ from abm.waves import mean_field_outcomes
 from deterministic.noise import Z95
 from deterministic.state import Array, Lanes
 from experiments.converge.dates import shift_sd
-from experiments.converge.rungs import Rung, noise, outcome
+from experiments.converge.rungs import Rung, noise
+from experiments.waves.peaks import counted_total
 
 # The chance that one check fails a correct engine. There are at most twelve.
 ALPHA = 0.0008
@@ -61,7 +62,7 @@ def check_slope(slope: float, error: float) -> Check:
 
 
 def check_total(rung: Rung) -> list[Check]:
-    """Test the SD of the `outcome`, and the share of replicates inside the theory's 95% band."""
+    """Test the SD of the `counted_total`, and the share of it inside the theory's 95% band."""
     scenario, (totals, field, theory) = rung.ensemble.scenario, rung.total
     if (scenario.model.deaths or "new_infections") not in rung.large_series() or not theory > 0:
         return []
@@ -70,7 +71,7 @@ def check_total(rung: Rung) -> list[Check]:
     where = f"at {rung.population:,}"
     return [
         Check(
-            f"SD of {outcome(scenario)} over theory's, {where}", sd / theory, 1,
+            f"SD of {counted_total(scenario)} over theory's, {where}", sd / theory, 1,
             SD_TOLERANCE + _Z * error / theory,
         ),
         Check(

@@ -85,7 +85,7 @@ def _notes(rows: Mapping[Any, Mapping[Any, Any]], *, holds: bool) -> Iterator[st
 def fading(summary: Mapping[str, Any]) -> list[str]:
     """Give the chance of fading out, if there is any to speak of."""
     own = summary.get("fade_out")
-    if not own or own["replicates"] < 0.001:
+    if not own or own["replicates"] < 0.001 or pd.isna(own["theory"]):
         return []
     without = f", without {listed(own['left_out'])}" if own["left_out"] else ""
     return [

@@ -93,6 +93,8 @@ def fading(rung: Rung) -> dict[str, Any]:
     return {
         "date": scenario.dates[last],
         "replicates": np.mean(rung.ensemble.outcomes["fade_out_day"] <= last),
-        "theory": fade_out_by(scenario, np.array([last]))[0],
+        "theory": np.nan
+        if scenario.model.formula_infections
+        else fade_out_by(scenario, np.array([last]))[0],
         "left_out": left_out(scenario),
     }

@@ -11,13 +11,12 @@ from abm.engines import ENGINES
 from deterministic.noise import Z95
 from experiments.assumptions.figures import schedules_section
 from experiments.converge.dates import TRUSTED
-from experiments.converge.rungs import outcome
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE, RED
 from experiments.output.wording import FIELD, Section, amount, counted, percent
 from experiments.waves.curves import one_series
-from experiments.waves.peaks import EVENT_NOUNS
+from experiments.waves.peaks import EVENT_NOUNS, counted_total
 
 _MOST_CENSORED = 0.025
 _DISTANCE = (
@@ -28,7 +27,7 @@ _DISTANCE = (
 
 def draw(results: Results) -> list[Section]:
     """Draw each check."""
-    table, what = results.tables["convergence"], outcome(results.scenario)
+    table, what = results.tables["convergence"], counted_total(results.scenario)
     if ENGINES[results.summary["engine"]].has_people:
         checks = [_beside_counts(table, results), _bias(table, what)]
     else:
@@ -179,7 +178,7 @@ def _variants(lags: pd.DataFrame) -> list[Section]:
 
 def _spread(table: pd.DataFrame, results: Results) -> Section:
     spread, own = results.details["spread"], results.summary["own_population"]
-    (figure, axes), what = style.panels(2, 2), outcome(results.scenario)
+    (figure, axes), what = style.panels(2, 2), counted_total(results.scenario)
     for ax, series in zip(axes, spread["series"].unique(), strict=False):
         rows = one_series(spread, series)
         style.line(ax, rows["sd"], "Replicates", color=BLUE, lw=2.5, alpha=0.6)

@@ -19,9 +19,10 @@ from experiments.converge import dates, drift
 from experiments.converge.checks import ALPHA, Check, check_table, fit_slope
 from experiments.converge.question import Converge
 from experiments.converge.report import REPORT
-from experiments.converge.rungs import Rung, outcome, replicates_needed, row, with_theory
+from experiments.converge.rungs import Rung, replicates_needed, row, with_theory
 from experiments.output.results import Results, reported
 from experiments.runner import Runner
+from experiments.waves.peaks import counted_total
 from experiments.waves.steps import step_error
 
 POPULATIONS = (1000, 3000, 10_000, 30_000, 100_000)
@@ -69,7 +70,7 @@ def check_people(given: Scenario, asked: Converge) -> Results:
         "replicates_needed": replicates_needed(whole, precision),
     }
     table = pd.DataFrame([row(rung) for rung in people]).assign(in_fit=True)
-    what = outcome(given)
+    what = counted_total(given)
     beside = pd.DataFrame([row(rung) for rung in counts])[
         ["distance", f"mean_{what}", f"sd_{what}"]
     ]

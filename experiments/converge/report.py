@@ -13,7 +13,6 @@ from experiments.assumptions.disease import parameters
 from experiments.assumptions.words import assumed, cautions, period, plans, title
 from experiments.converge import date_words
 from experiments.converge.parts import NEAR_DAYS
-from experiments.converge.rungs import outcome
 from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.wording import (
@@ -28,6 +27,7 @@ from experiments.output.wording import (
     listed,
     percent,
 )
+from experiments.waves.peaks import counted_total
 from experiments.waves.steps import step_answer, step_table
 
 _TOO_SMALL = "Chance is too large at that size for the theory to hold, so this is not a check."
@@ -100,7 +100,10 @@ def _larger(summary: dict[str, Any]) -> list[str]:
 
 def _meaning(results: Results) -> list[str]:
     scenario, summary, tables = results.scenario, results.summary, results.tables
-    what, ladder = outcome(scenario), tables.get("convergence_with_imports", tables["convergence"])
+    what, ladder = (
+        counted_total(scenario),
+        tables.get("convergence_with_imports", tables["convergence"]),
+    )
     findings = _findings(summary, ladder, what)
     if pd.Timestamp(summary["checked_until"]) < pd.Timestamp(scenario.end):
         findings.insert(
@@ -131,8 +134,8 @@ def _verdict(summary: dict[str, Any]) -> str:
     }[summary["converged"]]
     if jumps := summary.get("jumps"):
         verdict = (
-            f"NO VERDICT: some checks fail, but the noise theory does not hold where a chance jumps, "
-            f"as {jumps[0]} can. To check the rest, let it rise gradually, with min and max."
+            "NO VERDICT: some checks fail, but the noise theory does not hold where a chance "
+            f"jumps, as {jumps[0]} can. To check the rest, let it rise gradually, with min and max."
         )
     if summary["drift"]:
         verdict += " That is with drift held off, since drift does not shrink with the population."
@@ -329,7 +332,7 @@ def _people_verdict(summary: dict[str, Any]) -> str:
 def _people_findings(results: Results) -> list[str]:
     """Say what was measured, and what such sizes can and cannot show."""
     summary, table = results.summary, results.tables["convergence"]
-    what = outcome(results.scenario)
+    what = counted_total(results.scenario)
     (low, high), largest = summary["slope_interval"], table.iloc[-1]
     error = largest["counts_sd_" + what] / summary["replicates"] ** 0.5
     lines = [
@@ -343,8 +346,8 @@ def _people_findings(results: Results) -> list[str]:
         f"N^{summary['counts_slope']:.2f}. Theory gives -0.5, but only once chance is small.",
         f"At {largest['population']:,} people, mean {what} are {amount(largest['mean_' + what])} "
         f"for agents and {amount(largest['counts_mean_' + what])} for counts, against a "
-        f"deterministic {amount(largest['deterministic_' + what])}. A mean of so few replicates has "
-        f"a standard error of {amount(error)}.",
+        f"deterministic {amount(largest['deterministic_' + what])}. A mean of so few replicates "
+        f"has a standard error of {amount(error)}.",
         "These sizes cannot show that the bias vanishes, or that the spread is the theory's. Leave "
         "out --engine to check both with counts, at up to a billion people.",
     ]

@@ -21,6 +21,7 @@ from deterministic.mean_field import as_frame
 from deterministic.model.vaccination import VACCINATED
 from deterministic.noise import Z95, noise_sds, noisy_series, uptake_reached
 from deterministic.state import Array
+from experiments.waves.peaks import counted_total
 
 # The largest population's theory is scaled to the others, if rounding changed no group's infections
 # by more than this; or by a tenth of it, where the theory is tested.
@@ -29,11 +30,6 @@ _ALIKE = 0.01
 _FEW_GROUPS = 6
 # A series that never reaches this many people is too far from normal to be tested.
 _LEAST_PEAK = 100
-
-
-def outcome(scenario: Scenario) -> str:
-    """Name the total that is reported: "deaths", or "infections" in a model without any."""
-    return "deaths" if scenario.model.deaths else "infections"
 
 
 @dataclass(eq=False)
@@ -76,9 +72,9 @@ class Rung:
 
     @property
     def total(self) -> tuple[Array, float, float]:
-        """Of the `outcome`: each replicate's total, the mean field's, and the theory's SD."""
+        """Of the `counted_total`: each replicate's total, the mean field's, and the theory's SD."""
         scenario = self.ensemble.scenario
-        what, dead = outcome(scenario), scenario.model.deaths
+        what, dead = counted_total(scenario), scenario.model.deaths
         sd = self.theory[dead].iloc[-1] if dead else self.infections_sd
         return self.ensemble.outcomes[f"total_{what}"], self.field[f"new_{what}"].sum(), sd
 
@@ -179,7 +175,7 @@ def theory_sds(*scenarios: Scenario) -> Array:
 
 def row(rung: Rung) -> dict[str, Any]:
     """Return a row of convergence.csv."""
-    (totals, field, theory), what = rung.total, outcome(rung.ensemble.scenario)
+    (totals, field, theory), what = rung.total, counted_total(rung.ensemble.scenario)
     found = describe(totals)
     bias = found["mean"] - field
     return {
@@ -199,8 +195,8 @@ def row(rung: Rung) -> dict[str, Any]:
 
 
 def replicates_needed(run: Ensemble, precision: float) -> int | None:
-    """Return how many replicates give the mean `outcome` to a relative `precision`."""
-    totals = run.outcomes[f"total_{outcome(run.scenario)}"]
+    """Return how many replicates give the mean `counted_total` to a relative `precision`."""
+    totals = run.outcomes[f"total_{counted_total(run.scenario)}"]
     if not totals.any():
         return None
     return max(math.ceil((Z95 * totals.std(ddof=1) / (precision * totals.mean())) ** 2), 1)

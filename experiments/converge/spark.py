@@ -49,8 +49,8 @@ def _spark(scenario: Scenario) -> Scenario:
     spark = scenario.replace(
         end=min(scenario.end, scenario.start + (_MOST_DAYS - 1) * DAY),
         groups=[replace(group, initial_infected=None) for group in scenario.groups],
-        initial_infected=_CASES, initial=uninfected, initial_in_hospital=None, states=None, start_state=0,
-        under_way=False, reclosing=None,
+        initial_infected=_CASES, initial=uninfected, initial_in_hospital=None, states=None,
+        start_state=0, under_way=False, reclosing=None,
     )  # fmt: skip
     imports = [name for name in spark.values if is_imports(name)]
     spark = with_values_everywhere(spark, **dict.fromkeys(imports, 0))

@@ -22,7 +22,6 @@ from experiments.converge.rungs import (
     Rung,
     holds_from,
     noise,
-    outcome,
     replicates_needed,
     row,
     with_theory,
@@ -32,6 +31,7 @@ from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.runner import Runner
 from experiments.waves.curves import stacked
+from experiments.waves.peaks import counted_total
 from experiments.waves.steps import step_error
 
 POPULATIONS = (*(step * 10**power for power in range(4, 9) for step in (1, 3)), 10**9)
@@ -103,7 +103,7 @@ def check_convergence(asked: Converge) -> Results:
     if checked:
         found.append(tests.check_group_spread(largest, checked))
         found.append(tests.check_group_bias(ladder[-1], ladder[-3], checked))
-    passed, what = all(check.passed for check in found), outcome(given)
+    passed, what = all(check.passed for check in found), counted_total(given)
     jumps = [] if passed else _jumps(given)
     summary = runner.record() | {
         "converged": None if (scenario.end < given.end if passed else jumps) else passed,
@@ -263,7 +263,7 @@ def _precision(rung: Rung) -> pd.DataFrame:
     """Tabulate the error of the mean outcome by the number of replicates."""
     table = tests.batch_errors(rung.total[0])
     table.insert(0, "population", rung.population)
-    table.insert(1, "outcome", f"total_{outcome(rung.ensemble.scenario)}")
+    table.insert(1, "outcome", f"total_{counted_total(rung.ensemble.scenario)}")
     return table
 
 

@@ -39,8 +39,8 @@ def _words(results: Results) -> list[Passage]:
         _describe_estimates(estimates),
         "A dispersion is the noise in a series' reports, beyond that of counting: 0.2 is about 20% "
         "of a day's count. scenario.toml carries these estimates with their uncertainty: give it "
-        "to `run` or `timing`, which start again from its first day, or to `forecast`, which goes "
-        "on from the data.",
+        "to `run` or `timing`, which start again from its first day"
+        + ("." if median.own_model else ", or to `forecast`, which goes on from the data."),
         meaning(median),
         *assumed(_assumptions(results, median)),
     ]  # fmt: skip

@@ -62,8 +62,8 @@ def limits(estimates: pd.DataFrame, scenario: Scenario, until: pd.Timestamp) -> 
     if drifts and scenario.reopening_date <= until.date():
         yield (
             f"the fit ignores drift, which this scenario has from {day(scenario.reopening_date)}: "
-            "the intervals leave it out, and later runs drift on the days already observed. "
-            "`secondwave forecast` follows drifting contact"
+            "the intervals leave it out, and later runs drift on the days already observed"
+            + ("" if scenario.own_model else ". `secondwave forecast` follows drifting contact")
         )
 
 

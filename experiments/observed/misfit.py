@@ -84,6 +84,7 @@ def overlapping(observed: Data, scenario: Scenario) -> pd.DataFrame:
     observed = as_observed(observed)
     checks.known("observed series", observed.columns, MODEL_SERIES)
     periods, (start, end) = as_periods(observed), scenario.dates[[0, -1]]
+    periods = _counted_by(scenario, periods)
     periods = periods[(periods["last_date"] >= start) & (periods["first_date"] <= end)]
     if not by_series(periods, scenario):
         raise InputError(
@@ -95,6 +96,20 @@ def overlapping(observed: Data, scenario: Scenario) -> pd.DataFrame:
         for extreme in (values.min(), values.max()):
             checks.number(f"observed {name}", extreme)
     return periods.reset_index(drop=True)
+
+
+def _counted_by(scenario: Scenario, periods: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the series that a model of one's own lacks, and refuse data with no other."""
+    names = periods["series"].unique()
+    if lacking := [name for name in names if not scenario.model.occurring([MODEL_SERIES[name]])]:
+        text = f"this model has no {' and no '.join(lacking)}"
+        if len(lacking) == len(names):
+            raise InputError(
+                f"{text}, and so nothing to set beside the data. A model of your own has deaths, "
+                "admissions and beds, if it has compartments of the dead and in hospital"
+            )
+        warnings.warn(f"{text}, so those data are left out", ModelWarning, stacklevel=4)
+    return periods[~periods["series"].isin(lacking)]
 
 
 def align(observed: Data, scenario: Scenario) -> pd.DataFrame:

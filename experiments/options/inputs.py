@@ -184,14 +184,13 @@ def _say_rescaling(
 
     factor = after.population / before.population
     opening = f"--population rescales from {before.population:,} to {after.population:,} people"
+    also = "" if before.own_model else "tests, tracing and "
     # A scenario and --tests are expected to follow the population. The rest may be the place's own.
     expected = []
     if (capacity := getattr(arguments, "tests", None)) is not None:
         expected.append(change("--tests", capacity, capacity * factor))
     if path:
-        expected.append(
-            f"the tests, tracing and head counts of {path} are multiplied by {factor:.3g}"
-        )
+        expected.append(f"the {also}head counts of {path} are multiplied by {factor:.3g}")
     if expected:
         log.info("%s: %s", opening, "; ".join(expected))
     surprises = [

@@ -45,7 +45,12 @@ class Images(NamedTuple):
 
 
 def page_files(
-    title: str, answer: list[Passage], draw: Callable[[], list[Section]], workers: int = 1
+    title: str,
+    answer: list[Passage],
+    draw: Callable[[], list[Section]],
+    workers: int = 1,
+    *,
+    papers_model: bool = True,
 ) -> dict[str, bytes]:
     """Return report.html, and each figure as PNG and SVG. `title` is the kind of report."""
     with theme():
@@ -65,6 +70,7 @@ def page_files(
         appendix=list(_blocks(appendix)),
         images=[(section, *_embedded(drawn[section.name])) for section in sections],
         version=__version__,
+        papers_model=papers_model,
     )
     files = {"report.html": page.encode()}
     for name, images in drawn.items():

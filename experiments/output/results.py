@@ -77,7 +77,9 @@ class Report:
         """Return the files of the page and its figures."""
         from experiments.output.page import page_files  # It imports the plotting libraries.
 
-        return page_files(self.title, self.passages(results), partial(self.draw, results), workers)
+        own = [scenario.own_model for scenario in results.scenarios.values()]
+        passages, draw = self.passages(results), partial(self.draw, results)
+        return page_files(self.title, passages, draw, workers, papers_model=not own or not all(own))
 
     def expected(self, workers: int | None) -> AbstractContextManager[None]:
         """Let another core load the plotting libraries meanwhile, and draw the next page saved."""

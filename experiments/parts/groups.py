@@ -32,7 +32,7 @@ from experiments.parts import lags
 from experiments.parts.kind import Curves, Event, Kind, Part, Row, totals_of
 from experiments.waves.curves import MAIN_SERIES, one_series
 from experiments.waves.pairs import Bounds
-from experiments.waves.peaks import EVENT_ROWS, of_event
+from experiments.waves.peaks import EVENT_ROWS, occurring, of_event
 
 # Every group with a wave has this event, and it is the least noisy.
 HEADLINE = "peak_infections"
@@ -180,7 +180,7 @@ class Groups(Kind):
     def curves(self) -> Curves:
         """Return each group's infections and deaths per head, up to the end of the last wave."""
         bands, curves = self.results.tables["group_bands"], {}
-        for series in ("new_infections", "new_deaths"):
+        for series in self.scenario.model.occurring(("new_infections", "new_deaths")):
             own = {}
             for name, rows in bands[bands["series"] == series].groupby("group", sort=False):
                 people = self.results.summary["groups"][name]["people"]
@@ -312,7 +312,7 @@ class Groups(Kind):
             "Group": [row["group"] for row in self.peaks],
             "People": [amount(row["people"]) for row in self.peaks],
         })  # fmt: skip
-        for event, label in EVENT_ROWS.items():
+        for event, label in occurring(self.scenario, EVENT_ROWS).items():
             rows = of_event(self.results.tables["group_timing"], event).set_index("group")
             own = rows.loc[table["Group"]].to_dict("records")
             table[label] = [DateRange.of(row, self.end).median for row in own]

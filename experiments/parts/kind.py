@@ -7,9 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
+from deterministic import Scenario
 from experiments.output.dates import DateRange, field_date
 from experiments.output.results import Results
 from experiments.output.wording import FIELD, Heading, Passage, bullets, median_and_range, percent
+from experiments.waves.peaks import occurring
 
 Row = Mapping[Any, Any]
 # Bands by date, under the label of their axis and then by the name of their part.
@@ -101,7 +103,7 @@ class Kind(ABC):
     def tables(self) -> list[pd.DataFrame]:
         """Return the table of dates and that of totals. Either may be empty."""
         dates = [{"": label, **self.cells(own)} for label, own in self.events]
-        totals = totals_table([(part.label, part.totals) for part in self.parts if part.totals])
+        totals = totals_table(self.scenario, [(p.label, p.totals) for p in self.parts if p.totals])
         return [pd.DataFrame(dates), totals]
 
     def describe(self) -> list[Passage]:
@@ -125,10 +127,11 @@ def totals_of(described: Row, prefix: str = "total") -> dict[str, Row]:
     return {total: described[f"{prefix}_{total}"] for total in TOTALS}
 
 
-def totals_table(rows: Sequence[tuple[str, Mapping[str, Row]]]) -> pd.DataFrame:
+def totals_table(scenario: Scenario, rows: Sequence[tuple[str, Mapping[str, Row]]]) -> pd.DataFrame:
     """Lay out labelled totals."""
+    shown = occurring(scenario, {f"total_{total}": total for total in TOTALS}).values()
     return pd.DataFrame([
         {"Median (95% range)": label}
-        | {total.capitalize(): median_and_range(own) for total, own in totals.items()}
+        | {total.capitalize(): median_and_range(totals[total]) for total in shown}
         for label, totals in rows
     ])  # fmt: skip

@@ -23,7 +23,7 @@ from experiments.output.wording import (
     digits,
     percent,
 )
-from experiments.waves.peaks import EVENT_ROWS
+from experiments.waves.peaks import EVENT_ROWS, occurring
 
 _ROWS = EVENT_ROWS | {"peak_beds": "Beds peak"}
 
@@ -123,12 +123,13 @@ def _table(scenario: Scenario, summary: dict[str, Any]) -> pd.DataFrame:
         return day(field[f"{event}_date"], UNSEEN if field["onset_date"] else "no wave")
 
     rows, any_past = [], any(row["past"] for row in summary["timing"].values())
-    for event, row in summary["timing"].items():
+    for event, label in occurring(scenario, _ROWS).items():
+        row = summary["timing"][event]
         dates = DateRange.of(row, scenario.end)
         past = percent(row["past"] / (row["replicates"] or 1)) if event != "onset" else ""
         between = partial(onset, dates) if event == "onset" else dates.between
         rows.append({
-            "": _ROWS[event],
+            "": label,
             **({"Already past": past} if any_past else {}),
             **{column: cell(between(*levels)) for column, levels in COLUMNS.items()},
             FIELD: cell(deterministic(event)),
@@ -157,8 +158,8 @@ def _notes(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
     if status["extinct"]:
         back = ", though imports can bring it back" if np.any(has_imports(scenario, {})) else ""
         yield f"The virus died out without a wave in {some(status['extinct'])}{back}."
-    for event, row in rows.items():
-        if none := rows["onset"]["replicates"] - row["replicates"]:
+    for event in occurring(scenario, _ROWS):
+        if none := rows["onset"]["replicates"] - rows[event]["replicates"]:
             series = event.removeprefix("peak_").replace("beds", "beds in use")
             yield f"In {some(none)} the wave has no {series}, and so no such peak."
     if (under_way := summary["under_way"]) and not present(summary):

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from abm.ensembles.drawing import draw_event
 from deterministic import next_generation
 from deterministic.noise import Z95
+from experiments.assumptions.disease import has_reproduction_number
 from experiments.assumptions.figures import schedules_section
 from experiments.assumptions.words import schedules
 from experiments.observed.figures import observed_section
@@ -62,7 +63,7 @@ def draw(results: Results) -> list[Section]:
     if "observed" in details:
         sections.append(observed_section(results.tables["bands"], details["observed"], scenario))
     sections += schedules_section({scenario.name: scenario})
-    if not scenario.model.formula_infections:
+    if has_reproduction_number(scenario):
         sections.append(_reproduction(results))
     sections += [*_effort(results), *_deviation(results)]
     sections += curves_section(details["curves"], scenario, results.summary["central_replicate"])
@@ -275,6 +276,8 @@ def _people(results: Results) -> list[Section]:
     """Draw who infected whom, if the run had agents and they infected anybody."""
     if "transmission" not in results.summary or results.details["generation_intervals"].empty:
         return []
+    if not has_reproduction_number(results.scenario):
+        return []
     sections, offspring = [_transmission(results)], results.tables["offspring"]
     if (offspring["offspring"] * offspring["cases"]).any():
         sections.append(_offspring(results))
@@ -320,6 +323,9 @@ def _transmission(results: Results) -> Section:
     right.barh(names, [100 * share for share in shares.values()], color=BLUE, alpha=0.75)
     right.invert_yaxis()
     right.set(xlabel="Share of transmission, %", ylabel="The infector")
+    if len(names) == 1:
+        right.remove()
+        left.set_subplotspec(grid[1, :])
     text = (
         "From the line list of the most typical replicate. Each dot is the cases of one day; while "
         "any of them is still infectious, it can only rise. The grey line is what a case causes "

@@ -150,8 +150,8 @@ def _caption(scenario: Scenario) -> str:
     ]
     if scenario.own_model:
         sentences = [
-            "An arrow gives the share of those leaving its box who go that way and their mean stay, "
-            "or else the daily chance."
+            "An arrow gives the share of those leaving its box who go that way and their mean "
+            "stay, or else the daily chance."
         ]
     elif scenario.compartments:
         sentences.append("A heavy outline marks a compartment of your own.")

@@ -165,7 +165,7 @@ class Flows:
     def _timing(self, source: str, move: Move, *, shared: bool) -> str:
         """Give the mean stay or, among rival moves whose shares are not given, the daily chance."""
         if _changes(move):
-            return f"{shortened(move.written, 40)} a day"
+            return f"{shortened(move.written, 60)} a day"
         rivals = {own for own, _, _ in self._drawn(source) if not self._cause(own)}
         rate = sum(map(self._rate, rivals))
         if not np.all(rate) or (len(rivals) > 1 and not shared):

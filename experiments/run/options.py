@@ -14,6 +14,7 @@ from experiments.parts.groups import Groups, by_group
 from experiments.parts.kind import Kind, kinds_in, totals_of, totals_table
 from experiments.parts.variants import Variants
 from experiments.waves.curves import highest_levels
+from experiments.waves.peaks import counted_total
 
 
 def kinds(results: Results) -> list[Kind]:
@@ -66,9 +67,9 @@ def describe_vaccination(results: Results) -> list[Passage]:
     rows = [(who.capitalize(), totals_of(found, who)) for who in ("unvaccinated", "vaccinated")]
     return [
         Heading("Vaccination"),
-        totals_table(rows),
+        totals_table(results.scenario, rows),
         "These totals do not measure the vaccine's effect, since the vaccinated differ in "
-        "number, in when they are exposed, and in risk if the frail come first. For the deaths "
-        "that it averts, `compare` this scenario with one that has it as its `base` and sets "
-        "`vaccination = false`.",
+        "number, in when they are exposed, and in risk if the frail come first. For the "
+        f"{counted_total(results.scenario)} that it averts, `compare` this scenario with one "
+        "that has it as its `base` and sets `vaccination = false`.",
     ]

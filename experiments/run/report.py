@@ -8,6 +8,7 @@ import pandas as pd
 
 from deterministic import Scenario
 from deterministic.noise import Z95
+from experiments.assumptions.disease import has_reproduction_number
 from experiments.assumptions.words import assumptions, cautions, title
 from experiments.observed.misfit import describe_misfit
 from experiments.output import wording
@@ -37,7 +38,7 @@ from experiments.waves.peaks import (
     wave_comes,
     when_it_peaks,
 )
-from experiments.waves.steps import NOTABLE, step_answer
+from experiments.waves.steps import step_headline
 
 _TOTALS = {
     "total_deaths": "Deaths",
@@ -52,22 +53,21 @@ def _words(results: Results) -> list[Passage]:
     kinds = options.kinds(results)
     headline = [_answer(scenario, summary), *(line for kind in kinds for line in kind.answer())]
     headline += options.answer(results)
-    if (steps := summary.get("step_error")) and steps["largest"] > NOTABLE:
-        headline.append(step_answer(steps))
+    if scenario.model.has_tests and summary["total_tests"]["mean"]:
+        headline.append(_describe_tracers(scenario, summary))
+    headline += step_headline(summary.get("step_error"))
     answer = [title(scenario), "\n".join(headline), *cautions(scenario)]
     answer += [*assumptions(scenario), *dates.describe(scenario, summary)]
     answer += [Heading(f"Totals to {day(scenario.end)}"), _totals(scenario, summary)]
     if scenario.reclosing:
         answer.append(_describe_reclosing(summary))
-    if scenario.model.has_tests and summary["total_tests"]["mean"]:
-        answer.append(_describe_tracers(scenario, summary))
     for kind in kinds:
         answer += kind.describe()
     answer += options.describe_vaccination(results)
     if "misfit" in tables:
         answer += [Heading("The deterministic model against the data")]
         answer += [describe_misfit(tables["misfit"])]
-    if (found := summary.get("transmission")) and not scenario.model.formula_infections:
+    if (found := summary.get("transmission")) and has_reproduction_number(scenario):
         answer += [
             Heading("Who infected whom"),
             _describe_transmission(scenario, found, summary["central_replicate"]),

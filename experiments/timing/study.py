@@ -71,9 +71,9 @@ def study_timing(asked: Timing) -> Results:
     basis = checks.whole("tests_population", basis, 1)
     cells = _grid(scenario, basis, asked, runner.engine)
     sizes, capacities, shares = (sorted(set(axis)) for axis in zip(*cells, strict=True))
-    # The paper's policies mean nothing after a forecast, or with no date to apply from.
+    # The paper's policies mean nothing after a forecast, in another model, or with no date.
     unasked = asked.tests is None and asked.relaxations is None
-    if unasked and (scenario.states or not scenario.takes_policy):
+    if unasked and (scenario.states or scenario.own_model or not scenario.takes_policy):
         cells, capacities, shares = [], [], []
     # The limit is for the largest population, of which the answer speaks.
     runner = runner.dating_beds(asked.beds_over, sizes[-1])
@@ -181,6 +181,11 @@ def _grid(scenario: Scenario, basis: int, asked: Timing, engine: str) -> list[Ce
         populations = [size] if populations is None else populations
         last = scenario.tests.levels(scenario.end, 1, before=0)[0][0]
         tests = [float(last) * basis / size] if tests is None else tests
+    if scenario.own_model and (tests, asked.relaxations) != (None, None):
+        raise InputError(
+            "the grid of policies is of tests against relaxation, and a model of your own has no "
+            "built-in tests; give one --relaxation or --contact, or use compare"
+        )
     if tests is None:
         tests = [float(f"{capacity * basis / nyc.POPULATION:.2g}") for capacity in usual[0]]
     if populations is None:

@@ -67,6 +67,8 @@ def beds_section(
 
 def log_section(deaths: Mapping[str, pd.DataFrame], scenario: Scenario) -> list[Section]:
     """Draw named bands of daily deaths on a log scale, if the second wave dwarfs the first."""
+    if not scenario.model.deaths:
+        return []
     cut = first_day(scenario)
     first, second = (
         pd.Series([band["mean"].iloc[days].max() for band in deaths.values()]).max()
@@ -103,10 +105,9 @@ def curves_section(
     """
     if is_thin(one_series(curves, "new_infections")):
         return []
-    figure, axes = style.panels(2, 2, sharex=True, sharey="row")
-    for series, (left, right) in zip(
-        ("new_infections", "new_deaths"), (axes[:2], axes[2:]), strict=True
-    ):
+    shown = {name: name.removeprefix("new_") for name in curves["series"]}
+    figure, axes = style.panels(len(shown), 2, sharex=True, sharey="row")
+    for series, left, right in zip(shown, axes[::2], axes[1::2], strict=True):
         band = one_series(curves, series)
         style.shade(left, band, what="each day")
         style.line(left, band["q50"], "Median each day", color=BLUE, lw=1.3)
@@ -128,9 +129,9 @@ def curves_section(
         f"curve of infections. {note}"
     )
     alt = (
-        "Daily infections and deaths since reopening, with bands made day by day and from whole "
-        f"curves. For deaths the first reaches {band['q975'].max():,.0f} a day, and the second "
-        f"{band['high_95'].max():,.0f}."
+        f"Daily {listed([*shown.values()])} since reopening, with bands made day by day and from "
+        f"whole curves. For {shown[series]} the first reaches {band['q975'].max():,.0f} a day, and "
+        f"the second {band['high_95'].max():,.0f}."
     )
     return [
         Section("curves", "Bands that keep the peaks", text, style.legend(figure, axes, 4), alt)

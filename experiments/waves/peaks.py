@@ -53,7 +53,13 @@ _OF_SERIES = {
 def occurring(scenario: Scenario, labels: Mapping[str, str]) -> dict[str, str]:
     """Keep the labels of those outcomes and events that the scenario's model can have."""
     has = scenario.model.occurring
-    return {k: v for k, v in labels.items() if k not in _OF_SERIES or has([_OF_SERIES[k]])}
+    of = {name: _OF_SERIES.get(name.removesuffix("_day"), "new_infections") for name in labels}
+    return {name: label for name, label in labels.items() if has([of[name]])}
+
+
+def counted_total(scenario: Scenario) -> str:
+    """Name the total by which runs are judged: "deaths", or "infections" if nobody can die."""
+    return DEATHS if scenario.model.deaths else "infections"
 
 
 def leading_series(scenario: Scenario) -> str:

@@ -9,15 +9,15 @@ from deterministic import Scenario
 from deterministic.inputs import make_inputs
 from deterministic.model.table import MAX_STEPS
 from deterministic.scenario.core import copied
-from experiments.output.wording import amount, counted, day, listed
+from experiments.output.wording import amount, day, listed
 
 # An error over the first share is worth an answer's mention. One under the second is removed.
-NOTABLE, _REMOVED = 0.02, 0.01
+_NOTABLE, _REMOVED = 0.02, 0.01
 # So many steps a day stand for continuous time, unless the scenario has nearly as many.
 _FINE = 64
 _NAMES = {
     "total_infections": "total infections",
-    "peak_infections": "the highest day of infections",
+    "peak_infections": "highest daily infections",
     "total_deaths": "total deaths",
 }
 
@@ -29,9 +29,13 @@ def step_error(scenario: Scenario) -> dict[str, Any]:
     own, limit = _measured(scenario, steps), _measured(scenario, fine)
     changes, enough = _changes(own, limit), steps
     error = left = max(map(abs, changes.values()))
-    while left > _REMOVED and enough < fine:
-        enough = min(2 * enough, fine)
-        left = max(map(abs, _changes(_measured(scenario, enough), limit).values()))
+    # The error falls as one over the steps, so the finer field has a share of it too.
+    left *= fine / max(fine - steps, 1)
+    while left > _REMOVED and enough < MAX_STEPS:
+        enough, left = min(2 * enough, MAX_STEPS), left / 2
+        if 2 * enough <= fine:
+            found = _changes(_measured(scenario, enough), limit)
+            left = max(map(abs, found.values())) * fine / (fine - enough)
     return {
         "steps_per_day": steps,
         "finer_steps_per_day": fine,
@@ -40,6 +44,7 @@ def step_error(scenario: Scenario) -> dict[str, Any]:
         "change": changes,
         "largest": error,
         "enough_steps_per_day": enough,
+        "left": left,
     }
 
 
@@ -64,23 +69,43 @@ def _changes(own: Mapping[str, Any], finer: Mapping[str, Any]) -> dict[str, floa
     }
 
 
+def step_headline(found: Mapping[str, Any] | None) -> list[str]:
+    """Give a notable `step_error` in one line: the total that moves most, and the peak."""
+    if not found or found["largest"] <= _NOTABLE:
+        return []
+    change = found["change"]
+    total = max("infections", "deaths", key=lambda name: abs(change[f"total_{name}"]))
+    peak = "their peak" if total == "infections" else "peak infections"
+    return [
+        f"Shorter steps would move {total} by {change[f'total_{total}']:+.1%} and {peak} by "
+        f"{change['peak_infections']:+.1%}; set steps_per_day = {found['enough_steps_per_day']}."
+    ]
+
+
 def step_answer(found: Mapping[str, Any]) -> str:
-    """Put a `step_error` into words."""
+    """Put all of a `step_error` into words."""
     steps, enough = found["steps_per_day"], found["enough_steps_per_day"]
     own, finer = found["own"], found["finer"]
     if steps == found["finer_steps_per_day"]:
         return f"A day has {steps} steps, the most that it can, so their error is not measured."
     moves = [
-        f"{words} by {found['change'][name]:+.1%}" for name, words in _NAMES.items() if own[name]
+        f"{words} by {found['change'][name]:+.1%}"
+        for name, words in _NAMES.items()
+        if abs(found["change"][name]) >= 0.0005
     ]
-    text = f"This has {counted(steps, 'step')} a day. Shorter ones would "
+    text = (
+        f"With {found['finer_steps_per_day']} steps a day in place of {steps}, the deterministic "
+        "model's "
+    )
     if not moves:
-        return f"{text}change nothing, since nobody is infected."
-    text += f"move the deterministic model's {listed(moves)}"
+        return f"{text}totals and peak would move by under 0.1%."
+    text += listed([moves[0].replace(" by ", " would move by "), *moves[1:]])
     if own["peak_date"] != finer["peak_date"]:
-        text += f"; the highest day would be {day(finer['peak_date'])}, not {day(own['peak_date'])}"
+        text += f". Infections would peak on {day(finer['peak_date'])}, not {day(own['peak_date'])}"
     if enough > steps:
-        return f"{text}. With steps_per_day = {enough}, under {_REMOVED:.0%} is left."
+        return (
+            f"{text}. Set steps_per_day = {enough} to leave an error of about {found['left']:.1%}."
+        )
     return f"{text}."
 
 

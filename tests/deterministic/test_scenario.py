@@ -89,7 +89,7 @@ def test_the_model_and_hash_are_found_once_and_are_no_part_of_a_copy(monkeypatch
     saved, model, key = pickle.dumps(scenario), scenario.model, hash(scenario)
     assert list(vars(scenario)) == [field.name for field in dataclasses.fields(Scenario)]
     assert pickle.dumps(scenario) == saved
-    assert b"_model" not in saved
+    assert saved.count(b"_model") == saved.count(b"own_model")
     assert pickle.loads(saved).model is model
     latent = scenario.with_values(latent_days=2)
     assert latent.model is not model
