@@ -96,7 +96,6 @@ def measure(
     }
     closed = history[: days if scenario.reclosing else 0, model.row["closed"]]
     beds = history[tally.since :, model.row["hospital_beds"]]
-    limit = beds_over if model.roles.admitted else None
     peak_days, heights = by_peak("_day", wave.day), by_peak("", wave.height)
     # In the order of the columns of replicates.csv.
     found = {
@@ -119,7 +118,7 @@ def measure(
         **by_peak("_earliest", wave.earliest),
         **by_peak("_past", wave.past),
         "next_onset_day": wave.next_onset,
-        "beds_over_day": tally.since + first_over(beds, limit),
+        "beds_over_day": tally.since + first_over(beds, beds_over),
         "total_admissions": total("admissions"),
     }
     return {name: np.array(row, dtype=float).reshape(count, lanes) for name, row in found.items()}

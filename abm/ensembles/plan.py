@@ -100,6 +100,8 @@ def make_plan(
         if column.shape != (replicates,):
             raise InputError(f"values of {name} must hold {replicates:,} numbers, one a replicate")
     beds_over = None if beds_over is None else checks.number("beds_over", beds_over)
+    if beds_over is not None and not scenario.model.roles.admitted:
+        raise InputError("a limit of beds needs a compartment with hospital = true; there is none")
     seed = resolve_seed(seed)
     varied = {**draw_values(scenario, seed, 0, replicates), **given}
     scenario.check_values(varied)

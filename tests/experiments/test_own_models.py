@@ -108,6 +108,11 @@ def test_a_question_about_tests_is_refused(cli, tmp_path, words):
     assert "no built-in tests" in errors
 
 
+def test_a_limit_of_beds_needs_a_hospital():
+    with pytest.raises(InputError, match="hospital = true"):
+        run_ensemble(sir(), beds_over=10)
+
+
 def test_the_papers_model_is_no_base_for_ones_own(tmp_path):
     (path := tmp_path / "own.toml").write_text('base = "nyc"\nown_model = true')
     with pytest.raises(InputError, match='leave out base = "nyc"'):
