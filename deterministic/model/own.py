@@ -244,7 +244,7 @@ def _with_transition(model: Model, given: Transition) -> Model:
         raise InputError("is how people infect each other, which r0 and contact set")
     move = _with_rate(model, same[0] if same else move, given)
     if model.has_tests:
-        # The paper's fates are drawn ahead of hospital and death, and its parameters name them.
+        # In the paper's model the parameters say which moves are a bad course, else the ends.
         severe = not given.names.keys().isdisjoint(model.severe)
     else:
         worse = destination.hospital or destination.health == DEAD
@@ -257,12 +257,12 @@ def _with_transition(model: Model, given: Transition) -> Model:
 
 def flows_between(source: Traits, destination: Traits) -> tuple[str, ...]:
     """Name the flows that follow from the ends of a move."""
-    counted = {
+    holds = {
         "new_infections": destination.health == INFECTED and source.health != INFECTED,
         "admissions": destination.hospital and not source.hospital,
         "new_deaths": destination.health == DEAD,
     }
-    return tuple(flow for flow, counts in counted.items() if counts)
+    return tuple(flow for flow, counts in holds.items() if counts)
 
 
 def _with_rate(model: Model, move: Move, given: Transition) -> Move:

@@ -367,7 +367,7 @@ class Model:
     @cached_property
     def severe(self) -> tuple[str, ...]:
         """The parameters that set the chances of a bad course."""
-        rates = [move.rate for move in self.moves if move.severe and move.rate]
+        rates = [m.rate for m in self.moves if m.severe and m.rate and not m.written]
         return tuple(name for name in labels(rates, "value") if name in self.parameters)
 
     @cached_property

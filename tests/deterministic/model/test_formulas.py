@@ -91,6 +91,11 @@ def test_more_die_once_the_beds_are_full_in_the_papers_model():
     np.testing.assert_array_equal(run_compiled(inputs, None), run_chain(inputs))
 
 
+def test_a_severe_formula_leaves_the_ranges_of_its_other_parameters_alone():
+    dying = Transition("I_Si_rec", "D", chance="home_death_fraction * r0 / 100")
+    assert Scenario.nyc().replace(transitions=[dying]).valid_range("r0", {}) == (0, 1000)
+
+
 def test_a_fate_can_be_a_formula():
     fate = Transition("new_H", "H_die", chance="0.5 * (day >= 30)")
     field = simulate(Scenario.nyc().replace(transitions=[fate]))
