@@ -88,6 +88,12 @@ def test_infectiousness_is_a_weight_and_contact_multiplies_every_transmission():
     np.testing.assert_allclose(simulate(sir(0.4, groups=alike(0.3, 0.7)))["R"], usual["R"])
 
 
+def test_any_model_can_drift():
+    each = (make_inputs(sir(parameters={"contact_drift": drift}), 32) for drift in (0, 0.05))
+    steady, drifting = (run_compiled(inputs, seed=1)[-1, 0].std() for inputs in each)
+    assert drifting > 20 * steady
+
+
 def test_imports_join_the_first_transmission_of_each_susceptible_compartment():
     more = (
         ("P", "A", "transmission", 0),
