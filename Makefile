@@ -34,6 +34,7 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-bench $(VENV)/.installed-cluster
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.seir
 	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.groups
 	$(BIN)/python -m benchmarks.filtering

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from deterministic import Scenario, checks
+from deterministic import InputError, Scenario, checks
 from experiments.capacity.question import Capacity
 from experiments.capacity.report import REPORT
 from experiments.options.question import takes
@@ -22,6 +22,11 @@ def find_capacity(asked: Capacity) -> Results:
     date in all but `risk` of the replicates. Capacities refer to the scenario's own population.
     """
     scenario = asked.scenario or Scenario.nyc()
+    if scenario.own_model:
+        raise InputError(
+            "capacity finds how many tests a goal needs, and a model of your own has no built-in "
+            "tests; to weigh its own parameters, use compare"
+        )
     runner = Runner.of(scenario, asked)
     goal, risk = Goal.of(asked, scenario, runner)
     checks.whole("the number of relaxations", len(asked.relaxations), 1, 101)

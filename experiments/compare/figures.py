@@ -11,7 +11,13 @@ from matplotlib.lines import Line2D
 from abm.estimates import QUANTILES
 from experiments.assumptions.figures import schedules_section
 from experiments.compare.groups import by_effect
-from experiments.compare.outcomes import NAMES, group_differences, named_scenarios, worth_showing
+from experiments.compare.outcomes import (
+    NAMES,
+    group_differences,
+    judged_by,
+    named_scenarios,
+    worth_showing,
+)
 from experiments.output import rows as by_row
 from experiments.output import style
 from experiments.output.results import Results
@@ -19,8 +25,6 @@ from experiments.output.style import INK, PALETTE
 from experiments.output.wording import Section, amount, listed, short_names, shortened
 from experiments.waves.curves import one_series
 from experiments.waves.figures import beds_section, draw_limit, log_section
-
-_BY_GROUP = ("total_deaths", "peak_infections_day")
 
 
 def draw(results: Results) -> list[Section]:
@@ -66,9 +70,10 @@ def _policies(
         "Means, with bands that hold half and 95% of the first "
         f"{results.summary['kept_trajectories']:,} replicates, where they can be seen."
     ) + (f" The level line is at {amount(limit['beds'])} beds." if limit else "")
-    totals = results.tables["outcomes"].itertuples()
-    deaths = listed([f"{amount(row.total_deaths)} under {row.scenario}" for row in totals])
-    alt = f"Infections, admissions, beds and deaths by date. Mean deaths in all are {deaths}."
+    what = judged_by(*results.scenarios.values())
+    totals = results.tables["outcomes"].set_index("scenario")[f"total_{what}"]
+    means = listed([f"{amount(mean)} under {name}" for name, mean in totals.items()])
+    alt = f"The epidemic by date. Mean {what} in all are {means}."
     return Section("policies", "The epidemic under each policy", text, _legend(figure, colors), alt)
 
 
@@ -107,13 +112,15 @@ def _groups(results: Results, colors: dict[str, str]) -> list[Section]:
     policies, first = group_differences(results), results.summary["scenarios"][0]
     if not policies or len(results.scenario.groups) < 2:
         return []
-    names = list(by_effect(next(iter(policies.values())))["group"])
+    what = judged_by(*results.scenarios.values())
+    names = list(by_effect(next(iter(policies.values())), what)["group"])
+    shown = f"total_{what}", "peak_infections_day"
     waves = results.tables["group_replicates"].set_index("replicate")
     parts = dict(list(waves.groupby(["scenario", "group"])))
     figure, axes = style.panels(
         len(policies), 2, height=by_row.height(len(names)) + 0.3, sharey=True
     )
-    for ax, (policy, outcome) in zip(axes, product(policies, _BY_GROUP), strict=True):
+    for ax, (policy, outcome) in zip(axes, product(policies, shown), strict=True):
         changes = (_changes(parts[first, name], parts[policy, name], outcome) for name in names)
         levels = np.array(
             [change.astype(float).quantile(list(QUANTILES.values())) for change in changes]
@@ -131,8 +138,8 @@ def _groups(results: Results, colors: dict[str, str]) -> list[Section]:
         + by_row.note(len(names))
     )
     alt = (
-        f"The change in deaths and in the date of the peak of infections, in {len(names)} groups. "
-        f"Under {next(iter(policies))}, deaths change most in {names[0]}."
+        f"The change in {what} and in the date of the peak of infections, in {len(names)} groups. "
+        f"Under {next(iter(policies))}, {what} change most in {names[0]}."
     )
     return [Section("groups", "The change in each group", text, figure, alt)]
 

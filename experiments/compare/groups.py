@@ -9,7 +9,7 @@ from deterministic.scenario.core import contact_matrix
 from deterministic.scenario.groups import own_values
 from experiments.assumptions import words as assumptions
 from experiments.assumptions.disease import named
-from experiments.compare.outcomes import ADMISSION_NAMES
+from experiments.compare.outcomes import ADMISSION_NAMES, judged_by
 from experiments.output.wording import (
     Passage,
     amount,
@@ -66,15 +66,15 @@ def what_differs(base: Scenario, own: Scenario) -> list[str]:
     return lines
 
 
-def by_effect(rows: pd.DataFrame) -> pd.DataFrame:
+def by_effect(rows: pd.DataFrame, what: str = "deaths") -> pd.DataFrame:
     """Take the deaths from one policy's rows of group_differences, the largest change first."""
-    deaths = rows[rows["outcome"] == "total_deaths"]
+    deaths = rows[rows["outcome"] == f"total_{what}"]
     return deaths.sort_values("mean", key=abs, ascending=False, kind="stable")
 
 
 def answer(rows: pd.DataFrame, base: Scenario, own: Scenario) -> str:
     """Say how the change in deaths falls on the groups whose contact differs, and on the rest."""
-    deaths = by_effect(rows).set_index("group")["mean"]
+    deaths = by_effect(rows, judged_by(base, own)).set_index("group")["mean"]
     if len(deaths) < 2 or not deaths.any():
         return ""
     chosen = other_contact(base, own)
@@ -87,10 +87,10 @@ def answer(rows: pd.DataFrame, base: Scenario, own: Scenario) -> str:
     return f" By group, the mean is {inside} in {named(chosen, own)}{why} and {outside} in {rest}."
 
 
-def describe(rows: pd.DataFrame) -> list[Passage]:
+def describe(rows: pd.DataFrame, what: str) -> list[Passage]:
     """Lay out the mean changes in the groups whose deaths change most."""
     means = rows.set_index(["group", "outcome"])
-    deaths, labels = by_effect(rows), short_names(rows["group"].unique())
+    deaths, labels = by_effect(rows, what), short_names(rows["group"].unique())
 
     def shift(name: str) -> str:
         peak = means.loc[name, "peak_infections_day"]
@@ -103,7 +103,7 @@ def describe(rows: pd.DataFrame) -> list[Passage]:
     table = pd.DataFrame([
         {
             "Mean change in": labels[row.group],
-            "Deaths": amount(row.mean, sign=True),
+            what.capitalize(): amount(row.mean, sign=True),
             "95% of pairs": span(row.q025, row.q975, sign=True),
             **{
                 name: amount(means.loc[(row.group, outcome), "mean"], sign=True)

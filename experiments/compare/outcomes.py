@@ -20,10 +20,17 @@ CLOSURE_NAMES = {"days_closed": "Days closed"}
 BEDS_NAMES = {"beds_over_day": "Passing the beds, days"}
 # Compared only in a disease with few deaths.
 ADMISSION_NAMES = {"total_admissions": "Admissions"}
-NAMES = OUTCOME_NAMES | ADMISSION_NAMES | CLOSURE_NAMES | BEDS_NAMES
+# Compared, in the first place, only if nobody can die in some scenario.
+INFECTION_NAMES = {"total_infections": "Infections"}
+NAMES = OUTCOME_NAMES | ADMISSION_NAMES | CLOSURE_NAMES | BEDS_NAMES | INFECTION_NAMES
 GROUP_OUTCOMES = ("total_infections", *OUTCOME_NAMES)
 # What each scenario comes to, and what it costs.
 TOTALS = ("total_deaths", "peak_beds", "total_tests", "days_closed", "total_admissions")
+
+
+def judged_by(*scenarios: Scenario) -> str:
+    """Name the total that leads: "deaths", or "infections" if nobody can die in some scenario."""
+    return "deaths" if all(scenario.model.deaths for scenario in scenarios) else "infections"
 
 
 def scenario_files(names: Iterable[str]) -> dict[str, str]:

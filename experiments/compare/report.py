@@ -11,7 +11,13 @@ from experiments.assumptions import words as assumptions
 from experiments.assumptions.disease import meaning, parameters
 from experiments.assumptions.words import DOSES
 from experiments.compare import groups
-from experiments.compare.outcomes import NAMES, group_differences, named_scenarios, worth_showing
+from experiments.compare.outcomes import (
+    NAMES,
+    group_differences,
+    judged_by,
+    named_scenarios,
+    worth_showing,
+)
 from experiments.output import wording
 from experiments.output.dates import PAST, DateRange, date_change
 from experiments.output.results import Report, Results
@@ -63,7 +69,7 @@ def _words(results: Results) -> list[Passage]:
         *_assumptions(scenarios),
     ]
     for rows in by_group.values():
-        answer += groups.describe(rows)
+        answer += groups.describe(rows, judged_by(*scenarios.values()))
     method = (
         f"{wording.method(summary, field=False)} Each is run under every policy with the same "
         "random numbers, which makes a pair. Dates are subtracted only in the pairs that saw both, "
@@ -80,15 +86,16 @@ def _words(results: Results) -> list[Passage]:
 
 def _answer(deaths: "pd.Series[Any]", scenario: Scenario) -> str:
     name, first, change = deaths["scenario"], deaths["against"], deaths["mean"]
+    what = deaths["outcome"].removeprefix("total_")
     if deaths["tied"] == 1:
-        return f"{name} has the same deaths as {first} in every simulated epidemic."
-    text = f"{name} has on average {more_or_fewer(change)} deaths than {first} by "
+        return f"{name} has the same {what} as {first} in every simulated epidemic."
+    text = f"{name} has on average {more_or_fewer(change)} {what} than {first} by "
     text += day(scenario.end)
     if deaths["low"] <= 0 <= deaths["high"]:
         text += ", too little to tell from none with these replicates"
     elif change < 0 and deaths["q975"] <= 0:
         low, high = size(deaths["q975"]), size(deaths["q025"])
-        text += f" (95% range of the deaths averted: {low} to {high})"
+        text += f" (95% range of the {what} averted: {low} to {high})"
     return f"{text}. It has fewer in {percent(deaths['better'])} of the simulated epidemics."
 
 
@@ -145,8 +152,9 @@ def _other_starts(scenarios: dict[str, Scenario]) -> list[Passage]:
     first_days = {name: assumptions.first_levels(own) for name, own in scenarios.items()}
     first, *others = scenarios
     differ = [name for name in others if first_days[name] != first_days[first]]
+    levels = "contact differs" if scenarios[first].own_model else "contact, tests or tracing differ"
     text = (
-        f"Warning: the first day's contact, tests or tracing differ in {listed(differ)}, and "
+        f"Warning: the first day's {levels} in {listed(differ)}, and "
         "under_way takes them to have held for weeks. To start from the same state, let a policy "
         "begin on the second day, as --contact, --relaxation and --tests do."
     )
@@ -218,6 +226,7 @@ def _policies(results: Results, differences: Mapping[Any, pd.DataFrame]) -> pd.D
     """Lay out what each policy comes to, and how its deaths differ from the first's."""
     summary, outcomes = results.summary, results.tables["outcomes"]
     lead, beds, rows = summary["leading_series"], summary.get("beds_over", {}), []
+    what = judged_by(*results.scenarios.values())
     for row in outcomes.itertuples():
         peak = DateRange.of(summary["timing"][row.scenario][f"peak_{lead}"], results.scenario.end)
         change = "-"
@@ -229,7 +238,7 @@ def _policies(results: Results, differences: Mapping[Any, pd.DataFrame]) -> pd.D
             risk[f"Over {amount(own['beds'])} beds"] = percent(own["probability"]["estimate"])
         rows.append({
             "": row.scenario,
-            "Deaths": amount(row.total_deaths),
+            what.capitalize(): amount(getattr(row, f"total_{what}")),
             "Change (95% of pairs)": change,
             **({} if lead == DEATHS else {"Admissions": amount(row.total_admissions)}),
             "Peak beds": amount(row.peak_beds),
@@ -243,6 +252,8 @@ def _policies(results: Results, differences: Mapping[Any, pd.DataFrame]) -> pd.D
     levels = results.summary.get("compartments", {}).values()
     for name in dict.fromkeys(name for own in levels for name in own):
         table[f"Most in {name}"] = [amount(own.get(name, {}).get("mean")) for own in levels]
+    if not any(scenario.model.roles.admitted for scenario in results.scenarios.values()):
+        table = table.drop(columns=["Admissions", "Peak beds"], errors="ignore")
     if not outcomes["total_tests"].any():
         del table["Tests used"]
     if not any(scenario.reclosing for scenario in results.scenarios.values()):
@@ -319,9 +330,9 @@ def _every_change(policies: Iterable[pd.DataFrame]) -> list[Passage]:
         for cells in (_change, _precision)
     )
     deaths = [
-        f"{row['scenario']} has fewer deaths than {row['against']} with probability "
-        f"{chance(row, 'better')}."
-        for row in rows.query("outcome == 'total_deaths'").to_dict("records")
+        f"{row['scenario']} has fewer {row['outcome'].removeprefix('total_')} than "
+        f"{row['against']} with probability {chance(row, 'better')}."
+        for row in rows.drop_duplicates("scenario").to_dict("records")
     ]
     return [
         Appendix("Every change, and its precision"),

@@ -21,6 +21,7 @@ from experiments.compare.outcomes import (
     GROUP_OUTCOMES,
     OUTCOME_NAMES,
     TOTALS,
+    judged_by,
     scenario_files,
 )
 from experiments.compare.question import Compare
@@ -31,7 +32,7 @@ from experiments.output.tables import labelled
 from experiments.runner import Runner
 from experiments.waves.curves import bands, highest_levels, shown_series
 from experiments.waves.pairs import Bounds, on_the_same_wave, paired
-from experiments.waves.peaks import DEATHS, beds_summary, leading_series, peak_clusters
+from experiments.waves.peaks import DEATHS, beds_summary, leading_series, occurring, peak_clusters
 
 MAX_SCENARIOS = 8
 # What paired scenarios must share, and why.
@@ -72,7 +73,9 @@ def compare_policies(asked: Compare) -> Results:
     lead = leading_series(scenarios[first])
     imports = {name: has_imports(run.scenario, run.waves()) for name, run in ensembles.items()}
     admissions = [] if lead == DEATHS else list(ADMISSION_NAMES)
-    outcomes = [*OUTCOME_NAMES, *admissions]
+    total = f"total_{judged_by(*scenarios.values())}"
+    usual = {name: name for name in (total, *OUTCOME_NAMES, *admissions)}
+    outcomes = [n for n in usual if any(n in occurring(own, usual) for own in scenarios.values())]
     if any(scenario.reclosing for scenario in scenarios.values()):
         outcomes += CLOSURE_NAMES
     if beds_over is not None:
@@ -80,7 +83,7 @@ def compare_policies(asked: Compare) -> Results:
     differences = pd.DataFrame(_differences(ensembles, imports, outcomes))
     tables = {
         "differences": differences,
-        "outcomes": pd.DataFrame([_absolute(*item, lead) for item in ensembles.items()]),
+        "outcomes": pd.DataFrame([_absolute(*item, lead, total) for item in ensembles.items()]),
         "replicates": _replicates({name: run.waves() for name, run in ensembles.items()}),
     }
     parting = {name: _parting(ensembles[first], ensembles[name]) for name in others}
@@ -105,7 +108,11 @@ def compare_policies(asked: Compare) -> Results:
         summary["beds_over"] = {name: beds_summary(run) for name, run in ensembles.items()}
     if alike := [name for name in others if same_groups(scenarios[first], scenarios[name])]:
         grouped = {name: ensembles[name] for name in (first, *alike)}
-        tables |= _by_group(grouped, imports, [*GROUP_OUTCOMES, *admissions])
+        tables |= _by_group(
+            grouped,
+            imports,
+            [n for n in (*GROUP_OUTCOMES, *admissions) if n in (*outcomes, "total_infections")],
+        )
         summary["group_differences"] = tables["group_differences"].to_dict("records")
     shown = shown_series(*scenarios.values())
     details = {
@@ -163,10 +170,10 @@ def _by_group(
     return {"group_differences": pd.DataFrame(rows), "group_replicates": _replicates(waves)}
 
 
-def _absolute(name: str, ensemble: Ensemble, lead: str) -> dict[str, Any]:
+def _absolute(name: str, ensemble: Ensemble, lead: str, first: str) -> dict[str, Any]:
     """Return one scenario's own figures."""
     row: dict[str, Any] = {"scenario": name}
-    for total in TOTALS:
+    for total in dict.fromkeys((first, *TOTALS)):
         figures = describe(ensemble.outcomes[total])
         row[total] = figures["mean"]
         row |= {f"{total}_{level}": figures[level] for level in ("q025", "q975")}

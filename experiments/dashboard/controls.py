@@ -129,7 +129,7 @@ class Controls:
         with suppress(InputError):  # `build` refuses a bad date.
             plans = _plans(*self._dated(base))
         step = 10.0 ** round(math.log10(base.population / 1000))
-        most = max(60 * step, 2 * max(plans["tests"].levels))
+        most = max(60 * step, 2 * max(plans["tests"].levels if "tests" in plans else [0]))
         tests, share = (0, most, max(step, most / 1000)), "{:.0%}".format
         apart = ", outside lockdown" if "relaxation" in plans else ""
         looks: dict[str, tuple[str, Callable[[float], str], Grid, str]] = {
@@ -255,6 +255,8 @@ def _plans(scenario: Scenario, date: dt.date) -> dict[str, Plan]:
     for name, own in scenario.settings.items():
         schedule = as_schedule(name, own.contact, scenario.start)
         plans[f"{name}.contact"] = Plan(schedule, date, before=1)
+    if scenario.own_model:
+        del plans["tests"]
     return {name: plan for name, plan in plans.items() if plan.levels}
 
 

@@ -26,6 +26,7 @@ from experiments.waves.pairs import Bounds, on_the_same_wave, paired
 from experiments.waves.peaks import (
     beds_answer,
     beds_summary,
+    counted_total,
     leading_series,
     wave_comes,
     when_it_peaks,
@@ -39,7 +40,7 @@ def titles(scenario: Scenario) -> dict[str, str]:
     """Return the series that are drawn, each with its title."""
     variants = (variant.name for variant in scenario.variants)
     return {
-        **{name: UNITS[name] for name in _USUAL},
+        **{name: UNITS[name] for name in scenario.model.occurring(_USUAL)},
         **{f"{name}.new_infections": f"New infections a day with {name}" for name in variants},
         **({"vaccinated": "People vaccinated"} if scenario.vaccination else {}),
         **{own.name: f"People in {own.name}" for own in scenario.compartments},
@@ -90,15 +91,16 @@ class Outcome:
 
     def answer(self) -> str:
         """Say whether a wave comes, when it peaks, and how many die."""
-        low, middle, high = map(rough, self.waves["total_deaths"].quantile([0.025, 0.5, 0.975]))
+        what = counted_total(self.scenario)
+        low, middle, high = map(rough, self.waves[f"total_{what}"].quantile([0.025, 0.5, 0.975]))
         return (
-            f"{self._wave()} Deaths over the whole run come to about {middle} "
+            f"{self._wave()} {what.capitalize()} over the whole run come to about {middle} "
             f"(95% range {low} to {high})."
         ) + (f" {beds_answer(self.beds)}" if self.beds else "")
 
     def against(self, pinned: "Outcome") -> str:
         """Say what is pinned, and how this differs from it."""
-        then, now = pinned.scenario, self.scenario
+        then, now, what = pinned.scenario, self.scenario, counted_total(self.scenario)
         values = [f"{k} {v:.3g}" for k, v in then.values.items() if v != now.values.get(k)]
         changed = {
             name: None
@@ -112,12 +114,12 @@ class Outcome:
         if (then, pinned.seed) == (now, self.seed):
             return f"{text} Move a control to compare with it."
         if (then.population, then.end) != (now.population, now.end):
-            return f"{text} Its population or end date differs, so its deaths cannot be compared."
-        change = self.waves["total_deaths"] - pinned.waves["total_deaths"]
+            return f"{text} Its population or end date differs, so its {what} cannot be compared."
+        change = self.waves[f"total_{what}"] - pinned.waves[f"total_{what}"]
         way, alike = ("fewer", change < 0) if change.mean() < 0 else ("more", change > 0)
         text += (
-            f" The present settings give {amount(abs(change.mean()))} {way} deaths on average than "
-            f"its {amount(pinned.waves['total_deaths'].mean())}"
+            f" The present settings give {amount(abs(change.mean()))} {way} {what} on average than "
+            f"its {amount(pinned.waves[f'total_{what}'].mean())}"
         )
         if self.seed == pinned.seed:
             text += f", and {way} in {percent(alike.mean())} of epidemics with the same luck"

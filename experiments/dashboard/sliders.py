@@ -36,6 +36,9 @@ def knobs(scenario: Scenario) -> dict[str, Knob]:
         "caution": Knob("Caution amid illness", "{:.3g}", (0, 10, 0.25)),
     }
 
+    if scenario.own_model:
+        del found["r0"]
+
     def around(name: str) -> Grid:
         low, high = scenario.model.ranges[name]
         most = min(3 * values[name] or 1, high)

@@ -74,6 +74,7 @@ def fit_scenario(asked: Fit) -> Results:
     centre = _most_central(sample)
     order = stream(runner.seed, "thinning").permutation(len(sample))[:_WIDENED_DRAWS]
     sample = sample.iloc[order].reset_index(drop=True)
+    again = AGAIN.partition(". ")[0] if scenario.own_model else AGAIN  # A forecast refuses it.
     central = fixed(scenario, centre[names].to_dict())
     steady = without_drift(central)
     refits = Refits(posterior, centre, runner.seed, draw_values(steady, runner.seed, 0, REPLICATES))
@@ -89,7 +90,7 @@ def fit_scenario(asked: Fit) -> Results:
     fitted = central.replace(
         draws=Draws(draws[names].to_dict("list")),
         cautions=tuple(
-            dict.fromkeys([*scenario.cautions, AGAIN, *trust.carried(doubts, last_fitted)])
+            dict.fromkeys([*scenario.cautions, again, *trust.carried(doubts, last_fitted)])
         ),
     )
 

@@ -112,6 +112,9 @@ class Judge:
         branching: bool = True,
         deaths: bool = False,
     ) -> None:
+        limits = {"new_deaths": goal.deaths, "hospital_beds": goal.beds}
+        for series in scenario.model.idle & {k for k, v in limits.items() if v is not None}:
+            raise InputError(f"the goal limits {series}, and this model has no such compartment")
         self.goal, self.runner, self._looks = goal, runner, () if deaths else _LOOKS
         self._rows = (*_ROWS, *ONSET_ROWS) if goal.no_wave else _ROWS
         self._trunks: dict[int, list[_Trunk]] = {}

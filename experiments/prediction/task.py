@@ -7,6 +7,7 @@ import pandas as pd
 
 from abm.engines import ENGINES
 from deterministic import InputError, Scenario, checks
+from deterministic.model.own import is_formula
 from experiments.evidence.weeks import WEEK
 from experiments.filtering.assumptions import Assumptions, blank
 from experiments.filtering.settings import FILTERS, LEAST_PARTICLES, PARTICLES
@@ -60,6 +61,16 @@ def make_task(scenario: Scenario, asked: Filtering) -> tuple[Task, Runner]:
     particles = checks.whole(
         "replicates (the filter's particles)", wanted, LEAST_PARTICLES, _MOST_PARTICLES
     )
+    if scenario.own_model:
+        raise InputError(
+            "a forecast learns the paper's r0, tests and severity from the data, and a model of "
+            "your own has none of them. Use fit on it, and then run; or forecast without it"
+        )
+    if any(is_formula(scenario.model, each) for each in scenario.transitions):
+        raise InputError(
+            "a forecast rescales severity and moves the start, which it cannot do to a "
+            "transition's formula. Give the transition a number or a parameter"
+        )
     groups, compartments = max(len(scenario.groups), 1), len(scenario.model.named())
     most = _MOST_GROUP_PARTICLES * blank(scenario).model.height // (groups * scenario.model.height)
     size = f"{counted(groups, 'group')} of {compartments} compartments"

@@ -7,10 +7,10 @@ from abm import run_ensemble
 from deterministic import Change, Group, Scenario, Setting, simulate
 from experiments import compare_policies, load_results, repeat_results, run_scenario
 from experiments.assumptions.words import plans
-from experiments.planning.trials import Goal
 from experiments.dashboard.controls import Controls
 from experiments.dashboard.outcome import REPLICATES, Outcome
 from experiments.output.wording import day, percent
+from experiments.planning.trials import Goal
 from experiments.waves.peaks import beds_answer
 
 TODAY = Scenario(
