@@ -12,11 +12,13 @@ from abm.compiled.engine import Kernel, compiled_inputs
 from abm.compiled.luck import DaysLuck
 from abm.compiled.recording import Log, record_parts
 from abm.compiled.simd import WIDTH
-from abm.limits import check_people
+from abm.limits import check_network, check_people
+from abm.network.engine import Network
 from abm.peaks import SPANS, Onward
 from abm.streams import fixed
 from deterministic import InputError, Model, Scenario, checks
 from deterministic.chain import Chain, Inputs
+from deterministic.inputs import daily_inputs
 from deterministic.scenario.fields import MAX_DAYS
 from deterministic.scenario.schedule import DAY
 from deterministic.scenario.start import MeanField
@@ -65,8 +67,12 @@ class Engine(NamedTuple):
     field: MeanField = Chain
     """What follows its mean field. The kernel is not worth compiling for that alone."""
     has_people: bool = False
-    """Whether it keeps individuals. It is then slow, holds the GIL and has a line list, and its
-    trajectories are cheaper to store or send than to compute again."""
+    """Whether it keeps individuals. Its trajectories are then cheaper to store or send than to
+    compute again."""
+    has_agents: bool = False
+    """Whether they are Python's objects. It is then slow, holds the GIL and has a line list."""
+    has_cliques: bool = False
+    """Whether people meet in a scenario's layers."""
     batched: bool = False
     """Whether a run has to begin on a multiple of `at_once`."""
     resumes: bool = False
@@ -74,7 +80,8 @@ class Engine(NamedTuple):
 
     def default_replicates(self, scenario: Scenario) -> int:
         """Return 1,000, or with people as many as take under a minute."""
-        return int(np.clip(1_000_000 // scenario.population, 4, 100)) if self.has_people else 1000
+        people, most = (1_000_000, 100) if self.has_agents else (20_000_000, 1000)
+        return int(np.clip(people // scenario.population, 4, most)) if self.has_people else 1000
 
     def at_once(self, scenario: Scenario) -> int:
         """Return how many replicates of a scenario it runs at once."""
@@ -124,6 +131,20 @@ def _agents(
     return fill_log(log, (record[..., None] for record in days), own.model)
 
 
+def _network(scenario: Scenario, values: Varied, seed: int, first: int, log: Log) -> Onward:
+    network = Network(longer := _lengthened(scenario), seed, first, values)
+    days, done = daily_inputs(longer), len(log.history)
+    network.run(days[:done], log)
+    log.history[-1:] = network.latest()
+
+    def onward(_lanes: Lanes, count: int, rows: Sequence[str]) -> Array:
+        nonlocal done
+        piece, done = days[done : done + count], done + count
+        return network.advance(piece, rows=rows, parts=True)
+
+    return onward
+
+
 def fill_log(log: Log, records: Iterator[Array], model: Model) -> Onward:
     """Note an engine's days, each as rows by parts by lanes. Returns those that come after."""
     for day, record in zip(range(len(log.history)), records, strict=False):
@@ -140,7 +161,8 @@ ENGINES = {
     # Whole vectors. Rows of 512 would all share the same cache sets.
     "compiled": Engine(_compiled, lanes=544, field=Kernel, resumes=True),
     "numpy": Engine(_numpy, lanes=BATCH, batched=True),
-    "agents": Engine(_agents, lanes=1, has_people=True),
+    "agents": Engine(_agents, lanes=1, has_people=True, has_agents=True),
+    "network": Engine(_network, lanes=1, field=Kernel, has_people=True, has_cliques=True),
 }
 
 
@@ -150,14 +172,15 @@ def engine_of(name: str, person_class: type | None) -> Engine:
     return engine._replace(run=partial(_agents, kind=person_class)) if person_class else engine
 
 
-def resolve_engine(name: str | None, person_class: type | None) -> str:
+def resolve_engine(name: str | None, person_class: type | None, *scenarios: Scenario) -> str:
     """Return the name of the engine that was asked for, or else of the fastest that will do."""
     if person_class is None:
-        return "compiled" if name is None else name
+        layered = any(own.layers and not own.fitted_evenly for own in scenarios)
+        return ("network" if layered else "compiled") if name is None else name
     from abm.agents.people_model import checked_class
 
     checked_class(person_class)
-    if name is not None and not (name in ENGINES and ENGINES[name].has_people):
+    if name is not None and not (name in ENGINES and ENGINES[name].has_agents):
         raise InputError(f"a person_class needs the agents engine, not {name!r}")
     return "agents"
 
@@ -165,5 +188,7 @@ def resolve_engine(name: str | None, person_class: type | None) -> str:
 def check_engine(name: str, scenario: Scenario) -> None:
     """Refuse an unknown engine, or a population too large for it."""
     checks.known("engine", [name], ENGINES)
-    if ENGINES[name].has_people:
+    if ENGINES[name].has_agents:
         check_people(scenario)
+    if ENGINES[name].has_cliques:
+        check_network(scenario)

@@ -27,16 +27,17 @@ _CASES = "new_infections"
 
 
 def totalled(model: Model) -> list[str]:
-    """Name the flows of each strain and of the vaccinated, whose totals are kept."""
+    """Name the rows whose totals are kept: those of strains, the vaccinated and the layers."""
     labels = list(model.variants) if len(model.variants) > 1 else []
-    if VACCINATED not in model.sums:
-        return [name for label in labels for name in split_flows(label)]
-    return [*(name for label in (*labels, VACCINATED) for name in split_flows(label)), "doses"]
+    others = ["positives", "contacts_traced"] if model.noted and model.has_tests else []
+    if VACCINATED in model.sums:
+        labels, others = [*labels, VACCINATED], [*others, "doses"]
+    return [*(name for label in labels for name in split_flows(label)), *model.noted, *others]
 
 
 def is_split(outcome: str) -> bool:
     """Tell whether an outcome is one of those of `measure_split`."""
-    return "." in outcome or outcome in ("doses", VACCINATED)
+    return "." in outcome or outcome in ("doses", VACCINATED, "positives", "contacts_traced")
 
 
 def measure_split(

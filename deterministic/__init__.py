@@ -13,6 +13,7 @@ from deterministic.parameters import Parameters
 from deterministic.reproduction import describe_disease, next_generation, offspring_dispersion
 from deterministic.scenario.core import Scenario
 from deterministic.scenario.groups import Group
+from deterministic.scenario.layers import Layer
 from deterministic.scenario.options import Reclosing, Setting, Vaccination, Variant, WaveRule
 from deterministic.scenario.reader import read_groups
 from deterministic.scenario.schedule import Change, Schedule
@@ -27,6 +28,7 @@ __all__ = [
     "Draws",
     "Group",
     "InputError",
+    "Layer",
     "Model",
     "ModelWarning",
     "Parameters",

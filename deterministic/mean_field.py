@@ -10,6 +10,7 @@ from deterministic.checks import InputError, ModelWarning
 from deterministic.inputs import make_inputs
 from deterministic.model.table import NEGATIVE, SCALED, Model
 from deterministic.scenario.core import Scenario
+from deterministic.scenario.fields import traces_by_name
 from deterministic.scenario.start import MeanField
 from deterministic.state import Array
 
@@ -22,6 +23,7 @@ def simulate(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     """
     if by_group and not scenario.groups:
         raise InputError("by_group needs a scenario with groups")
+    warn_of_even_mixing(scenario, "the mean field")
     history = mean_field(scenario)
     warn_of_rates(scenario.model, history[:, :, 0])
     if not by_group:
@@ -58,6 +60,14 @@ def as_counts(scenario: Scenario, history: Array) -> pd.DataFrame:
     """Label a replicate's history likewise, with its counts as whole numbers."""
     counts = set(scenario.model.series) - set(scenario.model.real_series)
     return as_frame(scenario, history).astype(dict.fromkeys(counts, np.int64))
+
+
+def warn_of_even_mixing(scenario: Scenario, what: str) -> None:
+    """Say that something which has only counts leaves out a scenario's cliques."""
+    if scenario.layers and not scenario.fitted_evenly:
+        tracing = ", with the paper's tracing" * traces_by_name(scenario)
+        message = f"{what} has no cliques, so it mixes the people of the layers evenly{tracing}"
+        warnings.warn(message, ModelWarning, stacklevel=3)
 
 
 def warn_of_negatives(where: str) -> None:

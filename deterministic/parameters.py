@@ -58,6 +58,7 @@ class Parameters:
     superspreading: float = _between(0, 0, 1e6)
     latent_days: float = _between(0, 0, DAYS[1])
     initial_immune_fraction: float = _fraction(0)
+    tracing_days: float = _between(0, 0, 365)
     basic_reproduction_number: float | None = _between(None, 0, 1000)
     """If it is given, a scenario solves `r0` from it."""
 
@@ -95,8 +96,6 @@ OF_ANY_MODEL = (
 )  # fmt: skip
 # Those whose value for the whole counts even if every group has its own.
 SHARED = ("symptomatic_recovery_days",)
-# Those that only shape chance.
-UNSEEN_BY_MEAN_FIELD = ("contact_drift", "drift_memory_days", "drift_path", "superspreading")
 
 
 def is_imports(name: str) -> bool:
@@ -107,3 +106,12 @@ def is_imports(name: str) -> bool:
 def counts_people(name: str) -> bool:
     """Tell whether a parameter follows the population when a scenario is rescaled."""
     return name == "initial_infected" or is_imports(name)
+
+
+def seen_by_mean_field(name: str) -> bool:
+    """Tell whether a parameter does more than shape chance, or tracing by name."""
+    chance = "contact_drift", "drift_memory_days", "drift_path", "superspreading"
+    return name not in (*chance, "tracing_days") and not name.endswith(".traced")
+
+
+UNSEEN_BY_MEAN_FIELD = ("contact_drift", "drift_memory_days", "drift_path", "superspreading")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.compiled.jit import helper
+from abm.compiled.jit import helper, inlined
 from abm.compiled.simd import WIDTH, copy, fill, filled, load, put
 from abm.compiled.space import Groups
 from deterministic.grouping import CASES_PER_HEAD
@@ -39,8 +39,7 @@ def mix(groups: Groups, label: int, day: int, row: Array, out: Array) -> None:
     if groups.meetings[label] and not usual:
         for i in range(len(own)):
             for j in range(len(own)):
-                pair = min(min(own[i], own[j]), 1.0) * max(max(own[i], own[j]), 1.0)
-                groups.spare[i, j] = matrix[i, j] * pair
+                groups.spare[i, j] = matrix[i, j] * pair_contact(own[i], own[j])
         matrix = groups.spare
     width = len(row) // len(matrix)
     for group in range(len(matrix)):
@@ -49,6 +48,12 @@ def mix(groups: Groups, label: int, day: int, row: Array, out: Array) -> None:
             for other in range(1, len(matrix)):
                 running += matrix[group, other] * load(row, other * width + i)
             put(out, group * width + i, running)
+
+
+@inlined
+def pair_contact(one: float, other: float) -> float:
+    """Return how much two groups meet, given their own contact."""
+    return min(min(one, other), 1.0) * max(max(one, other), 1.0)
 
 
 @helper

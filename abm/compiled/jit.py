@@ -18,6 +18,7 @@ _PLAIN: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _PLAIN["no_cfunc_wrapper"] = True  # C calls none of them.
 
 
+@cache
 def source_digest(*patterns: str) -> str:
     """Digest the source files that match, from the folder that holds the packages."""
     root = Path(__file__).parents[2]
@@ -33,7 +34,8 @@ _KERNEL_DIGEST = source_digest("abm/compiled/*.py", *(f"deterministic/{n}.py" fo
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code between runs."""
-    function.__qualname__ += f"_{_KERNEL_DIGEST}"
+    folder = function.__module__.rpartition(".")[0].replace(".", "/")
+    function.__qualname__ += f"_{_KERNEL_DIGEST}{source_digest(f'{folder}/*.py')}"
     try:
         dispatcher = numba.njit(cache=True, **_PLAIN)(function)
     except RuntimeError:  # There is no cache folder that can be written.

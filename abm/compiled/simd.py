@@ -27,7 +27,9 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Vect
     return builder.bitcast(start, context.get_value_type(kind).as_pointer())
 
 
-def _loader(size: int) -> Any:
+def loader(size: int) -> Any:
+    """Return a function like `load`, for vectors of another size."""
+
     def typer(_typing: Any, row: Any, start: Any) -> Any:
         kind = Vector(row.dtype, size)
         return kind(row, start), lambda context, builder, signature, values: builder.load(
@@ -38,8 +40,8 @@ def _loader(size: int) -> Any:
 
 
 # `load(row, start)` is `row[start : start + WIDTH]`, which must all be there.
-load, load_half = _loader(WIDTH), _loader(HALF)
-load_stride, load_half_stride = _loader(STRIDE), _loader(STRIDE // 2)
+load, load_half = loader(WIDTH), loader(HALF)
+load_stride, load_half_stride = loader(STRIDE), loader(STRIDE // 2)
 
 
 @intrinsic

@@ -115,26 +115,39 @@ def advance(
     tape: Tape, space: Space, days: Array, stream: Stream, first_day: int, groups: Groups, log: Log
 ) -> None:
     """Take the state through `days`, and record each in the `log`."""
-    x, ends, grouped = space.memory, tape.steps, min(len(groups.people), 1)
+    ends = tape.steps
     for index in range(len(days)):
-        for row in tape.daily:
-            fill(x[row], 0.0)
-        for row in range(space.height):
-            space.varies[row] = -1
-        for row in tape.still:
-            space.varies[row] = 0
+        begin_day(tape, space)
         # What holds on every day is found on the first.
         for step in range(index > 0, len(ends)):
             line, move = (ends[step - 1, 0], ends[step - 1, 1]) if step else (0, 0)
             today = first_day + index
             carry_out(tape, line, ends[step, 0], space, days[index], stream, today, groups)
             make_moves(tape, move, ends[step, 1], space, stream, today)
-        if grouped:
-            add_up(x, tape.totals, groups, stream.draws, space.room.shares)
-            record(groups.totals, space.varies, space.live, log, index, grouped - 1)
-        elif stream.draws:
-            for row, kind in enumerate(tape.totals):
-                if kind == ROUNDED:
-                    for i in range(0, x.shape[1], WIDTH):
-                        put(x[row], i, np.rint(load(x[row], i)))
-        record(x, space.varies, space.live, log, index, grouped)
+        end_day(tape, space, stream, groups, log, index)
+
+
+@inlined
+def begin_day(tape: Tape, space: Space) -> None:
+    """Start the day's counts at 0."""
+    for row in tape.daily:
+        fill(space.memory[row], 0.0)
+    for row in range(space.height):
+        space.varies[row] = -1
+    for row in tape.still:
+        space.varies[row] = 0
+
+
+@inlined
+def end_day(tape: Tape, space: Space, stream: Stream, groups: Groups, log: Log, index: int) -> None:
+    """Total the groups, and record the day."""
+    x, grouped = space.memory, min(len(groups.people), 1)
+    if grouped:
+        add_up(x, tape.totals, groups, stream.draws, space.room.shares)
+        record(groups.totals, space.varies, space.live, log, index, grouped - 1)
+    elif stream.draws:
+        for row, kind in enumerate(tape.totals):
+            if kind == ROUNDED:
+                for i in range(0, x.shape[1], WIDTH):
+                    put(x[row], i, np.rint(load(x[row], i)))
+    record(x, space.varies, space.live, log, index, grouped)

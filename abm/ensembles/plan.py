@@ -84,7 +84,7 @@ def make_plan(
     """Check the arguments of `run_ensemble`, and fill in those left out."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario, not {scenario!r}; try Scenario.load")
-    engine = resolve_engine(engine, person_class)
+    engine = resolve_engine(engine, person_class, scenario)
     check_engine(engine, scenario)
     given = {name: np.asarray(column, dtype=float) for name, column in (values or {}).items()}
     if replicates is None:

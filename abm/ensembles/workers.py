@@ -38,7 +38,7 @@ def reduce_blocks(
     blocks: Sequence[Block], workers: int, client: Any
 ) -> Generator[Reduction, None, None]:
     """Yield the blocks' reductions in order, so that sums do not depend on who finishes first."""
-    holds_gil = bool(blocks) and ENGINES[blocks[0].engine].has_people
+    holds_gil = bool(blocks) and ENGINES[blocks[0].engine].has_agents
     return map_in_order(reduce_block, blocks, workers, client, holds_gil=holds_gil)
 
 

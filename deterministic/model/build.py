@@ -7,6 +7,7 @@ from deterministic.model.behaviour import with_behaviour
 from deterministic.model.blank import blank_model
 from deterministic.model.course import with_reproduction_number
 from deterministic.model.latency import with_latency
+from deterministic.model.layers import with_layers
 from deterministic.model.mixing import Mixing
 from deterministic.model.own import Compartment, Transition, with_own, with_transitions
 from deterministic.model.paper import paper_model
@@ -53,4 +54,4 @@ def build_model(structure: Structure) -> Model:
         model = with_vaccination(model, wanes=wanes, prioritised=prioritised)
     for duration, stages in structure.stages:
         model = with_stages(model, duration, stages)
-    return model
+    return with_layers(model) if structure.mixing.layers else model

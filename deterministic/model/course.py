@@ -146,10 +146,10 @@ def with_reproduction_number(model: Model) -> Model:
 def todays_cases(model: Model) -> tuple[Formula, Formula]:
     """Return how many cases are expected today, and how many each would infect if today lasted.
 
-    That is unknown if some infections have no infector, though they depend on the people.
+    That is unknown in cliques, and if some infections depend on the people but have no infector.
     """
     cases = _weighted(model, lambda move: move.rate or ZERO)
-    if model.formula_infections:
+    if model.formula_infections or model.in_cliques:
         return cases, constant(nan)
     course = Course(model, model.carriers, daily_offspring(model))
     # As a difference from the usual case, which then stands in on a day without any.

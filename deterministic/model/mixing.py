@@ -1,6 +1,7 @@
 """What passes between groups, as formulas. Without groups, each is its argument."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from deterministic.model.formulas import (
     ONE,
@@ -27,12 +28,28 @@ def daily(name: str) -> Formula:
     return node("daily", label=name)
 
 
+class LayerShare(NamedTuple):
+    """What the formulas need to know of a `Layer`."""
+
+    name: str
+    share: float
+    stays: bool
+    isolated_contact_ratio: float | None
+
+
 @dataclass(frozen=True)
 class Mixing:
     """Whether there are groups, and the settings in which they meet."""
 
     grouped: bool = False
     settings: tuple[str, ...] = (EVERYWHERE,)
+    layers: tuple[LayerShare, ...] = ()
+    """To counts, each is one more setting."""
+
+    @property
+    def community(self) -> float:
+        """The share of contact that is in no layer."""
+        return max(1 - sum(layer.share for layer in self.layers), 0)
 
     @property
     def size(self) -> Formula:
@@ -67,13 +84,19 @@ class Mixing:
             return minimum(contacts, capacity)
         whole = self.total(contacts)
         own = share(contacts, whole) * minimum(whole, capacity)
-        met = add_up(self._level(s) * daily(f"{s}.contacts") for s in self.settings)
+        met = add_up(level * daily(f"{s}.contacts") for s, level in self._levels().items())
         return self._in_settings("tracing", share(own, met))
 
     def _in_settings(self, matrix: str, own: Formula) -> Formula:
+        levels = self._levels()
         if not self.grouped:
-            return own
-        return add_up(self._level(s) * mix(f"{s}.{matrix}", own) for s in self.settings)
+            return add_up(levels.values()) * own
+        return add_up(level * mix(f"{s}.{matrix}", own) for s, level in levels.items())
 
-    def _level(self, setting: str) -> Formula:
-        return ONE if self.settings == (EVERYWHERE,) else scheduled(f"{setting}.contact")
+    def _levels(self) -> dict[str, Formula]:
+        shares = dict.fromkeys(self.settings, self.community)
+        shares |= {layer.name: layer.share for layer in self.layers}
+        return {
+            name: share * (ONE if name == EVERYWHERE else scheduled(f"{name}.contact"))
+            for name, share in shares.items()
+        }

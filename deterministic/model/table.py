@@ -207,6 +207,10 @@ class Model:
     """Columns of the day, each with the traits of those who cannot appear while it is 0."""
     tallies: tuple[str, ...] = (NEGATIVE,)
     """The derived rows that start each day at 0, and to which each of its steps adds."""
+    noted: tuple[str, ...] = ()
+    """The daily counts that an engine makes itself. They are recorded, but are no series."""
+    in_cliques: bool = False
+    """Whether people are also infected in ways that no move's rate has."""
     steps: int = 1
     """How many times a day the moves are made. Their rates are those of one step."""
     undivided: "Model | None" = None
@@ -425,12 +429,12 @@ class Model:
     @property
     def recorded(self) -> tuple[str, ...]:
         """The first rows of the state."""
-        return (*self.series, CARRIERS, NEGATIVE, "scaled")
+        return (*self.series, *self.noted, CARRIERS, NEGATIVE, "scaled")
 
     @property
     def daily(self) -> tuple[str, ...]:
         """The rows that start each day at 0. The last counts the exits that were scaled."""
-        return (*self.flows, *self.tallies, "scaled")
+        return (*self.flows, *self.noted, *self.tallies, "scaled")
 
     @cached_property
     def row(self) -> dict[str, int]:

@@ -58,6 +58,7 @@ from deterministic.scenario.groups import (
     looks_transposed,
 )
 from deterministic.scenario.groups_file import check_count, groups_from_frame
+from deterministic.scenario.layers import as_layers, listed_people
 from deterministic.scenario.mixing_file import in_form
 from deterministic.scenario.options import Setting, Vaccination, Variant, check_label
 from deterministic.scenario.schedule import SCHEDULES, TREND, Schedule, as_schedule, checked_levels
@@ -71,6 +72,7 @@ MAX_SETTINGS = 12
 def checked(given: Fields) -> Fields:
     """Return the fields as a scenario keeps them, with central values and any `r0` solved."""
     fields = _in_kept_forms(given)
+    _check_layers(fields)
     _check_names(fields)
     _check_start(fields)
     if fields.own_model:
@@ -100,8 +102,9 @@ def checked(given: Fields) -> Fields:
 def _in_kept_forms(given: Fields) -> Fields:
     if not isinstance(given.name, str):
         raise InputError(f"name must be text in quotes, not {given.name!r}")
-    if not isinstance(given.under_way, bool):
-        raise InputError(f"under_way must be true or false, not {given.under_way!r}")
+    for name in ("under_way", "fitted_evenly"):
+        if not isinstance(flag := getattr(given, name), bool):
+            raise InputError(f"{name} must be true or false, not {flag!r}")
     cautions = given.cautions
     if not isinstance(cautions, list | tuple) or not all(isinstance(c, str) for c in cautions):
         raise InputError(f"cautions must be a list of texts in quotes, not {cautions!r}")
@@ -179,6 +182,7 @@ def with_checked_options(given: Fields) -> Fields:
         transitions=as_kinds(Transition, given.transitions),
         vaccination=None if given.vaccination is None else as_kind(Vaccination, given.vaccination),
         variants=variants,
+        layers=as_layers(given.layers),
     )
 
 
@@ -307,6 +311,19 @@ def _check_names(fields: Fields) -> None:
         if not fields.groups:
             raise InputError("vaccination.priority names groups, but there are none")
         checks.known("group in priority", priority, [group.name for group in fields.groups])
+
+
+def _check_layers(fields: Fields) -> None:
+    """Refuse a layer whose people, or whose tracing, the scenario does not have."""
+    refuse_namesakes("layers or settings", (*fields.layers, *fields.settings))
+    listed_people(fields.layers, fields.population, grouped=bool(fields.groups))
+    for name, layer in fields.layers.items():
+        with checks.within(f"layers.{name}"):
+            if layer.groups and not fields.groups:
+                raise InputError("names groups, but there are none")
+            checks.known("group", layer.groups or (), fields.group_sizes)
+            if fields.own_model and (layer.traced or layer.isolated_contact_ratio is not None):
+                raise InputError("a model of your own has no built-in tracing or isolation")
 
 
 def _own_parameters(fields: Fields) -> Mapping[str, float]:

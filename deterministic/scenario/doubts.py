@@ -9,12 +9,14 @@ import numpy as np
 from deterministic.checks import ModelWarning
 from deterministic.files.rows.totals import names_a_total
 from deterministic.model.table import INFECTED, SUSCEPTIBLE, Phase
-from deterministic.scenario.fields import Fields, is_zero
+from deterministic.scenario.fields import Fields, is_zero, named_sizes, traces_by_name
 from deterministic.scenario.groups import Stated, group_weights, unlike_per_person
 from deterministic.scenario.schedule import DAY, Schedule, daily_levels
 
 # So many changes on successive days are a record of what happened, and no plan.
 _RECORD = 3
+# So many times a person's usual contact, in one layer.
+_CROWDED = 10
 
 
 def warn_of_doubts(
@@ -84,6 +86,25 @@ def _contacts(fields: Fields) -> Iterator[str]:
             yield from unlike_per_person(name, np.array(rows), group_weights(fields.groups))
 
 
+def _layers(fields: Fields) -> Iterator[str]:
+    for name, layer in fields.layers.items():
+        if layer.cliques:
+            members = len(np.unique(layer.cliques.members))
+        else:
+            members = layer.pool(named_sizes(fields)).sum() * (layer.members or 1)
+        if (held := layer.share * fields.population) > _CROWDED * members:
+            yield (
+                f"layer {name!r} has {layer.share:.0%} of the whole population's contact, but only "
+                f"{members:,.0f} people, who thus meet {held / max(members, 1):,.0f} times as much "
+                "there as others do in all; lower its share"
+            )
+
+
+def _tracing(fields: Fields) -> Iterator[str]:
+    if not (fields.own_model or is_zero(fields, "tracing_days") or traces_by_name(fields)):
+        yield "tracing_days does nothing, since it delays tracing by name and no layer is traced"
+
+
 def _groups(fields: Fields) -> Iterator[str]:
     sizes = group_weights(fields.groups)
     for group, size in zip(fields.groups, sizes, strict=True):
@@ -116,6 +137,8 @@ _DOUBTS: dict[Callable[[Fields], Iterator[str]], tuple[str, ...]] = {
     _vaccine: ("vaccination",),
     _variants: ("variants",),
     _contacts: ("mixing", "settings"),
+    _layers: ("layers",),
+    _tracing: ("layers", "parameters"),
     _groups: ("groups",),
     _compartments: ("compartments", "transitions"),
 }

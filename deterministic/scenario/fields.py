@@ -13,7 +13,7 @@ from deterministic import checks
 from deterministic.model.build import Structure, build_model
 from deterministic.model.disease import Disease
 from deterministic.model.formulas import ratio
-from deterministic.model.mixing import EVERYWHERE, Mixing
+from deterministic.model.mixing import EVERYWHERE, LayerShare, Mixing
 from deterministic.model.own import SCALE, SIZE, Compartment, Transition, counted
 from deterministic.model.table import Model
 from deterministic.model.vaccination import VACCINE_RANGES
@@ -34,6 +34,7 @@ from deterministic.scenario.groups import (
     rescaled_count,
     rescaled_groups,
 )
+from deterministic.scenario.layers import Layer, mean_contacts
 from deterministic.scenario.options import Reclosing, Setting, Vaccination, Variant, WaveRule
 from deterministic.scenario.schedule import Schedule, scaled
 from deterministic.scenario.uncertainty import Distribution, Draws, States
@@ -43,7 +44,7 @@ MAX_DAYS = 3660
 INITIAL_COUNTS = ("initial_infected", "initial_recovered", "initial_in_hospital")
 INITIAL_FRACTIONS = ("initial_immune_fraction", "initial_vaccinated_fraction")
 # The fields that add to the model.
-OPTIONS = ("stages", "compartments", "transitions", "vaccination", "variants")
+OPTIONS = ("stages", "compartments", "transitions", "vaccination", "variants", "layers")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -87,6 +88,8 @@ class Fields:
     own_model: bool = False
     steps_per_day: int = 1
     formula_population: int | None = None
+    layers: Mapping[str, Layer] = field(default_factory=frozendict)
+    fitted_evenly: bool = False
 
     if TYPE_CHECKING:
         _model: ClassVar[Model]
@@ -148,8 +151,12 @@ def changed(fields: Fields, /, **changes: Any) -> Fields:
 def model_of(fields: Fields) -> Model:
     """Return the model that the fields describe."""
     vaccination = fields.vaccination
+    layers = tuple(
+        LayerShare(name, own.share, own.stays, own.isolated_contact_ratio)
+        for name, own in fields.layers.items()
+    )
     structure = Structure(
-        Mixing(bool(fields.groups), tuple(fields.settings) or (EVERYWHERE,)),
+        Mixing(bool(fields.groups), tuple(fields.settings) or (EVERYWHERE,), layers),
         latent=not fields.own_model and not is_zero(fields, "latent_days"),
         compartments=fields.compartments,
         transitions=fields.transitions,
@@ -192,6 +199,8 @@ def added_values(fields: Fields) -> dict[str, float]:
     values = dict(fields.own_parameters)
     for option in filter(None, (fields.vaccination, *fields.variants)):
         values |= option.values
+    if not fields.own_model:
+        values |= {f"{name}.traced": layer.traced for name, layer in fields.layers.items()}
     return values
 
 
@@ -210,6 +219,10 @@ def with_plain_values(fields: Fields, values: Mapping[str, float]) -> Fields:
     if fields.vaccination and (own := take(VACCINE_RANGES)):
         changes["vaccination"] = replace(fields.vaccination, **own)
     changes["variants"] = tuple(replace(each, **take(each.values)) for each in fields.variants)
+    changes["layers"] = frozendict({
+        name: replace(layer, **own) if (own := take([f"{name}.traced"])) else layer
+        for name, layer in fields.layers.items()
+    })  # fmt: skip
     return changed(fields, **changes, own_parameters=frozendict({**fields.own_parameters, **left}))
 
 
@@ -223,6 +236,11 @@ def is_zero(fields: Fields, name: str) -> bool:
     if name in varied_names(fields) or fields.values.get(name):
         return False
     return not any(group.parameters.get(name) for group in fields.groups)
+
+
+def traces_by_name(fields: Fields) -> bool:
+    """Tell whether cases name their contacts, if the network engine runs the scenario."""
+    return any(not is_zero(fields, f"{name}.traced") for name in fields.layers)
 
 
 def group_values(fields: Fields, varied: Mapping[str, Lanes]) -> dict[str, Lanes]:
@@ -244,8 +262,10 @@ def group_values(fields: Fields, varied: Mapping[str, Lanes]) -> dict[str, Lanes
 
 def disease_of(fields: Fields, varied: Mapping[str, Lanes] | None = None) -> Disease:
     """Return the model with its values and mixing, to ask what they mean."""
-    people = part_sizes(fields)
-    infection = ratio(sum(contacts_of(fields).values()) * people.sum(), people)
+    people, community = part_sizes(fields), fields.model.mixing.community
+    shares = {name: layer.share for name, layer in fields.layers.items()}
+    contacts = sum(shares.get(name, community) * own for name, own in contacts_of(fields).items())
+    infection = ratio(contacts * people.sum(), people)
     return Disease(fields.model, group_values(fields, varied or {}), people, infection)
 
 
@@ -279,19 +299,33 @@ def contact_matrix(fields: Fields) -> Any:
 
 
 def contacts_of(fields: Fields) -> dict[str, Array]:
-    """Return each setting's matrix, scaled so that the largest eigenvalue of their sum is 1."""
+    """Return each setting's matrix, and each layer's.
+
+    Those of the settings are scaled so that the largest eigenvalue of their sum is 1.
+    """
     given = {name: setting.mixing for name, setting in fields.settings.items()}
+    layers = mean_contacts(fields.layers, named_sizes(fields)) if fields.layers else {}
     if not given and fields.mixing is None:
         people = part_sizes(fields)
-        return {EVERYWHERE: np.tile(people / fields.population, (len(people), 1))}
+        return {EVERYWHERE: np.tile(people / fields.population, (len(people), 1))} | layers
     matrices = {k: np.array(v, float) for k, v in (given or {EVERYWHERE: fields.mixing}).items()}
     largest = np.abs(np.linalg.eigvals(sum(matrices.values()))).max()
-    return {name: matrix / largest for name, matrix in matrices.items()}
+    return {name: matrix / largest for name, matrix in matrices.items()} | layers
+
+
+def named_sizes(fields: Fields) -> dict[str, int]:
+    """Return the people in each group by its name. No groups count as one."""
+    return fields.group_sizes or {"": fields.population}
 
 
 def rescaled(old: Fields, population: int) -> Fields:
     """Return the same epidemic in another population."""
     factor = population / old.population
+    if factor != 1 and (listed := [name for name, own in old.layers.items() if own.cliques]):
+        raise checks.InputError(
+            f"layers.{listed[0]} lists its people, so the scenario cannot be rescaled to "
+            f"{population:,}; give the layer sizes or contacts instead"
+        )
     given = {name: n for name in INITIAL_COUNTS if (n := getattr(old, name)) is not None}
     room, counts = population, {}
     for name, people in {**given, **old.initial}.items():

@@ -21,6 +21,7 @@ from deterministic.scenario.data_files import draws_from_file, with_schedule
 from deterministic.scenario.fields import OPTIONS, Fields, added_values, counting_transitions
 from deterministic.scenario.groups import Group
 from deterministic.scenario.groups_file import GroupsRead, groups_from_file
+from deterministic.scenario.layers import SHAPES
 from deterministic.scenario.mixing_file import PERCENT, mixing_from_file
 from deterministic.scenario.options import Reclosing, WaveRule
 from deterministic.scenario.schedule import SCHEDULES, TREND
@@ -135,6 +136,8 @@ class ScenarioFile:
             added=added_values(base),
         )
         changes |= self._settings(base, changes["groups"])
+        if "layers" in document:
+            changes["layers"] = self._layers(base)
         if "vaccination" in document:
             changes["vaccination"] = self._vaccination(base)
         for name in (*SCHEDULES, TREND):
@@ -165,6 +168,29 @@ class ScenarioFile:
         with checks.within("vaccination"):
             table = with_schedule(table, "doses", self._path.parent)
         return vars(old) | table if (old := base.vaccination) else table
+
+    def _layers(self, base: Fields) -> dict[str, Any]:
+        """Return the layers. Each amends the base's of that name, and `false` takes it away."""
+        if (given := self._document["layers"]) is False:
+            return {}
+        layers: dict[str, Any] = {name: vars(layer) for name, layer in base.layers.items()}
+        for name, own in _heading("layers.NAME", given).items():
+            table = {} if own is False else _heading(f"layers.{name}", own)
+            if own is False or (base.layers and "share" not in table):
+                checks.known("layer", [name], layers)
+            if own is False:
+                del layers[name]
+                continue
+            old = layers.get(name, {})
+            with checks.within(f"layers.{name}"):
+                table = with_schedule(table, "contact", self._path.parent)
+            if isinstance(table.get("file"), str):
+                table["file"] = self._path.parent / table["file"].replace("\\", "/")
+            for shape in (shape for shape in SHAPES if shape in table):
+                unlike = {key for k, keys in SHAPES.items() for key in (k, *keys)} - {*SHAPES[shape]}
+                old = {key: value for key, value in old.items() if key not in unlike}
+            layers[name] = old | table
+        return layers
 
     def _settings(self, base: Fields, groups: Sequence[Group]) -> dict[str, Any]:
         """Return the settings. Each amends the base's of that name, and they replace its matrix."""
@@ -198,7 +224,8 @@ def _parse(path: Path) -> dict[str, Any]:
 def _refuse_sunk(document: dict[str, Any]) -> None:
     """Refuse a key of the whole file that stands under a table's heading, and so falls into it."""
     groups = document.get("groups")
-    for table in (*document.values(), *(groups if isinstance(groups, list) else ())):
+    tables = [table for key, table in document.items() if key != "layers"]
+    for table in (*tables, *(groups if isinstance(groups, list) else ())):
         for key in ("groups", "mixing", "stages", "compartments", "transitions"):
             if isinstance(table, dict) and key in table:
                 raise InputError(f"{key} = ... belongs above the first [heading] or [[heading]]")

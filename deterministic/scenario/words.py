@@ -65,6 +65,16 @@ def _options(fields: Fields) -> dict[str, str]:
     for variant in fields.variants:
         numbers = {name.rpartition(".")[2]: value for name, value in variant.values.items()}
         facts[f"variant {variant.name}"] = f"from {variant.date}, {_listed(numbers)}"
+    for name, layer in fields.layers.items():
+        given = {k: v for k, v in vars(layer).items() if isinstance(v, float | bool) and v}
+        parts = (
+            f"sizes {', '.join(map(str, layer.sizes))}" if layer.sizes else "",
+            repr(layer.cliques).strip("<>") if layer.cliques else "",
+            f"groups {', '.join(layer.groups)}" if layer.groups else "",
+            _listed({key: value for key, value in given.items() if key != "contact"}),
+            (contact := _schedule(layer.contact)) and f"contact {contact}",
+        )
+        facts[f"layer {name}"] = ", ".join(filter(None, parts))
     return facts
 
 

@@ -29,6 +29,7 @@ PLAIN = (
     "own_model",
     "steps_per_day",
     "formula_population",
+    "fitted_evenly",
 )
 _EXTENSIONS = ("stages", "vaccination", "settings", "compartments", "transitions", "variants")
 
@@ -47,6 +48,7 @@ def as_toml(fields: Fields) -> str:
         **{name: getattr(fields, name) for name in PLAIN},
         "start_state": fields.start_state if states else None,
         "own_model": fields.own_model or None,
+        "fitted_evenly": fields.fitted_evenly or None,
         "steps_per_day": fields.steps_per_day if fields.steps_per_day > 1 else None,
         "state_columns": states and len(states.columns),
         **{name: _written(getattr(fields, name)) for name in (*SCHEDULES, TREND)},
@@ -57,6 +59,7 @@ def as_toml(fields: Fields) -> str:
         "parameters": {k: v for k, v in parameters.items() if k not in unused},
         "overridden": unused,
         **{name: _written(getattr(fields, name)) for name in _EXTENSIONS},
+        "layers": _written(fields.layers),
         "waves": _written(fields.waves),
         "reclosing": _written(fields.reclosing),
         "uncertain": {
@@ -66,15 +69,19 @@ def as_toml(fields: Fields) -> str:
         "draws": draws and dict(draws.columns),
         "states": states and dict(states.columns),
     }
-    # tomli_w would give each entry of a matrix a line of its own.
-    matrices = []
+    # tomli_w would give each entry of a matrix, or of a clique, a line of its own.
+    blocks = []
     for table in (document, *document["settings"].values()):
         if rows := table["mixing"]:
             table["mixing"] = True
-            matrices.append("".join(f"    {list(row)},\n" for row in rows))
+            blocks.append(("mixing", "[\n" + "".join(f"    {list(row)},\n" for row in rows) + "]"))
+    for table in document["layers"].values():
+        if cliques := table.get("cliques"):
+            table |= {"cliques": True} | ({"names": cliques.names} if cliques.names else {})
+            blocks.append(("cliques", f"'''\n{cliques.as_text()}'''"))
     text = tomli_w.dumps(_without_empty({k: v for k, v in document.items() if k not in unused}))
-    for rows in matrices:
-        text = text.replace("\nmixing = true\n", f"\nmixing = [\n{rows}]\n", 1)
+    for key, block in blocks:
+        text = text.replace(f"\n{key} = true\n", f"\n{key} = {block}\n", 1)
     return text
 
 
@@ -85,7 +92,7 @@ def _written(part: object) -> Any:
     if is_dataclass(part):
         return _without_empty(_written(vars(part)))
     if isinstance(part, Mapping):
-        return {key: _written(value) for key, value in part.items()}
+        return {str(key): _written(value) for key, value in part.items()}
     return list(map(_written, part)) if isinstance(part, tuple) else part
 
 

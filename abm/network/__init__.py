@@ -1,0 +1,1 @@
+"""The network engine: people as columns of arrays, who meet in cliques."""

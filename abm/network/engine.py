@@ -1,0 +1,70 @@
+"""One replicate in the network engine."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from abm.compiled.engine import Kernel, compiled_inputs
+from abm.compiled.recording import Log
+from abm.network import kernel
+from abm.network.draws import CHUNK
+from abm.network.people import Cliques, People, deal
+from abm.network.tables import tabulate
+from deterministic import Scenario
+from deterministic.chain import Inputs
+from deterministic.model.layers import on_network
+from deterministic.scenario.fields import traces_by_name
+from deterministic.state import Array
+
+
+class Network(Kernel):
+    """A `Kernel` of one lane, whose counts are those of its `people`."""
+
+    def __init__(
+        self, scenario: Scenario, seed: int, replicate: int, values: Mapping[str, Array] = {},
+        dealt: tuple[People, Cliques] | None = None,
+    ) -> None:  # fmt: skip
+        self._given = scenario, seed, replicate, values
+        by_name = traces_by_name(scenario) or any(name.endswith(".traced") for name in values)
+        inputs = compiled_inputs(scenario, 1, values)
+        super().__init__(_on_network(inputs, by_name=by_name), seed, replicate)
+        self._tables = tables = tabulate(scenario.model, self._off, by_name=by_name)
+        self._grouped = self._tabulated(*self._whole.tables)
+        start = self.x.reshape(len(self.x), -1)
+        self.people, self.cliques = dealt or deal(scenario, tables, start, seed, replicate)
+        size, groups = len(self.people.state), start.shape[1]
+        # Memory that is never written to costs nothing, and few people move at once.
+        self._room = kernel.Room(
+            np.empty(size + 1, np.int32), np.empty(size + 1, np.uint16), np.empty(CHUNK, np.uint16),
+            np.zeros(size, bool), np.empty((len(tables.compartments), groups)),
+            np.empty(tables.terms.shape[1:]), np.ones(groups), np.zeros((groups, 2, 2)),
+        )  # fmt: skip
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        now = self.x, self._totals, self._day
+        return Network, (*self._given, (self.people, self.cliques)), now
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self.x[:], self._totals[:], self._day = state
+
+    def run(self, days: Array, log: Log) -> None:
+        """Run the next days, which are the scenario's, and note them in a log."""
+        if len(days) and days.shape[1] != len(self.model.day):
+            raise ValueError("these days are those of another model")
+        kernel.advance(
+            self._whole.tape, self._space, np.array(days, dtype=float, order="C", ndmin=2),
+            self._stream, self._day, self._grouped, log,
+            self._tables, self.people, self.cliques, self._room,
+        )  # fmt: skip
+        self._day += len(days)
+
+
+def _on_network(inputs: Inputs, *, by_name: bool) -> Inputs:
+    """Lay the same inputs out for the model on a network, which has more rows."""
+    old, new = inputs.model, on_network(inputs.model, by_name=by_name).model
+    state = np.zeros((new.height, *inputs.state.shape[1:]))
+    for before, after in ((old.row, new.row), (old.place, new.place)):
+        state[[after[name] for name in before]] = inputs.state[list(before.values())]
+    values = inputs.values[[old.values.index(name) for name in new.values]]
+    return inputs._replace(state=state, values=values, model=new)
