@@ -10,12 +10,14 @@ from abm.waves import wave_timing
 
 if TYPE_CHECKING:
     from abm.agents.daily_model import CountModel
+    from abm.agents.network_model import NetworkModel
     from abm.agents.people_model import PeopleModel
     from abm.agents.person import Person
 
 __all__ = [
     "CountModel",
     "Ensemble",
+    "NetworkModel",
     "PeopleModel",
     "Person",
     "Transmission",
@@ -25,7 +27,12 @@ __all__ = [
 ]
 
 # Mesa is slow to import, and ensembles do not need it.
-_ON_DEMAND = {"CountModel": "daily_model", "PeopleModel": "people_model", "Person": "person"}
+_ON_DEMAND = {
+    "CountModel": "daily_model",
+    "NetworkModel": "network_model",
+    "PeopleModel": "people_model",
+    "Person": "person",
+}
 
 
 def __getattr__(name: str) -> Any:

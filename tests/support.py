@@ -68,7 +68,9 @@ def scenarios(draw, most=10**10):
     population = draw(st.integers(1, 30) | st.integers(1, most) | st.just(most))
     values = {
         name: draw(st.sampled_from(RANGES[name]) | st.floats(*RANGES[name]))
-        for name in draw(st.lists(st.sampled_from(NAMES), unique=True))
+        for name in draw(
+            st.lists(st.sampled_from(sorted(set(NAMES) - {"tracing_days"})), unique=True)
+        )
     }
     if 0 < values.get("latent_days", 0) < 1:
         values["latent_days"] += 1

@@ -15,7 +15,12 @@ from abm.parts import WHOLE, part_of
 from abm.streams import draw_values, fixed, resolve_seed
 from deterministic import InputError, Scenario, checks
 from deterministic.inputs import make_inputs
-from deterministic.mean_field import as_counts, warn_of_negatives, warn_of_scaling
+from deterministic.mean_field import (
+    as_counts,
+    warn_of_even_mixing,
+    warn_of_negatives,
+    warn_of_scaling,
+)
 from deterministic.model.table import NEGATIVE, SCALED
 from deterministic.state import Array
 
@@ -62,7 +67,7 @@ class DailyModel(mesa.Model, ABC):
             setting = setting.rescale(population)
         drawn = draw_values(setting, self.run_seed, self.replicate, 1)
         self.setting = fixed(setting, {name: column[0] for name, column in drawn.items()})
-        self._check_size()
+        self._check_scenario()
         super().__init__(rng=self.run_seed)
 
         self.day, self._warned, self._last_id = 0, False, 0
@@ -96,8 +101,9 @@ class DailyModel(mesa.Model, ABC):
         """The `counts` of each group, by its name."""
         return dict(zip(self.setting.group_sizes, self._latest()[1:], strict=True))
 
-    def _check_size(self) -> None:
-        """Refuse a population that is too large. Counts take any."""
+    def _check_scenario(self) -> None:
+        """Refuse a scenario that is too large, and say what is left out of it."""
+        warn_of_even_mixing(self.setting, type(self).__name__)
 
     def step(self) -> None:
         """Simulate the next day and collect it. After the end date this does nothing."""

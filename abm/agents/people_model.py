@@ -54,8 +54,9 @@ class PeopleModel(DailyModel):
             if column not in self._model.sums
         }
 
-    def _check_size(self) -> None:
+    def _check_scenario(self) -> None:
         check_people(self.setting)
+        super()._check_scenario()
 
     def add_person(self, compartment: str | None = None, group: str | None = None) -> Person:
         """Add and return somebody of `person_class`, who is then assigned to a compartment."""

@@ -57,6 +57,20 @@ def put(_typing: Any, row: Any, start: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_typing: Any, row: Any, place: Any) -> Any:
+    """Start to bring one place in a row into the cache. It need not exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature, values, types.uint8)
+        flags = [ir.IntType(32)(flag) for flag in (0, 3, 1)]  # To read, to keep, and as data.
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *flags])
+
+    return types.none(row, place), generate
+
+
+@intrinsic
 def where(_typing: Any, mask: Any, a: Any, b: Any) -> Any:
     """Choose as `np.where` does. Between two numbers, the result has the type of the first."""
     kind = common_vector(a, b) or shaped_like(mask, cell_of(a))

@@ -197,6 +197,20 @@ class Ensemble:
         """Return a row for each replicate: its doses, and its totals by whether vaccinated."""
         return tables.vaccination_table(self.scenario, self._split)
 
+    def layers(self) -> pd.DataFrame:
+        """Return a row for each replicate: its infections by layer, and its `tracing`."""
+        return tables.layer_table(self._plan, self._split)
+
+    def tracing(self) -> dict[str, float]:
+        """Return `reached_per_positive` and the `odds_ratio` of the traced, over all replicates.
+
+        On a network they are results. The paper assumes 4 and 5.5.
+        """
+        if "odds_ratio" not in self.layers():
+            raise InputError("a model of your own has no built-in tracing")
+        pooled = tables.traced({name: own.sum() for name, own in self._split.items()})
+        return {name: float(value) for name, value in pooled.items()}
+
     def probability(self, *statuses: str) -> dict[str, float]:
         """Return the share of replicates with a wave, or with one of some `wave_status` values.
 

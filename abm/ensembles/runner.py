@@ -19,7 +19,7 @@ from abm.ensembles.plan import KEEP, Plan, make_plan
 from abm.ensembles.workers import reduce_blocks, resolve_workers
 from abm.parts import WHOLE
 from deterministic import InputError, Scenario, checks
-from deterministic.mean_field import warn_of_negatives, warn_of_scaling
+from deterministic.mean_field import warn_of_even_mixing, warn_of_negatives, warn_of_scaling
 
 
 def run_ensemble(
@@ -46,9 +46,9 @@ def run_ensemble(
 
     Args:
         scenario: What to run.
-        replicates: How many; 1,000 by default, and fewer for agents.
+        replicates: How many; 1,000 by default, and fewer of many individuals.
         seed: From 0 to 2**64 - 1. Without it one is drawn, and kept as `Ensemble.seed`.
-        engine: "compiled", "numpy" or "agents". The first is the default, unless people are needed.
+        engine: "compiled", "numpy", "agents" or "network". By default, the fastest that will do.
         person_class: A subclass of `Person`, as for `PeopleModel`. The mean field is without it.
         workers: How many cores to use; all by default.
         client: A `distributed.Client` whose cluster does the work.
@@ -82,6 +82,8 @@ def run_ensemble(
         )  # fmt: skip
         workers = resolve_workers(workers)
         scenario.warn()
+        if not ENGINES[plan.engine].has_cliques:
+            warn_of_even_mixing(scenario, f"the {plan.engine} engine")
         manifest = manifest_of(plan) if checkpoint or trajectories else {}
         store = Checkpoint(Path(checkpoint), manifest) if checkpoint else None
         parts = Parts(Path(trajectories), run_name(manifest)) if trajectories else None

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from abm.compiled.wave_search import PAST
+from abm.engines import ENGINES
 from abm.ensembles.plan import Plan
 from abm.estimates import QUANTILES, describe_days, proportion, share_columns
 from abm.variants import EVENTS, FACTS, smoothed
 from abm.waves import dates_of
 from deterministic import InputError, Scenario, checks
+from deterministic.model.layers import ODDS, places
 from deterministic.model.strata import SPLIT_FLOWS, split_flows
 from deterministic.model.table import FIRST_STRAIN
 from deterministic.model.vaccination import VACCINATED
@@ -115,6 +117,29 @@ def vaccination_table(scenario: Scenario, outcomes: Outcomes) -> pd.DataFrame:
         own, what = outcomes[f"{VACCINATED}.{flow}"], total.removeprefix("total_")
         columns |= {f"vaccinated_{what}": own, f"unvaccinated_{what}": outcomes[total] - own}
     return pd.DataFrame(columns).astype(np.int64).rename_axis("replicate").reset_index()
+
+
+def layer_table(plan: Plan, outcomes: Outcomes) -> pd.DataFrame:
+    """Return a row for each replicate: where people were infected, and what tracing found."""
+    if not (plan.scenario.layers and ENGINES[plan.engine].has_cliques):
+        raise InputError("only the network engine, on a scenario with layers, knows these")
+    model = plan.scenario.model
+    where = {
+        f"{place}_infections": outcomes[f"{place}.infections"] for place in places(model.mixing)
+    }
+    table = (
+        pd.DataFrame(where).astype(np.int64).assign(**traced(outcomes) if model.has_tests else {})
+    )
+    return table.rename_axis("replicate").reset_index()
+
+
+def traced(outcomes: Outcomes) -> dict[str, Array]:
+    """Return the contacts reached for each positive, and the odds ratio that they are infected."""
+    ratios = {"reached_per_positive": ("contacts_traced", "positives"), "odds_ratio": ODDS}
+    return {
+        name: outcomes[above] / np.where(outcomes[below] > 0, outcomes[below], np.nan)
+        for name, (above, below) in ratios.items()
+    }
 
 
 def as_dataset(

@@ -13,14 +13,16 @@ from abm.compiled.jit import helper, inlined
 from abm.compiled.philox import NO_TRY, philox, uniforms
 from abm.compiled.simd import HALF, as_bits, filled, first_lane, load_half, loader, put, view, where
 from abm.network.people import BLOCK, People
-from deterministic.state import Array
+from deterministic.state import Array, Lanes
 
 WORDS = 2**16
 # As many people as have their words in the nearest cache at once.
 CHUNK = 64 * BLOCK
 # The last word of a counter says what a number is for. The count engines leave its top bit at 0.
 _OURS = 1 << 31
-FIRST_BITS, OTHER_BITS, AFTER_NAMING, DELAY, CAPACITY = (k << 16 for k in range(5))
+FIRST_BITS, OTHER_BITS, DELAY, CAPACITY = (k << 16 for k in range(4))
+# Those two are joined with a step's key. No step has this one.
+AFTER_NAMING: Lanes = np.int64(2**16 - 1)
 # That of naming has room for a layer, and then for the number of the case.
 NAMING, LAYER_STEP = 1 << 30, 1 << 26
 _HALF = np.uint64(32)
@@ -65,7 +67,7 @@ def find_candidates(
     low, high = _word(bounds.calm), _word(bounds.busy)
     each = np.uint16(min(np.ceil(bounds.exposed * WORDS), WORDS - 1))
     # More than this would not fit in 16 bits.
-    most = np.uint16((WORDS - 1 - max(low, high)) // max(each, 1))
+    most = np.uint16((WORDS - 1 - max(low, high)) // max(int(each), 1))
     for start in range(0, len(state), CHUNK):
         size = min(CHUNK, len(state) - start)
         for i in range(0, size, BLOCK):

@@ -36,10 +36,16 @@ class Network(Kernel):
         size, groups = len(self.people.state), start.shape[1]
         # Memory that is never written to costs nothing, and few people move at once.
         self._room = kernel.Room(
-            np.empty(size + 1, np.int32), np.empty(size + 1, np.uint16), np.empty(CHUNK, np.uint16),
-            np.zeros(size, bool), np.empty((len(tables.compartments), groups)),
-            np.empty(tables.terms.shape[1:]), np.ones(groups), np.zeros((groups, 2, 2)),
-        )  # fmt: skip
+            movers=np.empty(size + 1, np.int32),
+            moves=np.empty(size + 1, np.uint16),
+            others=np.empty(size + 1, np.int32),
+            words=np.empty(CHUNK, np.uint16),
+            named=np.zeros(size, bool),
+            totals=np.empty((len(tables.compartments), groups)),
+            met=np.empty(tables.terms.shape[1:]),
+            contact=np.ones(groups),
+            traced=np.zeros((groups, 2, 2)),
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         now = self.x, self._totals, self._day
@@ -54,7 +60,7 @@ class Network(Kernel):
             raise ValueError("these days are those of another model")
         kernel.advance(
             self._whole.tape, self._space, np.array(days, dtype=float, order="C", ndmin=2),
-            self._stream, self._day, self._grouped, log,
+            self._stream, self._day, self._grouped, log, self._given[2],
             self._tables, self.people, self.cliques, self._room,
         )  # fmt: skip
         self._day += len(days)

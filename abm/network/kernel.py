@@ -9,7 +9,7 @@ from abm.compiled.groups import pair_contact
 from abm.compiled.jit import helper, inlined, kernel
 from abm.compiled.philox import Stream
 from abm.compiled.recording import Log
-from abm.compiled.simd import WIDTH, as_bits, first_lane
+from abm.compiled.simd import WIDTH, as_bits, first_lane, prefetch
 from abm.compiled.space import Groups, Space
 from abm.compiled.steps import begin_day, carry_out, end_day
 from abm.compiled.tape import NONE, Table, Tape
@@ -27,7 +27,18 @@ from abm.network.draws import (
     load_block,
     uniform,
 )
-from abm.network.people import BLOCK, Cliques, Numbers, People, set_infectious
+from abm.network.people import (
+    BLOCK,
+    INFECTIOUS,
+    LAYER,
+    START,
+    Cliques,
+    Numbers,
+    People,
+    cliques_of,
+    fetch_ahead,
+    switch_spreading,
+)
 from abm.network.tables import (
     CHANCE,
     DESTINATION,
@@ -50,10 +61,11 @@ from abm.network.tables import (
 )
 from deterministic.chain import OVER_ONE
 from deterministic.model.table import DAY
-from deterministic.state import Array
+from deterministic.state import Array, Lanes
 
 _NUMBER, _CAPACITY = DAY["number"], DAY["tracing"]
 _STAYS = 2**16 - 1
+_NOBODY: Lanes = np.int64(0)
 
 
 class Room(NamedTuple):
@@ -63,6 +75,8 @@ class Room(NamedTuple):
     """Those who may move. Between steps, those who are in a fork."""
     moves: NDArray[np.uint16]
     """The first bits of each one's random number, and then their move."""
+    others: Numbers
+    """A second list of people."""
     words: NDArray[np.uint16]
     named: NDArray[np.bool_]
     totals: Array
@@ -96,36 +110,44 @@ def _add(rows: Rows, row: int, group: int, amount: float) -> None:
 @kernel
 def advance(
     tape: Tape, space: Space, days: Array, stream: Stream, first_day: int, groups: Groups, log: Log,
-    tables: Tables, people: People, cliques: Cliques, room: Room,
+    replicate: int, tables: Tables, people: People, cliques: Cliques, room: Room,
 ) -> None:  # fmt: skip
     """Take the people through `days`, and record each in the `log`."""
     ends, lane = tape.steps, int(space.live[0] == 0)
     rows = Rows(space.memory, space.varies, lane, tape.daily[-1])
-    for index in range(len(days)):
-        day, count = days[index], np.int64(0)
-        today = Today(stream.seed, np.int64(stream.replicates[lane]), first_day + index)
+    for index, day in enumerate(days):
+        today, count = Today(stream.seed, replicate, first_day + index), _NOBODY
         for group in range(len(groups.people)):
             room.contact[group] = groups.daily[0, int(day[_NUMBER]), group]
         begin_day(tape, space)
         for step in range(index > 0, len(ends)):
             line, own = ends[step - 1, 0] if step else 0, tables.steps[step]
             carry_out(tape, line, ends[step, 0], space, day, stream, today.day, groups)
-            if not (own[SCANS] or own[NAMES] or count):
-                continue
-            bounds, key, first = _bounds(tables, step, rows, cliques, room), own[KEY], tables.first_exit[step]
-            if own[SCANS]:
-                count = find_candidates(
-                    people, tables.calm, bounds, today, key, room.words, room.movers, room.moves, count
-                )  # fmt: skip
-            _choose(tables, first, rows, people, cliques, room, today, key | OTHER_BITS, count)
-            count = _move(tables, rows, people, cliques, room, today, count, own[TRACES])
+            if own[SCANS] or count:
+                count = _take(tables, step, rows, people, cliques, room, today, own[KEY], count)
             if own[NAMES]:
                 count = _name_contacts(tables, rows, people, cliques, room, today, day[_CAPACITY])
                 count = _move(tables, rows, people, cliques, room, today, count, own[NAMES])
-                _bounds(tables, step, rows, cliques, room)
-                _choose(tables, first, rows, people, cliques, room, today, AFTER_NAMING, count)
-                count = _move(tables, rows, people, cliques, room, today, count, own[TRACES])
+                # That was the step of the fates, which the traced now take too.
+                count = _take(tables, step, rows, people, cliques, room, today, AFTER_NAMING, count)
         end_day(tape, space, stream, groups, log, index)
+
+
+@helper
+def _take(
+    tables: Tables, step: int, rows: Rows, people: People, cliques: Cliques, room: Room,
+    today: Today, key: int, count: int,
+) -> int:  # fmt: skip
+    """Make a step's moves, all at once. `count` people are in forks. Returns how many then are."""
+    bounds, own = _bounds(tables, step, rows, cliques, room), tables.steps[step]
+    if own[SCANS]:
+        words, movers, moves = room.words, room.movers, room.moves
+        count = find_candidates(
+            people, tables.calm, bounds, today, key, words, movers, moves, count
+        )
+    first = tables.first_exit[step]
+    _choose(tables, first, rows, people, cliques, room, today, key | OTHER_BITS, count)
+    return _move(tables, rows, people, cliques, room, today, count, own[TRACES])
 
 
 @helper
@@ -149,8 +171,12 @@ def _bounds(tables: Tables, step: int, rows: Rows, cliques: Cliques, room: Room)
                             highest = max(highest, _read(rows, row, group))
                         terms += highest
             room.totals[state, group], exposed = total, max(exposed, terms)
-            calm, busy = (max(calm, total), busy) if state < tables.calm else (calm, max(busy, total))
-    return Bounds(room.totals, calm, busy, exposed * infectiousness * luck * contact * cliques.unit[0])
+            calm, busy = (
+                (max(calm, total), busy) if state < tables.calm else (calm, max(busy, total))
+            )
+    return Bounds(
+        room.totals, calm, busy, exposed * infectiousness * luck * contact * cliques.unit[0]
+    )
 
 
 @helper
@@ -159,9 +185,16 @@ def _choose(
     today: Today, purpose: int, count: int,
 ) -> None:  # fmt: skip
     """Find each candidate's move: that in whose stretch their random number falls."""
-    layers = len(room.met)
+    layers, near = len(room.met), 0
+    for person in room.movers[:count]:
+        room.others[near] = person
+        near += people.exposure[person] > 0 and people.state[person] < tables.calm
+    coming = room.others[:near]
     for place in range(count):
         person = room.movers[place]
+        if len(coming) and person == coming[0]:
+            fetch_ahead(people, cliques, coming)
+            coming = coming[1:]
         state, group = people.state[person], people.group[person]
         exits, u = tables.exits[first[state] : first[state + 1]], uniform(today, person, purpose)
         if not tables.compartments[state, FORK]:
@@ -202,10 +235,10 @@ def _meet(
         for source in range(room.met.shape[1]):
             room.met[layer, source] = 0
     own = room.contact[people.group[person]]
-    for clique in people.joined[people.first[person] : people.first[person + 1]]:
-        start, layer = cliques.first[clique], cliques.layer[clique]
-        each = cliques.weight[layer] / (cliques.first[clique + 1] - start - 1)
-        for other in cliques.members[start : start + cliques.infectious[clique]]:
+    for clique in cliques_of(people, person):
+        start, layer = cliques.table[clique, START], cliques.table[clique, LAYER]
+        each = cliques.weight[layer] / (cliques.table[clique + 1, START] - start - 1)
+        for other in cliques.members[start : start + cliques.table[clique, INFECTIOUS]]:
             state, group = people.state[other], people.group[other]
             source, theirs = tables.compartments[state, SOURCE], room.contact[group]
             luck = 1 + _read(rows, tables.gains[source], group)
@@ -229,22 +262,28 @@ def _move(
     count: int, tracing: int,
 ) -> int:  # fmt: skip
     """Make the chosen moves. Returns how many people are then in forks, who stay in the list."""
-    compartments, waiting, noted = tables.compartments, 0, tracing and len(tables.odds)
+    compartments, noted = tables.compartments, tracing and len(tables.odds)
+    waiting = switching = 0
     if noted:
         _count_traceable(tables, rows, room)
     for place in range(count):
-        person = room.movers[place]
+        person, soon = room.movers[place], room.movers[min(place + 12, count - 1)]
+        prefetch(people.state, soon)
+        prefetch(people.spreading, soon)
         if room.moves[place] != _STAYS:
-            move, old, group = tables.moves[room.moves[place]], people.state[person], people.group[person]
+            move, old, group = (
+                tables.moves[room.moves[place]],
+                people.state[person],
+                people.group[person],
+            )
             people.state[person] = new = move[DESTINATION]
             _add(rows, compartments[old, ROW], group, -1.0)
             _add(rows, compartments[new, ROW], group, 1.0)
             for row in move[FLOWS:]:
                 if row != NONE:
                     _add(rows, row, group, 1.0)
-            was, now = tables.infectiousness[old] > 0, tables.infectiousness[new] > 0
-            if was != now:
-                set_infectious(people, cliques, person, 1 if now else -1)
+            room.others[switching], spreads = person, tables.infectiousness[new] > 0
+            switching += (spreads != people.spreading[person]) & (not compartments[new, FORK])
             room.traced[group, compartments[old, ILL], 1] += move[TRACED]
             if move[POSITIVE] and len(tables.naming):
                 # A delay that is not whole is the mean of the two beside it.
@@ -252,6 +291,7 @@ def _move(
                 people.due[person] = today.day + int(delay)
         room.movers[waiting] = person
         waiting += compartments[people.state[person], FORK]
+    switch_spreading(people, cliques, room.others[:switching])
     if noted:
         _note_odds(tables, rows, room)
     return waiting
@@ -263,24 +303,24 @@ def _name_contacts(
     capacity: float,
 ) -> int:  # fmt: skip
     """List those whom the day's cases name and the tracers reach, with their moves."""
-    named = reached = 0
+    cases = named = reached = 0
     for start in range(0, len(people.due), BLOCK):
         bits = as_bits(load_block(people.due, start) == today.day)
         while bits:
-            case, bits = start + first_lane(bits), bits & (bits - 1)
-            for clique in people.joined[people.first[case] : people.first[case + 1]]:
-                layer = cliques.layer[clique]
-                chance = _read(rows, tables.naming[1 + layer], people.group[case])
-                first, end = cliques.first[clique], cliques.first[clique + 1]
-                for other in cliques.members[first : end if chance else first]:
-                    if (
-                        uniform(today, other, NAMING | layer * LAYER_STEP | case) < chance
-                        and other != case
-                        and tables.compartments[people.state[other], IF_TRACED] != NONE
-                        and not room.named[other]
-                    ):
-                        room.named[other], room.movers[named] = True, other
-                        named += 1
+            room.others[cases], bits = start + first_lane(bits), bits & (bits - 1)
+            cases += 1
+    for turn, case in enumerate(room.others[:cases]):
+        fetch_ahead(people, cliques, room.others[turn:cases])
+        for clique in cliques_of(people, case):
+            start, layer = cliques.table[clique, START], cliques.table[clique, LAYER]
+            chance = _read(rows, tables.naming[1 + layer], people.group[case])
+            for other in cliques.members[start : cliques.table[clique + 1, START] if chance else 0]:
+                told = (uniform(today, other, NAMING | layer * LAYER_STEP | case) < chance) & (
+                    other != case
+                )
+                told &= tables.compartments[people.state[other], IF_TRACED] != NONE
+                room.movers[named], named = other, named + (told & ~room.named[other])
+                room.named[other] |= told
     for person in room.movers[:named]:
         room.named[person] = False
         if named <= capacity or uniform(today, person, CAPACITY) * named < capacity:

@@ -1,12 +1,15 @@
 """One replicate's people and cliques, as arrays, and how they are dealt."""
 
+import math
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.compiled.jit import inlined, kernel
+from abm.compiled.jit import helper, inlined, kernel
+from abm.compiled.simd import prefetch
 from abm.network.tables import ROW, Tables
 from abm.streams import stream
 from deterministic import InputError, Layer, Scenario
@@ -20,6 +23,8 @@ BLOCK = 64
 # `People.exposure` has 16 bits. Half are for the cliques' weights, and half for rounding them up.
 _MOST_CLIQUES = 2**15 - 1
 _FINEST = 256
+# The columns of a clique, which lie together so that one fetch from memory brings them all.
+START, INFECTIOUS, LAYER = range(3)
 
 
 class People(NamedTuple):
@@ -30,6 +35,8 @@ class People(NamedTuple):
     group: NDArray[np.uint8]
     exposure: NDArray[np.uint16]
     """A bound on the share of a person's contact that is with the infectious, in `Cliques.unit`."""
+    spreading: NDArray[np.bool_]
+    """Whether their cliques count them as infectious."""
     due: NDArray[np.int16]
     """The day on which a case names their contacts."""
     first: Numbers
@@ -40,11 +47,10 @@ class People(NamedTuple):
 class Cliques(NamedTuple):
     """The cliques of all layers that have two people or more."""
 
-    first: Numbers
+    table: Numbers
+    """A line for each, and one more. Its people are the `members` from its `START` to the next."""
     members: Numbers
-    """Each clique's people, from its `first` to the next one's. The infectious stand first."""
-    infectious: Numbers
-    layer: NDArray[np.uint8]
+    """In each clique, the infectious stand first."""
     weight: Array
     """For each layer, the share of a person's usual contact that one of its cliques is."""
     unit: Array
@@ -55,40 +61,44 @@ def deal(
     scenario: Scenario, tables: Tables, start: Array, seed: int, replicate: int
 ) -> tuple[People, Cliques]:
     """Make a replicate's people, from the counts at the `start`, which are rows by groups."""
-    sizes, population = named_sizes(scenario), scenario.population
+    groups, population = named_sizes(scenario), scenario.population
     room = population + -population % BLOCK
     state, group = np.zeros(room, np.uint16), np.zeros(room, np.uint8)
     rng, done = stream(seed, "first cases", replicate), 0
     # The infected first, so that some more immune people leave the same people infected.
     order = np.arange(len(tables.compartments), dtype=np.uint16)[::-1]
-    for number, size in enumerate(sizes.values()):
+    for number, size in enumerate(groups.values()):
         own = slice(done, done := done + size)
         state[own] = order.repeat(start[tables.compartments[order, ROW], number].astype(np.int64))
-        group[own] = number
+        if number:  # Memory that is never written to stays in the cache, as one page of zeros.
+            group[own] = number
         rng.shuffle(state[own])
 
     listed = listed_people(scenario.layers, population, grouped=bool(scenario.groups))
     dealt = [
         (listed[name], layer.cliques.sizes)
         if name in listed
-        else _dealt(layer, sizes, stream(seed, f"layer {name}", replicate))
+        else _dealt(layer, groups, stream(seed, f"layer {name}", replicate))
         for name, layer in scenario.layers.items()
     ]
     shares = np.array([layer.share for layer in scenario.layers.values()])
     weight = shares * population / np.maximum([len(members) for members, _ in dealt], 1)
-    layer = np.arange(len(dealt), dtype=np.uint8).repeat([len(own) for _, own in dealt])
-    first = np.concatenate([np.zeros(1, np.int32), *(own for _, own in dealt)])
+    sizes = np.concatenate([np.zeros(1, np.int32), *(own for _, own in dealt)])
+    table = np.zeros((len(sizes), 3), np.int32)
+    table[:, START] = sizes.cumsum(out=sizes)
+    table[:-1, LAYER] = np.arange(len(dealt), dtype=np.int8).repeat([len(s) for _, s in dealt])
     members = np.concatenate([np.zeros(0, np.int32), *(own for own, _ in dealt)])
-    del dealt
-    cliques = Cliques(
-        first.cumsum(out=first), members, np.zeros(len(layer), np.int32), layer, weight, np.ones(1)
-    )
+    del dealt, sizes
+    cliques = Cliques(table, members, weight, np.ones(1))
     people = People(
-        population, state, group, np.zeros(room, np.uint16), np.full(room, -1, np.int16),
-        np.zeros(population + 1, np.int32), np.empty_like(members),
+        population, state, group, np.zeros(room, np.uint16), np.zeros(room, bool),
+        np.full(room, -1, np.int16), np.zeros(population + 1, np.int32), np.empty_like(members),
     )  # fmt: skip
-    if _introduce(people, cliques, tables.infectiousness) > _MOST_CLIQUES:
-        raise InputError(f"somebody is in more cliques or pairs than the limit of {_MOST_CLIQUES:,}")
+    cases = np.flatnonzero((tables.infectiousness > 0)[state[:population]]).astype(np.int32)
+    if _introduce(people, cliques, cases) > _MOST_CLIQUES:
+        raise InputError(
+            f"somebody is in more cliques or pairs than the limit of {_MOST_CLIQUES:,}"
+        )
     return people, cliques
 
 
@@ -129,45 +139,71 @@ def _pairs(
 
 
 @kernel
-def _introduce(people: People, cliques: Cliques, infectiousness: Array) -> int:
+def _introduce(people: People, cliques: Cliques, cases: Numbers) -> int:
     """List each person's cliques, and expose them to the first cases. Returns the longest list."""
-    first, most, heaviest = people.first, 1, 0.0
-    for person in cliques.members:
+    first, members, clique, most, heaviest = people.first, cliques.members, 0, 1, 0.0
+    for person in members:
         first[person] += 1
     for person in range(people.population):
         most = max(most, first[person])
     for person in range(people.population):
         first[person + 1] += first[person]
-    for clique in range(len(cliques.layer)):
-        for place in range(cliques.first[clique], cliques.first[clique + 1]):
-            person = cliques.members[place]
-            first[person] -= 1
-            people.joined[first[person]] = clique
+    for place, person in enumerate(members):
+        prefetch(first, members[min(place + 32, len(members) - 1)])
+        clique += place == cliques.table[clique + 1, START]
+        first[person] -= 1
+        people.joined[first[person]] = clique
     for weight in cliques.weight:
         heaviest = max(heaviest, weight)
     cliques.unit[0] = max(1 / _FINEST, heaviest * most / _MOST_CLIQUES)
-    for person in range(people.population):
-        if infectiousness[people.state[person]]:
-            set_infectious(people, cliques, person, 1)
+    switch_spreading(people, cliques, cases)
     return most
 
 
+@partial(helper, inline="always")  # Only so can it return a view.
+def cliques_of(people: People, person: int) -> Numbers:
+    """Return the cliques that a person is in."""
+    return people.joined[people.first[person] : people.first[person + 1]]
+
+
 @inlined
-def set_infectious(people: People, cliques: Cliques, person: int, change: int) -> None:
-    """Count a person in their cliques' infectious, with a `change` of 1, or take them out."""
-    members = cliques.members
-    for clique in people.joined[people.first[person] : people.first[person + 1]]:
-        start, end, old = cliques.first[clique], cliques.first[clique + 1], cliques.infectious[clique]
-        place = start + old if change > 0 else start
-        while members[place] != person:
-            place += 1
-        edge = start + min(old, old + change)
-        members[place], members[edge] = members[edge], person
-        cliques.infectious[clique] = old + change
-        # Rounded, the bound of a large clique seldom changes, so its members are seldom visited.
-        others = end - start - 1
-        each = cliques.weight[cliques.layer[clique]] / (cliques.unit[0] * others)
-        before, after = np.ceil(each * min(old, others)), np.ceil(each * min(old + change, others))
-        if after != before:
-            for member in members[start:end]:
-                people.exposure[member] += np.int64(after - before)
+def fetch_ahead(people: People, cliques: Cliques, coming: Numbers) -> None:
+    """Ask early for each link from the `coming` people to their cliques' members.
+
+    In a city, waiting for memory link by link would take most of the time.
+    """
+    last = len(coming) - 1
+    prefetch(people.first, coming[min(16, last)])
+    prefetch(people.joined, people.first[coming[min(12, last)]])
+    for clique in cliques_of(people, coming[min(8, last)]):
+        prefetch(cliques.table[clique], 0)
+    for clique in cliques_of(people, coming[min(4, last)]):
+        prefetch(cliques.members, cliques.table[clique, START])
+        prefetch(cliques.members, cliques.table[clique + 1, START] - 1)
+
+
+@helper
+def switch_spreading(people: People, cliques: Cliques, some: Numbers) -> None:
+    """Count some people among their cliques' infectious, or take out those who are counted."""
+    members, table = cliques.members, cliques.table
+    for turn, person in enumerate(some):
+        fetch_ahead(people, cliques, some[turn:])
+        joins = people.spreading[person] = not people.spreading[person]
+        for clique in cliques_of(people, person):
+            start, end, old = (
+                table[clique, START],
+                table[clique + 1, START],
+                table[clique, INFECTIOUS],
+            )
+            place, new = start + old * joins, old + (1 if joins else -1)
+            while members[place] != person:
+                place += 1
+            edge, table[clique, INFECTIOUS] = start + min(old, new), new
+            members[place], members[edge] = members[edge], person
+            # Rounded, a large clique's bound seldom changes, so its members are seldom visited.
+            others = end - start - 1
+            each = cliques.weight[table[clique, LAYER]] / (cliques.unit[0] * others)
+            before, after = math.ceil(each * min(old, others)), math.ceil(each * min(new, others))
+            if after != before:
+                for member in members[start:end]:
+                    people.exposure[member] += after - before

@@ -84,7 +84,8 @@ def tabulate(plain: Model, off: frozenset[str], *, by_name: bool) -> Tables:
     in_tape = ((step, move) for step in steps for own in step.exits for move in own.moves)
     rate_rows = dict(zip(in_tape, rates.tolist(), strict=True))
     infection = {move: place for place, move in enumerate(network.terms)}
-    exits, first_exit = [], np.zeros((1 + len(steps), 1 + len(names)), np.int64)
+    exits: list[tuple[int, ...]] = []
+    first_exit = np.zeros((1 + len(steps), 1 + len(names)), np.int64)
     for step, starts in zip(steps, first_exit[1:], strict=True):
         rivals = {own.moves[0].source: _in_order(step, own.moves) for own in step.exits}
         starts[:] = np.cumsum([len(exits), *(len(rivals.get(name, ())) for name in names)])

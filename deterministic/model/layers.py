@@ -70,7 +70,8 @@ def on_network(model: Model, *, by_name: bool) -> OnNetwork:
         return tuple(kept(slope(own, s.met) * scheduled("population")) for s in model.sources)
 
     traced = tuple(move for move in model.moves if "contacts_traced" in move.flows)
-    community = {contact: model.mixing.community * _level(layers, stays=False)}
+    # Never quite 0, or the infections would be left out of the day's moves.
+    community = {contact: max(model.mixing.community, 1e-200) * _level(layers, stays=False)}
     nobody = {source.met: ZERO for source in model.sources}
     moves, terms, imports = [], {}, {}
     for move in model.moves:

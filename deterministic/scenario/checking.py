@@ -315,7 +315,11 @@ def _check_names(fields: Fields) -> None:
 
 def _check_layers(fields: Fields) -> None:
     """Refuse a layer whose people, or whose tracing, the scenario does not have."""
-    refuse_namesakes("layers or settings", (*fields.layers, *fields.settings))
+    if both := sorted(fields.layers.keys() & fields.settings.keys()):
+        raise InputError(
+            f"{both[0]} is both a layer and a setting, so its contact would count twice; "
+            "the settings describe the community, which is what the layers leave"
+        )
     listed_people(fields.layers, fields.population, grouped=bool(fields.groups))
     for name, layer in fields.layers.items():
         with checks.within(f"layers.{name}"):

@@ -72,16 +72,18 @@ class Cliques:
         return "".join(" ".join(islice(words, size)) + "\n" for size in self.sizes.tolist())
 
 
-def typed_cliques(given: object, names: Sequence[str] | bool) -> Cliques:
+def typed_cliques(given: Any, names: Sequence[str] | bool) -> Cliques:
     """Take lists of people, or the text that a saved scenario has, with the `names` it saved."""
     if isinstance(given, str):
         sizes = [len(line.split()) for line in given.splitlines()]
         try:
             people = np.array(given.split(), dtype=np.int64)
         except (ValueError, OverflowError):
-            raise InputError('cliques must be lists of people; for a file, write file = "..."') from None
+            raise InputError(
+                'cliques must be lists of people; for a file, write file = "..."'
+            ) from None
     else:
-        rows = list(given) if isinstance(given, Iterable) else [given]
+        rows: list[Any] = list(given) if isinstance(given, Iterable) else [given]
         if odd := [row for row in rows if isinstance(row, str) or not isinstance(row, Iterable)]:
             raise InputError(f"cliques must be lists of people, such as [[0, 1]], not {odd[0]!r}")
         rows = list(map(list, rows))
@@ -142,7 +144,10 @@ def _header(rows: Iterable[Sequence[str]], choices: list[dict[str, str]]) -> Hea
     top = next((place for place, cells in enumerate(head) if _fitting(cells, choices)), None)
     if top is None:
         raise _no_columns(next((cells for cells in head if cells[1:]), []))
-    width, below = len(head[top]), (row for row in head[top + 1 :] if row and not is_comment(row[0]))
+    width, below = (
+        len(head[top]),
+        (row for row in head[top + 1 :] if row and not is_comment(row[0])),
+    )
     return top, head[top], [(cells + [""] * width)[:width] for cells in below]
 
 

@@ -112,6 +112,8 @@ class Layer:
 
 
 def _sizes(given: object) -> Mapping[int, float]:
+    if isinstance(given, list | tuple):
+        raise InputError("sizes must be one size, or a share for each, as in { 1 = 0.4, 2 = 0.6 }")
     shares = {}
     for size, share in (given if isinstance(given, Mapping) else {given: 1}).items():
         size = int(size) if isinstance(size, str) and size.isdecimal() else size

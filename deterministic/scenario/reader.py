@@ -187,7 +187,9 @@ class ScenarioFile:
             if isinstance(table.get("file"), str):
                 table["file"] = self._path.parent / table["file"].replace("\\", "/")
             for shape in (shape for shape in SHAPES if shape in table):
-                unlike = {key for k, keys in SHAPES.items() for key in (k, *keys)} - {*SHAPES[shape]}
+                unlike = {key for k, keys in SHAPES.items() for key in (k, *keys)} - {
+                    *SHAPES[shape]
+                }
                 old = {key: value for key, value in old.items() if key not in unlike}
             layers[name] = old | table
         return layers

@@ -67,14 +67,14 @@ def _options(fields: Fields) -> dict[str, str]:
         facts[f"variant {variant.name}"] = f"from {variant.date}, {_listed(numbers)}"
     for name, layer in fields.layers.items():
         given = {k: v for k, v in vars(layer).items() if isinstance(v, float | bool) and v}
-        parts = (
+        said = (
             f"sizes {', '.join(map(str, layer.sizes))}" if layer.sizes else "",
             repr(layer.cliques).strip("<>") if layer.cliques else "",
             f"groups {', '.join(layer.groups)}" if layer.groups else "",
             _listed({key: value for key, value in given.items() if key != "contact"}),
             (contact := _schedule(layer.contact)) and f"contact {contact}",
         )
-        facts[f"layer {name}"] = ", ".join(filter(None, parts))
+        facts[f"layer {name}"] = ", ".join(filter(None, said))
     return facts
 
 
