@@ -120,7 +120,7 @@ def test_the_examples_run(page, cli, request, monkeypatch):
                 run_command(cli, page, words)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
@@ -210,6 +210,15 @@ def test_every_table_of_results_is_checked_or_names_its_benchmark(page):
 def test_a_table_without_a_source_is_found(before, accounted):
     found = manual.unaccounted(f"# Page\n\n{before}\n\n{HEADER}{FIRST}")
     assert found == ([] if accounted else HEADER.splitlines()[:1])
+
+
+def test_every_page_that_the_source_names_exists():
+    packages = ("abm", "deterministic", "experiments")
+    files = [path for name in packages for path in (ROOT / name).rglob("*.*")]
+    text = "".join(path.read_text("utf-8") for path in files if path.suffix in (".py", ".toml"))
+    named = set(re.findall(r"docs/[\w-]+\.md", text))
+    assert named
+    assert [page for page in named if not (ROOT / page).exists()] == []
 
 
 def test_every_parameter_is_documented():
