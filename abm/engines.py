@@ -19,7 +19,7 @@ from abm.streams import fixed
 from deterministic import InputError, Model, Scenario, checks
 from deterministic.chain import Chain, Inputs
 from deterministic.inputs import daily_inputs
-from deterministic.scenario.fields import MAX_DAYS
+from deterministic.scenario.fields import MAX_DAYS, in_cliques
 from deterministic.scenario.schedule import DAY
 from deterministic.scenario.start import MeanField
 from deterministic.state import Array, Lanes
@@ -175,8 +175,8 @@ def engine_of(name: str, person_class: type | None) -> Engine:
 def resolve_engine(name: str | None, person_class: type | None, *scenarios: Scenario) -> str:
     """Return the name of the engine that was asked for, or else of the fastest that will do."""
     if person_class is None:
-        layered = any(own.layers and not own.fitted_evenly for own in scenarios)
-        return ("network" if layered else "compiled") if name is None else name
+        fastest = "network" if any(map(in_cliques, scenarios)) else "compiled"
+        return fastest if name is None else name
     from abm.agents.people_model import checked_class
 
     checked_class(person_class)

@@ -9,9 +9,13 @@ from deterministic.chain import Chain, Inputs
 from deterministic.grouping import Grouping, make_grouping
 from deterministic.parameters import R0
 from deterministic.scenario.core import Scenario
-from deterministic.scenario.fields import contacts_of, group_values, part_sizes, solved_r0
-from deterministic.scenario.layers import Layer
-from deterministic.scenario.options import Setting
+from deterministic.scenario.fields import (
+    contacts_of,
+    group_values,
+    part_sizes,
+    places_of,
+    solved_r0,
+)
 from deterministic.scenario.schedule import Schedule, daily_levels
 from deterministic.scenario.start import MeanField, plain_start, settled_start
 from deterministic.state import Array, Lanes
@@ -32,7 +36,6 @@ def daily_inputs(scenario: Scenario) -> Array:
     fixed, per_lockdown = scenario.contact.levels(start, len(days), before=1)
     weekly, reopened = 7 * scenario.population / 100_000, days >= scenario.reopening_day
     angle = _TURN * scenario.dates.day_of_year.to_numpy()
-    places: dict[str, Setting | Layer] = {**scenario.settings, **scenario.layers}
     columns: dict[str, Lanes] = {
         "population": scenario.population,
         "tests": levels(scenario.tests, 0),
@@ -50,7 +53,7 @@ def daily_inputs(scenario: Scenario) -> Array:
         "number": days,
         "doses": levels(scenario.vaccination.doses, 0) if scenario.vaccination else 0,
         **{f"{v.name}.arrived": days >= (v.date - start).days for v in scenario.variants},
-        **{f"{name}.contact": levels(own.contact, 1) for name, own in places.items()},
+        **{f"{name}.contact": levels(own.contact, 1) for name, own in places_of(scenario).items()},
     }
     table = np.column_stack(np.broadcast_arrays(*(columns[name] for name in scenario.model.day)))
     table.flags.writeable = False  # Every block of an ensemble shares it.

@@ -10,7 +10,7 @@ from deterministic.checks import InputError, ModelWarning
 from deterministic.inputs import make_inputs
 from deterministic.model.table import NEGATIVE, SCALED, Model
 from deterministic.scenario.core import Scenario
-from deterministic.scenario.fields import traces_by_name
+from deterministic.scenario.fields import in_cliques, traces_by_name
 from deterministic.scenario.start import MeanField
 from deterministic.state import Array
 
@@ -64,7 +64,7 @@ def as_counts(scenario: Scenario, history: Array) -> pd.DataFrame:
 
 def warn_of_even_mixing(scenario: Scenario, what: str) -> None:
     """Say that something which has only counts leaves out a scenario's cliques."""
-    if scenario.layers and not scenario.fitted_evenly:
+    if in_cliques(scenario):
         tracing = ", with the paper's tracing" * traces_by_name(scenario)
         message = f"{what} has no cliques, so it mixes the people of the layers evenly{tracing}"
         warnings.warn(message, ModelWarning, stacklevel=3)

@@ -96,6 +96,8 @@ OF_ANY_MODEL = (
 )  # fmt: skip
 # Those whose value for the whole counts even if every group has its own.
 SHARED = ("symptomatic_recovery_days",)
+# Those of the paper's tracing, and of tracing by name. The last is each layer's, as `home.traced`.
+ON_AVERAGE, BY_NAME = ("contacts_per_case", "contact_odds_ratio"), ("tracing_days", "traced")
 
 
 def is_imports(name: str) -> bool:
@@ -111,7 +113,4 @@ def counts_people(name: str) -> bool:
 def seen_by_mean_field(name: str) -> bool:
     """Tell whether a parameter does more than shape chance, or tracing by name."""
     chance = "contact_drift", "drift_memory_days", "drift_path", "superspreading"
-    return name not in (*chance, "tracing_days") and not name.endswith(".traced")
-
-
-UNSEEN_BY_MEAN_FIELD = ("contact_drift", "drift_memory_days", "drift_path", "superspreading")
+    return name.rpartition(".")[2] not in (*chance, *BY_NAME)

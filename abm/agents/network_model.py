@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from abm.agents.daily_model import DailyModel
 from abm.limits import check_network
@@ -20,18 +21,25 @@ class NetworkModel(DailyModel):
 
     engine = "network"
 
-    def people(self) -> pd.DataFrame:
-        """Return a row for each `person`: their `compartment` and `health` now, and any `group`."""
-        model, people = self._model, self._network.people
-        traits = [model.compartments[name] for name in compartments_of(model)]
-        state, group = people.state[: people.population], people.group[: people.population]
-        table = {
-            "compartment": pd.Categorical([own.column for own in traits])[state],
-            "health": pd.Categorical([own.health for own in traits])[state],
-        }
-        if self.setting.groups:
-            table["group"] = pd.Categorical.from_codes(group, list(self.setting.group_sizes))
-        return pd.DataFrame(table).rename_axis("person")
+    def people(self, which: ArrayLike | None = None) -> pd.DataFrame:
+        """Return a row for each `person`, or for some, with their `compartment` and `health` now.
+
+        It has `group`, `variant` and `vaccinated` if the scenario has such things.
+        """
+        scenario, people = self.setting, self._network.people
+        numbers = pd.RangeIndex(people.population, name="person")
+        numbers = numbers if which is None else numbers[np.asarray(which)]
+        traits = pd.DataFrame(map(scenario.model.compartments.get, compartments_of(scenario.model)))
+        wanted = ["column", "health", *["variant"] * bool(scenario.variants)]
+        table = traits[wanted].astype("category").rename(columns={"column": "compartment"})
+        if scenario.vaccination:
+            table["vaccinated"] = traits["vaccinated"]
+        table = table.take(people.state[numbers]).set_axis(numbers)
+        if scenario.groups:
+            table["group"] = pd.Categorical.from_codes(
+                people.group[numbers], [*scenario.group_sizes]
+            )
+        return table
 
     def cliques(self) -> pd.DataFrame:
         """Return a row for each `layer`, `clique` and `person`. A clique has two people or more."""

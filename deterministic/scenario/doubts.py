@@ -9,6 +9,7 @@ import numpy as np
 from deterministic.checks import ModelWarning
 from deterministic.files.rows.totals import names_a_total
 from deterministic.model.table import INFECTED, SUSCEPTIBLE, Phase
+from deterministic.parameters import ON_AVERAGE, Parameters
 from deterministic.scenario.fields import Fields, is_zero, named_sizes, traces_by_name
 from deterministic.scenario.groups import Stated, group_weights, unlike_per_person
 from deterministic.scenario.schedule import DAY, Schedule, daily_levels
@@ -103,6 +104,9 @@ def _layers(fields: Fields) -> Iterator[str]:
 def _tracing(fields: Fields) -> Iterator[str]:
     if not (fields.own_model or is_zero(fields, "tracing_days") or traces_by_name(fields)):
         yield "tracing_days does nothing, since it delays tracing by name and no layer is traced"
+    for name in ON_AVERAGE if traces_by_name(fields) else ():
+        if fields.values[name] != getattr(Parameters, name):
+            yield f"{name} is a result of tracing by name, so setting it moves only the mean field"
 
 
 def _groups(fields: Fields) -> Iterator[str]:

@@ -238,6 +238,11 @@ def is_zero(fields: Fields, name: str) -> bool:
     return not any(group.parameters.get(name) for group in fields.groups)
 
 
+def in_cliques(fields: Fields) -> bool:
+    """Tell whether a scenario runs on a network, unless another engine is asked for."""
+    return bool(fields.layers) and not fields.fitted_evenly
+
+
 def traces_by_name(fields: Fields) -> bool:
     """Tell whether cases name their contacts, if the network engine runs the scenario."""
     return any(not is_zero(fields, f"{name}.traced") for name in fields.layers)
@@ -311,6 +316,11 @@ def contacts_of(fields: Fields) -> dict[str, Array]:
     matrices = {k: np.array(v, float) for k, v in (given or {EVERYWHERE: fields.mixing}).items()}
     largest = np.abs(np.linalg.eigvals(sum(matrices.values()))).max()
     return {name: matrix / largest for name, matrix in matrices.items()} | layers
+
+
+def places_of(fields: Fields) -> dict[str, Setting | Layer]:
+    """Return all that has a name and a schedule of `contact`."""
+    return {**fields.settings, **fields.layers}
 
 
 def named_sizes(fields: Fields) -> dict[str, int]:

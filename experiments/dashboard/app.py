@@ -14,8 +14,9 @@ from matplotlib.colors import to_hex
 from mesa.visualization.solara_viz import ModelController
 from mesa.visualization.utils import update_counter
 
-from abm import CountModel, PeopleModel
+from abm import CountModel, NetworkModel, PeopleModel
 from deterministic import InputError, Scenario
+from deterministic.scenario.fields import in_cliques
 from experiments.assumptions.words import policy
 from experiments.dashboard import server
 from experiments.dashboard.controls import Controls, Slider
@@ -53,6 +54,14 @@ class PeopleReplay(PeopleModel):
         self.crowd = Crowd(self)
 
 
+class NetworkReplay(NetworkModel):
+    """The same, in the scenario's layers."""
+
+    def __init__(self, run: tuple[Scenario, int], **_from_mesa: Any) -> None:
+        super().__init__(run[0], rng=run[1])
+        self.crowd = Crowd(self)
+
+
 def _image(alt: str, png: bytes) -> str:
     return f'<img alt="{escape(alt)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
 
@@ -75,9 +84,8 @@ def _text(text: str, *classes: str, tag: str = "div") -> None:
 def Player(outcome: Outcome, view: View, legend: str, people: bool) -> None:
     """Show the replicate so far, and again whenever Mesa's counter tells of a step."""
     run = outcome.scenario, outcome.seed
-    model = solara.use_reactive(
-        solara.use_memo(lambda: (PeopleReplay if people else Replay)(run), [])
-    )
+    kind = NetworkReplay if in_cliques(outcome.scenario) else PeopleReplay if people else Replay
+    model = solara.use_reactive(solara.use_memo(lambda: kind(run), []))
     days_a_step = solara.use_reactive(1)
     (heading, images), show = solara.use_state(("", ""))
     replay = model.value
@@ -225,6 +233,8 @@ def Pictures(outcome: Outcome, pinned: Outcome | None, view: View, people: bool)
     )
     Player(outcome, view, "".join(legend), people).key(key)
     notes = [spread_caveat(scenario), *(f"Warning: {text}." for text in scenario.cautions)]
+    if in_cliques(scenario):
+        notes.insert(0, "The deterministic model has no cliques, and mixes people evenly.")
     if len(scenario.groups) > 1:
         notes.insert(0, f"These are totals over {len(scenario.groups)} groups. {_FOR_EACH_GROUP}")
     for note in notes:

@@ -14,13 +14,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deterministic import Draws, InputError, Scenario, checks
+from deterministic import InputError, Scenario, checks
 from deterministic.scenario.core import inhabited, policy_date
+from deterministic.scenario.fields import in_cliques, places_of
 from deterministic.scenario.schedule import as_schedule, scaled
 from experiments.assumptions.words import normal
-from experiments.dashboard.sliders import SETTINGS, SHARES, VACCINATION, Grid, Plan, knobs
+from experiments.dashboard.sliders import LAYERS, SETTINGS, SHARES, VACCINATION, Grid, Plan, knobs
 from experiments.options import values
 from experiments.output.wording import amount, day
+from experiments.planning.levers import multiplied, multiplied_in_groups
 
 _MULTIPLES = (0, 2, 0.05)
 _CONTACT = (0, 1.5, 0.05)
@@ -77,8 +79,8 @@ class Controls:
 
     @property
     def people(self) -> bool:
-        """Whether the epidemic that plays is one of agents. No answer depends on it."""
-        return bool(self.moved.get("people"))
+        """Whether the epidemic that plays shows its people. No answer depends on it."""
+        return bool(self.moved.get("people", in_cliques(self.base)))
 
     @property
     def reopens(self) -> bool:
@@ -137,8 +139,9 @@ class Controls:
             "relaxation": ("Relaxation: {}", share, SHARES, ""),
             "contact": (f"Contact: {{}} of {normal(base)}{apart}", share, _CONTACT, ""),
             **{
-                f"{name}.contact": (f"Contact in {name}: {{}}", share, _CONTACT, SETTINGS)
-                for name in base.settings
+                f"{name}.contact": (f"Contact in {name}: {{}}", share, _CONTACT, section)
+                for section, names in ((SETTINGS, base.settings), (LAYERS, base.layers))
+                for name in names
             },
         }
         return {
@@ -191,9 +194,9 @@ class Controls:
         moved = self.moved
         for name in (name for name in knobs(scenario) if name in moved):
             if (own := _own_values(scenario, name)) and len(own) == len(inhabited(scenario)):
-                scenario = _multiplied_in_groups(scenario, name, moved[name])
+                scenario = multiplied_in_groups(scenario, name, moved[name])
             elif name in scenario.space.varied and moved[name]:
-                scenario = _multiplied(scenario, name, moved[name])
+                scenario = multiplied(scenario, name, moved[name])
             else:
                 scenario = scenario.with_values(**{name: moved[name]})
         return scenario
@@ -208,9 +211,11 @@ class Controls:
                     continue
                 plan, level = later, level * max(later.levels) / max(plan.levels)
             schedule = plan.up_to(level, scenario.parameters.lockdown_contact_ratio)
-            if setting := name.rpartition(".")[0]:
-                own = replace(scenario.settings[setting], contact=schedule)
-                scenario = scenario.replace(settings={**scenario.settings, setting: own})
+            if place := name.rpartition(".")[0]:
+                kind = "layers" if place in scenario.layers else "settings"
+                places = dict(getattr(scenario, kind))
+                places[place] = replace(places[place], contact=schedule)
+                scenario = scenario.replace(**{kind: places})
             else:
                 scenario = scenario.replace(**{"tests" if name == "tests" else "contact": schedule})
         return scenario
@@ -252,7 +257,7 @@ def _plans(scenario: Scenario, date: dt.date) -> dict[str, Plan]:
         "relaxation": Plan(scenario.contact, date, before=1, unit="relaxation"),
         "contact": Plan(scenario.contact, date, before=1),
     }
-    for name, own in scenario.settings.items():
+    for name, own in places_of(scenario).items():
         schedule = as_schedule(name, own.contact, scenario.start)
         plans[f"{name}.contact"] = Plan(schedule, date, before=1)
     if scenario.own_model:
@@ -273,23 +278,3 @@ def _count(people: float) -> str:
 def _own_values(scenario: Scenario, name: str) -> list[float]:
     """Return the values that groups have in place of the scenario's."""
     return [group.parameters[name] for group in inhabited(scenario) if name in group.parameters]
-
-
-def _multiplied_in_groups(scenario: Scenario, name: str, factor: float) -> Scenario:
-    def multiplied(own: Mapping[str, float]) -> dict[str, float]:
-        return {key: value * factor if key == name else value for key, value in own.items()}
-
-    groups = [replace(group, parameters=multiplied(group.parameters)) for group in scenario.groups]
-    return scenario.replace(groups=groups)
-
-
-def _multiplied(scenario: Scenario, name: str, factor: float) -> Scenario:
-    """Scale an uncertain parameter. One value for all would part it from those fitted with it."""
-    uncertain, draws = dict(scenario.uncertain), scenario.draws
-    if name in uncertain:
-        uncertain[name] = uncertain[name].scaled(factor)
-    elif draws:
-        draws = Draws({**draws.columns, name: np.multiply(draws.columns[name], factor)})
-    if name in scenario.values:
-        scenario = scenario.with_values(**{name: scenario.values[name] * factor})
-    return scenario.replace(uncertain=uncertain, draws=draws)

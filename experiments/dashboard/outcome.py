@@ -11,6 +11,7 @@ import pandas as pd
 from abm import Ensemble, run_ensemble
 from deterministic import Scenario
 from deterministic.scenario.core import as_toml, has_imports
+from deterministic.scenario.fields import in_cliques, places_of
 from experiments.assumptions.words import policy
 from experiments.dashboard.controls import Controls
 from experiments.options.question import Question
@@ -32,8 +33,14 @@ from experiments.waves.peaks import (
     when_it_peaks,
 )
 
-REPLICATES = 576
+REPLICATES, _PERSON_DAYS = 576, 2 * 10**9
 _USUAL = ("new_infections", "hospital_beds", "new_deaths")
+
+
+def replicates_for(scenario: Scenario) -> int:
+    """Return how many replicates to run. A network has as many as take a second or two."""
+    affordable = _PERSON_DAYS // (scenario.population * scenario.days)
+    return int(np.clip(affordable, 8, REPLICATES)) if in_cliques(scenario) else REPLICATES
 
 
 def titles(scenario: Scenario) -> dict[str, str]:
@@ -50,8 +57,8 @@ def titles(scenario: Scenario) -> dict[str, str]:
 def saved_text(scenario: Scenario, seed: int, beds_over: int | None) -> str:
     """Return the scenario as a file, under the command that gives the page's figures."""
     limit = "" if beds_over is None else f" --beds-over {beds_over}"
-    command = f"secondwave run scenario.toml --replicates {REPLICATES} --seed {seed}{limit}"
-    return f"# {command}\n{as_toml(scenario)}"
+    command = f"secondwave run scenario.toml --replicates {replicates_for(scenario)}"
+    return f"# {command} --seed {seed}{limit}\n{as_toml(scenario)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +81,11 @@ class Outcome:
     def of(cls, scenario: Scenario, seed: int, beds_over: int | None = None) -> "Outcome":
         """Run the ensemble."""
         run = run_ensemble(
-            scenario, replicates=REPLICATES, seed=seed, beds_over=beds_over, progress=False
+            scenario,
+            replicates=replicates_for(scenario),
+            seed=seed,
+            beds_over=beds_over,
+            progress=False,
         )
         bands = {
             name: band(run, name).assign(first=run.trajectories(name, replicates=1)[0])
@@ -140,7 +151,7 @@ class Outcome:
             Bounds.of(run, f"peak_{self.lead}_day", has_imports(run.scenario, run.waves()))
             for run in runs
         )
-        if not (change := date_change(paired(a, b, later_is_better=True), REPLICATES)):
+        if not (change := date_change(paired(a, b, later_is_better=True), len(self.waves))):
             return ""
         if runs[1].scenario.waves == self.scenario.waves:
             return f" {self.lead.capitalize()} peak {change}."
@@ -151,10 +162,10 @@ class Outcome:
     def _wave(self) -> str:
         scenario, waves = self.scenario, int(self.waves["onset_date"].count())
         present = int((self.waves["onset_date"] == pd.Timestamp(scenario.start)).sum())
-        text = wave_comes(scenario, REPLICATES, waves, present)
+        text = wave_comes(scenario, len(self.waves), waves, present)
         if waves:
-            peak = DateRange.of(self.peak, scenario.end)
-            text += f" {when_it_peaks(peak, self.lead, scenario.end, sure=waves == REPLICATES)}"
+            peak, sure = DateRange.of(self.peak, scenario.end), waves == len(self.waves)
+            text += f" {when_it_peaks(peak, self.lead, scenario.end, sure=sure)}"
         if several := np.mean(self.waves["wave_count"] > 1):
             text += f" There is more than one wave in {percent(float(several))}."
         return text.replace("extend --end", "extend the end date")
@@ -170,14 +181,17 @@ def _pair(then: Scenario, now: Scenario, seed: int) -> Sequence[Ensemble]:
 
 @lru_cache(maxsize=8)
 def _without_curves(scenario: Scenario, seed: int) -> Ensemble:
-    return run_ensemble(scenario, replicates=REPLICATES, seed=seed, keep=0, progress=False)
+    return run_ensemble(
+        scenario, replicates=replicates_for(scenario), seed=seed, keep=0, progress=False
+    )
 
 
 def _other_plans(then: Scenario, now: Scenario) -> list[str]:
     """Say how the pinned doses, settings and arrivals differ."""
     pairs = zip(then.variants, now.variants, strict=True)
     found = [f"{old.name} from {day(old.date)}" for old, new in pairs if old.date != new.date]
-    found += [f"other contact in {k}" for k, own in then.settings.items() if own != now.settings[k]]
+    before, after = places_of(then), places_of(now)
+    found += [f"other contact in {k}" for k in before if before[k].contact != after[k].contact]
     doses = [own.vaccination and own.vaccination.doses for own in (then, now)]
     return found if doses[0] == doses[1] else [*found, "another number of doses"]
 
@@ -188,6 +202,8 @@ def deadline(controls: Controls) -> str:
     first = controls.policy_date() if controls.reopens else first_date(scenario)
     if beds is None or not controls.cuts or first >= scenario.end:
         return ""
+    if in_cliques(scenario):
+        return "For the date to act by, which takes minutes on a network, use secondwave plan."
     runner = Runner.of(
         scenario.replace(cautions=()), Question(replicates=REPLICATES, seed=seed, progress=False)
     )

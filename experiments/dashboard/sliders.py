@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from deterministic import Change, Scenario, Schedule
 from deterministic.parameters import R0
+from deterministic.scenario.fields import traces_by_name
 
 Grid = tuple[float, float, float]
 SHARES: Grid = (0, 1, 0.05)
-VACCINATION, SETTINGS = "Vaccination", "Settings"
+VACCINATION, SETTINGS, LAYERS = "Vaccination", "Settings", "Layers"
 _COURSE = "Course of the disease"
 
 
@@ -52,6 +53,10 @@ def knobs(scenario: Scenario) -> dict[str, Knob]:
         for name in ("uptake", "against_infection", "against_severe"):
             label = name.replace("_", " ").replace("severe", "severe illness").capitalize()
             found[name] = Knob(label, "{:.0%}", SHARES, VACCINATION)
+    if traces_by_name(scenario):
+        for name in scenario.layers:
+            found[f"{name}.traced"] = Knob(f"Named in {name}", "{:.0%}", SHARES, LAYERS)
+        found["tracing_days"] = Knob("Delay of tracing", "{:.3g} days", (0, 14, 1), LAYERS)
     for name in (variant.name for variant in scenario.variants):
         section = variant_section(name)
         found |= {

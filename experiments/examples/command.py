@@ -19,6 +19,7 @@ _EXAMPLES = {
     "winter": "three winters of simulated data, to forecast",
     "ages": "three ages that mix by a contact matrix",
     "towns": "four linked towns",
+    "homes": "homes, workplaces and tracing by name",
     "sir": "a textbook's SIR, as a model of your own",
     "seirs": "one with latency, a hospital and waning",
 }

@@ -20,6 +20,7 @@ _BESIDE = {
     "rsv": (),
     "covid": (),
     "variant": ("covid.toml",),
+    "homes": (),
     "icu": (),
     "sir": (),
     "seirs": (),
@@ -35,8 +36,8 @@ def write_example(path: str | PathLike[str], example: str = "nyc") -> list[Path]
     """Write a commented scenario file, and any files that go with it: `secondwave init`.
 
     The examples are "nyc", "uncertain", "town", "today", "county", "winter", "ages", "towns",
-    "flu", "rsv", "covid", "variant", "icu", "sir" and "seirs". Returns the paths written, and
-    replaces no file.
+    "flu", "rsv", "covid", "variant", "homes", "icu", "sir" and "seirs". Returns the paths written,
+    and replaces no file.
     """
     checks.known("example", [example], _BESIDE)
     path = Path(path)

@@ -8,7 +8,7 @@ import pandas as pd
 from deterministic import Distribution, InputError, Scenario, checks, next_generation
 from deterministic.inputs import daily_inputs
 from deterministic.model.table import DAY
-from deterministic.parameters import R0, UNSEEN_BY_MEAN_FIELD, counts_people
+from deterministic.parameters import R0, counts_people, seen_by_mean_field
 from deterministic.scenario.core import inhabited
 from deterministic.scenario.groups import own_values, refuse_overridden
 from deterministic.scenario.space import check_names
@@ -56,13 +56,13 @@ def parameters_to_fit(
         raise InputError("the scenario has joint draws already; fit the one that it came from")
     if scenario.states or "start_state" in asked:
         raise InputError("the states of a forecast cannot be fitted; give initial counts instead")
-    if unseen := [name for name in asked if name in UNSEEN_BY_MEAN_FIELD]:
+    if unseen := [name for name in asked if not seen_by_mean_field(name)]:
         raise InputError(
-            f"{unseen[0]} cannot be fitted: it only shapes chance, and a fit compares the data "
+            f"{unseen[0]} cannot be fitted: a fit compares the data "
             "with the mean field, which it leaves unchanged; set it, or give it a distribution "
             "in [uncertain], which the fitted scenario keeps"
         )
-    uncertain = sorted(set(scenario.uncertain) - set(UNSEEN_BY_MEAN_FIELD))
+    uncertain = sorted(filter(seen_by_mean_field, scenario.uncertain))
     names = list(dict.fromkeys([*asked, *uncertain]))
     refuse_overridden(inhabited(scenario), names, "fitting it")
     if R0 in names and ("r0" in names or any("r0" in g.parameters for g in scenario.groups)):
@@ -90,7 +90,7 @@ def refuse_unseen(asked: Sequence[str], scenario: Scenario, until: pd.Timestamp)
 
 def parameter_notes(asked: Sequence[str], scenario: Scenario) -> list[str]:
     """Say what becomes of the uncertain parameters that were not asked for."""
-    kept = sorted(set(scenario.uncertain) & set(UNSEEN_BY_MEAN_FIELD))
+    kept = sorted(name for name in scenario.uncertain if not seen_by_mean_field(name))
     added = sorted(set(scenario.uncertain) - {*kept, *asked})
     notes = {
         "Fitted as well, being uncertain": added,

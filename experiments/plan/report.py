@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from deterministic.parameters import seen_by_mean_field
 from deterministic.scenario.core import policy_date
 from experiments.assumptions.words import assumptions, cautions
 from experiments.output import wording
@@ -29,6 +30,7 @@ _DEMANDS = {
     "tests": "it takes {} tests a day",
     "tracing": "it takes {} contacts traced a day",
     "doses": "it takes {} doses a day",
+    "tracing_days": "contacts must be reached within {} days of a test",
     "close_above": "close at no more than {} admissions a day per 100,000",
 }
 
@@ -43,7 +45,7 @@ def _words(results: Results) -> list[Passage]:
     answer = [
         _answer(summary, risks, policy_date(given)),
         *(_delay(summary, risks) if dated else []),
-        *_margin(summary),
+        *(_evenly(summary) if results.in_cliques else _margin(summary)),
         *_remarks(summary),
     ]
     ranges = [
@@ -135,6 +137,19 @@ def _delays(summary: dict[str, Any], risks: pd.DataFrame) -> list[Passage]:
         "Change on the week before": [amount(each, sign=True) for each in more],
     })  # fmt: skip
     return [Heading("Week by week"), table] if len(table) > 1 else []
+
+
+def _evenly(summary: dict[str, Any]) -> list[str]:
+    """Give the mean field's limit, which has no cliques, and so is no measure of chance."""
+    (lever, *_), field = summary["levers"], summary["deterministic_limit"]
+    if not seen_by_mean_field(lever):
+        return []
+    found = (
+        "misses the goal at every value"
+        if field is None
+        else f"has the limit {spell(lever, field)}"
+    )
+    return [f"The deterministic model, which mixes people evenly, {found}."]
 
 
 def _margin(summary: dict[str, Any]) -> list[str]:

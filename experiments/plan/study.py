@@ -9,7 +9,8 @@ import pandas as pd
 from abm.compiled.engine import Kernel
 from deterministic import InputError, Scenario, checks
 from deterministic.mean_field import as_frame, mean_field
-from deterministic.parameters import UNSEEN_BY_MEAN_FIELD
+from deterministic.parameters import BY_NAME, ON_AVERAGE, seen_by_mean_field
+from deterministic.scenario.fields import traces_by_name
 from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.plan.question import POLICY, Planning
@@ -58,7 +59,7 @@ def find_plan(asked: Planning) -> Results:
         return Lever.of(scenario, name, ranges[name], better)
 
     levers = first, *others = [lever_of(name) for name in ranges]
-    _refuse_idle(scenario, levers, fixed)
+    _refuse_idle(scenario, levers, fixed, runner)
     dates = [fixed.get("date"), *(lever.dearest for lever in levers if lever.name == "date")]
     branching = ranges.keys() <= {"date", *LEVELS, "close_above"} and all(
         date >= scenario.reopening_date for date in dates if date
@@ -111,8 +112,10 @@ def _ranges(vary: Any) -> dict[str, Any]:
     return dict(names) if isinstance(names, Mapping) else dict.fromkeys(names)
 
 
-def _refuse_idle(scenario: Scenario, levers: list[Lever], fixed: Mapping[str, Any]) -> None:
-    """Refuse a lever that cannot move the mean field, even when the other does its most."""
+def _refuse_idle(
+    scenario: Scenario, levers: list[Lever], fixed: Mapping[str, Any], runner: Runner
+) -> None:
+    """Refuse a lever that can change nothing, even when the other does its most."""
     most = {**fixed, **{lever.name: lever.value(lever.steps) for lever in levers}}
 
     def course(**point: Any) -> pd.DataFrame:
@@ -121,11 +124,14 @@ def _refuse_idle(scenario: Scenario, levers: list[Lever], fixed: Mapping[str, An
         return days[["new_infections", "hospital_beds", "new_deaths"]]
 
     dearest = course()
+    by_name = runner.in_cliques(scenario) and traces_by_name(applied(scenario, most))
     for lever in levers:
+        if lever.name.rpartition(".")[2] in (ON_AVERAGE if by_name else BY_NAME):
+            kind = "by name" if by_name else "as in the paper, and not by name in layers"
+            raise InputError(f"{lever.name} has no effect here, since contacts are traced {kind}")
         others = (course(**{lever.name: lever.value(step)}) for step in (0, lever.steps // 2))
-        if (
-            all(np.allclose(own, dearest, rtol=1e-9) for own in others)
-            and lever.name not in UNSEEN_BY_MEAN_FIELD
+        if all(np.allclose(own, dearest, rtol=1e-9) for own in others) and seen_by_mean_field(
+            lever.name
         ):
             low, high = sorted([lever.cheapest, lever.dearest])
             raise InputError(

@@ -13,6 +13,7 @@ LABELS = {
     "tests": "Tests a day",
     "tracing": "Contacts traced a day",
     "doses": "Doses a day",
+    "tracing_days": "Days from a test to its contacts",
     "close_above": "Daily admissions per 100,000 at which to close",
 }
 SHARES = ("contact", "relaxation")
@@ -36,7 +37,7 @@ def spell(lever: str, value: Any) -> str:
         return day(value)
     return (
         f"{100 * value:.4g}%"
-        if lever in SHARES
+        if lever in SHARES or lever.endswith(".traced")
         else amount(value)
         if lever in COUNTS
         else exact(value)

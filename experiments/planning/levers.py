@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from deterministic import Change, InputError, Scenario, checks
+from deterministic import Change, Draws, InputError, Scenario, checks
 from deterministic.scenario.core import copied, policy_date
-from deterministic.scenario.fields import INITIAL_COUNTS
+from deterministic.scenario.fields import INITIAL_COUNTS, traces_by_name
 from deterministic.scenario.schedule import DAY, as_schedule
 
 # These are levels that hold from the policy's date on.
 LEVELS = ("contact", "relaxation", "tests", "tracing", "doses")
 LEVERS = ("date", "reopening", *LEVELS, "close_above")
 DATES, COUNTS = ("date", "reopening", "end"), ("tests", "tracing", "doses")
-_WHOLE = (*COUNTS, *INITIAL_COUNTS)
+_WHOLE = (*COUNTS, *INITIAL_COUNTS, "tracing_days")
+# Of these, more is the less costly.
+_LENIENT = ("date", "contact", "relaxation", "close_above", "tracing_days")
 _SCAN_POINTS, _STEPS = 13, 1000
 
 
@@ -46,6 +48,28 @@ def applied(scenario: Scenario, point: Mapping[str, Any]) -> Scenario:
     elif "date" in point:
         raise InputError("date is the first day of a policy; give its contact, relaxation or tests")
     return scenario.rescale(point["population"]) if "population" in point else scenario
+
+
+def multiplied_in_groups(scenario: Scenario, name: str, factor: float) -> Scenario:
+    """Scale the values of a parameter that groups have of their own."""
+
+    def scaled(own: Mapping[str, float]) -> dict[str, float]:
+        return {key: value * factor if key == name else value for key, value in own.items()}
+
+    groups = [replace(group, parameters=scaled(group.parameters)) for group in scenario.groups]
+    return scenario.replace(groups=groups)
+
+
+def multiplied(scenario: Scenario, name: str, factor: float) -> Scenario:
+    """Scale a parameter, and its uncertainty. One value would part it from those fitted with it."""
+    uncertain, draws = dict(scenario.uncertain), scenario.draws
+    if name in uncertain:
+        uncertain[name] = uncertain[name].scaled(factor)
+    elif draws and name in draws.columns:
+        draws = Draws({**draws.columns, name: np.multiply(draws.columns[name], factor)})
+    if name in scenario.values:
+        scenario = scenario.with_values(**{name: scenario.values[name] * factor})
+    return scenario.replace(uncertain=uncertain, draws=draws)
 
 
 def first_date(scenario: Scenario) -> dt.date:
@@ -109,9 +133,12 @@ class Lever:
             raise InputError(
                 f"the range of {name} must go from low to high, not from {low} to {high}"
             )
-        if name in LEVERS:
-            lenient = name in ("date", "contact", "relaxation", "close_above")
-            return cls(name, high, low) if lenient else cls(name, low, high)
+        if name.endswith(".traced"):
+            # Where no layer is traced at all, the paper's tracing comes back.
+            named = traces_by_name(scenario.with_values(**{name: 0}))
+            return cls(name, low if named else max(low, high / _STEPS), high)
+        if name in (*LEVERS, *_LENIENT):
+            return cls(name, high, low) if name in _LENIENT else cls(name, low, high)
         own = min(max(scenario.values.get(name, getattr(scenario, name, high)) or 0, low), high)
         return cls(name, own, low if own == high else high if own == low else better(low, high))
 
@@ -161,6 +188,8 @@ def _usual_range(scenario: Scenario, name: str) -> tuple[Any, Any]:
     if name in COUNTS:
         # With a test or a dose for everyone every day, more can change nothing.
         return 0, scenario.population
+    if name == "tracing_days":
+        return 0, 14
     if name == "close_above":
         return 0, 10 * scenario.reclosing.close_above if scenario.reclosing else 1
     if name in LEVELS or scenario.model.ranges.get(name) == (0, 1):

@@ -162,8 +162,8 @@ def test_it_agrees_with_a_plain_copy_of_the_rules(days):
         ]
 
     assert max(distances(town)) < Z
-    larger = replace(town.layers["home"], sizes=20)
-    assert max(distances(town.replace(layers={**town.layers, "home": larger}))) > Z
+    apart = replace(town.layers["home"], isolated_contact_ratio=0.1)
+    assert max(distances(town.replace(layers={**town.layers, "home": apart}))) > Z
 
 
 @pytest.mark.parametrize(
