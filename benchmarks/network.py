@@ -1,4 +1,4 @@
-"""The network engine against Covasim, both with testing and tracing by name, and at a city's size."""
+"""The network engine against Covasim, both with tests and tracing, and at a city's size."""
 
 import contextlib
 import io
@@ -57,7 +57,10 @@ def main() -> None:
         def run(name: str, function: partial[float], shares: dict[str, float] = shares) -> None:
             shares[name] = function()
 
-        both = {"ours": partial(ours, population, replicates), "Covasim": partial(covasim, population)}
+        both = {
+            "ours": partial(ours, population, replicates),
+            "Covasim": partial(covasim, population),
+        }
         seconds = race(
             {name: partial(run, name, own) for name, own in both.items()},
             1 if population > 100_000 else 3,
@@ -81,7 +84,8 @@ def main() -> None:
         rows.append({
             "People": f"{population:,}", "Replicates and cores": workers,
             "Seconds": f"{seconds - idle:.1f}", "Speed": f"{days / max(seconds - idle, 0.01):.0f}",
-            "Peak MB": round(peak), "Bytes each": round((peak - least) * 1e6 / population / workers),
+            "Peak MB": round(peak),
+            "Bytes each": round((peak - least) * 1e6 / population / workers),
         })  # fmt: skip
     show("A whole city, after the imports.", rows)
 

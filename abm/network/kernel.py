@@ -186,14 +186,17 @@ def _choose(
 ) -> None:  # fmt: skip
     """Find each candidate's move: that in whose stretch their random number falls."""
     layers, near = len(room.met), 0
-    for person in room.movers[:count]:
-        room.others[near] = person
+    for place, person in enumerate(room.movers[:count]):
+        room.others[near], soon = person, room.movers[min(place + 24, count - 1)]
+        prefetch(people.exposure, soon)
         near += people.exposure[person] > 0 and people.state[person] < tables.calm
     coming = room.others[:near]
     for place in range(count):
-        person = room.movers[place]
+        person, soon = room.movers[place], room.movers[min(place + 12, count - 1)]
+        prefetch(people.state, soon)
+        prefetch(people.exposure, soon)
         if len(coming) and person == coming[0]:
-            fetch_ahead(people, cliques, coming)
+            fetch_ahead(people, cliques, coming, people.state, False)
             coming = coming[1:]
         state, group = people.state[person], people.group[person]
         exits, u = tables.exits[first[state] : first[state + 1]], uniform(today, person, purpose)
@@ -310,7 +313,7 @@ def _name_contacts(
             room.others[cases], bits = start + first_lane(bits), bits & (bits - 1)
             cases += 1
     for turn, case in enumerate(room.others[:cases]):
-        fetch_ahead(people, cliques, room.others[turn:cases])
+        fetch_ahead(people, cliques, room.others[turn:cases], people.state, True)
         for clique in cliques_of(people, case):
             start, layer = cliques.table[clique, START], cliques.table[clique, LAYER]
             chance = _read(rows, tables.naming[1 + layer], people.group[case])

@@ -167,19 +167,28 @@ def cliques_of(people: People, person: int) -> Numbers:
 
 
 @inlined
-def fetch_ahead(people: People, cliques: Cliques, coming: Numbers) -> None:
-    """Ask early for each link from the `coming` people to their cliques' members.
+def fetch_ahead(
+    people: People, cliques: Cliques, coming: Numbers, column: NDArray[np.uint16], healthy: bool
+) -> None:
+    """Ask early for each link from the `coming` people to a `column` of their cliques' members.
 
-    In a city, waiting for memory link by link would take most of the time.
+    That is of the infectious alone, unless the `healthy` are wanted too. In a city, waiting for
+    memory link by link would take most of the time.
     """
-    last = len(coming) - 1
-    prefetch(people.first, coming[min(16, last)])
-    prefetch(people.joined, people.first[coming[min(12, last)]])
-    for clique in cliques_of(people, coming[min(8, last)]):
-        prefetch(cliques.table[clique], 0)
-    for clique in cliques_of(people, coming[min(4, last)]):
-        prefetch(cliques.members, cliques.table[clique, START])
-        prefetch(cliques.members, cliques.table[clique + 1, START] - 1)
+    last, table = len(coming) - 1, cliques.table
+    prefetch(people.first, coming[min(20, last)])
+    prefetch(people.joined, people.first[coming[min(15, last)]])
+    for clique in cliques_of(people, coming[min(10, last)]):
+        prefetch(table[clique], 0)
+        prefetch(table[clique + 1], 0)
+    for clique in cliques_of(people, coming[min(6, last)]):
+        prefetch(cliques.members, table[clique, START])
+        prefetch(cliques.members, table[clique + healthy, START] - healthy)
+    for clique in cliques_of(people, coming[min(2, last)]):
+        start = table[clique, START]
+        some = table[clique + 1, START] - start if healthy else table[clique, INFECTIOUS]
+        for member in cliques.members[start : start + min(some, 32)]:
+            prefetch(column, member)
 
 
 @helper
@@ -187,7 +196,7 @@ def switch_spreading(people: People, cliques: Cliques, some: Numbers) -> None:
     """Count some people among their cliques' infectious, or take out those who are counted."""
     members, table = cliques.members, cliques.table
     for turn, person in enumerate(some):
-        fetch_ahead(people, cliques, some[turn:])
+        fetch_ahead(people, cliques, some[turn:], people.exposure, True)
         joins = people.spreading[person] = not people.spreading[person]
         for clique in cliques_of(people, person):
             start, end, old = (

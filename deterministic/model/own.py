@@ -46,13 +46,12 @@ from deterministic.parameters import DAYS, FRACTION, R0
 _RESERVED = (
     "date", "series", "group", "replicate", "doses", "draws", "vaccinated", "group_size", "file",
     "name", "share", "population", "contact", "positives", "tests_used", "contacts_traced",
-    ALL_DEAD,
 )  # fmt: skip
 # A parameter is also a column among a replicate's outcomes, and an argument beside a scenario's.
-_NO_PARAMETER = re.compile(
+NO_PARAMETER = re.compile(
     r"(total|peak)_(deaths|admissions|infections|tests|beds|positives|contacts_traced)(_past)?"
     r"|\w+_date|wave_(status|count)|time_shift_days|days_closed|self|start|end|reopening|tests"
-    r"|relaxation|start_state|initial_(recovered|in_hospital)|steps_per_day"
+    r"|relaxation|start_state|initial_(recovered|in_hospital)|steps_per_day|tracing_days|day"
 )
 
 
@@ -181,7 +180,9 @@ def with_own(
 def with_compartment(model: Model, new: Compartment) -> Model:
     """Add a compartment, with the tests of any that it is like."""
     taken = *model.compartments, *model.row, *model.ranges, *_RESERVED
-    if new.name.casefold() in map(str.casefold, taken) or new.name == "day":
+    if new.like is None:
+        taken += ALL_DEAD, "day"
+    if new.name.casefold() in map(str.casefold, taken):
         raise InputError(f"the name {new.name!r} is taken; give the compartment another")
     if new.like is None:
         meets = "" if new.health == DEAD else "An"
@@ -287,7 +288,7 @@ def _with_rate(model: Model, move: Move, given: Transition) -> Move:
 
 def counted(model: Model, name: str) -> Formula | None:
     """Return what a name means in a formula, unless it is a parameter."""
-    if name == "day":
+    if name == "day" and name not in model.compartments:
         return scheduled("number")
     if name == "population":
         return model.mixing.size * value(SCALE)
@@ -325,7 +326,7 @@ def _limits(model: Model, given: Transition) -> dict[str, tuple[float, float]]:
         if name not in model.ranges:
             _check_name("parameter", name)
             taken = *model.row, *model.compartments, *model.values, *_RESERVED
-            if name in taken or _NO_PARAMETER.fullmatch(name):
+            if name in taken or NO_PARAMETER.fullmatch(name):
                 raise InputError(f"the name {name!r} is taken; give the parameter another")
             limits[name] = low, high
             continue

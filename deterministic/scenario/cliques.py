@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, islice
 from os import PathLike
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,9 @@ from deterministic.checks import InputError, ModelWarning
 from deterministic.files.advice import Notes, listed, speaking
 from deterministic.files.options import ReadOptions
 from deterministic.files.tables.layout import Header, tidy
-from deterministic.files.tables.numbers import are_names, parse_numbers
+from deterministic.files.tables.numbers import looks_like_number, parse_numbers
 from deterministic.files.tables.opening import name_of, read_table
-from deterministic.files.tables.table import SAMPLE, Positions, Table, fold, is_comment
+from deterministic.files.tables.table import SAMPLE, Numbers, Positions, Table, fold, is_comment
 
 # A scenario's file holds them all, and so does every result.
 MAX_LISTED = 20_000_000
@@ -160,10 +161,14 @@ def _no_columns(header: Sequence[str]) -> InputError:
 
 
 def _people(table: Table, place: int, rows: Positions, options: ReadOptions, named: bool) -> Any:
-    """Return a column's people: as numbers if they all are, or else as text."""
+    """Return a column's people, as numbers or as text."""
     column = table.column(place)
-    if not hasattr(column, "values") and (named or are_names(column.among(rows))):
-        return np.array(column.texts, dtype=object)[column.codes[rows]]
+    # One stray word among numbers is a fault, and does not make names of them.
+    if not isinstance(column, Numbers) and (
+        named or not any(map(looks_like_number, column.among(rows)))
+    ):
+        texts = [" ".join(normalize("NFKC", text).split()) for text in column.texts]
+        return np.array(texts, dtype=object)[column.codes[rows]]
     numbers = parse_numbers(table, place, rows, options.decimal, Notes())
     if (broken := numbers % 1 != 0).any():
         raise InputError(

@@ -12,7 +12,7 @@ from frozendict import frozendict
 from deterministic import checks
 from deterministic.model.build import Structure, build_model
 from deterministic.model.disease import Disease
-from deterministic.model.formulas import ratio
+from deterministic.model.formulas import ratio, scheduled
 from deterministic.model.mixing import EVERYWHERE, LayerShare, Mixing
 from deterministic.model.own import SCALE, SIZE, Compartment, Transition, counted
 from deterministic.model.table import Model
@@ -190,7 +190,9 @@ def counting_transitions(fields: Fields) -> list[Transition]:
     return [
         each
         for each in fields.transitions
-        if any(counted(fields.model, name) for name in each.names if name != "day")
+        if any(
+            counted(fields.model, name) not in (None, scheduled("number")) for name in each.names
+        )
     ]
 
 

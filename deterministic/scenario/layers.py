@@ -25,7 +25,7 @@ SHAPES = {
     "sizes": ("members", "groups"),
     "contacts": ("members", "groups", "dispersion"),
     "cliques": ("names",),
-    "file": ("names", "columns", "sheet", "encoding"),
+    "file": ("names", "columns", "sheet", "encoding", "decimal"),
 }
 
 
@@ -53,6 +53,7 @@ class Layer:
     columns: Mapping[str, str] | None = None
     sheet: str | None = None
     encoding: str | None = None
+    decimal: str | None = None
     names: Any = None
     """Whether numbers are only names, such as those on badges, and not people's own from 0."""
     stays: bool = False
@@ -103,7 +104,7 @@ class Layer:
         source = self.cliques if self.file is None else self.file
         if self.file is None and not (hasattr(source, "edges") or hasattr(source, "columns")):
             return typed_cliques(source, self.names if saved else bool(self.names))
-        options = ReadOptions(sheet=self.sheet, encoding=self.encoding)
+        options = ReadOptions(sheet=self.sheet, encoding=self.encoding, decimal=self.decimal)
         return read_cliques(source, self.columns, options, named=bool(self.names))
 
     def pool(self, people: Mapping[str, float]) -> Array:

@@ -3,16 +3,19 @@
 import io
 import re
 import tomllib
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from deterministic import checks
-from deterministic.checks import InputError, as_table, dotted, need
+from deterministic.checks import InputError, ModelWarning, as_table, dotted, need
 from deterministic.files.tables.opening import Data
 from deterministic.files.text import encoding_of, read_bytes
 from deterministic.model.behaviour import ADMITTED
+from deterministic.model.own import NO_PARAMETER
 from deterministic.model.parsing import names_in
 from deterministic.model.variants import VARIANT_RANGES
 from deterministic.parameters import NAMES, R0, RANGES
@@ -48,6 +51,8 @@ class ScenarioFile:
         if version > FORMAT_VERSION:
             raise InputError(f"has format_version {version}, from a newer secondwave; upgrade")
         self.version = version
+        if version == 1:
+            _rename_taken(document, path)
         if stray := [key for key in document if key in (*NAMES, R0)]:
             raise InputError(f"{stray[0]} belongs under [parameters]")
         checks.known("key", document, _KEYS)
@@ -223,11 +228,30 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"is not valid TOML. {error}{quoted}") from None
 
 
+def _rename_taken(document: dict[str, Any], path: Path) -> None:
+    """Rename the parameters of one's own that format 1 allowed, and whose names are now taken."""
+    tables = [
+        document.get(key) for key in ("parameters", "overridden", "uncertain", "draws", "stages")
+    ]
+    tables += [group.get("parameters") for group in _tables(document.get("groups"))]
+    for transition, key in product(_tables(document.get("transitions")), ("days", "chance")):
+        if isinstance(name := transition.get(key), str) and NO_PARAMETER.fullmatch(name):
+            transition[key] = new = f"own_{name}_value"
+            for table in (table for table in _tables(tables) if name in table):
+                table[new] = table.pop(name)
+            message = f"{path}: the name {name} is now taken, so that parameter is called {new}"
+            warnings.warn(message, ModelWarning, stacklevel=5)
+
+
+def _tables(given: object) -> list[dict[str, Any]]:
+    """Return the tables in a list. Anything else is refused elsewhere."""
+    return [table for table in given if isinstance(table, dict)] if isinstance(given, list) else []
+
+
 def _refuse_sunk(document: dict[str, Any]) -> None:
     """Refuse a key of the whole file that stands under a table's heading, and so falls into it."""
-    groups = document.get("groups")
     tables = [table for key, table in document.items() if key != "layers"]
-    for table in (*tables, *(groups if isinstance(groups, list) else ())):
+    for table in (*tables, *_tables(document.get("groups"))):
         for key in ("groups", "mixing", "stages", "compartments", "transitions"):
             if isinstance(table, dict) and key in table:
                 raise InputError(f"{key} = ... belongs above the first [heading] or [[heading]]")
@@ -338,10 +362,7 @@ def read_groups(
 
 def _added_names(document: Mapping[str, Any]) -> list[str]:
     """Return the parameters of a file's variants and transitions, which are checked elsewhere."""
-    variants, transitions = (
-        [table for table in given if isinstance(table, dict)] if isinstance(given, list) else []
-        for given in map(document.get, ("variants", "transitions"))
-    )
+    variants, transitions = _tables(document.get("variants")), _tables(document.get("transitions"))
     rates = [table.get(key) for table in transitions for key in ("days", "chance", "transmission")]
     own = [f"{table.get('name')}.{key}" for table in variants for key in VARIANT_RANGES]
     return own + [name for text in rates if isinstance(text, str) for name in names_in(text)]

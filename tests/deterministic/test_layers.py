@@ -69,6 +69,11 @@ def test_files_as_people_save_them_give_those_cliques(tmp_path, content):
     assert from_file(tmp_path, content).layers["ward"] == Layer(share=0.1, cliques=PAIRS)
 
 
+def test_a_stray_word_among_numbers_is_refused(tmp_path):
+    with pytest.raises(InputError, match="row 3, column 'target': '#REF!' is not a number"):
+        from_file(tmp_path, "source,target\n0,1\n1,#REF!\n")
+
+
 def test_a_name_is_the_same_person_in_every_layer(tmp_path):
     ward = from_file(tmp_path, "source,target\nZoë,Ann\nAnn,Bo\n").layers["ward"]
     home = Layer(cliques=[["Al", "Zoë"]], share=0.1)

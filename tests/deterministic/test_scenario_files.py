@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 
-from deterministic import Distribution, Draws, InputError, ModelWarning, Scenario
+from deterministic import Distribution, Draws, InputError, ModelWarning, Scenario, simulate
 from tests.support import scenarios, with_every_option
 
 FRAME = "population = 1000\nstart = 2020-01-01\nend = 2020-01-31\n"
@@ -114,3 +114,12 @@ def test_a_file_of_format_1_still_opens():
     assert stored.reclosing.min_days == 10
     assert stored.sources == ("r0", "draws")
     assert stored.tests.changes[-2].until == dt.date(2020, 5, 31)
+
+
+def test_a_saved_scenario_opens_although_its_own_names_were_taken_since():
+    with pytest.warns(ModelWarning, match="is now taken") as caught:
+        scenario = Scenario.load(Path(__file__).parents[1] / "stored" / "taken_names.toml")
+    assert len(caught) == 3
+    assert list(scenario.uncertain) == ["own_day_value"]
+    # As 0.3.0 gave, which wrote the file.
+    assert simulate(scenario)["D"].iloc[-1] == pytest.approx(112.39615619904927, rel=1e-12)
