@@ -9,8 +9,7 @@ from abm import run_ensemble
 from abm.streams import stream
 from deterministic import Scenario
 from deterministic.files.periods import LEVELS, as_daily
-from experiments.evidence.series import SERIES
-from experiments.evidence.weeks import DAY, WEEK
+from experiments.evidence.weeks import DAY, SERIES, WEEK
 from experiments.filtering import reporting
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.settings import TESTS_PER_HEAD

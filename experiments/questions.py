@@ -1,29 +1,15 @@
 """Every question, by the name of its command. Nothing heavy is imported."""
 
-from experiments.backtest.question import Backtest
 from experiments.capacity.question import Capacity
 from experiments.compare.question import Compare
 from experiments.converge.question import Converge
 from experiments.fit.question import Fit
-from experiments.forecast.question import Forecasting
 from experiments.options.question import Question
 from experiments.paper.question import Paper
 from experiments.plan.question import Planning
+from experiments.prediction.question import Backtest, Forecasting
 from experiments.run.question import Run
 from experiments.timing.question import Timing
 
-QUESTIONS: dict[str, type[Question]] = {
-    each.command: each
-    for each in (
-        Run,
-        Converge,
-        Timing,
-        Forecasting,
-        Backtest,
-        Fit,
-        Compare,
-        Planning,
-        Capacity,
-        Paper,
-    )
-}
+_IN_ORDER = Run, Converge, Timing, Forecasting, Backtest, Fit, Compare, Planning, Capacity, Paper
+QUESTIONS: dict[str, type[Question]] = {each.command: each for each in _IN_ORDER}

@@ -109,7 +109,7 @@ def draws_from_file(table: dict[str, Any], folder: Path) -> Draws:
     """Read joint draws from the file that `table` names."""
     checks.known("key in draws", table, ("file", *_TABLE_KEYS))
     path = _path(table, folder)
-    with checks.within(str(path)), speaking("toml"):
+    with checks.within(name_of(path)), speaking("toml"):
         options = ReadOptions(**{key: value for key, value in table.items() if key != "file"})
         columns = {}
         for title, column in _draws(path, options).items():

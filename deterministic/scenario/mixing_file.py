@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from deterministic import checks
 from deterministic.checks import InputError, ModelWarning
@@ -79,18 +78,14 @@ def mixing_from_file(
         aged = any(all(map(span, found)) and not same_names(found, names) for found in labels)
         if "bands" in entry or (aged and ages):
             return _stated(_regrouped(matrix, entry, ages, part), names, part)
-        try:
-            orders = [positions(found, names, axis) for axis, found in matrix.labels.items()]
-            if (size := len(matrix.contacts)) != len(names):
-                raise InputError(f"is {size} by {size}, but there are {len(names)} groups")
-        except InputError as error:
-            if ages and not labels:
-                raise InputError(
-                    f"{error}. Say which ages its rows are, as in bands = 5 or bands = [0, 18, 65]"
-                ) from None
-            if all(map(span, names)) and not labels:
-                raise InputError(f"{error}. For other bands of age, give both keys bands") from None
-            raise
+        orders = [positions(found, names, axis) for axis, found in matrix.labels.items()]
+        if (size := len(matrix.contacts)) != len(names):
+            problem = f"is {size} by {size}, but there are {len(names)} groups"
+            if ages:
+                problem += ". Say which ages its rows are, as in bands = 5 or bands = [0, 18, 65]"
+            elif all(map(span, names)):
+                problem += ". For other bands of age, give both keys bands"
+            raise InputError(problem)
         people = ages.in_bands(ages.chosen) if ages else group_weights(groups)
         contacts = _per_person(matrix.ordered(orders), people, entry)
         return _stated(contacts, names, part) if "form" in entry else contacts
@@ -202,14 +197,12 @@ def _read_list(cells: Cells, names: Sequence[str], entry: dict[str, Any]) -> Mat
     if outside := [label for label in seen if label not in labels]:
         message = f"the rows of {listed(outside)} are left out, since they are none of the groups"
         warnings.warn(f"{entry['file']}: {message}", ModelWarning, stacklevel=2)
-    # Those outside, at -1, go to a spare row and column.
-    contacts = np.zeros((len(labels) + 1,) * 2)
-    origins, destinations = map(
-        pd.Index(labels).get_indexer, map(pd.Index, zip(*pairs, strict=True))
-    )
-    np.add.at(contacts, (origins, destinations), values[:, 0])
+    contacts, place = np.zeros((len(labels),) * 2), {label: i for i, label in enumerate(labels)}
+    for (origin, destination), value in zip(pairs, values[:, 0], strict=True):
+        if origin in place and destination in place:
+            contacts[place[origin], place[destination]] += value
     log.info("%s is a list from %r to %r", entry["file"], *(header[i] for i in ends))
-    return Matrix(contacts[:-1, :-1], {"row": labels}, "commuters" if commuters else None)
+    return Matrix(contacts, {"row": labels}, "commuters" if commuters else None)
 
 
 def _entries(
@@ -283,18 +276,23 @@ def _are_words(cells: Sequence[str]) -> bool:
 def _layout(
     first: list[str], rest: list[list[str]], width: int, names: Sequence[str]
 ) -> tuple[int, int]:
-    """Tell whether the first row holds labels, and whether the first column does."""
+    """Tell whether the first row holds labels, and whether the first column does.
+
+    The numbers are square, so a spare row or column is one of labels. Without either, there are
+    both or neither.
+    """
     side, height = [row[0] for row in rest], len(rest) + 1
-    # Numbers are labels only beside a corner that is none, or if they are the expected ones.
-    mirrored = height > 3 and side == first[1:] and side[0] == "0" and len(set(side)) == len(side)
-    cornered = height == width > 1 and (len(first) < width or not _is_entry(first[0]) or mirrored)
-    cornered &= height != len(names) or _are_words(side)
-    by_pandas = first == [str(i) for i in range(width)]
-    headed = cornered or _are_words(first[1:] or first)
-    headed |= height == width + 1 and (by_pandas or same_names(first, names))
-    sided = cornered or _are_words(side or first[:1])
-    sided |= width == height + 1 and same_names([first[0], *side], names)
-    sided |= headed and height == width
+    headed, sided = _are_words(first[1:] or first), _are_words(side or first[:1])
+    # Numbers are labels only if they are the expected ones, or beside a corner that is none.
+    if height == width + 1:
+        headed |= same_names(first, names) or first == [str(i) for i in range(width)]
+    elif width == height + 1:
+        sided |= same_names([first[0], *side], names)
+    elif width == height > 1:
+        ages = height > 3 and side == first[1:] and side[0] == "0" and len(set(side)) == len(side)
+        cornered = len(first) < width or not _is_entry(first[0]) or ages
+        if headed or (cornered and (sided or height != len(names))):
+            headed = sided = True
     if height - headed != width - sided:
         raise InputError(
             f"has {height - headed} rows of {width - sided} numbers, and must be square, with a "

@@ -6,17 +6,8 @@ import pandas as pd
 from experiments.assumptions.words import assumed
 from experiments.output.results import Report, Results
 from experiments.output.wording import Heading, Passage, Title, amount, bullets, counted, day
-from experiments.prediction.words import (
-    FORECASTERS,
-    NOUNS,
-    answered_by,
-    disease,
-    fixed,
-    groups,
-    method,
-    outlook,
-    remarks,
-)
+from experiments.prediction import words
+from experiments.prediction.words import FORECASTERS, NOUNS, each_place
 
 _HORIZONS = (1, 4, 8, 12)
 LEADS = {"Passed": 0, "1 to 4": 4, "5 to 8": 8, "9 to 12": 12, "13 or more": np.inf}
@@ -25,14 +16,15 @@ LEADS = {"Passed": 0, "1 to 4": 4, "5 to 8": 8, "9 to 12": 12, "13 or more": np.
 def _words(results: Results) -> list[Passage]:
     summary, tables = results.summary, results.tables
     scores = tables.get("overall", tables["scores"]).query("kind == 'week'")
-    each = list(summary["places"].values()) if "places" in summary else [summary]
+    each = each_place(summary)
     origins = sorted({origin for own in each for origin in own["origins"]})
     subject = f"{len(each)} places" if "places" in summary else summary["name"]
+    made = sum(len(own["origins"]) for own in each)
     doubtful = sum(len(own["doubtful_origins"]) for own in each)
-    answer: list[Passage] = [
+    return [
         Title(f"{subject}: forecasts made each week from {day(origins[0])} to {day(origins[-1])}"),
-        f"{_verdict(scores)} Each forecast is {answered_by(each[0])}.",
-        *remarks(summary),
+        f"{_verdict(scores)} Each forecast is {words.answered_by(summary)}.",
+        *words.remarks(summary),
         *_assumptions(results),
         Heading("The weekly counts"),
         _table(scores),
@@ -42,35 +34,25 @@ def _words(results: Results) -> list[Passage]:
             "The last two columns divide the error by a rival's: repeating the last week, or "
             "carrying on its trend. Below 1, the forecast did better.",
         ]),
-    ]  # fmt: skip
-    made = sum(len(own["origins"]) for own in each)
-    return [
-        *answer,
         *_members(scores),
         Heading("The week of the peak"),
         *_peaks(tables["peak_scores"], made),
         Heading("Method"),
         f"Of the {made} forecasts, {doubtful} would have come with a warning. For each, "
-        f"{method(summary)}",
-    ]
+        f"{words.method(summary)}",
+    ]  # fmt: skip
 
 
 def _assumptions(results: Results) -> list[Passage]:
-    summary, stated = results.summary, results.summary["options"]["values"]
-    scenario = results.scenarios["prior"].with_values(**stated)
-    each = summary.get("places", {"": summary}).values()
-    planned = [name for own in each for name in own.get("planned_changes", [])]
-    generic, own = (next(iter(each)).get(key, {}) for key in ("generic", "assumed"))
+    summary, each = results.summary, each_place(results.summary)
     return assumed([
         "" if "places" in summary else f"{summary['population']:,} people.",
         "Each forecast sees only the first release that has its week, and is scored on the newest."
         if any(own.get("real_time") for own in each)
         else "Each forecast sees only the data up to its date, but as they stand in the file, "
         "which may have been revised since.",
-        f"In each, the model has {outlook(planned, generic=generic)}.",
-        *groups(scenario),
-        fixed(scenario, stated, own, rest="the forecast's usual values"),
-        disease(scenario.with_values(**own)),
+        f"In each, the model has {words.outlook(summary)}.",
+        *words.disease(results, rest="the forecast's usual values"),
         "Forecasts from nearby weeks share their errors, so these scores are less sure than their "
         "number suggests.",
     ])  # fmt: skip

@@ -8,25 +8,18 @@ from functools import partial
 import pandas as pd
 
 from deterministic import InputError, Scenario, checks
-from experiments.backtest.question import Backtest
 from experiments.backtest.report import REPORT
 from experiments.backtest.scoring import peak_errors, summarise, week_errors
-from experiments.evidence.gathering import (
-    Evidence,
-    Learning,
-    completed,
-    evidence_at,
-)
+from experiments.evidence.gathering import Evidence, Learning, completed, evidence_at
 from experiments.evidence.records import Record
 from experiments.evidence.weeks import WEEK, by_week, choose_origin
 from experiments.options.question import takes
 from experiments.output.results import Results
 from experiments.output.wording import counted, day
 from experiments.prediction.hub import Hub
-from experiments.prediction.inquiry import Inquiry
-from experiments.prediction.origin import forecast_from
-from experiments.prediction.places import Findings
-from experiments.prediction.task import Task
+from experiments.prediction.inquiry import Findings, Inquiry
+from experiments.prediction.origin import Task, forecast_from
+from experiments.prediction.question import Backtest
 from experiments.waves.curves import stacked
 
 
@@ -37,18 +30,15 @@ def backtest_scenario(asked: Backtest) -> Results:
     The other arguments are those of `forecast_scenario`, which with the same seed gives the same
     forecast at each origin. Of data with releases, an origin gets the first that has its week.
     """
-    inquiry = Inquiry.of(asked)
     first = checks.date("the first origin", asked.first)
     last = checks.date("the last origin", asked.last)
     if last < first:
         raise InputError(f"the last origin, {last}, is before the first, {first}")
-    gather = partial(
-        _gather, asked=(first, last), weekday=inquiry.weekday, learning=inquiry.learning
-    )
-    found = inquiry.ask(gather, _backtest)
-    if inquiry.places:
-        found.tables["overall"] = summarise(found.details["errors"])
-    return inquiry.results(REPORT, found, first=first, last=last)
+    gather = partial(_gather, (first, last))
+    results = Inquiry(asked).answer(gather, _backtest, REPORT, first=first, last=last)
+    if "places" in results.summary:
+        results.tables["overall"] = summarise(results.details["errors"])
+    return results
 
 
 @dataclass
@@ -65,8 +55,8 @@ class _Past:
 
 
 def _gather(
-    records: Mapping[str, Record],
     asked: tuple[dt.date, dt.date],
+    records: Mapping[str, Record],
     weekday: int | None,
     learning: Learning,
 ) -> dict[str, _Past | InputError]:

@@ -1,6 +1,5 @@
 """The answer of `capacity`, in words."""
 
-import numpy as np
 import pandas as pd
 
 from experiments.assumptions.words import assumptions, cautions, normal
@@ -8,7 +7,6 @@ from experiments.output import wording
 from experiments.output.results import Report, Results
 from experiments.output.wording import (
     FIELD,
-    Appendix,
     Heading,
     Passage,
     Title,
@@ -17,7 +15,6 @@ from experiments.output.wording import (
     day,
     listed,
     percent,
-    span,
 )
 
 
@@ -40,8 +37,6 @@ def _words(results: Results) -> list[Passage]:
         Heading("Method"),
         f"{wording.method(summary)} The tests needed are the top of the search's 95% interval, "
         "raised if need be until fresh replicates meet the goal.",
-        Appendix("The search's precision"),
-        _precision(frontier),
     ]
 
 
@@ -75,17 +70,6 @@ def _table(frontier: pd.DataFrame) -> pd.DataFrame:
     ])  # fmt: skip
 
 
-def _precision(frontier: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame([
-        {
-            "Relaxation": percent(row.relaxation),
-            "Least tests a day": amount(row.estimate),
-            "95% interval": "-" if np.isnan(row.estimate) else span(row.low, row.high),
-        }
-        for row in frontier.itertuples()
-    ])  # fmt: skip
-
-
 def _remarks(frontier: pd.DataFrame, target: float) -> list[str]:
     remarks = {
         "At {} relaxation the goal holds to the end date, but not a year on. For a capacity that "
@@ -114,5 +98,5 @@ REPORT = Report(
     title="How many tests does a goal need?",
     words=_words,
     tables="capacity search",
-    figures="frontier search schedules",
+    figures="frontier schedules",
 )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -25,6 +26,11 @@ from experiments.output.style import INK, PALETTE
 from experiments.output.wording import Section, amount, listed, short_names, shortened
 from experiments.waves.curves import one_series
 from experiments.waves.figures import beds_section, draw_limit, log_section
+
+_KEY = (
+    "Left of the line is fewer, or earlier. The dot is the median; the bar holds half of the "
+    "pairs, and the line 95%. Dates are of the pairs that saw both."
+)
 
 
 def draw(results: Results) -> list[Section]:
@@ -85,25 +91,15 @@ def _differences(
     outcomes = rows["outcome"][rows["pairs"] > 0].unique()
     figure, axes = style.grid(len(outcomes), min(len(outcomes), 3), height=0.9 + 0.35 * len(others))
     for ax, outcome in zip(axes, outcomes, strict=True):
-        for place, name in enumerate(others):
-            if (change := _changes(waves[first], waves[name], outcome)).size:
-                low, q25, _, q75, high = np.quantile(change, list(QUANTILES.values()))
-                ax.hlines([place] * 2, [low, q25], [high, q75], color=colors[name], lw=[1.5, 7])
-                ax.plot(change.mean(), place, "o", color=colors[name], mec=INK, ms=6)
-        ax.axvline(0, color=INK, lw=0.8)
-        ax.locator_params(axis="x", nbins=3)
-        style.count_axis(ax.xaxis)
-        ax.set(xlabel=NAMES[outcome], yticks=[], ylim=(len(others) - 0.5, -0.5))
-    _legend(figure, {name: colors[name] for name in others})
-    text = (
-        f"Each replicate is set against that of {first} with the same random numbers. Left of "
-        "the line is fewer, or earlier. The dot is the mean; the bar holds half of the "
-        "pairs, and the line 95%."
-    )
+        pairs = [(waves[first], waves[name]) for name in others]
+        _changes(ax, pairs, outcome, [colors[name] for name in others])
+        ax.set(yticks=[], ylim=(len(others) - 0.5, -0.5))
+    text = f"Each replicate is set against that of {first} with the same random numbers. {_KEY}"
     alt = (
         f"The range of the change from {first} under {listed(others)}, in these outcomes: "
         f"{'; '.join(NAMES[outcome].lower() for outcome in outcomes)}."
     )
+    _legend(figure, {name: colors[name] for name in others})
     return Section("differences", f"The change from {first}", text, figure, alt)
 
 
@@ -121,22 +117,13 @@ def _groups(results: Results, colors: dict[str, str]) -> list[Section]:
         len(policies), 2, height=by_row.height(len(names)) + 0.3, sharey=True
     )
     for ax, (policy, outcome) in zip(axes, product(policies, shown), strict=True):
-        changes = (_changes(parts[first, name], parts[policy, name], outcome) for name in names)
-        levels = np.array(
-            [change.astype(float).quantile(list(QUANTILES.values())) for change in changes]
-        )
-        by_row.ranges(ax, levels, color=colors[policy])
-        ax.axvline(0, color=INK, lw=0.8)
-        ax.locator_params(axis="x", nbins=4, integer=True)
-        style.count_axis(ax.xaxis)
-        ax.set(xlabel=NAMES[outcome], title=shortened(policy, 30))
+        pairs = [(parts[first, name], parts[policy, name]) for name in names]
+        _changes(ax, pairs, outcome, colors[policy])
+        ax.set_title(shortened(policy, 30))
     labels = short_names(results.scenario.group_sizes)
     by_row.name_rows(axes[0], [labels[name] for name in names])
-    text = (
-        f"Each group against itself under {first}, in the same replicate. The dot is the median; "
-        "the bar holds half of the pairs, and the line 95%. Dates are of the pairs that saw both."
-        + by_row.note(len(names))
-    )
+    text = f"Each group against itself under {first}, in the same replicate. {_KEY}"
+    text += by_row.note(len(names))
     alt = (
         f"The change in {what} and in the date of the peak of infections, in {len(names)} groups. "
         f"Under {next(iter(policies))}, {what} change most in {names[0]}."
@@ -144,8 +131,18 @@ def _groups(results: Results, colors: dict[str, str]) -> list[Section]:
     return [Section("groups", "The change in each group", text, figure, alt)]
 
 
-def _changes(a: pd.DataFrame, b: pd.DataFrame, outcome: str) -> "pd.Series[float]":
-    if not outcome.endswith("_day"):
-        return b[outcome] - a[outcome]
-    column = outcome.removesuffix("day") + "date"
-    return (b[column] - a[column]).dt.days.dropna()
+def _changes(
+    ax: Axes, pairs: list[tuple[pd.DataFrame, pd.DataFrame]], outcome: str, color: Any
+) -> None:
+    """Draw a row for each pair of tables of replicates: the range of its change in an outcome."""
+    if outcome.endswith("_day"):
+        column = outcome.removesuffix("day") + "date"
+        changes = [(b[column] - a[column]).dt.days for a, b in pairs]
+    else:
+        changes = [b[outcome] - a[outcome] for a, b in pairs]
+    levels = [change.astype(float).quantile(list(QUANTILES.values())) for change in changes]
+    by_row.ranges(ax, np.array(levels), color)
+    ax.axvline(0, color=INK, lw=0.8)
+    ax.locator_params(axis="x", nbins=3, integer=True)
+    style.count_axis(ax.xaxis)
+    ax.set_xlabel(NAMES[outcome])

@@ -9,7 +9,7 @@ from deterministic.scenario.core import contact_matrix
 from deterministic.scenario.groups import own_values
 from experiments.assumptions import words as assumptions
 from experiments.assumptions.disease import named
-from experiments.compare.outcomes import ADMISSION_NAMES, judged_by
+from experiments.compare.outcomes import NAMES, judged_by
 from experiments.output.wording import (
     Passage,
     amount,
@@ -106,11 +106,10 @@ def describe(rows: pd.DataFrame, what: str) -> list[Passage]:
             what.capitalize(): amount(row.mean, sign=True),
             "95% of pairs": span(row.q025, row.q975, sign=True),
             **{
-                name: amount(means.loc[(row.group, outcome), "mean"], sign=True)
-                for outcome, name in ADMISSION_NAMES.items()
+                NAMES[outcome]: amount(means.loc[(row.group, outcome), "mean"], sign=True)
+                for outcome in ("total_admissions", "total_infections")
                 if (row.group, outcome) in means.index
             },
-            "Infections": amount(means.loc[(row.group, "total_infections"), "mean"], sign=True),
             "Their peak, days": shift(row.group),
         }
         for row in deaths[:MOST_SHOWN].itertuples()

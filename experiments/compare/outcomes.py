@@ -9,23 +9,15 @@ from deterministic import Scenario
 from experiments.output.results import Results
 from experiments.output.wording import EVENT_NAMES
 
-OUTCOME_NAMES = {
+NAMES = {
     "total_deaths": "Deaths",
+    "total_infections": "Infections",
+    "total_admissions": "Admissions",
     "peak_beds": "Peak beds",
+    "days_closed": "Days closed",
+    "beds_over_day": "Passing the beds, days",
     **{f"{event}_day": f"{EVENT_NAMES[event]}, days" for event in EVENTS},
 }
-# Compared only if a scenario can close again.
-CLOSURE_NAMES = {"days_closed": "Days closed"}
-# Compared only if a limit is given.
-BEDS_NAMES = {"beds_over_day": "Passing the beds, days"}
-# Compared only in a disease with few deaths.
-ADMISSION_NAMES = {"total_admissions": "Admissions"}
-# Compared, in the first place, only if nobody can die in some scenario.
-INFECTION_NAMES = {"total_infections": "Infections"}
-NAMES = OUTCOME_NAMES | ADMISSION_NAMES | CLOSURE_NAMES | BEDS_NAMES | INFECTION_NAMES
-GROUP_OUTCOMES = ("total_infections", *OUTCOME_NAMES)
-# What each scenario comes to, and what it costs.
-TOTALS = ("total_deaths", "peak_beds", "total_tests", "days_closed", "total_admissions")
 
 
 def judged_by(*scenarios: Scenario) -> str:
@@ -50,10 +42,9 @@ def worth_showing(differences: pd.DataFrame) -> pd.DataFrame:
     If a peak is mostly past, the pairs that date it twice are those that the policy moved least.
     """
     rows = differences[(differences["outcome"] != "onset_day") | (differences["tied"] != 1)]
-    rows.loc[rows["past"] > 0.5, ["mean", "low", "high", "q025", "q50", "q975", "gain"]] = float(
-        "nan"
-    )
-    return rows.assign(pairs=rows["pairs"].where(rows["past"] <= 0.5, 0))
+    past = rows["past"] > 0.5
+    rows.loc[past, ["mean", "low", "high", "q025", "q50", "q975"]] = float("nan")
+    return rows.assign(pairs=rows["pairs"].mask(past, 0))
 
 
 def group_differences(results: Results) -> dict[str, pd.DataFrame]:

@@ -48,9 +48,9 @@ def _words(results: Results) -> list[Passage]:
     policies = dict(list(worth_showing(tables["differences"]).groupby("scenario", sort=False)))
     by_group = group_differences(results)
     headlines = {name: _answer(rows.iloc[0], scenario) for name, rows in policies.items()}
-    for name, rows in by_group.items():
-        headlines[name] += groups.answer(rows, scenario, scenarios[name])
     for name, rows in policies.items():
+        if name in by_group:
+            headlines[name] += groups.answer(by_group[name], scenario, scenarios[name])
         headlines[name] += _admissions(rows[rows["outcome"] == "total_admissions"])
         # While another wave is rising, the largest so far may not be the largest.
         rising = any(_ends_rising(results, own) for own in (first, name))
@@ -183,7 +183,7 @@ def _assumptions(scenarios: dict[str, Scenario]) -> list[Passage]:
             # Naming the few that differ is clearer than listing all again.
             changes[changes.index(whole)] = _other_values(base, own) or whole
         changes += groups.what_differs(base, own)
-        changes += _dropped(base, own)
+        changes += [lack for lack in _if_lacking(base) if lack not in _if_lacking(own)]
         before, after = (list(describe_disease(each).values()) for each in (base, own))
         if not np.allclose(before, after, equal_nan=True):
             changes.append(meaning(own))
@@ -200,11 +200,6 @@ def _other_values(base: Scenario, own: Scenario) -> str:
     before = base.values
     values = [f"{k} {exact(v)}" for k, v in own.values.items() if v != before.get(k)]
     return f"Parameters: {', '.join(values)}." if values else ""
-
-
-def _dropped(base: Scenario, own: Scenario) -> list[str]:
-    """Name the options of the first scenario that another one lacks."""
-    return [lack for lack in _if_lacking(base) if lack not in _if_lacking(own)]
 
 
 def _if_lacking(scenario: Scenario) -> list[str]:
@@ -285,29 +280,23 @@ def _ends_rising(results: Results, name: str) -> bool:
     return bool(scenario.waves.decline * daily[-7:].mean() > max(daily[-14:-7].mean(), level))
 
 
-def _share_better(better: float, unknown: float) -> str:
-    if unknown == 1:
-        return "unknown"
-    least = better * (1 - unknown)
-    most = 1 - (1 - better) * (1 - unknown)
-    return f"{percent(least)} to {percent(most)}" if unknown else percent(better)
-
-
-def _mean_change(row: Any) -> str:
-    return "mostly past" if row.past > 0.5 else amount(row.mean, sign=True)
+def _share_better(row: Any) -> str:
+    way = "later" if row.outcome.endswith("_day") else "lower"
+    if row.unknown == 1:
+        return f"{way}: unknown"
+    least, most = row.better * (1 - row.unknown), 1 - (1 - row.better) * (1 - row.unknown)
+    return f"{way}: {percent(least)}" + (f" to {percent(most)}" if row.unknown else "")
 
 
 def _pairs(row: Any) -> str:
-    return span(*np.round([row.q025, row.q975]), sign=True)
+    return span(*np.round([row.q025, row.q975]) + 0, sign=True)  # Adding 0 turns -0 into 0.
 
 
 def _notes(summary: dict[str, Any], start: Any) -> list[Passage]:
     """Say until when each policy is the same as the first, and how it changes a wave's chance."""
     first, *others = summary["scenarios"]
-    waves, notes = (
-        {n: percent(own["estimate"]) for n, own in summary["wave_probability"].items()},
-        [],
-    )
+    waves = {name: percent(own["estimate"]) for name, own in summary["wave_probability"].items()}
+    notes = []
     for name in others:
         if not (parting := summary["first_difference"][name]):
             notes.append(f"{name} and {first} never part.")
@@ -322,44 +311,25 @@ def _notes(summary: dict[str, Any], start: Any) -> list[Passage]:
 
 def _every_change(policies: Iterable[pd.DataFrame]) -> list[Passage]:
     rows = pd.concat(policies)
-    changes, precision = (
-        pd.DataFrame(
-            {"": row.scenario, "Outcome": NAMES[row.outcome]} | cells(row)
-            for row in rows.itertuples()
-        )
-        for cells in (_change, _precision)
-    )
+    table = pd.DataFrame([
+        {
+            "": row.scenario,
+            "Outcome": NAMES[row.outcome],
+            "Mean change": "mostly past" if row.past > 0.5 else amount(row.mean, sign=True),
+            "95% of pairs": _pairs(row),
+            "Share of pairs": _share_better(row),
+            "Pairs used": amount(row.pairs),
+            "95% interval of the mean": span(row.low, row.high, sign=True),
+        }
+        for row in rows.itertuples()
+    ])  # fmt: skip
     deaths = [
         f"{row['scenario']} has fewer {row['outcome'].removeprefix('total_')} than "
         f"{row['against']} with probability {chance(row, 'better')}."
         for row in rows.drop_duplicates("scenario").to_dict("records")
     ]
-    return [
-        Appendix("Every change, and its precision"),
-        changes,
-        " ".join(deaths),
-        "The intervals come from running only so many replicates, and more of them would narrow "
-        "them. Pairing saves replicates: without it, the same precision would take the multiple "
-        "in the last column.",
-        precision,
-    ]
-
-
-def _change(row: Any) -> dict[str, str]:
-    way = "later" if str(row.outcome).endswith("_day") else "lower"
-    return {
-        "Mean change": _mean_change(row),
-        "95% of pairs": _pairs(row),
-        "Share of pairs": f"{way}: {_share_better(row.better, row.unknown)}",
-        "Pairs used": amount(row.pairs),
-    }
-
-
-def _precision(row: Any) -> dict[str, str]:
-    return {
-        "95% interval of the mean change": span(row.low, row.high, sign=True),
-        "Replicates if unpaired": "-" if pd.isna(row.gain) else f"{amount(row.gain)} times",
-    }
+    why = "The intervals come from running only so many replicates, and more would narrow them."
+    return [Appendix("Every change, and its precision"), table, " ".join([*deaths, why])]
 
 
 REPORT = Report(

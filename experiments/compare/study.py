@@ -9,21 +9,12 @@ import pandas as pd
 
 from abm import Ensemble
 from abm.estimates import describe
-from abm.waves import PEAKS
+from abm.waves import EVENTS, PEAKS
 from deterministic import InputError, Scenario, checks
 from deterministic.scenario.core import has_imports
 from deterministic.state import Lanes
 from experiments.compare.groups import same_groups
-from experiments.compare.outcomes import (
-    ADMISSION_NAMES,
-    BEDS_NAMES,
-    CLOSURE_NAMES,
-    GROUP_OUTCOMES,
-    OUTCOME_NAMES,
-    TOTALS,
-    judged_by,
-    scenario_files,
-)
+from experiments.compare.outcomes import judged_by, scenario_files
 from experiments.compare.question import Compare
 from experiments.compare.report import REPORT
 from experiments.options.question import takes
@@ -35,6 +26,10 @@ from experiments.waves.pairs import Bounds, on_the_same_wave, paired
 from experiments.waves.peaks import DEATHS, beds_summary, leading_series, occurring, peak_clusters
 
 MAX_SCENARIOS = 8
+# What is compared in pairs, in the whole and in each group.
+_USUAL = ("total_deaths", "peak_beds", *(f"{event}_day" for event in EVENTS))
+# What each scenario comes to, and what it costs.
+_TOTALS = ("total_deaths", "peak_beds", "total_tests", "days_closed", "total_admissions")
 # What paired scenarios must share, and why.
 _SHARED = {
     "population": "their counts would not be comparable; give both one --population",
@@ -72,14 +67,15 @@ def compare_policies(asked: Compare) -> Results:
 
     lead = leading_series(scenarios[first])
     imports = {name: has_imports(run.scenario, run.waves()) for name, run in ensembles.items()}
-    admissions = [] if lead == DEATHS else list(ADMISSION_NAMES)
+    admissions = [] if lead == DEATHS else ["total_admissions"]
     total = f"total_{judged_by(*scenarios.values())}"
-    usual = {name: name for name in (total, *OUTCOME_NAMES, *admissions)}
+    usual = {name: name for name in (total, *_USUAL, *admissions)}
     outcomes = [n for n in usual if any(n in occurring(own, usual) for own in scenarios.values())]
+    by_group = list(dict.fromkeys(["total_infections", *outcomes]))
     if any(scenario.reclosing for scenario in scenarios.values()):
-        outcomes += CLOSURE_NAMES
+        outcomes.append("days_closed")
     if beds_over is not None:
-        outcomes += BEDS_NAMES
+        outcomes.append("beds_over_day")
     differences = pd.DataFrame(_differences(ensembles, imports, outcomes))
     tables = {
         "differences": differences,
@@ -108,11 +104,7 @@ def compare_policies(asked: Compare) -> Results:
         summary["beds_over"] = {name: beds_summary(run) for name, run in ensembles.items()}
     if alike := [name for name in others if same_groups(scenarios[first], scenarios[name])]:
         grouped = {name: ensembles[name] for name in (first, *alike)}
-        tables |= _by_group(
-            grouped,
-            imports,
-            [n for n in (*GROUP_OUTCOMES, *admissions) if n in (*outcomes, "total_infections")],
-        )
+        tables |= _by_group(grouped, imports, by_group)
         summary["group_differences"] = tables["group_differences"].to_dict("records")
     shown = shown_series(*scenarios.values())
     details = {
@@ -173,7 +165,7 @@ def _by_group(
 def _absolute(name: str, ensemble: Ensemble, lead: str, first: str) -> dict[str, Any]:
     """Return one scenario's own figures."""
     row: dict[str, Any] = {"scenario": name}
-    for total in dict.fromkeys((first, *TOTALS)):
+    for total in dict.fromkeys((first, *_TOTALS)):
         figures = describe(ensemble.outcomes[total])
         row[total] = figures["mean"]
         row |= {f"{total}_{level}": figures[level] for level in ("q025", "q975")}

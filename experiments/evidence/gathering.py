@@ -14,8 +14,15 @@ import pandas as pd
 from deterministic import InputError, checks
 from experiments.evidence.nowcast import AGES, Completion, learn_completion
 from experiments.evidence.records import Record
-from experiments.evidence.series import SERIES, own_noise
-from experiments.evidence.weeks import WEEK, Weeks, by_week, choose_origin, is_weekly
+from experiments.evidence.weeks import (
+    SERIES,
+    WEEK,
+    Weeks,
+    by_week,
+    choose_origin,
+    is_weekly,
+    own_noise,
+)
 from experiments.learning.features import Signals
 from experiments.learning.guesses import Guess, guess
 from experiments.output.wording import counted, day, listed
@@ -79,7 +86,7 @@ def completed(
 
 
 def latest_evidence(
-    records: Mapping[str, Record], until: dt.date | None, weekday: int | None, learning: Learning
+    until: dt.date | None, records: Mapping[str, Record], weekday: int | None, learning: Learning
 ) -> dict[str, Evidence | InputError]:
     """Return the evidence of the newest release. With a hub's `weekday`, all share an origin."""
     reports = completed(records, None, learning)

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from deterministic import InputError, checks
 from deterministic.files.periods import releases_of
+from deterministic.files.series import OBSERVED
 from experiments.evidence.nowcast import AGES, Completion, Revisions
-from experiments.evidence.series import SERIES, unit
+from experiments.evidence.weeks import SERIES, unit
 from experiments.observed.misfit import check_counts
 
 _DAY = np.timedelta64(1, "D")
+READ = (*OBSERVED, "share", "tests")
 _REPORT = ["series", "first_date", "last_date", "value"]
 
 
@@ -20,7 +22,7 @@ class Record:
     """Reports as `as_periods` gives them, by release. A share is held as a count: see `unit`."""
 
     def __init__(self, observed: pd.DataFrame, population: int) -> None:
-        checks.known("observed series", observed.columns, (*SERIES, "tests"))
+        checks.known("observed series", observed.columns, READ)
         self.population, self.releases = population, releases_of(observed)
         rows = self.releases[~self.releases["incomplete"]].sort_values(["as_of", "last_date"])
         shares = rows["series"] == "share"
@@ -44,6 +46,11 @@ class Record:
     def is_flagged(self) -> bool:
         """Whether the file says which of its rows are incomplete."""
         return bool(self.releases["incomplete"].any())
+
+    def stored(self) -> pd.DataFrame:
+        """Return the data as results hold them: with their releases and flags, if they have any."""
+        plain = self.releases["as_of"].isna().all() and not self.is_flagged
+        return self.releases.drop(columns=["as_of", "incomplete"]) if plain else self.releases
 
     def first_with(self, day: pd.Timestamp) -> pd.Timestamp | None:
         """Return the date of the first release that reaches a day, if there are releases."""

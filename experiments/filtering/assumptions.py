@@ -28,6 +28,13 @@ def is_blank(scenario: Scenario) -> bool:
     return scenario == blank(scenario)
 
 
+def only_a_place(name: str, population: int | None) -> Scenario:
+    """Return the blank scenario of a place. The filter takes its dates from the data."""
+    if population is None:
+        raise InputError("say how many people the data cover, with --population")
+    return Scenario(name=name, population=population, start="2000-01-01", end="2000-01-01")
+
+
 def blank(scenario: Scenario) -> Scenario:
     """Return a scenario's place, without its disease or plans."""
     return Scenario(**{n: getattr(scenario, n) for n in ("name", "population", "start", "end")})

@@ -9,7 +9,7 @@ from deterministic import Scenario
 from deterministic.chain import Inputs
 from deterministic.paper_equations import PAPER
 from deterministic.state import Array
-from experiments.evidence.series import SERIES
+from experiments.evidence.weeks import SERIES
 from experiments.runner import blocks_of, on_threads
 
 HIDDEN = {

@@ -10,14 +10,12 @@ from scipy import special
 from abm.streams import stream
 from deterministic.inputs import make_inputs
 from deterministic.state import Array
-from experiments.evidence.series import SERIES, own_noise
-from experiments.evidence.weeks import Weeks
+from experiments.evidence.weeks import SERIES, Weeks, own_noise
 from experiments.filtering import reporting
 from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.engine import HIDDEN, WeeklyEngine
-from experiments.filtering.particles import Particles, log_transmission
+from experiments.filtering.particles import Particles, background, first_particles, log_transmission
 from experiments.filtering.settings import FILTERS, JUMP, JUMP_CHANCE, OWN_SDS, PERSISTENCE
-from experiments.filtering.start import background, first_particles
 
 # Later data revise this many weeks of the history, and the filter goes back as far when lost.
 LAG = 4

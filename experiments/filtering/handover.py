@@ -21,7 +21,7 @@ from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.fields import INITIAL_FRACTIONS
 from deterministic.scenario.uncertainty import States, placed_compartments
 from deterministic.state import Array, Lanes
-from experiments.evidence.series import SERIES
+from experiments.evidence.weeks import SERIES
 from experiments.filtering import plans
 from experiments.filtering.assumptions import owned_by
 from experiments.filtering.filter import Filter, Step

@@ -1,6 +1,7 @@
 """Which parameters are fitted, from what priors, and whether the data moved them."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from deterministic.scenario.core import inhabited
 from deterministic.scenario.groups import own_values, refuse_overridden
 from deterministic.scenario.space import check_names
 from deterministic.state import Array
-from experiments.output.wording import listed, percent
+from experiments.assumptions.disease import named
+from experiments.output.wording import percent
 
 # The dispersion is the CV of reports beyond Poisson noise: variance = mean + (dispersion * mean)^2.
 DISPERSION_PRIOR = Distribution("lognormal", median=0.25, sigma=1)
@@ -45,12 +47,45 @@ def usual_parameters(scenario: Scenario) -> list[str]:
     return [*spread, *(name for name, applies in wanted.items() if applies)]
 
 
-def parameters_to_fit(
-    asked: Sequence[str], scenario: Scenario, left_out: Sequence[str] = ()
-) -> list[str]:
-    """Return those asked for and the uncertain ones, which a later run would else draw blindly."""
-    if given := {"initial_recovered", "initial_in_hospital"} & set(asked):
-        raise InputError(f"{min(given)} cannot be fitted; set it in the scenario")
+class Chosen(NamedTuple):
+    """The parameters of a fit."""
+
+    asked: list[str]
+    """Those that the user named, or else the usual ones that are not `left_out`."""
+    left_out: list[str]
+    """The usual ones that the groups settle themselves."""
+    fitted: list[str]
+    """Those asked for and the uncertain ones, which a later run would else draw blindly."""
+
+    def notes(self, scenario: Scenario) -> list[str]:
+        """Say what becomes of those that were not asked for, and of groups' own values."""
+        kinds = {
+            "Fitted as well, being uncertain": [n for n in self.fitted if n not in self.asked],
+            "Left with their priors, since the mean field cannot see them": sorted(
+                set(scenario.uncertain) - set(self.fitted)
+            ),
+            "Not fitted, since groups have their own": self.left_out,
+        }
+        notes = [f"{text}: {', '.join(names)}." for text, names in kinds.items() if names]
+        for name in self.fitted:
+            if owners := _owners(scenario, name):
+                who = named(owners, scenario)
+                notes.append(f"The fitted {name} does not hold in {who}, whose own is kept.")
+                if counts_people(name):
+                    notes[-1] += (
+                        " It is a count for the whole population, of which the rest get "
+                        f"{percent(reach(scenario, name))}."
+                    )
+        return notes
+
+
+def choose(given: Sequence[str] | None, scenario: Scenario) -> Chosen:
+    """Choose the parameters to fit, and refuse those that cannot be."""
+    usual = usual_parameters(scenario) if given is None else []
+    left_out = [name for name in usual if _is_settled(scenario, name)]
+    asked = [name for name in given or usual if name not in left_out]
+    if counts := {"initial_recovered", "initial_in_hospital"} & set(asked):
+        raise InputError(f"{min(counts)} cannot be fitted; set it in the scenario")
     check_names(scenario.model, asked)
     if scenario.draws:
         raise InputError("the scenario has joint draws already; fit the one that it came from")
@@ -73,7 +108,15 @@ def parameters_to_fit(
             "name other parameters with --parameters"
         )
     checks.whole("the number of parameters to fit", len(names), 1)
-    return names
+    return Chosen(asked, left_out, names)
+
+
+def _is_settled(scenario: Scenario, name: str) -> bool:
+    """Tell whether the groups leave nothing of a parameter to the scenario."""
+    if name in scenario.uncertain or not _owners(scenario, name):
+        return False
+    # Where groups say who is infected and the whole has nobody, the others are meant to have none.
+    return not reach(scenario, name) or (counts_people(name) and not scenario.values[name])
 
 
 def refuse_unseen(asked: Sequence[str], scenario: Scenario, until: pd.Timestamp) -> None:
@@ -86,17 +129,6 @@ def refuse_unseen(asked: Sequence[str], scenario: Scenario, until: pd.Timestamp)
                 f"{own[0]} cannot be fitted to data up to {until.date()}, since {variant.name} "
                 f"arrives on {variant.date}; give a later --until"
             )
-
-
-def parameter_notes(asked: Sequence[str], scenario: Scenario) -> list[str]:
-    """Say what becomes of the uncertain parameters that were not asked for."""
-    kept = sorted(name for name in scenario.uncertain if not seen_by_mean_field(name))
-    added = sorted(set(scenario.uncertain) - {*kept, *asked})
-    notes = {
-        "Fitted as well, being uncertain": added,
-        "Left with their priors, since the mean field cannot see them": kept,
-    }
-    return [f"{text}: {', '.join(names)}." for text, names in notes.items() if names]
 
 
 def prior_for(name: str, scenario: Scenario) -> Distribution:
@@ -156,42 +188,10 @@ def against_priors(
     return pd.DataFrame({"prior_share": high - low, "only_prior": only}, index=list(priors))
 
 
-_MOST_NAMED = 4
-
-
 def reach(scenario: Scenario, name: str) -> float:
     """Return the share of the people who take the scenario's value of a parameter."""
     sizes = scenario.group_sizes
     return 1 - sum(sizes[owner] for owner in _owners(scenario, name)) / scenario.population
-
-
-def out_of_reach(scenario: Scenario, names: Sequence[str]) -> list[str]:
-    """Return those of the usual parameters that the groups settle themselves."""
-    # Where groups say who is infected and the whole has nobody, the others are meant to have none.
-    return [
-        name
-        for name in names
-        if _owners(scenario, name)
-        and (not reach(scenario, name) or (counts_people(name) and not scenario.values[name]))
-        and name not in scenario.uncertain
-    ]
-
-
-def group_notes(scenario: Scenario, fitted: Sequence[str], left_out: Sequence[str]) -> list[str]:
-    """Say which parameters the groups keep from the fit, in whole or in part."""
-    notes = []
-    if left_out:
-        notes.append(f"Not fitted, since groups have their own: {', '.join(left_out)}.")
-    for name in fitted:
-        if not (owners := _owners(scenario, name)):
-            continue
-        who = listed(owners) if len(owners) <= _MOST_NAMED else f"{len(owners)} groups"
-        note = f"The fitted {name} does not hold in {who}, whose own is kept."
-        if counts_people(name):
-            share = percent(reach(scenario, name))
-            note += f" It is a count for the whole population, of which the rest get {share}."
-        notes.append(note)
-    return notes
 
 
 def _owners(scenario: Scenario, name: str) -> list[str]:

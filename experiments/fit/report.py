@@ -51,10 +51,7 @@ def _words(results: Results) -> list[Passage]:
         *answer,
         Heading("Method"),
         _method(summary, estimates),
-        Appendix("Checks of the fit"),
-        "R-hat compares independent sets of walkers, and is 1 when they agree. The effective "
-        "draws (ESS) are how many independent ones the sample is worth.",
-        _describe_mixing(estimates),
+        Appendix("The check of the model's shape"),
         "If the model has the wrong shape, the data stay on one side of it for long stretches. The "
         "autocovariance of the residuals measures that, and p is how often chance gives as much.",
         _describe_residuals(tables["lack_of_fit"]),
@@ -88,10 +85,6 @@ def _assumptions(results: Results, median: Scenario) -> list[str]:
     ]
 
 
-def _named(parameter: str) -> str:
-    return re.sub(f"^{_NOISE}", "dispersion of ", parameter)
-
-
 def _interval(row: Any) -> str:
     return f"{digits(row.q05)} to {digits(row.q95)}"
 
@@ -104,16 +97,15 @@ def _answer(estimates: pd.DataFrame, warnings: list[str]) -> str:
     ]
     text = f"The data put {listed(found)}." if found else "The data fix none of the parameters."
     if warnings:
-        return (
-            f"{text} Before using this, read the warning{'s' if len(warnings) > 1 else ''} below."
-        )
+        return f"{text} Before using this, read the warning{'s' if warnings[1:] else ''} below."
     return f"{text} The checks found no sign that the model misses the data's shape."
 
 
 def _describe_estimates(estimates: pd.DataFrame) -> Passage:
     return pd.DataFrame([
         {
-            "": f"{_named(row.parameter)}{' (prior only)' if row.only_prior else ''}",
+            "": re.sub(f"^{_NOISE}", "dispersion of ", row.parameter)
+            + (" (prior only)" if row.only_prior else ""),
             "Median": digits(row.q50),
             "90% interval": _interval(row),
             "Assumed before the data (prior)": row.prior,
@@ -129,17 +121,6 @@ def _method(summary: dict[str, Any], estimates: pd.DataFrame) -> str:
         f"is at most {estimates['r_hat'].max():.3f}, where 1 is none. The sample is worth at least "
         f"{estimates['ess'].min():,.0f} independent draws."
     )
-
-
-def _describe_mixing(estimates: pd.DataFrame) -> Passage:
-    return pd.DataFrame([
-        {
-            "": _named(row.parameter),
-            "R-hat": f"{row.r_hat:.3f}",
-            "Effective draws": f"{row.ess:,.0f}",
-        }
-        for row in estimates.itertuples()
-    ])  # fmt: skip
 
 
 def _describe_residuals(tests: pd.DataFrame) -> Passage:

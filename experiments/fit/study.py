@@ -1,6 +1,7 @@
-"""Calibrating a scenario to observed data."""
+"""Calibrating a scenario to observed data, and the reasons not to trust the result."""
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,25 +10,19 @@ from abm.compiled.engine import Kernel
 from abm.streams import draw_values, fixed, stream
 from deterministic import Draws, ModelWarning, Scenario, checks
 from deterministic.mean_field import as_frame, mean_field
-from experiments.fit import mcmc, trust
+from deterministic.scenario.groups import in_each
+from experiments.fit import mcmc
 from experiments.fit.data import last_day, split
 from experiments.fit.likelihood import Posterior, without_drift
 from experiments.fit.prediction import predict
-from experiments.fit.priors import (
-    against_priors,
-    group_notes,
-    out_of_reach,
-    parameter_notes,
-    parameters_to_fit,
-    refuse_unseen,
-    usual_parameters,
-)
+from experiments.fit.priors import against_priors, choose, refuse_unseen
 from experiments.fit.question import Fit
 from experiments.fit.refits import REPLICATES, Refits, lack_of_fit, widen
 from experiments.fit.report import REPORT
 from experiments.observed.misfit import overlapping
 from experiments.options.question import takes
 from experiments.output.results import Results, reported
+from experiments.output.wording import day
 from experiments.runner import Runner
 
 POSTERIOR_DRAWS = 2000
@@ -37,6 +32,10 @@ AGAIN = (
     "this fitted scenario starts again from its first day, so its replicates need not pass through "
     "the data. To go on from the data, give it to `secondwave forecast` with --observed"
 )
+
+# Widening treats chance in the epidemic as small, which holds up to about this CV.
+_CHANCE_LIMIT = 0.05
+_DISPERSION_LIMIT = 1
 
 
 @takes(Fit)
@@ -52,19 +51,15 @@ def fit_scenario(asked: Fit) -> Results:
     """
     scenario = asked.scenario or Scenario.nyc()
     runner = Runner.of(scenario, asked)
-    usual = usual_parameters(scenario)
-    left_out = out_of_reach(scenario, usual) if asked.parameters is None else []
-    wanted = [
-        n for n in (usual if asked.parameters is None else asked.parameters) if n not in left_out
-    ]
-    names = parameters_to_fit(wanted, scenario, left_out)
+    chosen = choose(asked.parameters, scenario)
+    names = chosen.fitted
     steps = checks.whole("steps", asked.steps, 30, 100_000)
     chains = checks.whole("chains", asked.chains, 1, 32)
     runner.plan(scenario, replicates=1)  # Refuses an engine that cannot run it, before the wait.
     periods = overlapping(asked.observed, scenario)
     data = split(periods, scenario, asked.series, asked.until, asked.score_until)
     last_fitted, last_scored = scenario.dates[[last_day(data.past), last_day(*data[:2])]]
-    refuse_unseen(wanted, scenario, last_fitted)
+    refuse_unseen(chosen.asked, scenario, last_fitted)
 
     posterior = Posterior(scenario, names, data.past, runner.workers)
     chain = mcmc.sample(
@@ -83,16 +78,14 @@ def fit_scenario(asked: Fit) -> Results:
     estimates = _estimates(posterior, sample, mcmc.diagnose(chain, list(posterior.priors)))
 
     draws = sample[:POSTERIOR_DRAWS]
-    doubts = list(trust.doubts(estimates, residuals, steady.replace(end=last_fitted), runner))
-    warned = [*doubts, *trust.limits(estimates.loc[names], scenario, last_fitted)]
+    doubts = list(_doubts(estimates, residuals, steady.replace(end=last_fitted), runner))
+    warned = [*doubts, *_limits(estimates.loc[names], scenario, last_fitted)]
     for warning in warned:
         warnings.warn(warning, ModelWarning, stacklevel=2)
-    fitted = central.replace(
-        draws=Draws(draws[names].to_dict("list")),
-        cautions=tuple(
-            dict.fromkeys([*scenario.cautions, again, *trust.carried(doubts, last_fitted)])
-        ),
-    )
+    # The reader of a later run may not have seen the fit.
+    carried = [f"in the fit to {day(last_fitted)} that made this scenario, {d}" for d in doubts]
+    cautions = tuple(dict.fromkeys([*scenario.cautions, again, *carried]))
+    fitted = central.replace(draws=Draws(draws[names].to_dict("list")), cautions=cautions)
 
     unfitted = as_frame(scenario, mean_field(scenario, engine=Kernel)[..., 0])
     by_day, scores = predict(steady.replace(end=last_scored), draws, data, unfitted, runner)
@@ -105,7 +98,7 @@ def fit_scenario(asked: Fit) -> Results:
         "lack_of_fit": residuals,
         **({"hindcast": scores} if scores.size else {}),
     }
-    summary = runner.record(parameters=None if left_out else wanted)
+    summary = runner.record(parameters=None if chosen.left_out else chosen.asked)
     summary |= {
         "until": last_fitted,
         "series": list(data.past),
@@ -117,11 +110,7 @@ def fit_scenario(asked: Fit) -> Results:
         "estimates": estimates.to_dict("index"),
         "lack_of_fit": residuals.to_dict("records"),
         "hindcast": scores.to_dict("records"),
-        "notes": [
-            *data.notes,
-            *parameter_notes(wanted, scenario),
-            *group_notes(scenario, names, left_out),
-        ],
+        "notes": [*data.notes, *chosen.notes(scenario)],
         "warnings": warned,
     }
     scenarios = {"scenario": fitted, "prior": scenario}
@@ -147,3 +136,55 @@ def _most_central(draws: pd.DataFrame) -> "pd.Series[float]":
     offsets = (logs - logs.median()).to_numpy()
     precision = np.linalg.pinv(np.cov(offsets.T))
     return draws.iloc[np.argmin(((offsets @ precision) * offsets).sum(axis=1))]
+
+
+def _doubts(
+    estimates: pd.DataFrame, residuals: pd.DataFrame, fitted: Scenario, runner: Runner
+) -> Iterator[str]:
+    """Yield the warnings that later runs carry too. `fitted` ends on the last day fitted."""
+    mixed = (estimates["r_hat"] <= mcmc.WORST_R_HAT) & (estimates["ess"] >= mcmc.LEAST_ESS)
+    if not mixed.all():
+        yield (
+            f"the sampler has not settled on {', '.join(estimates.index[~mixed])} (R-hat over "
+            f"{mcmc.WORST_R_HAT} or fewer than {mcmc.LEAST_ESS} effective draws); "
+            "raise --steps, or fit fewer parameters"
+        )
+    (run,) = runner.run([runner.plan(fitted, replicates=288, engine="compiled")])
+    if (infections := run.outcomes["total_infections"]).mean() < 1:
+        yield "the outbreak is too small to fit: the data are best explained by no infections"
+    elif (share := infections.std() / infections.mean()) > _CHANCE_LIMIT:
+        yield (
+            f"the population or the outbreak is too small for a mean-field likelihood: chance "
+            f"alone moves infections by {share:.0%}, so the intervals may be wrong"
+        )
+    series, median = residuals["series"], estimates["q50"]
+    if failed := list(series[residuals["lacks_fit"]]):
+        yield (
+            f"the model does not fit the observed {' and '.join(failed)}: the residuals run on one "
+            "side for longer than chance allows, so the intervals are too narrow and projections "
+            "cannot be trusted"
+        )
+    # In a few weekly reports, the dispersion can swallow the misfit.
+    elif wild := [name for name in series if median[f"dispersion_{name}"] > _DISPERSION_LIMIT]:
+        yield (
+            f"the dispersion of {' and '.join(wild)} is over {_DISPERSION_LIMIT}, a daily noise as "
+            "large as the count itself: unless the reports are that erratic, the model misses "
+            "their shape and projections cannot be trusted"
+        )
+
+
+def _limits(estimates: pd.DataFrame, scenario: Scenario, until: pd.Timestamp) -> Iterator[str]:
+    """Warn of parameters that only returned their priors, and of drift on the days fitted."""
+    if names := list(estimates.index[estimates["only_prior"]]):
+        yield (
+            f"the data say next to nothing of {', '.join(names)}: the fit only returned the prior, "
+            "which later runs will draw from"
+        )
+    whole = scenario.parameters.contact_drift or "contact_drift" in scenario.uncertain
+    drifts = any(in_each(scenario.groups, "contact_drift", whole))
+    if drifts and scenario.reopening_date <= until.date():
+        yield (
+            f"the fit ignores drift, which this scenario has from {day(scenario.reopening_date)}: "
+            "the intervals leave it out, and later runs drift on the days already observed"
+            + ("" if scenario.own_model else ". `secondwave forecast` follows drifting contact")
+        )

@@ -6,13 +6,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from experiments.assumptions.figures import schedules_section
-from experiments.evidence.series import SERIES
+from experiments.evidence.weeks import SERIES
 from experiments.output import style
 from experiments.output.results import Results
 from experiments.output.style import BLUE, GREY, INK, ORANGE
 from experiments.output.wording import Section, day, listed
 from experiments.prediction.figures import fan, label_series, mark_origin, ranges
-from experiments.prediction.words import FORECASTERS, NOUNS, amount, odds
+from experiments.prediction.words import NOUNS, amount, odds
 from experiments.waves.curves import one_series
 from experiments.waves.figures import draw_limit
 
@@ -25,7 +25,7 @@ def draw(results: Results) -> list[Section]:
     """Draw the fans, the peak and the reproduction number, or a fan for each place."""
     if "places" in results.summary:
         return _places(results)
-    sections = [_fans(results), *_members(results), _peak(results), _reproduction(results)]
+    sections = [_fans(results), _peak(results), _reproduction(results)]
     if {"contact", "tests"} & set(results.summary["planned_changes"]):
         sections += schedules_section({results.scenario.name: results.scenario})
     return sections
@@ -73,42 +73,11 @@ def _fans(results: Results) -> Section:
     return Section("fans", "The forecast", text, style.legend(figure, axes, 4), alt)
 
 
-def _members(results: Results) -> list[Section]:
-    if "members" not in results.tables:
-        return []
-    name, origin = next(iter(results.summary["series"])), pd.Timestamp(results.summary["origin"])
-    rows = results.tables["members"].query("series == @name").assign(kind="week")
-    bands = {
-        label: ranges(own, name)
-        for key, label in FORECASTERS.items()
-        if len(own := rows[rows["forecaster"] == key])
-    }
-    seen = one_series(results.details["weeks"], name)["value"][
-        origin - pd.Timedelta(weeks=8) : origin
-    ]
-    top = max(
-        seen.max(), *(min(band["q975"].max(), 2 * band["q75"].max()) for band in bands.values())
-    )
-    figure, axes = style.grid(len(bands), _COLUMNS if len(bands) > 4 else 2, height=2)
-    for ax, (label, band) in zip(axes, bands.items(), strict=True):
-        fan(ax, band)
-        style.dots(ax, seen, "Reported", INK)
-        label_series(ax, name, origin, 1.08 * top, ticks=5)
-        ax.set_title(label)
-    text = (
-        "The pool mixes the trees, the network and the model of a generic disease. None of "
-        "these knows of a scenario or a plan. The more they differ, the less the data settle."
-    )
-    alt = f"Fans of {NOUNS[name]} on one scale, from each of {listed(list(bands))}."
-    return [Section("members", "Each forecaster", text, style.legend(figure, axes, 5), alt)]
-
-
 def _peak(results: Results) -> Section:
     series, origin = results.summary["series"], pd.Timestamp(results.summary["origin"])
     figure, axes = style.panels(len(series), 1, height=1.6, sharex=True)
-    for ax, (name, rows) in zip(
-        axes, results.tables["peak"].groupby("series", sort=False), strict=True
-    ):
+    peaks = results.tables["peak"].groupby("series", sort=False)
+    for ax, (name, rows) in zip(axes, peaks, strict=True):
         rows = rows[rows["week_ending"] >= rows["week_ending"][rows["probability"] > 0].min()]
         over = rows["week_ending"] <= origin
         last = ~over & (rows["week_ending"] == rows["week_ending"].max())

@@ -7,7 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from abm import run_ensemble
+from abm.estimates import describe_days, proportion
+from abm.waves import with_dates
 from deterministic import Parameters, WaveRule
+from deterministic.model.formulas import ratio
 from deterministic.state import Array
 from experiments.filtering.engine import HIDDEN
 from experiments.filtering.settings import FILTERS
@@ -15,6 +19,7 @@ from experiments.output.wording import day
 from experiments.prediction.origin import POOL, SCENARIO, Forecast, model_weight
 from experiments.prediction.peaks import Season, exceeds
 from experiments.prediction.words import NOUNS, amount
+from experiments.waves.peaks import beds_summary
 
 LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 # A week is too far to tell once its 95% range spans this factor.
@@ -78,6 +83,7 @@ def headlines(forecast: Forecast) -> dict[str, Any]:
         "weeks_lost": model.past.lost,
         "notes": notes,
         "warnings": warnings,
+        **_unreported(forecast),
     }
 
 
@@ -166,7 +172,7 @@ def _when(dates: pd.DatetimeIndex, weeks: Any, heights: Array) -> dict[str, Any]
     return {"week": dict(zip(LEVELS, dates[found], strict=True)), "height": _range(heights)}
 
 
-def _range(values: Array) -> dict[str, float]:
+def _range(values: Any) -> dict[str, float]:
     return dict(zip(LEVELS, np.quantile(values, list(LEVELS.values())).tolist(), strict=True))
 
 
@@ -177,3 +183,33 @@ def _median_error(values: Array, filters: NDArray[np.int64]) -> float:
     error = np.sqrt(excess @ excess * FILTERS / (FILTERS - 1))
     low, high = np.quantile(values, [max(0.5 - 2 * error, 0), min(0.5 + 2 * error, 1)])
     return float(high - low) / 4
+
+
+def _unreported(forecast: Forecast) -> dict[str, Any]:
+    """Run the saved scenario for beds over a limit, variants and the user's own compartments."""
+    saved, task = forecast.model.start.scenario, forecast.task
+    if task.beds_over is None and not saved.compartments and not saved.variants:
+        return {}
+    end = forecast.dates[task.weeks - 1]
+    scenario = saved.replace(end=end, cautions=())
+    run = run_ensemble(
+        scenario, replicates=task.particles, seed=task.seed, workers=task.workers,
+        beds_over=task.beds_over, progress=False,
+    )  # fmt: skip
+
+    def last_week(series: str) -> pd.DataFrame:
+        return run.trajectories(series, replicates="kept")[-7:]
+
+    found: dict[str, Any] = {"beds_over": beds_summary(run), "compartments": {}, "variants": {}}
+    for own in saved.compartments:
+        found["compartments"][own.name] = {"date": end, **_range(last_week(own.name).iloc[-1])}
+    for name in (variant.name for variant in saved.variants if variant.date <= scenario.end):
+        share = ratio(last_week(f"{name}.new_infections").sum(), last_week("new_infections").sum())
+        found["variants"][name] = {"date": end, **_range(share)}
+    if (beds := found["beds_over"]) and forecast.lead == POOL and "beds" in forecast.paths:
+        over = forecast.paths["beds"][: task.weeks] > beds["beds"]
+        days = 7.0 * over.argmax(axis=0)[over.any(axis=0)] + 6
+        found["model_beds_over"] = beds
+        found["beds_over"] = beds | with_dates(scenario, describe_days(days))
+        found["beds_over"] |= {"probability": proportion(over.any(axis=0)), "at_once": 0, "open": 0}
+    return {name: value for name, value in found.items() if value}

@@ -1,31 +1,31 @@
 """The answer of `forecast`, in words."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from experiments.assumptions.words import assumed, plans
-from experiments.forecast.model_counts import beds_cells, beds_words, count_words
 from experiments.output.results import Report, Results
-from experiments.output.wording import Heading, Passage, Title, bullets, counted, day, listed
-from experiments.prediction.words import (
-    FORECASTERS,
-    NOUNS,
-    amount,
-    answered_by,
-    disease,
-    fixed,
-    future,
-    groups,
-    method,
-    odds,
-    outlook,
-    remarks,
+from experiments.output.wording import (
+    Heading,
+    Passage,
+    Title,
+    bullets,
+    counted,
+    day,
+    listed,
+    percent,
+    rough,
 )
+from experiments.prediction import words
+from experiments.prediction.words import FORECASTERS, NOUNS, amount, odds
+from experiments.waves.peaks import beds_answer
 
 # A median that moves less than this in two weeks is level, or thrice this if unsure of its way.
 _LEVEL = 0.03
 _WEEKS_SHOWN = 4
+_RANGE = "q05", "q50", "q95"
 _TERMS = (
     "Fitted is last week's level without the noise of reporting, and growth means a higher report "
     "than that in two weeks. A peak here is the highest reported week of the season, which by "
@@ -37,54 +37,36 @@ _TERMS = (
 def _words(results: Results) -> list[Passage]:
     summary = results.summary
     if places := summary.get("places"):
-        first = next(iter(places.values()))
+        named = listed(list(places)) if len(places) <= 3 else f"{len(places)} places"
         return [
-            Title(f"{_places(places)}: forecasts with {future(_planned(summary))}"),
-            f"{_overview(places)} This is {answered_by(first)}.",
-            *assumed(_assumptions(results, first)),
+            Title(f"{named}: forecasts with {words.future(summary)}"),
+            f"{_overview(places)} This is {words.answered_by(summary)}.",
+            *assumed(_assumptions(results)),
             Heading("Each place"),
             *_many(places),
-            *remarks(summary),
+            *words.remarks(summary),
             Heading("Method"),
-            method(summary),
+            words.method(summary),
         ]
     name, lead = next(iter(summary["series"].items()))
+    origin, trend = day(summary["origin"]), _trend(summary) + _nowcast(summary, name)
     peak, *rest = _peak(name, lead, between=summary["between_waves"])
     weeks = results.tables["forecast"].query("kind == 'week'")
     nouns = {each: NOUNS[each].capitalize() for each in summary["series"]}
     data = f"{summary['weeks_of_data']} weeks of data for {summary['population']:,} people."
     return [
-        Title(
-            f"{summary['name']}: forecast from {day(summary['origin'])}, with "
-            f"{future(_planned(summary))}"
-        ),
-        "\n".join(
-            [
-                " ".join([_trend(summary), *_nowcast(summary, name)]),
-                peak,
-                *beds_words(summary),
-                f"This is {answered_by(summary)}.",
-            ]
-        ),
-        *remarks(summary),
-        *assumed([data, *_assumptions(results, summary)]),
+        Title(f"{summary['name']}: forecast from {origin}, with {words.future(summary)}"),
+        "\n".join([trend, peak, *_beds(summary), f"This is {words.answered_by(summary)}."]),
+        *words.remarks(summary),
+        *assumed([data, *_assumptions(results)]),
         Heading("The weeks ahead"),
         _ranges(weeks.assign(column=weeks["series"]), "column", nouns),
-        _table(summary["series"]),
-        bullets([_reproduction(summary), *rest, *count_words(summary), _TERMS]),
+        pd.DataFrame({"": nouns[n], **_row(n, own)} for n, own in summary["series"].items()),
+        bullets([_reproduction(summary), *rest, *_counts(summary), _TERMS]),
         *_members(results, name),
         Heading("Method"),
-        f"{method(summary)} {_precision(summary, name)}",
+        f"{words.method(summary)} {_precision(summary, name)}",
     ]
-
-
-def _places(places: dict[str, Any]) -> str:
-    return listed(list(places)) if len(places) <= 3 else f"{len(places)} places"
-
-
-def _planned(summary: dict[str, Any]) -> list[str]:
-    each = summary.get("places", {"": summary}).values()
-    return [name for own in each for name in own["planned_changes"]]
 
 
 def _direction(summary: dict[str, Any]) -> str:
@@ -110,16 +92,45 @@ def _trend(summary: dict[str, Any]) -> str:
     return f"The epidemic is {direction}: the chance of growth is {odds(summary['growing'])}."
 
 
-def _nowcast(summary: dict[str, Any], name: str) -> list[str]:
+def _nowcast(summary: dict[str, Any], name: str) -> str:
     """Say what the last week will be revised to."""
     if not (now := summary.get("nowcast")):
-        return []
+        return ""
     reported, expected = (amount(name, now[key]) for key in ("reported", "expected"))
-    return [f"Last week's {reported} should become about {expected} once all reports are in."]
+    return f" Last week's {reported} should become about {expected} once all reports are in."
+
+
+def _beds(summary: dict[str, Any]) -> list[str]:
+    """Answer whether a limit of beds is passed, if that was asked."""
+    if not (found := summary.get("beds_over")):
+        return []
+    text = beds_answer(found).replace("a later end", "more --weeks")
+    if own := summary.get("model_beds_over"):
+        chance = odds(own["probability"]["estimate"])
+        text += f" By the model alone, from which run and compare go on, the chance is {chance}."
+    elif "beds" not in summary["series"]:
+        text += " The data have no beds, so these rest on the model's admissions and stays."
+    return [text]
+
+
+def _counts(summary: dict[str, Any]) -> Iterator[str]:
+    """Say how full the user's own compartments are, and how far each variant has come."""
+    for name, own in summary.get("compartments", {}).items():
+        low, middle, high = (rough(own[level]) for level in _RANGE)
+        yield (
+            f"On {day(own['date'])} the model has about {middle} in {name} (90% range {low} to "
+            f"{high})."
+        )
+    for name, own in summary.get("variants", {}).items():
+        low, middle, high = (percent(own[level]) for level in _RANGE)
+        yield (
+            f"In the week ending {day(own['date'])}, variant {name} causes about {middle} of the "
+            f"infections (90% range {low} to {high})."
+        )
 
 
 def _reproduction(summary: dict[str, Any]) -> str:
-    low, middle, high = (summary["reproduction_number"][q] for q in ("q05", "q50", "q95"))
+    low, middle, high = (summary["reproduction_number"][q] for q in _RANGE)
     return (
         f"Last week each case infected about {middle:.2f} others (90% range {low:.2f} to "
         f"{high:.2f}); above 1 the epidemic grows."
@@ -164,37 +175,31 @@ def _peak(name: str, series: dict[str, Any], *, between: bool) -> list[str]:
     return [" ".join(answer), *lines]
 
 
+def _week(date: str, last: str) -> str:
+    return f"{day(date)} or later" if date == last else day(date)
+
+
 def _when(name: str, found: dict[str, Any], last: str) -> str:
-    week = {
-        q: f"{day(date)} or later" if date == last else day(date)
-        for q, date in found["week"].items()
-    }
-    low, middle, high = (amount(name, found["height"][q]) for q in ("q05", "q50", "q95"))
+    week = {q: _week(date, last) for q, date in found["week"].items()}
+    low, middle, high = (amount(name, found["height"][q]) for q in _RANGE)
     within = "" if week["q05"] == week["q95"] else f" (90% range {week['q05']} to {week['q95']})"
     height = f"about {middle} ({low} to {high})"
     return f"is expected in the week ending {week['q50']}{within}, at {height}."
 
 
-def _peak_week(peak: dict[str, Any]) -> str:
-    if peak["passed"] >= 0.9:
-        return "-"
-    date = peak["to_come"]["week"]["q50"]
-    return day(date) + (" or later" if date == peak["season"][1] else "")
-
-
-def _near(name: str, series: dict[str, Any]) -> str:
-    low, middle, high = (amount(name, series["near"][q]) for q in ("q05", "q50", "q95"))
-    return f"{middle} ({low} to {high})"
-
-
 def _row(name: str, series: dict[str, Any], ahead: str = "") -> dict[str, str]:
-    peak = series["peak"]
-    return {
-        "Fitted": amount(name, series["now"]),
-        **({f"{ahead} (90% range)": _near(name, series)} if ahead else {}),
-        "Highest so far": day(peak["highest_week"]) if peak["highest_week"] else "-",
+    """Give a series' level and its peak. With a title `ahead`, give the near range too."""
+    row, peak, to_come = {"Fitted": amount(name, series["now"])}, series["peak"], "-"
+    if ahead:
+        low, middle, high = (amount(name, series["near"][q]) for q in _RANGE)
+        row[f"{ahead} (90% range)"] = f"{middle} ({low} to {high})"
+    if peak["passed"] < 0.9:
+        to_come = _week(peak["to_come"]["week"]["q50"], peak["season"][1])
+    highest = day(peak["highest_week"])
+    return row | {
+        "Highest so far": highest,
         "Passed": odds(peak["passed"]),
-        "If not, peak": _peak_week(peak),
+        "If not, peak": to_come,
     }
 
 
@@ -221,12 +226,6 @@ def _members(results: Results, name: str) -> list[Passage]:
     ]
 
 
-def _table(series: dict[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"": NOUNS[name].capitalize(), **_row(name, own)} for name, own in series.items()
-    )
-
-
 def _many(places: dict[str, Any]) -> list[Passage]:
     """Give each place a row. What they all share is said once, above the table."""
     rows = []
@@ -239,8 +238,12 @@ def _many(places: dict[str, Any]) -> list[Passage]:
             "Data up to": day(own["origin"]),
             "Growing": odds(own["growing"]),
             **_row(name, lead, f"In {counted(weeks, 'week')}"),
-            **beds_cells(own),
         })  # fmt: skip
+        if beds := own.get("beds_over"):
+            when = f" ({day(beds['q50'], year=False)})" if beds["q50"] else ""
+            rows[-1][f"Over {beds['beds']:,.0f} beds"] = (
+                odds(beds["probability"]["estimate"]) + when
+            )
     table = pd.DataFrame(rows)
     shared = [name for name in ("Series", "Data up to") if table[name].nunique() == 1]
     said = " ".join(f"{name}{':' if name == 'Series' else ''} {table[name][0]}." for name in shared)
@@ -258,10 +261,15 @@ def _overview(places: dict[str, Any]) -> str:
     )
 
 
-def _assumptions(results: Results, own: dict[str, Any]) -> list[str]:
-    """List what the forecast assumes. `own` is the summary of its place, or of the first."""
-    planned, many = _planned(results.summary), "places" in results.summary
-    lines = [f"The model has {outlook(planned, generic=own['generic'])}."]
+def _assumptions(results: Results) -> list[str]:
+    """List what the forecast assumes of its place, or of the first."""
+    summary = results.summary
+    own, planned, many = (
+        words.each_place(summary)[0],
+        words.planned_in(summary),
+        "places" in summary,
+    )
+    lines = [f"The model has {words.outlook(summary)}."]
     if own["generic"] and "contact" in planned:
         lines.append(
             "People relax as illness falls, which weakens a policy. Counts cannot tell whether "
@@ -271,21 +279,18 @@ def _assumptions(results: Results, own: dict[str, Any]) -> list[str]:
         contact, tests, *others = plans(results.scenario)
         if not own["tests_known"] and "positives" in own["series"]:
             tests += " Today's number is assumed, since the data have none."
-        lines += [contact] * ("contact" in planned) + [tests] * (not own["generic"]) + others
-    elif (level := results.summary["options"].get("contact")) is not None:
+        shown = "tests" in planned or not own["generic"]
+        lines += [contact if "contact" in planned else "", tests if shown else "", *others]
+    elif (level := summary["options"].get("contact")) is not None:
         lines.append(f"Contact is {level:.0%} of today's from tomorrow on.")
     if "reclosing" in planned:
         lines.append("The place is taken to be open today, so re-closing acts from tomorrow on.")
     if values := ", ".join(f"{name} {value:.3g}" for name, value in own["assumed"].items()):
         where = f" (for {own['name']})" if many else ""
         lines.append(f"The filter's own starting values{where}, which --set changes: {values}.")
-    stated = results.summary["options"]["values"]
-    prior = results.scenarios["prior"].with_values(**stated)
     return [
         *lines,
-        *groups(prior),
-        fixed(prior, stated, own["assumed"], rest="the model's defaults"),
-        disease(prior.with_values(**own["assumed"]), None if many else results.scenario),
+        *words.disease(results, "the model's defaults", None if many else results.scenario),
         "Counts are as they will be reported. The model's ranges hold chance, reporting noise, "
         "drift and the uncertainty about today, but not an error in the model itself.",
     ]
@@ -311,7 +316,7 @@ REPORT = Report(
     title="What comes next, and when is the peak?",
     words=_words,
     tables="forecast members peak history nowcast hub",
-    figures="fans members peak reproduction places places_[2-6] schedules",
+    figures="fans peak reproduction places places_[2-6] schedules",
     details="observed places weeks ahead",
     scenarios="scenario prior",
 )

@@ -1,6 +1,5 @@
 """From the data so far to what comes next, and when the peak is."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,18 +10,15 @@ from abm.estimates import quantiles_by_date
 from deterministic import Scenario, checks, describe_disease
 from experiments.evidence.gathering import Evidence, latest_evidence
 from experiments.filtering.engine import HIDDEN
-from experiments.filtering.outlook import centred
+from experiments.filtering.forecaster import centred
 from experiments.forecast.headlines import LEVELS, headlines
-from experiments.forecast.model_counts import model_counts
-from experiments.forecast.question import Forecasting
 from experiments.forecast.report import REPORT
 from experiments.options.question import takes
 from experiments.output.results import Results
 from experiments.prediction.hub import Hub
-from experiments.prediction.inquiry import Inquiry
-from experiments.prediction.origin import Forecast, forecast_from
-from experiments.prediction.places import Findings
-from experiments.prediction.task import Task
+from experiments.prediction.inquiry import Findings, Inquiry
+from experiments.prediction.origin import Forecast, Task, forecast_from
+from experiments.prediction.question import Forecasting
 from experiments.waves.curves import stacked
 
 
@@ -59,20 +55,14 @@ def forecast_scenario(asked: Forecasting) -> Results:
         hub_model: TEAM-MODEL, for a copy of the table under the hub's name for the file.
         replicates: The filter's particles. The rest are as for `abm.run_ensemble`.
     """
-    inquiry = Inquiry.of(asked)
-    last = None if asked.until is None else checks.date("until", asked.until)
-    contact, beds_over = asked.contact, asked.beds_over
-    if contact is not None:
-        contact = checks.number("contact (1 is today's)", contact, 0, 10)
-    if beds_over is not None:
-        beds_over = checks.number("beds_over", beds_over)
-    inquiry = replace(inquiry, task=replace(inquiry.task, contact=contact, beds_over=beds_over))
-    gather = partial(
-        latest_evidence, until=last, weekday=inquiry.weekday, learning=inquiry.learning
-    )
-    return inquiry.results(
-        REPORT, inquiry.ask(gather, _forecast), until=last, contact=contact, beds_over=beds_over
-    )
+    until = None if asked.until is None else checks.date("until", asked.until)
+    own = {"contact": asked.contact, "beds_over": asked.beds_over}
+    if asked.contact is not None:
+        own["contact"] = checks.number("contact (1 is today's)", asked.contact, 0, 10)
+    if asked.beds_over is not None:
+        own["beds_over"] = checks.number("beds_over", asked.beds_over)
+    gather = partial(latest_evidence, until)
+    return Inquiry(asked, **own).answer(gather, _forecast, REPORT, until=until, **own)
 
 
 def _forecast(
@@ -95,7 +85,7 @@ def _forecast(
     shown = evidence.weeks.reported[: dates[-1]]
     seen = {n: (forecast.unit(n) * shown[n].dropna()).to_frame("value") for n in forecast.paths}
     saved = centred(model.start.scenario, task.seed, task.workers)
-    summary = headlines(forecast) | model_counts(forecast)
+    summary = headlines(forecast)
     summary["disease"] = describe_disease(saved)
     summary["notes"] += hub.notes(forecast, place) if hub else []
     details = {"ahead": stacked(hidden), "weeks": stacked(seen)}

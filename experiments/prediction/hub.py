@@ -15,10 +15,9 @@ from deterministic.state import Array
 from experiments.evidence.weeks import DAY, WEEK
 from experiments.observed.misfit import HUB_QUANTILES
 from experiments.output.wording import day, listed
-from experiments.prediction.hub_rules import Target, days_to_week, targets_of
-from experiments.prediction.origin import Forecast
+from experiments.prediction.hub_files import Target, days_to_week, targets_of
+from experiments.prediction.origin import Forecast, Task
 from experiments.prediction.question import Filtering
-from experiments.prediction.task import Task
 
 TARGETS = {
     "deaths": "wk inc death",

@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 
 from abm.streams import stream
-from deterministic import Scenario
+from deterministic import InputError, Scenario
 from deterministic.files.periods import LEVELS
 from deterministic.state import Array
 from experiments.evidence.gathering import Evidence
-from experiments.evidence.series import SERIES, unit
-from experiments.evidence.weeks import WEEK
+from experiments.evidence.weeks import SERIES, WEEK, unit
 from experiments.filtering.assumptions import blank, is_blank
 from experiments.filtering.forecaster import Filtered, by_model
+from experiments.learning.learners import MOST_WEEKS
 from experiments.observed.misfit import HUB_QUANTILES
+from experiments.output.wording import day
 from experiments.prediction.peaks import Season, find_season
-from experiments.prediction.task import Task
 
 # Each series' reports, as weeks ahead by paths.
 Paths = dict[str, Array]
@@ -30,6 +30,38 @@ MEMBERS = ("trees", "network", "model")
 POOL, SCENARIO = "pool", "scenario"
 # Raised whenever the same data and seed would give another forecast. Results record it.
 METHOD = 3
+# The peak is sought at least this far ahead, however few weeks are forecast.
+PEAK_WEEKS = 12
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is asked of the forecasters."""
+
+    weeks: int
+    peak_from: pd.Timestamp | None
+    peak_until: pd.Timestamp | None
+    values: Mapping[str, float]
+    particles: int
+    seed: int
+    workers: int = 1
+    """The threads that share the particles of one place."""
+    steer: bool = True
+    """Whether the pool answers where there is no scenario, and not the model alone."""
+    contact: float | None = None
+    """The level of contact after the origin, in place of any that the scenario plans."""
+    beds_over: float | None = None
+
+    def season_end(self, origin: pd.Timestamp) -> pd.Timestamp:
+        """Return the last day on which a peak is sought."""
+        return self.peak_until or origin + max(self.weeks, PEAK_WEEKS) * WEEK
+
+    def horizon(self, origin: pd.Timestamp) -> int:
+        """Return how many weeks to run on: for the forecast, and to the season's end."""
+        needed = (self.season_end(origin) - origin) // WEEK
+        if needed > MOST_WEEKS:
+            raise InputError(f"peak_until must be within {MOST_WEEKS} weeks of {day(origin)}")
+        return int(max(self.weeks, needed))
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,23 @@
-"""The options that `forecast` and `backtest` share."""
+"""The options of `secondwave forecast` and `secondwave backtest`, most of which they share."""
 
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, MISSING, dataclass
 from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from experiments.options import values as read
-from experiments.options.flags import Options
+from experiments.options.flags import BEDS_OVER, CONTACT, Options
 from experiments.options.question import Question, option
 
 if TYPE_CHECKING:
     from os import PathLike
 
-    from deterministic import Scenario
+    from deterministic import InputError, Place, Scenario
     from deterministic.checks import DateLike
     from deterministic.files.tables.opening import Data
-    from experiments.prediction.places import Places
 
 
 _PLACE, _LEARNED = "what is asked", "what is learned from the data"
@@ -42,7 +41,7 @@ class Filtering(Question):
     scenario: Scenario | None = None
     _: KW_ONLY
     observed: Data | None = None
-    places: Places | None = None
+    places: Mapping[str, Place | InputError] | None = None
     population: int | None = None
     populations: str | PathLike[str] | Mapping[str, int] | None = None
     hub: str | PathLike[str] | None = None
@@ -100,10 +99,10 @@ class Filtering(Question):
     def inputs(cls, arguments: Namespace) -> dict[str, Any]:
         """Read the data and any scenario."""
         from deterministic import InputError, Scenario, read_places
+        from experiments.evidence.records import READ
+        from experiments.filtering.assumptions import only_a_place
         from experiments.options.inputs import data_files, read_frames, set_values
-        from experiments.prediction.hub_folder import tasks_of
-        from experiments.prediction.hub_rules import check_disease, targets_of
-        from experiments.prediction.places import READ, base_scenario
+        from experiments.prediction.hub_files import check_disease, targets_of, tasks_of
 
         files = data_files(arguments, READ)
         found: dict[str, Any] = {
@@ -141,5 +140,28 @@ class Filtering(Question):
         if found["scenario"] is None and (arguments.population or "observed" in found):
             picked = chain(*files[0].options.get("where", {}).values())
             name = ", ".join(text for text in picked if text != "*") or files[0].path.stem
-            found["scenario"] = base_scenario(None, arguments.population, None, name)
+            found["scenario"] = only_a_place(name, arguments.population)
         return found
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecasting(Filtering):
+    """Forecast from the data so far: what comes next, and when is the peak."""
+
+    command, function = "forecast", "forecast_scenario"
+
+    until: DateLike | None = option(
+        None, "the last day of data to use (the last complete one)", read.date
+    )
+    contact: float | None = option(None, CONTACT.format("the origin"), read.contact)
+    beds_over: float | None = option(None, BEDS_OVER, read.whole)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Backtest(Filtering):
+    """Score the forecasts that would have been made in past weeks."""
+
+    command, function = "backtest", "backtest_scenario"
+
+    first: DateLike = option(MISSING, "the first origin", read.date, flag="--from", required=True)
+    last: DateLike = option(MISSING, "the last origin", read.date, flag="--to", required=True)

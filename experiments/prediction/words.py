@@ -1,10 +1,10 @@
 """Words that the answers of `forecast` and `backtest` share."""
 
-from collections.abc import Collection
 from typing import Any
 
 from deterministic import Scenario, describe_disease
 from experiments.assumptions.disease import meaning, parameters
+from experiments.output.results import Results
 from experiments.output.wording import counted, digits, listed, rough
 from experiments.prediction.origin import METHOD, POOL
 
@@ -40,21 +40,31 @@ def odds(chance: float) -> str:
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
 
-def future(planned: Collection[str]) -> str:
+def each_place(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the summary of each place, or of the only one."""
+    return list(summary["places"].values()) if "places" in summary else [summary]
+
+
+def planned_in(summary: dict[str, Any]) -> set[str]:
+    """Name the policies that act in any place."""
+    return {name for own in each_place(summary) for name in own.get("planned_changes", ())}
+
+
+def future(summary: dict[str, Any]) -> str:
     """Name all that is planned in a forecast."""
+    planned = planned_in(summary)
     changed = listed([text for name, text in _SCHEDULES.items() if name in planned])
-    parts = [f"planned changes of {changed}"] * bool(changed)
+    parts = [f"planned changes of {changed}"] if changed else []
     parts += [text for name, text in _POLICIES.items() if name in planned]
-    return listed(
-        [*(parts or ["no change of policy"]), *["a new variant"] * ("variant" in planned)]
-    )
+    parts = parts or ["no change of policy"]
+    return listed([*parts, "a new variant"] if "variant" in planned else parts)
 
 
-def outlook(planned: Collection[str], *, generic: bool) -> str:
+def outlook(summary: dict[str, Any]) -> str:
     """Say in a sentence's words what a forecast assumes of the future."""
-    other = "other " * ("variant" in planned)
-    behaviour = "drifts and reacts to illness" if generic else "drifts"
-    return f"{future(planned)}, no {other}new variant, and behaviour that {behaviour}"
+    other = "other " if "variant" in planned_in(summary) else ""
+    behaviour = "drifts and reacts to illness" if each_place(summary)[0]["generic"] else "drifts"
+    return f"{future(summary)}, no {other}new variant, and behaviour that {behaviour}"
 
 
 def method(summary: dict[str, Any]) -> str:
@@ -75,41 +85,44 @@ def method(summary: dict[str, Any]) -> str:
 
 def answered_by(summary: dict[str, Any]) -> str:
     """Say which question the forecasts answer."""
-    if summary["lead"] == POOL:
+    own = each_place(summary)[0]
+    if summary["method"] < METHOD:
+        return "what an earlier release expected"
+    if own["lead"] == POOL:
         return "what a pool of three forecasters expects to be reported"
-    if summary["generic"]:
+    if own["generic"]:
         return "what follows from the model of a generic disease, filtered through the data"
     return "what follows from the scenario, filtered through the data"
 
 
-def disease(prior: Scenario, fitted: Scenario | None = None) -> str:
-    """Say what the parameters mean: those that were `fitted` for one place, or else the prior's."""
-    facts = describe_disease(prior)
+def disease(results: Results, rest: str, fitted: Scenario | None = None) -> list[str]:
+    """Give any groups, the parameters that the user set, and what the parameters mean.
+
+    `rest` says what the others are. The meaning is the prior's, unless one place was `fitted`.
+    """
+    stated = results.summary["options"]["values"]
+    own = each_place(results.summary)[0].get("assumed", {})
+    prior = results.scenarios["prior"].with_values(**stated)
+    groups = (
+        f"The data are the totals of {counted(len(prior.groups), 'group')}, which begin with "
+        "the same share infected, drift together, and keep any contact of their own on its dates."
+    )
+    given = parameters(prior, leave_out=list(own), also=list(stated), rest=rest, explain=False)
+    facts = describe_disease(prior.with_values(**own))
     fatality = f"{digits(100 * facts['infection_fatality_ratio'], 2)}%"
     if fitted:
-        return (
+        means = (
             f"{meaning(fitted)} That is scaled from {fatality} to match any reported deaths, "
             "admissions or beds. The data do not show how many are infected, so these are no "
             "measurements."
         )
-    return (
-        f"The model's mean generation time is {facts['generation_time']:.1f} days, and its "
-        f"infection fatality ratio starts at {fatality}, which is then scaled to match the reports."
-    )
-
-
-def fixed(prior: Scenario, stated: Collection[str], assumed: Collection[str], rest: str) -> str:
-    """Give the parameters that the user set."""
-    return parameters(prior, leave_out=list(assumed), also=list(stated), rest=rest, explain=False)
-
-
-def groups(scenario: Scenario) -> list[str]:
-    """Say what is assumed of the groups, if there are any."""
-    text = (
-        f"The data are the totals of {counted(len(scenario.groups), 'group')}, which begin with "
-        "the same share infected, drift together, and keep any contact of their own on its dates."
-    )
-    return [text] * bool(scenario.groups)
+    else:
+        means = (
+            f"The model's mean generation time is {facts['generation_time']:.1f} days, and its "
+            f"infection fatality ratio starts at {fatality}, which is then scaled to match the "
+            "reports."
+        )
+    return [groups if prior.groups else "", given, means]
 
 
 def remarks(summary: dict[str, Any]) -> list[str]:

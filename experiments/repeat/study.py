@@ -5,13 +5,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from deterministic import InputError, ModelWarning, checks
-from deterministic.files.periods import as_daily
+import pandas as pd
+
+from deterministic import InputError, ModelWarning, Place, checks
+from deterministic.files.periods import as_daily, as_known
 from deterministic.version import __version__
 from experiments.compare.outcomes import named_scenarios
 from experiments.output.results import Results, changed_tables, read_results
-from experiments.prediction.places import stored_data
-from experiments.prediction.question import Filtering
 from experiments.questions import QUESTIONS
 
 
@@ -72,10 +72,23 @@ def _options(stored: Results, folder: Path) -> dict[str, Any]:
     options = dict(stored.summary["options"])
     question = QUESTIONS[stored.command]
     checks.known(f"option in {folder}", options, question.stored())
-    if issubclass(question, Filtering):
-        options |= stored_data(stored)
+    if "places" in stored.details:
+        places = stored.details["places"].groupby("place", sort=False)
+        options["places"] = {name: _place(rows) for name, rows in places}
     elif "observed" in stored.details:
-        options["observed"] = as_daily(stored.details["observed"])
-    elif stored.command == "fit":
+        options["observed"] = _observed(stored.details["observed"])
+    elif stored.command in ("fit", "forecast", "backtest"):
         raise KeyError("details/observed.csv")
     return options
+
+
+def _place(rows: pd.DataFrame) -> Place:
+    people, observed = rows["population"].iloc[0], rows.drop(columns=["place", "population"])
+    return Place(_observed(observed), None if pd.isna(people) else int(people), [])
+
+
+def _observed(rows: pd.DataFrame) -> pd.DataFrame:
+    if "as_of" not in rows:
+        return as_daily(rows)
+    flags = rows["incomplete"].astype(str).str.lower() == "true"
+    return as_known(rows.assign(as_of=rows["as_of"].astype("M8[us]"), incomplete=flags))

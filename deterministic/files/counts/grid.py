@@ -7,9 +7,8 @@ import numpy as np
 
 from deterministic.checks import InputError
 from deterministic.files.advice import Notes, amount, hint, iso
-from deterministic.files.counts.batches import with_silent_days
 from deterministic.files.counts.cumulative import held, without_lapses
-from deterministic.files.counts.reports import Reports
+from deterministic.files.counts.reports import Reports, with_silent_days
 from deterministic.files.options import ReadOptions
 from deterministic.files.rows.timeline import side
 from deterministic.files.tables.dates import WEEK

@@ -7,13 +7,12 @@ from scipy import special, stats
 
 from benchmarks.simulated_places import START, assumed, simulate_place
 from deterministic import Scenario
-from experiments.evidence.series import SERIES, own_noise
-from experiments.evidence.weeks import WEEK
+from experiments.evidence.weeks import SERIES, WEEK, own_noise
 from experiments.filtering import filter as filtering
 from experiments.filtering import reporting
 from experiments.filtering.assumptions import Assumptions
+from experiments.filtering.forecaster import run_ahead
 from experiments.filtering.handover import hand_over
-from experiments.filtering.outlook import run_ahead
 from experiments.filtering.particles import Particles
 from experiments.filtering.settings import FILTERS
 from tests.experiments.forecast.support import plain_weeks

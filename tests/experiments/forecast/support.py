@@ -40,7 +40,7 @@ def plain_weeks(reports, tests):
 
 def forecast_of(scenario, observed, task):
     records = {"": Record(observed, scenario.population)}
-    evidence = latest_evidence(records, observed.index[-1].date(), None, Learning())[""]
+    evidence = latest_evidence(observed.index[-1].date(), records, None, Learning())[""]
     return forecast_from(scenario, evidence, task)
 
 

@@ -13,7 +13,7 @@ from experiments.filtering.filter import Filter
 from experiments.filtering.handover import hand_over
 from experiments.filtering.particles import whole_people
 from experiments.filtering.severity import severity_for
-from experiments.prediction.task import Task
+from experiments.prediction.origin import Task
 from tests.experiments.forecast.support import (
     BLANK,
     ORIGIN,

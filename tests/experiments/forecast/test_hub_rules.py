@@ -9,8 +9,8 @@ import pytest
 
 from deterministic import InputError, read_places, read_series
 from experiments import forecast_scenario, load_results
+from experiments.evidence.records import READ
 from experiments.observed.misfit import HUB_QUANTILES
-from experiments.prediction.places import READ
 from tests.experiments.forecast.support import ahead
 from tests.support import Z
 

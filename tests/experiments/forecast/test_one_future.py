@@ -13,10 +13,9 @@ from abm import run_ensemble
 from benchmarks.simulated_places import simulate_place
 from deterministic import Change, Distribution, Group, ModelWarning, Reclosing, Scenario
 from experiments import forecast_scenario, load_results, repeat_results
-from experiments.evidence.series import SERIES
-from experiments.evidence.weeks import DAY
+from experiments.evidence.weeks import DAY, SERIES
 from experiments.filtering.handover import hand_over
-from experiments.prediction.task import Task
+from experiments.prediction.origin import Task
 from tests.experiments.forecast.support import (
     BLANK,
     ORIGIN,

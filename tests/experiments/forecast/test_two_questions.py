@@ -15,8 +15,7 @@ from deterministic import (
     simulate,
 )
 from experiments import backtest_scenario, compare_policies, fit_scenario, forecast_scenario
-from experiments.prediction.origin import MEMBERS, POOL
-from experiments.prediction.task import Task
+from experiments.prediction.origin import MEMBERS, POOL, Task
 from tests.experiments.forecast.support import (
     BLANK,
     ORIGIN,
