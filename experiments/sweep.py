@@ -51,9 +51,8 @@ def sweep_scenario(asked: Sweep) -> pd.DataFrame:
     plans = []
     for point in points:
         with checks.within(", ".join(f"{name}={value}" for name, value in point.items())):
-            plans.append(
-                runner.plan(applied(scenario, point), summed=False, beds_over=asked.beds_over)
-            )
+            own = applied(scenario, point)
+            plans.append(runner.plan(own, summed=False, beds_over=asked.beds_over))
     runs = zip(points, runner.run(plans), strict=True)
     table = pd.concat([_outcomes(run).assign(**point) for point, run in runs], ignore_index=True)
     table = table.assign(**{name: pd.to_datetime(table[name]) for name in DATES if name in axes})

@@ -72,9 +72,8 @@ def as_daily(periods: pd.DataFrame) -> pd.DataFrame:
         starts = (first - np.datetime64(days[0], "D")) // _DAY
         positions = np.repeat(starts - lengths.cumsum() + lengths, lengths)
         columns[name] = np.full(len(days), np.nan)
-        columns[name][positions + np.arange(len(positions))] = np.repeat(
-            rows["value"].to_numpy(dtype=float) / lengths, lengths
-        )
+        rates = rows["value"].to_numpy(dtype=float) / lengths
+        columns[name][positions + np.arange(len(positions))] = np.repeat(rates, lengths)
         if (long := lengths > 1).any():
             spans[name] = tuple(zip(map(str, first[long]), map(str, last[long]), strict=True))
     frame = pd.DataFrame(columns, index=days.as_unit("us"))[list(periods["series"].unique())]

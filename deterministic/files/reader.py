@@ -114,9 +114,8 @@ class Reader:
             )
         shown = [table.column(i) for i in (*self.dating, *self._columns)]
         cells = {row: [column[row] for column in shown] for row in lost}
-        counts = [
-            row for row in lost if any(map(looks_like_number, cells[row][len(self.dating) :]))
-        ]
+        dating = len(self.dating)
+        counts = [row for row in lost if any(map(looks_like_number, cells[row][dating:]))]
         for row in counts[:_FEW_ROWS]:
             # One with a label is a total, as a rule. One without holds people who are lost.
             total = "total" in fold(cells[row][0]) or (cells[row][0] and row > rows[dated][-1])

@@ -74,7 +74,11 @@ def as_observed(data: Data, series: Sequence[str] = OBSERVED, **options: Any) ->
         # A row for each day under the series' own names leaves no doubt of what is meant.
         plain = _is_daily(frame) and set(frame) <= set(series)
         if not (plain and isinstance(error, RunningTotalError)):
-            way = ". Options are for read_series: pass on what it returns" * ("--" in str(error))
+            way = (
+                ". Options are for read_series: pass on what it returns"
+                if "--" in str(error)
+                else ""
+            )
             raise InputError(f"{error}{way}") from None
         warnings.warn(f"{error}, with read_series. It is used as daily", ModelWarning, stacklevel=3)
         return pd.DataFrame(frame)

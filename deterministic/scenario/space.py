@@ -70,13 +70,11 @@ class ParameterSpace:
     def central(self) -> dict[str, float]:
         """Return the most central row of the joint draws, and each distribution's median."""
         # A forecast has chosen its central state already, by what the states hold.
-        values = (
-            dict(self._draws.central) if self._draws and "start_state" not in self.varied else {}
-        )
+        chosen = "start_state" in self.varied
+        values = dict(self._draws.central) if self._draws and not chosen else {}
         for name in sorted(self._uncertain.keys() - {"start_state"}):
-            values[name] = float(
-                self._uncertain[name].quantile(0.5, *self.valid_range(name, values))
-            )
+            median = self._uncertain[name].quantile(0.5, *self.valid_range(name, values))
+            values[name] = float(median)
         return values
 
     def valid_range(self, name: str, drawn: Mapping[str, Lanes]) -> tuple[float, Lanes]:

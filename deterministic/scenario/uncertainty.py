@@ -129,9 +129,8 @@ def is_plain(column: list[float], low: float, high: float, *, whole: bool = Fals
         numbers = np.array(column, dtype=float)
     except OverflowError:
         return False
-    return bool(
-        ((low <= numbers) & (numbers <= high)).all() and not (whole and (numbers % 1).any())
-    )
+    inside = ((low <= numbers) & (numbers <= high)).all()
+    return bool(inside and not (whole and (numbers % 1).any()))
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -51,9 +51,8 @@ def _curve(ax: Axes, x: Any, y: Any, series: str) -> None:
 
 def _skill(scores: pd.DataFrame) -> Section:
     figure, axes = style.panels(1, 2, height=3, sharey=True)
-    for ax, score, title in zip(
-        axes, ("mae", "wis"), ("Error of the median", "Interval score"), strict=True
-    ):
+    titles = {"mae": "Error of the median", "wis": "Interval score"}
+    for ax, (score, title) in zip(axes, titles.items(), strict=True):
         for name, rows in scores.groupby("series"):
             _curve(ax, rows["weeks_ahead"], rows[f"relative_{score}"], name)
         ax.axhline(1, color=INK, ls="--", lw=1)

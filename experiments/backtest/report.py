@@ -86,9 +86,7 @@ def _error(series: str, value: float) -> str:
 
 
 def _table(scores: pd.DataFrame) -> pd.DataFrame:
-    shown = scores["weeks_ahead"].isin(_HORIZONS) | (
-        scores["weeks_ahead"] == scores["weeks_ahead"].max()
-    )
+    shown = scores["weeks_ahead"].isin([*_HORIZONS, scores["weeks_ahead"].max()])
     return pd.DataFrame([
         {
             "": row.series.capitalize(),

@@ -67,9 +67,8 @@ def _gather(
     for place, record in records.items():
         try:
             origins = _origins(reports := record.reports(), *asked, weekday)
-            found[place] = _Past(
-                asked, by_week(reports, origins[0]).exact, record.releases["as_of"].nunique() > 1
-            )
+            real_time = record.releases["as_of"].nunique() > 1
+            found[place] = _Past(asked, by_week(reports, origins[0]).exact, real_time)
         except InputError as error:
             failed[place] = error
             continue

@@ -48,9 +48,8 @@ def find_capacity(asked: Capacity) -> Results:
             "monotone": found.monotone,
             "share_a_year_on": found.share_a_year_on,
         })  # fmt: skip
-        tried += [
-            {"relaxation": relaxation, "tests": n, **found.trials[n]} for n in sorted(found.trials)
-        ]
+        for tests, trial in sorted(found.trials.items()):
+            tried.append({"relaxation": relaxation, "tests": tests, **trial})
     tables = {"capacity": pd.DataFrame(rows), "search": pd.DataFrame(tried).drop(columns="deaths")}
     summary = runner.record(relaxations=list(policies))
     summary |= {"goal": str(goal), "risk": risk, "frontier": rows}

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from abm.estimates import QUANTILES
 from experiments.assumptions.figures import schedules_section
@@ -40,26 +38,16 @@ def draw(results: Results) -> list[Section]:
     replicates = results.tables["replicates"].set_index("replicate")
     waves = dict(list(replicates.groupby("scenario", sort=False)))
     bands = dict(list(results.details["bands"].groupby("scenario", sort=False)))
+    deaths = {name: one_series(own, "new_deaths") for name, own in bands.items()}
     limit = results.summary.get("beds_over", {}).get(names[0])
     return [
         _policies(results, bands, colors, limit),
         *beds_section(waves, limit, scenario),
-        *log_section(
-            {name: one_series(own, "new_deaths") for name, own in bands.items()}, scenario
-        ),
+        *log_section(deaths, scenario),
         *schedules_section(named_scenarios(results)),
         _differences(results, waves, colors),
         *_groups(results, colors),
     ]
-
-
-def _legend(figure: Figure, colors: dict[str, str]) -> Figure:
-    handles = [Line2D([], [], color=color, lw=4) for color in colors.values()]
-    labels = [style.label(name) for name in colors]
-    figure.legend(
-        handles, labels, loc="outside upper center", ncols=style.legend_columns(labels, 4)
-    )
-    return figure
 
 
 def _policies(
@@ -69,7 +57,7 @@ def _policies(
     figure, axes = style.grid(len(shown), sharex=len(shown) % 2 == 0)
     for ax, series in zip(axes, shown, strict=True):
         for name, rows in bands.items():
-            style.banded(ax, one_series(rows, series), "mean", None, colors[name])
+            style.banded(ax, one_series(rows, series), "mean", style.label(name), colors[name])
         style.finish_timeline(ax, results.scenario, style.unit(series, results.scenario))
         draw_limit(ax, series, limit)
     text = (
@@ -80,7 +68,8 @@ def _policies(
     totals = results.tables["outcomes"].set_index("scenario")[f"total_{what}"]
     means = listed([f"{amount(mean)} under {name}" for name, mean in totals.items()])
     alt = f"The epidemic by date. Mean {what} in all are {means}."
-    return Section("policies", "The epidemic under each policy", text, _legend(figure, colors), alt)
+    style.legend(figure, axes, 4)
+    return Section("policies", "The epidemic under each policy", text, figure, alt)
 
 
 def _differences(
@@ -89,17 +78,16 @@ def _differences(
     first, *others = colors
     rows = worth_showing(results.tables["differences"])
     outcomes = rows["outcome"][rows["pairs"] > 0].unique()
-    figure, axes = style.grid(len(outcomes), min(len(outcomes), 3), height=0.9 + 0.35 * len(others))
+    height, pairs = 0.9 + 0.35 * len(others), [(waves[first], waves[name]) for name in others]
+    figure, axes = style.grid(len(outcomes), min(len(outcomes), 3), height=height, sharey=True)
     for ax, outcome in zip(axes, outcomes, strict=True):
-        pairs = [(waves[first], waves[name]) for name in others]
         _changes(ax, pairs, outcome, [colors[name] for name in others])
-        ax.set(yticks=[], ylim=(len(others) - 0.5, -0.5))
+    by_row.name_rows(axes[0], list(short_names(others).values()))
     text = f"Each replicate is set against that of {first} with the same random numbers. {_KEY}"
     alt = (
         f"The range of the change from {first} under {listed(others)}, in these outcomes: "
         f"{'; '.join(NAMES[outcome].lower() for outcome in outcomes)}."
     )
-    _legend(figure, {name: colors[name] for name in others})
     return Section("differences", f"The change from {first}", text, figure, alt)
 
 
@@ -113,9 +101,8 @@ def _groups(results: Results, colors: dict[str, str]) -> list[Section]:
     shown = f"total_{what}", "peak_infections_day"
     waves = results.tables["group_replicates"].set_index("replicate")
     parts = dict(list(waves.groupby(["scenario", "group"])))
-    figure, axes = style.panels(
-        len(policies), 2, height=by_row.height(len(names)) + 0.3, sharey=True
-    )
+    height = by_row.height(len(names)) + 0.3
+    figure, axes = style.panels(len(policies), 2, height=height, sharey=True)
     for ax, (policy, outcome) in zip(axes, product(policies, shown), strict=True):
         pairs = [(parts[first, name], parts[policy, name]) for name in names]
         _changes(ax, pairs, outcome, colors[policy])

@@ -94,9 +94,8 @@ def latest_evidence(
     own = {}
     for place, rows in reports.items():
         try:
-            own[place] = choose_origin(
-                rows.assign(value=rows["value"] * rows["factor"]), until, weekday
-            )
+            nowcast = rows.assign(value=rows["value"] * rows["factor"])
+            own[place] = choose_origin(nowcast, until, weekday)
         except InputError as error:
             found[place] = error
     counts = Counter(origin for origin, _ in own.values())
@@ -110,9 +109,8 @@ def latest_evidence(
             found[place] = InputError(f"its data end on {day(origin)}, and others' on {day(usual)}")
             continue
         shared = usual if fits and (weekday is not None or not learning.alone) else origin
-        groups.setdefault(shared, {})[place] = (
-            rows[rows["last_date"] <= origin] if origin < shared else rows
-        )
+        known = rows[rows["last_date"] <= origin] if origin < shared else rows
+        groups.setdefault(shared, {})[place] = known
     for origin, group in groups.items():
         found |= evidence_at(origin, group, learning)
     for place, (origin, notes) in own.items():
@@ -143,14 +141,11 @@ def evidence_at(
             weeks = [ready[place].weeks for place in group]
             first = min(own.reports[name].first_valid_index() for own in weeks)
             index = pd.date_range(first, origin, freq=WEEK)[-_MOST_WEEKS:]
-            tables = np.stack(
-                [own.reports.reindex(index, columns=list(SERIES)) for own in weeks], -1
-            )
-            counts = dict(zip(SERIES, tables.swapaxes(0, 1), strict=True))
+            tables = [own.reports.reindex(index, columns=list(SERIES)) for own in weeks]
+            counts = dict(zip(SERIES, np.stack(tables, -1).swapaxes(0, 1), strict=True))
             revision = np.array([own.revision[name][origin] for own in weeks])
-            for place, own in zip(
-                group, guess(Signals(counts, name, index), revision), strict=True
-            ):
+            guesses = guess(Signals(counts, name, index), revision)
+            for place, own in zip(group, guesses, strict=True):
                 ready[place].guesses[name] = own
     return found
 
@@ -172,9 +167,8 @@ def _enough(origin: pd.Timestamp, reports: pd.DataFrame) -> Evidence:
         )
     ends = {str(name): own[:origin].last_valid_index() for name, own in weeks.reports.items()}
     ends = {name: end for name, end in ends.items() if end is not None}
-    series = sorted(
-        (n for n in ends if known[-1] - ends[n] < _ENDED), key=lambda n: origin - ends[n]
-    )
+    series = [name for name in ends if known[-1] - ends[name] < _ENDED]
+    series.sort(key=lambda name: origin - ends[name])
     found = Evidence(origin, weeks, (origin - known[0]) // WEEK + 1, series)
     if ended := [name for name in ends if name not in series]:
         found.notes.append(f"the {listed(ended)} ended too long ago to be forecast")
@@ -205,4 +199,4 @@ def _sagging(found: Evidence) -> list[str]:
         "what the weeks before lead one to expect. If reports are still coming in, the forecast is "
         "too low: say how many are in with --completeness, or give earlier releases too"
     )
-    return [text] * bool(short)
+    return [text] if short else []

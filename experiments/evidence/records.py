@@ -26,9 +26,8 @@ class Record:
         self.population, self.releases = population, releases_of(observed)
         rows = self.releases[~self.releases["incomplete"]].sort_values(["as_of", "last_date"])
         shares = rows["series"] == "share"
-        self._rows = rows[_REPORT].assign(
-            value=rows["value"].mask(shares, rows["value"] / unit("share", population))
-        )
+        counts = rows["value"].mask(shares, rows["value"] / unit("share", population))
+        self._rows = rows[_REPORT].assign(value=counts)
         self._series = {
             name: np.flatnonzero(rows["series"] == name) for name in rows["series"].unique()
         }
@@ -36,9 +35,8 @@ class Record:
         self._as_of = rows["as_of"].fillna(pd.Timestamp(0)).to_numpy()
         self._last, self._value = rows["last_date"].to_numpy(), self._rows["value"].to_numpy()
         # A week that is flagged as incomplete is still its release's newest.
-        ends = self.releases.groupby(["series", "as_of"], dropna=False)["last_date"].transform(
-            "max"
-        )
+        each = self.releases.groupby(["series", "as_of"], dropna=False)
+        ends = each["last_date"].transform("max")
         self._age = np.minimum((ends[rows.index].to_numpy() - self._last) // _DAY, AGES)
         self._check(rows.iloc[self._positions(None)])
 

@@ -86,9 +86,8 @@ class Weeks:
         """Return the weeks up to the origin that have a report, from the first that is above 0."""
         seen = self.reports[:origin]
         # Weeks before anything is reported say nothing that imports would not.
-        return pd.DatetimeIndex(
-            seen.index[(seen > 0).any(axis=1).cummax() & seen.notna().any(axis=1)]
-        )
+        begun = (seen > 0).any(axis=1).cummax()
+        return pd.DatetimeIndex(seen.index[begun & seen.notna().any(axis=1)])
 
 
 def choose_origin(
@@ -109,9 +108,8 @@ def choose_origin(
             raise InputError(
                 f"the hub's weeks end on {calendar.day_name[weekday]}, and these weekly data do not"
             )
-        weekday = (
-            min(weekly, key=lambda w: (origin.weekday() - w) % 7) if weekday is None else weekday
-        )
+        if weekday is None:
+            weekday = min(weekly, key=lambda w: (origin.weekday() - w) % 7)
     if weekday is not None and (back := (origin.weekday() - weekday) % 7):
         origin -= back * DAY
         notes.append(f"weeks end on {origin:%A}, so the origin is {day(origin)}")

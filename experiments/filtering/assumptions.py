@@ -79,13 +79,11 @@ class Assumptions:
                 "imported_infections": settings.IMPORTS_PER_HEAD * given.population
             }
         if generic and reports is not None:
-            weekly = settings.INFECTIONS[str(reports.name)] * (
-                reports.dropna()[-52:].quantile(0.95) + 1
-            )
-            own["caution"] = min(
-                settings.CAUTION_AT_HEIGHT * 7 * given.population / weekly / 1000, 1000
-            )
-        stated = {*values, *["r0"] * (R0 in values)}
+            height = reports.dropna()[-52:].quantile(0.95) + 1
+            weekly = settings.INFECTIONS[str(reports.name)] * height
+            caution = settings.CAUTION_AT_HEIGHT * 7 * given.population / weekly / 1000
+            own["caution"] = min(caution, 1000)
+        stated = {*values, "r0"} if R0 in values else set(values)
         own = {name: value for name, value in own.items() if name not in stated}
         return cls(scenario.with_values(**own), own, generic)
 
@@ -97,19 +95,16 @@ class Assumptions:
     def factor(self, series: str) -> tuple[float, float]:
         """Return the mean and SD of the logarithm of a series' reports for each of its counts."""
         groups = (name for group in self.scenario.groups for name in group.parameters)
-        stated = _SEVERITY in (*self.scenario.space.varied, *groups) or (
-            self.scenario.values[_SEVERITY] != Parameters.hospitalized_fraction
-        )
+        changed = self.scenario.values[_SEVERITY] != Parameters.hospitalized_fraction
+        stated = changed or _SEVERITY in (*self.scenario.space.varied, *groups)
         if stated and series in ("admissions", "beds", "deaths"):
             return 0, settings.STATED_SD
         return np.log(settings.REPORTED[series]) * self.generic, settings.FACTOR_SD
 
     def values(self, latent: Array) -> dict[str, Array]:
         """Return the parameters that differ between particles."""
-        uniforms = dict(
-            zip(self.scenario.sources, special.ndtr(latent[len(OWN_SDS) :]), strict=True)
-        )
-        values = self.scenario.values_at(uniforms)
+        uniforms = special.ndtr(latent[len(OWN_SDS) :])
+        values = self.scenario.values_at(dict(zip(self.scenario.sources, uniforms, strict=True)))
         if values and R0 in (*values, *self.scenario.values):
             values["r0"] = np.resize(lane_values(self.scenario, values)["r0"], latent.shape[1])
         for (name, sd), normal in zip(OWN_SDS.items(), latent, strict=False):
@@ -120,10 +115,8 @@ class Assumptions:
     def past(self, reports: pd.DataFrame, tests: Array) -> tuple[Scenario, Array]:
         """Return the scenario of these weeks, and its table of days with the tests observed."""
         weeks = pd.DatetimeIndex(reports.index)
-        start = weeks[0].date() - 6 * DAY
-        scenario = self.scenario.replace(
-            start=start, end=weeks[-1].date(), reopening=start, reclosing=None
-        )
+        start, end = weeks[0].date() - 6 * DAY, weeks[-1].date()
+        scenario = self.scenario.replace(start=start, end=end, reopening=start, reclosing=None)
         days = daily_inputs(scenario).copy()
         # Tests that nothing speaks of would undo much of a reproduction number that is given.
         tested = "positives" in reports.dropna(axis=1, how="all") or "r0" in self.own

@@ -44,9 +44,8 @@ class WeeklyEngine:
 
         def run_block(block: slice) -> None:
             kernel = Kernel(inputs.lane(block), seed, block.start)
-            days = kernel.advance(inputs.days, rows=self.rows).reshape(
-                len(weekly), 7, len(levels), -1
-            )
+            days = kernel.advance(inputs.days, rows=self.rows)
+            days = days.reshape(len(weekly), 7, len(levels), -1)
             weekly[..., block] = days.sum(axis=1)
             weekly[:, levels, block] = days[:, -1, levels]
             state[..., block] = kernel.x

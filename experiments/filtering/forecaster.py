@@ -79,10 +79,8 @@ def centred(saved: Scenario, seed: int, workers: int = 1) -> Scenario:
     assert saved.draws
     values = {name: np.array(column) for name, column in saved.draws.columns.items()}
     count = len(saved.draws)
-    inputs, engine = (
-        make_inputs(saved, count, values),
-        WeeklyEngine(saved, count, list(LEVERS), workers),
-    )
+    inputs = make_inputs(saved, count, values)
+    engine = WeeklyEngine(saved, count, list(LEVERS), workers)
 
     def traits(seed: int | None) -> list[Array]:
         paths = engine.run(inputs, seed)[1][:, len(HIDDEN) :]
@@ -128,11 +126,11 @@ class Past:
             ranks = (np.array(list(QUANTILES.values())) * path.shape[-1]).astype(int)
             levels[step.week + 1 - len(path) : step.week + 1] = path[..., ranks]
             last, total = [*last[-1:], step], total + step.log_likelihood * (step.week > 0)
-            lost += [dates[step.week]] * bool(step.recovery)
+            if step.recovery:
+                lost.append(dates[step.week])
         index = pd.MultiIndex.from_product([dates, series], names=["date", "series"])
-        return cls(
-            pd.DataFrame(levels.reshape(len(index), -1), index, list(QUANTILES)), last, lost, total
-        )
+        fitted = pd.DataFrame(levels.reshape(len(index), -1), index, list(QUANTILES))
+        return cls(fitted, last, lost, total)
 
 
 @dataclass(frozen=True)
@@ -149,11 +147,9 @@ class Filtered:
     def policies(self) -> list[str]:
         """The name of every policy that acts in the weeks that are run."""
         origin, contact = self.run.scenario.end, self.run.scenario.contact
-        lately = any(
-            0 <= (origin - change.last).days < UNSEEN_DAYS for change in contact.changes[1:]
-        )
+        lately = any(0 <= (origin - each.last).days < UNSEEN_DAYS for each in contact.changes[1:])
         ahead = acting(self.start.scenario, self.start.contact, 7 * len(self.outlook.dates))
-        return list(dict.fromkeys(["contact"] * lately + ahead))
+        return list(dict.fromkeys(["contact", *ahead])) if lately else ahead
 
     def history(self, evidence: Evidence, *, whole: bool) -> pd.DataFrame:
         """Return the fitted weeks. For the `whole` past, a small filter adds the earlier ones."""

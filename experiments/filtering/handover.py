@@ -115,10 +115,14 @@ def _cautions(
     origin: str, reporting: dict[str, Reporting], contact: Array, start: "_Start"
 ) -> list[str]:
     matched = {name: own for name, own in reporting.items() if name in LEVERS}
-    scaled = f"its {listed(list(matched))} are scaled to the reports, and " if matched else ""
+    counts = (
+        f"its {listed(list(matched))} are scaled to the reports, and its other"
+        if matched
+        else "its"
+    )
     cautions = [
-        f"this goes on from the forecast of {origin}; {scaled}its "
-        f"{'other ' * bool(matched)}counts are the model's own, and not a measurement"
+        f"this goes on from the forecast of {origin}; {counts} counts are the model's own, and not "
+        "a measurement"
     ]
     if "deaths" not in matched:
         each = start.outcomes(lane_values(start.scenario, start.values))
@@ -176,9 +180,8 @@ class _Start:
         else:
             # A group's own values are the same in every particle, so particles differ in size.
             self.give_groups(severity)
-            own, common = map(
-                self.outcomes, (old | severity, lane_values(self.scenario, self.values))
-            )
+            own = self.outcomes(old | severity)
+            common = self.outcomes(lane_values(self.scenario, self.values))
             gaps = [np.log(own[name] / common[name]) for name in factors if name in LEVERS]
             size = np.exp(np.mean(gaps, axis=0))
             self._keep_caution(size)

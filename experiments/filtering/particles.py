@@ -96,10 +96,8 @@ def first_particles(
     `week` has that week's days, and a state in which the number infected may be anything.
     """
     scenario, particles = assumptions.scenario, engine.particles
-    model, (usual, sd) = (
-        scenario.model,
-        np.array([assumptions.factor(n) for n in reports]).T[..., None],
-    )
+    model = scenario.model
+    usual, sd = np.array([assumptions.factor(name) for name in reports]).T[..., None]
     seen = np.array([[report] for report in reports.values()])
     # Where a series shows next to nothing, it says little.
     weights = np.nan_to_num(1 / (sd**2 + 1 / (seen + 0.5)))

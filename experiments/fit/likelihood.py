@@ -12,7 +12,7 @@ from deterministic.scenario.core import with_values_everywhere
 from deterministic.scenario.schedule import DAY
 from deterministic.state import Array, Lanes
 from experiments.fit.data import last_day
-from experiments.fit.priors import DISPERSION_PRIOR, log_density, prior_for, reach
+from experiments.fit.priors import DISPERSION_PRIOR, log_density, prior_for, range_of, reach
 from experiments.observed.misfit import MODEL_SERIES, Reports
 from experiments.runner import blocks_of, on_threads
 
@@ -86,22 +86,9 @@ class Posterior:
         """Return a box, on the log scale, that holds nearly all of each prior."""
         box = []
         for name, prior in self.priors.items():
-            valid = (
-                self.scenario.valid_range(name, {})
-                if name in self.scenario.model.ranges
-                else (0, np.inf)
-            )
-            low, high = prior.quantile(np.array([0.001, 0.999]), *valid)
+            low, high = prior.quantile(np.array([0.001, 0.999]), *range_of(name, self.scenario))
             box.append((np.log(max(low, high * 1e-6)), np.log(high)))
         return box
-
-    def within_range(self, varied: Mapping[str, Array]) -> Lanes:
-        """Tell which lanes hold values that the scenario can take."""
-        within: Lanes = True
-        for name, column in varied.items():
-            low, high = self._space.valid_range(name, varied)
-            within = within & (low <= column) & (column <= high)
-        return within
 
     def log_prior(self, points: Array) -> Array:
         """Evaluate the prior at many points, a row each. They may lack the dispersions."""
@@ -110,7 +97,10 @@ class Posterior:
         for log_prior, column in zip(self._log_priors, values, strict=False):
             density += log_prior(column)
         valid = np.isfinite(density) & (values[len(self.parameters) :] > 1e-4).all(axis=0)
-        valid &= self.within_range(dict(zip(self.parameters, values, strict=False)))
+        varied = dict(zip(self.parameters, values, strict=False))
+        for name, column in varied.items():
+            low, high = self._space.valid_range(name, varied)
+            valid &= (low <= column) & (column <= high)
         return np.where(valid, density, -np.inf)
 
     def curves(self, varied: Mapping[str, Array], seed: int | None = None) -> list[Array]:

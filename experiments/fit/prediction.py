@@ -81,9 +81,8 @@ def predict(
         before = unfitted[MODEL_SERIES[name]].to_numpy()
         parts.append(_by_day(spans, spans.last > past.last[-1], samples, before, fitted.dates))
         if future:
-            forecasts = score_series(
-                past, future, samples[np.isin(spans.last, future.last)], before
-            )
+            held_out = samples[np.isin(spans.last, future.last)]
+            forecasts = score_series(past, future, held_out, before)
             scores += [{"series": name, "forecast": k, **found} for k, found in forecasts.items()]
     return pd.concat(parts, ignore_index=True), pd.DataFrame(scores)
 

@@ -13,7 +13,7 @@ from deterministic.parameters import R0, counts_people, seen_by_mean_field
 from deterministic.scenario.core import inhabited
 from deterministic.scenario.groups import own_values, refuse_overridden
 from deterministic.scenario.space import check_names
-from deterministic.state import Array
+from deterministic.state import Array, Lanes
 from experiments.assumptions.disease import named
 from experiments.output.wording import percent
 
@@ -169,6 +169,11 @@ def log_density(prior: Distribution) -> Callable[[Array], Array]:
     return logpdf
 
 
+def range_of(name: str, scenario: Scenario) -> tuple[float, Lanes]:
+    """Return the values that a parameter or a dispersion may take."""
+    return scenario.valid_range(name, {}) if name in scenario.model.ranges else (0, np.inf)
+
+
 def against_priors(
     estimates: pd.DataFrame, priors: dict[str, Distribution], scenario: Scenario
 ) -> pd.DataFrame:
@@ -178,10 +183,9 @@ def against_priors(
     """
     ranks = []
     for name, prior in priors.items():
-        valid = scenario.valid_range(name, {}) if name in scenario.model.ranges else (0, np.inf)
-        below, *levels, within = prior.frozen().cdf(
-            [valid[0], *estimates.loc[name][["q05", "q50", "q95"]], valid[1]]
-        )
+        least, most = range_of(name, scenario)
+        points = [least, *estimates.loc[name][["q05", "q50", "q95"]], most]
+        below, *levels, within = prior.frozen().cdf(points)
         ranks.append((np.array(levels) - below) / (within - below))
     low, middle, high = np.transpose(ranks)
     only = (high - low >= 0.8) & (abs(middle - 0.5) <= 0.15)

@@ -139,9 +139,8 @@ def _places(results: Results) -> list[Section]:
         figure, axes = style.grid(len(places), min(len(names), _COLUMNS), height=1.6)
         for ax, place in zip(axes, places, strict=True):
             own = results.summary["places"][place]
-            _series(
-                ax, rows[place], next(iter(own["series"])), pd.Timestamp(own["origin"]), ticks=5
-            )
+            lead = next(iter(own["series"]))
+            _series(ax, rows[place], lead, pd.Timestamp(own["origin"]), ticks=5)
             ax.set_title(f"{place[:24]}: {odds(own['growing'])}")
         name = f"places_{first // _A_FIGURE + 1}" if first else "places"
         title = "The forecasts"

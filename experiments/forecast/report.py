@@ -241,9 +241,8 @@ def _many(places: dict[str, Any]) -> list[Passage]:
         })  # fmt: skip
         if beds := own.get("beds_over"):
             when = f" ({day(beds['q50'], year=False)})" if beds["q50"] else ""
-            rows[-1][f"Over {beds['beds']:,.0f} beds"] = (
-                odds(beds["probability"]["estimate"]) + when
-            )
+            risk = odds(beds["probability"]["estimate"])
+            rows[-1][f"Over {beds['beds']:,.0f} beds"] = risk + when
     table = pd.DataFrame(rows)
     shared = [name for name in ("Series", "Data up to") if table[name].nunique() == 1]
     said = " ".join(f"{name}{':' if name == 'Series' else ''} {table[name][0]}." for name in shared)
@@ -264,11 +263,8 @@ def _overview(places: dict[str, Any]) -> str:
 def _assumptions(results: Results) -> list[str]:
     """List what the forecast assumes of its place, or of the first."""
     summary = results.summary
-    own, planned, many = (
-        words.each_place(summary)[0],
-        words.planned_in(summary),
-        "places" in summary,
-    )
+    own, planned = words.each_place(summary)[0], words.planned_in(summary)
+    many = "places" in summary
     lines = [f"The model has {words.outlook(summary)}."]
     if own["generic"] and "contact" in planned:
         lines.append(

@@ -69,24 +69,17 @@ def guess(signals: Signals, revision: Array) -> list[Guess]:
     size = learners.miss(rows, change)
 
     past = _Past(signals)
-    if (belief := np.interp(known.any(axis=1).sum(), _CORRECTED_WEEKS, (0, 1))) and len(
-        past.missed
-    ):
+    belief = np.interp(known.any(axis=1).sum(), _CORRECTED_WEEKS, (0, 1))
+    if belief and len(past.missed):
         columns = [names.index(feature) for feature in _CORRECTED_BY]
-        changes["trees"] += (
-            belief * size * _correction(past.rows[:, columns], past.missed, rows[:, columns])
-        )
-    size = np.sqrt(
-        (np.interp(ahead, _AHEAD, past.widening) * size) ** 2 + 2 / np.pi * revision[place]
-    )
+        correction = _correction(past.rows[:, columns], past.missed, rows[:, columns])
+        changes["trees"] += belief * size * correction
+    widened = np.interp(ahead, _AHEAD, past.widening) * size
+    size = np.sqrt(widened**2 + 2 / np.pi * revision[place])
     level = signals.level[week, place]
     return [
-        Guess(
-            {n: (level + c)[place == own] for n, c in changes.items()},
-            size[place == own],
-            past.together,
-        )
-        for own in range(places)
+        Guess({n: (level + c)[own] for n, c in changes.items()}, size[own], past.together)
+        for own in (place == each for each in range(places))
     ]
 
 
@@ -112,9 +105,8 @@ class _Past:
         weights = 0.5 ** ((weeks - 1 - sizes.index.to_numpy()) / _HALF_LIFE)
         overall = (weights @ sizes.mean(axis=1) + _PRIOR_WEEKS) / (weights.sum() + _PRIOR_WEEKS)
         sizes, prior = sizes.reindex(columns=_AHEAD), _PRIOR_WEEKS + _AHEAD
-        self.widening = (weights @ sizes.fillna(0) + prior * overall) / (
-            weights @ sizes.notna() + prior
-        )
+        counted = weights @ sizes.notna() + prior
+        self.widening = (weights @ sizes.fillna(0) + prior * overall) / counted
         self.together = _together(self.missed, week * MOST_WEEKS + ahead)
 
 
@@ -122,9 +114,8 @@ def _together(missed: Array, occasion: Index) -> float:
     """Return the correlation between misses of the same occasion, or a half with no such pairs."""
     sums, squares, counts = (np.bincount(occasion, each) for each in (missed, missed**2, None))
     pairs = counts @ (counts - 1)
-    return float(
-        np.clip(((sums**2 - squares).sum() / np.mean(missed**2) + 0.5) / (pairs + 1), 0, 1)
-    )
+    products = (sums**2 - squares).sum() / np.mean(missed**2)
+    return float(np.clip((products + 0.5) / (pairs + 1), 0, 1))
 
 
 def _correction(past: Rows, missed: Array, rows: Rows) -> Array:

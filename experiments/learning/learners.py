@@ -40,9 +40,8 @@ class Learners:
     def inputs(self, rows: Rows) -> Rows:
         """Return rows as the network takes them: scaled, with gaps marked and days on a circle."""
         own = self.arrays
-        angles = rows[:, own["days"], None] * np.float32(
-            2 * np.pi / 365 * np.array([1, 2, 3, 5, 8])
-        )
+        harmonics = np.float32(2 * np.pi / 365 * np.array([1, 2, 3, 5, 8]))
+        angles = rows[:, own["days"], None] * harmonics
         circle = np.hstack([np.sin(angles), np.cos(angles)]).reshape(len(rows), -1)
         scaled = np.nan_to_num(np.arcsinh((rows - own["mean"]) / own["sd"]))
         return np.hstack([scaled, np.isnan(rows[:, own["gaps"]]), circle])
@@ -50,10 +49,8 @@ class Learners:
     def trees(self, name: str, rows: Rows) -> Array:
         """Add up a set of boosted trees."""
         sums = np.full(len(rows), self.arrays[f"{name} start"])
-        parts = (
-            self.arrays[f"{name} {part}"] for part in ("feature", "value", "left", "right", "gaps")
-        )
-        _walk(np.ascontiguousarray(rows), sums, *parts)
+        parts = ("feature", "value", "left", "right", "gaps")
+        _walk(np.ascontiguousarray(rows), sums, *(self.arrays[f"{name} {p}"] for p in parts))
         return sums
 
 

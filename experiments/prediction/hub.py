@@ -60,11 +60,8 @@ class Hub:
                 f"underscores, not {model!r}"
             )
         checks.known("series of a hub's target", names, TARGETS)
-        rules, first = (
-            [] if tasks is None else _chosen(targets_of(tasks), names),
-            asked.hub_first_horizon,
-        )
-        if first is None:
+        rules = [] if tasks is None else _chosen(targets_of(tasks), names)
+        if (first := asked.hub_first_horizon) is None:
             first = int(not any(0 in rule.allowed.get("horizon", ()) for rule in rules))
         first = checks.whole("hub_first_horizon", first, -4, 1)
         return cls(location, names, first, rules, model, days_to_week(rules))
@@ -95,9 +92,8 @@ class Hub:
     def asked(self, task: Task, origin: pd.Timestamp) -> Task:
         """Return the task with the hub's season, and at least its weeks."""
         horizons = [h for rule in self._open(origin) for h in rule.allowed.get("horizon", ())]
-        task = replace(
-            task, weeks=max([task.weeks, *(h + 1 - self.first_horizon for h in horizons)])
-        )
+        weeks = max([task.weeks, *(horizon + 1 - self.first_horizon for horizon in horizons)])
+        task = replace(task, weeks=weeks)
         if not (season := self._season(origin)):
             return task
         given = zip((task.peak_from, task.peak_until), season, strict=True)
@@ -108,21 +104,18 @@ class Hub:
             )
         return replace(task, peak_from=season[0], peak_until=season[1])
 
-    def notes(self, forecast: Forecast, place: str | None) -> list[str]:
+    def notes(self, forecast: Forecast, place: str | None) -> Iterator[str]:
         """Name the round's targets that the file does not have, and any guess at its dates."""
         place, origin = str(place or self.location), forecast.origin
         written = {rule.name for rule in self._written(forecast, place)}
-        left = [
-            f'"{r.name}"' for r in self._open(origin) if r.name not in written and r.code(place)
-        ]
-        notes = [
-            f"the hub's file leaves out {listed(left)}, for lack of data, a method or a season"
-        ]
-        dates = (
-            f"in the round of {day(self.reference(origin))}, horizon {self.first_horizon} is taken "
-            f"to end on {day(origin + WEEK)}, since the hub's first dates are so related"
-        )
-        return notes * bool(left) + [dates] * bool(self.days_to_week)
+        asked = [rule.name for rule in self._open(origin) if rule.code(place)]
+        if left := listed([f'"{name}"' for name in asked if name not in written]):
+            yield f"the hub's file leaves out {left}, for lack of data, a method or a season"
+        if self.days_to_week:
+            yield (
+                f"in the round of {day(self.reference(origin))}, horizon {self.first_horizon} is "
+                f"taken to end on {day(origin + WEEK)}, since the hub's first dates are so related"
+            )
 
     def rows(self, forecast: Forecast, place: str | None) -> pd.DataFrame:
         """Return quantiles and whole paths of each week, and the peak's week and height."""
@@ -135,15 +128,12 @@ class Hub:
             wanted = listed(sorted({rule.series for rule in self.rules if rule.series}))
             raise InputError(f"the hub asks for {wanted}, and the data have no such series")
         for rule in rules:
-            fixed = {
-                c: _only(rule, c) for c in rule.allowed if c not in (*COLUMNS, rule.date_column)
-            }
+            others = [c for c in rule.allowed if c not in (*COLUMNS, rule.date_column)]
+            fixed = {column: _only(rule, column) for column in others}
             fixed |= {rule.date_column: self.reference(forecast.origin)}
             fixed |= {"target": rule.name, "location": rule.code(place)}
-            parts += [
-                pd.DataFrame(fixed | own)
-                for own in self._outputs(rule, forecast, fixed["location"])
-            ]
+            for own in self._outputs(rule, forecast, fixed["location"]):
+                parts.append(pd.DataFrame(fixed | own))
         columns = dict.fromkeys(c for rule in self.rules or rules for c in rule.allowed)
         order = sorted(columns, key=lambda c: COLUMNS.index(c) if c in COLUMNS else -1)
         table = pd.concat(parts, ignore_index=True).reindex(columns=[*order, *_OUTPUT])
@@ -181,10 +171,8 @@ class Hub:
         if not self.rules:
             return list(self._own_rules(forecast))
         kinds = ("week", "peak week", "peak height") if self._season(forecast.origin) else ("week",)
-        rules = self._open(forecast.origin)
-        return [
-            r for r in rules if r.kind in kinds and r.series in forecast.paths and r.code(place)
-        ]
+        rules = [rule for rule in self._open(forecast.origin) if rule.code(place)]
+        return [rule for rule in rules if rule.kind in kinds and rule.series in forecast.paths]
 
     def _own_rules(self, forecast: Forecast) -> Iterator[Target]:
         """Stand in for a hub's tasks with the usual ones."""
@@ -197,17 +185,15 @@ class Hub:
                 "is_required": True,
             },
         }
+        ahead = anything | {"horizon": horizons}
         for series in self.targets or forecast.paths:
             name = self.targets.get(series, TARGETS[series])
             units = "share" if series == "share" else "count"
-            yield Target(
-                name, "week", series, anything | {"horizon": horizons}, weekly, {}, units=units
-            )
+            yield Target(name, "week", series, ahead, weekly, {}, units=units)
             dates = list(forecast.seasons[series].dates.strftime("%Y-%m-%d"))
             pmf = {"pmf": {"output_type_id": {"required": dates}}}
-            yield Target(
-                f"peak week {name.removeprefix('wk ')}", "peak week", series, anything, pmf, {}
-            )
+            peak = f"peak week {name.removeprefix('wk ')}"
+            yield Target(peak, "peak week", series, anything, pmf, {})
 
     def _outputs(self, rule: Target, forecast: Forecast, location: str) -> Iterator[dict[str, Any]]:
         """Yield the columns of each output type that the target takes, and a forecast has."""
@@ -215,30 +201,19 @@ class Hub:
         season, when = forecast.seasons[series], {}
         paths = season.height[None]
         if rule.kind == "week":
-            horizons = np.array(
-                sorted(h for h in rule.allowed["horizon"] if h >= self.first_horizon), int
-            )
-            paths = forecast.paths[series][horizons - self.first_horizon]
-            when = {
-                "horizon": horizons,
-                "target_end_date": forecast.dates[horizons - self.first_horizon],
-            }
-        paths = (
-            paths
-            * forecast.unit(series)
-            * rule.per
-            / (forecast.population if rule.units == "rate" else 1)
-        )
+            weeks = np.sort(rule.allowed["horizon"]) - self.first_horizon
+            weeks = weeks[weeks >= 0]
+            paths = forecast.paths[series][weeks]
+            when = {"horizon": weeks + self.first_horizon, "target_end_date": forecast.dates[weeks]}
+        people = forecast.population if rule.units == "rate" else 1
+        paths = paths * forecast.unit(series) * rule.per / people
         for output, own in rule.outputs.items():
             ids: list[Any]
             if output == "pmf" and rule.kind == "peak week":
                 ids = rule.ids(output)
                 chances = pd.Series(season.probabilities, season.dates).reindex(pd.to_datetime(ids))
-                yield {
-                    "output_type": output,
-                    "output_type_id": ids,
-                    "value": chances.fillna(0).to_numpy(),
-                }
+                values = chances.fillna(0).to_numpy()
+                yield {"output_type": output, "output_type_id": ids, "value": values}
                 continue
             if output == "quantile":
                 levels = sorted(rule.ids(output))
@@ -267,9 +242,8 @@ class Hub:
     ) -> tuple[list[str], Array]:
         """Name and choose whole paths. One name spans the places and targets that the hub joins."""
         params, seed = rule.outputs["sample"]["output_type_id_params"], forecast.task.seed
-        count = max(
-            params["min_samples_per_task"], min(SAMPLES, params.get("max_samples_per_task", 0))
-        )
+        least, most = params["min_samples_per_task"], params.get("max_samples_per_task", 0)
+        count = max(least, min(SAMPLES, most))
         if count > paths.shape[1]:
             raise InputError(f"the hub asks for {count:,} samples; give as many --replicates")
         own = stream(seed, f"samples of {rule.name} in {location}")
@@ -282,58 +256,51 @@ class Hub:
         if not (codes := [str(code) for code in rule.allowed.get("location", ())]):
             return [f"{location}_{n}" for n in range(1, count + 1)], paths
         apart = params.get("compound_taskid_set", COLUMNS)
-        every = sorted(
-            {str(code) for each in self.rules for code in each.allowed.get("location", codes)}
-        )
+        every = sorted({str(c) for each in self.rules for c in each.allowed.get("location", codes)})
         number = self.rules.index(rule) * len(every) * ("target" in apart)
         first = (number + every.index(location) * ("location" in apart)) * count + 1
-        return [
-            f"{'s' * (params['type'] != 'integer')}{n}" for n in range(first, first + count)
-        ], paths
+        prefix = "" if params["type"] == "integer" else "s"
+        return [f"{prefix}{n}" for n in range(first, first + count)], paths
 
 
 def _chosen(rules: list[Target], names: Mapping[str, str]) -> list[Target]:
     """Keep to the targets that the user names, with their peaks, and give them their series."""
     checks.known("target of the hub", names.values(), [rule.name for rule in rules])
-    chosen = [rule for rule in rules if not names]
-    for rule in rules if names else ():
-        peak = str(rule.kind).startswith("peak")
-        own = [
-            s
-            for s, n in names.items()
-            if rule.name == n or (peak and rule.name.endswith(n.removeprefix("wk ")))
-        ]
-        if own and not (rule.kind and (peak or (own[0] == "share") == (rule.units == "share"))):
-            what = "share" if own[0] == "share" else "count, or rate per so many people"
-            raise InputError(
-                f'"{rule.name}" cannot be written from {own[0]}: it is no weekly {what}'
-            )
-        if own or rule.is_required:
-            chosen.append(replace(rule, series=own[0] if own else None))
-    known, how = [rule for rule in chosen if rule.kind and rule.series], "--hub-target SERIES=NAME"
+    if names:
+        named = [replace(rule, series=_series_of(rule, names)) for rule in rules]
+        rules = [rule for rule in named if rule.series or rule.is_required]
+    known, how = [rule for rule in rules if rule.kind and rule.series], "--hub-target SERIES=NAME"
     if not known:
         raise InputError(
             f"none of the hub's targets is known as a weekly count or share; name one with {how}"
         )
     for one, other in combinations(known, 2):
-        if (
-            one.name != other.name
-            and (one.kind, one.series) == (other.kind, other.series)
-            and _overlap(one, other)
-        ):
+        alike = (one.kind, one.series) == (other.kind, other.series)
+        if alike and one.name != other.name and _overlap(one, other):
             raise InputError(
                 f'{one.series} could be "{one.name}" or "{other.name}"; say which with {how}'
             )
-    return chosen
+    return rules
+
+
+def _series_of(rule: Target, names: Mapping[str, str]) -> str | None:
+    """Return the series that the user names for a target, or for the one whose peak it is."""
+    peak = str(rule.kind).startswith("peak")
+    for series, name in names.items():
+        if peak and rule.name.endswith(name.removeprefix("wk ")):
+            return series
+        if rule.name == name:
+            if rule.kind and (series == "share") == (rule.units == "share"):
+                return series
+            what = "share" if series == "share" else "count, or rate per so many people"
+            raise InputError(f'"{name}" cannot be written from {series}: it is no weekly {what}')
+    return None
 
 
 def _overlap(one: Target, other: Target) -> bool:
     """Tell whether two targets share a place and a round."""
-    pairs = (
-        (one.allowed.get(c) or [""], other.allowed.get(c) or [""])
-        for c in ("location", one.date_column)
-    )
-    return all(set(a) & set(b) for a, b in pairs)
+    columns = "location", one.date_column
+    return all({*(one.allowed.get(c) or [""])} & {*(other.allowed.get(c) or [""])} for c in columns)
 
 
 def _require(column: str, rule: Target, written: Collection[Any]) -> None:

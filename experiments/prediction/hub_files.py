@@ -101,9 +101,8 @@ def _targets(round_: Mapping[str, Any]) -> Iterator[Target]:
             keys = about.get("target_keys") or {}
             name = keys.get("target", about["target_id"])
             units, per = _units(about["target_units"].lower())
-            kind = _kind(
-                f"{name} {about.get('target_name', '')} {about['target_units']}".lower(), about
-            )
+            text = f"{name} {about.get('target_name', '')} {about['target_units']}"
+            kind = _kind(text.lower(), about)
             if kind == "week" and not allowed.get("horizon"):
                 raise InputError(
                     f'the hub\'s task for "{name}" has no horizon, so its weeks are not known'
@@ -149,9 +148,8 @@ def days_to_week(rules: list[Target]) -> int:
     """
     for rule in rules:
         if rule.kind == "week" and (ends := rule.allowed.get("target_end_date")):
-            days = (
-                pd.Timestamp(min(ends)) - pd.Timestamp(min(rule.allowed[rule.date_column]))
-            ).days
+            first_round = min(rule.allowed[rule.date_column])
+            days = (pd.Timestamp(min(ends)) - pd.Timestamp(first_round)).days
             return days - 7 * min(rule.allowed["horizon"]) if days % 7 else 0
     return 0
 

@@ -62,9 +62,8 @@ class Inquiry:
         self._scenario = scenario = _scenario(asked, self._places)
         _check_model(scenario, asked.engine)
         particles = _particles(scenario, asked.replicates)
-        self._runner = Runner.of(
-            scenario.replace(cautions=()), replace(asked, replicates=particles)
-        )
+        asked = replace(asked, replicates=particles)
+        self._runner = Runner.of(scenario.replace(cautions=()), asked)
         weeks, values = checks.whole("weeks", asked.weeks, 1, MOST_WEEKS), dict(asked.values or {})
         Assumptions.of(scenario, values)  # Refuses what the filter cannot take, before any wait.
         # Many places share the cores already.

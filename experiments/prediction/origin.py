@@ -153,9 +153,8 @@ def forecast_from(scenario: Scenario, evidence: Evidence, task: Task) -> Forecas
     """Ask every forecaster. With a scenario or a policy the model answers, and else the pool."""
     weeks, generic = task.horizon(evidence.origin), is_blank(scenario)
     options = {"particles": task.particles, "seed": task.seed, "workers": task.workers}
-    model = by_model(
-        blank(scenario), task.values if generic else {}, evidence, weeks, None, **options
-    )
+    values = task.values if generic else {}
+    model = by_model(blank(scenario), values, evidence, weeks, None, **options)
     found: dict[str, Paths] = {name: {} for name in (*MEMBERS, POOL)}
     for name, guess in evidence.guesses.items():
         members = guess.paths(weeks, task.particles, stream(task.seed, f"guesses of {name}"))
@@ -166,11 +165,8 @@ def forecast_from(scenario: Scenario, evidence: Evidence, task: Task) -> Forecas
             found[forecaster][name] = paths
     lead = POOL if task.steer else "model"
     if not generic or task.contact is not None:
-        model, lead = (
-            by_model(scenario, task.values, evidence, weeks, task.contact, **options),
-            SCENARIO,
-        )
-        found[SCENARIO] = model.outlook.reports
+        model = by_model(scenario, task.values, evidence, weeks, task.contact, **options)
+        lead, found[SCENARIO] = SCENARIO, model.outlook.reports
     reports = {
         name: _as_reports(paths, evidence.series, scenario.population)
         for name, paths in found.items()

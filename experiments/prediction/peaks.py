@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from deterministic import InputError
 from deterministic.state import Array
@@ -24,16 +25,14 @@ class Season:
     dates: pd.DatetimeIndex
     past: Array
     """The reports of those weeks that are over, or -1 for a gap or a dump."""
-    week: Array
+    week: NDArray[np.intp]
     height: Array
     between_waves: bool
 
     @property
     def probabilities(self) -> Array:
         """The chance that each week is the highest."""
-        return np.asarray(
-            np.bincount(self.week.astype(int), minlength=len(self.dates)) / len(self.week)
-        )
+        return np.asarray(np.bincount(self.week, minlength=len(self.dates)) / len(self.week))
 
     def rows(self, origin: pd.Timestamp, series: str) -> pd.DataFrame:
         """Return the rows of peak.csv."""
@@ -85,6 +84,4 @@ def find_season(
     rows = np.flatnonzero(sd)
     whole[rows] *= np.exp(sd[rows, None] * generator.standard_normal((len(rows), paths.shape[1])))
     over = bool(exceeds(smooth[start:].max(), smooth[-1], _OVER))
-    return Season(
-        dates, known.to_numpy(), whole.argmax(axis=0).astype(float), whole.max(axis=0), over
-    )
+    return Season(dates, known.to_numpy(), whole.argmax(axis=0), whole.max(axis=0), over)

@@ -56,9 +56,8 @@ def _subject(stored: Results) -> Any:
     """Return a study's first argument."""
     if stored.command == "compare":
         return named_scenarios(stored)
-    return stored.scenarios[
-        "prior" if "prior" in QUESTIONS[stored.command].report().scenarios else "scenario"
-    ]
+    has_prior = "prior" in QUESTIONS[stored.command].report().scenarios
+    return stored.scenarios["prior" if has_prior else "scenario"]
 
 
 def _options(stored: Results, folder: Path) -> dict[str, Any]:

@@ -75,7 +75,8 @@ def _share(reports: Reports, grid: Grid, notes: Notes) -> Reports:
             f"{grid.place(reports.last[over][0])}: a share cannot be "
             f"{amount(reports.values[over][0])} as a {unit}; check the column and its unit"
         )
-    notes.done += [f"{title} is in percent: 1.5 is a share of 0.015"] * (unit == "percent")
+    if unit == "percent":
+        notes.done.append(f"{title} is in percent: 1.5 is a share of 0.015")
     return Reports(reports.last, reports.last, values)
 
 

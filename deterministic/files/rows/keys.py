@@ -135,10 +135,8 @@ class Placement:
         """Name the key in which two rows differ, and show its values. It is none of the `taken`."""
         table, most, ranks = self.table, np.bincount(self.cells).max(), {}
         for i in label_columns(table, taken):
-            labels, differ = (
-                table.column(i).labels(self.rows),
-                len(table.column(i).labels(two).texts) > 1,
-            )
+            labels = table.column(i).labels(self.rows)
+            differ = len(table.column(i).labels(two).texts) > 1
             # A code comes back on every date, and a count does not. Names are plainer than codes.
             if differ and ((named := are_names(labels.texts)) or len(labels.texts) <= 2 * most):
                 ranks[i] = named, combine([self.cells, labels.codes]).max()

@@ -21,6 +21,10 @@ UNKNOWN, _HOUR, _ROUNDING = 0.1, 0.03, 0.001
 _SMALL = 20
 # Subtotals are not looked for among more rows a date.
 _MOST = 500
+# Two columns with so many different numbers in common are copies.
+_COPIED = 5
+# A subtotal's match must be this many bits less likely than that some subset adds up by chance.
+_SURE_BITS = 7
 
 
 def names_a_total(label: str) -> bool:
@@ -53,8 +57,8 @@ def _totals_the_rest(counts: Array, top: int) -> bool:
     reported = counts[:, top] != 0
     total, rest = counts[reported, top], (counts.sum(axis=1) - counts[:, top])[reported]
     size, others = np.abs(total).sum(), np.count_nonzero(counts.any(axis=0)) - 1
-    if others == 1:  # The same numbers twice.
-        return bool(len(set(total)) > 4 and (total == rest).all())
+    if others == 1:
+        return bool(len(set(total)) >= _COPIED and (total == rest).all())
     slack = _ROUNDING if len(total) < 3 else UNKNOWN if (total >= rest).all() else _HOUR
     # Regions and their counties are two levels, of at least two rows each.
     levels = [level for level in (1, 2, 3) if level == 1 or others > 2 * level]
@@ -69,9 +73,9 @@ def _subtotals(counts: Array) -> Iterator[int]:
     for i in np.flatnonzero(new <= 1e-9 * np.linalg.norm(counts, axis=0)):
         column, parts = counts[:, i], counts[:, :i]
         parts = parts[:, (parts <= np.maximum(column, 0)[:, None]).mean(axis=0) > 1 - UNKNOWN]
-        # Some of the subsets add up by chance. A match must be 128 times less likely than that.
+        # Each part doubles the subsets, and each new number tells about as much as its noise spans.
         bits = np.log2(1 + 2 * np.sqrt(np.abs(column[np.diff(column, prepend=0) != 0]))).sum()
-        if 2 <= parts.shape[1] <= bits - 7:
+        if 2 <= parts.shape[1] <= bits - _SURE_BITS:
             from scipy.optimize import lsq_linear
 
             used = lsq_linear(parts, column, (0, 1), "bvls").x > 0.5

@@ -69,9 +69,8 @@ class Versions:
         self.replaced = _replaced_on(days, self.cells)
         # A week that is published within days of its Saturday has not just begun.
         early = (days - timeline.last[timeline.times])[dated].min() < 6
-        self.weeks_end = (
-            early and (timeline.last % 7 == _SATURDAY).all() and not side(timeline.title)
-        )
+        saturdays = (timeline.last % 7 == _SATURDAY).all()
+        self.weeks_end = early and saturdays and not side(timeline.title)
 
     def settle(self, table: Table, column: int, rows: Positions, options: ReadOptions) -> None:
         """Add up a column's releases if they hold only what is new, and ask if they seem to."""
