@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from abm import run_ensemble
 from deterministic import COMPARTMENTS, Distribution, InputError, Reclosing, Scenario
 from deterministic.scenario.uncertainty import States
 from experiments import compare_policies
+from experiments.compare.report import _pairs
 from experiments.output.wording import percent
 from experiments.waves.pairs import SOMETIME, Bounds, paired
 from tests.support import Z
@@ -141,3 +144,7 @@ def test_one_table_has_every_policy_with_its_change_and_its_risk_to_beds():
         assert f" {percent(own['probability']['estimate'])} " in row
     assert f"{-results.summary['deaths_averted']['at4']['mean']:,.0f} (" in row
     assert str(results).count("95% of pairs") == 1
+
+
+def test_a_change_that_rounds_to_nothing_has_no_sign():
+    assert _pairs(SimpleNamespace(q025=-25.2, q975=-0.3)) == "-25 to 0"

@@ -10,7 +10,7 @@ import pytest
 from experiments import load_results, repeat_results
 
 ARCHIVE = Path(__file__).parents[2] / "stored" / "release_0_3.zip"
-# A figure that each folder's report must have, and words from the answer that 0.3.0 gave.
+# A figure that each folder's report must have, and words that both releases' answers must have.
 FOLDERS = {
     "backtest": ("forecasts", "forecasts of beds in use had 91% less error"),
     "backtest_of_places": ("skill", "2 places: forecasts made each week from 14 Mar 2026"),
@@ -18,7 +18,7 @@ FOLDERS = {
     "compare_of_groups": ("groups", "More than 10 beds are needed in 33.3%"),
     "fit": ("posterior", "fitted to deaths and admissions up to 7 Mar 2021"),
     "forecast": ("fans", "the limit is passed around 2 Apr 2026"),
-    "forecast_of_a_plan": ("schedules", "with planned changes of contact"),
+    "forecast_of_a_plan": ("schedules", "then 5,000 from 30 Mar 2026"),
     "forecast_of_places": ("places", "probably growing in 2 and shrinking in 0"),
     "paper": (None, "4 replicates"),
     "run_beside_data": (None, "deaths before reopening"),
