@@ -68,7 +68,8 @@ def _words(results: Results) -> list[Passage]:
         *_notes(summary, scenario.start),
         *_assumptions(scenarios),
     ]
-    for rows in by_group.values():
+    for name, rows in by_group.items():
+        answer.append(Heading(f"Each group, under {name}"))
         answer += groups.describe(rows, judged_by(*scenarios.values()))
     method = (
         f"{wording.method(summary, field=False)} Each is run under every policy with the same "

@@ -35,6 +35,7 @@ def test_shielding_is_named_and_its_effect_is_split_among_the_groups(tmp_path):
         "then 30% from 20 Jan 2021. -",
         f"{-change['+65']:.0f} fewer in +65, whose contact differs, and",
         "so only totals are compared",
+        "Each group, under shield Mean change in",
         "Their peak, days +65 -",
     ):
         assert part in text
