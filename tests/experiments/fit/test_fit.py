@@ -260,7 +260,7 @@ def test_beds_are_fitted_unasked_unless_they_begin_too_late(beds_from, fitted):
     [
         ({"parameters": ["R0"]}, "did you mean 'basic_reproduction_number'"),
         ({"parameters": ["imported_infections"]}, "first guess"),
-        ({"parameters": ["contact_drift"]}, "cannot be fitted: it only shapes chance"),
+        ({"parameters": ["contact_drift"]}, "cannot be fitted.*mean field"),
         ({"parameters": ["r0", "superspreading"]}, "superspreading cannot be fitted"),
         ({"parameters": ["initial_recovered"]}, "set it in the scenario"),
         ({"series": ["positives"]}, "unknown series of the observed data"),
