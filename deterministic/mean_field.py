@@ -9,7 +9,7 @@ from deterministic.chain import Chain
 from deterministic.checks import InputError, ModelWarning
 from deterministic.inputs import make_inputs
 from deterministic.model.table import NEGATIVE, SCALED, Model
-from deterministic.scenario.core import Scenario
+from deterministic.scenario.core import Scenario, copied
 from deterministic.scenario.fields import in_cliques, traces_by_name
 from deterministic.scenario.start import MeanField
 from deterministic.state import Array
@@ -68,6 +68,12 @@ def warn_of_even_mixing(scenario: Scenario, what: str) -> None:
         tracing = ", with the paper's tracing" * traces_by_name(scenario)
         message = f"{what} has no cliques, so it mixes the people of the layers evenly{tracing}"
         warnings.warn(message, ModelWarning, stacklevel=3)
+
+
+def evenly_mixed(scenario: Scenario, what: str) -> Scenario:
+    """Return a scenario for `what` to estimate from counts. Later runs of it mix as that did."""
+    warn_of_even_mixing(scenario, what)
+    return copied(scenario, fitted_evenly=True) if in_cliques(scenario) else scenario
 
 
 def warn_of_negatives(where: str) -> None:

@@ -56,7 +56,7 @@ def compare_policies(asked: Compare) -> Results:
         for field, reason in _SHARED.items():
             if not _same(field, scenarios[first], scenarios[name]):
                 raise InputError(f"{first} and {name} differ in {field}, so {reason}")
-    runner = Runner.of(scenarios[first], asked)
+    runner = Runner.of(scenarios[first], asked, scenarios.values())
     checks.whole("replicates (to compare)", runner.replicates, 2)
 
     def run(each: Iterable[Scenario]) -> list[Ensemble]:

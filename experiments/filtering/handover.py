@@ -107,7 +107,9 @@ def hand_over(
         name: Reporting(logs[name], scales[name], float(step.noise[row]))
         for name, row in rows.items()
     }
-    cautions = (*_cautions(day(origin), reporting, contact, start), *doubts, *start.warnings)
+    cautions = [*_cautions(day(origin), reporting, contact, start), *doubts, *start.warnings]
+    if run.assumptions.generic:
+        cautions[0] += ". Its disease is a generic one; to weigh a policy, forecast with a scenario"
     return Handover(start.saved(cautions), reporting, contact, np.exp(drift), start.warnings)
 
 

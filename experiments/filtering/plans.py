@@ -8,6 +8,7 @@ import numpy as np
 from deterministic import Change, Group, Scenario, Schedule
 from deterministic.inputs import daily_inputs, grouping
 from deterministic.scenario.core import copied
+from deterministic.scenario.fields import places_of
 from deterministic.scenario.schedule import DAY, daily_levels
 from deterministic.state import Array
 
@@ -54,7 +55,7 @@ def acting(ahead: Scenario, today: Array, span: int) -> list[str]:
     policies = {
         "contact": np.any(contact != today) or any(changes(at, group.contact) for at, group in own),
         "settings": any(
-            changes(days[f"{n}.contact"], s.contact) for n, s in ahead.settings.items()
+            changes(days[f"{n}.contact"], s.contact) for n, s in places_of(ahead).items()
         ),
         "tests": changes(days["tests"], ahead.tests),
         "tracing": np.isfinite(days["tracing"]).any(),

@@ -8,8 +8,8 @@ import pandas as pd
 
 from abm.compiled.engine import Kernel
 from abm.streams import draw_values, fixed, stream
-from deterministic import Draws, ModelWarning, Scenario, checks
-from deterministic.mean_field import as_frame, mean_field
+from deterministic import Draws, InputError, ModelWarning, Scenario, checks
+from deterministic.mean_field import as_frame, evenly_mixed, mean_field
 from deterministic.scenario.groups import in_each
 from experiments.fit import mcmc
 from experiments.fit.data import last_day, split
@@ -49,8 +49,10 @@ def fit_scenario(asked: Fit) -> Results:
     `score_until` are scored as a hindcast; by default both stop short of reopening.
     `Results.scenario` carries the posterior draws, and as `cautions` any reason not to trust them.
     """
-    scenario = asked.scenario or Scenario.nyc()
+    scenario = evenly_mixed(asked.scenario or Scenario.nyc(), "a fit")
     runner = Runner.of(scenario, asked)
+    if runner.in_cliques(scenario):
+        raise InputError("a fit mixes people evenly, so its predictions must; leave out the engine")
     chosen = choose(asked.parameters, scenario)
     names = chosen.fitted
     steps = checks.whole("steps", asked.steps, 30, 100_000)
@@ -158,11 +160,13 @@ def _doubts(
             f"alone moves infections by {share:.0%}, so the intervals may be wrong"
         )
     series, median = residuals["series"], estimates["q50"]
+    empty = not (fitted.under_way or fitted.initial_in_hospital)
+    start = ". If the data begin in mid-epidemic, set under_way = true" * empty
     if failed := list(series[residuals["lacks_fit"]]):
         yield (
             f"the model does not fit the observed {' and '.join(failed)}: the residuals run on one "
             "side for longer than chance allows, so the intervals are too narrow and projections "
-            "cannot be trusted"
+            f"cannot be trusted{start}"
         )
     # In a few weekly reports, the dispersion can swallow the misfit.
     elif wild := [name for name in series if median[f"dispersion_{name}"] > _DISPERSION_LIMIT]:

@@ -14,6 +14,7 @@ from abm.ensembles.workers import map_in_order
 from deterministic import InputError, ModelWarning, Place, Scenario, checks
 from deterministic.files.series import as_observed
 from deterministic.files.tables.opening import Data
+from deterministic.mean_field import evenly_mixed
 from deterministic.model.own import is_formula
 from experiments.evidence.gathering import Learning
 from experiments.evidence.records import READ, Record
@@ -59,7 +60,7 @@ class Inquiry:
         self._hub = Hub.of(asked, self._hub_tasks)
         self._observed = asked.observed
         self._places = places_of(asked, self._hub.rules if self._hub else ())
-        self._scenario = scenario = _scenario(asked, self._places)
+        self._scenario = scenario = evenly_mixed(_scenario(asked, self._places), "a forecast")
         _check_model(scenario, asked.engine)
         particles = _particles(scenario, asked.replicates)
         asked = replace(asked, replicates=particles)
