@@ -120,6 +120,8 @@ def measure(
         "next_onset_day": wave.next_onset,
         "beds_over_day": tally.since + first_over(beds, beds_over),
         "total_admissions": total("admissions"),
+        "last_infections": history[-1, model.row[timed_series(scenario)[0]]],
+        "last_at_risk": history[-1, [model.row[n] for n in model.columns_of(model.at_risk)]].sum(0),
     }
     return {name: np.array(row, dtype=float).reshape(count, lanes) for name, row in found.items()}
 
@@ -197,7 +199,7 @@ def outcome_table(
     scenario: Scenario, outcomes: Mapping[str, Array], *, whole: bool, beds_over: bool = False
 ) -> pd.DataFrame:
     """Give outcomes their dates and names. If `whole`, counts become integers."""
-    hidden = {"scaled", "negative", "time_shift_day", *EARLIEST}
+    hidden = {"scaled", "negative", "time_shift_day", "last_infections", "last_at_risk", *EARLIEST}
     if not scenario.model.has_tests:
         hidden |= {"peak_positives", "peak_contacts_traced", "total_tests"}
     if not scenario.reclosing:

@@ -24,13 +24,14 @@ from deterministic.state import Array, Lanes
 class Kernel:
     """Some lanes in the compiled engine, as replicates `first` onward, from their `day` on.
 
+    `first` may also be every lane's replicate, with 2j and 2j + 1 side by side.
     With no seed they follow the mean field. Counts are held as floats, in which whole numbers
     up to 2**53 are exact, because most vector units cannot convert 64-bit integers.
     The state `x` may be changed between calls.
     """
 
     def __init__(
-        self, inputs: Inputs, seed: int | None = None, first: int = 0, day: int = 0,
+        self, inputs: Inputs, seed: int | None = None, first: Lanes = 0, day: int = 0,
         off: frozenset[str] | None = None,
     ) -> None:  # fmt: skip
         self._inputs, self._seed, self._day = inputs, seed, day
@@ -39,7 +40,8 @@ class Kernel:
         self._whole = compile_model(model, self._off, draws=draws)
 
         # Lanes with nobody in them fill up the first pair of replicates, and the last vector.
-        self._lanes = lanes = slice(first % 2, first % 2 + inputs.state.shape[-1])
+        numbers = first if np.ndim(first) else first + np.arange(inputs.state.shape[-1])
+        self._lanes = lanes = slice(int(numbers[0] % 2), int(numbers[0] % 2) + len(numbers))
         width, registers = lanes.stop + -lanes.stop % WIDTH, model.height + len(model.values)
         rows = self._whole.rows
         memory = aligned((rows, *inputs.state.shape[1:-1], width))
@@ -49,8 +51,9 @@ class Kernel:
             self._values[:] = inputs.values[..., :1]
         self._state[..., lanes], self._values[..., lanes] = inputs[:2]
         self.x = self._state[..., lanes]
-        replicates = np.arange(width, dtype=np.uint64) + np.uint64(first - first % 2)
-        pairs = np.arange((width + STRIDE) // 2, dtype=np.uint64) + np.uint64(first // 2)
+        pairs = np.zeros((width + STRIDE) // 2, np.uint64)
+        pairs[np.arange(lanes.start, lanes.stop) // 2] = numbers // 2
+        replicates = (2 * pairs[: width // 2, None] + np.arange(2, dtype=np.uint64)).ravel()
         self._stream = Stream(draws, np.uint64(seed or 0), replicates, pairs)
 
         flat, live, varies = memory.reshape(rows, -1), np.zeros(width), np.full(rows, -1)
@@ -63,13 +66,11 @@ class Kernel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The arrays are views of one memory, which copying would part. So a copy is laid out anew.
-        now = self._inputs._replace(state=self.x), self._seed, self._lanes.start, self._day
-        return Kernel, (*now, self._off), (self._stream.replicates, self._totals)
+        inputs, numbers = self._inputs._replace(state=self.x), self._stream.replicates[self._lanes]
+        return Kernel, (inputs, self._seed, numbers, self._day, self._off), self._totals
 
-    def __setstate__(self, state: tuple[Lanes, Array]) -> None:
-        replicates, self._totals[:] = state
-        self._stream.replicates[:] = replicates
-        self._stream.pairs[: len(replicates) // 2] = replicates[::2] // 2
+    def __setstate__(self, totals: Array) -> None:
+        self._totals[:] = totals
 
     def _tabulated(self, matrices: Sequence[str], daily: Sequence[str]) -> Groups:
         people, stacked, by_day = np.empty(0), np.empty((0, 0, 0)), np.empty((0, 0, 0))
@@ -140,9 +141,7 @@ class Kernel:
             return self, lanes
         both = (2 * pairs[:, None] + [0, 1]).ravel()
         inputs = self._inputs._replace(state=self._state[..., both], values=self._values[..., both])
-        fewer = Kernel(inputs, self._seed, day=self._day, off=self._off)
-        fewer._stream.replicates[: len(both)] = self._stream.replicates[both]
-        fewer._stream.pairs[: len(pairs)] = self._stream.pairs[pairs]
+        fewer = Kernel(inputs, self._seed, self._stream.replicates[both], self._day, self._off)
         return fewer, 2 * place + second
 
 

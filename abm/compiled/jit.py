@@ -38,6 +38,8 @@ def kernel(function: F) -> F:
     function.__qualname__ += f"_{_KERNEL_DIGEST}{source_digest(f'{folder}/*.py')}"
     try:
         dispatcher = numba.njit(cache=True, **_PLAIN)(function)
+        # Numba would first load its whole library and SciPy's BLAS, which no stored kernel calls.
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
     except RuntimeError:  # There is no cache folder that can be written.
         dispatcher = numba.njit(**_PLAIN)(function)
     dispatcher.compile = _without_collecting()(dispatcher.compile)

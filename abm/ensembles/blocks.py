@@ -19,7 +19,7 @@ from abm.peaks import Onward
 from abm.variants import measure_split, totalled
 from abm.waves import Outcomes, measure, measured, new_tally
 from deterministic import InputError, Scenario
-from deterministic.state import Array
+from deterministic.state import Array, Lanes
 from deterministic.version import __version__
 
 _DIGEST = source_digest(
@@ -95,6 +95,8 @@ class Block:
     """Whether its moments have any series."""
     beds_over: float | None = None
     person_class: type | None = None
+    numbers: Lanes = None
+    """Each replicate's number, if they do not run from `first`. Only the kernel can skip some."""
     build: str = field(default_factory=build)
 
     def histories(self, part: int | slice = WHOLE) -> Iterator[Array]:
@@ -122,6 +124,8 @@ class Block:
         some = np.where([name in wanted for name in recorded], every, -1)
         for start in range(0, self.count, size):
             lanes, first = min(size, self.count - start), self.first + start
+            if self.numbers is not None:
+                first = self.numbers[start : start + lanes]
             values = {name: column[start : start + lanes] for name, column in self.values.items()}
             history = space((days, len(recorded), parts, lanes))
             sums = np.empty((days, len(scenario.model.series) * summed, parts, 2))

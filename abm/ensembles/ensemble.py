@@ -1,6 +1,7 @@
 """The result of many replicates."""
 
 import copy
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -32,7 +33,7 @@ from abm.waves import (
 from deterministic import InputError, Scenario, checks
 from deterministic.display import facts_as_html
 from deterministic.mean_field import as_counts, as_frame, mean_field, warn_of_rates
-from deterministic.state import Array
+from deterministic.state import Array, Lanes
 
 if TYPE_CHECKING:
     import xarray
@@ -309,6 +310,21 @@ class Ensemble:
         count = int(np.ceil(checks.number("share", share, 1e-9, 1) * self.kept))
         curves = self.trajectories(series, replicates="kept")[self.by_depth(series)[:count]]
         return pd.DataFrame({"low": curves.min(axis=1), "high": curves.max(axis=1)})
+
+
+def carried_on(ensemble: Ensemble, end: dt.date, unfinished: Lanes) -> Plan:
+    """Plan just the `unfinished` replicates to a later `end`, if the engine can skip the others.
+
+    The others keep their outcomes, so only dates that were settled mean the same in all of them.
+    """
+    longer = ensemble._plan.plain.replace(end=end)
+    plan = replace(ensemble._plan, scenario=longer, keep=0, summed=False, earlier=None)
+    if not ENGINES[plan.engine].resumes:
+        return plan
+    # Replicates 2j and 2j + 1 share their random numbers.
+    pairs = np.arange(plan.replicates) // 2
+    numbers = np.flatnonzero(np.isin(pairs, pairs[unfinished]))
+    return replace(plan, earlier=(ensemble._reduction.outcomes, numbers))
 
 
 class _MeanField:

@@ -12,8 +12,9 @@ from abm.ensembles.blocks import Block
 from abm.ensembles.parquet import Parts
 from abm.limits import MAX_REPLICATES
 from abm.streams import draw_values, resolve_seed
+from abm.waves import Outcomes
 from deterministic import InputError, Scenario, checks
-from deterministic.state import Array
+from deterministic.state import Array, Lanes
 
 KEEP = 1000
 # Kept trajectories times days times series: about 2 GB.
@@ -37,17 +38,26 @@ class Plan:
     beds_over: float | None = None
     """The number of beds whose passing is dated."""
     person_class: type | None = None
+    earlier: tuple[Outcomes, Lanes] | None = None
+    """The outcomes of another run, and the numbers of the only replicates to run afresh."""
+
+    @property
+    def count(self) -> int:
+        """How many replicates are run."""
+        return len(self.earlier[1]) if self.earlier else self.replicates
 
     @cached_property
-    def _plain(self) -> Scenario:
-        # Blocks carry their own values, so a table of draws need not travel with each.
+    def plain(self) -> Scenario:
+        """The scenario without its uncertainty, from which the `values` are already drawn."""
         return self.scenario.without_uncertainty()
 
     def block(self, first: int, count: int, keep: int = 0, parquet: Parts | None = None) -> Block:
         """Describe some of the replicates."""
-        values = {name: column[first : first + count] for name, column in self.values.items()}
-        stream = self._plain, self.seed, self.engine
-        options = self.summed, self.beds_over, self.person_class
+        numbers = self.earlier[1][first : first + count] if self.earlier else None
+        chosen = slice(first, first + count) if numbers is None else numbers
+        values = {name: column[chosen] for name, column in self.values.items()}
+        stream = self.plain, self.seed, self.engine
+        options = self.summed, self.beds_over, self.person_class, numbers
         return Block(*stream, first, count, values, keep, parquet, *options)
 
     def batch_start(self, replicate: int) -> int:
@@ -60,11 +70,11 @@ class Plan:
         return [
             self.block(
                 first,
-                min(self.block_size, self.replicates - first),
+                min(self.block_size, self.count - first),
                 max(self.keep - first, 0) if keeping else 0,
                 parquet,
             )
-            for first in range(0, self.replicates, self.block_size)
+            for first in range(0, self.count, self.block_size)
         ]
 
 

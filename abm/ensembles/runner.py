@@ -136,16 +136,21 @@ def _reductions(
 
 def _gather(plan: Plan, reductions: Iterator[Reduction]) -> Ensemble:
     whole = next(reductions)
-    outcomes = {name: np.empty((len(own), plan.replicates)) for name, own in whole.outcomes.items()}
+    outcomes = {name: np.empty((len(own), plan.count)) for name, own in whole.outcomes.items()}
     part, done = whole, 0
     while True:
         for name, own in part.outcomes.items():
             outcomes[name][:, done : done + own.shape[1]] = own
-        if (done := whole.moments.count) == plan.replicates:
+        if (done := whole.moments.count) == plan.count:
             break
         part = next(reductions)
         whole.moments += part.moments
         whole.kept += part.kept
+    if plan.earlier:
+        earlier, numbers = plan.earlier
+        for name, fresh in outcomes.items():
+            outcomes[name] = earlier[name].copy()
+            outcomes[name][:, numbers] = fresh
     for own in outcomes.values():
         own.flags.writeable = False
     whole.outcomes = outcomes

@@ -1,87 +1,86 @@
 """Running ensembles for as long as their waves take."""
 
 import datetime as dt
-import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from abm import Ensemble
+from abm.ensembles.ensemble import carried_on
 from abm.ensembles.plan import Plan
-from abm.waves import EVENTS
-from deterministic import ModelWarning
+from abm.waves import EVENTS, PEAKS
 from deterministic.scenario.core import has_imports
 from deterministic.scenario.schedule import DAY
+from deterministic.state import Lanes
 from experiments.runner import Runner
 from experiments.waves.pairs import Bounds
+from experiments.waves.peaks import occurring
 
 _GROWTH = 2.5
-# So many replicates go ahead of an ensemble, if it has at least four times as many.
-_SCOUTS = 32
+# A peak of fewer people a day than this can be passed by counting noise alone.
+_NOISY = 10
 
 
 def run_until_peaked(
-    runner: Runner, plans: Sequence[Plan], limit: dt.date, by_group: int | None = None
+    runner: Runner, plans: Sequence[Plan], limit: dt.date, whole: Collection[int] = ()
 ) -> list[Ensemble]:
     """Run each plan further until every replicate has peaked or died out, or up to `limit`.
 
-    In the plan whose index is `by_group`, each group has to peak as well as the whole.
+    Only the replicates that have not done so go on, so only the dates of a wave are of the whole
+    run. In the plans whose index is in `whole` everything is. In any that keeps trajectories, each
+    group has to peak too.
     """
     pending = {i: _ending(plan, min(plan.scenario.end, limit)) for i, plan in enumerate(plans)}
     ensembles: dict[int, Ensemble] = {}
     while pending:
-        pending = _scouted(runner, pending, limit, by_group)
-        ensembles.update(zip(pending, runner.run(list(pending.values())), strict=True))
-        pending = {
-            i: _longer(plan, limit)
-            for i, plan in pending.items()
-            if plan.scenario.end < limit
-            if not _settled(runner, plan, ensembles[i], i == by_group)
-        }
+        ran, pending = pending, {}
+        ensembles.update(zip(ran, runner.run(list(ran.values())), strict=True))
+        for i, plan in ran.items():
+            scenario, unfinished = plan.scenario, _unfinished(runner, plans[i], ensembles[i])
+            if scenario.end < limit and unfinished.any():
+                end = min(scenario.start + int(scenario.days * _GROWTH) * DAY, limit)
+                if i in whole or not _dates_last(runner, plan):
+                    pending[i] = _ending(plan, end)
+                else:
+                    unfinished |= _may_move(plan, ensembles[i])
+                    pending[i] = carried_on(ensembles[i], end, unfinished)
     return [ensembles[i] for i in range(len(plans))]
 
 
-def _scouted(
-    runner: Runner, plans: dict[int, Plan], limit: dt.date, by_group: int | None
-) -> dict[int, Plan]:
-    """Pass over the ends that a plan's first few replicates already show to be too early."""
-    plans = dict(plans)
-    trying = [i for i, plan in plans.items() if plan.replicates >= 4 * _SCOUTS]
-    while trying := [i for i in trying if plans[i].scenario.end < limit]:
-        # The whole ensemble gives any warning again, with its own count.
-        with warnings.catch_warnings(action="ignore", category=ModelWarning):
-            scouts = replace(runner, progress=False).run([_first_few(plans[i]) for i in trying])
-        trying = [
-            i
-            for i, few in zip(trying, scouts, strict=True)
-            if not _settled(runner, plans[i], few, i == by_group)
-        ]
-        plans |= {i: _longer(plans[i], limit) for i in trying}
-    return plans
-
-
-def _first_few(plan: Plan) -> Plan:
-    values = {name: column[:_SCOUTS] for name, column in plan.values.items()}
-    return replace(plan, replicates=_SCOUTS, keep=0, summed=False, values=values)
-
-
-def _longer(plan: Plan, limit: dt.date) -> Plan:
-    scenario = plan.scenario
-    return _ending(plan, min(scenario.start + int(scenario.days * _GROWTH) * DAY, limit))
-
-
 def _ending(plan: Plan, end: dt.date) -> Plan:
-    return replace(plan, scenario=plan.scenario.replace(end=end))
+    same = end == plan.scenario.end
+    return plan if same else replace(plan, scenario=plan.scenario.replace(end=end))
 
 
-def _settled(runner: Runner, plan: Plan, ensemble: Ensemble, by_group: bool) -> bool:
-    groups = [name for name, people in ensemble.scenario.group_sizes.items() if people and by_group]
+def _dates_last(runner: Runner, plan: Plan) -> bool:
+    """Tell whether the dates that are studied stay as they are once a wave has peaked."""
+    # A later wave may be the largest, or the first to reach some level.
+    levels = plan.beds_over is not None or runner.options.get("event") == "time_shift"
+    return not (levels or plan.scenario.waves.largest)
+
+
+def _may_move(plan: Plan, ensemble: Ensemble) -> Lanes:
+    """Tell which replicates have a peak that was seen, but that later days could still move.
+
+    Infections can rise so far without making another wave, and a lagging peak could follow them.
+    """
+    scenario, outcomes, rule = ensemble.scenario, ensemble.outcomes, ensemble.scenario.waves
+    threshold = rule.threshold * scenario.population / 100_000
+    reach = np.maximum(rule.factor * outcomes["last_infections"], threshold)
+    noisy = [outcomes[peak] < _NOISY for peak in occurring(scenario, dict.fromkeys(PEAKS, ""))]
+    goes_on = (outcomes["last_at_risk"] > 0) | has_imports(plan.scenario, plan.values)
+    return goes_on & np.any([2 * reach > outcomes["peak_infections"], *noisy], axis=0)
+
+
+def _unfinished(runner: Runner, plan: Plan, ensemble: Ensemble) -> Lanes:
+    """Tell which replicates have a date that is still open."""
+    groups = [name for name, people in plan.scenario.group_sizes.items() if people and plan.keep]
     # With imports, an epidemic that has died out can start again.
     imports = np.any(has_imports(plan.scenario, plan.values))
     days = [f"{event}_day" for event in EVENTS]
     if plan.beds_over is not None or runner.options.get("event") == "peak_beds":
         days.append("peak_beds_day")
-    bounds = [Bounds.of(ensemble, day, imports) for day in days]
-    bounds += [Bounds.of(ensemble.group(n), day, imports) for n in groups for day in days]
-    return all((bound.known | bound.past).all() for bound in bounds)
+    parts = [ensemble, *map(ensemble.group, groups)]
+    bounds = [Bounds.of(part, day, imports) for part in parts for day in days]
+    return ~np.all([bound.known | bound.past for bound in bounds], axis=0)

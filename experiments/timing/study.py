@@ -93,7 +93,8 @@ def study_timing(asked: Timing) -> Results:
         runner.plan(case, keep=KEEP if case == focus else 0, summed=case == focus)
         for case in distinct
     ]
-    ensembles = run_until_peaked(runner, plans, limit, by_group=list(distinct).index(focus))
+    whole = [i for i, case in enumerate(distinct) if case in (focus, steps["chance"])]
+    ensembles = run_until_peaked(runner, plans, limit, whole)
     runs = dict(zip(distinct, ensembles, strict=True))
 
     grid = grid or {(n, np.nan, np.nan): case for n, case in own.items()}
@@ -136,9 +137,8 @@ def study_timing(asked: Timing) -> Results:
     many = _for_variance(runner)
     summary["two_clusters"] = peak_clusters(runs[focus]) if event == f"peak_{lead}" else None
     if len(steps) > 1 or focus.variants:
-        start = focus.replace(end=runs[focus].scenario.end)
-        summary["variance"] = split_variance(start, event, many, limit)
-        tables["sobol"] = rank_sources(start, event, many, limit)
+        summary["variance"] = split_variance(focus, event, many, limit)
+        tables["sobol"] = rank_sources(focus, event, many, limit)
     if others := [each.name for each in focus.variants if each.name != focus.waves.variant]:
         waves = {name: _own_wave(focus, name, runner, limit) for name in others}
         summary["variant_variance"] = {

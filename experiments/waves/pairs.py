@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from abm import Ensemble
 from abm.compiled.wave_search import PAST
@@ -122,6 +121,8 @@ def paired(a: Bounds, b: Bounds, *, later_is_better: bool) -> dict[str, Any]:
         "q50": np.nan,
     }
     if both.sum() > 1:
+        from scipy import special  # It would take a tenth of the time of `run`.
+
         x, y = a.least[both], b.least[both]
         change = y - x
         reach = special.stdtrit(len(change) - 1, 0.975) * change.std(ddof=1) / len(change) ** 0.5
