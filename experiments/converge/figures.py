@@ -4,12 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 
 from abm.engines import ENGINES
 from deterministic.noise import Z95
-from experiments.assumptions.figures import schedules_section
 from experiments.converge.dates import TRUSTED
 from experiments.output import style
 from experiments.output.results import Results
@@ -32,12 +30,11 @@ def draw(results: Results) -> list[Section]:
         checks = [_beside_counts(table, results), _bias(table, what)]
     else:
         checks = [_distance(table, results), _spread(table, results), _bias(table, what)]
-        checks.append(_precision(results.tables["precision"]))
     if "convergence_variants" in results.tables:
         checks[1:1] = _variants(results.tables["convergence_variants"])
     if "convergence_dates" in results.tables:
         checks[1:1] = _dates(results)
-    return checks + schedules_section({results.scenario.name: results.scenario})
+    return checks
 
 
 def _by_population(
@@ -224,17 +221,3 @@ def _bias(table: pd.DataFrame, what: str) -> Section:
         f"{share.iloc[-1]} in the largest."
     )
     return Section("bias", "Bias", text, style.legend(figure, axes), alt)
-
-
-def _precision(batches: pd.DataFrame) -> Section:
-    figure, (ax,) = style.panels(height=2.8)
-    sns.scatterplot(batches, x="replicates", y="error", color=BLUE, label="Measured", ax=ax)
-    _root_law(ax, batches["replicates"], (1, batches["error"].iloc[0]))
-    what = batches["outcome"].iloc[0].removeprefix("total_")
-    ax.set(xlabel="Replicates", ylabel=f"Standard error of mean {what}")
-    text = (
-        "Four times the replicates should halve the error of a mean. It is measured in batches, "
-        f"cut from the replicates at {batches['population'].iloc[0]:,} people."
-    )
-    alt = f"The error of mean {what} against the number of replicates, beside the line of theory."
-    return Section("precision", "More replicates", text, style.legend(figure, [ax]), alt)

@@ -363,6 +363,6 @@ REPORT = Report(
     words=_words,
     tables="convergence convergence_dates checks precision convergence_with_imports "
     "convergence_variants",
-    figures="dates variants distance spread bias precision schedules",
+    figures="dates variants distance spread bias",
     details="spread",
 )

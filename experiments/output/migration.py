@@ -111,7 +111,6 @@ def _leave_out_illustration(summary: Summary, tables: Tables) -> None:
     for name in ("groups", "variant_variance"):
         summary.pop(name, None)
     summary |= {"variance": None, "two_clusters": None}
-    summary["focus"]["central_replicate"] = None
 
 
 def _tables_within(value: Any) -> Iterator[Summary]:

@@ -3,12 +3,10 @@
 from collections.abc import Mapping
 
 import pandas as pd
-import seaborn as sns
 
 from deterministic import Scenario
 from deterministic.paper_equations import PAPER
 from deterministic.scenario.nyc import CAPACITIES
-from experiments.assumptions.figures import schedules_section
 from experiments.observed.figures import observed_section
 from experiments.output import style
 from experiments.output.results import Results
@@ -35,7 +33,7 @@ def draw(results: Results) -> list[Section]:
     ]
     if "observed" in details:
         sections.append(observed_section(details["lockdown"], details["observed"], scenario))
-    return sections + schedules_section({scenario.name: scenario}, own_policy=False)
+    return sections
 
 
 def _daily_deaths(curves: pd.DataFrame, scenario: Scenario) -> Section:
@@ -68,9 +66,7 @@ def _tradeoff(tables: Mapping[str, pd.DataFrame]) -> Section:
         for (tests, rows), color in zip(tables["tradeoff"].groupby("tests"), PALETTE, strict=False):
             x = 100 * rows["relaxation"]
             ax.fill_between(x, rows["q025"], rows["q975"], color=color, alpha=0.25, lw=0)
-            sns.lineplot(
-                x=x, y=rows["deterministic_deaths"], color=color, label=f"{tests:,} tests", ax=ax
-            )
+            ax.plot(x, rows["deterministic_deaths"], color=color, label=f"{tests:,} tests")
         x, y = 100 * published["relaxation"], published["paper_deaths"]
         ax.plot(x, y, "x", color=INK, mew=1.2, label="Published")
         ax.set(xlabel="Relaxation, %", ylabel="Deaths by the end")

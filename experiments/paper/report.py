@@ -83,6 +83,6 @@ REPORT = Report(
     title="Can the paper be reproduced?",
     words=_words,
     tables="paper tradeoff corrections misfit",
-    figures="daily_deaths tradeoff overview observed log_scale schedules",
+    figures="daily_deaths tradeoff overview observed log_scale",
     details="daily_deaths lockdown observed",
 )

@@ -13,11 +13,10 @@ from experiments.assumptions.words import schedules
 from experiments.observed.figures import observed_section
 from experiments.output import style
 from experiments.output.results import Results
-from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE
+from experiments.output.style import BLUE, GREY, INK, ORANGE
 from experiments.output.wording import (
     EVENT_NAMES,
     FIELD,
-    UNITS,
     Section,
     amount,
     counted,
@@ -43,12 +42,10 @@ from experiments.waves.peaks import causes
 
 # A replicate that jumps by this share of the band's width each day would scribble over it.
 _JAGGED = 0.04
-# No more panels than this show a user's compartments.
-_MOST_PANELS = 8
 
 
 def draw(results: Results) -> list[Section]:
-    """Draw all that shows something."""
+    """Draw what answers something in this run."""
     scenario, details = results.scenario, results.details
     logs = log_section({"Mean of the replicates": _band(results, "new_deaths")}, scenario)
     limit = results.summary.get("beds_over")
@@ -56,18 +53,16 @@ def draw(results: Results) -> list[Section]:
     sections = [_bands(results), *beds, *logs, *_timing(results)]
     for kind in kinds(results):
         sections += part_sections(kind)
-    if scenario.vaccination:
-        sections.append(_vaccination(results))
-    if scenario.compartments:
-        sections.append(_compartments(results))
     if "observed" in details:
         sections.append(observed_section(results.tables["bands"], details["observed"], scenario))
     sections += schedules_section({scenario.name: scenario})
-    if has_reproduction_number(scenario):
-        sections.append(_reproduction(results))
-    sections += [*_effort(results), *_deviation(results)]
+    sections += [*_contact(results), *_deviation(results)]
     sections += curves_section(details["curves"], scenario, results.summary["central_replicate"])
-    return [*sections, *_people(results), flow_section(scenario)]
+    if "transmission" in results.summary and has_reproduction_number(scenario):
+        sections += _transmission(results)
+    if scenario.compartments or scenario.transitions:
+        sections.append(flow_section(scenario))
+    return sections
 
 
 def _draw_series(ax: Axes, results: Results, series: str, *, deviation: bool = False) -> None:
@@ -160,131 +155,34 @@ def _timing(results: Results) -> list[Section]:
     return [Section("timing", "When the wave comes", text, style.legend(figure, axes), alt)]
 
 
-def _strays(results: Results, series: str, plan: str) -> bool:
-    """Tell whether replicates leave a schedule by enough to be seen."""
-    planned = schedules(results.scenario)[plan]
-    gaps = _band(results, series)[["q025", "q975"]].sub(planned, axis=0).abs()
-    return bool(gaps.max().max() > max(0.02 * planned.max(), plan == "tests"))
-
-
-def _reproduction(results: Results) -> Section:
-    shown = ["reproduction_number"]
-    if _strays(results, "contact", "contact"):
-        shown.append("contact")
-    figure, axes = style.panels(1, len(shown), height=2.4)
-    for ax, series in zip(axes, shown, strict=True):
-        _draw_series(ax, results, series)
-    axes[0].axhline(1, color=INK, lw=0.6)
-    text = (
-        "The effective reproduction number is how many people a new case would infect if that "
-        "day's conditions lasted. Above 1 the epidemic grows."
-    )
-    if "contact" in shown:
-        text += " Actual contact is the plan after any re-closing, season, caution and drift."
-        if results.scenario.groups:
-            text += " It is the mean over all groups' people."
-    median = _band(results, "reproduction_number")["q50"]
-    alt = (
-        f"The {listed(shown).replace('_', ' ')} by date. The median reproduction number starts at "
-        f"{median.iloc[0]:.2f}, ends at {median.iloc[-1]:.2f} and is above 1 on "
-        f"{counted((median > 1).sum(), 'day')}."
-    )
-    return Section(
-        "reproduction", "What drives the epidemic", text, style.legend(figure, axes), alt
-    )
-
-
-def _effort(results: Results) -> list[Section]:
-    shown = []
-    tested = results.scenario.model.has_tests
-    if tested and _strays(results, "tests_used", "tests"):
-        shown.append("tests_used")
-    if tested and _band(results, "contacts_traced")["q975"].any():
-        shown.append("contacts_traced")
-    closed = 100 * _band(results, "closed")
-    closes = bool(closed["mean"].any())
-    if not (rows := len(shown) + closes):
+def _contact(results: Results) -> list[Section]:
+    """Draw the actual contact and its effect, if it leaves the plan by enough to be seen."""
+    scenario, planned = results.scenario, schedules(results.scenario)["contact"]
+    gaps = _band(results, "contact")[["q025", "q975"]].sub(planned, axis=0).abs()
+    if not gaps.max().max() > 0.02 * planned.max():
         return []
-    figure, axes = style.panels(rows, 1, height=2.1, sharex=True)
-    for ax, series in zip(axes, shown, strict=False):
-        _draw_series(ax, results, series)
-    if closes:
-        style.line(axes[-1], closed["mean"], color=BLUE)
-        style.field(axes[-1], closed["deterministic"])
-        style.finish_timeline(axes[-1], results.scenario, "Replicates closed again, %")
-    text = "Contacts are traced on the day of the positive test."
-    if not tested:
-        text = "The share of the replicates that are in lockdown again."
-    told = [f"the median {_highest(results, series)}" for series in shown]
-    if closes:
-        told.append(f"up to {closed['mean'].max():.0f}% of replicates are closed again")
-    alt = f"Curves by date: {listed(told)}."
-    return [Section("effort", "The work that it takes", text, style.legend(figure, axes), alt)]
+    figure, axes = style.panels(1, 1 + has_reproduction_number(scenario), height=2.4)
+    _draw_series(axes[0], results, "contact")
+    text = "Actual contact is the plan after any re-closing, season, caution and drift."
+    if scenario.groups:
+        text += " It is the mean over all groups' people."
+    if has_reproduction_number(scenario):
+        _draw_series(axes[1], results, "reproduction_number")
+        axes[1].axhline(1, color=INK, lw=0.6)
+        text += (
+            " The effective reproduction number is how many people a new case would infect if that "
+            "day's conditions lasted. Above 1 the epidemic grows."
+        )
+    median = _band(results, "contact")["q50"]
+    alt = f"Contact by date. Its median runs from {median.min():.2f} to {median.max():.2f}."
+    figure = style.legend(figure, axes)
+    return [Section("reproduction", "What drives the epidemic", text, figure, alt)]
 
 
-def _median_and_field(ax: Axes, band: pd.DataFrame, label: str | None, color: str) -> None:
-    style.banded(ax, band, "q50", label, color, lw=1.3)
-    style.field(ax, band["deterministic"])
-
-
-def _vaccination(results: Results) -> Section:
-    scenario, bands = results.scenario, results.tables["bands"]
-    figure, (left, right) = style.panels(1, 2, height=2.6)
-    share = one_series(bands, "vaccinated") * 100 / scenario.population
-    _median_and_field(left, share, "Everybody", BLUE)
-    groups = results.tables.get("group_bands")
-    sizes = {name: people for name, people in scenario.group_sizes.items() if people}
-    if groups is not None and 1 < len(sizes) <= 6 and "vaccinated" in set(groups["series"]):
-        for (name, people), color in zip(
-            sizes.items(), (PALETTE[i] for i in (2, 4, 7, 9, 5, 6)), strict=False
-        ):
-            own = one_series(groups[groups["group"] == name], "vaccinated")["q50"] * 100 / people
-            style.line(left, own, style.label(name), color=color, lw=1)
-    flow = scenario.model.occurring(["admissions", "new_infections"])[0]
-    _median_and_field(right, one_series(bands, flow), None, BLUE)
-    theirs, what = one_series(bands, f"vaccinated.{flow}"), flow.removeprefix("new_")
-    _median_and_field(right, theirs, f"{what.capitalize()} of the vaccinated", ORANGE)
-    style.finish_timeline(left, scenario, "Vaccinated, % of the people", ticks=6)
-    style.finish_timeline(right, scenario, UNITS[flow], ticks=6)
-    text = (
-        "The vaccinated are those alive whose protection has not waned. Bands hold half and 95% "
-        "of the replicates, and dashed lines are the deterministic model."
-    )
-    alt = (
-        f"The vaccinated by date, who reach {percent(share['q50'].max() / 100)} of the people, and "
-        f"their {what} beside everybody's."
-    )
-    return Section("vaccination", "The vaccine", text, style.legend(figure, [left, right], 5), alt)
-
-
-def _compartments(results: Results) -> Section:
-    names = [own.name for own in results.scenario.compartments][:_MOST_PANELS]
-    figure, axes = style.grid(len(names), height=2.4)
-    told = []
-    for ax, name in zip(axes, names, strict=True):
-        band = one_series(results.tables["bands"], name)
-        style.shade(ax, band)
-        style.field(ax, band["deterministic"])
-        style.finish_timeline(ax, results.scenario, f"People in {shortened(name)}")
-        told.append(f"{amount(band['q50'].max())} in {name} on {day(band['q50'].idxmax())}")
-    text = "The people in each on every day. bands.csv has the numbers."
-    alt = f"Curves by date, with bands. The median reaches {listed(told)}."
-    return Section("compartments", "Your own compartments", text, style.legend(figure, axes), alt)
-
-
-def _people(results: Results) -> list[Section]:
-    """Draw who infected whom, if the run had agents and they infected anybody."""
-    if "transmission" not in results.summary or results.details["generation_intervals"].empty:
+def _transmission(results: Results) -> list[Section]:
+    """Draw who infected whom, if anybody did."""
+    if results.details["generation_intervals"].empty:
         return []
-    if not has_reproduction_number(results.scenario):
-        return []
-    sections, offspring = [_transmission(results)], results.tables["offspring"]
-    if (offspring["offspring"] * offspring["cases"]).any():
-        sections.append(_offspring(results))
-    return sections
-
-
-def _transmission(results: Results) -> Section:
     scenario = results.scenario
     figure, axes = style.panels(2, 2)
     grid = axes[0].get_subplotspec().get_gridspec()  # type: ignore[union-attr]
@@ -338,29 +236,4 @@ def _transmission(results: Results) -> Section:
     if not scenario.own_model:
         alt += f", with {percent(shares['before_symptoms'])} of transmission before symptoms"
     alt += "."
-    return Section("transmission", "Chains of infection", text, style.legend(figure, [top]), alt)
-
-
-def _offspring(results: Results) -> Section:
-    table = results.tables["offspring"]
-    figure, (left, right) = style.panels(1, 2)
-    caused = (table["offspring"] * table["cases"])[::-1]
-    left.plot(table["offspring"], table["cases"], "o", ms=3.5, color=BLUE)
-    style.log_axis(left, "y")
-    left.locator_params(axis="x", integer=True)
-    left.set(xlabel="People infected by a case", ylabel="Cases")
-    shares = ([0, *(100 * n.cumsum() / n.sum())] for n in (table["cases"][::-1], caused))
-    right.plot(*shares, color=BLUE, label="This replicate")
-    right.plot([0, 100], [0, 100], color=GREY, lw=0.8, label="If all were alike")
-    right.set(xlabel="Cases, the most infectious first, %", ylabel="Infections caused, %")
-    text = (
-        "The cases of the most typical replicate that ran their course. The dispersion k above is "
-        "measured within each day's cases, so that a lockdown does not pass for superspreading."
-    )
-    alt = (
-        f"How many people each case infected, from 0 to {table['offspring'].max()}, and the share "
-        "of all infections that the most infectious cases caused."
-    )
-    return Section(
-        "offspring", "How unevenly cases infect", text, style.legend(figure, [right]), alt
-    )
+    return [Section("transmission", "Chains of infection", text, style.legend(figure, [top]), alt)]

@@ -224,8 +224,7 @@ REPORT = Report(
     tables="deterministic bands replicates misfit line_list reproduction offspring "
     "group_bands group_replicates group_timing group_lags variant_replicates variant_timing "
     "variant_shares group_variant_timing vaccination_replicates group_vaccination_replicates",
-    figures="bands beds_over log_scale deviation timing curves schedules reproduction effort "
-    "observed transmission offspring groups lags first variants variant_timing vaccination "
-    "compartments model",
+    figures="bands beds_over log_scale deviation timing curves schedules reproduction "
+    "observed transmission groups lags first variants variant_timing model",
     details="examples curves observed cohorts generation_intervals",
 )

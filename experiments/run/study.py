@@ -31,7 +31,7 @@ from experiments.waves.steps import step_error
 
 _TOTALS = ("total_deaths", "total_infections", "total_admissions", "peak_beds")
 # The single replicates that figures show, and the series in which they do.
-_SHOWN, _DRAWN = 3, ("tests_used", "contacts_traced", "contact", "reproduction_number")
+_SHOWN, _DRAWN = 3, ("contact", "reproduction_number")
 
 
 @takes(Run)

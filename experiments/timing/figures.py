@@ -1,28 +1,29 @@
 """The figures of `timing`."""
 
+from typing import Any
+
 import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
-from deterministic import Scenario
 from deterministic.state import Array
-from experiments.assumptions.figures import schedules_section
 from experiments.output import style
-from experiments.output.dates import DateRange
+from experiments.output.dates import FEW, DateRange, Known
 from experiments.output.results import Results
 from experiments.output.rows import date_ranges, name_rows
-from experiments.output.style import BLUE, GREY, INK, ORANGE, PALETTE
-from experiments.output.wording import FIELD, Section, amount, listed
+from experiments.output.style import BLUE, INK, PALETTE, short
+from experiments.output.wording import FIELD, Section, amount, percent
 from experiments.parts.figures import part_sections
-from experiments.timing.grid_figure import grid_section
 from experiments.timing.information import TODAY
 from experiments.timing.parts import kinds
-from experiments.timing.tables import SOURCE_NAMES, event_noun, has_grid, source_name, studied
-from experiments.waves.figures import curves_section
+from experiments.timing.tables import SOURCE_NAMES, event_noun, has_grid, studied, tests_a_day
 from experiments.waves.peaks import of_event
 
 _MOST_INPUTS = 12
+# The colours of a median's shift from the deterministic date span at least so many days each way.
+_LEAST_SHIFT = 14
 
 
 def draw(results: Results) -> list[Section]:
@@ -33,17 +34,11 @@ def draw(results: Results) -> list[Section]:
     sections = [_sources(results)] if seen else []
     if "information" in tables and tables["information"]["sd_days"].notna().any():
         sections.append(_information(tables["information"], event_noun(summary)))
-    if "sobol" in tables and tables["sobol"]["total"].notna().any():
-        sections.append(_sobol(tables["sobol"], results.scenario, event_noun(summary)))
     for kind in kinds(results):
         sections += part_sections(kind)
-    sections += schedules_section({results.scenario.name: results.scenario})
     if has_grid(summary):
-        sections.append(grid_section(results))
-    if (central := summary["focus"]["central_replicate"]) is None:
-        return sections
-    note = "This is the scenario's own policy."
-    return sections + curves_section(results.details["curves"], results.scenario, central, note)
+        sections.append(_grid(results))
+    return sections
 
 
 def _sources(results: Results) -> Section:
@@ -112,25 +107,82 @@ def _information(table: pd.DataFrame, noun: str) -> Section:
     return Section("information", "What to measure first", text, style.legend(figure, [ax]), alt)
 
 
-def _sobol(table: pd.DataFrame, scenario: Scenario, noun: str) -> Section:
-    table = table.assign(source=[source_name(name, scenario) for name in table["source"]])
-    figure, (ax,) = style.panels(height=0.8 + 0.4 * len(table))
-    place = np.arange(len(table))
-    bars = (("first", "Alone", BLUE, -0.2), ("total", "With others", ORANGE, 0.2))
-    for order, label, color, shift in bars:
-        ax.barh(place + shift, table[order], height=0.38, color=color, label=label)
-        ax.hlines(place + shift, table[f"{order}_low"], table[f"{order}_high"], color="0.2", lw=1)
-    ax.set_yticks(place, table["source"])
-    ax.axvline(0, color=GREY, lw=0.8)
-    ax.invert_yaxis()
-    ax.set_xlabel("Share of the variance")
+def _grid(results: Results) -> Section:
+    """Draw a row of heat maps for each population."""
+    summary, table = results.summary, studied(results, "timing")
+    cells = pd.DataFrame([_cell(row) for row in table.to_dict("records")], table.index)
+    cells = cells.assign(tests=tests_a_day(table, summary), **table[["population", "relaxation"]])
+    reach, most = np.fmax(cells["shift"].abs().max(), _LEAST_SHIFT), np.fmax(cells["sd"].max(), 1)
+    what = "passing it" if summary["event"] == "beds_over" else "a wave"
+    maps = {
+        "chance": (f"Chance of {what}", "Blues", 0, 1),
+        "shift": ("Median date (deterministic date)", "RdBu_r", -2 * reach, 2 * reach),
+        "sd": ("SD of the date, days", "Oranges", 0, most),
+    }
+    rows = list(cells.groupby("population"))
+    height = 0.7 + 0.45 * cells["relaxation"].nunique()
+    figure, axes = style.panels(len(rows), 3, height=height, width_ratios=[1, 1.8, 1])
+    panel = iter(axes)
+    for population, own in rows:
+        for name, (title, colors, low, high) in maps.items():
+            ax = next(panel)
+            values, words = (
+                own.pivot(index="relaxation", columns="tests", values=column)[::-1]
+                for column in (name, f"{name}_label")
+            )
+            _heat_map(ax, values, words.to_numpy(), colors, low, high)
+            ax.set(
+                title=title if ax in axes[:3] else "",
+                xlabel="Tests a day" if ax in axes[-3:] else "",
+                ylabel=f"{population:,} people\nRelaxation" if name == "chance" else "",
+            )
     text = (
-        f"How much of the variance in the {table['of'].iloc[0]} of {noun} each "
-        "source causes, alone and together with others (Sobol indices, with 95% intervals). A "
-        "table of joint draws counts as one source, because its columns are not independent."
+        f"The date of {event_noun(summary)}. Red medians are later than the deterministic date, "
+        f"and blue ones earlier. † marks a cell with fewer than {FEW} dates, which has no colour; "
+        "* one with dates not seen; + a median that may be later; and a dash no date."
     )
-    if scenario.variants:
-        text += " Here chance includes a variant's arrival, whose share alone is not known."
-    shares = [f"{row.source} {row.total:z.2f}" for row in table.itertuples()]
-    alt = f"Bars of each source's share of the variance. Together with others: {listed(shares)}."
-    return Section("sobol", "What moves the date", text, style.legend(figure, [ax]), alt)
+    if summary["event"] == "beds_over" and len(rows) > 1:
+        text += " Smaller populations have the same beds per head."
+    alt = (
+        f"Grids of tests against relaxation, for each population. The chance of {what} runs from "
+        f"{percent(cells['chance'].min())} to {percent(cells['chance'].max())}, and the SD of the "
+        f"date up to {amount(cells['sd'].max())} days."
+    )
+    return Section("heat_maps", "Under each policy, and in each population", text, figure, alt)
+
+
+def _cell(row: dict[Any, Any]) -> dict[str, Any]:
+    """Return the value that colours each map, and its label."""
+    dates, field = DateRange.of(row, row["end"]), pd.Timestamp(row["deterministic"])
+    (median, known), few = dates.quantiles["q50"], 0 < dates.replicates < FEW
+    marks = "+" * (known in (Known.OR_LATER, Known.CENSORED)) + "†" * few
+    own = _date(median, past=known == Known.PAST) + marks
+    return {
+        "chance": row["chance"],
+        "chance_label": percent(row["chance"]).replace("under ", "<").replace("over ", ">"),
+        "shift": (median - field).days if median and dates.is_dated and not few else np.nan,
+        "shift_label": f"{own}\n({_date(field, past=row['deterministic_past'])})",
+        "sd": np.nan if few else dates.sd_seen,
+        "sd_label": dates.sd,
+    }
+
+
+def _date(date: Any, *, past: bool) -> str:
+    return "past" if past else "-" if pd.isna(date) else f"{date.day} {date:%b %Y}"
+
+
+def _heat_map(
+    ax: Axes, values: pd.DataFrame, labels: Any, colors: str, low: float, high: float
+) -> None:
+    """Colour and label cells, by tests across and relaxation down. Seaborn's redraws the figure."""
+    shown = values.to_numpy(float)
+    edges = (np.arange(size + 1) - 0.5 for size in shown.shape[::-1])
+    ax.pcolormesh(*edges, shown, cmap=colors, vmin=low, vmax=high, ec="w", lw=1)
+    look: dict[str, Any] = {"ha": "center", "va": "center", "size": 8, "in_layout": False}
+    for (y, x), label in np.ndenumerate(labels):
+        ax.text(x, y, label, color="w" if shown[y, x] > 0.55 * high else INK, **look)
+    ax.set_xticks(range(shown.shape[1]), [short(tests) for tests in values.columns])
+    ax.set_yticks(range(shown.shape[0]), [percent(share) for share in values.index])
+    ax.invert_yaxis()
+    ax.set_frame_on(False)
+    ax.grid(visible=False)

@@ -30,7 +30,6 @@ from experiments.timing.question import Timing
 from experiments.timing.report import REPORT
 from experiments.timing.tables import CELL, Cell, date_counts, event_rows
 from experiments.timing.variance import add_sources, rank_sources, split_variance
-from experiments.waves.curves import whole_curves
 from experiments.waves.peaks import leading_series, peak_clusters
 
 MAX_CELLS = 200
@@ -109,12 +108,7 @@ def study_timing(asked: Timing) -> Results:
     }
     if focus.sources:
         tables["information"] = information(runs[focus], event)
-    central = runs[focus].by_depth()[0]
-    details = {
-        "dates": date_counts(by_cell, events),
-        "source_dates": date_counts(by_source, events),
-        "curves": whole_curves(runs[focus], central),
-    }
+    details = {"source_dates": date_counts(by_source, events)}
     needed = replicates_needed(runs[focus], event, asked.quantile, asked.within_days)
     summary = runner.record(
         populations=sizes, tests=capacities or None, relaxations=shares or None, limit=limit,
@@ -128,7 +122,7 @@ def study_timing(asked: Timing) -> Results:
         "focus": {
             "population": focus.population,
             "uncertain": focus.space.varied,
-            "central_replicate": central,
+            "central_replicate": runs[focus].by_depth()[0],
         },
     }  # fmt: skip
     by_group, of_groups = study_groups(runs[focus], limit)

@@ -96,9 +96,7 @@ def log_section(deaths: Mapping[str, pd.DataFrame], scenario: Scenario) -> list[
     return [Section("log_scale", "Both waves, on a log scale", text, figure, alt)]
 
 
-def curves_section(
-    curves: pd.DataFrame, scenario: Scenario, central: int, note: str = ""
-) -> list[Section]:
+def curves_section(curves: pd.DataFrame, scenario: Scenario, central: int) -> list[Section]:
     """Draw the pointwise band beside the curve-based one, if they can be told from the line.
 
     `curves` is the table of `whole_curves`.
@@ -126,7 +124,7 @@ def curves_section(
         "When peaks fall on different days, a band made day by day is lower than the peaks "
         "themselves. The band made of whole curves encloses the most typical replicates (by "
         f"modified band depth), and keeps their heights. Replicate {central} has the most typical "
-        f"curve of infections. {note}"
+        "curve of infections."
     )
     alt = (
         f"Daily {listed([*shown.values()])} since reopening, with bands made day by day and from "
