@@ -125,9 +125,10 @@ def band_depth(curves: Array) -> Array:
     n = curves.shape[1]
     depth = np.zeros(n)
     weights = curves.std(axis=1)
-    for day, ordered, weight in zip(curves, np.sort(curves, axis=1), weights, strict=True):
-        below = np.searchsorted(ordered, day, side="left")
-        above = n - np.searchsorted(ordered, day, side="right")
+    for day, order, weight in zip(curves, np.argsort(curves, axis=1), weights, strict=True):
+        ordered = day[order]
+        below = np.searchsorted(ordered, ordered, side="left")
+        above = n - np.searchsorted(ordered, ordered, side="right")
         # A pair encloses the curve unless both are below it, or both above.
-        depth += weight * (n * (n - 1) - below * (below - 1) - above * (above - 1))
+        depth[order] += weight * (n * (n - 1) - below * (below - 1) - above * (above - 1))
     return depth / (weights.sum() * n * (n - 1) or 1)

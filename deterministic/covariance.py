@@ -6,7 +6,7 @@ those held, one lane can nudge a row in every group at once. A Jacobian is then 
 group plus a thin term for what passes between them, so the cost grows as the groups' square.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -21,8 +21,11 @@ from deterministic.model.table import DAY, Model, Phase
 from deterministic.scenario.core import Scenario
 from deterministic.state import Array, Lanes
 
+# Passes the days on, and may show how far the work has come.
+Watch = Callable[[Array], Iterable[Array]]
 
-def variances(scenarios: Sequence[Scenario], flow: str, since: int) -> Array:
+
+def variances(scenarios: Sequence[Scenario], flow: str, since: int, watch: Watch) -> Array:
     """Return the variance due to chance, as scenarios by days by recorded rows by parts.
 
     One more row has that of the running sum of a `flow`, from the day `since`.
@@ -31,7 +34,7 @@ def variances(scenarios: Sequence[Scenario], flow: str, since: int) -> Array:
     groups, kept, read = chain.x.shape[1], chain.overnight, chain.read_out()
     covariance = np.zeros((len(scenarios), groups, kept, groups, kept))
     variance = np.empty((len(scenarios), len(chain.inputs.days), len(read), 1 + groups))
-    for index, day in enumerate(chain.inputs.days):
+    for index, day in enumerate(watch(chain.inputs.days)):
         covariance = covariance[:, :, :kept, :, :kept]
         if index == since:
             covariance[:, :, -1] = covariance[..., -1] = 0

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from deterministic.checks import InputError, ModelWarning
-from deterministic.covariance import variances
+from deterministic.covariance import Watch, variances
 from deterministic.mean_field import mean_field
 from deterministic.model.table import Model
 from deterministic.model.vaccination import VACCINATED
@@ -85,14 +86,18 @@ def linear_noise(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index).reset_index()
 
 
-def noise_sds(scenarios: Sequence[Scenario], flow: str = "new_infections", since: int = 0) -> Array:
+def noise_sds(
+    scenarios: Sequence[Scenario], flow: str = "new_infections", since: int = 0, watch: Watch = iter
+) -> Array:
     """Return the SD around the mean field, as scenarios by days by recorded rows by parts.
 
     A last row has that of the running sum of a `flow`, from the day `since`.
     The scenarios share their days. Side by side, many without groups cost little more than one.
     """
     check_groups(scenarios[0])
-    return np.asarray(np.sqrt(np.maximum(variances(scenarios, flow, since), 0)))
+    # The matrices are small. Where the cores are busy, BLAS's threads take many times as long.
+    with threadpool_limits(1, "blas"):
+        return np.asarray(np.sqrt(np.maximum(variances(scenarios, flow, since, watch), 0)))
 
 
 def uptake_reached(scenario: Scenario, field: Array) -> int | None:

@@ -11,9 +11,10 @@ import numpy as np
 from abm.chance import measure_chance
 from abm.compiled.jit import source_digest
 from abm.compiled.recording import Log, Tally
-from abm.compiled.simd import aligned
+from abm.compiled.simd import WIDTH, aligned
 from abm.engines import ENGINES, engine_of
 from abm.ensembles.parquet import Parts, trajectory_writer
+from abm.ensembles.resources import progress_bar
 from abm.parts import WHOLE
 from abm.peaks import Onward
 from abm.variants import measure_split, totalled
@@ -101,7 +102,10 @@ class Block:
 
     def histories(self, part: int | slice = WHOLE) -> Iterator[Array]:
         """Run the replicates, as many at a time as suits the engine. Yields one part's history."""
-        return (run.history[:, :, part] for run in self.runs(self.count, summed=False))
+        with progress_bar("Trajectories", self.count) as bar:
+            for run in self.runs(self.count, summed=False):
+                bar.update(run.moments.count)
+                yield run.history[:, :, part]
 
     def runs(
         self,
@@ -118,6 +122,8 @@ class Block:
         scenario, engine = self.scenario, engine_of(self.engine, self.person_class)
         size, parts = engine.at_once(scenario), 1 + len(scenario.groups)
         days = scenario.days if days is None else days
+        if engine.resumes and not days:  # With no history to hold, whole vectors fit.
+            size = max(size, WIDTH)
         recorded = scenario.model.recorded
         every = np.arange(len(recorded))
         wanted = {*measured(scenario), *(f"{own.name}.new_infections" for own in scenario.variants)}
@@ -146,11 +152,12 @@ def _reused_space(shape: tuple[int, ...]) -> Array:
     return np.asarray(_thread.space[:size].reshape(shape))
 
 
-def reduce_block(block: Block) -> Reduction:
-    """Run a block and reduce it as it goes."""
+def reduce_block(block: Block, tell: Callable[[int], object] | None = None) -> Reduction:
+    """Run a block and reduce it as it goes. `tell` hears how many more replicates are done."""
     if block.build != build():
         raise InputError(f"a worker has secondwave {build()}, and this machine {block.build}")
-    moments, outcomes, kept, done = [], [], [], 0
+    moments: Moments | None = None
+    outcomes, kept, done = [], [], 0
     engine = ENGINES[block.engine]
     parts = slice(None if engine.has_people else 1)
     whole = block.count if block.parquet else block.keep
@@ -158,7 +165,7 @@ def reduce_block(block: Block) -> Reduction:
     as_it_is = block.keep >= 0.8 * block.count and not block.scenario.groups
     with trajectory_writer(block.parquet, block.scenario, block.first) as write:
         for run in block.runs(whole, aligned if as_it_is else _reused_space, summed=block.summed):
-            moments.append(run.moments)
+            moments = moments + run.moments if moments else run.moments
             found = run.history, run.values, run.onward, run.tally
             usual = measure(block.scenario, *found, beds_over=block.beds_over)
             split = measure_split(block.scenario, run.history, run.values, run.tally.totals)
@@ -169,5 +176,8 @@ def reduce_block(block: Block) -> Reduction:
                 kept.append(piece if as_it_is else piece.copy())
             write(run.history[:, :, WHOLE], block.first + done)
             done += run.moments.count
+            if tell:
+                tell(run.moments.count)
     joined = {name: np.hstack([own[name] for own in outcomes]) for name in outcomes[0]}
-    return Reduction(sum(moments[1:], moments[0]), joined, kept)
+    assert moments
+    return Reduction(moments, joined, kept)

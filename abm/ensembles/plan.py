@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from abm.engines import ENGINES, check_engine, resolve_engine
 from abm.ensembles.blocks import Block
 from abm.ensembles.parquet import Parts
+from abm.ensembles.resources import check_memory
 from abm.limits import MAX_REPLICATES
 from abm.streams import draw_values, resolve_seed
 from abm.waves import Outcomes
@@ -17,8 +18,10 @@ from deterministic import InputError, Scenario, checks
 from deterministic.state import Array, Lanes
 
 KEEP = 1000
-# Kept trajectories times days times series: about 2 GB.
-MAX_KEPT = 290_000_000
+# The sums of all blocks, which a checkpoint stores, hold at most so many numbers: 4 GB.
+_MOST_SUMS = 2**29
+# A replicate's outcomes in each part, and their copy in a table.
+_OUTCOMES = 60
 
 
 @dataclass(frozen=True)
@@ -101,26 +104,16 @@ def make_plan(
         sizes = (column.size for column in given.values())
         replicates = next(sizes, ENGINES[engine].default_replicates(scenario))
     replicates = checks.whole("replicates", replicates, 1, MAX_REPLICATES)
-    if replicates * len(scenario.groups) > MAX_REPLICATES:
-        raise InputError(
-            f"replicates times groups must be at most {MAX_REPLICATES:,}; with "
-            f"{len(scenario.groups)} groups, run up to {MAX_REPLICATES // len(scenario.groups):,}"
-        )
     for name, column in given.items():
         if column.shape != (replicates,):
             raise InputError(f"values of {name} must hold {replicates:,} numbers, one a replicate")
     beds_over = None if beds_over is None else checks.number("beds_over", beds_over)
     if beds_over is not None and not scenario.model.roles.admitted:
         raise InputError("a limit of beds needs a compartment with hospital = true; there is none")
-    seed = resolve_seed(seed)
+    seed, keep = resolve_seed(seed), min(checks.whole("keep", keep), replicates)
+    check_room(footprint(scenario, engine, replicates, keep, summed))
     varied = {**draw_values(scenario, seed, 0, replicates), **given}
     scenario.check_values(varied)
-    keep = min(checks.whole("keep", keep), replicates)
-    parts = 1 + len(scenario.groups) if ENGINES[engine].has_people else 1
-    if keep > KEEP:
-        checks.whole(
-            "keep", keep, 0, MAX_KEPT // (scenario.days * parts * len(scenario.model.series))
-        )
 
     lanes = ENGINES[engine].at_once(scenario)
     if block_size is None:
@@ -128,8 +121,29 @@ def make_plan(
         lane_days = scenario.days * lanes * max(len(scenario.groups), 1)
         most = 2_000_000 // lane_days if ENGINES[engine].resumes else 1
         block_size = lanes * max(min(replicates // (32 * lanes), most), 1)
+        fewest = replicates * _sums(scenario) // _MOST_SUMS if summed else 0
+        block_size = max(block_size, fewest + -fewest % lanes)
     block_size = checks.whole("block_size", block_size, 1)
     if ENGINES[engine].batched:
         block_size += -block_size % lanes
     options = summed, beds_over, person_class
     return Plan(scenario, replicates, seed, engine, keep, varied, block_size, *options)
+
+
+def _sums(scenario: Scenario) -> int:
+    return 2 * scenario.days * len(scenario.model.series) * (1 + len(scenario.groups))
+
+
+def footprint(scenario: Scenario, engine: str, replicates: int, keep: int, summed: bool) -> int:
+    """Estimate how many numbers an ensemble holds: its outcomes, trajectories and daily sums."""
+    parts, rows = 1 + len(scenario.groups), len(scenario.model.recorded)
+    outcomes = replicates * (parts * _OUTCOMES + len(scenario.space.varied))
+    kept = keep * scenario.days * rows * (parts if ENGINES[engine].has_people else 1)
+    # Adding a block's sums to the total takes copies of both.
+    return outcomes + kept + (4 * _sums(scenario) if summed else 0)
+
+
+def check_room(numbers: int) -> None:
+    """Refuse ensembles whose `footprint` does not fit in memory."""
+    advice = "use fewer replicates, groups or days, or keep fewer trajectories"
+    check_memory(numbers, "these replicates", advice)

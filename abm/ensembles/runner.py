@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from abm.engines import ENGINES
 from abm.ensembles.blocks import Block, Reduction
 from abm.ensembles.checkpoint import Checkpoint, locked, manifest_of, read_manifest, run_name
 from abm.ensembles.ensemble import Ensemble
 from abm.ensembles.parquet import Parts
-from abm.ensembles.plan import KEEP, Plan, make_plan
+from abm.ensembles.plan import KEEP, Plan, check_room, footprint, make_plan
+from abm.ensembles.resources import showing_progress
 from abm.ensembles.workers import reduce_blocks, resolve_workers
 from abm.parts import WHOLE
 from deterministic import InputError, Scenario, checks
@@ -72,6 +72,7 @@ def run_ensemble(
             "your class had changed"
         )
     with ExitStack() as stack:
+        stack.enter_context(showing_progress(progress))
         for folder in filter(None, (checkpoint, trajectories)):
             stack.enter_context(locked(Path(folder)))
         if seed is None and checkpoint:
@@ -92,7 +93,7 @@ def run_ensemble(
             parts.claim((block.first for block in blocks), resuming=bool(store and store.resuming))
         if store:
             store.begin()
-        reductions = _reductions(blocks, workers, client, store, progress)
+        reductions = _reductions(blocks, workers, client, store)
         ensemble = _gather(plan, stack.enter_context(closing(reductions)))
         if parts and not all(parts.has(block.first) for block in blocks):
             raise InputError(f"something else changed the files in {parts.folder} during the run")
@@ -103,9 +104,11 @@ def run_plans(
     plans: Sequence[Plan], *, workers: int | None = None, client: Any = None, progress: bool = True
 ) -> list[Ensemble]:
     """Run several ensembles as one queue of blocks, which keeps a cluster busy."""
+    check_room(sum(footprint(p.scenario, p.engine, p.replicates, p.keep, p.summed) for p in plans))
     blocks = [block for plan in plans for block in _blocks(plan, client)]
-    with closing(_reductions(blocks, resolve_workers(workers), client, None, progress)) as results:
-        return [_gather(plan, results) for plan in plans]
+    reductions = _reductions(blocks, resolve_workers(workers), client, None)
+    with showing_progress(progress), closing(reductions):
+        return [_gather(plan, reductions) for plan in plans]
 
 
 def _blocks(plan: Plan, client: Any, parts: Parts | None = None) -> list[Block]:
@@ -113,24 +116,15 @@ def _blocks(plan: Plan, client: Any, parts: Parts | None = None) -> list[Block]:
 
 
 def _reductions(
-    blocks: list[Block], workers: int, client: Any, store: Checkpoint | None, progress: bool
+    blocks: list[Block], workers: int, client: Any, store: Checkpoint | None
 ) -> Generator[Reduction, None, None]:
     finished = [bool(store and store.has(block)) for block in blocks]
     todo = [block for block, done in zip(blocks, finished, strict=True) if not done]
-    with (
-        closing(reduce_blocks(todo, workers, client)) as fresh,
-        tqdm(
-            total=sum(block.count for block in blocks),
-            unit=" replicates",
-            disable=None if progress else True,
-            leave=False,
-        ) as bar,
-    ):
+    with closing(reduce_blocks(todo, workers, client)) as fresh:
         for block, done in zip(blocks, finished, strict=True):
             reduction = store.load(block) if store and done else next(fresh)
             if store and not done:
                 store.save(block, reduction)
-            bar.update(block.count)
             yield reduction
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from abm.engines import ENGINES
-from abm.ensembles.plan import KEEP, MAX_KEPT, Plan
+from abm.ensembles.plan import KEEP, Plan
+from abm.ensembles.resources import check_memory, tracked
 from abm.estimates import QUANTILES
 from abm.parts import WHOLE
 from deterministic import InputError, ModelWarning, checks
@@ -81,11 +82,8 @@ class Trajectories:
     def _room(self, names: Sequence[str], count: int, *groups: int) -> dict[str, Array]:
         checks.known("series", names, self._series)
         shape = *groups, self._plan.scenario.days
-        if count > (most := MAX_KEPT // (math.prod(shape) * len(names))):
-            raise InputError(
-                f"these trajectories would take over 2 GB; ask for up to {most:,} "
-                "replicates, or have run_ensemble write its trajectories to a folder"
-            )
+        advice = "ask for fewer replicates or series, or have run_ensemble write them to a folder"
+        check_memory(math.prod(shape) * count * len(names), "these trajectories", advice)
         real = self._plan.scenario.model.real_series
         return {n: np.empty((*shape, count), float if n in real else np.int64) for n in names}
 
@@ -134,7 +132,7 @@ def group_quantiles(plan: Plan, kept: Sequence[Array], series: Sequence[str]) ->
 def _in_step(plan: Plan, series: Sequence[str]) -> Iterator[list[Array]]:
     """Run the kept replicates again, all a few days at a time, which takes little memory."""
     runs, days = list(plan.block(0, plan.keep).runs(0, summed=False, days=0)), plan.scenario.days
-    for done in range(0, days, _DAYS_AT_ONCE):
+    for done in tracked(range(0, days, _DAYS_AT_ONCE), "Bands of the groups"):
         span = min(_DAYS_AT_ONCE, days - done)
         yield [run.onward(np.arange(run.history.shape[-1]), span, series) for run in runs]
 

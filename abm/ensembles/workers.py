@@ -9,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -18,6 +18,7 @@ import psutil
 from abm.engines import ENGINES
 from abm.ensembles import cluster
 from abm.ensembles.blocks import Block, Reduction, reduce_block
+from abm.ensembles.resources import progress_bar
 from deterministic import checks
 
 MAX_WORKERS = 1024
@@ -39,7 +40,15 @@ def reduce_blocks(
 ) -> Generator[Reduction, None, None]:
     """Yield the blocks' reductions in order, so that sums do not depend on who finishes first."""
     holds_gil = bool(blocks) and ENGINES[blocks[0].engine].has_agents
-    return map_in_order(reduce_block, blocks, workers, client, holds_gil=holds_gil)
+    with progress_bar("Replicates", sum(block.count for block in blocks)) as bar:
+        if client is None and not holds_gil:  # Threads can tell how far they are within a block.
+            work = partial(reduce_block, tell=bar.update)
+            yield from map_in_order(work, blocks, workers, None, holds_gil=False)
+            return
+        with closing(map_in_order(reduce_block, blocks, workers, client)) as reductions:
+            for reduction in reductions:
+                bar.update(reduction.moments.count)
+                yield reduction
 
 
 def map_in_order(

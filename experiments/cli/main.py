@@ -74,7 +74,9 @@ def entry() -> None:
         # A scenario's name may not fit the terminal's encoding.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Imports and agents make millions of lasting objects, which the collector would keep visiting.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
+    # The workers use the cores already, and BLAS's idle threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.raiseExceptions = False  # Nobody may be reading.
     status, stuck = main(), False
     for stream in streams:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from frozendict import frozendict
 
 from abm import Ensemble
 from abm.compiled.engine import Kernel
+from abm.ensembles.resources import tracked
 from abm.estimates import describe
 from abm.peaks import shift_start, timed_series
 from deterministic import Scenario
@@ -167,9 +168,10 @@ def theory_sds(*scenarios: Scenario) -> Array:
     Without deaths, the row before it has that of all infections.
     """
     summed = timed_series(scenarios[0])[0], shift_start(scenarios[0])
-    sds = noise_sds(scenarios, *summed)
+    theory = partial(noise_sds, scenarios, watch=partial(tracked, what="Noise theory"))
+    sds = theory(*summed)
     if not scenarios[0].model.deaths:
-        sds[:, :, -2] = (sds if summed == ("new_infections", 0) else noise_sds(scenarios))[:, :, -1]
+        sds[:, :, -2] = (sds if summed == ("new_infections", 0) else theory())[:, :, -1]
     return sds
 
 

@@ -16,7 +16,7 @@ from experiments.output.folder import check_folder
 from experiments.output.results import Report, Results
 
 _CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # The second is what Windows gives.
-_COMPILING = "Compiling the engine for this machine. It is kept, so later runs start at once."
+_COMPILING = "Compiling the engine for this machine, in about 15 s. Later runs start at once."
 
 
 def conduct(

@@ -134,10 +134,13 @@ def takes(record: Callable[P, Q]) -> Callable[[Callable[[Q], R]], Callable[P, R]
 
     def decorate(study: Callable[[Q], R]) -> Callable[P, R]:
         def function(*args: P.args, **kwargs: P.kwargs) -> R:
+            from abm.ensembles.resources import showing_progress
             from deterministic import checks
 
             checks.known("option", kwargs, signature.parameters)
-            return study(record(*args, **kwargs))
+            asked = record(*args, **kwargs)
+            with showing_progress(asked.progress):
+                return study(asked)
 
         # The options that all questions share come last.
         shared = [each.name for each in fields(Question)]

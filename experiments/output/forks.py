@@ -36,13 +36,14 @@ def can_fork() -> bool:
     return sys.platform == "linux" and alone and may_have_children()
 
 
-def map_in_forks(function: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
-    """Return `function` of each item, using up to `workers` processes. It must have no effects."""
+def map_in_forks(function: Callable[[T], R], items: Sequence[T], workers: int) -> Iterator[R]:
+    """Yield `function` of each item, using up to `workers` processes. It must have no effects."""
     workers = min(workers, len(items))
     if workers < 2 or not can_fork():
-        return [function(item) for item in items]
+        yield from map(function, items)
+        return
     with _forks(workers, lambda: _work.set((function, items))) as pool:
-        return list(pool.map(_do, range(len(items))))
+        yield from pool.map(_do, range(len(items)))
 
 
 def _do(number: int) -> Any:

@@ -17,6 +17,7 @@ from matplotlib.legend import Legend
 from matplotlib.transforms import Bbox
 from PIL import Image
 
+from abm.ensembles.resources import tracked
 from deterministic.version import __version__
 from experiments.output import style
 from experiments.output.forks import map_in_forks
@@ -58,7 +59,8 @@ def page_files(
         # The largest go first, so that the workers finish together.
         queue = sorted(sections, key=lambda section: -len(section.figure.axes))
         names = [section.name for section in queue]
-        drawn = dict(zip(names, map_in_forks(render, queue, workers), strict=True))
+        rendered = tracked(map_in_forks(render, queue, workers), "Figures", len(queue))
+        drawn = dict(zip(names, rendered, strict=True))
     body, appendix = split_appendix(answer)
     # The main figure comes right after the answer and its warnings.
     lead = next((i for i, passage in enumerate(body) if isinstance(passage, Heading)), len(body))
@@ -106,12 +108,16 @@ def render(section: Section) -> Images:
     if layout := figure.get_layout_engine():
         layout.execute(figure)
         figure.set_layout_engine(None)
-    wide = as_png(canvas)
-    figure.savefig(svg := io.BytesIO(), format="svg", dpi=DPI, metadata={"Date": None})
+    wide = as_png(canvas), _as_svg(figure)
     if not section.stacks:
-        return Images(wide, svg.getvalue(), None)
+        return Images(*wide, None)
     stack(figure)
-    return Images(wide, svg.getvalue(), as_png(FigureCanvasAgg(figure)))
+    return Images(*wide, _as_svg(figure))  # It takes half the time of a PNG.
+
+
+def _as_svg(figure: Figure) -> bytes:
+    figure.savefig(svg := io.BytesIO(), format="svg", dpi=DPI, metadata={"Date": None})
+    return svg.getvalue()
 
 
 def as_png(canvas: FigureCanvasAgg) -> bytes:
@@ -128,8 +134,12 @@ def stack(figure: Figure) -> None:
     axes = sorted(shown, key=lambda ax: (-round(ax.bbox.y1), ax.bbox.x0))
     heights = [_height(ax) for ax in axes]
     _repeat_labels(axes)
+    # The wide figure's renderer has measured most of the labels already.
+    canvas = (
+        figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
+    )
+    renderer = canvas.get_renderer()
     figure.set_figwidth(PHONE_WIDTH)
-    renderer = FigureCanvasAgg(figure).get_renderer()
     to_inches = figure.dpi_scale_trans.inverted()
 
     # Labels keep their size, so the room that they need is measured once.

@@ -1,6 +1,7 @@
 """Tables as CSV files that read back exactly."""
 
 import io
+import math
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.ensembles.resources import tracked
 from abm.estimates import describe
 from deterministic import InputError
 from experiments.output.forks import map_in_forks
@@ -54,7 +56,8 @@ def describe_columns(table: pd.DataFrame) -> dict[Any, Any]:
 def write_table(table: pd.DataFrame, path: Path, workers: int = 1) -> None:
     """Write a table, with users' text guarded against spreadsheets."""
     with path.open("wb") as file:
-        file.writelines(_pieces(table, workers))
+        count = math.ceil(len(table) / _ROWS_A_PIECE)
+        file.writelines(tracked(_pieces(table, workers), f"Writing {path.name}", count))
 
 
 def _pieces(table: pd.DataFrame, workers: int) -> Iterator[bytes]:

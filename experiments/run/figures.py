@@ -29,12 +29,11 @@ from experiments.parts.figures import part_sections
 from experiments.run.dates import present
 from experiments.run.flow_figure import flow_section
 from experiments.run.options import kinds, unchecked
-from experiments.waves.curves import one_series, shown_series
+from experiments.waves.curves import is_thin, one_series, shown_series
 from experiments.waves.figures import (
     beds_section,
     curves_section,
     draw_limit,
-    is_thin,
     log_section,
     range_above,
 )

@@ -11,7 +11,7 @@ import numpy as np
 
 from abm import Ensemble
 from abm.engines import ENGINES
-from abm.ensembles.plan import KEEP
+from abm.ensembles.plan import KEEP, check_room, footprint
 from abm.variants import timing_variant
 from abm.waves import DATED, EVENTS
 from deterministic import InputError, ModelWarning, Scenario, checks
@@ -88,6 +88,8 @@ def study_timing(asked: Timing) -> Results:
     }
     steps = add_sources(focus)
     distinct = dict.fromkeys([*grid.values(), *own.values(), *steps.values()])
+    # Drawing the values of them all would take long, so their room is checked first.
+    check_room(len(distinct) * footprint(focus, runner.engine, runner.replicates, 0, False))
     plans = [
         runner.plan(case, keep=KEEP if case == focus else 0, summed=case == focus)
         for case in distinct

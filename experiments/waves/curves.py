@@ -15,6 +15,8 @@ from experiments.waves.peaks import DEATHS, leading_series
 MAIN_SERIES = ("new_infections", "admissions", "hospital_beds", "new_deaths")
 ENVELOPES = (95, 50)
 _MOST_OWN = 4
+# A band is widest where its curve is steep. Under this share of the peak, the line hides it there.
+_THIN = 0.1
 
 
 def shown_series(*scenarios: Scenario) -> list[str]:
@@ -70,13 +72,23 @@ def bands(ensemble: Ensemble, names: Iterable[str]) -> pd.DataFrame:
     return stacked({name: band(ensemble, name) for name in names})
 
 
+def is_thin(band: pd.DataFrame) -> bool:
+    """Tell whether a frame of quantiles has a 95% band that could not be seen."""
+    return bool((band["q975"] - band["q025"]).max() <= _THIN * band["q975"].max())
+
+
 def whole_curves(ensemble: Ensemble, central: int) -> pd.DataFrame:
-    """Return bands, envelopes of central curves and replicate `central`, over the second wave."""
+    """Return bands, envelopes of central curves and replicate `central`, over the second wave.
+
+    Where the band is thin, it alone is given.
+    """
     scenario = ensemble.scenario
     start = counted_from(scenario, scenario.days - 1)
     last = "new_deaths" if leading_series(scenario) == DEATHS else "new_infections"
     level = ensemble.trajectories(last, replicates="kept").to_numpy()[start:].mean(axis=1)
     shown = slice(start, start + 15 + np.flatnonzero(level >= level.max() / 100)[-1])
+    if is_thin(infections := band(ensemble, "new_infections")[shown]):
+        return stacked({"new_infections": infections})
     frames = {}
     for series in scenario.model.occurring(("new_infections", "new_deaths")):
         frame = band(ensemble, series).assign(

@@ -13,18 +13,11 @@ from experiments.output.dates import DateRange
 from experiments.output.rows import date_ranges
 from experiments.output.style import BLUE, INK, ORANGE, PALETTE, RED
 from experiments.output.wording import UNITS, Section, amount, listed, percent
-from experiments.waves.curves import ENVELOPES, one_series
+from experiments.waves.curves import ENVELOPES, is_thin, one_series
 
-# A band is widest where its curve is steep. Under this share of the peak, the line hides it there.
-_THIN = 0.1
 # A first wave under this share of the second's height is hard to see beside it.
 _DWARFED = 0.2
 LIMIT = "0.35"
-
-
-def is_thin(band: pd.DataFrame) -> bool:
-    """Tell whether a frame of quantiles has a 95% band that could not be seen."""
-    return bool((band["q975"] - band["q025"]).max() <= _THIN * band["q975"].max())
 
 
 def range_above(ax: Axes, row: Mapping[str, Any], scenario: Scenario) -> None:

@@ -3,10 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from abm.compiled.engine import Kernel
+from abm.ensembles.resources import tracked
 from abm.peaks import counted_from
 from deterministic import Scenario
 from deterministic.inputs import make_inputs
+from deterministic.model.program import REPRODUCTION
 from deterministic.model.table import MAX_STEPS
 from deterministic.scenario.core import copied
 from experiments.output.wording import amount, day, listed
@@ -15,6 +19,7 @@ from experiments.output.wording import amount, day, listed
 _NOTABLE, _REMOVED = 0.02, 0.01
 # So many steps a day stand for continuous time, unless the scenario has nearly as many.
 _FINE = 64
+_DAYS_AT_ONCE, _ROWS = 28, ("new_infections", "new_deaths")
 _NAMES = {
     "total_infections": "total infections",
     "peak_infections": "highest daily infections",
@@ -50,8 +55,10 @@ def step_error(scenario: Scenario) -> dict[str, Any]:
 
 def _measured(scenario: Scenario, steps: int) -> dict[str, Any]:
     inputs = make_inputs(copied(scenario, steps_per_day=steps), engine=Kernel)
-    history = Kernel(inputs).advance(inputs.days, rows=["new_infections", "new_deaths"])
-    (infections, deaths), since = history[..., 0].T, counted_from(scenario)
+    kernel = Kernel(inputs, off=inputs.off | REPRODUCTION)
+    spans = tracked(range(0, scenario.days, _DAYS_AT_ONCE), f"Mean field in {steps} steps a day")
+    history = [kernel.advance(inputs.days[i : i + _DAYS_AT_ONCE], rows=_ROWS) for i in spans]
+    (infections, deaths), since = np.concatenate(history)[..., 0].T, counted_from(scenario)
     peak = since + int(infections[since:].argmax())
     return {
         "total_infections": infections.sum(),

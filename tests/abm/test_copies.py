@@ -101,9 +101,11 @@ def test_models_go_on_in_a_fresh_process():
         "import pickle, sys; models = pickle.load(sys.stdin.buffer); "
         "[model.run_model() for model in models]; pickle.dump(models, sys.stdout.buffer)"
     )
-    answer = subprocess.check_output(
-        [sys.executable, "-c", script], input=pickle.dumps(models), cwd=Path(__file__).parents[2]
-    )
+    # The pickles name this module, and another package called `tests` may be installed.
+    folder = [str(Path(__file__).parents[1])]
+    package = "import sys, types; sys.modules['tests'] = types.ModuleType('tests'); "
+    script = f"{package}sys.modules['tests'].__path__ = {folder!r}; {script}"
+    answer = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(models))
     for theirs, ours in zip(pickle.loads(answer), models, strict=True):
         assert not theirs.running
         assert_same_tables(ending(theirs), ending(ours))

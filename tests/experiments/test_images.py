@@ -26,7 +26,7 @@ from experiments.output.forks import map_in_forks, standby
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts deaf to it.
 try:
     with standby(lambda: time.sleep(600)):
-        map_in_forks(lambda _: (os.write(2, b"busy\n"), time.sleep(600)), "ab", 2)
+        list(map_in_forks(lambda _: (os.write(2, b"busy\n"), time.sleep(600)), "ab", 2))
 except KeyboardInterrupt:
     os._exit(130)
 """
@@ -66,9 +66,9 @@ def test_forks_share_the_work_and_keep_its_order(forking):
 @linux
 def test_a_fork_passes_on_its_error_and_its_death_is_one_in_a_line(forking):
     with pytest.raises(ValueError, match="many"):
-        map_in_forks(int, ["1", "many"], 2)
+        list(map_in_forks(int, ["1", "many"], 2))
     with pytest.raises(OSError, match="a worker died"):
-        map_in_forks(os._exit, [1, 1], 2)
+        list(map_in_forks(os._exit, [1, 1], 2))
 
 
 @linux

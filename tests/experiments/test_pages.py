@@ -102,7 +102,7 @@ def test_a_table_too_wide_for_a_terminal_goes_on_below_and_an_appendix_is_left_o
 def test_figures_are_drawn_only_where_they_show_something(city):
     town = run_scenario(TOWN.replace(initial_infected=3), replicates=20, seed=1)
     large, small = ({section.name for section in draw(results)} for results in (city, town))
-    assert large - small == {"log_scale", "deviation", "schedules", "effort"}
+    assert large - small == {"log_scale", "deviation", "schedules"}
     assert small - large == {"curves"}
 
 
@@ -158,6 +158,8 @@ def test_a_phone_loses_no_column_and_can_read_the_figures(city, tmp_path):
         images = page.locator("img").evaluate_all(
             "images => images.map(i => [i.width / i.naturalWidth, i.alt])"
         )
-        assert all(smallest[0] / 72 * 180 * scale >= 11 for scale, _ in images)
+        # An SVG has 96 pixels to the inch, and the PNG 180.
+        for (scale, _), dpi in zip(images, (96, 180), strict=True):
+            assert smallest[0] / 72 * dpi * scale >= 11
         assert f"{deaths['mean'].max():,.0f} after it" in images[0][1]
         assert page.get_by_text("scroll it sideways").is_visible()

@@ -32,8 +32,8 @@ def curves(figure):
 
 def test_a_loaded_result_draws_its_reports_figure_in_the_theme(folder):
     results, before = load_results(folder), dict(mpl.rcParams)
-    figure = results.plot("effort")
-    assert list(results.tables["deterministic"]["contacts_traced"]) in curves(figure)
+    figure = results.plot("bands")
+    assert list(results.tables["deterministic"]["admissions"]) in curves(figure)
     assert not figure.axes[0].spines["top"].get_visible()
     assert dict(mpl.rcParams) == before
 

@@ -80,10 +80,10 @@ def test_the_results_save_load_redraw_and_repeat(results, tmp_path):
     own = results.ensemble.group("old").variant_timing().loc["1.50", "peak"]
     assert timing.loc["old", "1.50", "peak"]["q50_date"] == own["q50"] > pd.Timestamp("2020-02-01")
     sections = {section.name: section for section in draw(stored)}
-    assert "variants variant_timing groups lags first vaccination compartments" in " ".join(
-        sections
-    )
-    drawn = sections["compartments"].figure.axes[0].lines[0].get_ydata()
+    assert "variants variant_timing groups lags first" in " ".join(sections)
+    assert list(sections)[-1] == "model"
+    (panel,) = (ax for ax in sections["bands"].figure.axes if ax.get_ylabel() == "People in ICU")
+    (drawn,) = (line.get_ydata() for line in panel.lines if line.get_label() == "Deterministic")
     assert drawn == pytest.approx(results.tables["deterministic"]["ICU"])
     assert stored.plot("ICU").axes[0].get_ylabel() == "ICU"
     with warnings.catch_warnings():

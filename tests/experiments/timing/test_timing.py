@@ -1,4 +1,5 @@
 import datetime as dt
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -6,6 +7,7 @@ import pytest
 
 from abm import run_ensemble
 from abm.estimates import QUANTILES
+from abm.waves import EVENTS
 from deterministic import Change, Distribution, Draws, ModelWarning, Scenario
 from experiments import study_timing
 from experiments.examples.files import load_example
@@ -133,21 +135,25 @@ def test_an_extinct_epidemic_runs_on_only_if_imports_could_start_it_again(source
     assert ensemble.scenario.end == (limit if goes_on else empty.end)
 
 
-def test_scouts_save_runs_and_change_neither_an_end_nor_a_date(monkeypatch):
-    # The first is too short for most replicates, and the second for a few that no scout is among.
-    town = NYC.rescale(85_510).replace(uncertain={"r0": Distribution("normal", mean=3.38, sd=0.01)})
-    runner, run, sizes = Runner.of(town, Question(replicates=128, seed=1)), Runner.run, []
-    monkeypatch.setattr(
-        Runner, "run", lambda *a: sizes.extend(p.replicates for p in a[1]) or run(*a)
+@pytest.mark.parametrize("population", [85_510, 8_551_000])
+def test_replicates_that_have_peaked_stop_and_change_neither_an_end_nor_a_date(
+    population, monkeypatch
+):
+    # Drift makes some waves very late, and gives others a second hump.
+    town = NYC.with_policy(tests=100_000, relaxation=0.75).rescale(population)
+    town = town.with_values(contact_drift=0.1).replace(
+        end="2020-12-31", uncertain={"r0": Distribution("normal", mean=3.38, sd=0.1)}
     )
-    plans = [runner.plan(town.replace(end=end)) for end in ("2020-07-01", "2020-09-30")]
-    scouted = run_until_peaked(runner, plans, dt.date(2022, 1, 1))
-    whole = sizes.count(128)
-    monkeypatch.setattr("experiments.timing.horizon._SCOUTS", 128)
-    for a, b in zip(scouted, run_until_peaked(runner, plans, dt.date(2022, 1, 1)), strict=True):
-        assert a.scenario.end == b.scenario.end > NYC.end
-        pd.testing.assert_frame_equal(pd.DataFrame(a.outcomes), pd.DataFrame(b.outcomes))
-    assert (whole, sizes.count(128) - whole) == (3, 4)
+    runner, run, counts = Runner.of(town, Question(replicates=501, seed=1)), Runner.run, []
+    monkeypatch.setattr(Runner, "run", lambda *a: counts.append(a[1][0].count) or run(*a))
+    plans = [runner.plan(town, summed=False)] * 2
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        some, every = run_until_peaked(runner, plans, dt.date(2022, 6, 1), whole=[1])
+    assert some.scenario.end == every.scenario.end > town.end
+    assert counts[0] == 501 > counts[1]
+    dates = ["wave_status", *(f"{event}_date" for event in EVENTS)]
+    pd.testing.assert_frame_equal(some.waves()[dates], every.waves()[dates])
+    pd.testing.assert_frame_equal(some.timing(), every.timing())
 
 
 @pytest.mark.parametrize(("together", "shares"), [(0, (1, 4, 9, 0)), (4, (1, 4, 9, 16))])
