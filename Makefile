@@ -32,17 +32,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# `make bench SIZE=tiny` only shows that they all run.
+BENCHMARKS = speed seir release groups filtering commands scale agents cluster reading
 bench: $(VENV)/.installed-bench $(VENV)/.installed-cluster
-	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.seir
-	$(BIN)/python -m benchmarks.release
-	$(BIN)/python -m benchmarks.groups
-	$(BIN)/python -m benchmarks.filtering
-	$(BIN)/python -m benchmarks.commands
-	$(BIN)/python -m benchmarks.scale
-	$(BIN)/python -m benchmarks.agents
-	$(BIN)/python -m benchmarks.cluster
-	$(BIN)/python -m benchmarks.reading
+	set -e; for name in $(BENCHMARKS); do BENCH_SIZE=$(SIZE) $(BIN)/python -m benchmarks.$$name; done
 
 studies: $(VENV)/.installed-parquet
 	$(BIN)/python -m benchmarks.manual $(DATA)

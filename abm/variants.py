@@ -102,9 +102,13 @@ def smoothed(curves: Array, window: int) -> Array:
     """Return the centred means along the first axis. Either end cuts the window short."""
     days, reach = np.arange(len(curves)), window // 2
     sums = np.zeros((len(days) + 1, *curves.shape[1:]))
-    np.cumsum(curves, axis=0, out=sums[1:])
+    for day in days:  # On long rows, `np.cumsum` takes several times as long.
+        np.add(sums[day], curves[day], out=sums[day + 1])
     first, after = np.maximum(days - reach, 0), np.minimum(days + reach + 1, len(days))
-    return np.asarray(((sums[after] - sums[first]).T / (after - first)).T)
+    means = sums[after]
+    means -= sums[first]
+    means /= (after - first).reshape(-1, *[1] * (curves.ndim - 1))
+    return means
 
 
 def _takes_hold(scenario: Scenario, infections: Array, imports: Array) -> Array:

@@ -9,10 +9,10 @@ import mesa
 
 from abm import PeopleModel, Person
 from abm.agents.people_model import finished_model
-from benchmarks.common import race, show
+from benchmarks.common import race, show, sized
 from deterministic import Scenario
 
-TOWN = Scenario.nyc(population=100_000)
+TOWN = Scenario.nyc(population=sized(100_000, 1000))
 
 
 class Idle(Person):
@@ -72,7 +72,7 @@ def main() -> None:
     finished_model(TOWN.rescale(1000), 1, 0)
     seconds = race(contenders, 3, time.process_time)
     show(
-        "100,000 people for 213 days, with the making of the agents.",
+        f"{TOWN.population:,} people for 213 days, with the making of the agents.",
         [
             {"": name, "CPU seconds": f"{own:.1f}", "Over do": f"{own / seconds['bare do']:.2f}"}
             for name, own in seconds.items()
@@ -80,7 +80,7 @@ def main() -> None:
     )
 
     rows = []
-    for population in (50_000, 200_000):
+    for population in sized((50_000, 200_000), (500,)):
         gc.collect()
         tracemalloc.start()
         finished_model(Scenario.nyc(population=population), 1, 0)

@@ -6,7 +6,7 @@ from distributed import Client
 
 from abm import run_ensemble
 from abm.ensembles.workers import resolve_workers
-from benchmarks.common import race, show
+from benchmarks.common import race, show, sized
 from deterministic import Scenario
 
 
@@ -16,7 +16,7 @@ def main() -> None:
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with Client(n_workers=resolve_workers(None), threads_per_worker=1, **loopback) as client:
         run(), run(client=client)
-        for count in (1000, 10_000, 100_000):
+        for count in sized((1000, 10_000, 100_000), (10,)):
             ways = {"Threads": None, "Cluster": client}
             seconds = race(
                 {k: partial(run, replicates=count, client=v) for k, v in ways.items()}, 3

@@ -1,6 +1,7 @@
 """Timing, memory and tables for the benchmarks."""
 
 import atexit
+import os
 import platform
 import shutil
 import subprocess
@@ -12,7 +13,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from statistics import median
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 from llvmlite import binding
@@ -20,23 +21,51 @@ from llvmlite import binding
 from abm.ensembles.workers import resolve_workers
 from experiments.output.wording import as_text
 
-RELEASE = "1474073"
+HERE = Path(__file__).resolve().parents[1]
+RELEASE = "e54b05c"
+# `make bench SIZE=tiny` only shows that every benchmark still runs. Its figures mean nothing.
+TINY = os.environ.get("BENCH_SIZE") == "tiny"
 K = TypeVar("K")
+T = TypeVar("T")
+Clock = Callable[[], float]
+
+
+def sized(full: T, tiny: T) -> T:
+    """Choose by the size at which the benchmarks run."""
+    return tiny if TINY else full
+
+
+def cpu_time() -> float:
+    """Return the processor seconds of this process and its finished children."""
+    return sum(os.times()[:4])
+
+
+def turns(
+    contenders: Mapping[K, Callable[[], object]], rounds: int, *clocks: Clock
+) -> list[dict[K, float]]:
+    """Return each one's median by each clock. They take turns, so a slow spell hits all alike."""
+    times: dict[K, list[Any]] = {name: [] for name in contenders}
+    for _ in range(sized(rounds, 1)):
+        for name, run in contenders.items():
+            start = [clock() for clock in clocks]
+            run()
+            times[name].append([clock() - at for clock, at in zip(clocks, start, strict=True)])
+    return [
+        {name: median(own[place] for own in found) for name, found in times.items()}
+        for place in range(len(clocks))
+    ]
 
 
 def race(
-    contenders: Mapping[K, Callable[[], object]],
-    rounds: int = 5,
-    clock: Callable[[], float] = time.perf_counter,
+    contenders: Mapping[K, Callable[[], object]], rounds: int = 5, clock: Clock = time.perf_counter
 ) -> dict[K, float]:
-    """Return each one's median seconds. They take turns, so that a slow spell hits all alike."""
-    times: dict[K, list[float]] = {name: [] for name in contenders}
-    for _ in range(rounds):
-        for name, run in contenders.items():
-            start = clock()
-            run()
-            times[name].append(clock() - start)
-    return {name: median(seconds) for name, seconds in times.items()}
+    """Return each one's median seconds, in `turns`."""
+    return turns(contenders, rounds, clock)[0]
+
+
+def cold(cache: str) -> dict[str, str]:
+    """Return an environment in which the kernels are compiled afresh, into the folder `cache`."""
+    return dict(os.environ) | sized({"NUMBA_CACHE_DIR": cache}, {})
 
 
 def in_new_process(code: str, env: Mapping[str, str] | None = None) -> tuple[float, float]:
@@ -68,10 +97,11 @@ def show_machine() -> None:
 @cache
 def released() -> Path:
     """Unpack the release that speed is measured against, and return its folder."""
-    root = Path(__file__).parents[1]
+    if TINY:  # This checkout stands in, since its kernels are compiled.
+        return HERE
     folder = Path(tempfile.mkdtemp(prefix="secondwave-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=root, capture_output=True)
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=HERE, capture_output=True)
     if archive.returncode:
         sys.exit(f"this benchmark needs a clone whose history has the release, {RELEASE}")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from abm.compiled.luck import DaysLuck
 from abm.engines import BATCH
-from benchmarks.common import race, show, show_machine
+from benchmarks.common import race, show, show_machine, sized
 from benchmarks.simulated_places import START, simulate_place
 from deterministic import Scenario
 from deterministic.chain import Chain, Inputs, expected
@@ -25,7 +25,7 @@ from experiments.filtering.assumptions import Assumptions
 from experiments.filtering.filter import Filter
 from experiments.filtering.settings import PARTICLES
 
-POPULATION, WEEKS, ROUNDS = 5_000_000, 52, 3
+POPULATION, WEEKS, ROUNDS = 5_000_000, sized(52, 4), 3
 SERIES = ["deaths", "positives", "beds"]
 
 

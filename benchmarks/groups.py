@@ -8,13 +8,13 @@ import numpy as np
 
 from abm import run_ensemble
 from benchmarks import peers
-from benchmarks.common import race, show
+from benchmarks.common import race, show, sized
 from deterministic import Change, Group, Scenario, Vaccination, Variant
 from experiments.output.wording import amount
 
-COUNTS = (2, 4, 8, 16, 100)
+COUNTS = sized((2, 4, 8, 16, 100), (2,))
 # Replicates times groups in each timed run.
-LANES = 25_600
+LANES = sized(25_600, 32)
 
 
 def ages(count: int) -> Scenario:
@@ -97,7 +97,7 @@ def larger_models() -> None:
         "A vaccine and a variant, yet to come": with_options(city, "2030-01-01"),
         "A vaccine and four variants, yet to come": with_options(city, "2030-01-01", 4),
     }
-    seconds = race({name: partial(ensemble, own, 2112) for name, own in models.items()})
+    seconds = race({name: partial(ensemble, own, sized(2112, 2)) for name, own in models.items()})
     show("New York with a larger model, over New York with the paper's.", [
         {
             "": name,
@@ -113,7 +113,8 @@ def beside_epydemix() -> None:
     if not importlib.util.find_spec("epydemix"):
         print('epydemix is left out; to include it: pip install ".[bench]"')
         return
-    scenario, today, deaths = ages(16), with_options(ages(16), "2020-06-01"), {}
+    scenario = ages(16).replace(end=sized("2020-09-30", "2020-03-08"))
+    today, deaths = with_options(scenario, "2020-06-01"), {}
     runs = {
         "secondwave": (partial(ensemble, scenario, keep=800), 800),
         "epydemix, this model": (peers.epydemix(scenario), 3),
@@ -124,7 +125,7 @@ def beside_epydemix() -> None:
     for run, _ in runs.values():
         run(1)
     seconds = race({n: lambda n=n: deaths.update({n: runs[n][0](runs[n][1])}) for n in runs}, 3)
-    show("16 ages for 213 days, on one core.", [
+    show(f"16 ages for {scenario.days} days, on one core.", [
         {
             "": name,
             "Replicates/s": amount(count / seconds[name]),

@@ -8,10 +8,9 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import in_new_process, show, show_machine
+from benchmarks.common import in_new_process, show, show_machine, sized
 
-COUNTIES = 3200
-ROUNDS = 5
+COUNTIES, ROUNDS, MEGABYTES = sized((3200, 5, 49), (10, 1, 0.01))
 # Each contender times itself, so that starting Python and importing do not flatter the ratio.
 # Libraries load their tables on first use, so both read a file of one row before the clock starts.
 TIMED = """
@@ -54,7 +53,7 @@ def measure(call: str, clock: Path) -> tuple[float, float]:
     return float(clock.read_text()), memory
 
 
-def main(megabytes: float = 49) -> None:
+def main(megabytes: float = MEGABYTES) -> None:
     """Read one county, and the sum of all, from each layout."""
     show_machine()
     rows: list[dict[str, object]] = []

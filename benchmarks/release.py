@@ -1,6 +1,5 @@
 """The engine against the release's, on one core: replicates, options and the first compile."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -12,11 +11,10 @@ from pathlib import Path
 from abm import run_ensemble
 from abm.compiled.engine import Kernel, compiled_inputs
 from abm.engines import ENGINES
-from benchmarks.common import RELEASE, race, released, show
+from benchmarks.common import HERE, RELEASE, cold, race, released, show, sized
 from deterministic import Scenario
 
-HERE = Path(__file__).parents[1]
-REPLICATES = 10_000
+REPLICATES = sized(10_000, 32)
 SCENARIOS = {"NYC": "", "85,510 people": "population=85_510", "50% relaxation": "relaxation=0.5"}
 OPTIONS = {
     "Off": {},
@@ -42,7 +40,7 @@ for line in sys.stdin:
 def version_in(folder: Path, cache: str) -> Iterator[Callable[[str], str]]:
     """Yield a function that has the code in `folder` run an ensemble, given its arguments."""
     with subprocess.Popen(
-        [sys.executable, "-c", _SERVER], cwd=folder, env=os.environ | {"NUMBA_CACHE_DIR": cache},
+        [sys.executable, "-c", _SERVER], cwd=folder, env=cold(cache),
         stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
     ) as server:  # fmt: skip
 

@@ -1,11 +1,10 @@
 """Start-up, memory, and how time follows replicates, days and population."""
 
-import os
 import tempfile
 from functools import partial
 
 from abm import run_ensemble
-from benchmarks.common import in_new_process, race, show
+from benchmarks.common import cold, in_new_process, race, show, sized
 from deterministic import Scenario
 
 _RUN = """
@@ -19,9 +18,9 @@ tables = ensemble.bands(), ensemble.waves(), ensemble.timing()
 def main() -> None:
     """Print two tables."""
     with tempfile.TemporaryDirectory() as cache:
-        env = {**os.environ, "NUMBA_CACHE_DIR": cache}
         sizes = {"1, cold": 1, "1, warm": 1, "100,000": 10**5, "1,000,000": 10**6}
-        runs = {name: in_new_process(_RUN.format(n), env) for name, n in sizes.items()}
+        sizes = sized(sizes, {"1, warm": 1})
+        runs = {name: in_new_process(_RUN.format(n), cold(cache)) for name, n in sizes.items()}
     show(
         "A whole process on all cores, with bands, waves and timing.",
         [
@@ -38,7 +37,9 @@ def main() -> None:
         "Steady epidemic, 213 days": endemic,
         "Steady epidemic, 852 days": endemic.replace(end="2022-07-01"),
     }
-    run = partial(run_ensemble, replicates=5440, seed=1, workers=1, keep=0, progress=False)
+    run = partial(
+        run_ensemble, replicates=sized(5440, 16), seed=1, workers=1, keep=0, progress=False
+    )
     seconds = race({name: partial(run, scenario) for name, scenario in cases.items()})
     show(
         "Time on one core, over that of NYC.",

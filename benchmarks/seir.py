@@ -9,7 +9,7 @@ import numpy as np
 from abm import run_ensemble
 from abm.engines import ENGINES
 from benchmarks import peers
-from benchmarks.common import race, show, show_machine
+from benchmarks.common import race, show, show_machine, sized
 from deterministic import Compartment, Scenario, Transition
 from deterministic.chain import Chain
 from deterministic.inputs import make_inputs
@@ -80,7 +80,7 @@ def contenders() -> dict[str, tuple[Scenario, Run, int]]:
 def main() -> None:
     """Print a table."""
     show_machine()
-    runs = contenders()
+    runs = {name: (own, run, sized(n, 2)) for name, (own, run, n) in contenders().items()}
     infections = {name: run(count) for name, (_, run, count) in runs.items()}
     seconds = race({name: partial(run, count) for name, (_, run, count) in runs.items()})
     each = {name: seconds[name] / count / draws(own) for name, (own, _, count) in runs.items()}

@@ -16,7 +16,7 @@ from abm.compiled.simd import copy
 from abm.compiled.space import make_room
 from abm.engines import ENGINES
 from benchmarks import peers
-from benchmarks.common import race, show, show_machine
+from benchmarks.common import race, show, show_machine, sized
 from deterministic import Scenario
 from deterministic.chain import Chain
 from deterministic.inputs import make_inputs
@@ -26,6 +26,7 @@ from experiments.output.wording import amount
 _STEPS = Chain(make_inputs(Scenario.nyc())).steps
 DRAWS = Scenario.nyc().days * sum(len(step.rates) for step in _STEPS)
 LANES = ENGINES["compiled"].lanes
+BLOCKS = sized((1024, 2048, 4096, 8192), (16,))
 _NUMBERS = np.arange(LANES, dtype=np.uint64)
 STREAM = Stream(True, np.uint64(1), _NUMBERS, _NUMBERS)
 
@@ -56,9 +57,7 @@ def random_bits(stream: Stream, count: int) -> None:
 
 def contenders(scenario: Scenario) -> dict[str, tuple[Callable[[int], float | None], int]]:
     """Name each way to run replicates, with a number of them that takes a few seconds."""
-    trial = race(
-        {n: partial(numpy_in_blocks_of, n, scenario, n) for n in (1024, 2048, 4096, 8192)}, 1
-    )
+    trial = race({n: partial(numpy_in_blocks_of, n, scenario, n) for n in BLOCKS}, 1)
     best = min(trial, key=lambda lanes: trial[lanes] / lanes)
     found = {
         f"numpy, blocks of {best:,}": (partial(numpy_in_blocks_of, best, scenario), best),
@@ -106,7 +105,7 @@ def main() -> None:
     show_machine()
     scenario, deaths = Scenario.nyc(), {}
     ensemble(scenario, "compiled", 1, 1)
-    runs = contenders(scenario)
+    runs = {name: (run, sized(count, 1)) for name, (run, count) in contenders(scenario).items()}
     for run, _ in runs.values():
         run(1)  # Compile.
     seconds = race({n: lambda n=n: deaths.update({n: runs[n][0](runs[n][1])}) for n in runs})

@@ -15,6 +15,8 @@ T = TypeVar("T")
 # A container's limit, which psutil does not see: in cgroups 2, and in cgroups 1.
 _LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} left"
+# A bar waits so many seconds, so that quick work shows none.
+_DELAY = 1
 _wanted = ContextVar("progress", default=True)
 
 
@@ -46,13 +48,12 @@ def showing_progress(wanted: bool) -> Iterator[None]:
         _wanted.reset(token)
 
 
-def progress_bar(what: str, total: int | None, items: Iterable[Any] | None = None) -> Any:
-    """Return a bar for standard error, which appears on a terminal once a second has passed."""
-    hidden = None if _wanted.get() else True
-    look = {"bar_format": _LAYOUT, "leave": False, "delay": 1, "smoothing": 0}
-    return tqdm(items, what, total, disable=hidden, **look)
+def progress_bar(what: str, total: int | None, **options: Any) -> Any:
+    """Return a bar for standard error, which appears only on a terminal. `options` are tqdm's."""
+    look = {"bar_format": _LAYOUT, "leave": False, "delay": _DELAY, "smoothing": 0}
+    return tqdm(desc=what, total=total, disable=None if _wanted.get() else True, **look | options)
 
 
 def tracked(items: Iterable[T], what: str, total: int | None = None) -> Iterator[T]:
     """Yield some items, with a `progress_bar`."""
-    return iter(progress_bar(what, total, items))
+    return iter(progress_bar(what, total, iterable=items))

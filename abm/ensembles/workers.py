@@ -40,7 +40,7 @@ def reduce_blocks(
 ) -> Generator[Reduction, None, None]:
     """Yield the blocks' reductions in order, so that sums do not depend on who finishes first."""
     holds_gil = bool(blocks) and ENGINES[blocks[0].engine].has_agents
-    with progress_bar("Replicates", sum(block.count for block in blocks)) as bar:
+    with progress_bar("Replicates", sum(block.count for block in blocks), delay=0) as bar:
         if client is None and not holds_gil:  # Threads can tell how far they are within a block.
             work = partial(reduce_block, tell=bar.update)
             yield from map_in_order(work, blocks, workers, None, holds_gil=False)

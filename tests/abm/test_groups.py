@@ -342,8 +342,6 @@ def test_groups_that_are_not_there_are_refused():
     for call in (without.group_bands, without.group_waves, lambda: without.group("old")):
         with pytest.raises(InputError, match="no groups"):
             call()
-    with pytest.raises(InputError, match="run up to 5,000,000"):
-        run_ensemble(TOWN, replicates=6_000_000)
 
 
 @pytest.mark.parametrize("count", [4, 100, 150])

@@ -44,11 +44,11 @@ def forbid_running(monkeypatch):
 def test_a_resumed_run_equals_an_unbroken_one_and_repeats_no_finished_block(tmp_path, monkeypatch):
     started = []
 
-    def fail_on_the_fourth(block):
+    def fail_on_the_fourth(block, tell):
         started.append(block.first)
         if block.first >= 300 and failing:
             raise KeyboardInterrupt
-        return blocks.reduce_block(block)
+        return blocks.reduce_block(block, tell)
 
     unbroken = run_ensemble(SCENARIO, **OPTIONS)
     monkeypatch.setattr(workers, "reduce_block", fail_on_the_fourth)
@@ -122,11 +122,11 @@ def test_a_resumed_run_of_agents_reads_its_kept_trajectories(tmp_path, monkeypat
 @pytest.mark.parametrize("first", ["checkpoint", "trajectories"])
 @pytest.mark.parametrize("second", ["checkpoint", "trajectories"])
 def test_a_folder_in_use_is_refused_and_no_lock_is_left(tmp_path, monkeypatch, first, second):
-    def meanwhile(block):
+    def meanwhile(block, tell):
         # Blocks run on another thread, where this is another run.
         with pytest.raises(InputError, match="another run is using"):
             run_ensemble(SCENARIO, replicates=1, **{second: tmp_path / "x" / ".."})
-        return blocks.reduce_block(block)
+        return blocks.reduce_block(block, tell)
 
     monkeypatch.setattr(workers, "reduce_block", meanwhile)
     run_ensemble(SCENARIO, replicates=1, **{first: tmp_path})
