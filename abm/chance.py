@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from abm.compiled.crossings import first_empty, time_to_reach
+from abm.compiled.wave_search import first_empty, time_to_reach
 from abm.peaks import date_peaks, shift_start, timed_series
 from abm.waves import Outcomes
 from deterministic import Scenario

@@ -28,7 +28,7 @@ from experiments.output.wording import (
     percent,
 )
 from experiments.waves.peaks import counted_total
-from experiments.waves.steps import step_answer, step_table
+from experiments.waves.steps import step_answer
 
 _TOO_SMALL = "Chance is too large at that size for the theory to hold, so this is not a check."
 _LEFT_OUT = "Smaller populations, where chance can end the epidemic or is not small, are left out."
@@ -81,11 +81,7 @@ def _step(summary: dict[str, Any]) -> list[Passage]:
     """Give the other half of convergence, which results of earlier releases lack."""
     if not (found := summary.get("step_error")):
         return []
-    return [
-        Heading("The error of the time step"),
-        step_answer(found),
-        pd.DataFrame(step_table(found)),
-    ]
+    return [Heading("The error of the time step"), step_answer(found)]
 
 
 def _larger(summary: dict[str, Any]) -> list[str]:

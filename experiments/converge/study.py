@@ -26,7 +26,6 @@ from experiments.converge.rungs import (
     row,
     with_theory,
 )
-from experiments.converge.spark import check_fade_out
 from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.runner import Runner
@@ -95,7 +94,7 @@ def check_convergence(asked: Converge) -> Results:
     found += [
         *tests.check_total(largest),
         *tests.check_time_shift(largest),
-        *check_fade_out(largest.ensemble.scenario, runner, largest.ensemble.replicates),
+        *tests.check_fade_out(largest.ensemble.scenario, runner, largest.ensemble.replicates),
         tests.check_spread(largest),
         tests.check_bias(ladder[-1], ladder[-3]),
         tests.check_replicates(largest.ensemble.outcomes["total_infections"], runner.seed),

@@ -79,22 +79,6 @@ def median_error(row: dict[str, Any]) -> float | None:
     return int((pd.Timestamp(row["q50_high"]) - pd.Timestamp(row["q50_low"])).days) / 2
 
 
-def precision(summary: dict[str, Any]) -> list[Passage]:
-    """Lay out the SD of each date that was seen, and the Monte Carlo errors."""
-    rows = [
-        {
-            "In days": _ROWS[event],
-            "SD of those seen": f"{row['sd_seen']:.1f}",
-            "Its standard error": f"{row['sd_error']:.2f}",
-            "Error of the median (95%)": "-" if (e := median_error(row)) is None else f"{e:g}",
-            "Replicates not seen": f"{row['censored']:,}",
-        }
-        for event, row in summary["timing"].items()
-        if pd.notna(row["sd_seen"])
-    ]
-    return [pd.DataFrame(rows)] if rows else []
-
-
 def _since(scenario: Scenario) -> dt.date:
     return scenario.start + dt.timedelta(first_day(scenario))
 

@@ -22,8 +22,6 @@ from experiments.output.wording import (
     counted,
     day,
     listed,
-    percent,
-    shortened,
 )
 from experiments.parts.figures import part_sections
 from experiments.run.dates import present
@@ -57,8 +55,9 @@ def draw(results: Results) -> list[Section]:
     sections += schedules_section({scenario.name: scenario})
     sections += [*_contact(results), *_deviation(results)]
     sections += curves_section(details["curves"], scenario, results.summary["central_replicate"])
-    if "transmission" in results.summary and has_reproduction_number(scenario):
-        sections += _transmission(results)
+    interval = results.summary.get("transmission", {}).get("generation_interval")
+    if interval is not None and has_reproduction_number(scenario):
+        sections.append(_transmission(results))
     if scenario.compartments or scenario.transitions:
         sections.append(flow_section(scenario))
     return sections
@@ -178,61 +177,24 @@ def _contact(results: Results) -> list[Section]:
     return [Section("reproduction", "What drives the epidemic", text, figure, alt)]
 
 
-def _transmission(results: Results) -> list[Section]:
-    """Draw who infected whom, if anybody did."""
-    if results.details["generation_intervals"].empty:
-        return []
-    scenario = results.scenario
-    figure, axes = style.panels(2, 2)
-    grid = axes[0].get_subplotspec().get_gridspec()  # type: ignore[union-attr]
-    for ax in axes[:2]:
-        ax.remove()
-    top, (left, right) = figure.add_subplot(grid[0, :]), axes[2:]
-
+def _transmission(results: Results) -> Section:
+    scenario, basic = results.scenario, next_generation(results.scenario)
+    figure, (ax,) = style.panels()
     for finished, cohorts in results.tables["reproduction"].groupby("finished"):
-        top.errorbar(
+        ax.errorbar(
             cohorts["infection_date"], cohorts["mean"], Z95 * cohorts["error"].fillna(0),
             fmt="o", ms=3, lw=0.4,
             color=BLUE if finished else ORANGE, mfc=None if finished else "w",
             label="No longer infectious" if finished else "Some still infectious",
         )  # fmt: skip
-    style.field(top, results.details["cohorts"].set_index("date")["deterministic"])
-    basic = next_generation(scenario)
-    top.axhline(basic, color=GREY, lw=0.8, label=f"With no control, {basic:.2f}")
-    style.finish_timeline(top, scenario, "Infections caused by each case")
-    top.set(xlabel="Date of infection", ylim=(0, 2 * max(basic, 1)))
-
-    found = results.summary["transmission"]
-    intervals, shares = results.details["generation_intervals"], found["shares"]
-    left.bar(intervals["days"], intervals["infections"], 1, color=BLUE, alpha=0.75, lw=0)
-    left.set(xlabel="Days from one infection to the next", ylabel="Infections")
-    style.count_axis(left.yaxis)
-    names = [
-        "Before\nsymptoms",
-        "Never has\nsymptoms",
-        "With\nsymptoms",
-        "Isolated\n(of all three)",
-    ]
-    if scenario.own_model:  # It knows of no symptoms or isolation.
-        infectors = results.tables["line_list"]["infector_compartment"]
-        shares = infectors.value_counts(normalize=True).to_dict()
-        names = [style.label(shortened(name)) for name in shares]
-    right.barh(names, [100 * share for share in shares.values()], color=BLUE, alpha=0.75)
-    right.invert_yaxis()
-    right.set(xlabel="Share of transmission, %", ylabel="The infector")
-    if len(names) == 1:
-        right.remove()
-        left.set_subplotspec(grid[1, :])
+    style.field(ax, results.details["cohorts"].set_index("date")["deterministic"])
+    ax.axhline(basic, color=GREY, lw=0.8, label=f"With no control, {basic:.2f}")
+    style.finish_timeline(ax, scenario, "Infections caused by each case")
+    ax.set(xlabel="Date of infection", ylim=(0, 2 * max(basic, 1)))
     text = (
         "From the line list of the most typical replicate. Each dot is the cases of one day; while "
         "any of them is still infectious, it can only rise. The grey line is what a case causes "
         f"with {unchecked(scenario)}{'' if scenario.own_model else '; it is not the parameter r0'}."
     )
-    alt = (
-        "Infections caused by each day's cases; the days between infections, which average "
-        f"{amount(found['generation_interval'])}; and the infectors' states"
-    )
-    if not scenario.own_model:
-        alt += f", with {percent(shares['before_symptoms'])} of transmission before symptoms"
-    alt += "."
-    return [Section("transmission", "Chains of infection", text, style.legend(figure, [top]), alt)]
+    alt = f"Infections caused by each day's cases, beside {basic:.2f} with no control."
+    return Section("transmission", "Chains of infection", text, style.legend(figure, [ax]), alt)

@@ -74,7 +74,12 @@ def _words(results: Results) -> list[Passage]:
             _describe_offspring(scenario, found, tables["offspring"]),
         ]
     method = wording.method(summary, *_precision(summary))
-    answer += [Heading("Method"), method, *_appendix(scenario, summary)]
+    answer += [
+        Heading("Method"),
+        method,
+        Appendix("Definitions"),
+        dates.definition(scenario, summary),
+    ]
     for kind in kinds:
         answer += kind.appendix()
     return answer
@@ -132,28 +137,6 @@ def _precision(summary: dict[str, Any]) -> Iterator[str]:
     if beds := summary.get("beds_over", {}).get("probability"):
         parts.append(f"{percent(beds['low'])} to {percent(beds['high'])} for the beds' chance")
     yield f"Running only that many leaves {wording.listed(parts)} (95% intervals)."
-
-
-def _appendix(scenario: Scenario, summary: dict[str, Any]) -> list[Passage]:
-    passages: list[Passage] = [
-        Appendix("Definitions and precision"),
-        dates.definition(scenario, summary),
-    ]
-    if summary["replicates"] < 2:
-        return passages
-    totals = pd.DataFrame([
-        {
-            "": label,
-            "SD": amount(summary[name]["sd"]),
-            "Standard error of the mean": amount(summary[name]["mean_error"]),
-        }
-        for name, label in occurring(scenario, _TOTALS).items()
-    ])  # fmt: skip
-    text = (
-        "The standard deviation (SD) is how much replicates differ. An error here is Monte Carlo "
-        "error: it comes from running only so many replicates, and more of them shrink it."
-    )
-    return [*passages, text, totals, *dates.precision(summary)]
 
 
 def _describe_tracers(scenario: Scenario, summary: dict[str, Any]) -> str:
@@ -226,5 +209,5 @@ REPORT = Report(
     "variant_shares group_variant_timing vaccination_replicates group_vaccination_replicates",
     figures="bands beds_over log_scale deviation timing curves schedules reproduction "
     "observed transmission groups lags first variants variant_timing model",
-    details="examples curves observed cohorts generation_intervals",
+    details="examples curves observed cohorts",
 )

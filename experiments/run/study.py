@@ -199,8 +199,4 @@ def _add_people(
         "theory_dispersion": offspring_dispersion(model.setting),
     }
     tables["offspring"] = transmission.offspring.rename_axis("offspring").reset_index()
-    intervals = transmission.generation_intervals.value_counts().sort_index()
-    return {
-        "cohorts": cohort_reproduction(ensemble.scenario).rename("deterministic").reset_index(),
-        "generation_intervals": intervals.rename("infections").reset_index(),
-    }
+    return {"cohorts": cohort_reproduction(ensemble.scenario).rename("deterministic").reset_index()}

@@ -10,7 +10,7 @@ from deterministic import Scenario
 from experiments.assumptions.disease import parameters
 from experiments.assumptions.words import assumed, cautions, own_contact, period, plans, title
 from experiments.output import wording
-from experiments.output.dates import DateRange, field_date, sd_notes
+from experiments.output.dates import FEW, DateRange, field_date, sd_notes
 from experiments.output.results import Report, Results
 from experiments.output.wording import (
     FIELD,
@@ -18,11 +18,12 @@ from experiments.output.wording import (
     Heading,
     Passage,
     amount,
+    counted,
     day,
     percent,
     rough,
 )
-from experiments.timing import spread
+from experiments.timing.information import TODAY
 from experiments.timing.parts import describe_variance, kinds
 from experiments.timing.tables import (
     SOURCE_NAMES,
@@ -35,19 +36,25 @@ from experiments.timing.tables import (
 )
 from experiments.waves.peaks import causes, clusters_answer, when_it_peaks
 
+# Sampling alone makes some input seem to matter in one study of so many.
+_FALSE_FINDS = 20
+# Below this ratio of the shift's SD to a peak's, counting noise is worth naming.
+_NOISY = 0.8
+_SHOWN = 10
+
 
 def _words(results: Results) -> list[Passage]:
     scenario, summary = results.scenario, results.summary
     timing, own, sources = (studied(results, name) for name in ("timing", "own_policy", "sources"))
     parts = kinds(results)
     headline = [_answer(results, sources.to_dict("records"))]
-    headline += [*spread.shift(results), *spread.first_to_measure(results)]
+    headline += [*_shift(results), *_first_to_measure(results)]
     headline += [line for kind in parts for line in kind.answer()]
     answer = [title(scenario), "\n".join(headline), *_agents_caveat(summary), *cautions(scenario)]
     subject = f"{event_noun(summary).capitalize()} at {summary['focus']['population']:,} people"
     answer += [*_assumptions(results), Heading(subject), *_describe_sources(sources, summary)]
     if sources["waves"].any():
-        answer += spread.needed(results)
+        answer += _needed(results)
     appendix = []
     if split := summary["variance"]:
         answer.append(describe_variance(split, scenario, results.tables["sobol"]))
@@ -57,7 +64,7 @@ def _words(results: Results) -> list[Passage]:
             "This scenario has no uncertain parameters and no drift in behaviour, so a real date "
             "is less certain. `secondwave init --example uncertain` writes one with both."
         )
-    answer += spread.describe_information(results)
+    answer += _describe_information(results)
     for kind in parts:
         answer += kind.describe()
         appendix += kind.appendix()
@@ -256,6 +263,82 @@ def _describe_sobol(sobol: pd.DataFrame, scenario: Scenario) -> list[Passage]:
             for x, low, high in bounded
         ]
     return [Appendix("Each source of variation"), text, table]
+
+
+def _shift(results: Results) -> list[str]:
+    """Tell the wave's own shift from counting noise."""
+    found, event = results.summary["shift"], results.summary["event"]
+    if not found or event == "time_shift":
+        return []
+    own, whole = amount(found["sd_days"]), amount(found["shift_sd_days"])
+    opening = f"With chance alone that date has an SD of {own} days"
+    one_top = event.startswith("peak_") and not results.summary["two_clusters"]
+    if not one_top or found["shift_sd_days"] >= _NOISY * found["sd_days"]:
+        return [f"{opening}, and the wave as a whole is early or late by {whole}."]
+    return [
+        f"{opening}, but the wave as a whole is early or late by only {whole}. The rest is "
+        "counting noise: which day of a flat top happens to be highest."
+    ]
+
+
+def _first_to_measure(results: Results) -> list[str]:
+    """Name the input whose knowledge would narrow the date most."""
+    if (table := _dated(results)) is None:
+        return []
+    if not (clear := table[_is_clear(table)].to_dict("records")):
+        return ["Knowing any one uncertain input would not clearly narrow that date."]
+    best = clear[0]
+    return [
+        f"Of the inputs, knowing {TODAY.get(best['input'], best['input'])} would narrow the date "
+        f"most: from an SD of {amount(best['sd_days'])} days to {amount(best['sd_days_if_known'])}."
+    ]
+
+
+def _describe_information(results: Results) -> list[Passage]:
+    """Lay out information.csv."""
+    if (table := _dated(results)) is None:
+        if "information" not in results.tables:
+            return []
+        return [f"It takes {FEW} dates to say which input to measure first; add --replicates."]
+    shown = pd.DataFrame([
+        {
+            "If this were known": TODAY.get(row["input"], row["input"]),
+            "SD, days": amount(row["sd_days_if_known"]),
+            "Days removed": f"{row['days_removed']:.1f}" if clear else "none seen",
+        }
+        for row, clear in zip(table.to_dict("records"), _is_clear(table), strict=True)
+    ])  # fmt: skip
+    text = (
+        f"The SD is now {amount(table['sd_days'].iloc[0])} days, in the {table['dates'].iloc[0]:,} "
+        "replicates that have the date. Each row is the SD that would be left, on average, if that "
+        "input alone were known exactly. The days do not add up across rows."
+    )
+    if len(table) > _SHOWN:
+        text += f" information.csv has all {len(table)}."
+    return [Heading("What to measure first"), text, shown[:_SHOWN]]
+
+
+def _needed(results: Results) -> list[str]:
+    """Say how many replicates the chosen quantile needs."""
+    summary = results.summary
+    if "replicates_needed" not in summary:
+        return []
+    level, days = summary["options"]["quantile"], counted(summary["options"]["within_days"], "day")
+    what = "the median" if level == 0.5 else f"the {percent(level)} quantile"
+    if not (count := summary["replicates_needed"]):
+        return [f"Too few dates are seen near {what} to say how many replicates it needs."]
+    if count <= summary["replicates"]:
+        return [f"About {count:,} replicates give {what} to within {days} (95% confidence)."]
+    return [f"For {what} to within {days} (95% confidence), run about {count:,} replicates."]
+
+
+def _dated(results: Results) -> pd.DataFrame | None:
+    table = results.tables.get("information")
+    return None if table is None or table["sd_days"].isna().all() else table
+
+
+def _is_clear(table: pd.DataFrame) -> "pd.Series[bool]":
+    return table["p_value"] < 1 / _FALSE_FINDS / len(table)
 
 
 REPORT = Report(

@@ -24,8 +24,7 @@ from experiments.output.results import Results, keeping_warnings, reported
 from experiments.parts.groups import study_groups
 from experiments.runner import Runner
 from experiments.timing.horizon import run_until_peaked
-from experiments.timing.information import information
-from experiments.timing.precision import replicates_needed, shift_and_noise
+from experiments.timing.information import information, replicates_needed, shift_and_noise
 from experiments.timing.question import Timing
 from experiments.timing.report import REPORT
 from experiments.timing.tables import CELL, Cell, date_counts, event_rows

@@ -13,7 +13,7 @@ from deterministic.inputs import make_inputs
 from deterministic.model.program import REPRODUCTION
 from deterministic.model.table import MAX_STEPS
 from deterministic.scenario.core import copied
-from experiments.output.wording import amount, day, listed
+from experiments.output.wording import day, listed
 
 # An error over the first share is worth an answer's mention. One under the second is removed.
 _NOTABLE, _REMOVED = 0.02, 0.01
@@ -114,18 +114,3 @@ def step_answer(found: Mapping[str, Any]) -> str:
             f"{text}. Set steps_per_day = {enough} to leave an error of about {found['left']:.1%}."
         )
     return f"{text}."
-
-
-def step_table(found: Mapping[str, Any]) -> list[dict[str, str]]:
-    """Return the rows of a table of both mean fields."""
-    sides = {"own": "steps_per_day", "finer": "finer_steps_per_day"}
-    return [
-        {
-            "Steps a day": str(found[steps]),
-            "Infections": amount(found[side]["total_infections"]),
-            "Highest day": day(found[side]["peak_date"]),
-            "Infections on it": amount(found[side]["peak_infections"]),
-        }
-        | ({"Deaths": amount(found[side]["total_deaths"])} if found["own"]["total_deaths"] else {})
-        for side, steps in sides.items()
-    ]

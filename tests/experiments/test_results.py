@@ -88,4 +88,4 @@ def test_a_report_can_be_made_of_one_person_for_one_day(tmp_path):
     scenario = Scenario(population=1, start="2020-01-01", end="2020-01-01")
     run_scenario(scenario, replicates=1, seed=1, engine="agents").save(tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.count("<img") == len(list(tmp_path.glob("figures/*.png"))) == 3
+    assert page.count("<img") == len(list(tmp_path.glob("figures/*.png"))) == 1

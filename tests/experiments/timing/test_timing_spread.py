@@ -9,8 +9,7 @@ from deterministic import Distribution, Draws, InputError, Scenario
 from deterministic.scenario.uncertainty import States
 from experiments import run_scenario, study_timing
 from experiments.timing.figures import draw
-from experiments.timing.information import if_known
-from experiments.timing.precision import dates_needed
+from experiments.timing.information import dates_needed, if_known
 from tests.support import Z
 
 NYC = Scenario.nyc()
