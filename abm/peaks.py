@@ -200,7 +200,8 @@ def _tracks(
     days, _, count, lanes = history.shape
     p, extra = PartValues(scenario, values, lanes), np.zeros((len(CURVES), count, lanes))
     # Each case's daily infections vary with superspreading, on top of the count's own noise.
-    extra[0] = (p["superspreading"] * daily_infections(scenario.model, p))[parts]
+    if p["superspreading"].any():
+        extra[0] = (p["superspreading"] * daily_infections(scenario.model, p))[parts]
     noise, lags = counted * (1 + extra), _lags(scenario)[:, parts].repeat(lanes, axis=2)
     imported, window = p.imported(scenario.end)[parts].ravel(), scenario.waves.window
     limits = np.array([
@@ -221,11 +222,13 @@ def _tracks(
 
 def _most_by_chance(mean: Array) -> Array:
     """Return the Poisson count whose chance is under `_RARE`, by Chernoff's bound."""
-    mean, surprise = np.maximum(mean, 1e-300), -np.log(_RARE)
+    # Most lanes share their mean.
+    mean, places = np.unique(np.maximum(mean, 1e-300), return_inverse=True)
+    surprise = -np.log(_RARE)
     count = 2 * (mean + surprise)
     for _ in range(12):  # Newton's method.
         count = (count - mean + surprise) / np.log(count / mean)
-    return np.asarray(count)
+    return np.asarray(count[places])
 
 
 @lru_cache(maxsize=8)

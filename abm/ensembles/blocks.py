@@ -178,6 +178,8 @@ def reduce_block(block: Block, tell: Callable[[int], object] | None = None) -> R
             done += run.moments.count
             if tell:
                 tell(run.moments.count)
-    joined = {name: np.hstack([own[name] for own in outcomes]) for name in outcomes[0]}
+    joined = outcomes[0]
+    if len(outcomes) > 1:
+        joined = {name: np.hstack([own[name] for own in outcomes]) for name in joined}
     assert moments
     return Reduction(moments, joined, kept)

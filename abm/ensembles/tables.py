@@ -1,5 +1,6 @@
 """An ensemble's tables of dates, of variants and of vaccination, and its xarray dataset."""
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -27,13 +28,15 @@ TOTALS = dict(
     zip(("total_infections", "total_admissions", "total_deaths"), SPLIT_FLOWS, strict=True)
 )
 STATUSES = ("peaked", "past", "censored", "absent", "none")
+_DATED = re.compile(r"q\d.*|deterministic|deterministic_earliest")
 
 
 def timing_table(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     """Tabulate labelled rows of `describe_days`, with dates for their days and the mean field's."""
-    table = pd.DataFrame(rows)
-    dated = table.filter(regex=r"^(q\d.*|deterministic|deterministic_earliest)$")
-    return table.assign(**{name: dates_of(scenario, dated[name].to_numpy(float)) for name in dated})
+    columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    for name in filter(_DATED.fullmatch, columns):
+        columns[name] = dates_of(scenario, columns[name].astype(float)).to_numpy()
+    return pd.DataFrame(columns)
 
 
 def strains(scenario: Scenario) -> tuple[str, ...]:
