@@ -53,7 +53,8 @@ class Kernel:
         self.x = self._state[..., lanes]
         pairs = np.zeros((width + STRIDE) // 2, np.uint64)
         pairs[np.arange(lanes.start, lanes.stop) // 2] = numbers // 2
-        replicates = (2 * pairs[: width // 2, None] + np.arange(2, dtype=np.uint64)).ravel()
+        replicates: Lanes = 2 * pairs[: width // 2].repeat(2)
+        replicates[1::2] += 1
         self._stream = Stream(draws, np.uint64(seed or 0), replicates, pairs)
 
         flat, live, varies = memory.reshape(rows, -1), np.zeros(width), np.full(rows, -1)

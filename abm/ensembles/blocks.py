@@ -169,8 +169,9 @@ def reduce_block(block: Block, tell: Callable[[int], object] | None = None) -> R
             found = run.history, run.values, run.onward, run.tally
             usual = measure(block.scenario, *found, beds_over=block.beds_over)
             split = measure_split(block.scenario, run.history, run.values, run.tally.totals)
-            chance = measure_chance(block.scenario, run.history, run.values, engine.field)
-            outcomes.append(usual | chance | split)
+            if block.numbers is None:  # Those that are carried on are run for their dates alone.
+                usual |= measure_chance(block.scenario, run.history, run.values, engine.field)
+            outcomes.append(usual | split)
             if done < block.keep:
                 piece = run.history[:, :, parts, : block.keep - done]
                 kept.append(piece if as_it_is else piece.copy())

@@ -60,8 +60,8 @@ class Plan:
         chosen = slice(first, first + count) if numbers is None else numbers
         values = {name: column[chosen] for name, column in self.values.items()}
         stream = self.plain, self.seed, self.engine
-        options = self.summed, self.beds_over, self.person_class, numbers
-        return Block(*stream, first, count, values, keep, parquet, *options)
+        options = self.summed, self.beds_over, self.person_class
+        return Block(*stream, first, count, values, keep, parquet, *options, numbers=numbers)
 
     def batch_start(self, replicate: int) -> int:
         """Return the replicate from which the engine has to run, to reach this one."""

@@ -56,4 +56,4 @@ def progress_bar(what: str, total: int | None, **options: Any) -> Any:
 
 def tracked(items: Iterable[T], what: str, total: int | None = None) -> Iterator[T]:
     """Yield some items, with a `progress_bar`."""
-    return iter(progress_bar(what, total, iterable=items))
+    yield from progress_bar(what, total, iterable=items)

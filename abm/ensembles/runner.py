@@ -145,6 +145,7 @@ def _gather(plan: Plan, reductions: Iterator[Reduction]) -> Ensemble:
         for name, fresh in outcomes.items():
             outcomes[name] = earlier[name].copy()
             outcomes[name][:, numbers] = fresh
+        outcomes = earlier | outcomes
     for own in outcomes.values():
         own.flags.writeable = False
     whole.outcomes = outcomes

@@ -81,10 +81,12 @@ def study_timing(asked: Timing) -> Results:
     focus = own[sizes[-1]]
 
     per_test = scenario.population / basis
-    grid = {
-        (n, t, r): scenario.with_policy(tests=t * per_test, relaxation=r).rescale(n)
-        for n, t, r in cells
+    # The grid's policies are set once, since checking a scenario with distributions is slow.
+    policies = {
+        (t, r): scenario.with_policy(tests=t * per_test, relaxation=r)
+        for t, r in product(capacities, shares)
     }
+    grid = {(n, t, r): policies[t, r].rescale(n) for n, t, r in cells}
     steps = add_sources(focus)
     distinct = dict.fromkeys([*grid.values(), *own.values(), *steps.values()])
     # Drawing the values of them all would take long, so their room is checked first.
