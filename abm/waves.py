@@ -220,8 +220,8 @@ def outcome_table(
             table[name.removesuffix("day") + "date"] = dates_of(scenario, column)
         else:
             counts = name == "wave_count" or (whole and name not in (*PEAKS, "time_shift_days"))
-            table[name] = column.astype(np.int64) if counts else column
-    return pd.DataFrame(table)
+            table[name] = column.astype(np.int64 if counts else float)
+    return pd.DataFrame(table, copy=False)
 
 
 def dates_of(scenario: Scenario, days: Array) -> pd.DatetimeIndex:

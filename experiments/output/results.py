@@ -46,6 +46,8 @@ FORMAT_VERSION = 1
 REPORT_VERSION = 2
 DETAILS = "details"
 RUN_WARNINGS = "run_warnings"
+# Larger tables are not sent to be drawn elsewhere, since their copies would fill the memory.
+_MOST_SENT = 2_000_000
 
 P = ParamSpec("P")
 
@@ -200,7 +202,11 @@ class Results:
         workers = resolve_workers(workers)
         with publishing(Path(out), force=force) as staging:
             own, plain = self._report, replace(self, _ensemble=None)
-            page = begin(partial(own.page, plain, workers)) if report and own else dict
+            page: Callable[[], dict[str, bytes]] = dict
+            if report and own:
+                page = partial(own.page, plain, workers)
+                if sum(table.size for table in self.tables.values()) <= _MOST_SENT:
+                    page = begin(page)
             for name, table in self.tables.items():
                 write_table(table, staging / f"{name}.csv", workers)
             for name, table in self.details.items():
@@ -210,6 +216,7 @@ class Results:
                 scenario.save(staging / f"{name}.toml")
             for name, folder in self._folders.items():
                 _link_files(folder, staging / name)
+            answer = str(self)
             for name, content in page().items():
                 (staging / name).parent.mkdir(exist_ok=True)
                 (staging / name).write_bytes(content)
@@ -219,7 +226,7 @@ class Results:
                 **({"report_version": self._version} if self._report else {}),
                 "command": self.command,
                 **self.summary,
-                "answer": str(self),
+                "answer": answer,
                 "files": sorted(path.as_posix() for path in files),
             }
             text = json.dumps(summary, indent=2, allow_nan=False)
