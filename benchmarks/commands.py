@@ -14,6 +14,7 @@ from contextlib import chdir
 from functools import partial
 from pathlib import Path
 
+from abm.ensembles.resources import tracked
 from benchmarks.common import HERE, RELEASE, TINY, cpu_time, released, show, show_machine, turns
 from experiments.cli.main import build_parser
 from experiments.questions import QUESTIONS
@@ -45,7 +46,7 @@ COMMANDS = [
 # It is quick, and takes a command through its imports and kernels.
 WARM_UP = "run --end 2020-07-01 --replicates 4"
 # A command is timed three times if once takes fewer seconds than this.
-QUICK = 8
+QUICK = 3
 
 
 def secondwave(root: Path, command: str) -> None:
@@ -113,7 +114,7 @@ def main(names: list[str]) -> None:
         for root in {HERE, released()}:
             secondwave(root, WARM_UP)
         from_python(WARM_UP)
-        rows = [row(command) for command in ([WARM_UP] if TINY else commands)]
+        rows = [row(command) for command in tracked([WARM_UP] if TINY else commands, "Commands")]
     title = f"Seconds. Gain is how many times as fast as {RELEASE}, with the report (in CPU time)."
     show(title, rows)
 
