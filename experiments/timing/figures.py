@@ -12,28 +12,24 @@ from deterministic.state import Array
 from experiments.output import style
 from experiments.output.dates import FEW, DateRange, Known
 from experiments.output.results import Results
-from experiments.output.rows import date_ranges, name_rows
-from experiments.output.style import BLUE, INK, PALETTE, short
+from experiments.output.rows import date_ranges
+from experiments.output.style import INK, PALETTE, short
 from experiments.output.wording import FIELD, Section, amount, percent
 from experiments.parts.figures import part_sections
-from experiments.timing.information import TODAY
 from experiments.timing.parts import kinds
 from experiments.timing.tables import SOURCE_NAMES, event_noun, has_grid, studied, tests_a_day
 from experiments.waves.peaks import of_event
 
-_MOST_INPUTS = 12
 # The colours of a median's shift from the deterministic date span at least so many days each way.
 _LEAST_SHIFT = 14
 
 
 def draw(results: Results) -> list[Section]:
     """Draw what moves the scenario's own date, and then the grid."""
-    tables, summary = results.tables, results.summary
+    summary = results.summary
     # The first figure stands under the answer, so it has to show the answer's date.
     seen = (results.details["source_dates"]["event"] == summary["event"]).any()
     sections = [_sources(results)] if seen else []
-    if "information" in tables and tables["information"]["sd_days"].notna().any():
-        sections.append(_information(tables["information"], event_noun(summary)))
     for kind in kinds(results):
         sections += part_sections(kind)
     if has_grid(summary):
@@ -90,21 +86,6 @@ def _ridge(seen: pd.DataFrame, level: int) -> Array:
     top = level + 0.75 * density[x] / density.max()
     edges = np.array([x[0] - 0.5, x[0] - 0.5, *x, x[-1] + 0.5, x[-1] + 0.5])
     return np.column_stack([days.min() + edges, [level, top[0], *top, top[-1], level]])
-
-
-def _information(table: pd.DataFrame, noun: str) -> Section:
-    table, now = table[:_MOST_INPUTS], table["sd_days"].iloc[0]
-    figure, (ax,) = style.panels(height=0.7 + 0.3 * len(table))
-    names = [TODAY.get(name, name) for name in table["input"]]
-    bars = ax.barh(range(len(table)), table["sd_days_if_known"], 0.6, color=BLUE, label="If known")
-    ax.bar_label(bars, table["sd_days_if_known"].map(amount), padding=4, backgroundcolor="w")
-    ax.axvline(now, color=INK, ls="--", lw=1, zorder=2, label=f"Now: {amount(now)}")
-    ax.set_xlim(0, 1.12 * now or 1)
-    name_rows(ax, [style.label(name) for name in names])
-    ax.set_xlabel(f"SD of the date of {noun}, days")
-    text = "The spread that would be left, on average, if one input were known exactly."
-    alt = f"Bars of the SD that is left. Knowing {names[0]} leaves least."
-    return Section("information", "What to measure first", text, style.legend(figure, [ax]), alt)
 
 
 def _grid(results: Results) -> Section:

@@ -347,6 +347,6 @@ REPORT = Report(
     words=_words,
     tables="timing own_policy sources information sobol variant_timing "
     "group_bands group_replicates group_timing group_lags",
-    figures="sources variants heat_maps information groups lags first",
+    figures="sources variants heat_maps groups lags first",
     details="source_dates variant_dates",
 )
