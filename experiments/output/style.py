@@ -127,6 +127,7 @@ def date_axis(ax: Axes, ticks: int = 8) -> None:
     labels = [f"{n}\n{d.year}" if y else n for n, d, y in zip(names, dates, new_year, strict=True)]
     ax.set_xticks(mdates.date2num(dates), labels)
     ax.set_xlabel("")
+    ax.xaxis.set_label_coords(0.5, 0)  # Or each drawing would measure the dates to place it.
     _DATED.add(ax)
 
 

@@ -190,10 +190,10 @@ def _transmission(results: Results) -> Section:
     style.field(ax, results.details["cohorts"].set_index("date")["deterministic"])
     ax.axhline(basic, color=GREY, lw=0.8, label=f"With no control, {basic:.2f}")
     style.finish_timeline(ax, scenario, "Infections caused by each case")
-    ax.set(xlabel="Date of infection", ylim=(0, 2 * max(basic, 1)))
+    ax.set_ylim(0, 2 * max(basic, 1))
     text = (
-        "From the line list of the most typical replicate. Each dot is the cases of one day; while "
-        "any of them is still infectious, it can only rise. The grey line is what a case causes "
+        "From the line list of the most typical replicate. Each dot is those infected on one day; "
+        "while any is still infectious, it can only rise. The grey line is what a case causes "
         f"with {unchecked(scenario)}{'' if scenario.own_model else '; it is not the parameter r0'}."
     )
     alt = f"Infections caused by each day's cases, beside {basic:.2f} with no control."
