@@ -12,7 +12,7 @@ from abm.compiled.engine import Kernel, compiled_inputs
 from abm.compiled.luck import DaysLuck
 from abm.compiled.recording import Log, record_parts
 from abm.compiled.simd import WIDTH
-from abm.limits import check_network, check_people
+from abm.limits import check_network, check_people, places_in_cliques
 from abm.network.engine import Network
 from abm.peaks import SPANS, Onward
 from abm.streams import fixed
@@ -77,6 +77,12 @@ class Engine(NamedTuple):
     """Whether a run has to begin on a multiple of `at_once`."""
     resumes: bool = False
     """Whether replicates can go on from a state, as `Kernel` does, under another policy."""
+
+    def bytes_each(self, scenario: Scenario) -> int:
+        """Estimate the memory that the people of a replicate take while it runs."""
+        if not self.has_cliques:
+            return 0
+        return round(12 * scenario.population + 24 * places_in_cliques(scenario))
 
     def default_replicates(self, scenario: Scenario) -> int:
         """Return 1,000, or with people as many as take under a minute."""

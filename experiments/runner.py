@@ -1,6 +1,6 @@
 """Running a study's ensembles, with the options that all studies share."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
@@ -9,13 +9,14 @@ from platform import python_version
 from typing import Any, TypeVar
 
 from abm import Ensemble
-from abm.engines import ENGINES
+from abm.engines import ENGINES, resolve_engine
 from abm.ensembles.plan import Plan, make_plan
 from abm.ensembles.runner import run_plans
 from abm.ensembles.workers import map_in_order, resolve_workers
 from abm.limits import MAX_REPLICATES
 from abm.streams import resolve_seed
 from deterministic import Scenario, checks
+from deterministic.mean_field import warn_of_even_mixing
 from deterministic.version import __version__
 from experiments.options.question import Question
 
@@ -36,10 +37,12 @@ class Runner:
     """The limit of beds that every plan dates. It follows the population."""
 
     @classmethod
-    def of(cls, scenario: Scenario, asked: Question) -> "Runner":
-        """Resolve a question's options for experiments on `scenario`."""
-        engine, replicates = asked.engine or "compiled", asked.replicates
-        checks.known("engine", [engine], ENGINES)
+    def of(cls, scenario: Scenario, asked: Question, others: Iterable[Scenario] = ()) -> "Runner":
+        """Resolve a question's options for experiments on `scenario`, and on any `others`."""
+        every, replicates = [scenario, *others], asked.replicates
+        checks.known("engine", [engine := resolve_engine(asked.engine, None, *every)], ENGINES)
+        for own in () if ENGINES[engine].has_cliques else every:
+            warn_of_even_mixing(own, f"the {engine} engine")
         if replicates is None:
             replicates = ENGINES[engine].default_replicates(scenario)
         scenario.warn()
@@ -63,6 +66,10 @@ class Runner:
     def has_people(self) -> bool:
         """Whether the engine keeps individuals, and so affords only few and small replicates."""
         return ENGINES[self.engine].has_people
+
+    def in_cliques(self, scenario: Scenario) -> bool:
+        """Tell whether a scenario's people will meet in its layers, which counts cannot follow."""
+        return ENGINES[self.engine].has_cliques and bool(scenario.layers)
 
     def plan(self, scenario: Scenario, **changes: Any) -> Plan:
         """Plan an ensemble, which keeps no trajectories unless `changes` say so."""

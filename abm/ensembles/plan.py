@@ -112,6 +112,7 @@ def make_plan(
         raise InputError("a limit of beds needs a compartment with hospital = true; there is none")
     seed, keep = resolve_seed(seed), min(checks.whole("keep", keep), replicates)
     check_room(footprint(scenario, engine, replicates, keep, summed))
+    check_memory(ENGINES[engine].bytes_each(scenario) // 8, "a replicate", "use fewer people")
     varied = {**draw_values(scenario, seed, 0, replicates), **given}
     scenario.check_values(varied)
 

@@ -18,7 +18,7 @@ import psutil
 from abm.engines import ENGINES
 from abm.ensembles import cluster
 from abm.ensembles.blocks import Block, Reduction, reduce_block
-from abm.ensembles.resources import progress_bar
+from abm.ensembles.resources import free_memory, progress_bar
 from deterministic import checks
 
 MAX_WORKERS = 1024
@@ -39,6 +39,9 @@ def reduce_blocks(
     blocks: Sequence[Block], workers: int, client: Any
 ) -> Generator[Reduction, None, None]:
     """Yield the blocks' reductions in order, so that sums do not depend on who finishes first."""
+    kinds = {(block.engine, block.scenario) for block in blocks}
+    each = max((ENGINES[engine].bytes_each(scenario) for engine, scenario in kinds), default=0)
+    workers = min(workers, max(free_memory() // each, 1)) if each else workers
     holds_gil = bool(blocks) and ENGINES[blocks[0].engine].has_agents
     with progress_bar("Replicates", sum(block.count for block in blocks), delay=0) as bar:
         if client is None and not holds_gil:  # Threads can tell how far they are within a block.

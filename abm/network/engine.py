@@ -51,7 +51,7 @@ class Network(Kernel):
         now = self.x, self._totals, self._day
         return Network, (*self._given, (self.people, self.cliques)), now
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
+    def __setstate__(self, state: Any) -> None:
         self.x[:], self._totals[:], self._day = state
 
     def run(self, days: Array, log: Log) -> None:

@@ -27,6 +27,7 @@ from deterministic.scenario.fields import (
     added_values,
     changed,
     rescaled,
+    traces_by_name,
     varied_names,
     with_plain_values,
 )
@@ -362,6 +363,14 @@ def with_values_everywhere(scenario: Scenario, **values: float) -> Scenario:
     """Return a copy in which these values hold in every group too, to switch an option off."""
     groups = [without_own(group, values) for group in scenario.groups]
     return scenario._with_values(values, groups=groups)
+
+
+def without_names(scenario: Scenario) -> Scenario:
+    """Return a copy that has the paper's tracing in its layers, and none by name."""
+    if not traces_by_name(scenario):
+        return scenario
+    reach = {f"{name}.traced": 0 for name in scenario.layers}
+    return with_values_everywhere(scenario, tracing_days=0, **reach)
 
 
 def _with_what_follows(old: Fields, changes: dict[str, Any]) -> dict[str, Any]:

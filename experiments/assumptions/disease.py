@@ -7,7 +7,7 @@ import numpy as np
 
 from deterministic import Parameters, Scenario, describe_disease
 from deterministic.parameters import R0
-from deterministic.scenario.fields import built_in_values
+from deterministic.scenario.fields import built_in_values, traces_by_name
 from deterministic.scenario.groups import in_each
 from experiments.output.wording import counted, day, digits, exact, extent, listed, percent
 
@@ -95,9 +95,10 @@ def meaning(scenario: Scenario) -> str:
     case = "one case of the first strain" if scenario.variants else "one case"
     if any("day" in each.names for each in scenario.transitions):
         case = f"and at the first day's rates, {case}"
+    mixed = "even mixing, " if scenario.layers else ""
     others, days = facts["basic_reproduction_number"], facts["generation_time"]
     text = (
-        f"{values} parameters mean that with no immunity and no measures {case} infects "
+        f"{values} parameters mean that with {mixed}no immunity and no measures {case} infects "
         f"{others:.2f} others (the basic reproduction number)"
     )
     if np.isnan(others):
@@ -133,6 +134,7 @@ def extensions(scenario: Scenario) -> list[str]:
             f"times as transmissible as the first strain and {severity} times as severe, and it "
             f"escapes {_value(scenario, f'{name}.escape', share=True)} of earlier immunity."
         )
+    lines += _layers(scenario)
     if stages := [f"{name} in {count}" for name, count in scenario.stages.items() if count > 1]:
         lines.append(f"Durations that pass in stages, and so vary less: {listed(stages)}.")
     if scenario.own_model:
@@ -156,6 +158,36 @@ def extensions(scenario: Scenario) -> list[str]:
     return lines
 
 
+def _layers(scenario: Scenario) -> list[str]:
+    """Describe each layer, and how contacts are traced in them."""
+    lines, by_name = [], traces_by_name(scenario)
+    for name, layer in scenario.layers.items():
+        if layer.cliques:
+            shape = f"{len(layer.cliques.sizes):,} listed cliques"
+        elif layer.sizes:
+            shape = f"cliques of {extent(list(layer.sizes))}"
+        else:
+            spread = f" (dispersion {exact(layer.dispersion)})" if layer.dispersion else ""
+            shape = f"random pairs, {exact(layer.contacts or 0)} a person{spread}"
+        who = listed(layer.groups) if layer.groups else "the people"
+        if layer.members or layer.groups:
+            shape += f", among {percent(layer.members or 1)} of {who}"
+        text = f"Layer {name}: {percent(layer.share)} of contact, in {shape}."
+        text += " It is the last to be given up." * layer.stays
+        if (ratio := layer.isolated_contact_ratio) is not None:
+            text += f" The isolated keep {percent(ratio)} of it."
+        if by_name:
+            text += f" Cases name {_value(scenario, f'{name}.traced', share=True)} of the others."
+        lines.append(text)
+    if by_name:
+        lines.append(
+            f"Those named are reached {_value(scenario, 'tracing_days')} days after the test."
+        )
+    if scenario.fitted_evenly and lines:
+        lines.append("The values were estimated with people mixed evenly, as they are by default.")
+    return lines
+
+
 def _rate(given: float | str) -> str:
     return given if isinstance(given, str) else exact(given)
 
@@ -163,7 +195,8 @@ def _rate(given: float | str) -> str:
 def told(scenario: Scenario) -> set[str]:
     """Name the parameters that `extensions` gives."""
     vaccine = scenario.vaccination.values if scenario.vaccination else {}
-    return {*vaccine, *(name for variant in scenario.variants for name in variant.values)}
+    delay = ["tracing_days"] if traces_by_name(scenario) else []
+    return {*vaccine, *delay, *(name for variant in scenario.variants for name in variant.values)}
 
 
 def _vaccine(scenario: Scenario) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from abm.peaks import starts_mid_epidemic
 from deterministic import Change, Scenario, Schedule
+from deterministic.scenario.fields import places_of, traces_by_name
 from deterministic.scenario.groups import in_each
 from deterministic.scenario.schedule import DAY, as_schedule
 from experiments.assumptions.disease import MOST_NAMED, extensions, named, parameters
@@ -49,7 +50,7 @@ def schedules(scenario: Scenario) -> pd.DataFrame:
 def other_schedules(scenario: Scenario) -> dict[str, tuple[Schedule, float]]:
     """Return those of doses, settings and a trend by their labels, with their levels before."""
     found = {DOSES: (scenario.vaccination.doses, 0)} if scenario.vaccination else {}
-    found |= {_SETTING + k: (v.contact, 1) for k, v in scenario.settings.items()}
+    found |= {_SETTING + k: (v.contact, 1) for k, v in places_of(scenario).items()}
     found[_TREND] = scenario.contact_trend, 1
     whole = {k: (as_schedule(k, v, scenario.start), float(b)) for k, (v, b) in found.items()}
     return {
@@ -113,6 +114,8 @@ def _extras(scenario: Scenario) -> list[str]:
     extras = []
     if scenario.reclosing:
         extras.append("re-closing")
+    if traces_by_name(scenario) and not scenario.fitted_evenly:
+        extras.append("tracing by name")
     if scenario.vaccination:
         extras.append("a vaccine")
     if variants := scenario.variants:

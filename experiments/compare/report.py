@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from deterministic import Scenario, describe_disease
+from deterministic.scenario.fields import traces_by_name
 from experiments.assumptions import words as assumptions
 from experiments.assumptions.disease import meaning, parameters
 from experiments.assumptions.words import DOSES
@@ -212,6 +213,8 @@ def _if_lacking(scenario: Scenario) -> list[str]:
         "No vaccine.": scenario.vaccination,
         **{f"No variant {variant.name}.": True for variant in scenario.variants},
         **{f"{name}: 100%.": True for name in schedules},
+        **{f"No layer {name}.": True for name in scenario.layers},
+        "The paper's tracing, and none by name.": traces_by_name(scenario),
         "No stages.": scenario.stages,
         "No moves of its own.": scenario.transitions,
     }

@@ -26,6 +26,8 @@ _DISTANCE = (
 def draw(results: Results) -> list[Section]:
     """Draw each check."""
     table, what = results.tables["convergence"], counted_total(results.scenario)
+    if results.in_cliques:
+        return [_gap(results, what)]
     if ENGINES[results.summary["engine"]].has_people:
         checks = [_beside_counts(table, results), _bias(table, what)]
     else:
@@ -35,6 +37,27 @@ def draw(results: Results) -> list[Section]:
     if "convergence_dates" in results.tables:
         checks[1:1] = _dates(results)
     return checks
+
+
+def _gap(results: Results, what: str) -> Section:
+    axes_of = {
+        "convergence": ("population", "Population"),
+        "convergence_cliques": ("times", "Times the cliques' size, with only their size unlike"),
+    }
+    shown = {name: own for name, own in axes_of.items() if name in results.tables}
+    figure, axes = style.panels(1, len(shown), height=3)
+    for ax, (name, (column, label)) in zip(axes, shown.items(), strict=True):
+        rows = results.tables[name]
+        ax.errorbar(
+            rows[column], 100 * rows["gap"], 100 * Z95 * rows["gap_error"], fmt="o-", color=BLUE
+        )
+        ax.axhline(0, color=INK, ls="--", lw=1)
+        style.log_axis(ax, "x")
+        ax.set_xticks(rows[column])
+        ax.set(xlabel=label, ylabel=f"Gap in {what}, %")
+    text = "The network's mean over that of even mixing, less 1, with its 95% interval."
+    alt = f"The gap in {what} against the population, and against the size of the cliques."
+    return Section("gap", "The gap to even mixing", text, figure, alt)
 
 
 def _by_population(

@@ -18,7 +18,7 @@ class Converge(Question):
     """Check that the stochastic model converges to the mean field."""
 
     command, function = "converge", "check_convergence"
-    shared: ClassVar = {"replicates": "(1,000; 40 for agents, fewer over 4 groups)"}
+    shared: ClassVar = {"replicates": "(1,000; 30 in layers, 40 for agents, fewer over 4 groups)"}
 
     scenario: Scenario | None = None
     _: KW_ONLY

@@ -11,7 +11,7 @@ from deterministic.model.words import plain_name
 from deterministic.noise import Z95
 from experiments.assumptions.disease import parameters
 from experiments.assumptions.words import assumed, cautions, period, plans, title
-from experiments.converge import date_words
+from experiments.converge import clique_words, date_words
 from experiments.converge.parts import NEAR_DAYS
 from experiments.output import wording
 from experiments.output.results import Report, Results
@@ -57,6 +57,9 @@ def _words(results: Results) -> list[Passage]:
     if scenario.sources:
         scope = f"Uncertain parameters are held at the mean field's values. {scope}"
     lines = [period(scenario), *plans(scenario), parameters(scenario.without_uncertainty()), scope]
+    if results.in_cliques:
+        words = [title(scenario), *clique_words.describe(results), *_step(summary), *assumed(lines)]
+        return [*words, Heading("Method"), wording.method(summary, clique_words.METHOD)]
     worst = _worst(tables["checks"], scenario)
     return [
         title(scenario),
@@ -358,7 +361,7 @@ REPORT = Report(
     title="Do the simulations agree with the deterministic model?",
     words=_words,
     tables="convergence convergence_dates checks precision convergence_with_imports "
-    "convergence_variants",
-    figures="dates variants distance spread bias",
+    "convergence_variants convergence_cliques",
+    figures="gap dates variants distance spread bias",
     details="spread",
 )

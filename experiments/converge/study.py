@@ -15,6 +15,7 @@ from deterministic.scenario.fields import counting_transitions
 from deterministic.scenario.schedule import DAY
 from experiments.converge import checks as tests
 from experiments.converge import dates, drift, parts
+from experiments.converge.cliques import check_cliques
 from experiments.converge.people import check_people
 from experiments.converge.question import Converge
 from experiments.converge.report import REPORT
@@ -60,12 +61,15 @@ def check_convergence(asked: Converge) -> Results:
     adds the day on which more beds than that are in use, at the same number per head in each size.
     With groups, of which it takes up to 100, the figures are totals and each group is checked too.
     Agents cannot reach the sizes that the theory needs, and are checked against counts instead.
+    With layers there is no verdict: it measures their gap to even mixing, as cliques grow.
     """
     given = asked.scenario or Scenario.nyc()
     check_groups(given)
     precision = checks.number("precision", asked.precision, 1e-9, 1)
     checks.number("within_days", asked.within_days)
-    if Runner.of(given, asked).has_people:
+    if (first := Runner.of(given, asked)).in_cliques(given):
+        return check_cliques(given, asked)
+    if first.has_people:
         return check_people(given, asked)
     runner = _runner(given, asked)
     scenario = _before_closure(drift.held_off(given), runner)

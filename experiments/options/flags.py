@@ -105,7 +105,7 @@ def add_shared_options(
     files: str | None = "?",
     without: Sequence[str] = (),
     observed: bool = False,
-    replicates: str = "(1,000; fewer for agents)",
+    replicates: str = "(1,000; fewer for agents and networks)",
 ) -> Options:
     """Add the options that experiments share. Returns the group for a command's own."""
     name = command.prog.split()[-1]
@@ -133,7 +133,8 @@ def add_shared_options(
     running.add("--replicates", values.whole, replicates)
     running.add("--seed", values.whole, "(drawn, printed and saved)")
     if "engine" not in without:
-        running.add("--engine", str, "(compiled)", choices=("compiled", "numpy", "agents"))
+        engines = "compiled", "numpy", "agents", "network"
+        running.add("--engine", str, "(compiled, or network with layers)", choices=engines)
     add_workers(running)
     add_output(Options(command, "output"), name)
     add_data_options(command, observed)

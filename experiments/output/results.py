@@ -23,6 +23,7 @@ import numpy as np
 import pandas as pd
 
 from abm import Ensemble, run_ensemble
+from abm.engines import ENGINES
 from abm.ensembles.workers import resolve_workers
 from abm.waves import EVENTS
 from deterministic import InputError, ModelWarning, Scenario, checks
@@ -155,6 +156,12 @@ class Results:
     def scenario(self) -> Scenario:
         """The main scenario, as in scenario.toml."""
         return self.scenarios["scenario"]
+
+    @property
+    def in_cliques(self) -> bool:
+        """Whether the replicates' people met in layers, unlike those of the mean field."""
+        layered = any(scenario.layers for scenario in self.scenarios.values())
+        return layered and ENGINES[self.summary["engine"]].has_cliques
 
     @cached_property
     def ensemble(self) -> Ensemble:

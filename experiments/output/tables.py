@@ -29,6 +29,9 @@ _LABELS = (
     "variant",
 )
 
+# These columns are whole numbers, even if some of their cells are empty.
+_WHOLE = ("horizon", "infector", "infector_infection")
+
 _ROWS_A_PIECE, _PIECES_AT_ONCE = 10_000, 24
 # Sums taken in another order differ by far less than this.
 _ROUNDING = 1e-10
@@ -87,7 +90,7 @@ def read_table(path: Path | io.BytesIO) -> pd.DataFrame:
     try:
         table = pd.read_csv(
             path, keep_default_na=False, na_values=[""], low_memory=False,
-            dtype=dict.fromkeys(_LABELS, str), **_EXACT_FLOATS,
+            dtype=dict.fromkeys(_LABELS, str) | dict.fromkeys(_WHOLE, "Int64"), **_EXACT_FLOATS,
         )  # fmt: skip
         dated = {"date", "week_ending", "origin"} if "week_ending" in table else {"date"}
         for name in table:

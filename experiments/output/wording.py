@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from abm.engines import ENGINES
 from deterministic import Scenario
 
 if TYPE_CHECKING:
@@ -80,7 +81,7 @@ def amount(value: float, *, sign: bool = False) -> str:
     if pd.isna(value):
         return "-"
     decimals = 0 if abs(value) >= 100 or value == round(value) else 1 if abs(value) >= 1 else 2
-    return f"{value:{'+' if sign and value else ''},.{decimals}f}"
+    return f"{value:{'+' if sign and value else ''}z,.{decimals}f}"
 
 
 def digits(value: float, figures: int = 3) -> str:
@@ -203,7 +204,12 @@ def method(summary: Mapping[str, Any], *more: str, field: bool = True) -> str:
     )
     sentences = [text, *more]
     if field:
-        sentences.append(f"{FIELD} is the same model with no chance or drift: the mean field.")
+        absent = (
+            "chance, drift or cliques"
+            if ENGINES[summary["engine"]].has_cliques
+            else "chance or drift"
+        )
+        sentences.append(f"{FIELD} is the same model with no {absent}: the mean field.")
     return " ".join(sentences)
 
 

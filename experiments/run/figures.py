@@ -159,12 +159,13 @@ def _contact(results: Results) -> list[Section]:
     gaps = _band(results, "contact")[["q025", "q975"]].sub(planned, axis=0).abs()
     if not gaps.max().max() > 0.02 * planned.max():
         return []
-    figure, axes = style.panels(1, 1 + has_reproduction_number(scenario), height=2.4)
+    known = has_reproduction_number(scenario) and not results.in_cliques
+    figure, axes = style.panels(1, 1 + known, height=2.4)
     _draw_series(axes[0], results, "contact")
     text = "Actual contact is the plan after any re-closing, season, caution and drift."
     if scenario.groups:
         text += " It is the mean over all groups' people."
-    if has_reproduction_number(scenario):
+    if known:
         _draw_series(axes[1], results, "reproduction_number")
         axes[1].axhline(1, color=INK, lw=0.6)
         text += (

@@ -1,15 +1,20 @@
-"""What the model's options add to `run`: its parts, a vaccine and a user's own compartments."""
+"""What the model's options add to `run`: its parts, a vaccine, layers and added compartments."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from abm import Ensemble
+from abm.engines import ENGINES
 from abm.peaks import counted_from
 from deterministic import Scenario
+from deterministic.model.layers import COMMUNITY, IMPORTED
+from deterministic.scenario.fields import traces_by_name
 from experiments.output.results import Results
 from experiments.output.tables import describe_columns
-from experiments.output.wording import Heading, Passage, about, percent, rough
+from experiments.output.wording import Heading, Passage, about, listed, percent, rough
 from experiments.parts.groups import Groups, by_group
 from experiments.parts.kind import Kind, kinds_in, totals_of, totals_table
 from experiments.parts.variants import Variants
@@ -23,7 +28,7 @@ def kinds(results: Results) -> list[Kind]:
 
 
 def study_options(ensemble: Ensemble) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """Return what a vaccine and added compartments add to the tables and to the summary."""
+    """Return what a vaccine, layers and added compartments add to the tables and to the summary."""
     tables, summary = {}, {}
     if ensemble.scenario.vaccination:
         tables["vaccination_replicates"] = doses = ensemble.vaccination()
@@ -31,7 +36,18 @@ def study_options(ensemble: Ensemble) -> tuple[dict[str, pd.DataFrame], dict[str
         summary["vaccination"] = describe_columns(doses.drop(columns="replicate"))
     if ensemble.scenario.compartments:
         summary["compartments"] = highest_levels(ensemble)
+    if in_cliques(ensemble):
+        tables["layer_replicates"] = table = ensemble.layers()
+        where = table.filter(regex="_infections$").sum()
+        shares = (where / (where.sum() or np.nan)).rename(lambda name: name.rpartition("_")[0])
+        summary["layers"] = {"infections": shares.to_dict()}
+        summary["layers"] |= ensemble.tracing() if ensemble.scenario.model.has_tests else {}
     return tables, summary
+
+
+def in_cliques(ensemble: Ensemble) -> bool:
+    """Tell whether the replicates' people met in layers."""
+    return bool(ensemble.scenario.layers) and ENGINES[ensemble.engine].has_cliques
 
 
 def since_reopening(scenario: Scenario) -> str:
@@ -45,8 +61,9 @@ def unchecked(scenario: Scenario) -> str:
 
 
 def answer(results: Results) -> list[str]:
-    """Return a line for the vaccine and for each added compartment, to follow the headline."""
-    scenario, summary, lines = results.scenario, results.summary, []
+    """Return the headline's further lines: of layers, a vaccine and each added compartment."""
+    scenario, summary = results.scenario, results.summary
+    lines = list(_layers(summary["layers"], scenario)) if "layers" in summary else []
     if found := summary.get("vaccination"):
         doses, people = (found[name]["q50"] for name in ("total_doses", "vaccinated_at_end"))
         share = f"{percent(people / scenario.population)} of the people count as vaccinated"
@@ -58,6 +75,31 @@ def answer(results: Results) -> list[str]:
     for name, most in summary.get("compartments", {}).items():
         lines.append(f"At its fullest{since}, {name} holds {about(most, 'people')}.")
     return lines
+
+
+def _layers(found: dict[str, Any], scenario: Scenario) -> Iterator[str]:
+    """Say where people were infected, and what the paper's two numbers come to."""
+    names = {COMMUNITY: "the community"}
+    if shares := [
+        f"{names.get(place, place)} {share:.0%}"
+        for place, share in found["infections"].items()
+        if share or (share == 0 and place != IMPORTED)
+    ]:
+        yield (
+            f"Where people are infected: {listed(shares)}. The deterministic model mixes them "
+            "evenly, so the replicates need not centre on it."
+        )
+    if (reached := found.get("reached_per_positive")) is not None:
+        odds = found["odds_ratio"]
+        ratio = (
+            "" if odds is None else f", whose odds of being infected are {odds:.1f} times others'"
+        )
+        kind, paper = (
+            ("Tracing by name", " The paper assumes 4 and 5.5.")
+            if traces_by_name(scenario)
+            else ("The paper's tracing", "")
+        )
+        yield f"{kind} reaches {reached:.1f} contacts for each positive{ratio}.{paper}"
 
 
 def describe_vaccination(results: Results) -> list[Passage]:

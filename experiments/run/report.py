@@ -145,7 +145,7 @@ def _describe_tracers(scenario: Scenario, summary: dict[str, Any]) -> str:
         f"Contact tracers needed at the peak, at {summary['contacts_per_tracer']:g} contacts a day "
         f"each: {amount(median)} (95%: {span(low, high)})."
     )
-    if scenario.tracing.changes:
+    if scenario.tracing.changes and "peak_tracers_for_all" in summary:
         needed = amount(round(summary["peak_tracers_for_all"]["q50"]))
         if any("contacts_per_case" in group.parameters for group in scenario.groups):
             needed = f"about {needed}"
@@ -204,9 +204,10 @@ REPORT = Report(
     command="run",
     title="Will a wave come, and when?",
     words=_words,
-    tables="deterministic bands replicates misfit line_list reproduction offspring "
-    "group_bands group_replicates group_timing group_lags variant_replicates variant_timing "
-    "variant_shares group_variant_timing vaccination_replicates group_vaccination_replicates",
+    tables="deterministic bands replicates layer_replicates misfit line_list reproduction "
+    "offspring group_bands group_replicates group_timing group_lags variant_replicates "
+    "variant_timing variant_shares group_variant_timing vaccination_replicates "
+    "group_vaccination_replicates",
     figures="bands beds_over log_scale deviation timing curves schedules reproduction "
     "observed transmission groups lags first variants variant_timing model",
     details="examples curves observed cohorts",

@@ -15,13 +15,14 @@ from abm.waves import EVENTS, STATUSES, with_dates
 from deterministic import Scenario, checks, next_generation, offspring_dispersion
 from deterministic.files.periods import as_periods
 from deterministic.reproduction import cohort_reproduction
+from deterministic.scenario.fields import traces_by_name
 from deterministic.state import Array
 from experiments.observed.misfit import align, misfit
 from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.parts.groups import study_groups
 from experiments.parts.variants import study_variants
-from experiments.run.options import study_options
+from experiments.run.options import in_cliques, study_options
 from experiments.run.question import Run
 from experiments.run.report import REPORT
 from experiments.runner import Runner
@@ -76,7 +77,7 @@ def run_scenario(asked: Run) -> Results:
     if data is not None:
         tables["misfit"] = misfit(data, ensemble.mean_field, scenario)
         details["observed"] = as_periods(data)
-    if ENGINES[ensemble.engine].has_people:
+    if ENGINES[ensemble.engine].has_agents:
         details |= _add_people(ensemble, central, tables, summary)
     folders = {"trajectories": Path(asked.trajectories)} if asked.trajectories else {}
     return reported(REPORT, summary, tables, {"scenario": scenario}, details, folders, ensemble)
@@ -85,7 +86,8 @@ def run_scenario(asked: Run) -> Results:
 def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> dict[str, Any]:
     scenario, outcomes = ensemble.scenario, ensemble.outcomes
     field = wave_timing(ensemble.mean_field, scenario, beds_over=ensemble.beds_over)
-    spreads = _spreads(ensemble)
+    # A mean field without the replicates' cliques cannot say why they have no wave.
+    spreads, alike = _spreads(ensemble), not in_cliques(ensemble)
     summary = {
         "population": scenario.population,
         "start": scenario.start,
@@ -100,10 +102,10 @@ def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> di
         "wave_status": {name: (waves["wave_status"] == name).sum() for name in STATUSES},
         "wave_count": waves["wave_count"].value_counts().sort_index().to_dict(),
         "under_way": np.count_nonzero(outcomes["onset_day"] == first_day(scenario)),
-        "past_peak": _past_peak(ensemble, field),
+        "past_peak": alike and _past_peak(ensemble, field),
         "two_clusters": peak_clusters(ensemble),
         "spreads": spreads,
-        "under_threshold": _under_threshold(ensemble) if spreads else None,
+        "under_threshold": _under_threshold(ensemble) if spreads and alike else None,
         "timing": ensemble.timing(*EVENTS, "peak_beds").to_dict("index"),
         "replicates_with_scaled_exits": np.count_nonzero(outcomes["scaled"]),
         "step_error": step_error(scenario),
@@ -114,8 +116,9 @@ def _headlines(ensemble: Ensemble, waves: pd.DataFrame, per_tracer: float) -> di
             "total_tests": describe(outcomes["total_tests"]),
             "contacts_per_tracer": per_tracer,
             "peak_tracers": describe(np.ceil(outcomes["peak_contacts_traced"] / per_tracer)),
-            "peak_tracers_for_all": describe(np.ceil(contacts / per_tracer)),
         }
+        if alike or not traces_by_name(scenario):
+            summary["peak_tracers_for_all"] = describe(np.ceil(contacts / per_tracer))
     if beds := beds_summary(ensemble):
         summary["beds_over"] = beds
     if starts_mid_epidemic(scenario):

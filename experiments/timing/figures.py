@@ -17,7 +17,14 @@ from experiments.output.style import INK, PALETTE, short
 from experiments.output.wording import FIELD, Section, amount, percent
 from experiments.parts.figures import part_sections
 from experiments.timing.parts import kinds
-from experiments.timing.tables import SOURCE_NAMES, event_noun, has_grid, studied, tests_a_day
+from experiments.timing.tables import (
+    SOURCE_NAMES,
+    STEP_NAMES,
+    event_noun,
+    has_grid,
+    studied,
+    tests_a_day,
+)
 from experiments.waves.peaks import of_event
 
 # The colours of a median's shift from the deterministic date span at least so many days each way.
@@ -30,11 +37,50 @@ def draw(results: Results) -> list[Section]:
     # The first figure stands under the answer, so it has to show the answer's date.
     seen = (results.details["source_dates"]["event"] == summary["event"]).any()
     sections = [_sources(results)] if seen else []
+    if "structure" in results.tables:
+        sections += _structure(results.tables["structure"], event_noun(summary))
     for kind in kinds(results):
         sections += part_sections(kind)
     if has_grid(summary):
         sections.append(_grid(results))
     return sections
+
+
+def _structure(table: pd.DataFrame, noun: str) -> list[Section]:
+    if not len(steps := table.query("step != 'even'").dropna(subset="shift_days")):
+        return []
+    names = list(table["step"].unique()[1:])
+    figure, (ax,) = style.panels(height=0.9 + 0.7 * len(names))
+    for (matched, rows), color in zip(steps.groupby("matched"), PALETTE, strict=False):
+        places, days = (
+            rows["step"].map(names.index) + (0.17 if matched else -0.17),
+            rows["shift_days"],
+        )
+        label = "r0 matched to the same early growth" if matched else "The same r0"
+        ax.hlines(places, rows["low"], rows["high"], color=color, lw=1)
+        ax.plot(days, places, "o", color=color, label=label)
+        for point, wave in zip(
+            zip(days, places, strict=True), rows["wave_probability"], strict=True
+        ):
+            ax.annotate(
+                f"wave in {wave:.0%}",
+                point,
+                (0, 5),
+                textcoords="offset points",
+                ha="center",
+                size=8.5,
+            )
+    ax.axvline(0, color=INK, ls="--", lw=1, label=STEP_NAMES["even"])
+    ax.set_yticks(range(len(names)), [STEP_NAMES[name] for name in names])
+    ax.set(
+        ylim=(len(names) - 0.6, -0.55),
+        xlabel=f"Days by which {noun} is later than with even mixing",
+    )
+    ax.margins(x=0.08)
+    ax.grid(axis="y", visible=False)
+    text = "The shift of the median date, with its 95% interval."
+    alt = f"How many days the layers, and any tracing by name, move {noun}."
+    return [Section("structure", "What structure does", text, style.legend(figure, [ax]), alt)]
 
 
 def _sources(results: Results) -> Section:

@@ -89,6 +89,8 @@ def describe_variance(
     if "variant_arrival" in names:
         names["chance"] = "other chance"
     elif len(names) == 1:
+        if pd.isna(split["variant_arrival_share"]):
+            return "That date varies by chance alone, which includes a variant's arrival."
         return "That date varies by chance alone, and no variant's arrival moves it."
     if scenario.states and "parameter" in names:
         names["parameter"] += " and today's state"

@@ -20,13 +20,17 @@ from experiments.output.wording import (
     amount,
     counted,
     day,
+    later_or_earlier,
+    listed,
     percent,
     rough,
+    span,
 )
 from experiments.timing.information import TODAY
 from experiments.timing.parts import describe_variance, kinds
 from experiments.timing.tables import (
     SOURCE_NAMES,
+    STEP_NAMES,
     chance_name,
     event_noun,
     has_grid,
@@ -48,7 +52,7 @@ def _words(results: Results) -> list[Passage]:
     timing, own, sources = (studied(results, name) for name in ("timing", "own_policy", "sources"))
     parts = kinds(results)
     headline = [_answer(results, sources.to_dict("records"))]
-    headline += [*_shift(results), *_first_to_measure(results)]
+    headline += [*_structure_answer(results), *_shift(results), *_first_to_measure(results)]
     headline += [line for kind in parts for line in kind.answer()]
     answer = [title(scenario), "\n".join(headline), *_agents_caveat(summary), *cautions(scenario)]
     subject = f"{event_noun(summary).capitalize()} at {summary['focus']['population']:,} people"
@@ -64,7 +68,7 @@ def _words(results: Results) -> list[Passage]:
             "This scenario has no uncertain parameters and no drift in behaviour, so a real date "
             "is less certain. `secondwave init --example uncertain` writes one with both."
         )
-    answer += _describe_information(results)
+    answer += [*_describe_structure(results), *_describe_information(results)]
     for kind in parts:
         answer += kind.describe()
         appendix += kind.appendix()
@@ -133,9 +137,57 @@ def _is_present(results: Results) -> bool:
     return starts_mid_epidemic(scenario) and bool(onset == pd.Timestamp(scenario.start))
 
 
+def _structure_answer(results: Results) -> list[str]:
+    """Say how far the layers, and then tracing by name, move the date from even mixing."""
+    if "structure" not in results.tables:
+        return []
+    sentences = []
+    for matched, rows in results.tables["structure"].groupby("matched"):
+        even, *steps = rows.to_dict("records")
+        moves = [f"{_moved(row, even)} with {STEP_NAMES[row['step']].lower()}" for row in steps]
+        opening = "With r0 matched to the same early growth," if matched else "Against even mixing,"
+        noun = "it" if matched else event_noun(results.summary)
+        sentences += [f"{opening} {noun} comes {listed(moves)}."] if moves else []
+    return [" ".join(sentences)]
+
+
+def _moved(row: dict[Any, Any], even: dict[Any, Any]) -> str:
+    days, wave = row["shift_days"], row["wave_probability"]
+    text = "on no date that can be compared" if pd.isna(days) else later_or_earlier(days)
+    if pd.isna(days) and pd.notna(row["median_date"]):
+        text = f"around {day(row['median_date'])}"
+    if not wave:
+        return "in no replicate"
+    return text if abs(wave - even["wave_probability"]) < 0.1 else f"{text} (in {wave:.0%})"
+
+
+def _describe_structure(results: Results) -> list[Passage]:
+    if "structure" not in results.tables:
+        return []
+    rows = results.tables["structure"].query("step != 'even' or not matched").to_dict("records")
+    table = pd.DataFrame([
+        {
+            "Who meets whom": STEP_NAMES[row["step"]] + ", matched" * row["matched"],
+            "r0 times": f"{row['r0_factor']:.3f}",
+            "Wave": percent(row["wave_probability"]),
+            "Median": day(row["median_date"]),
+            "Days later": amount(row["shift_days"]),
+            "95% interval": "" if row["step"] == "even" else span(row["low"], row["high"]),
+        }
+        for row in rows
+    ])  # fmt: skip
+    text = (
+        "The same r0 spreads more slowly among people who meet again and again. Matched rows scale "
+        "it until a small outbreak, at the first day's contact and tests, grows as with even "
+        "mixing: that is the fair comparison if r0 was estimated from early growth. Dates are of "
+        "the replicates that have a wave."
+    )
+    return [Heading("What structure does"), table, text]
+
+
 def _agents_caveat(summary: dict[str, Any]) -> list[str]:
     """Say what agents can show, if they were used."""
-    if not ENGINES[summary["engine"]].has_people:
+    if not ENGINES[summary["engine"]].has_agents:
         return []
     text = (
         f"Agents are slow, so these are {summary['replicates']:,} replicates of "
@@ -345,8 +397,8 @@ REPORT = Report(
     command="timing",
     title="How much does the second wave's timing vary?",
     words=_words,
-    tables="timing own_policy sources information sobol variant_timing "
+    tables="timing own_policy sources information sobol structure variant_timing "
     "group_bands group_replicates group_timing group_lags",
-    figures="sources variants heat_maps groups lags first",
+    figures="sources structure variants heat_maps groups lags first",
     details="source_dates variant_dates",
 )

@@ -27,6 +27,7 @@ from experiments.timing.horizon import run_until_peaked
 from experiments.timing.information import information, replicates_needed, shift_and_noise
 from experiments.timing.question import Timing
 from experiments.timing.report import REPORT
+from experiments.timing.structure import structure
 from experiments.timing.tables import CELL, Cell, date_counts, event_rows
 from experiments.timing.variance import add_sources, rank_sources, split_variance
 from experiments.waves.peaks import leading_series, peak_clusters
@@ -55,14 +56,15 @@ def study_timing(asked: Timing) -> Results:
     `beds_over`, the day on which more beds are needed. Its variance is explained for the scenario's
     own policy, at the grid's largest population. `summary["replicates_needed"]` would give its
     `quantile` to `within_days`. For agents the default grid is four policies among at most 20,000
-    people, and counts explain the variance.
+    people, and counts explain the variance. With layers there is no grid unless it is asked for,
+    and the table `structure` has how far they move the event.
     """
     scenario = asked.scenario or Scenario.nyc()
     event = _event(scenario, asked)
     checks.number("quantile", asked.quantile, 0.001, 0.999)
     checks.number("within_days", asked.within_days, 0.01)
     runner = Runner.of(scenario, asked)
-    if runner.has_people and asked.replicates is None:
+    if ENGINES[runner.engine].has_agents and asked.replicates is None:
         runner = replace(runner, replicates=AGENT_REPLICATES)
     limit = _limit(scenario, asked.limit)
     basis = scenario.population if asked.tests_population is None else asked.tests_population
@@ -70,8 +72,10 @@ def study_timing(asked: Timing) -> Results:
     cells = _grid(scenario, basis, asked, runner.engine)
     sizes, capacities, shares = (sorted(set(axis)) for axis in zip(*cells, strict=True))
     # The paper's policies mean nothing after a forecast, in another model, or with no date.
+    # On a network they would take too long.
     unasked = asked.tests is None and asked.relaxations is None
-    if unasked and (scenario.states or scenario.own_model or not scenario.takes_policy):
+    undated = scenario.states or scenario.own_model or not scenario.takes_policy
+    if unasked and (undated or ENGINES[runner.engine].has_cliques):
         cells, capacities, shares = [], [], []
     # The limit is for the largest population, of which the answer speaks.
     runner = runner.dating_beds(asked.beds_over, sizes[-1])
@@ -131,7 +135,9 @@ def study_timing(asked: Timing) -> Results:
     by_group, of_groups = study_groups(runs[focus], limit)
     tables, summary = tables | by_group, summary | of_groups
     lead = summary["leading_series"] = leading_series(scenario)
-    many = _for_variance(runner)
+    many = runner if runner.in_cliques(focus) else _for_variance(runner)
+    if runner.in_cliques(focus):
+        tables["structure"] = structure(runs[focus], event, runner, limit)
     summary["two_clusters"] = peak_clusters(runs[focus]) if event == f"peak_{lead}" else None
     if len(steps) > 1 or focus.variants:
         summary["variance"] = split_variance(focus, event, many, limit)
@@ -173,7 +179,7 @@ def _grid(scenario: Scenario, basis: int, asked: Timing, engine: str) -> list[Ce
     size, tests, populations = scenario.population, asked.tests, asked.populations
     usual = AGENT_GRID if ENGINES[engine].has_people else (nyc.CAPACITIES, (0.5, 0.75, 1.0))
     if populations is None and ENGINES[engine].has_people:
-        populations = [min(size, AGENT_POPULATION)]
+        populations = [min(size, AGENT_POPULATION) if ENGINES[engine].has_agents else size]
     if scenario.states:  # A forecast is of one place, with its own tests.
         populations = [size] if populations is None else populations
         last = scenario.tests.levels(scenario.end, 1, before=0)[0][0]
@@ -207,7 +213,7 @@ def _rescaled(scenario: Scenario, sizes: Sequence[int]) -> dict[int, Scenario]:
 
 
 def _for_variance(runner: Runner) -> Runner:
-    """Let counts stand in for agents where thousands of replicates are needed."""
+    """Let counts stand in for individuals where thousands of replicates are needed."""
     if not runner.has_people:
         return runner
     return replace(runner, engine="compiled", replicates=max(runner.replicates, _COUNTED))

@@ -26,6 +26,7 @@ SOURCE_NAMES = {
     "parameters": "+ uncertain parameters",
     "behaviour": "+ drifting behaviour",
 }
+STEP_NAMES = {"even": "Even mixing", "layers": "Layers", "traced": "Tracing by name"}
 ARRIVAL_NAME = "a variant's chance arrival"
 
 

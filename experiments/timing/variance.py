@@ -102,7 +102,7 @@ def split_variance(
         )
     runs = run_until_peaked(runner, plans, limit)
     days = {k: _days(run, event).reshape(sets, -1) for k, run in zip(designs, runs, strict=True)}
-    if scenario.variants:
+    if apart := _arrives_apart(scenario, runner):
         one = runner.plan(scenario, replicates=sets, summed=False)
         others = [with_other_arrival(one, turn) for turn in range(SET_SIZE)]
         runs = run_until_peaked(runner, others, limit)
@@ -128,7 +128,14 @@ def split_variance(
         split[f"{part}_sd"] = (shares[part] * total) ** 0.5 if total else 0.0
         split[f"{part}_share"] = shares[part]
         split[f"{part}_share_interval"] = again[part].quantile([0.025, 0.975]).tolist()
+    if scenario.variants and not apart:
+        split |= {f"{ARRIVAL}_sd": np.nan, f"{ARRIVAL}_share": np.nan}
     return split
+
+
+def _arrives_apart(scenario: Scenario, runner: Runner) -> bool:
+    """Tell whether variants have luck of their own. On a network, it is that of each person."""
+    return bool(scenario.variants) and not runner.in_cliques(scenario)
 
 
 def _days(ensemble: Ensemble, event: str) -> Array:
@@ -204,7 +211,7 @@ def rank_sources(scenario: Scenario, event: str, runner: Runner, limit: dt.date)
             )
         )
     names = list(a)
-    if scenario.variants:
+    if _arrives_apart(scenario, runner):
         plans.append(with_other_arrival(plans[0], 0))
         names.append(ARRIVAL)
     days = np.array([_days(run, event) for run in run_until_peaked(runner, plans, limit)])

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from abm import Ensemble
 from abm.compiled.wave_search import PAST
@@ -130,3 +131,16 @@ def paired(a: Bounds, b: Bounds, *, later_is_better: bool) -> dict[str, Any]:
         row |= {"mean": change.mean(), "low": change.mean() - reach, "high": change.mean() + reach}
         row["gain"] = (x.var() + y.var()) / change.var() if change.var() else np.nan
     return row
+
+
+def median_shift(old: Ensemble, new: Ensemble, event: str) -> dict[str, float]:
+    """Return how many days later an event's median is in unpaired runs, with a 95% interval."""
+    before, after = (run.timing(event).iloc[0] for run in (old, new))
+
+    def days(later: Any, earlier: Any) -> float:
+        return np.nan if pd.isna(later) or pd.isna(earlier) else (later - earlier).days
+
+    shift = days(after["q50"], before["q50"])
+    under = np.hypot(days(after["q50"], after["q50_low"]), days(before["q50_high"], before["q50"]))
+    over = np.hypot(days(after["q50_high"], after["q50"]), days(before["q50"], before["q50_low"]))
+    return {"shift_days": shift, "low": np.floor(shift - under), "high": np.ceil(shift + over)}
