@@ -33,7 +33,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports --no-cache
 
 # `make bench SIZE=tiny` only shows that they all run.
-BENCHMARKS = speed seir release groups filtering commands scale agents cluster reading
+BENCHMARKS = speed seir release groups filtering commands scale agents network cluster reading
 bench: $(VENV)/.installed-bench $(VENV)/.installed-cluster
 	set -e; for name in $(BENCHMARKS); do BENCH_SIZE=$(SIZE) $(BIN)/python -m benchmarks.$$name; done
 

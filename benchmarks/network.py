@@ -7,12 +7,13 @@ from functools import partial
 
 from abm import run_ensemble
 from abm.ensembles.workers import resolve_workers
-from benchmarks.common import in_new_process, race, show
+from benchmarks.common import in_new_process, race, show, sized
 from deterministic import Scenario
 from experiments.examples.files import load_example
 
 NEW_YORK = 8_550_971
-BESIDE_COVASIM, ALONE = (10_000, 100_000, 1_000_000), (NEW_YORK,)
+BESIDE_COVASIM = sized((10_000, 100_000, 1_000_000), (1000,))
+WHOLE_CITY, _PEOPLE = sized(NEW_YORK, 2000), sized(1_000_000, 2000)
 
 
 def city(population: int) -> Scenario:
@@ -52,7 +53,7 @@ def main() -> None:
     ours(1000), covasim(1000)
     rows = []
     for population in BESIDE_COVASIM:
-        replicates, shares = max(1_000_000 // population, 1), {}
+        replicates, shares = max(_PEOPLE // population, 1), {}
 
         def run(name: str, function: partial[float], shares: dict[str, float] = shares) -> None:
             shares[name] = function()
@@ -78,7 +79,7 @@ def main() -> None:
     rows, cores = [], resolve_workers(None)
     code = "from benchmarks.network import ours; ours({}, {}, {})"
     idle, least = in_new_process(code.format(1000, 1, 1))
-    for population, workers in ((n, w) for n in ALONE for w in sorted({1, cores})):
+    for population, workers in ((WHOLE_CITY, count) for count in sorted({1, cores})):
         seconds, peak = in_new_process(code.format(population, workers, workers))
         days = workers * population * city(population).days / 1e6
         rows.append({

@@ -11,7 +11,7 @@ from experiments.output.wording import Heading, Passage, amount, later_or_earlie
 from experiments.waves.peaks import counted_total
 
 METHOD = (
-    "That is for each row, which is set beside 1,000 evenly mixed replicates of its population, "
+    "The largest populations have fewer. Each row is set beside 1,000 evenly mixed replicates, "
     "with drift held off. To check the evenly mixed model itself, add --engine compiled."
 )
 _LEFT_OUT = (
@@ -29,9 +29,9 @@ def describe(results: Results) -> list[Passage]:
         shift = largest["shift_days"]
         peak = "" if pd.isna(shift) else f", and infections peak {later_or_earlier(shift)}"
         answer = (
-            f"THE GAP DOES NOT CLOSE WITH POPULATION: {among}, {what} differ from even mixing by "
-            f"{_gap(largest)}{peak}. However many people there are, each meets the same few again, "
-            "which the deterministic model leaves out."
+            f"THE GAP DOES NOT CLOSE WITH POPULATION: {among}, {what} still differ from even "
+            f"mixing by {_gap(largest)}{peak}. However many people there are, each meets the same "
+            "few again, which the deterministic model leaves out."
         )
     else:
         answer = (

@@ -1,7 +1,6 @@
 """`converge` for layers. More people do not bring them to the mean field, but larger cliques do."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,14 +16,16 @@ from experiments.converge import drift
 from experiments.converge.checks import fit_slope
 from experiments.converge.question import Converge
 from experiments.converge.report import REPORT
-from experiments.converge.rungs import Rung
+from experiments.converge.rungs import typical_distance
 from experiments.output.results import Results, reported
 from experiments.runner import Runner
 from experiments.waves.pairs import median_shift
 from experiments.waves.peaks import counted_total
 from experiments.waves.steps import step_error
 
-POPULATIONS, REPLICATES, _LEAST_REPLICATES = (10_000, 100_000, 1_000_000), 30, 5
+POPULATIONS = (30_000, 100_000, 300_000, 1_000_000, 3_000_000)
+# Over this population chance matters less, so fewer replicates will do.
+REPLICATES, _LEAST_REPLICATES, _FEWER_OVER = 30, 8, 300_000
 # Among so many people, every clique is made so many times as large.
 GROWN_AMONG, TIMES = 200_000, (1, 2, 4, 8, 32)
 
@@ -39,15 +40,18 @@ def check_cliques(given: Scenario, asked: Converge) -> Results:
     plain = None if listed else without_names(scenario).rescale(GROWN_AMONG)
     grown = [_grown(plain, times) for times in TIMES] if plain else []
 
-    def plan(town: Scenario, name: str, **changes: Any) -> Plan:
-        return runner.plan(town, seed=derived_seed(runner.seed, name), keep=KEEP, **changes)
+    def plan(town: Scenario, place: int) -> Plan:
+        fewer = max(runner.replicates * _FEWER_OVER // town.population, _LEAST_REPLICATES)
+        seed, count = derived_seed(runner.seed, f"network {place}"), min(runner.replicates, fewer)
+        return runner.plan(town, replicates=count, seed=seed)
 
-    cases = dict(enumerate([*towns, *grown]))
-    runs = runner.run([plan(town, f"network {place}") for place, town in cases.items()])
+    runs = runner.run([plan(town, place) for place, town in enumerate([*towns, *grown])])
     counts = {"engine": "compiled", "replicates": KEEP}
-    evens = runner.run([plan(town, "counts", **counts) for town in (*towns, *grown[:1])])
+    evens = runner.run([runner.plan(town, **counts) for town in (*towns, *grown[:1])])
     table = pd.DataFrame([
-        {"population": town.population, **_gap(run, even), **_distances(run, even)}
+        {"population": town.population, **_gap(run, even),
+         "distance": typical_distance(run, run.mean_field),
+         "counts_distance": typical_distance(even, even.mean_field)}
         for town, run, even in zip(towns, runs, evens, strict=False)
     ])  # fmt: skip
     tables = {"convergence": table}
@@ -89,6 +93,7 @@ def _gap(run: Ensemble, even: Ensemble) -> dict[str, float]:
     own, theirs = (describe(each.outcomes[f"total_{what}"]) for each in (run, even))
     ratio = own["mean"] / (theirs["mean"] or np.nan)
     return {
+        "replicates": run.replicates,
         f"mean_{what}": own["mean"],
         f"counts_mean_{what}": theirs["mean"],
         "gap": ratio - 1,
@@ -97,8 +102,3 @@ def _gap(run: Ensemble, even: Ensemble) -> dict[str, float]:
         "wave_probability": run.probability()["estimate"],
         "shift_days": median_shift(even, run, "peak_infections")["shift_days"],
     }
-
-
-def _distances(run: Ensemble, even: Ensemble) -> dict[str, float]:
-    rungs = (Rung(each, each.mean_field, pd.DataFrame(), np.empty(0)) for each in (run, even))
-    return dict(zip(("distance", "counts_distance"), (r.distance[0] for r in rungs), strict=True))

@@ -42,7 +42,7 @@ def draw(results: Results) -> list[Section]:
 def _gap(results: Results, what: str) -> Section:
     axes_of = {
         "convergence": ("population", "Population"),
-        "convergence_cliques": ("times", "Times the cliques' size, with only their size unlike"),
+        "convergence_cliques": ("times", "Cliques, times as large"),
     }
     shown = {name: own for name, own in axes_of.items() if name in results.tables}
     figure, axes = style.panels(1, len(shown), height=3)

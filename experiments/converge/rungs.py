@@ -89,12 +89,10 @@ class Rung:
         """The RMS distance per head from the mean field, and its relative standard error."""
         run, names = self.ensemble, self.ensemble.scenario.model.columns()
         field = self.field
-        squares = (run.mean() - field) ** 2 + run.sd() ** 2 * (1 - 1 / run.replicates)
         kept = ((n, run.trajectories(n, replicates="kept").to_numpy()) for n in names)
         each = sum(((curves.T - field[n].to_numpy()) ** 2).sum(axis=1) for n, curves in kept)
         relative_sd = float(np.std(each) / np.mean(each)) if np.any(each) else 0.0
-        rms = float(np.sqrt(squares[names].to_numpy().mean()))
-        return rms / self.population, relative_sd / 2 / run.replicates**0.5
+        return typical_distance(run, field), relative_sd / 2 / run.replicates**0.5
 
     @cached_property
     def bias(self) -> pd.DataFrame:
@@ -117,6 +115,15 @@ class Rung:
         """Name the series that are large enough to test."""
         peaks = np.maximum(self.field.max(), self.ensemble.mean().max())
         return [name for name in self.series if peaks[name] >= _LEAST_PEAK]
+
+
+def typical_distance(run: Ensemble, field: pd.DataFrame) -> float:
+    """Return the RMS distance per head from a mean field, over days and compartments."""
+    squares = (run.mean() - field) ** 2 + run.sd() ** 2 * (1 - 1 / run.replicates)
+    return (
+        float(np.sqrt(squares[run.scenario.model.columns()].to_numpy().mean()))
+        / run.scenario.population
+    )
 
 
 def holds_from(table: pd.DataFrame, holds: "pd.Series[bool]") -> int | None:

@@ -23,6 +23,7 @@ from experiments.output.wording import (
 from experiments.plan.words import LABELS, phrase, spell
 from experiments.planning.levers import DATES, LEVELS
 from experiments.planning.search import CONFIRMED, NONE
+from experiments.waves.steps import step_headline
 
 _DEMANDS = {
     "date": "act by {}",
@@ -47,6 +48,7 @@ def _words(results: Results) -> list[Passage]:
         *(_delay(summary, risks) if dated else []),
         *(_evenly(summary) if results.in_cliques else _margin(summary)),
         *_remarks(summary),
+        *step_headline(summary.get("step_error")),
     ]
     ranges = [
         f"{name} from {' to '.join(spell(name, end) for end in sorted(ends))}"

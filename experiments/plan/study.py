@@ -19,6 +19,7 @@ from experiments.planning.levers import DATES, LEVELS, Lever, applied
 from experiments.planning.search import CONFIRMED, Search
 from experiments.planning.trials import Goal, Judge
 from experiments.runner import Runner
+from experiments.waves.steps import step_error
 
 _FRONTIER_POINTS = 5
 # A date is also tried so many weeks after its limit.
@@ -102,6 +103,7 @@ def find_plan(asked: Planning) -> Results:
     scenarios = {"prior": scenario}
     if rows[best]["status"] == CONFIRMED:
         scenarios["scenario"] = searches[best].policy(searches[best].limit)
+        summary["step_error"] = step_error(scenarios["scenario"])
     return reported(REPORT, summary, {"risk": table}, scenarios)
 
 

@@ -61,7 +61,8 @@ def _words(results: Results) -> list[Passage]:
         answer += _needed(results)
     appendix = []
     if split := summary["variance"]:
-        answer.append(describe_variance(split, scenario, results.tables["sobol"]))
+        answer.append(describe_variance(split, scenario, results.tables.get("sobol")))
+    if "sobol" in results.tables:
         appendix += _describe_sobol(results.tables["sobol"], scenario)
     if len(sources) == 1:
         answer.append(
@@ -177,10 +178,9 @@ def _describe_structure(results: Results) -> list[Passage]:
         for row in rows
     ])  # fmt: skip
     text = (
-        "The same r0 spreads more slowly among people who meet again and again. Matched rows scale "
-        "it until a small outbreak, at the first day's contact and tests, grows as with even "
-        "mixing: that is the fair comparison if r0 was estimated from early growth. Dates are of "
-        "the replicates that have a wave."
+        "Layers change how fast the same r0 spreads. Matched rows scale it until a small outbreak, "
+        "at the first day's contact and tests, grows as with even mixing: that is the fair "
+        "comparison if r0 was estimated from early growth. Dates are of the replicates with a wave."
     )
     return [Heading("What structure does"), table, text]
 

@@ -29,7 +29,7 @@ from experiments.timing.question import Timing
 from experiments.timing.report import REPORT
 from experiments.timing.structure import structure
 from experiments.timing.tables import CELL, Cell, date_counts, event_rows
-from experiments.timing.variance import add_sources, rank_sources, split_variance
+from experiments.timing.variance import add_sources, arrives_apart, rank_sources, split_variance
 from experiments.waves.peaks import leading_series, peak_clusters
 
 MAX_CELLS = 200
@@ -141,6 +141,7 @@ def study_timing(asked: Timing) -> Results:
     summary["two_clusters"] = peak_clusters(runs[focus]) if event == f"peak_{lead}" else None
     if len(steps) > 1 or focus.variants:
         summary["variance"] = split_variance(focus, event, many, limit)
+    if len(steps) > 1 or arrives_apart(focus, many):
         tables["sobol"] = rank_sources(focus, event, many, limit)
     if others := [each.name for each in focus.variants if each.name != focus.waves.variant]:
         waves = {name: _own_wave(focus, name, runner, limit) for name in others}

@@ -102,7 +102,7 @@ def split_variance(
         )
     runs = run_until_peaked(runner, plans, limit)
     days = {k: _days(run, event).reshape(sets, -1) for k, run in zip(designs, runs, strict=True)}
-    if apart := _arrives_apart(scenario, runner):
+    if apart := arrives_apart(scenario, runner):
         one = runner.plan(scenario, replicates=sets, summed=False)
         others = [with_other_arrival(one, turn) for turn in range(SET_SIZE)]
         runs = run_until_peaked(runner, others, limit)
@@ -133,7 +133,7 @@ def split_variance(
     return split
 
 
-def _arrives_apart(scenario: Scenario, runner: Runner) -> bool:
+def arrives_apart(scenario: Scenario, runner: Runner) -> bool:
     """Tell whether variants have luck of their own. On a network, it is that of each person."""
     return bool(scenario.variants) and not runner.in_cliques(scenario)
 
@@ -211,7 +211,7 @@ def rank_sources(scenario: Scenario, event: str, runner: Runner, limit: dt.date)
             )
         )
     names = list(a)
-    if _arrives_apart(scenario, runner):
+    if arrives_apart(scenario, runner):
         plans.append(with_other_arrival(plans[0], 0))
         names.append(ARRIVAL)
     days = np.array([_days(run, event) for run in run_until_peaked(runner, plans, limit)])

@@ -21,6 +21,7 @@ from abm.ensembles import blocks, cluster, workers
 from abm.ensembles import checkpoint as lock
 from abm.ensembles.checkpoint import Checkpoint
 from deterministic import Distribution, InputError, ModelWarning, Scenario
+from tests.cities import city
 
 SCENARIO = Scenario.nyc(population=10**5, end="2020-06-30").replace(
     uncertain={"r0": Distribution("normal", mean=3.4, sd=0.1)}
@@ -267,6 +268,12 @@ class TestCluster:
         local = run_ensemble(**options)
         forbid_running(monkeypatch)
         assert_same(run_ensemble(**options, client=dask[0]), local)
+
+    def test_a_network_comes_back_with_where_people_were_infected(self, dask):
+        options = {"scenario": city(3000, end="2020-06-30"), "replicates": 3, "seed": 1}
+        local, remote = run_ensemble(**options), run_ensemble(**options, client=dask[0])
+        assert_same(remote, local)
+        pd.testing.assert_frame_equal(remote.layers(), local.layers())
 
     def test_a_worker_on_another_version_is_refused(self, dask):
         def set_version(version):

@@ -1,4 +1,4 @@
-"""A seed keeps its replicates. The stored ones were made by the release at commit 7b9b558."""
+"""A seed keeps its replicates. Those stored are of commit 7b9b558, and the network's of 0.4.0."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,14 +7,15 @@ import pandas as pd
 import pytest
 
 from abm import run_ensemble
-from deterministic import Scenario
+from deterministic import Layer, Scenario
 from deterministic.model.program import day_steps
 from deterministic.paper_equations import PAPER
+from tests.cities import layers
 
 STORED = Path(__file__).parents[1] / "stored" / "seeds"
 SEED = 2**63 + 2020
 # Either side of where each engine starts a new block or group.
-REPLICATES = {"compiled": (0, 1, 288), "numpy": (0, 1, 2048), "agents": (0, 1)}
+REPLICATES = {"compiled": (0, 1, 288), "numpy": (0, 1, 2048), "agents": (0, 1), "network": (0, 1)}
 
 
 def sample(engine):
@@ -22,6 +23,9 @@ def sample(engine):
     scenario = Scenario.load(STORED / "every_option.toml")
     if engine == "agents":
         scenario = scenario.rescale(8000)
+    if engine == "network":
+        friends = {"friends": Layer(contacts=4, dispersion=2, share=0.2, traced=0.2)}
+        scenario = scenario.rescale(30_000).replace(layers=layers() | friends)
     chosen = REPLICATES[engine]
     ensemble = run_ensemble(
         scenario, replicates=max(chosen) + 1, seed=SEED, engine=engine, workers=1, keep=0
