@@ -16,6 +16,7 @@ from experiments.output.wording import (
     listed,
     percent,
 )
+from experiments.waves.steps import step_headline
 
 
 def _words(results: Results) -> list[Passage]:
@@ -26,9 +27,10 @@ def _words(results: Results) -> list[Passage]:
         f"From {start}, tests and relaxation are constant. Relaxation runs from 0%, a lockdown's "
         f"contact, to 100%, which is {usual}."
     )
+    answer = _answer(frontier, f"by {day(scenario.end)} in at least {percent(target)}", target)
     return [
         Title(f"{scenario.name}: tests a day from {start} for {summary['goal']}"),
-        _answer(frontier, f"by {day(scenario.end)} in at least {percent(target)}", target),
+        "\n".join([answer, *step_headline(summary.get("step_error"))]),
         *cautions(scenario),
         *assumptions(scenario, policy, own_policy=False),
         Heading("At each relaxation"),

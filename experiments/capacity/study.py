@@ -8,9 +8,10 @@ from experiments.capacity.report import REPORT
 from experiments.options.question import takes
 from experiments.output.results import Results, keeping_warnings, reported
 from experiments.planning.levers import Lever
-from experiments.planning.search import NONE, Search
+from experiments.planning.search import CONFIRMED, NONE, Search
 from experiments.planning.trials import Goal, Judge
 from experiments.runner import Runner
+from experiments.waves.steps import step_error
 
 
 @takes(Capacity)
@@ -53,4 +54,7 @@ def find_capacity(asked: Capacity) -> Results:
     tables = {"capacity": pd.DataFrame(rows), "search": pd.DataFrame(tried).drop(columns="deaths")}
     summary = runner.record(relaxations=list(policies))
     summary |= {"goal": str(goal), "risk": risk, "frontier": rows}
+    if confirmed := [row for row in rows if row["status"] == CONFIRMED]:
+        answer = policies[confirmed[-1]["relaxation"]].with_policy(tests=confirmed[-1]["tests"])
+        summary["step_error"] = step_error(answer)
     return reported(REPORT, summary, tables, {"scenario": scenario})
