@@ -23,12 +23,13 @@ _NOISY = 10
 
 
 def run_until_peaked(
-    runner: Runner, plans: Sequence[Plan], limit: dt.date, whole: Collection[int] = ()
-) -> list[Ensemble]:
-    """Run each plan further until every replicate has peaked or died out, or up to `limit`.
+    runner: Runner, plans: Sequence[Plan], limit: dt.date, whole: Collection[int] = (),
+    least: dt.date = dt.date.min,
+) -> list[Ensemble]:  # fmt: skip
+    """Run each plan to `least`, and on until every replicate has peaked or died out, or to `limit`.
 
-    Only the replicates that have not done so go on, so only the dates of a wave are of the whole
-    run. In the plans whose index is in `whole` everything is. In any that keeps trajectories, each
+    Replicates that are finished do not go on, so only the dates of a wave are of the whole run.
+    In the plans whose index is in `whole` everything is. In any that keeps trajectories, each
     group has to peak too.
     """
     pending = {i: _ending(plan, min(plan.scenario.end, limit)) for i, plan in enumerate(plans)}
@@ -38,13 +39,13 @@ def run_until_peaked(
         ensembles.update(zip(ran, runner.run(list(ran.values())), strict=True))
         for i, plan in ran.items():
             scenario, unfinished = plan.scenario, _unfinished(runner, plans[i], ensembles[i])
-            if scenario.end < limit and unfinished.any():
-                end = min(scenario.start + int(scenario.days * _GROWTH) * DAY, limit)
-                if i in whole or not _dates_last(runner, plan):
-                    pending[i] = _ending(plan, end)
-                else:
-                    unfinished |= _may_move(plan, ensembles[i])
-                    pending[i] = carried_on(ensembles[i], end, unfinished)
+            if scenario.end >= (limit if unfinished.any() else least):
+                continue
+            end = max(min(scenario.start + int(scenario.days * _GROWTH) * DAY, limit), least)
+            if i in whole or not _dates_last(runner, plan):
+                pending[i] = _ending(plan, end)
+            elif (going_on := unfinished | _may_move(plan, ensembles[i])).any():
+                pending[i] = carried_on(ensembles[i], end, going_on)
     return [ensembles[i] for i in range(len(plans))]
 
 

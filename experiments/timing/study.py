@@ -4,6 +4,7 @@ import datetime as dt
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -29,7 +30,13 @@ from experiments.timing.question import Timing
 from experiments.timing.report import REPORT
 from experiments.timing.structure import structure
 from experiments.timing.tables import CELL, Cell, date_counts, event_rows
-from experiments.timing.variance import add_sources, arrives_apart, rank_sources, split_variance
+from experiments.timing.variance import (
+    RunOn,
+    add_sources,
+    arrives_apart,
+    rank_sources,
+    split_variance,
+)
 from experiments.waves.peaks import leading_series, peak_clusters
 
 MAX_CELLS = 200
@@ -139,16 +146,21 @@ def study_timing(asked: Timing) -> Results:
     if runner.in_cliques(focus):
         tables["structure"] = structure(runs[focus], event, runner, limit)
     summary["two_clusters"] = peak_clusters(runs[focus]) if event == f"peak_{lead}" else None
+
+    def as_long_as(run: Ensemble) -> RunOn:
+        return partial(run_until_peaked, many, limit=limit, least=run.scenario.end)
+
     if len(steps) > 1 or focus.variants:
-        summary["variance"] = split_variance(focus, event, many, limit)
+        summary["variance"] = split_variance(focus, event, many, as_long_as(runs[focus]))
     if len(steps) > 1 or arrives_apart(focus, many):
-        tables["sobol"] = rank_sources(focus, event, many, limit)
+        tables["sobol"] = rank_sources(focus, event, many, as_long_as(runs[focus]))
     if others := [each.name for each in focus.variants if each.name != focus.waves.variant]:
-        waves = {name: _own_wave(focus, name, runner, limit) for name in others}
-        summary["variant_variance"] = {
-            name: split_variance(run.scenario, "peak_infections", many, limit)
-            for name, run in waves.items()
-        }
+        waves, summary["variant_variance"] = {}, {}
+        for name in others:
+            timed = timing_variant(focus, name)
+            (waves[name],) = run_until_peaked(runner, [runner.plan(timed, summed=False)], limit)
+            split = split_variance(timed, "peak_infections", many, as_long_as(waves[name]))
+            summary["variant_variance"][name] = split
         by_variant = [({"variant": name}, run) for name, run in waves.items()]
         tables["variant_timing"] = event_rows(by_variant, limit)
         details["variant_dates"] = date_counts(by_variant)
@@ -162,12 +174,6 @@ def _event(scenario: Scenario, asked: Timing) -> str:
     if asked.event == "beds_over" and asked.beds_over is None:
         raise InputError("the event beds_over needs a number of beds; give --beds-over")
     return asked.event
-
-
-def _own_wave(scenario: Scenario, variant: str, runner: Runner, limit: dt.date) -> Ensemble:
-    """Run until a variant's own wave has peaked."""
-    plan = runner.plan(timing_variant(scenario, variant), summed=False)
-    return run_until_peaked(runner, [plan], limit)[0]
 
 
 def _limit(scenario: Scenario, limit: DateLike | None) -> dt.date:

@@ -1,7 +1,6 @@
 """Where the variance of the peak date comes from: each source, and their interaction."""
 
-import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -20,9 +19,10 @@ from deterministic.scenario.core import copied, model_with, with_values_everywhe
 from deterministic.scenario.uncertainty import States
 from deterministic.state import Array
 from experiments.runner import Runner
-from experiments.timing.horizon import run_until_peaked
 
 T = TypeVar("T")
+# Runs plans for as long as their waves take.
+RunOn = Callable[[Sequence[Plan]], list[Ensemble]]
 ARRIVAL = "variant_arrival"
 SET_SIZE = 4
 _RESAMPLES = 300
@@ -84,9 +84,7 @@ def with_other_arrival(plan: Plan, turn: int) -> Plan:
     return replace(plan, scenario=scenario, values=renamed(plan.values))
 
 
-def split_variance(
-    scenario: Scenario, event: str, runner: Runner, limit: dt.date
-) -> dict[str, Any]:
+def split_variance(scenario: Scenario, event: str, runner: Runner, run_on: RunOn) -> dict[str, Any]:
     """Split the variance of a peak's date, from sets of replicates that share sources."""
     sets, seed = max(runner.replicates, 32), derived_seed(runner.seed, "nested")
     drawn = draw_sources(scenario, seed, sets)
@@ -100,17 +98,17 @@ def split_variance(
         plans.append(
             runner.plan(scenario, replicates=count, seed=seed, values=values, summed=False)
         )
-    runs = run_until_peaked(runner, plans, limit)
+    runs = run_on(plans)
     days = {k: _days(run, event).reshape(sets, -1) for k, run in zip(designs, runs, strict=True)}
     if apart := arrives_apart(scenario, runner):
         one = runner.plan(scenario, replicates=sets, summed=False)
         others = [with_other_arrival(one, turn) for turn in range(SET_SIZE)]
-        runs = run_until_peaked(runner, others, limit)
+        runs = run_on(others)
         days[ARRIVAL] = np.column_stack([_days(run, event) for run in runs])
     pooled = np.concatenate(list(days.values()))
     if keys:
         plan = runner.plan(add_sources(scenario)["chance"], replicates=sets, summed=False)
-        days[ALONE] = _days(run_until_peaked(runner, [plan], limit)[0], event)
+        days[ALONE] = _days(run_on([plan])[0], event)
     days = {key: np.where(found == PAST, np.nan, found) for key, found in days.items()}
 
     shares, total = shares_of(days, keys), sum(variance_components(days["chance"]))
@@ -187,7 +185,7 @@ def variance_components(days: Array) -> tuple[float, float]:
     return float(within), float(max(among - within, 0) / typical_size)
 
 
-def rank_sources(scenario: Scenario, event: str, runner: Runner, limit: dt.date) -> pd.DataFrame:
+def rank_sources(scenario: Scenario, event: str, runner: Runner, run_on: RunOn) -> pd.DataFrame:
     """Return Sobol indices of a peak's date: for each uncertainty and other source."""
     sources = list(scenario.sources)
     if scenario.drifts:
@@ -214,7 +212,7 @@ def rank_sources(scenario: Scenario, event: str, runner: Runner, limit: dt.date)
     if arrives_apart(scenario, runner):
         plans.append(with_other_arrival(plans[0], 0))
         names.append(ARRIVAL)
-    days = np.array([_days(run, event) for run in run_until_peaked(runner, plans, limit)])
+    days = np.array([_days(run, event) for run in run_on(plans)])
     table = sobol_table(days, names, runner.seed)
     # Its share alone would need the same arrival under another seed.
     table.loc[table["source"] == ARRIVAL, ["first", "first_low", "first_high"]] = np.nan

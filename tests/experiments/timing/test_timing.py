@@ -8,7 +8,7 @@ import pytest
 from abm import run_ensemble
 from abm.estimates import QUANTILES
 from abm.waves import EVENTS
-from deterministic import Change, Distribution, Draws, ModelWarning, Scenario
+from deterministic import Change, Distribution, Draws, ModelWarning, Scenario, Variant
 from experiments import study_timing
 from experiments.examples.files import load_example
 from experiments.options.question import Question
@@ -198,3 +198,18 @@ def test_draws_without_a_wave_rank_last_and_are_not_dropped():
     table = sobol_table(saltelli(lambda x, y: np.where(x > 0, np.nan, y)), ["x", "y"], 1)
     assert list(table["source"]) == ["x", "y"]
     assert set(table["of"]) == {"rank"}
+
+
+@pytest.mark.filterwarnings("ignore::deterministic.ModelWarning")
+def test_a_variants_wave_that_outlasts_the_scenario_keeps_its_uncertain_parameters():
+    variant = Variant(name="B", date="2020-06-01", imported_infections=2, escape=0.8)
+    scenario = NYC.rescale(50_000).replace(
+        end="2020-07-01", variants=[variant],
+        uncertain={"B.escape": Distribution("uniform", low=0.6, high=1)},
+    )  # fmt: skip
+    grid = {"tests": [100], "relaxations": [1], "populations": [50_000]}
+    results = study_timing(scenario, replicates=32, seed=1, limit="2021-06-30", **grid)
+    assert (results.tables["variant_timing"]["end_date"] > "2020-07-01").all()
+    split = results.summary["variant_variance"]["B"]
+    assert split["sources"] == ["parameter"]
+    assert split["parameter_share"] > 0
