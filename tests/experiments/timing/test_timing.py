@@ -205,7 +205,7 @@ def test_a_variants_wave_that_outlasts_the_scenario_keeps_its_uncertain_paramete
     variant = Variant(name="B", date="2020-06-01", imported_infections=2, escape=0.8)
     scenario = NYC.rescale(50_000).replace(
         end="2020-07-01", variants=[variant],
-        uncertain={"B.escape": Distribution("uniform", low=0.6, high=1)},
+        uncertain={"B.transmissibility": Distribution("uniform", low=1.2, high=2)},
     )  # fmt: skip
     grid = {"tests": [100], "relaxations": [1], "populations": [50_000]}
     results = study_timing(scenario, replicates=32, seed=1, limit="2021-06-30", **grid)
