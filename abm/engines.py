@@ -60,6 +60,7 @@ class Engine(NamedTuple):
     run: Callable[[Scenario, Varied, int, int, Log], Onward]
     """Takes a scenario, values by lane, a seed and the first replicate, and fills in a log.
 
+    An engine that `resumes` also takes each lane's replicate in place of the first.
     The last day has every row, whichever the log asks for.
     """
     lanes: int

@@ -400,5 +400,5 @@ REPORT = Report(
     tables="timing own_policy sources information sobol structure variant_timing "
     "group_bands group_replicates group_timing group_lags",
     figures="sources structure variants heat_maps groups lags first",
-    details="source_dates variant_dates",
+    details="dates source_dates variant_dates",
 )

@@ -122,7 +122,10 @@ def study_timing(asked: Timing) -> Results:
     }
     if focus.sources:
         tables["information"] = information(runs[focus], event)
-    details = {"source_dates": date_counts(by_source, events)}
+    details = {
+        "dates": date_counts(by_cell, events),
+        "source_dates": date_counts(by_source, events),
+    }
     needed = replicates_needed(runs[focus], event, asked.quantile, asked.within_days)
     summary = runner.record(
         populations=sizes, tests=capacities or None, relaxations=shares or None, limit=limit,
