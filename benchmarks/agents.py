@@ -1,7 +1,6 @@
 """The person-by-person model against a bare Mesa step over as many agents, and its memory."""
 
 import gc
-import time
 import tracemalloc
 from functools import partial
 
@@ -70,7 +69,7 @@ def main() -> None:
     contenders = {f"bare {how}": partial(bare, how) for how in ("do", "shuffle_do")}
     contenders |= {k.__name__: partial(people, k) for k in (Person, Idle, Varied, Housemate)}
     finished_model(TOWN.rescale(1000), 1, 0)
-    seconds = race(contenders, 3, time.process_time)
+    seconds = race(contenders, 3)
     show(
         f"{TOWN.population:,} people for 213 days, with the making of the agents.",
         [

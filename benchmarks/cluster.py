@@ -1,6 +1,7 @@
 """What a Dask cluster costs, against threads on the same cores."""
 
 from functools import partial
+from time import perf_counter
 
 from distributed import Client
 
@@ -19,7 +20,9 @@ def main() -> None:
         for count in sized((1000, 10_000, 100_000), (10,)):
             ways = {"Threads": None, "Cluster": client}
             seconds = race(
-                {k: partial(run, replicates=count, client=v) for k, v in ways.items()}, 3
+                {k: partial(run, replicates=count, client=v) for k, v in ways.items()},
+                3,
+                perf_counter,
             )
             rows.append({"Replicates": f"{count:,}", **{k: f"{v:.2f}" for k, v in seconds.items()}})
     show("Seconds.", rows)

@@ -57,9 +57,9 @@ def turns(
 
 
 def race(
-    contenders: Mapping[K, Callable[[], object]], rounds: int = 5, clock: Clock = time.perf_counter
+    contenders: Mapping[K, Callable[[], object]], rounds: int = 5, clock: Clock = time.process_time
 ) -> dict[K, float]:
-    """Return each one's median seconds, in `turns`."""
+    """Return each one's median seconds, in `turns`. By default they are processor seconds."""
     return turns(contenders, rounds, clock)[0]
 
 

@@ -2,6 +2,7 @@
 
 import importlib.util
 import tracemalloc
+import warnings
 from functools import partial
 
 import numpy as np
@@ -136,6 +137,7 @@ def beside_epydemix() -> None:
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*after the end")  # Some options are meant to be.
     growth()
     larger_models()
     beside_epydemix()

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
+from time import perf_counter
 
 from abm import run_ensemble
 from abm.compiled.engine import Kernel, compiled_inputs
@@ -65,7 +66,7 @@ def against_release() -> None:
         def row(title: str, arguments: str, rounds: int) -> dict[str, object]:
             digests = set()
             runs = {n: lambda run=run: digests.add(run(arguments)) for n, run in versions.items()}
-            seconds = race(runs, rounds)
+            seconds = race(runs, rounds, perf_counter)
             return {
                 "Seconds": title,
                 **{name: f"{time:.2f}" for name, time in seconds.items()},

@@ -3,6 +3,7 @@
 import importlib.util
 from collections.abc import Callable
 from functools import partial
+from time import perf_counter
 from typing import Any
 from unittest.mock import patch
 
@@ -108,7 +109,10 @@ def main() -> None:
     runs = {name: (run, sized(count, 1)) for name, (run, count) in contenders(scenario).items()}
     for run, _ in runs.values():
         run(1)  # Compile.
-    seconds = race({n: lambda n=n: deaths.update({n: runs[n][0](runs[n][1])}) for n in runs})
+    seconds = race(
+        {n: lambda n=n: deaths.update({n: runs[n][0](runs[n][1])}) for n in runs},
+        clock=perf_counter,
+    )
     rates = {name: count / seconds[name] for name, (_, count) in runs.items()}
     baseline = next(iter(rates.values()))
     alone = ", ".join(f"{name} {ns:.1f} ns" for name, ns in samplers(scenario).items())
