@@ -158,12 +158,12 @@ def study_timing(asked: Timing) -> Results:
     if len(steps) > 1 or arrives_apart(focus, many):
         tables["sobol"] = rank_sources(focus, event, many, as_long_as(runs[focus]))
     if others := [each.name for each in focus.variants if each.name != focus.waves.variant]:
-        waves, summary["variant_variance"] = {}, {}
+        waves, splits = {}, {}
         for name in others:
             timed = timing_variant(focus, name)
             (waves[name],) = run_until_peaked(runner, [runner.plan(timed, summed=False)], limit)
-            split = split_variance(timed, "peak_infections", many, as_long_as(waves[name]))
-            summary["variant_variance"][name] = split
+            splits[name] = split_variance(timed, "peak_infections", many, as_long_as(waves[name]))
+        summary["variant_variance"] = splits
         by_variant = [({"variant": name}, run) for name, run in waves.items()]
         tables["variant_timing"] = event_rows(by_variant, limit)
         details["variant_dates"] = date_counts(by_variant)
