@@ -3,6 +3,7 @@
 from itertools import product
 
 import pandas as pd
+import seaborn as sns
 from matplotlib.ticker import MaxNLocator
 
 from experiments.assumptions.figures import schedules_section
@@ -72,10 +73,12 @@ def _posterior(draws: pd.DataFrame) -> Section:
             ax.set_visible(False)
             continue
         if x == y:
-            ax.hist(draws[x], bins=30, color=BLUE, alpha=0.75)
+            sns.histplot(draws, x=x, bins=30, color=BLUE, lw=0, ax=ax)
             ax.set_yticks([])
         else:
-            ax.scatter(draws[x], draws[y], s=5, alpha=0.3, lw=0, color=BLUE, rasterized=True)
+            sns.scatterplot(
+                draws, x=x, y=y, s=5, alpha=0.3, lw=0, color=BLUE, rasterized=True, ax=ax
+            )
             style.count_axis(ax.yaxis)
         ax.set(xlabel=x if row == size - 1 else "", ylabel=y if column == 0 < row else "")
         ax.xaxis.set_major_locator(MaxNLocator(4))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import pandas as pd
+import seaborn as sns
 
 from deterministic import Scenario
 from deterministic.paper_equations import PAPER
@@ -66,7 +67,9 @@ def _tradeoff(tables: Mapping[str, pd.DataFrame]) -> Section:
         for (tests, rows), color in zip(tables["tradeoff"].groupby("tests"), PALETTE, strict=False):
             x = 100 * rows["relaxation"]
             ax.fill_between(x, rows["q025"], rows["q975"], color=color, alpha=0.25, lw=0)
-            ax.plot(x, rows["deterministic_deaths"], color=color, label=f"{tests:,} tests")
+            sns.lineplot(
+                x=x, y=rows["deterministic_deaths"], color=color, label=f"{tests:,} tests", ax=ax
+            )
         x, y = 100 * published["relaxation"], published["paper_deaths"]
         ax.plot(x, y, "x", color=INK, mew=1.2, label="Published")
         ax.set(xlabel="Relaxation, %", ylabel="Deaths by the end")

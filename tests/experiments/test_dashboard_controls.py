@@ -134,7 +134,8 @@ def test_a_policy_changes_its_own_schedule_from_its_date_and_no_more(scenario):
             continue
         for level in (0, slider.stops()[-1]):
             moved, _ = controls.moving(name, level).build()
-            field = "settings" if "." in name else name.replace("relaxation", "contact")
+            places = "layers" if scenario.layers else "settings"
+            field = places if "." in name else name.replace("relaxation", "contact")
             assert changed(moved, base) <= {field, "reopening"}, name
             assert moved.reopening_date == base.reopening_date, name
             earlier = (daily_inputs(own)[: scenario.days // 3] for own in (moved, base))

@@ -146,23 +146,30 @@ def test_as_cliques_grow_it_approaches_the_mean_field():
 
 @pytest.mark.parametrize("days", [None, 2])
 def test_it_agrees_with_a_plain_copy_of_the_rules(days):
-    town = city(1000, traced=days is not None, end="2020-04-10", tracing_days=days or 0)
-    town = town.replace(initial_infected=40, tests=40)
+    town = city(1000, traced=days is not None, end="2020-03-25", tracing_days=days or 0)
+    home, work = town.layers.values()
+    # Most contact is in the layers, and there are many first cases, so that a fault there shows.
+    town = town.replace(
+        initial_infected=120,
+        tests=20,
+        contact=0.7,
+        layers={"home": replace(home, share=0.6), "work": work},
+    )
     rng = np.random.default_rng(1)
-    plain = np.array([plain_city.replicate(town, rng) for _ in range(70)])
+    plain = np.array([plain_city.replicate(town, rng) for _ in range(170)])
 
     def distances(scenario):
-        ensemble = run(scenario, 300)
+        ensemble = run(scenario, 400)
         return [
             distance(copy[:, span].sum(axis=1), ensemble.trajectories(name).iloc[span].sum())
             for copy, name in zip(
                 plain.swapaxes(0, 1), ("new_infections", "contacts_traced"), strict=True
             )
-            for span in (slice(20), slice(20, None))
+            for span in (slice(12), slice(12, None))
         ]
 
     assert max(distances(town)) < Z
-    apart = replace(town.layers["home"], isolated_contact_ratio=0.1)
+    apart = replace(town.layers["home"], isolated_contact_ratio=None)
     assert max(distances(town.replace(layers={**town.layers, "home": apart}))) > Z
 
 
