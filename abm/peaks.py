@@ -214,7 +214,8 @@ def _tracks(
     # Any part may spread the virus to the others. The number is that of all strains together,
     # under which one of them may be growing.
     # Where it is unknown, the virus is taken to spread.
-    spreads = ~(reproduction[: 0 if scenario.waves.variant else days] < 1).all(axis=1)
+    under = reproduction[: 0 if scenario.waves.variant else days] < 1
+    spreads = ~(under[:, 0] if count == 1 else under.all(axis=1))
     read = _search_of(scenario).curves
     by_lane = limits, lags.reshape(shape)[read], noise.reshape(shape)[read], imports
     return _Tracks(flat, rows, *by_lane, np.ascontiguousarray(spreads))
@@ -222,8 +223,7 @@ def _tracks(
 
 def _most_by_chance(mean: Array) -> Array:
     """Return the Poisson count whose chance is under `_RARE`, by Chernoff's bound."""
-    # Most lanes share their mean.
-    mean, places = np.unique(np.maximum(mean, 1e-300), return_inverse=True)
+    mean, places = np.unique(np.maximum(mean, 1e-300), return_inverse=True)  # Most are alike.
     surprise = -np.log(_RARE)
     count = 2 * (mean + surprise)
     for _ in range(12):  # Newton's method.

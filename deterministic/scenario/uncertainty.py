@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,7 @@ class Distribution:
     def __str__(self) -> str:
         return f"{self.kind}({', '.join(f'{k} {v:,.6g}' for k, v in self.arguments.items())})"
 
+    @lru_cache(maxsize=256)  # noqa: B019  SciPy takes a millisecond to make one, and they are small.
     def frozen(self) -> Any:
         """Return the same distribution from `scipy.stats`."""
         from scipy import stats  # Slow to import, and most runs have no distributions.

@@ -8,7 +8,6 @@ from abm.ensembles.drawing import draw_event
 from deterministic import next_generation
 from deterministic.noise import Z95
 from experiments.assumptions.disease import has_reproduction_number
-from experiments.assumptions.figures import schedules_section
 from experiments.assumptions.words import schedules
 from experiments.observed.figures import observed_section
 from experiments.output import style
@@ -52,7 +51,6 @@ def draw(results: Results) -> list[Section]:
         sections += part_sections(kind)
     if "observed" in details:
         sections.append(observed_section(results.tables["bands"], details["observed"], scenario))
-    sections += schedules_section({scenario.name: scenario})
     sections += [*_contact(results), *_deviation(results)]
     sections += curves_section(details["curves"], scenario, results.summary["central_replicate"])
     interval = results.summary.get("transmission", {}).get("generation_interval")

@@ -208,7 +208,7 @@ REPORT = Report(
     "offspring group_bands group_replicates group_timing group_lags variant_replicates "
     "variant_timing variant_shares group_variant_timing vaccination_replicates "
     "group_vaccination_replicates",
-    figures="bands beds_over log_scale deviation timing curves schedules reproduction "
+    figures="bands beds_over log_scale deviation timing curves reproduction "
     "observed transmission groups lags first variants variant_timing model",
     details="examples curves observed cohorts",
 )

@@ -38,7 +38,7 @@ def step_error(scenario: Scenario) -> dict[str, Any]:
     left *= fine / max(fine - steps, 1)
     while left > _REMOVED and enough < MAX_STEPS:
         enough, left = min(2 * enough, MAX_STEPS), left / 2
-        if 2 * enough <= fine:
+        if left <= _REMOVED and 2 * enough <= fine:  # Only then is it worth a run to be sure.
             found = _changes(_measured(scenario, enough), limit)
             left = max(map(abs, found.values())) * fine / (fine - enough)
     return {

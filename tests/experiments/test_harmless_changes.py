@@ -216,7 +216,7 @@ def reports(scenario):
 def of_fit(scenario):
     name = "hospitalized_fraction"
     found = fit_scenario(
-        scenario, observed=reports(scenario), parameters=[name], replicates=32, seed=1
+        scenario, observed=reports(scenario), parameters=[name], replicates=32, seed=1, steps=300
     )
     draws = np.array(found.scenario.draws.columns[name])
     return {name: (draws.mean(), draws.std() / 4)}

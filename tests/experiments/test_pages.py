@@ -102,7 +102,7 @@ def test_a_table_too_wide_for_a_terminal_goes_on_below_and_an_appendix_is_left_o
 def test_figures_are_drawn_only_where_they_show_something(city):
     town = run_scenario(TOWN.replace(initial_infected=3), replicates=20, seed=1)
     large, small = ({section.name for section in draw(results)} for results in (city, town))
-    assert large - small == {"log_scale", "deviation", "schedules"}
+    assert large - small == {"log_scale", "deviation"}
     assert small - large == {"curves"}
 
 
