@@ -10,6 +10,7 @@ from deterministic.inputs import make_inputs
 from deterministic.model.formulas import ratio
 from deterministic.reproduction import Passage, follow_days
 from deterministic.scenario.core import Scenario, has_imports
+from deterministic.scenario.fields import in_cliques
 from deterministic.state import Array, Lanes
 
 
@@ -17,7 +18,7 @@ def fade_out(scenario: Scenario) -> "pd.Series[float]":
     """Return the chance that nobody is latent or infectious any more, by each date.
 
     It needs no replicates: each of the first cases starts a branching process whose rates are the
-    mean field's. That leaves out imports, drift and uncertain parameters, with a warning. It is
+    mean field's. That leaves out imports, drift, layers and uncertainty, with a warning. It is
     too high once the mean field's own wave has used up people whom a late replicate still has.
     """
     if moves := scenario.model.formula_infections:
@@ -38,6 +39,7 @@ def left_out(scenario: Scenario) -> list[str]:
         "imports": has_imports(scenario, {}),
         "drift": scenario.drifts,
         "the uncertainty of parameters": scenario.sources,
+        "the cliques of layers": in_cliques(scenario),
     }
     return [name for name, present in has.items() if present]
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from deterministic.checks import InputError, ModelWarning
 from deterministic.covariance import Watch, variances
-from deterministic.mean_field import mean_field
+from deterministic.mean_field import mean_field, warn_of_even_mixing
 from deterministic.model.table import Model
 from deterministic.model.vaccination import VACCINATED
 from deterministic.scenario.core import Scenario
@@ -42,6 +42,7 @@ def linear_noise(scenario: Scenario, *, by_group: bool = False) -> pd.DataFrame:
     """
     if by_group and not scenario.groups:
         raise InputError("by_group needs a scenario with groups")
+    warn_of_even_mixing(scenario, "the linear noise approximation")
     mean, (sd,) = mean_field(scenario), noise_sds([scenario])
     if any(in_each(scenario.groups, "contact_drift", scenario.parameters.contact_drift)):
         message = "the linear noise approximation leaves out the spread from contact_drift"

@@ -1,6 +1,7 @@
 """One replicate in the network engine."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from abm.network import kernel
 from abm.network.draws import CHUNK
 from abm.network.people import Cliques, People, deal
 from abm.network.tables import tabulate
-from deterministic import Scenario
+from deterministic import Model, Scenario
 from deterministic.chain import Inputs
 from deterministic.model.layers import on_network
 from deterministic.scenario.fields import traces_by_name
+from deterministic.scenario.layers import unevenness
 from deterministic.state import Array
 
 
@@ -27,9 +29,11 @@ class Network(Kernel):
     ) -> None:  # fmt: skip
         self._given = scenario, seed, replicate, values
         by_name = traces_by_name(scenario) or any(name.endswith(".traced") for name in values)
-        inputs = compiled_inputs(scenario, 1, values)
-        super().__init__(_on_network(inputs, by_name=by_name), seed, replicate)
-        self._tables = tables = tabulate(scenario.model, self._off, by_name=by_name)
+        network = on_network(scenario.model, _unevenness(scenario), by_name=by_name)
+        super().__init__(
+            _laid_out(compiled_inputs(scenario, 1, values), network.model), seed, replicate
+        )
+        self._tables = tables = tabulate(scenario.model, network, self._off)
         self._grouped = self._tabulated(*self._whole.tables)
         start = self.x.reshape(len(self.x), -1)
         self.people, self.cliques = dealt or deal(scenario, tables, start, seed, replicate)
@@ -66,9 +70,14 @@ class Network(Kernel):
         self._day += len(days)
 
 
-def _on_network(inputs: Inputs, *, by_name: bool) -> Inputs:
+@lru_cache(maxsize=8)
+def _unevenness(scenario: Scenario) -> float:
+    return unevenness(scenario.layers, scenario.population)
+
+
+def _laid_out(inputs: Inputs, new: Model) -> Inputs:
     """Lay the same inputs out for the model on a network, which has more rows."""
-    old, new = inputs.model, on_network(inputs.model, by_name=by_name).model
+    old = inputs.model
     state = np.zeros((new.height, *inputs.state.shape[1:]))
     for before, after in ((old.row, new.row), (old.place, new.place)):
         state[[after[name] for name in before]] = inputs.state[list(before.values())]

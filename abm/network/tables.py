@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.compiled.tape import NONE, RATE, Table, compile_model
-from deterministic.model.layers import ODDS, OnNetwork, on_network, places
+from deterministic.model.layers import ODDS, OnNetwork, places
 from deterministic.model.program import Step, day_steps, is_steady
 from deterministic.model.table import INFECTED, Model, Move, Phase, Traits
 from deterministic.state import Array
@@ -59,9 +59,8 @@ def _is_calm(traits: Traits) -> bool:
 
 
 @lru_cache(maxsize=32)
-def tabulate(plain: Model, off: frozenset[str], *, by_name: bool) -> Tables:
+def tabulate(plain: Model, network: OnNetwork, off: frozenset[str]) -> Tables:
     """Tabulate a scenario's model on a network, beside the tape that computes its rates."""
-    network = on_network(plain, by_name=by_name)
     model, names, layers = network.model, compartments_of(plain), plain.mixing.layers
     state, row = {name: place for place, name in enumerate(names)}, model.row
     number = {move.key: place for place, move in enumerate(model.moves)}
@@ -97,13 +96,13 @@ def tabulate(plain: Model, off: frozenset[str], *, by_name: bool) -> Tables:
         ]  # fmt: skip
 
     terms = [[[row[name] for name in own] for own in each] for each in network.terms.values()]
-    naming = ["tracing_days", *(f"{layer.name}.traced" for layer in layers)] if by_name else []
+    naming = ["tracing_days", *(f"{layer.name}.traced" for layer in layers)] * network.by_name
     return Tables(
         _table(compartments),
         np.array([model.compartments[name].infectious for name in names], dtype=float),
         sum(_is_calm(traits) for traits in model.compartments.values()),
         _table(moves),
-        _table([(0, 0, 0, 0), *(_step(network, step, by_name=by_name) for step in steps)]),
+        _table([(0, 0, 0, 0), *(_step(network, step) for step in steps)]),
         first_exit,
         _table(exits),
         _table(terms).reshape(len(terms), len(layers), len(model.sources)),
@@ -128,11 +127,11 @@ def _in_order(step: Step, rivals: tuple[Move, ...]) -> list[Move]:
     return sorted(rivals, key=rank)
 
 
-def _step(network: OnNetwork, step: Step, *, by_name: bool) -> tuple[int, bool, bool, bool]:
+def _step(network: OnNetwork, step: Step) -> tuple[int, bool, bool, bool]:
     model, moves = network.model, [move for own in step.exits for move in own.moves]
     return (
         step.turn * len(Phase) + step.phase,
         any(not model.compartments[move.source].fork for move in moves),
         any(move in network.traced for move in moves),
-        by_name and step.phase == Phase.FATE and step.turn == model.steps - 1,
+        network.by_name and step.phase == Phase.FATE and step.turn == model.steps - 1,
     )

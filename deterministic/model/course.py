@@ -146,10 +146,12 @@ def with_reproduction_number(model: Model) -> Model:
 def todays_cases(model: Model) -> tuple[Formula, Formula]:
     """Return how many cases are expected today, and how many each would infect if today lasted.
 
-    That is unknown in cliques, and if some infections depend on the people but have no infector.
+    That is unknown if some infections have no infector, though they depend on the people.
     """
+    if model.todays_cases:
+        return model.todays_cases
     cases = _weighted(model, lambda move: move.rate or ZERO)
-    if model.formula_infections or model.in_cliques:
+    if model.formula_infections:
         return cases, constant(nan)
     course = Course(model, model.carriers, daily_offspring(model))
     # As a difference from the usual case, which then stands in on a day without any.

@@ -1,10 +1,10 @@
 """Layers of cliques, such as homes: what they add to a model, and the model on a network."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
 
+from deterministic.model.course import todays_cases
 from deterministic.model.formulas import (
     ZERO,
     Formula,
@@ -40,7 +40,8 @@ def with_layers(model: Model) -> Model:
     )
 
 
-class OnNetwork(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class OnNetwork:
     """A model whose moves have the community's rates, and the rows that have the rest."""
 
     model: Model
@@ -51,11 +52,15 @@ class OnNetwork(NamedTuple):
     """The part of each infection's rate that comes from outside."""
     traced: tuple[Move, ...]
     """The moves that people make when they are traced."""
+    by_name: bool
 
 
 @lru_cache(maxsize=32)
-def on_network(model: Model, *, by_name: bool) -> OnNetwork:
-    """Split each chance of infection between the community and the layers."""
+def on_network(model: Model, unevenness: float, *, by_name: bool) -> OnNetwork:
+    """Split each chance of infection between the community and the layers.
+
+    The reproduction number is that of even mixing, times the `unevenness` of people's contact.
+    """
     layers, contact = model.mixing.layers, row("general_contact")
     rows: dict[Formula, str] = {}
 
@@ -74,20 +79,25 @@ def on_network(model: Model, *, by_name: bool) -> OnNetwork:
     community = {contact: max(model.mixing.community, 1e-200) * _level(layers, stays=False)}
     nobody = {source.met: ZERO for source in model.sources}
     moves, terms, imports = [], {}, {}
+    if by_name:
+        model = model.extended(
+            moves=[replace(m, rate=ZERO) if m in traced else m for m in model.moves]
+        )
+    cases, reproduction = todays_cases(model)
     for move in model.moves:
         if layers and move.rate and move in model.infections:
             moves.append(own := replace(move, rate=substitute(move.rate, community)))
             terms[own] = tuple(term(move.rate, layer) for layer in layers)
             imports[own] = kept(substitute(move.rate, nobody))
         else:
-            moves.append(replace(move, rate=ZERO) if by_name and move in traced else move)
+            moves.append(move)
     networked = model.extended(
         moves=moves,
         derived=(*model.derived, *(Derived(Phase.MAIN, name, f) for f, name in rows.items())),
         mixing=replace(model.mixing, layers=()),
-        in_cliques=bool(layers),
+        todays_cases=(cases, unevenness * reproduction),
     )
-    return OnNetwork(networked, terms, imports, traced)
+    return OnNetwork(networked, terms, imports, traced, by_name)
 
 
 def _level(layers: tuple[LayerShare, ...], *, stays: bool) -> Formula:

@@ -209,8 +209,8 @@ class Model:
     """The derived rows that start each day at 0, and to which each of its steps adds."""
     noted: tuple[str, ...] = ()
     """The daily counts that an engine makes itself. They are recorded, but are no series."""
-    in_cliques: bool = False
-    """Whether people are also infected in ways that no move's rate has."""
+    todays_cases: tuple[Formula, Formula] | None = None
+    """What `course.todays_cases` gives, if the moves' rates leave some infections out."""
     steps: int = 1
     """How many times a day the moves are made. Their rates are those of one step."""
     undivided: "Model | None" = None

@@ -128,7 +128,7 @@ def _sizes(given: object) -> Mapping[int, float]:
 
 
 def as_layers(given: object) -> Mapping[str, Layer]:
-    """Return layers by name, each given as such or as a table, and checked together."""
+    """Return layers, each given as such or as a table, checked together and in order of name."""
     layers = {}
     for name, own in as_table("layers", given).items():
         check_label("layer", name)
@@ -143,7 +143,8 @@ def as_layers(given: object) -> Mapping[str, Layer]:
             f"the layers' shares add up to {total:.4g}; together they must be at most 1, "
             "and the community has the rest"
         )
-    return frozendict(layers)
+    # Scenarios that list them in another order are equal, so they must run alike.
+    return frozendict(sorted(layers.items()))
 
 
 def listed_people(
@@ -194,6 +195,26 @@ def mean_contacts(layers: Mapping[str, Layer], people: Mapping[str, float]) -> d
             met = np.outer(*[layer.pool(people) * 1.0] * 2)
         matrices[name] = ratio(ratio(met, met.sum()) * sizes.sum(), sizes[:, None])
     return matrices
+
+
+def unevenness(layers: Mapping[str, Layer], population: int) -> float:
+    """Return by what factor it raises the reproduction number that some have more contact."""
+    squares = [1.0]  # The mean square of people's contact over its mean, first in the community.
+    for layer in layers.values():
+        if layer.cliques:
+            each = np.unique(layer.cliques.members, return_counts=True)[1].astype(float)
+            own = population * (each @ each) / each.sum() ** 2
+        elif layer.sizes:
+            people = sum(size * share for size, share in layer.sizes.items())
+            own = people / (people - layer.sizes.get(1, 0))
+        else:
+            own = 1 + 1 / (layer.contacts or 1) + 1 / (layer.dispersion or np.inf)
+        squares.append(own / (layer.members or 1))
+    shares = np.array([0, *(layer.share for layer in layers.values())])
+    shares[0] = 1 - shares.sum()
+    return float(
+        np.linalg.eigvals(shares * (1 + np.diag(squares) - np.eye(len(shares)))).real.max()
+    )
 
 
 def _meetings(members: NDArray[np.int32], sizes: Sequence[int], people: Array) -> Array:

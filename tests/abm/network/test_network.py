@@ -21,6 +21,8 @@ from deterministic import (
     Layer,
     ModelWarning,
     Scenario,
+    fade_out,
+    linear_noise,
     simulate,
 )
 from deterministic.inputs import daily_inputs
@@ -215,10 +217,29 @@ def test_the_capacity_and_the_chance_of_being_named_thin_the_contacts(town, erro
     assert run(town, 1).replicate(0)["contacts_traced"].sum() == pytest.approx(600, abs=Z * error)
 
 
-def test_the_reproduction_number_is_unknown_in_cliques():
-    assert run(TOWN).mean()["reproduction_number"].isna().all()
-    plain = run(TOWN.replace(layers={}), engine="network")
-    assert plain.mean()["reproduction_number"].iloc[0] > 1
+def test_the_reproduction_number_allows_for_those_who_have_more_contact():
+    def first(layer):
+        town = sir(0.2, population=20_000, initial_infected=1, days=1, layers={"own": layer})
+        return run(town).mean()["reproduction_number"].iloc[0]
+
+    assert first(Layer(sizes=4, share=0.5)) == pytest.approx(1, abs=1e-3)
+    assert first(Layer(sizes=4, share=1, members=0.5)) == pytest.approx(2, abs=1e-3)
+    assert first(Layer(contacts=4, dispersion=0.5, share=1)) == pytest.approx(3.25, abs=1e-3)
+
+
+def test_imports_alone_make_no_wave_but_uneven_contact_can():
+    town = sir(0.15, population=5000, initial_infected=0, parameters={"imported_infections": 1})
+    homes = run(town.replace(layers={"home": Layer(sizes=4, share=0.3)}), 20)
+    assert homes.trajectories("new_infections").rolling(7).mean().max().min() > 25 / 20
+    assert homes.probability()["estimate"] == 0
+    few = run(town.replace(layers={"club": Layer(sizes=100, members=0.3, share=0.9)}), 20)
+    assert few.probability()["estimate"] == 1
+
+
+def test_the_order_in_which_layers_are_listed_changes_nothing():
+    home, work = TOWN.layers.values()
+    other = TOWN.replace(layers={"work": work, "home": home})
+    pd.testing.assert_frame_equal(run(other).layers(), run(TOWN).layers())
 
 
 def test_counts_mix_the_layers_evenly_and_say_so():
@@ -232,6 +253,9 @@ def test_counts_mix_the_layers_evenly_and_say_so():
         counts.layers()
     with pytest.warns(ModelWarning, match="CountModel has no cliques"):
         CountModel(TOWN)
+    for theory in (fade_out, linear_noise):
+        with pytest.warns(ModelWarning, match="cliques"):
+            theory(TOWN)
 
 
 @pytest.mark.parametrize(
