@@ -18,6 +18,7 @@ from abm.limits import MAX_AGENTS, check_people
 from abm.streams import stream
 from deterministic import InputError, Scenario
 from deterministic.model.table import DEAD
+from deterministic.scenario.core import copied
 from deterministic.state import Array
 
 
@@ -185,8 +186,10 @@ def checked_class(person_class: object) -> type[Person]:
 
 
 def _replicate(scenario: Scenario, seed: int, replicate: int, kind: type | None) -> PeopleModel:
+    # The ensemble warns once, for all its replicates.
+    scenario = copied(scenario, fitted_evenly=True) if scenario.layers else scenario
     model = PeopleModel(scenario, rng=seed, replicate=replicate, person_class=kind or Person)
-    model._warned = True  # The ensemble warns once, for all its replicates.
+    model._warned = True
     return model
 
 

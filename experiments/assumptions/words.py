@@ -9,7 +9,7 @@ import pandas as pd
 
 from abm.peaks import starts_mid_epidemic
 from deterministic import Change, Scenario, Schedule
-from deterministic.scenario.fields import places_of, traces_by_name
+from deterministic.scenario.fields import places_of
 from deterministic.scenario.groups import in_each
 from deterministic.scenario.schedule import DAY, as_schedule
 from experiments.assumptions.disease import MOST_NAMED, extensions, named, parameters
@@ -114,8 +114,6 @@ def _extras(scenario: Scenario) -> list[str]:
     extras = []
     if scenario.reclosing:
         extras.append("re-closing")
-    if traces_by_name(scenario) and not scenario.fitted_evenly:
-        extras.append("tracing by name")
     if scenario.vaccination:
         extras.append("a vaccine")
     if variants := scenario.variants:

@@ -153,13 +153,18 @@ def _structure_answer(results: Results) -> list[str]:
 
 
 def _moved(row: dict[Any, Any], even: dict[Any, Any]) -> str:
-    days, wave = row["shift_days"], row["wave_probability"]
-    text = "on no date that can be compared" if pd.isna(days) else later_or_earlier(days)
-    if pd.isna(days) and pd.notna(row["median_date"]):
-        text = f"around {day(row['median_date'])}"
+    days, wave, notes = row["shift_days"], row["wave_probability"], []
     if not wave:
         return "in no replicate"
-    return text if abs(wave - even["wave_probability"]) < 0.1 else f"{text} (in {wave:.0%})"
+    if abs(wave - even["wave_probability"]) >= 0.1:
+        notes.append(f"in {wave:.0%}")
+    if pd.isna(days):
+        text = "on no date that can be compared"
+        text = text if pd.isna(row["median_date"]) else f"around {day(row['median_date'])}"
+    else:
+        text = later_or_earlier(days)
+        notes += ["perhaps by chance"] * bool(days and not row["low"] * row["high"] > 0)
+    return f"{text} ({', '.join(notes)})" if notes else text
 
 
 def _describe_structure(results: Results) -> list[Passage]:

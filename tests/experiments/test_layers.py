@@ -237,3 +237,9 @@ def test_the_dashboard_shows_each_home_as_a_block():
     homes = model.cliques().query("layer == 'home'").set_index("person")["clique"]
     extents = places.groupby(homes).agg(np.ptp)
     assert extents.max().tolist() == [1, 2]
+
+
+def test_agents_say_only_once_that_they_mix_evenly():
+    with pytest.warns(ModelWarning) as caught:
+        run_ensemble(TOWN.rescale(200), engine="agents", replicates=2, seed=1, workers=1)
+    assert [str(each.message)[:31] for each in caught] == ["the agents engine has no clique"]
