@@ -20,7 +20,7 @@ def draw(results: Results) -> list[Section]:
     """Draw the risk against the lever and, with two levers, their frontier first."""
     summary = results.summary
     risk = _risk(summary, results.tables["risk"])
-    return [_frontier(summary), risk] if len(summary["levers"]) > 1 else [risk]
+    return [_frontier(summary, results.in_cliques), risk] if len(summary["levers"]) > 1 else [risk]
 
 
 def _placed(lever: str, values: Any) -> Any:
@@ -77,7 +77,8 @@ def _risk(summary: dict[str, Any], table: pd.DataFrame) -> Section:
             )
     marks = [value for values in marked.values() for value in values]
     ax.set_xlim(*_span(lever, table, _placed(lever, marks)))
-    ax.set(ylabel="Risk of missing the goal, %", ylim=(-2, 102))
+    top = 100 * min(1, max(table["high"].max(), 2 * summary["risk"]))
+    ax.set(ylabel="Risk of missing the goal, %", ylim=(-0.02 * top, 1.02 * top))
     _label(ax, "x", lever)
     text = "Each dot is a value that was tried. The axis is cut to where the risk changes."
     alt = (
@@ -99,11 +100,15 @@ def _span(lever: str, table: pd.DataFrame, marks: Any) -> tuple[float, float]:
     return low - (high - low) / 50, high + (high - low) / 50
 
 
-def _frontier(summary: dict[str, Any]) -> Section:
+def _frontier(summary: dict[str, Any], in_cliques: bool) -> Section:
     (lever, second), rows = summary["levers"], pd.DataFrame(summary["frontier"])
     figure, (ax,) = style.panels(height=3.2)
     x, limits = _placed(second, rows[second]), _placed(lever, rows["limit"])
-    ax.plot(x, _placed(lever, rows["deterministic_limit"]), "s--", ms=3, color=INK, label=FIELD)
+    field = _placed(lever, rows["deterministic_limit"])
+    # As on the curve, a mean field that needs nothing has no limit to mark.
+    field = np.where(rows["deterministic_limit"] == summary["levers"][lever][0], np.nan, field)
+    if beside := not np.isnan(field).all():
+        ax.plot(x, field, "s--", ms=3, color=INK, label=FIELD)
     ax.plot(
         x, limits, "o-", ms=4, color=BLUE, label=f"Limit, at a risk of {percent(summary['risk'])}"
     )
@@ -121,7 +126,9 @@ def _frontier(summary: dict[str, Any]) -> Section:
         ax.set_ylim(*sorted(_placed(lever, summary["levers"][lever])))
     _label(ax, "x", second)
     _label(ax, "y", lever)
-    text = "The gap between the two lines is the margin that chance and uncertainty demand."
+    text = "Each dot is the limit of one lever at a value of the other."
+    if beside and not in_cliques:
+        text += " The gap between the lines is the margin that chance and uncertainty demand."
     points = [
         f"{spell(lever, row['limit'])} with {phrase(second, row[second])}"
         for row in summary["frontier"]

@@ -31,7 +31,7 @@ _DEMANDS = {
     "tests": "it takes {} tests a day",
     "tracing": "it takes {} contacts traced a day",
     "doses": "it takes {} doses a day",
-    "tracing_days": "contacts must be reached within {} days of a test",
+    "tracing_days": "the days from a test to its contacts must be at most {}",
     "close_above": "close at no more than {} admissions a day per 100,000",
 }
 
@@ -190,9 +190,8 @@ def _remarks(summary: dict[str, Any]) -> list[str]:
         "that more is safe. See risk.csv.": not all(row["monotone"] for row in summary["frontier"]),
         "That is the end of the range, so less may do.": summary["limit"] == cheapest
         and written > risk,
-        f"As written, the scenario already meets the goal, with a risk of {percent(written)}.": (
-            written <= risk and summary["limit"] != cheapest
-        ),
+        "With no change at all, the scenario meets the goal: its risk is "
+        f"{percent(written)}.": written <= risk and summary["limit"] != cheapest,
         f"As written, the risk is {percent(written)}.": written > risk,
     }
     return [text for text, applies in remarks.items() if applies]
@@ -206,7 +205,9 @@ def _frontier(summary: dict[str, Any]) -> list[Passage]:
             f"Limit of {lever}": spell(lever, row["limit"])
             if row["status"] == CONFIRMED
             else row["status"],
-            FIELD: spell(lever, row["deterministic_limit"]),
+            FIELD: "needs nothing"
+            if lever == "date" and row["deterministic_limit"] == summary["levers"][lever][0]
+            else spell(lever, row["deterministic_limit"]),
             "Risk, on fresh replicates": "-"
             if row["fresh_risk"] is None
             else percent(row["fresh_risk"]),
