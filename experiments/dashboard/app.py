@@ -129,6 +129,21 @@ def Player(outcome: Outcome, view: View, legend: str, people: bool) -> None:
 
 
 @solara.component
+def Field(label: str, text: str, apply: Callable[[str], None]) -> None:
+    """Show a text field, which applies on Enter or when it is left."""
+    # Solara's InputText keeps no draft, so an answer that arrives would wipe what is being typed.
+    draft, set_draft = solara.use_state(text)
+    field = solara.v.TextField(label=label, v_model=draft, on_v_model=set_draft)
+
+    def finish(widget: Any, *_event: Any) -> None:
+        if widget.v_model != text:
+            apply(widget.v_model)
+
+    for event in ("focusout", "keyup.enter"):
+        solara.v.use_event(field, event, finish)
+
+
+@solara.component
 def Inputs(controls: Controls, scale: float, move: Callable[[str, Any], None]) -> None:
     """Show the sliders and the text fields."""
     sections: dict[str, dict[str, Slider]] = {}
@@ -149,7 +164,7 @@ def Inputs(controls: Controls, scale: float, move: Callable[[str, Any], None]) -
                 )  # fmt: skip
     with solara.Div(classes=["pairs"]):
         for name, (label, text) in controls.texts().items():
-            solara.InputText(label, text, on_value=partial(move, name))
+            Field(label, text, partial(move, name))
     solara.Switch(label="Play the people", value=controls.people, on_value=partial(move, "people"))
 
 

@@ -191,9 +191,10 @@ def test_the_dashboard_answers_its_controls_offline(served):
 
         page.get_by_label("More beds than").fill("400")
         page.get_by_label("More beds than").press("Enter")
-        expect(page.locator(".deadline")).to_contain_text("this cut must begin by")
-
+        # What is being typed outlasts the answers that arrive meanwhile.
         page.get_by_label("Reopening date").fill("<b>{{ 1 + 1 }}")
+        expect(page.locator(".deadline")).to_contain_text("this cut must begin by")
+        expect(page.get_by_label("Reopening date")).to_have_value("<b>{{ 1 + 1 }}", timeout=5000)
         page.get_by_label("Reopening date").press("Enter")
         expect(page.get_by_text("not '<b>{{ 1 + 1 }}'")).to_be_visible()
         page.get_by_label("Reopening date").fill("2021-01-01")
