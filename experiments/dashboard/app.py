@@ -94,9 +94,11 @@ def Player(outcome: Outcome, view: View, legend: str, people: bool) -> None:
         so_far = replay.trajectory()
         deaths, beds = amount(so_far["new_deaths"].sum()), amount(replay.counts["hospital_beds"])
         tags = [_crowd(replay.crowd)] if people else []
-        text = f"Day {replay.day}, {day(replay.date)}: {deaths} deaths, {beds} in hospital"
-        if not replay.setting.model.deaths:
-            text = f"{text.partition(':')[0]}: {amount(so_far['new_infections'].sum())} infections"
+        text = f"Day {replay.day}, {day(replay.date)}: "
+        if replay.setting.model.deaths:
+            text += f"{deaths} deaths, {beds} in hospital"
+        else:
+            text += f"{amount(so_far['new_infections'].sum())} infections"
         scale = outcome.scenario.population / replay.setting.population
         if scale != 1:
             text += (

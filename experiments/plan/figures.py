@@ -33,6 +33,13 @@ def _placed(lever: str, values: Any) -> Any:
     )
 
 
+def _marks(summary: dict[str, Any], key: str) -> Any:
+    """Place the frontier's limits. One at the least costly end needs nothing, and has no mark."""
+    (lever, (cheapest, _)), *_ = summary["levers"].items()
+    limits = (row[key] for row in summary["frontier"])
+    return _placed(lever, [None if limit == cheapest else limit for limit in limits])
+
+
 def _label(ax: Axes, which: str, lever: str) -> None:
     axis = getattr(ax, f"{which}axis")
     axis.set_label_text(LABELS.get(lever, lever))
@@ -47,11 +54,7 @@ def _label(ax: Axes, which: str, lever: str) -> None:
 
 def _risk(summary: dict[str, Any], table: pd.DataFrame) -> Section:
     lever, *second = summary["levers"]
-    # A mean field that needs nothing has no limit to mark.
-    marked = {
-        key: [row[key] for row in summary["frontier"] if row[key] != summary["levers"][lever][0]]
-        for key in ("limit", "deterministic_limit")
-    }
+    marks = {key: _marks(summary, key) for key in ("limit", "deterministic_limit")}
     figure, (ax,) = style.panels(height=3.2)
     curves = list(table.groupby(second[0])) if second else [(None, table)]
     colors = colormaps["viridis"](np.linspace(0.1, 0.85, len(curves))) if second else [BLUE]
@@ -70,13 +73,10 @@ def _risk(summary: dict[str, Any], table: pd.DataFrame) -> Section:
         ("limit", "Limit", ORANGE, "-"),
         ("deterministic_limit", FIELD, INK, "--"),
     ):
-        if summary[key] is not None and marked[key] and not second:
+        if not second and not np.isnan(marks[key][0]):
             label = f"{name}: {spell(lever, summary[key])}"
-            ax.axvline(
-                _placed(lever, [summary[key]])[0], color=color, ls=dashes, lw=1.2, label=label
-            )
-    marks = [value for values in marked.values() for value in values]
-    ax.set_xlim(*_span(lever, table, _placed(lever, marks)))
+            ax.axvline(marks[key][0], color=color, ls=dashes, lw=1.2, label=label)
+    ax.set_xlim(*_span(lever, table, np.concatenate(list(marks.values()))))
     top = 100 * min(1, max(table["high"].max(), 2 * summary["risk"]))
     ax.set(ylabel="Risk of missing the goal, %", ylim=(-0.02 * top, 1.02 * top))
     _label(ax, "x", lever)
@@ -104,9 +104,7 @@ def _frontier(summary: dict[str, Any], in_cliques: bool) -> Section:
     (lever, second), rows = summary["levers"], pd.DataFrame(summary["frontier"])
     figure, (ax,) = style.panels(height=3.2)
     x, limits = _placed(second, rows[second]), _placed(lever, rows["limit"])
-    field = _placed(lever, rows["deterministic_limit"])
-    # As on the curve, a mean field that needs nothing has no limit to mark.
-    field = np.where(rows["deterministic_limit"] == summary["levers"][lever][0], np.nan, field)
+    field = _marks(summary, "deterministic_limit")
     if beside := not np.isnan(field).all():
         ax.plot(x, field, "s--", ms=3, color=INK, label=FIELD)
     ax.plot(

@@ -132,9 +132,8 @@ def _refuse_idle(
             kind = "by name" if by_name else "as in the paper, and not by name in layers"
             raise InputError(f"{lever.name} has no effect here, since contacts are traced {kind}")
         others = (course(**{lever.name: lever.value(step)}) for step in (0, lever.steps // 2))
-        if all(np.allclose(own, dearest, rtol=1e-9) for own in others) and seen_by_mean_field(
-            lever.name
-        ):
+        same = (np.allclose(own, dearest, rtol=1e-9) for own in others)
+        if seen_by_mean_field(lever.name) and all(same):
             low, high = sorted([lever.cheapest, lever.dearest])
             raise InputError(
                 f"{lever.name} has no effect on infections, beds or deaths, from {low} to {high}"
